@@ -1,0 +1,1 @@
+"""The exact solvers, the fast search and simple rules."""

@@ -1,0 +1,1 @@
+"""Environments over one set of kernels."""

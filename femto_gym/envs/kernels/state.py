@@ -1,0 +1,95 @@
+"""The arrays that the kernels work on. B counts episodes, M stations and N users.
+
+Users are stored in the order of placement. A user with no permitted link is absent: it comes last
+and is never placed, which lets episodes of different sizes share a batch.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from femto_gym.arrays import Bools, Floats, Floats32, Ints
+
+
+class Rules(NamedTuple):
+    """What all episodes of a batch share."""
+
+    makespan: bool  # or else latency
+    lookahead: bool
+    prices: bool  # whether to keep a `Plan`, for lookahead features or for shaping
+    shaping: bool
+
+
+class Board(NamedTuple):
+    """Who is placed where, and what the last step gave."""
+
+    time: Floats  # (B, N, M)
+    size: Ints  # (B,): users present
+    cursor: Ints  # (B,): users placed, and so the current user's position
+    chosen: Ints  # (B, N): stations of the placed users
+    own_time: Floats  # (B, N): their times there
+    load: Floats  # (B, M)
+    rise: Floats  # (B, M): what each station would add to the objective now; inf if forbidden
+    value: Floats  # (B,): the objective so far
+    history: Floats  # (B, 4, M): running sums for the local features
+    potential: Floats  # (B,): the part of the final objective that rewards have charged so far
+    reward_unit: Floats  # (B,): reward per second
+    reward: Floats  # (B,)
+    invalid: Bools  # (B,)
+    mask: Bools  # (B, M)
+    features: Floats32  # (B, M, features)
+
+
+class Plan(NamedTuple):
+    """A fractional assignment of the waiting users. Times are multiples of `unit`."""
+
+    unit: Floats  # (B,): the users' mean best time in seconds
+    time: Floats32  # (B, M, N)
+    best: Floats32  # (B, N)
+    share: Floats32  # (B, M, N)
+    work: Floats32  # (B, M, N): a link's weight (makespan) or marginal cost (latency)
+    spare: Floats32  # (B, N): scratch
+    station: Floats  # (B, 5, M): a row for each of the constants below
+    estimate: Floats  # (B,): the final objective under the plan
+
+
+# Rows of `Plan.station`. COST is the priced cost of the current user's link.
+PRICE, COST, EXPECTED, ELASTICITY, LOG_APPEAL = range(5)
+
+# `Plan.time` is clipped to this range, far inside that of float32. Forbidden links lie beyond it.
+SHORTEST, LONGEST, FORBIDDEN = 1e-9, 1e9, 1e15
+
+
+def new_board(episodes: int, stations: int, users: int, features: int) -> Board:
+    """A board on which every episode has ended."""
+    return Board(
+        time=np.zeros((episodes, users, stations)),
+        size=np.zeros(episodes, np.int64),
+        cursor=np.zeros(episodes, np.int64),
+        chosen=np.zeros((episodes, users), np.int64),
+        own_time=np.zeros((episodes, users)),
+        load=np.zeros((episodes, stations)),
+        rise=np.zeros((episodes, stations)),
+        value=np.zeros(episodes),
+        history=np.zeros((episodes, 4, stations)),
+        potential=np.zeros(episodes),
+        reward_unit=np.zeros(episodes),
+        reward=np.zeros(episodes),
+        invalid=np.zeros(episodes, bool),
+        mask=np.ones((episodes, stations), bool),
+        features=np.zeros((episodes, stations, features), np.float32),
+    )
+
+
+def new_plan(episodes: int, stations: int, users: int) -> Plan:
+    """An empty plan."""
+    return Plan(
+        unit=np.ones(episodes),
+        time=np.zeros((episodes, stations, users), np.float32),
+        best=np.zeros((episodes, users), np.float32),
+        share=np.zeros((episodes, stations, users), np.float32),
+        work=np.zeros((episodes, stations, users), np.float32),
+        spare=np.zeros((episodes, users), np.float32),
+        station=np.zeros((episodes, 5, stations)),
+        estimate=np.zeros(episodes),
+    )

@@ -1,0 +1,214 @@
+"""The native vector form of `femto_gym/Association-v0`."""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import gymnasium
+import numpy as np
+from gymnasium import spaces
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space, iterate
+
+from femto_gym.arrays import Bools, Floats, Ints
+from femto_gym.envs.draws import Draws
+from femto_gym.envs.episodes import Episodes, Observation, Task
+from femto_gym.envs.placement import RENDER_MODES, check_options, render
+from femto_gym.errors import InputError, check_count, check_name
+from femto_gym.scenarios import Scenario, make_scenario
+from femto_gym.scenarios.base import KeyedScenario
+
+
+class AssociationVectorEnv(VectorEnv[Observation, Any, Any]):
+    """Many `AssociationEnv`s in one call. `reset(seed=s)` gives environment i the seed s + i.
+
+    Args:
+        autoreset_mode: A `gymnasium.vector.AutoresetMode`, or its value.
+        threads: How many threads share a step. They change no result.
+        task: The other keywords of `AssociationEnv`.
+    """
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        scenario: str | Scenario = "paper-open",
+        *,
+        n_users: int | None = None,
+        n_stations: int | None = None,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        threads: int = 1,
+        render_mode: str | None = None,
+        **task: Any,
+    ) -> None:
+        check_count("num_envs", num_envs)
+        check_count("threads", threads)
+        if render_mode is not None:
+            check_name("render_mode", render_mode, RENDER_MODES)
+        if not isinstance(autoreset_mode, AutoresetMode):
+            check_name("autoreset_mode", autoreset_mode, (mode.value for mode in AutoresetMode))
+        self._mode = AutoresetMode(autoreset_mode)
+        self.metadata = {"autoreset_mode": self._mode, "render_modes": RENDER_MODES}
+        self.num_envs, self.render_mode = num_envs, render_mode
+        self.scenario = make_scenario(scenario, n_users=n_users, n_stations=n_stations)
+        stations = self.scenario.n_stations
+        self._episodes = Episodes(Task(**task), num_envs, stations, self.scenario.n_users)
+        self._draws = Draws(self.scenario, self._episodes)
+        self._started = np.zeros(num_envs, bool)
+        self._threads = min(threads, num_envs)
+        self._pool: ThreadPoolExecutor | None = None
+        self.single_action_space = spaces.Discrete(stations)
+        self.single_observation_space = self._episodes.observation_space()
+        self.action_space = batch_space(self.single_action_space, num_envs)
+        self.observation_space = batch_space(self.single_observation_space, num_envs)
+
+    def action_masks(self) -> Bools:
+        """(num_envs, stations): which stations may serve each current user."""
+        return self._episodes.board.mask.copy()
+
+    def reset(
+        self,
+        *,
+        seed: int | Sequence[int | None] | None = None,
+        options: dict[str, Any] | None = None,
+    ) -> tuple[Observation, dict[str, Any]]:
+        """Options: `reset_mask` picks the environments, and `instance` is what they all play."""
+        options = check_options(options, ("instance", "reset_mask"))
+        chosen = np.array(options.get("reset_mask", np.ones(self.num_envs, bool)))
+        if chosen.shape != (self.num_envs,) or chosen.dtype != bool:
+            raise InputError(f"reset_mask must be a bool array of shape ({self.num_envs},)")
+        self._seed(seed, chosen)
+        if "instance" in options:
+            self._draws.begin_with(np.flatnonzero(chosen), options["instance"])
+        else:
+            self._begin_next(np.flatnonzero(chosen))
+        self._started |= chosen
+        mask = self._episodes.board.mask.astype(np.int8)
+        return self._episodes.observe(), {"action_mask": mask, "_action_mask": chosen}
+
+    def _seed(self, seed: Any, chosen: Bools) -> None:
+        seeds = np.zeros(self.num_envs, np.uint64)
+        given = np.full(self.num_envs, seed is not None)
+        if np.ndim(seed) > 0:
+            if len(seed) != self.num_envs:
+                raise InputError(f"expected {self.num_envs} seeds, not {len(seed)}")
+            for row, own in enumerate(seed):
+                given[row] = own is not None
+                if own is not None:
+                    check_count("seed", own, least=0)
+                    seeds[row] = int(own) % 2**64
+        elif seed is not None:
+            check_count("seed", seed, least=0)
+            super().reset(seed=int(seed))
+            seeds = np.arange(self.num_envs, dtype=np.uint64) + np.uint64(int(seed) % 2**64)
+        fresh = ~given & ~self._started
+        seeds[fresh] = self.np_random.integers(2**64, size=fresh.sum(), dtype=np.uint64)
+        rows = np.flatnonzero(chosen & (given | fresh))
+        self._draws.seed(rows, seeds[rows])
+
+    def step(self, actions: Any) -> tuple[Observation, Floats, Bools, Bools, dict[str, Any]]:
+        episodes, board = self._episodes, self._episodes.board
+        resting = episodes.ended
+        stations = self._checked(actions, resting)
+        self._in_parts(self.num_envs, lambda first, end: episodes.advance(stations, first, end))
+        reward = board.reward.copy()
+        terminated = episodes.ended & ~resting
+        info = {"invalid_action": board.invalid.copy(), "_invalid_action": ~resting}
+        if terminated.any():
+            rows = np.flatnonzero(terminated)
+            for name, values in episodes.results(rows).items():
+                info[name] = np.zeros((self.num_envs, *values.shape[1:]), values.dtype)
+                info[name][rows] = values
+                info[f"_{name}"] = terminated.copy()
+            if self._mode == AutoresetMode.SAME_STEP:
+                info = self._with_final(info, terminated)
+                self._begin_next(rows)
+        if resting.any():
+            self._begin_next(np.flatnonzero(resting))
+        info["action_mask"] = board.mask.astype(np.int8)
+        info["_action_mask"] = np.ones(self.num_envs, bool)
+        return episodes.observe(), reward, terminated, np.zeros(self.num_envs, bool), info
+
+    def _checked(self, actions: Any, resting: Bools) -> Ints:
+        if not self._started.all():
+            raise gymnasium.error.ResetNeeded("no episode has started; call reset() first")
+        if self._mode == AutoresetMode.DISABLED and resting.any():
+            raise gymnasium.error.ResetNeeded(
+                f"the episode of environment {resting.argmax()} has ended; "
+                "call reset(options={'reset_mask': ...}) to start another"
+            )
+        given, episodes = np.asarray(actions), self._episodes
+        if given.shape != (self.num_envs,) or given.dtype.kind not in "iu":
+            raise InputError(
+                f"actions must be whole numbers of shape ({self.num_envs},), "
+                f"not {given.dtype} of shape {given.shape}"
+            )
+        outside = (given < 0) | (given >= episodes.n_stations)
+        if outside.any():
+            raise InputError(
+                f"action {given[outside][0]} of environment {outside.argmax()} is outside the "
+                f"action space: it must be from 0 to {episodes.n_stations - 1}"
+            )
+        if episodes.task.invalid_action == "raise":
+            forbidden = ~episodes.board.mask[np.arange(self.num_envs), given]
+            if forbidden.any():
+                row = int(forbidden.argmax())
+                raise InputError(
+                    f"station {given[row]} is forbidden to user {episodes.current_user(row)} "
+                    f"in environment {row}"
+                )
+        return given.astype(np.int64)
+
+    def _with_final(self, info: dict[str, Any], terminated: Bools) -> dict[str, Any]:
+        """Move what belongs to the ended episodes under `final_obs` and `final_info`."""
+        last = self._episodes.observe()
+        each = iterate(self.observation_space, last) if isinstance(last, dict) else last
+        final_obs = np.fromiter(each, object, self.num_envs)
+        final_obs[~terminated] = None
+        invalid = info["invalid_action"]
+        info |= {
+            "invalid_action": invalid & terminated,
+            "_invalid_action": terminated.copy(),
+            "action_mask": (self._episodes.board.mask & terminated[:, None]).astype(np.int8),
+            "_action_mask": terminated.copy(),
+        }
+        return {
+            "invalid_action": invalid & ~terminated,
+            "_invalid_action": ~terminated,
+            "final_obs": final_obs,
+            "_final_obs": terminated.copy(),
+            "final_info": info,
+            "_final_info": terminated.copy(),
+        }
+
+    def _begin_next(self, rows: Ints) -> None:
+        if isinstance(self.scenario, KeyedScenario):
+            self._in_parts(len(rows), lambda first, end: self._draws.begin_next(rows[first:end]))
+        else:  # A user's own `draw` need not be safe for threads.
+            self._draws.begin_next(rows)
+
+    def _in_parts(self, count: int, work: Callable[[int, int], None]) -> None:
+        if self._threads == 1 or count < self._threads:
+            work(0, count)
+            return
+        self._pool = self._pool or ThreadPoolExecutor(self._threads)
+        edges = [count * part // self._threads for part in range(self._threads + 1)]
+        list(self._pool.map(work, edges[:-1], edges[1:]))
+
+    def render(self) -> tuple[Any, ...] | None:
+        """A frame for each environment."""
+        if self.render_mode is None:
+            return None
+        if not self._started.all():
+            raise gymnasium.error.ResetNeeded("no episode has started; call reset() first")
+        return tuple(
+            render(self.render_mode, self._draws.instance(row), assignment)
+            for row, assignment in enumerate(self._episodes.assignment(slice(None)))
+        )
+
+    def close_extras(self, **kwargs: Any) -> None:
+        if self._pool is not None:
+            self._pool.shutdown()
+            self._pool = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_pool": None}

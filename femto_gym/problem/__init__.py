@@ -1,0 +1,1 @@
+"""The problem: instances, schedules, objectives and lower bounds."""

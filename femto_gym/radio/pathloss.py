@@ -1,0 +1,61 @@
+"""What a path-loss model is, and the paper's."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from femto_gym.arrays import Floats
+from femto_gym.errors import check_number
+
+
+@dataclass(frozen=True)
+class Links:
+    """What a path-loss model may use. The arrays broadcast to (..., stations, users).
+
+    The random draws come from the scenario, so a model is a pure function, and a scenario can keep
+    them correlated while users move.
+
+    Attributes:
+        ground_distance: In metres.
+        station_height, user_height: In metres.
+        shadow: A standard normal draw per link.
+        sight: A uniform draw per link. It is in line of sight if this is below that probability.
+    """
+
+    ground_distance: Floats
+    station_height: Floats | float
+    user_height: Floats | float
+    shadow: Floats
+    sight: Floats
+
+
+# The loss of each link in dB, shadowing included.
+PathLoss = Callable[[Links], Floats]
+
+
+@dataclass(frozen=True)
+class LogDistance:
+    """The paper's model: intercept + slope · log₁₀(ground distance in metres) + shadowing, in dB.
+
+    Attributes:
+        shadowing_db: The standard deviation of log-normal shadowing.
+        min_distance: Shorter distances count as this.
+    """
+
+    intercept_db: float
+    slope_db: float
+    shadowing_db: float = 6.0
+    min_distance: float = 1.0
+
+    def __post_init__(self) -> None:
+        check_number("intercept_db", self.intercept_db)
+        check_number("slope_db", self.slope_db)
+        check_number("shadowing_db", self.shadowing_db, low=0)
+        check_number("min_distance", self.min_distance, low=1e-6)
+
+    def __call__(self, links: Links) -> Floats:
+        log_distance = np.log(np.maximum(links.ground_distance, self.min_distance))
+        loss: Floats = (self.slope_db / math.log(10)) * log_distance + self.intercept_db
+        return loss + self.shadowing_db * links.shadow

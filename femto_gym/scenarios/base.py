@@ -1,0 +1,56 @@
+"""What a scenario is."""
+
+from abc import ABC, abstractmethod
+from typing import ClassVar, Protocol, runtime_checkable
+
+import numpy as np
+
+from femto_gym.arrays import Floats, Keys
+from femto_gym.problem.instance import Instance
+
+
+@runtime_checkable
+class Scenario(Protocol):
+    """Anything that draws instances of one size. This is all that a user's own scenario needs."""
+
+    @property
+    def n_stations(self) -> int: ...
+
+    @property
+    def n_users(self) -> int: ...
+
+    def draw(self, rng: np.random.Generator) -> Instance:
+        """A new instance, with all its randomness taken from `rng`."""
+
+
+class KeyedScenario(ABC):
+    """A scenario that draws a whole batch at once. A 64-bit key decides each instance.
+
+    Subclasses are frozen dataclasses with `n_stations` and `n_users`.
+    """
+
+    # Whether `service_times` fills smaller instances up to full size with forbidden links.
+    pads: ClassVar[bool] = False
+
+    @abstractmethod
+    def instance(self, key: int) -> Instance:
+        """The instance of a key, with positions and names."""
+
+    @abstractmethod
+    def service_times(self, keys: Keys) -> Floats:
+        """(keys, stations, users): the service times of each key's instance, bit for bit."""
+
+    def packet_bits(self, keys: Keys) -> Floats | None:
+        """(keys, users): each key's packet sizes, or None if all are equal."""
+        return None
+
+    def draw(self, rng: np.random.Generator) -> Instance:
+        """A new instance."""
+        return self.instance(int(rng.integers(2**63)))
+
+
+def instance_of(scenario: Scenario, key: int) -> Instance:
+    """The instance that a key stands for, in a scenario of either kind."""
+    if isinstance(scenario, KeyedScenario):
+        return scenario.instance(int(key))
+    return scenario.draw(np.random.default_rng(int(key)))

@@ -1,0 +1,71 @@
+"""Episodes drawn from the users of one large instance, such as a measurement campaign."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from femto_gym.arrays import Floats, Ints, Keys
+from femto_gym.errors import InputError, check_count, check_number
+from femto_gym.problem.instance import Instance
+from femto_gym.scenarios.base import KeyedScenario
+from femto_gym.streams import Streams
+
+
+@dataclass(frozen=True)
+class UserPool(KeyedScenario):
+    """Each instance has all the stations of `network` and `n_users` different users of it."""
+
+    network: Instance
+    n_users: int = 80
+
+    def __post_init__(self) -> None:
+        check_count("n_users", self.n_users)
+        if self.n_users > self.network.n_users:
+            raise InputError(
+                f"cannot draw {self.n_users} users from a network of {self.network.n_users}; "
+                "lower n_users (--n-users)"
+            )
+
+    @property
+    def n_stations(self) -> int:
+        return self.network.n_stations
+
+    def split(self, held_out: float = 0.25, seed: int = 0) -> tuple["UserPool", "UserPool"]:
+        """Two pools with no user in common. The second has the share `held_out` of the users.
+
+        That share grows or shrinks as far as needed for each pool to fill an episode.
+        """
+        check_number("held_out", held_out, low=0, high=1)
+        total = self.network.n_users
+        if total < 2 * self.n_users:
+            raise InputError(
+                f"keeping evaluation users apart from training users takes {2 * self.n_users} "
+                f"users at {self.n_users} per episode, and the network has {total}; "
+                f"lower n_users (--n-users) to {total // 2} or less"
+            )
+        count = min(max(round(held_out * total), self.n_users), total - self.n_users)
+        shuffled = Streams(np.array([seed % 2**64], np.uint64)).uniform(total)[0].argsort()
+        return self._part(shuffled[count:]), self._part(shuffled[:count])
+
+    def _part(self, users: Ints) -> "UserPool":
+        return UserPool(self.network.select_users(np.sort(users)), self.n_users)
+
+    def _users(self, keys: Keys) -> Ints:
+        """(keys, n_users), in random order: Floyd's sampling, whose cost ignores the pool's size."""
+        streams = Streams(keys)
+        limits = np.arange(self.network.n_users - self.n_users, self.network.n_users)
+        users = (streams.uniform(self.n_users) * (limits + 1)).astype(np.int64)
+        for place in range(1, self.n_users):
+            taken = (users[:, :place] == users[:, place, None]).any(axis=1)
+            users[taken, place] = limits[place]
+        return np.take_along_axis(users, streams.uniform(self.n_users).argsort(axis=1), axis=1)
+
+    def service_times(self, keys: Keys) -> Floats:
+        return self.network.service_time[:, self._users(keys)].transpose(1, 0, 2)
+
+    def packet_bits(self, keys: Keys) -> Floats | None:
+        bits = self.network.packet_bits
+        return None if bits is None else bits[self._users(keys)]
+
+    def instance(self, key: int) -> Instance:
+        return self.network.select_users(self._users(np.array([key], np.uint64))[0])

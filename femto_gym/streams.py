@@ -1,0 +1,105 @@
+"""Random numbers for a batch of draws, each of which depends on its own 64-bit key alone.
+
+NumPy's generators cannot advance a thousand streams in one call. SplitMix64 can, since its n-th
+output is a hash of `key + n * constant`. So an instance is the same in a batch of any size.
+
+Episodes use keys whose top bit is 0, and held-out instances keys whose top bit is 1. Training can
+therefore never draw an instance of a suite or of an evaluation.
+"""
+
+import hashlib
+import math
+
+import numpy as np
+
+from femto_gym.arrays import Floats, Keys
+from femto_gym.jit import kernel, part
+
+_STRIDE = np.uint64(0x9E3779B97F4A7C15)
+_TOP_BIT = np.uint64(1 << 63)
+
+
+@part
+def _scramble(bits: np.uint64) -> np.uint64:
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return bits ^ (bits >> np.uint64(31))
+
+
+@part
+def next_bits(states: Keys, stream: int) -> np.uint64:
+    """Advance one stream and return 64 random bits."""
+    states[stream] += _STRIDE
+    return _scramble(states[stream])
+
+
+@part
+def next_uniform(states: Keys, stream: int) -> float:
+    """Advance one stream and return a number in [0, 1)."""
+    return float(np.int64(next_bits(states, stream) >> np.uint64(11))) * 2.0**-53
+
+
+@kernel
+def _fill_bits(states: Keys, out: Keys) -> None:
+    for stream in range(len(states)):
+        out[stream] = next_bits(states, stream)
+
+
+@kernel
+def _fill_uniform(states: Keys, out: Floats) -> None:
+    for stream in range(len(states)):
+        for index in range(out.shape[1]):
+            out[stream, index] = next_uniform(states, stream)
+
+
+@kernel
+def _fill_normal(states: Keys, out: Floats) -> None:
+    """Marsaglia's polar method."""
+    for stream in range(len(states)):
+        for index in range(0, out.shape[1], 2):
+            x = y = square = 0.0
+            while not 0.0 < square < 1.0:
+                x = 2.0 * next_uniform(states, stream) - 1.0
+                y = 2.0 * next_uniform(states, stream) - 1.0
+                square = x * x + y * y
+            stretch = math.sqrt(-2.0 * math.log(square) / square)
+            out[stream, index] = x * stretch
+            if index + 1 < out.shape[1]:
+                out[stream, index + 1] = y * stretch
+
+
+class Streams:
+    """One random stream per key. Every draw has a leading axis with an entry per stream."""
+
+    def __init__(self, keys: Keys) -> None:
+        # Hashed, so that neighbouring keys start far apart.
+        self.states = np.empty(len(keys), np.uint64)
+        _fill_bits(np.array(keys, np.uint64), self.states)
+
+    def __len__(self) -> int:
+        return len(self.states)
+
+    def uniform(self, *shape: int) -> Floats:
+        """Uniform on [0, 1), of shape (streams, *shape)."""
+        out = np.empty((len(self), math.prod(shape)))
+        _fill_uniform(self.states, out)
+        return out.reshape(len(self), *shape)
+
+    def normal(self, *shape: int) -> Floats:
+        """Standard normal, of shape (streams, *shape)."""
+        out = np.empty((len(self), math.prod(shape)))
+        _fill_normal(self.states, out)
+        return out.reshape(len(self), *shape)
+
+
+def episode_keys(seeds: Keys, episodes: Keys) -> Keys:
+    """The keys of the given episodes, counted from 0, of environments with the given seeds."""
+    keys = np.empty(len(seeds), np.uint64)
+    _fill_bits(Streams(seeds).states + episodes * _STRIDE, keys)
+    return keys & ~_TOP_BIT
+
+
+def held_out_keys(label: str, count: int) -> Keys:
+    """Keys that no episode has. A longer list with the same `label` extends a shorter one."""
+    digest = hashlib.shake_128(label.encode()).digest(8 * count)
+    return np.frombuffer(digest, "<u8").astype(np.uint64) | _TOP_BIT
