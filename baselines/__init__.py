@@ -1,6 +1,42 @@
 """Everything that decides on an association, and the tools to train and compare it."""
 
-from baselines.methods import solve
-from baselines.solution import Solution
+from typing import TYPE_CHECKING, Any
 
-__all__ = ["Solution", "solve"]
+from baselines.methods import load as _load
+from baselines.methods import solve
+from baselines.outage import repair
+from baselines.policies import make_parallel_policy, make_policy
+from baselines.solution import Solution, load_solution
+
+if TYPE_CHECKING:
+    from baselines.learned.sb3_env import SB3VecEnv
+    from baselines.paper.randomized import randomized_plan
+    from baselines.paper.relaxation import lp_bound
+    from baselines.study.comparison import compare
+
+__all__ = [
+    "SB3VecEnv",
+    "Solution",
+    "compare",
+    "load_solution",
+    "lp_bound",
+    "make_parallel_policy",
+    "make_policy",
+    "randomized_plan",
+    "repair",
+    "solve",
+]
+
+# These load on first use, and with them torch, pandas or HiGHS.
+_LAZY = {
+    "SB3VecEnv": "baselines.learned.sb3_env",
+    "compare": "baselines.study.comparison",
+    "lp_bound": "baselines.paper.relaxation",
+    "randomized_plan": "baselines.paper.randomized",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _LAZY:
+        raise AttributeError(f"module 'baselines' has no attribute {name!r}")
+    return _load(f"{_LAZY[name]}:{name}")

@@ -1,6 +1,8 @@
 """The table of method names, and `solve`."""
 
 import inspect
+import json
+import re
 from collections.abc import Callable
 from functools import cache
 from importlib import import_module
@@ -25,6 +27,8 @@ METHODS = {
     "randomized": "baselines.paper.randomized:randomized",
     "random": "baselines.reference.rules:random",
     "marginal": "baselines.reference.rules:marginal",
+    "range-expansion": "baselines.reference.range_expansion:range_expansion",
+    "hysteresis": "baselines.reference.hysteresis:hysteresis",
     "priced": "baselines.reference.priced:priced",
     "search": "baselines.reference.search:search",
     "optimal": "baselines.reference.optimal:optimal",
@@ -62,7 +66,7 @@ def solve(
     plan = schedule(instance, answer)
     value = plan.value(objective)
     proven = value <= bound * (1 + PROOF_TOLERANCE)
-    return Solution(method, objective, plan, min(bound, value), proven)
+    return Solution(instance, method, objective, plan, float(min(bound, value)), bool(proven))
 
 
 def bind(
@@ -76,7 +80,7 @@ def bind(
     if isinstance(method, str) and method.startswith("agent:"):
         method, options = "agent", {**options, "folder": method.removeprefix("agent:")}
     check_name("method", method, [*METHODS, "agent:RUN_FOLDER"])
-    solver, parameters = _load(method)
+    solver, parameters = _solver(method)
     own = [name for name in parameters if name not in _SHARED_OPTIONS]
     for name in options:
         if name not in own:
@@ -86,8 +90,28 @@ def bind(
     return solver, {name: value for name, value in shared if name in parameters} | options
 
 
+def parse_method(text: str, objective: str) -> tuple[str, dict[str, Any]]:
+    """Split `rounding@rho=3` or `search@effort=5,seed=1` into a name and its options; check both."""
+    name, options = text, {}
+    if match := re.fullmatch(r"(.+)@(\w+=[^@/\\]*)", text):
+        name = match[1]
+        for key, _, value in (setting.partition("=") for setting in match[2].split(",")):
+            try:
+                options[key] = json.loads("Infinity" if value == "inf" else value)
+            except ValueError:
+                options[key] = value
+    own = {key: value for key, value in options.items() if key not in ("seed", "time_limit")}
+    bind(name, objective, options.get("seed", 0), options.get("time_limit"), own)
+    return name, options
+
+
+def load(path: str) -> Any:
+    """The object at `module:name`."""
+    module, _, name = path.partition(":")
+    return getattr(import_module(module), name)
+
+
 @cache
-def _load(method: str) -> tuple[Solver, list[str]]:
-    module, _, name = METHODS[method].partition(":")
-    solver: Solver = getattr(import_module(module), name)
+def _solver(method: str) -> tuple[Solver, list[str]]:
+    solver: Solver = load(METHODS[method])
     return solver, list(inspect.signature(solver).parameters)[1:]

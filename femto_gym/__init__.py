@@ -1,19 +1,35 @@
 """Cell association in two-tier networks. Importing this package registers its environments."""
 
+from typing import TYPE_CHECKING, Any
+
 import gymnasium
 
 from femto_gym.errors import InputError
 from femto_gym.problem.instance import Instance
 from femto_gym.problem.schedule import Schedule, schedule
 
-__all__ = ["InputError", "Instance", "Schedule", "schedule"]
+if TYPE_CHECKING:
+    from femto_gym.envs.parallel import ParallelAssociationEnv
 
-# The environment checks the order of calls itself. With no wrapper, `gym.make` returns an object
+__all__ = ["InputError", "Instance", "Schedule", "parallel_env", "schedule"]
+
+# The environments check the order of calls themselves. With no wrapper, `gym.make` returns an object
 # that has `action_masks`, which wrappers do not forward.
-gymnasium.register(
-    "femto_gym/Association-v0",
-    entry_point="femto_gym.envs.association:AssociationEnv",
-    vector_entry_point="femto_gym.envs.vector:AssociationVectorEnv",
-    order_enforce=False,
-    disable_env_checker=True,
-)
+for _name, _path in (
+    ("Association-v0", "association:Association"),
+    ("MobileAssociation-v0", "mobile:MobileAssociation"),
+):
+    gymnasium.register(
+        f"femto_gym/{_name}",
+        entry_point=f"femto_gym.envs.{_path}Env",
+        vector_entry_point=f"femto_gym.envs.{_path}VectorEnv",
+        order_enforce=False,
+        disable_env_checker=True,
+    )
+
+
+def parallel_env(*args: Any, **keywords: Any) -> "ParallelAssociationEnv":
+    """The PettingZoo environment in which every user is an agent. See `ParallelAssociationEnv`."""
+    from femto_gym.envs.parallel import ParallelAssociationEnv
+
+    return ParallelAssociationEnv(*args, **keywords)

@@ -35,3 +35,11 @@ def check_positive(name: str, value: object) -> None:
     """Refuse anything but a finite number above zero."""
     if not isinstance(value, Real) or not 0 < float(value) < math.inf:
         raise InputError(f"{name} must be a finite number above 0, not {value!r}")
+
+
+def check_format(path: object, found: object, newest: int) -> None:
+    """Refuse a stored file whose format version this release does not know."""
+    if not isinstance(found, int) or not 1 <= found <= newest:
+        raise InputError(
+            f"{path} has format version {found!r}, but this femto-gym reads up to {newest}; upgrade it"
+        )

@@ -44,8 +44,6 @@ def entry_point(function: F, *arguments: Any) -> F:
 
     Dispatch on a tuple of arrays takes longer than an environment's whole step.
     """
-    if not numba.extending.is_jitted(function):  # NUMBA_DISABLE_JIT is set.
-        return function
     return cast(F, cast(Any, function).compile(tuple(map(numba.typeof, arguments))))
 
 

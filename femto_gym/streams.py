@@ -52,20 +52,27 @@ def _fill_uniform(states: Keys, out: Floats) -> None:
             out[stream, index] = next_uniform(states, stream)
 
 
+@part
+def _fill_disc(states: Keys, stream: int, out: Floats) -> None:
+    """Points spread evenly in the unit disc, without its centre, by rejection without a branch."""
+    index = 0
+    while index < out.shape[1]:
+        out[stream, index, 0] = x = 2.0 * next_uniform(states, stream) - 1.0
+        out[stream, index, 1] = y = 2.0 * next_uniform(states, stream) - 1.0
+        square = x * x + y * y
+        index += (square > 0.0) & (square < 1.0)
+
+
 @kernel
-def _fill_normal(states: Keys, out: Floats) -> None:
-    """Marsaglia's polar method."""
+def _fill_pairs(states: Keys, out: Floats, normal: bool) -> None:
+    """Stretch points of the disc to its rim, or to normal pairs by Marsaglia's polar method."""
     for stream in range(len(states)):
-        for index in range(0, out.shape[1], 2):
-            x = y = square = 0.0
-            while not 0.0 < square < 1.0:
-                x = 2.0 * next_uniform(states, stream) - 1.0
-                y = 2.0 * next_uniform(states, stream) - 1.0
-                square = x * x + y * y
-            stretch = math.sqrt(-2.0 * math.log(square) / square)
-            out[stream, index] = x * stretch
-            if index + 1 < out.shape[1]:
-                out[stream, index + 1] = y * stretch
+        _fill_disc(states, stream, out)
+        for index in range(out.shape[1]):
+            x, y = out[stream, index, 0], out[stream, index, 1]
+            square = x * x + y * y
+            stretch = math.sqrt((-2.0 * math.log(square) if normal else 1.0) / square)
+            out[stream, index, 0], out[stream, index, 1] = x * stretch, y * stretch
 
 
 class Streams:
@@ -87,9 +94,16 @@ class Streams:
 
     def normal(self, *shape: int) -> Floats:
         """Standard normal, of shape (streams, *shape)."""
-        out = np.empty((len(self), math.prod(shape)))
-        _fill_normal(self.states, out)
-        return out.reshape(len(self), *shape)
+        count = math.prod(shape)
+        out = np.empty((len(self), (count + 1) // 2, 2))
+        _fill_pairs(self.states, out, True)
+        return out.reshape(len(self), -1)[:, :count].reshape(len(self), *shape)
+
+    def direction(self, count: int) -> Floats:
+        """Unit vectors at uniform angles, of shape (streams, count, 2)."""
+        out = np.empty((len(self), count, 2))
+        _fill_pairs(self.states, out, False)
+        return out
 
 
 def episode_keys(seeds: Keys, episodes: Keys) -> Keys:

@@ -3,7 +3,15 @@
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
+from baselines.solution import Bounded
 from femto_gym.problem.instance import Assignment, Instance
+from femto_gym.problem.schedule import schedule
+
+
+def proven_latency(instance: Instance) -> Bounded:
+    """The optimal assignment, which is its own lower bound."""
+    assignment = optimal_latency(instance)
+    return Bounded(assignment, schedule(instance, assignment).mean_latency)
 
 
 def optimal_latency(instance: Instance) -> Assignment:

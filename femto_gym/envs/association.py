@@ -2,12 +2,12 @@
 
 from typing import Any
 
-import numpy as np
+from gymnasium.vector import AutoresetMode
 
 from femto_gym.envs.draws import Draws
-from femto_gym.envs.episodes import Observation, Task
-from femto_gym.envs.placement import PlacementEnv, check_options
-from femto_gym.problem.instance import Instance
+from femto_gym.envs.episodes import Episodes, Task
+from femto_gym.envs.placement import PlacementEnv
+from femto_gym.envs.vector import PlacementVectorEnv
 from femto_gym.scenarios import Scenario, make_scenario
 
 
@@ -55,36 +55,25 @@ class AssociationEnv(PlacementEnv):
     ) -> None:
         self.scenario = make_scenario(scenario, n_users=n_users, n_stations=n_stations)
         task = Task(objective, observation, user_order, invalid_action, shaping, scale_reward)
-        super().__init__(task, self.scenario.n_stations, self.scenario.n_users, render_mode)
-        self._draws = Draws(self.scenario, self._episodes)
+        episodes = Episodes(task, 1, self.scenario.n_stations, self.scenario.n_users)
+        super().__init__(Draws(self.scenario, episodes), render_mode)
 
-    @property
-    def instance(self) -> Instance:
-        self._require_started()
-        return self._draws.instance(0)
 
-    def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Observation, dict[str, Any]]:
-        options = check_options(options, ("instance",))
-        super().reset(seed=seed)
-        row = np.zeros(1, np.int64)
-        if seed is not None:
-            self._draws.seed(row, np.array([seed % 2**64], np.uint64))
-        elif not self._started:
-            self._draws.seed(row, self.np_random.integers(2**64, size=1, dtype=np.uint64))
-        if "instance" in options:
-            self._draws.begin_with(row, options["instance"])
-        else:
-            self._draws.begin_next(row)
-        self._started = self._running = True
-        info: dict[str, Any] = {}
-        return self._observe(info), info
+class AssociationVectorEnv(PlacementVectorEnv):
+    """Many `AssociationEnv`s in one call, with the same keywords. See `PlacementVectorEnv`."""
 
-    def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
-        reward, info = self._place(action)
-        board = self._episodes.board
-        if board.cursor.item() == board.size.item():
-            self._running = False
-            info |= self._results()
-        return self._observe(info), reward, not self._running, False, info
+    def __init__(
+        self,
+        num_envs: int = 1,
+        scenario: str | Scenario = "paper-open",
+        *,
+        n_users: int | None = None,
+        n_stations: int | None = None,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        threads: int = 1,
+        render_mode: str | None = None,
+        **task: Any,
+    ) -> None:
+        self.scenario = make_scenario(scenario, n_users=n_users, n_stations=n_stations)
+        episodes = Episodes(Task(**task), num_envs, self.scenario.n_stations, self.scenario.n_users)
+        super().__init__(Draws(self.scenario, episodes), autoreset_mode, threads, render_mode)

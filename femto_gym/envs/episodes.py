@@ -10,7 +10,7 @@ from femto_gym.arrays import Bools, Floats, Floats32, Ints
 from femto_gym.envs.kernels import step
 from femto_gym.envs.kernels.features import LOCAL_FEATURES, LOOKAHEAD_FEATURES
 from femto_gym.envs.kernels.state import Rules, new_board, new_plan
-from femto_gym.errors import InputError, check_name
+from femto_gym.errors import InputError, check_count, check_name
 from femto_gym.jit import entry_point
 from femto_gym.problem.schedule import OBJECTIVES, jain_index
 
@@ -60,6 +60,7 @@ class Episodes:
     """
 
     def __init__(self, task: Task, count: int, n_stations: int, n_users: int) -> None:
+        check_count("num_envs", count)
         self.task, self.count, self.n_stations, self.n_users = task, count, n_stations, n_users
         lookahead, shaping = task.observation == "lookahead", bool(task.shaping)
         self._rules = Rules(task.objective == "makespan", lookahead, lookahead or shaping, shaping)
@@ -94,12 +95,14 @@ class Episodes:
         self.order[rows] = order = rank.argsort(axis=1, kind="stable")
         self.board.size[rows] = size = present.sum(axis=1)
         total = np.where(size > 0, best.sum(axis=1), 1.0)
-        self._plan.unit[rows] = total / np.maximum(size, 1)
+        if self._rules.prices:
+            middle = np.sort(best, axis=1)[np.arange(len(rows)), -1 - size // 2]
+            self._plan.unit[rows] = np.where(size > 0, middle, 1.0)
         reachable = np.maximum((times.min(axis=2) < np.inf).sum(axis=1), 1)
         if self._rules.makespan:
             self.scale[rows] = np.maximum(total / reachable, best.max(axis=1))
         else:
-            self.scale[rows] = np.maximum(total / reachable / 2, self._plan.unit[rows])
+            self.scale[rows] = total / np.clip(size, 1, 2 * reachable)
         self.board.reward_unit[rows] = 1 / self.scale[rows] if self.task.scale_reward else 1e3
         self._packet_bits[rows] = 1.0 if packet_bits is None else packet_bits
         self._begin(self._rules, self.board, self._plan, rows, times, order)

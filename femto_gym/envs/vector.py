@@ -1,4 +1,4 @@
-"""The native vector form of `femto_gym/Association-v0`."""
+"""What the native vector environments share: a `Feed` behind Gymnasium's vector interface."""
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -11,55 +11,39 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space, iterate
 
 from femto_gym.arrays import Bools, Floats, Ints
-from femto_gym.envs.draws import Draws
-from femto_gym.envs.episodes import Episodes, Observation, Task
-from femto_gym.envs.placement import RENDER_MODES, check_options, render
+from femto_gym.envs.draws import Feed
+from femto_gym.envs.episodes import Observation
+from femto_gym.envs.placement import NOT_STARTED, RENDER_MODES, PlacementEnv, check_options
 from femto_gym.errors import InputError, check_count, check_name
-from femto_gym.scenarios import Scenario, make_scenario
-from femto_gym.scenarios.base import KeyedScenario
 
 
-class AssociationVectorEnv(VectorEnv[Observation, Any, Any]):
-    """Many `AssociationEnv`s in one call. `reset(seed=s)` gives environment i the seed s + i.
+class PlacementVectorEnv(VectorEnv[Observation, Any, Any]):
+    """Steps all environments in one kernel call. `reset(seed=s)` gives environment i the seed s + i.
 
     Args:
         autoreset_mode: A `gymnasium.vector.AutoresetMode`, or its value.
         threads: How many threads share a step. They change no result.
-        task: The other keywords of `AssociationEnv`.
     """
 
     def __init__(
-        self,
-        num_envs: int = 1,
-        scenario: str | Scenario = "paper-open",
-        *,
-        n_users: int | None = None,
-        n_stations: int | None = None,
-        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
-        threads: int = 1,
-        render_mode: str | None = None,
-        **task: Any,
+        self, feed: Feed, autoreset_mode: AutoresetMode | str, threads: int, render_mode: str | None
     ) -> None:
-        check_count("num_envs", num_envs)
         check_count("threads", threads)
         if render_mode is not None:
             check_name("render_mode", render_mode, RENDER_MODES)
         if not isinstance(autoreset_mode, AutoresetMode):
             check_name("autoreset_mode", autoreset_mode, (mode.value for mode in AutoresetMode))
         self._mode = AutoresetMode(autoreset_mode)
-        self.metadata = {"autoreset_mode": self._mode, "render_modes": RENDER_MODES}
-        self.num_envs, self.render_mode = num_envs, render_mode
-        self.scenario = make_scenario(scenario, n_users=n_users, n_stations=n_stations)
-        stations = self.scenario.n_stations
-        self._episodes = Episodes(Task(**task), num_envs, stations, self.scenario.n_users)
-        self._draws = Draws(self.scenario, self._episodes)
-        self._started = np.zeros(num_envs, bool)
-        self._threads = min(threads, num_envs)
+        self.metadata = {**PlacementEnv.metadata, "autoreset_mode": self._mode}
+        self._feed, self._episodes = feed, feed.episodes
+        self.num_envs, self.render_mode = feed.episodes.count, render_mode
+        self._started = np.zeros(self.num_envs, bool)
+        self._threads = threads
         self._pool: ThreadPoolExecutor | None = None
-        self.single_action_space = spaces.Discrete(stations)
-        self.single_observation_space = self._episodes.observation_space()
-        self.action_space = batch_space(self.single_action_space, num_envs)
-        self.observation_space = batch_space(self.single_observation_space, num_envs)
+        self.single_action_space = spaces.Discrete(feed.episodes.n_stations)
+        self.single_observation_space = feed.observation_space()
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
 
     def action_masks(self) -> Bools:
         """(num_envs, stations): which stations may serve each current user."""
@@ -78,12 +62,11 @@ class AssociationVectorEnv(VectorEnv[Observation, Any, Any]):
             raise InputError(f"reset_mask must be a bool array of shape ({self.num_envs},)")
         self._seed(seed, chosen)
         if "instance" in options:
-            self._draws.begin_with(np.flatnonzero(chosen), options["instance"])
+            self._feed.begin_with(np.flatnonzero(chosen), options["instance"])
         else:
             self._begin_next(np.flatnonzero(chosen))
         self._started |= chosen
-        mask = self._episodes.board.mask.astype(np.int8)
-        return self._episodes.observe(), {"action_mask": mask, "_action_mask": chosen}
+        return self._feed.observe(), self._mask_info(chosen)
 
     def _seed(self, seed: Any, chosen: Bools) -> None:
         seeds = np.zeros(self.num_envs, np.uint64)
@@ -103,34 +86,37 @@ class AssociationVectorEnv(VectorEnv[Observation, Any, Any]):
         fresh = ~given & ~self._started
         seeds[fresh] = self.np_random.integers(2**64, size=fresh.sum(), dtype=np.uint64)
         rows = np.flatnonzero(chosen & (given | fresh))
-        self._draws.seed(rows, seeds[rows])
+        self._feed.seed(rows, seeds[rows])
 
     def step(self, actions: Any) -> tuple[Observation, Floats, Bools, Bools, dict[str, Any]]:
-        episodes, board = self._episodes, self._episodes.board
-        resting = episodes.ended
+        feed, episodes, board = self._feed, self._episodes, self._episodes.board
+        resting = feed.over
         stations = self._checked(actions, resting)
         self._in_parts(self.num_envs, lambda first, end: episodes.advance(stations, first, end))
-        reward = board.reward.copy()
-        terminated = episodes.ended & ~resting
-        info = {"invalid_action": board.invalid.copy(), "_invalid_action": ~resting}
-        if terminated.any():
-            rows = np.flatnonzero(terminated)
-            for name, values in episodes.results(rows).items():
+        reward = np.where(resting, 0.0, board.reward)
+        info = {"invalid_action": board.invalid & ~resting, "_invalid_action": ~resting}
+        complete = np.flatnonzero(episodes.ended & ~resting)
+        for rows, report in feed.settle(complete) if complete.size else ():
+            for name, values in report.items():
                 info[name] = np.zeros((self.num_envs, *values.shape[1:]), values.dtype)
-                info[name][rows] = values
-                info[f"_{name}"] = terminated.copy()
-            if self._mode == AutoresetMode.SAME_STEP:
-                info = self._with_final(info, terminated)
-                self._begin_next(rows)
+                info[f"_{name}"] = np.zeros(self.num_envs, bool)
+                info[name][rows], info[f"_{name}"][rows] = values, True
+        over, never = feed.over & ~resting, np.zeros(self.num_envs, bool)
+        if self._mode == AutoresetMode.SAME_STEP and over.any():
+            info = self._with_final(info, over)
+            resting = over
         if resting.any():
             self._begin_next(np.flatnonzero(resting))
-        info["action_mask"] = board.mask.astype(np.int8)
-        info["_action_mask"] = np.ones(self.num_envs, bool)
-        return episodes.observe(), reward, terminated, np.zeros(self.num_envs, bool), info
+        info |= self._mask_info(~never)
+        terminated, truncated = (never, over) if feed.truncates else (over, never)
+        return feed.observe(), reward, terminated, truncated, info
+
+    def _mask_info(self, chosen: Bools) -> dict[str, Any]:
+        return {"action_mask": self._episodes.board.mask.astype(np.int8), "_action_mask": chosen}
 
     def _checked(self, actions: Any, resting: Bools) -> Ints:
         if not self._started.all():
-            raise gymnasium.error.ResetNeeded("no episode has started; call reset() first")
+            raise gymnasium.error.ResetNeeded(NOT_STARTED)
         if self._mode == AutoresetMode.DISABLED and resting.any():
             raise gymnasium.error.ResetNeeded(
                 f"the episode of environment {resting.argmax()} has ended; "
@@ -149,7 +135,7 @@ class AssociationVectorEnv(VectorEnv[Observation, Any, Any]):
                 f"action space: it must be from 0 to {episodes.n_stations - 1}"
             )
         if episodes.task.invalid_action == "raise":
-            forbidden = ~episodes.board.mask[np.arange(self.num_envs), given]
+            forbidden = ~episodes.board.mask[np.arange(self.num_envs), given] & ~resting
             if forbidden.any():
                 row = int(forbidden.argmax())
                 raise InputError(
@@ -158,33 +144,24 @@ class AssociationVectorEnv(VectorEnv[Observation, Any, Any]):
                 )
         return given.astype(np.int64)
 
-    def _with_final(self, info: dict[str, Any], terminated: Bools) -> dict[str, Any]:
+    def _with_final(self, info: dict[str, Any], over: Bools) -> dict[str, Any]:
         """Move what belongs to the ended episodes under `final_obs` and `final_info`."""
-        last = self._episodes.observe()
+        last = self._feed.observe()
         each = iterate(self.observation_space, last) if isinstance(last, dict) else last
         final_obs = np.fromiter(each, object, self.num_envs)
-        final_obs[~terminated] = None
-        invalid = info["invalid_action"]
-        info |= {
-            "invalid_action": invalid & terminated,
-            "_invalid_action": terminated.copy(),
-            "action_mask": (self._episodes.board.mask & terminated[:, None]).astype(np.int8),
-            "_action_mask": terminated.copy(),
-        }
-        return {
-            "invalid_action": invalid & ~terminated,
-            "_invalid_action": ~terminated,
+        final_obs[~over] = None
+        return _only(info, ~over) | {
             "final_obs": final_obs,
-            "_final_obs": terminated.copy(),
-            "final_info": info,
-            "_final_info": terminated.copy(),
+            "_final_obs": over.copy(),
+            "final_info": _only(info | self._mask_info(over), over),
+            "_final_info": over.copy(),
         }
 
     def _begin_next(self, rows: Ints) -> None:
-        if isinstance(self.scenario, KeyedScenario):
-            self._in_parts(len(rows), lambda first, end: self._draws.begin_next(rows[first:end]))
-        else:  # A user's own `draw` need not be safe for threads.
-            self._draws.begin_next(rows)
+        if self._feed.thread_safe:
+            self._in_parts(len(rows), lambda first, end: self._feed.begin_next(rows[first:end]))
+        else:
+            self._feed.begin_next(rows)
 
     def _in_parts(self, count: int, work: Callable[[int, int], None]) -> None:
         if self._threads == 1 or count < self._threads:
@@ -199,11 +176,8 @@ class AssociationVectorEnv(VectorEnv[Observation, Any, Any]):
         if self.render_mode is None:
             return None
         if not self._started.all():
-            raise gymnasium.error.ResetNeeded("no episode has started; call reset() first")
-        return tuple(
-            render(self.render_mode, self._draws.instance(row), assignment)
-            for row, assignment in enumerate(self._episodes.assignment(slice(None)))
-        )
+            raise gymnasium.error.ResetNeeded(NOT_STARTED)
+        return tuple(self._feed.render(row, self.render_mode) for row in range(self.num_envs))
 
     def close_extras(self, **kwargs: Any) -> None:
         if self._pool is not None:
@@ -212,3 +186,13 @@ class AssociationVectorEnv(VectorEnv[Observation, Any, Any]):
 
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "_pool": None}
+
+
+def _only(info: dict[str, Any], rows: Bools) -> dict[str, Any]:
+    """The entries that these environments have, with zeros for the others."""
+    kept = {}
+    for name, values in info.items():
+        if not name.startswith("_") and (present := info[f"_{name}"] & rows).any():
+            kept[name], kept[f"_{name}"] = np.zeros_like(values), present
+            kept[name][present] = values[present]
+    return kept

@@ -30,6 +30,7 @@ class Instance:
         station_names, user_names: Names for messages and exports.
         rx_power_dbm: (stations, users), `-inf` if unheard, for methods that go by signal strength.
         packet_bits: (users,), needed for fairness only if packets differ in size.
+        other_macros: Further stations of the macro tier, in a network that has several.
     """
 
     service_time: Floats
@@ -41,6 +42,7 @@ class Instance:
     user_names: tuple[str, ...] | None = None
     rx_power_dbm: Floats | None = None
     packet_bits: Floats | None = None
+    other_macros: tuple[int, ...] = ()
 
     if TYPE_CHECKING:  # What is passed in may be looser than what is kept.
 
@@ -55,6 +57,7 @@ class Instance:
             user_names: Sequence[str] | None = None,
             rx_power_dbm: ArrayLike | None = None,
             packet_bits: ArrayLike | None = None,
+            other_macros: Sequence[int] = (),
         ) -> None: ...
 
     def __post_init__(self) -> None:
@@ -85,12 +88,8 @@ class Instance:
                     index = np.argwhere(~good)[0].tolist()
                     raise InputError(f"{name}{index} must be {rule}, not {array[tuple(index)]}")
         if self.macro is not None:
-            whole = isinstance(self.macro, Integral) and not isinstance(self.macro, bool)
-            if not whole or not 0 <= self.macro < stations:
-                raise InputError(
-                    f"macro must be a station from 0 to {stations - 1} or None, not {self.macro!r}"
-                )
-            keep("macro", int(self.macro))
+            keep("macro", _station_index(self.macro, stations))
+        keep("other_macros", tuple(_station_index(other, stations) for other in self.other_macros))
         self._check_times()
 
     def _check_times(self) -> None:
@@ -132,6 +131,12 @@ class Instance:
         """(users,): each user's time at its fastest station."""
         best: Floats = self.service_time.min(axis=0)
         return best
+
+    @property
+    def is_macro(self) -> Bools:
+        """(stations,): which stations are of the macro tier."""
+        first = () if self.macro is None else (self.macro,)
+        return np.isin(np.arange(self.n_stations), first + self.other_macros)
 
     def describe_station(self, station: int) -> str:
         """The station as messages name it."""
@@ -186,6 +191,12 @@ def _frozen(name: str, values: Any) -> Floats:
         raise InputError(f"{name} must be a rectangular array of real numbers: {error}") from None
     # An array over `bytes` cannot be made writable again.
     return np.frombuffer(array.tobytes(), np.float64).reshape(array.shape)
+
+
+def _station_index(macro: object, stations: int) -> int:
+    if isinstance(macro, bool) or not isinstance(macro, Integral) or not 0 <= int(macro) < stations:
+        raise InputError(f"macro must be a station from 0 to {stations - 1} or None, not {macro!r}")
+    return int(macro)
 
 
 def _describe(kind: str, index: int, names: tuple[str, ...] | None) -> str:

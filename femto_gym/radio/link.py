@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from femto_gym.arrays import Floats
-from femto_gym.errors import check_number, check_positive
+from femto_gym.arrays import Bools, Floats
+from femto_gym.errors import check_name, check_number, check_positive
+from femto_gym.jit import compiled
 from femto_gym.problem.instance import LONGEST_TIME
 
 _NEPERS_PER_DB = math.log(10) / 10
@@ -14,42 +15,81 @@ _NEPERS_PER_DB = math.log(10) / 10
 
 @dataclass(frozen=True, kw_only=True)
 class Radio:
-    """What all links of a network share. Bandwidth and packet size default to Table 2."""
+    """What all links of a network share. The defaults are the paper's, with thermal noise.
+
+    Attributes:
+        spectrum: `"shared"`: every station interferes with every other. `"separate"`: each has a
+            band of `bandwidth_hz` to itself.
+        min_sinr_db: Links under this SINR are forbidden.
+    """
 
     bandwidth_hz: float = 10e6
     packet_bits: float = 8000.0
     noise_dbm_per_hz: float = -174.0
+    noise_figure_db: float = 0.0
+    spectrum: str = "shared"
+    min_sinr_db: float | None = None
 
     def __post_init__(self) -> None:
         check_positive("bandwidth_hz", self.bandwidth_hz)
         check_positive("packet_bits", self.packet_bits)
-        check_number("noise_dbm_per_hz", self.noise_dbm_per_hz)
+        check_number("noise_dbm_per_hz", self.noise_dbm_per_hz, low=-300, high=0)
+        check_number("noise_figure_db", self.noise_figure_db, low=0, high=100)
+        check_name("spectrum", self.spectrum, ("shared", "separate"))
+        if self.min_sinr_db is not None:
+            check_number("min_sinr_db", self.min_sinr_db, low=-300, high=300)
 
     def sinr(self, rx_power_dbm: Floats) -> Floats:
         """Signal over noise and all other stations, eq. (2), for (..., stations, users)."""
-        power = np.exp(rx_power_dbm * _NEPERS_PER_DB)
-        # Stations before plus stations after: total minus own would cancel for a strong signal.
-        disturbance = np.empty_like(power)
-        running = np.full_like(power[..., 0, :], self._noise_mw)
-        for station in range(power.shape[-2]):
-            disturbance[..., station, :] = running
-            running += power[..., station, :]
-        running[...] = 0.0
-        for station in reversed(range(power.shape[-2])):
-            disturbance[..., station, :] += running
-            running += power[..., station, :]
-        power /= disturbance
+        power: Floats = np.multiply(rx_power_dbm, _NEPERS_PER_DB, dtype=np.float64, order="C")
+        np.exp(power, out=power)
+        noise_dbm_per_hz = self.noise_dbm_per_hz + self.noise_figure_db
+        noise = math.exp(noise_dbm_per_hz * _NEPERS_PER_DB) * self.bandwidth_hz
+        if self.spectrum == "separate":
+            return power / noise
+        _divide_by_others(power.reshape(-1, *power.shape[-2:]), noise)
         return power
 
-    def service_time(self, rx_power_dbm: Floats) -> Floats:
-        """t = L / (B log₂(1 + SINR)) in seconds, eq. (1) and (4). Unheard (-inf dBm) gives inf."""
+    def service_time(
+        self, rx_power_dbm: Floats, forbidden: Bools | None = None, *, keep_best: bool = False
+    ) -> Floats:
+        """t = L / (B log₂(1 + SINR)) in seconds, eq. (1) and (4). Unheard (-inf dBm) gives inf.
+
+        Args:
+            forbidden: Links that may not be used. Their stations still interfere.
+            keep_best: Let each user keep its best link even if that is under `min_sinr_db`.
+        """
+        sinr = self.sinr(rx_power_dbm)
+        if forbidden is not None:
+            sinr[forbidden] = 0.0
+        if self.min_sinr_db is not None:
+            floor = math.exp(self.min_sinr_db * _NEPERS_PER_DB)
+            best = sinr.max(axis=-2, keepdims=True) if keep_best else np.inf
+            sinr[sinr < np.minimum(floor, best)] = 0.0
+        time: Floats = np.log1p(sinr, out=sinr)
         with np.errstate(divide="ignore", over="ignore"):
-            time: Floats = (self.packet_bits * math.log(2) / self.bandwidth_hz) / np.log1p(
-                self.sinr(rx_power_dbm)
-            )
+            np.divide(self.packet_bits * math.log(2) / self.bandwidth_hz, time, out=time)
         time[time > LONGEST_TIME] = np.inf
         return time
 
-    @property
-    def _noise_mw(self) -> float:
-        return math.exp(self.noise_dbm_per_hz * _NEPERS_PER_DB) * self.bandwidth_hz
+
+@compiled
+def _divide_by_others(power: Floats, noise: float) -> None:
+    """Divide each power by noise plus the other stations', in place.
+
+    It adds the stations before to those after: total minus own would cancel for a strong signal.
+    """
+    draws, stations, users = power.shape
+    before, after = np.empty((stations, users)), np.empty(users)
+    for draw in range(draws):
+        for user in range(users):
+            before[0, user], after[user] = noise, 0.0
+        for station in range(1, stations):
+            for user in range(users):
+                before[station, user] = before[station - 1, user] + power[draw, station - 1, user]
+        for station in range(stations - 1, -1, -1):
+            row, earlier = power[draw, station], before[station]
+            for user in range(users):
+                own = row[user]
+                row[user] = own / (earlier[user] + after[user])
+                after[user] += own

@@ -56,6 +56,10 @@ class LogDistance:
         check_number("min_distance", self.min_distance, low=1e-6)
 
     def __call__(self, links: Links) -> Floats:
-        log_distance = np.log(np.maximum(links.ground_distance, self.min_distance))
-        loss: Floats = (self.slope_db / math.log(10)) * log_distance + self.intercept_db
-        return loss + self.shadowing_db * links.shadow
+        # In place: allocating temporaries takes longer than the arithmetic.
+        loss: Floats = np.maximum(links.ground_distance, self.min_distance)
+        np.log(loss, out=loss)
+        loss *= self.slope_db / math.log(10)
+        loss += self.intercept_db
+        loss += self.shadowing_db * links.shadow
+        return loss

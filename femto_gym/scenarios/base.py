@@ -7,6 +7,7 @@ import numpy as np
 
 from femto_gym.arrays import Floats, Keys
 from femto_gym.problem.instance import Instance
+from femto_gym.streams import episode_keys
 
 
 @runtime_checkable
@@ -54,3 +55,9 @@ def instance_of(scenario: Scenario, key: int) -> Instance:
     if isinstance(scenario, KeyedScenario):
         return scenario.instance(int(key))
     return scenario.draw(np.random.default_rng(int(key)))
+
+
+def first_instance(scenario: Scenario, seed: int) -> Instance:
+    """The instance that an environment plays after `reset(seed=seed)`."""
+    keys = episode_keys(np.array([seed % 2**64], np.uint64), np.zeros(1, np.uint64))
+    return instance_of(scenario, keys[0])

@@ -1,12 +1,15 @@
 """Scenarios that place stations and users on a plane and compute every link."""
 
+import math
 from abc import abstractmethod
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from femto_gym.arrays import Bools, Floats, Keys
 from femto_gym.errors import InputError, check_count, check_number
+from femto_gym.jit import compiled
 from femto_gym.problem.instance import Instance
 from femto_gym.radio import Links, PathLoss, Radio
 from femto_gym.scenarios.base import KeyedScenario
@@ -22,35 +25,57 @@ class Tier:
     height: float = 0.0
 
     def __post_init__(self) -> None:
-        check_number("power_dbm", self.power_dbm)
+        check_number("power_dbm", self.power_dbm, low=-100, high=150)
         check_number("height", self.height, low=0)
         if not callable(self.path_loss):
             raise InputError(f"path_loss must be a function of Links, not {self.path_loss!r}")
 
+    def loss_db(self, links: Links) -> Floats:
+        """The model's loss, checked, since it may be the user's own."""
+        loss = np.asarray(self.path_loss(links), np.float64)
+        if loss.shape != links.ground_distance.shape or not (loss > -np.inf).all():
+            raise InputError(
+                f"the path-loss model {self.path_loss!r} must return dB, without NaN or -inf, "
+                f"in the shape of links.ground_distance, {links.ground_distance.shape}"
+            )
+        return loss
+
 
 @dataclass(frozen=True, kw_only=True)
-class TwoTierScenario(KeyedScenario):
-    """One macro, station 0, and small cells. Subclasses say where stations and users stand.
+class GeometricScenario(KeyedScenario):
+    """Subclasses say where stations and users stand, and what each user receives.
+
+    A user whose links are all under the radio's SINR floor keeps its best one.
 
     Attributes:
         macro, small_cell: The two kinds of station.
         listing_probability: The chance that a user is on a small cell's list; 1 is open access.
-            The macro serves everyone, and every station interferes whether or not it may serve.
+            A macro serves everyone, and every station interferes whether or not it may serve.
+        fading: Whether each link also has Rayleigh fading, drawn once per instance.
     """
 
     n_users: int = 80
-    n_stations: int = 6
     macro: Tier
     small_cell: Tier
     user_height: float = 0.0
     listing_probability: float = 1.0
+    fading: bool = False
     radio: Radio = field(default_factory=Radio)
+
+    if TYPE_CHECKING:  # A field in some subclasses, and a property in others.
+
+        @property
+        def n_stations(self) -> int: ...
 
     def __post_init__(self) -> None:
         check_count("n_users", self.n_users)
-        check_count("n_stations", self.n_stations)
         check_number("user_height", self.user_height, low=0)
         check_number("listing_probability", self.listing_probability, low=0, high=1)
+
+    @property
+    @abstractmethod
+    def is_macro(self) -> Bools:
+        """(stations,): which stations are of the macro tier."""
 
     @abstractmethod
     def place_stations(self, streams: Streams) -> Floats:
@@ -60,41 +85,50 @@ class TwoTierScenario(KeyedScenario):
     def place_users(self, streams: Streams, station_xy: Floats) -> Floats:
         """(streams, users, 2), in metres."""
 
-    def received_power(
-        self, station_xy: Floats, user_xy: Floats, shadow: Floats, sight: Floats
-    ) -> Floats:
-        """(..., stations, users) in dBm. `shadow` and `sight` are the draws of `Links`."""
-        across = station_xy[..., :, None, 0] - user_xy[..., None, :, 0]
-        along = station_xy[..., :, None, 1] - user_xy[..., None, :, 1]
-        distance = np.sqrt(across * across + along * along)
-        power = np.empty_like(distance)
-        for tier, rows in (
-            (self.macro, np.s_[..., :1, :]),
-            (self.small_cell, np.s_[..., 1:, :]),
-        ):
-            links = Links(distance[rows], tier.height, self.user_height, shadow[rows], sight[rows])
-            power[rows] = tier.power_dbm - tier.path_loss(links)
-        if not (power < np.inf).all():
-            raise InputError("a path-loss model returned NaN or -inf")
-        return power
+    @abstractmethod
+    def power_over(self, links: Links) -> Floats:
+        """(..., stations, users) in dBm, over links whose station height is not yet filled in."""
 
-    def draw_unlisted(self, streams: Streams) -> Bools:
-        """(streams, stations, users): the links that closed access forbids."""
-        unlisted = np.zeros((len(streams), self.n_stations, self.n_users), bool)
-        if self.listing_probability < 1:
-            draws = streams.uniform(self.n_stations - 1, self.n_users)
-            unlisted[:, 1:] = draws >= self.listing_probability
-        return unlisted
+    def draw_power(
+        self, streams: Streams, station_xy: Floats, user_xy: Floats, user_height: Floats | float
+    ) -> Floats:
+        """(streams, stations, users) in dBm, with new shadowing, line of sight and fading."""
+        distance = distances(station_xy, user_xy)
+        shadow, sight = streams.normal(*distance.shape[1:]), streams.uniform(*distance.shape[1:])
+        return self.faded(
+            streams, self.power_over(Links(distance, 0.0, user_height, shadow, sight))
+        )
+
+    def faded(self, streams: Streams, rx_power_dbm: Floats) -> Floats:
+        """The power after Rayleigh fading, if that is on: times an exponential draw of mean 1."""
+        if not self.fading:
+            return rx_power_dbm
+        gain = -np.log1p(-streams.uniform(*rx_power_dbm.shape[-2:]))
+        return rx_power_dbm + 10 * np.log10(np.maximum(gain, 1e-30))
+
+    def draw_unlisted(self, streams: Streams) -> Bools | None:
+        """(streams, stations, users): the links that closed access forbids, if there are any."""
+        if self.listing_probability == 1:
+            return None
+        draws = streams.uniform(self.n_stations, self.n_users)
+        return (draws >= self.listing_probability) & ~self.is_macro[:, None]
+
+    @property
+    def macros(self) -> dict[str, Any]:
+        """`is_macro` as the keywords of `Instance`."""
+        macros = np.flatnonzero(self.is_macro).tolist()
+        return {"macro": macros[0] if macros else None, "other_macros": macros[1:]}
+
+    def describe(self, time: Floats, **details: Any) -> Instance:
+        """An instance of this network, with what the scenario knows of its stations."""
+        return Instance(time, **self.macros, **details)
 
     def _draw(self, keys: Keys) -> tuple[Floats, Floats, Floats, Floats]:
         streams = Streams(keys)
         station_xy = self.place_stations(streams)
         user_xy = self.place_users(streams, station_xy)
-        shape = (self.n_stations, self.n_users)
-        shadow, sight = streams.normal(*shape), streams.uniform(*shape)
-        power = self.received_power(station_xy, user_xy, shadow, sight)
-        time = self.radio.service_time(power)
-        time[self.draw_unlisted(streams)] = np.inf
+        power = self.draw_power(streams, station_xy, user_xy, self.user_height)
+        time = self.radio.service_time(power, self.draw_unlisted(streams), keep_best=True)
         return time, station_xy, user_xy, power
 
     def service_times(self, keys: Keys) -> Floats:
@@ -102,13 +136,63 @@ class TwoTierScenario(KeyedScenario):
 
     def instance(self, key: int) -> Instance:
         time, station_xy, user_xy, power = self._draw(np.array([key], np.uint64))
-        return Instance(
-            time[0], macro=0, station_xy=station_xy[0], user_xy=user_xy[0], rx_power_dbm=power[0]
+        return self.describe(
+            time[0], station_xy=station_xy[0], user_xy=user_xy[0], rx_power_dbm=power[0]
         )
 
 
-def uniform_in_disc(streams: Streams, count: int, radius: float) -> Floats:
-    """(streams, count, 2): points spread evenly over a disc around the origin."""
-    distance = radius * np.sqrt(streams.uniform(count))
-    angle = 2 * np.pi * streams.uniform(count)
-    return np.stack([distance * np.cos(angle), distance * np.sin(angle)], axis=-1)
+@dataclass(frozen=True, kw_only=True)
+class TwoTierScenario(GeometricScenario):
+    """One macro, station 0, and small cells."""
+
+    n_stations: int = 6
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_count("n_stations", self.n_stations)
+
+    @property
+    def is_macro(self) -> Bools:
+        is_first: Bools = np.arange(self.n_stations) == 0
+        return is_first
+
+    def power_over(self, links: Links) -> Floats:
+        power = np.empty_like(links.ground_distance)
+        for tier, rows in ((self.macro, slice(1)), (self.small_cell, slice(1, None))):
+            loss = tier.loss_db(links_of(links, rows, tier.height))
+            np.subtract(tier.power_dbm, loss, out=power[..., rows, :])
+        return power
+
+
+def distances(station_xy: Floats, user_xy: Floats) -> Floats:
+    """(draws, stations, users), from (draws, stations, 2) and (draws, users, 2)."""
+    return _distances(np.array(station_xy, order="C"), np.array(user_xy, order="C"))
+
+
+@compiled
+def _distances(station_xy: Floats, user_xy: Floats) -> Floats:
+    distance = np.empty((len(station_xy), station_xy.shape[1], user_xy.shape[1]))
+    for draw in range(distance.shape[0]):
+        for station in range(distance.shape[1]):
+            x, y = station_xy[draw, station, 0], station_xy[draw, station, 1]
+            for user in range(distance.shape[2]):
+                across, along = user_xy[draw, user, 0] - x, user_xy[draw, user, 1] - y
+                distance[draw, station, user] = math.sqrt(across * across + along * along)
+    return distance
+
+
+def links_of(links: Links, stations: slice | Bools, height: Floats | float) -> Links:
+    """The links of some of the stations, with their heights."""
+    return replace(
+        links,
+        ground_distance=links.ground_distance[..., stations, :],
+        station_height=height,
+        shadow=links.shadow[..., stations, :],
+        sight=links.sight[..., stations, :],
+    )
+
+
+def uniform_in_disc(streams: Streams, count: int, radius: float, inner: float = 0.0) -> Floats:
+    """(streams, count, 2): points spread evenly from `inner` to `radius` around the origin."""
+    distance = np.sqrt(inner**2 + (radius**2 - inner**2) * streams.uniform(count))
+    return streams.direction(count) * distance[..., None]

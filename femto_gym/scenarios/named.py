@@ -5,11 +5,15 @@ from typing import Any
 
 from femto_gym.errors import InputError, check_name
 from femto_gym.scenarios.base import Scenario
+from femto_gym.scenarios.correlated import JobCorrelatedScenario
+from femto_gym.scenarios.hetnet import HetNetScenario
 from femto_gym.scenarios.paper import PaperScenario
 
 SCENARIOS: dict[str, Scenario] = {
     "paper-open": PaperScenario(),
     "paper-closed": PaperScenario(listing_probability=0.8),
+    "3gpp-hetnet": HetNetScenario(),
+    "job-correlated": JobCorrelatedScenario(),
 }
 
 

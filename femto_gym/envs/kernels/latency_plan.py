@@ -7,8 +7,9 @@ their shares towards their cheapest links, and each shift updates the costs of t
 
 import numpy as np
 
-from femto_gym.envs.kernels.state import COST, EXPECTED, FORBIDDEN, PRICE, Board, Plan
+from femto_gym.envs.kernels.state import EXPECTED, GIVE, OWN_COST, OWN_TIME, PRICE, Board, Plan
 from femto_gym.jit import vector_part
+from femto_gym.lanes import LANES, least, load, splat, store, total
 
 _FIRST_SWEEPS = 4
 _TURNS = 4  # waiting users that respond to each placement
@@ -21,11 +22,10 @@ def start_latency_plan(board: Board, plan: Plan, row: int) -> None:
     """Add the users one by one, then let them settle."""
     size = board.size[row]
     for station in range(plan.time.shape[1]):
-        for user in range(size):
-            plan.share[row, station, user] = 0
-            plan.work[row, station, user] = plan.time[row, station, user]
+        for user in range(plan.time.shape[2]):
+            plan.cost[row, station, user] = plan.time[row, station, user]
     plan.estimate[row] = 0.0
-    for _ in range(_FIRST_SWEEPS):
+    for _ in range(int(plan.P[20])):
         for user in range(size):
             _respond(board, plan, row, user)
 
@@ -36,56 +36,61 @@ def update_latency_plan(board: Board, plan: Plan, row: int) -> None:
     current, size, stations = board.cursor[row], board.size[row], plan.time.shape[1]
     if current > 0:
         for station in range(stations):
-            taken = station == board.chosen[row, current - 1]
-            _set_share(board, plan, row, station, current - 1, 1.0 if taken else 0.0)
+            share = 1.0 if station == board.chosen[row, current - 1] else 0.0
+            time = plan.station[row, OWN_TIME, station]
+            _set_share(board, plan, row, station, current - 1, time, share)
     waiting = size - current - 1
-    for turn in range(min(_TURNS, waiting)):
-        _respond(board, plan, row, current + 1 + (current * (_TURNS - 1) + turn) % waiting)
-    _respond(board, plan, row, current)
+    turns = min(int(plan.P[21]), waiting)
+    for turn in range(turns + 1):
+        later = 1 + (current * (int(plan.P[21]) - 1) + turn) % waiting if turn < turns else 0
+        _respond(board, plan, row, current + later)
 
     for station in range(stations):
-        time, share = plan.time[row, station, current:size], plan.share[row, station, current:size]
-        expected = np.float32(0)
-        for user in range(len(time)):
-            expected += share[user] * time[user]
-        plan.station[row, EXPECTED, station] = board.load[row, station] / plan.unit[row] + expected
-        plan.station[row, COST, station] = plan.work[row, station, current]
-        plan.station[row, PRICE, station] = plan.work[row, station, current] / time[0]
+        expected = splat(0)
+        for user in range(current // LANES * LANES, size, LANES):
+            link = (row, station, user)
+            expected = expected + load(plan.share, link) * load(plan.time, link)
+        placed = board.load[row, station] / plan.unit[row]
+        cost = plan.cost[row, station, current]
+        plan.station[row, EXPECTED, station] = placed + total(expected)
+        plan.station[row, OWN_COST, station] = 4 * cost / plan.best[row, current]
+        plan.station[row, PRICE, station] = cost / plan.time[row, station, current]
 
 
 @vector_part
 def _respond(board: Board, plan: Plan, row: int, user: int) -> None:
     stations = plan.time.shape[1]
-    cheapest = FORBIDDEN
+    cheapest = np.inf
     for station in range(stations):
-        cheapest = min(cheapest, plan.work[row, station, user])
-    slope = 1 / (_SOFTNESS * plan.best[row, user])
-    appeal = plan.station[row, COST]  # free until the step's end
-    total = 0.0
+        cheapest = min(cheapest, plan.cost[row, station, user])
+    slope = 1 / (plan.P[19] * plan.best[row, user])
+    appeal = plan.station[row, GIVE]  # which this plan does not otherwise use
+    appeals = 0.0
     for station in range(stations):
-        appeal[station] = max(1 - (plan.work[row, station, user] - cheapest) * slope, 0.0) ** 3
-        total += appeal[station]
+        appeal[station] = max(1 - (plan.cost[row, station, user] - cheapest) * slope, 0.0) ** 3
+        appeals += appeal[station]
     # All of a user's shares move or none does, so that they always add up to 1.
     change = 0.0
     for station in range(stations):
-        appeal[station] /= total
+        appeal[station] /= appeals
         change += abs(appeal[station] - plan.share[row, station, user])
     if change > _NEGLIGIBLE:
         for station in range(stations):
-            if appeal[station] != plan.share[row, station, user]:
-                _set_share(board, plan, row, station, user, appeal[station])
+            time = plan.time[row, station, user]
+            _set_share(board, plan, row, station, user, time, appeal[station])
 
 
 @vector_part
-def _set_share(board: Board, plan: Plan, row: int, station: int, user: int, share: float) -> None:
+def _set_share(
+    board: Board, plan: Plan, row: int, station: int, user: int, time: float, share: float
+) -> None:
     change = np.float32(share) - plan.share[row, station, user]
     if change == 0:
         return
     plan.share[row, station, user] = share
-    own_time, own_cost = plan.time[row, station, user], plan.work[row, station, user]
+    own_cost = plan.cost[row, station, user]
     plan.estimate[row] += change * own_cost / board.size[row]
-    time = plan.time[row, station, board.cursor[row] : board.size[row]]
-    cost = plan.work[row, station, board.cursor[row] : board.size[row]]
-    for other in range(len(time)):
-        cost[other] += change * min(own_time, time[other])
-    plan.work[row, station, user] = own_cost  # A user does not wait for itself.
+    for other in range(board.cursor[row] // LANES * LANES, board.size[row], LANES):
+        link = (row, station, other)
+        store(plan.cost, link, load(plan.cost, link) + change * least(load(plan.time, link), time))
+    plan.cost[row, station, user] = own_cost  # A user does not wait for itself.

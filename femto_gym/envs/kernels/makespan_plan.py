@@ -1,118 +1,157 @@
 """Station prices for the makespan, without an LP solver.
 
-Each waiting user spreads over the stations in proportion to (price · time)⁻⁸, a smooth form of the
-choice that LP (8) makes. Damped Newton steps then move the prices until the loads level out. One
-placement changes little, so a few passes per step keep up.
+The waiting users spread over the stations by a soft minimum of their links' costs, as in belief
+propagation. A link costs price · time, as in the dual of LP (8), plus two things that the LP cannot
+see: time² over the variance of the station's other load, since a large user fits only where others
+can make way, and a barrier beyond the station's room. Damped Newton steps move the prices until
+every station's expected load plus a slack, which is smaller the dearer the station, meets one level.
 """
-
-import math
 
 import numpy as np
 
 from femto_gym.envs.kernels.state import (
-    COST,
-    ELASTICITY,
     EXPECTED,
     FORBIDDEN,
-    LOG_APPEAL,
+    GIVE,
+    LONGEST,
+    OWN_COST,
     PRICE,
+    ROOM,
+    VARIANCE,
     Board,
     Plan,
 )
 from femto_gym.jit import vector_part
-
-_FIRST_PASSES = 24
-_PASSES = 3
-_DAMPING = 0.7
-_LONGEST_MOVE = 3.0  # in log appeal, where appeal is price⁻⁸
-_APPEAL_RANGE = 18.0  # so prices differ by a factor of at most e^(2 · 18 / 8) = 90
-_PULL = 0.01  # towards equal prices, so that they stay defined when few users wait
+from femto_gym.lanes import LANES, at_most, least, load, most, splat, store, total
 
 
 @vector_part
 def start_makespan_plan(board: Board, plan: Plan, row: int) -> None:
-    """Weigh the links, and find the first prices."""
-    size = board.size[row]
-    best = plan.best[row, :size]
+    """Find the first prices."""
     for station in range(plan.time.shape[1]):
-        time, weight = plan.time[row, station, :size], plan.work[row, station, :size]
-        for user in range(len(time)):
-            ratio = max(best[user] / time[user], np.float32(1 / 256))
-            ratio *= ratio
-            ratio *= ratio
-            weight[user] = ratio * ratio if time[user] < np.float32(FORBIDDEN) else np.float32(0)
-        plan.station[row, LOG_APPEAL, station] = 0.0
-    plan.estimate[row] = FORBIDDEN
-    for _ in range(_FIRST_PASSES):
-        _reprice(board, plan, row)
+        plan.station[row, PRICE, station] = plan.P[0]
+        plan.station[row, VARIANCE, station] = FORBIDDEN
+        plan.station[row, ROOM, station] = LONGEST
+    for done in range(int(plan.P[15])):
+        _reprice(board, plan, row, plan.P[5] if done else 1.0, min(done / plan.P[23], 1.0))
 
 
 @vector_part
 def update_makespan_plan(board: Board, plan: Plan, row: int) -> None:
     """Follow the last placement, and price the current user's links."""
-    for _ in range(_PASSES):
-        _reprice(board, plan, row)
+    current = board.cursor[row]
+    for done in range(int(plan.P[17])):
+        overshoot = _reprice(board, plan, row, plan.P[5], 1.0)
+        if overshoot < 0:
+            break
+        surest, contested = 0.0, 0
+        for station in range(plan.time.shape[1]):
+            surest = max(surest, plan.share[row, station, current])
+            contested += (
+                plan.station[row, PRICE, station] * plan.time[row, station, current]
+                < plan.P[25] * plan.P[0] * plan.best[row, current]
+            )
+        if surest > plan.P[18] and (overshoot < plan.P[24] or contested < 2):
+            break
     for station in range(plan.time.shape[1]):
-        time = plan.time[row, station, board.cursor[row]]
-        plan.station[row, COST, station] = plan.station[row, PRICE, station] * time
+        plan.station[row, OWN_COST, station] = plan.cost[row, station, current]
 
 
 @vector_part
-def _reprice(board: Board, plan: Plan, row: int) -> None:
-    """Share the waiting users out at the present prices, then take one Newton step."""
-    first, size, stations = board.cursor[row], board.size[row], plan.time.shape[1]
-    table = plan.station[row]
+def _reprice(board: Board, plan: Plan, row: int, inertia: float, ramp: float) -> float:
+    P = plan.P
+    K, ons, slk, damp, v0, onc, al, bar, vs, sat, h0, marg, hs, pw = (
+        P[0],
+        P[1],
+        P[2],
+        P[3],
+        P[4],
+        P[6],
+        P[7],
+        P[8],
+        P[9],
+        P[10],
+        P[11],
+        P[12],
+        P[13],
+        P[14],
+    )
+    ons *= ramp
+    stations, table = plan.time.shape[1], plan.station[row]
+    for station in range(stations):
+        for first in range(0, 3 * LANES, LANES):
+            store(plan.sums, (row, station, first), 0)
+    for user in range(board.cursor[row] // LANES * LANES, board.size[row], LANES):
+        sharpness = 1 / (1 + al * load(plan.best, (row, user)))
+        cheapest = splat(np.inf)
+        for station in range(stations):
+            time, share = (
+                load(plan.time, (row, station, user)),
+                load(plan.share, (row, station, user)),
+            )
+            square = time * time
+            others = table[VARIANCE, station] + square * (v0 - onc * share * (1 - share))
+            cost = table[PRICE, station] * time + (ons - ons * pw * share) * square / most(
+                others, 1e-3
+            )
+            cost = sharpness * (cost + bar * most(time - table[ROOM, station], 0))
+            store(plan.cost, (row, station, user), cost)
+            cheapest = least(cheapest, cost)
+        weights = splat(0)
+        for station in range(stations):
+            weight = most(1 + (cheapest - load(plan.cost, (row, station, user))) * 0.125, 0)
+            weight = weight * weight
+            weight = weight * weight
+            weight = weight * weight
+            store(plan.sums, (row, station, 3 * LANES), weight)
+            weights = weights + weight
+        scale = inertia / weights
+        for station in range(stations):
+            time, share = (
+                load(plan.time, (row, station, user)),
+                load(plan.share, (row, station, user)),
+            )
+            share = share * (1 - inertia) + load(plan.sums, (row, station, 3 * LANES)) * scale
+            share = share * at_most(1e-6, share)
+            store(plan.share, (row, station, user), share)
+            part = share * time
+            variance = part * (time - part)
+            store(plan.sums, (row, station, 0), load(plan.sums, (row, station, 0)) + part)
+            store(
+                plan.sums, (row, station, LANES), load(plan.sums, (row, station, LANES)) + variance
+            )
+            give = load(plan.sums, (row, station, 2 * LANES)) + variance * sharpness
+            store(plan.sums, (row, station, 2 * LANES), give)
+
+    level = weights_sum = peak = priced_load = prices = used = highest = 0.0
     per_second = 1 / plan.unit[row]
-    grain = np.float64(plan.best[row, first])
-
-    total = plan.spare[row, first:size]
-    total[:] = 0
     for station in range(stations):
-        root = math.exp(table[LOG_APPEAL, station] / 8)
-        table[PRICE, station] = 1 / root
-        appeal = np.float32(((root * root) ** 2) ** 2)
-        # A link fades out as it outgrows the station's room, which LP (8) cannot see.
-        room = np.float32(plan.estimate[row] + 0.5 * grain - board.load[row, station] * per_second)
-        time, weight = plan.time[row, station, first:size], plan.work[row, station, first:size]
-        share = plan.share[row, station, first:size]
-        for user in range(len(total)):
-            fit = min(max(room / time[user], np.float32(0.4)), np.float32(1))
-            fit *= fit
-            fit *= fit
-            share[user] = appeal * weight[user] * fit * fit
-            total[user] += share[user]
-    for user in range(len(total)):
-        total[user] = np.float32(1) / total[user]
-
-    level = give = priced_load = prices = peak = 0.0
+        placed, price = board.load[row, station] * per_second, table[PRICE, station]
+        slack = 1 / price
+        table[EXPECTED, station] = expected = placed + total(load(plan.sums, (row, station, 0)))
+        table[VARIANCE, station] = total(load(plan.sums, (row, station, LANES))) + (vs * slack) ** 2
+        give = max(total(load(plan.sums, (row, station, 2 * LANES))), 0.0) * price + hs * slack + h0
+        table[GIVE, station] = give
+        table[ROOM, station] = -placed
+        peak, highest = max(peak, placed), max(highest, expected)
+        if expected > 0:
+            level += price * give * (expected + slk * slack)
+            weights_sum += price * give
+            priced_load += price * expected
+            prices += price
+            used += 1
+    level /= weights_sum
+    plan.estimate[row] = max(priced_load / prices + P[22] * (highest - priced_load / prices), peak)
+    priced, prices = prices, 0.0
     for station in range(stations):
-        time, share = plan.time[row, station, first:size], plan.share[row, station, first:size]
-        expected = elasticity = np.float32(0)
-        for user in range(len(total)):
-            share[user] *= total[user]
-            part = share[user] * time[user]
-            expected += part
-            elasticity += part * (np.float32(1) - share[user])
-        placed = board.load[row, station] * per_second
-        load = placed + expected
-        table[EXPECTED, station] = load
-        table[ELASTICITY, station] = max(elasticity, 0.0)
-        # Stations that cannot trade users have no say in the level at which the others meet.
-        say = (table[ELASTICITY, station] + 1e-6 * min(load, grain)) * table[PRICE, station]
-        level += say * load
-        give += say
-        if load > 0:
-            priced_load += table[PRICE, station] * load
-            prices += table[PRICE, station]
-        peak = max(peak, placed)
-    level /= give
-    plan.estimate[row] = max(priced_load / prices, peak)
-
-    pull = _PULL * grain
+        price = table[PRICE, station]
+        excess = table[EXPECTED, station] + slk / price - level
+        rest = table[GIVE, station] + sat * abs(excess)
+        price *= (rest + damp * max(excess, 0.0)) / (rest - damp * min(excess, 0.0))
+        table[PRICE, station] = price = min(max(price, 1e-3), 1e4)
+        table[ROOM, station] += max(level - marg, peak)
+        if table[EXPECTED, station] > 0:
+            prices += price
     for station in range(stations):
-        log_appeal = table[LOG_APPEAL, station]
-        move = (level - table[EXPECTED, station] - pull * log_appeal) / (
-            table[ELASTICITY, station] + pull
-        )
-        log_appeal += _DAMPING * move / (1 + abs(move) / _LONGEST_MOVE)
-        table[LOG_APPEAL, station] = min(max(log_appeal, -_APPEAL_RANGE), _APPEAL_RANGE)
+        table[PRICE, station] *= K * used / prices
+    return -1.0 if highest <= peak + 1e-3 else highest - priced_load / priced

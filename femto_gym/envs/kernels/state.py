@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from femto_gym.arrays import Bools, Floats, Floats32, Ints
+from femto_gym.lanes import LANES
 
 
 class Rules(NamedTuple):
@@ -41,23 +42,57 @@ class Board(NamedTuple):
 
 
 class Plan(NamedTuple):
-    """A fractional assignment of the waiting users. Times are multiples of `unit`."""
+    """A fractional assignment of the waiting users. Times are multiples of `unit`.
 
-    unit: Floats  # (B,): the users' mean best time in seconds
+    The user axis is padded to whole lanes. A user that is placed or absent has times of 0.
+    """
+
+    unit: Floats  # (B,): the users' median best time in seconds
     time: Floats32  # (B, M, N)
     best: Floats32  # (B, N)
     share: Floats32  # (B, M, N)
-    work: Floats32  # (B, M, N): a link's weight (makespan) or marginal cost (latency)
-    spare: Floats32  # (B, N): scratch
-    station: Floats  # (B, 5, M): a row for each of the constants below
+    cost: Floats32  # (B, M, N)
+    station: Floats32  # (B, 7, M): a row for each of the constants below
+    sums: Floats32  # (B, M, 4 · LANES): scratch
     estimate: Floats  # (B,): the final objective under the plan
+    P: Floats
 
 
-# Rows of `Plan.station`. COST is the priced cost of the current user's link.
-PRICE, COST, EXPECTED, ELASTICITY, LOG_APPEAL = range(5)
+# Rows of `Plan.station`. OWN_TIME and OWN_COST are those of the current user's links.
+PRICE, EXPECTED, VARIANCE, ROOM, GIVE, OWN_TIME, OWN_COST = range(7)
+PARAMS = np.array(
+    [
+        2.1,
+        1.95,
+        1.7,
+        4.5,
+        0.03,
+        0.33,
+        1,
+        0.32,
+        30,
+        2.5,
+        2,
+        0.02,
+        0.25,
+        7.5,
+        1.96,
+        24,
+        1,
+        8,
+        0.97,
+        3,
+        3,
+        2,
+        0.4,
+        20,
+        0.28,
+        4,
+    ]
+)
 
-# `Plan.time` is clipped to this range, far inside that of float32. Forbidden links lie beyond it.
-SHORTEST, LONGEST, FORBIDDEN = 1e-9, 1e9, 1e15
+# `Plan.time` is clipped to this range, so that even its square stays far inside that of float32.
+SHORTEST, LONGEST, FORBIDDEN = 1e-6, 1e7, 1e12
 
 
 def new_board(episodes: int, stations: int, users: int, features: int) -> Board:
@@ -83,13 +118,15 @@ def new_board(episodes: int, stations: int, users: int, features: int) -> Board:
 
 def new_plan(episodes: int, stations: int, users: int) -> Plan:
     """An empty plan."""
+    padded = ((users + 1) // LANES + 1) * LANES  # Features look two users ahead.
     return Plan(
         unit=np.ones(episodes),
-        time=np.zeros((episodes, stations, users), np.float32),
-        best=np.zeros((episodes, users), np.float32),
-        share=np.zeros((episodes, stations, users), np.float32),
-        work=np.zeros((episodes, stations, users), np.float32),
-        spare=np.zeros((episodes, users), np.float32),
-        station=np.zeros((episodes, 5, stations)),
+        time=np.zeros((episodes, stations, padded), np.float32),
+        best=np.zeros((episodes, padded), np.float32),
+        share=np.zeros((episodes, stations, padded), np.float32),
+        cost=np.zeros((episodes, stations, padded), np.float32),
+        station=np.zeros((episodes, 7, stations), np.float32),
+        sums=np.zeros((episodes, stations, 4 * LANES), np.float32),
         estimate=np.zeros(episodes),
+        P=PARAMS,
     )

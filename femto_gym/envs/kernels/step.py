@@ -6,7 +6,7 @@ from femto_gym.arrays import Floats, Ints
 from femto_gym.envs.kernels.features import USERS, squash, write_local, write_lookahead
 from femto_gym.envs.kernels.latency_plan import start_latency_plan, update_latency_plan
 from femto_gym.envs.kernels.makespan_plan import start_makespan_plan, update_makespan_plan
-from femto_gym.envs.kernels.state import FORBIDDEN, LONGEST, SHORTEST, Board, Plan, Rules
+from femto_gym.envs.kernels.state import FORBIDDEN, LONGEST, OWN_TIME, SHORTEST, Board, Plan, Rules
 from femto_gym.jit import kernel, part
 
 
@@ -119,6 +119,11 @@ def _observe(rules: Rules, board: Board, plan: Plan, row: int) -> None:
             update_makespan_plan(board, plan, row)
         else:
             update_latency_plan(board, plan, row)
+        # From here on, the plan's times are those of the users after the current one.
+        plan.best[row, current] = 0
+        for station in range(len(time)):
+            plan.station[row, OWN_TIME, station] = plan.time[row, station, current]
+            plan.time[row, station, current] = 0
     if rules.lookahead:
         write_lookahead(board, plan, row)
     squash(board, row)
@@ -127,11 +132,14 @@ def _observe(rules: Rules, board: Board, plan: Plan, row: int) -> None:
 @part
 def _scale_times(board: Board, plan: Plan, row: int) -> None:
     per_second = 1 / plan.unit[row]
-    for user in range(board.size[row]):
+    for user in range(plan.time.shape[2]):
         best = FORBIDDEN
         for station in range(plan.time.shape[1]):
-            time = board.time[row, user, station]
-            time = min(max(time * per_second, SHORTEST), LONGEST) if time < np.inf else FORBIDDEN
+            time = 0.0
+            if user < board.size[row]:
+                time = board.time[row, user, station] * per_second
+                time = min(max(time, SHORTEST), LONGEST) if time < np.inf else FORBIDDEN
             plan.time[row, station, user] = time
+            plan.share[row, station, user] = 0
             best = min(best, time)
         plan.best[row, user] = best

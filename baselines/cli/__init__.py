@@ -1,0 +1,53 @@
+"""The `femto-gym` command."""
+
+import logging
+import sys
+from collections.abc import Sequence
+
+import typer
+
+from baselines.cli.compare import compare
+from baselines.cli.render import render
+from baselines.cli.reproduce import reproduce
+from baselines.cli.solve import solve
+from baselines.cli.train import train
+from femto_gym.errors import InputError
+
+app = typer.Typer(
+    help="Cell association in two-tier networks.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode="markdown",
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for _command in (train, compare, solve, reproduce, render):
+    app.command()(_command)
+
+
+class _Notes(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        prefix = "warning: " if record.levelno >= logging.WARNING else ""
+        print(prefix + _printable(record.getMessage()), file=sys.stderr)
+
+
+def _printable(text: str) -> str:
+    """A file's control characters must not reach the terminal."""
+    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run a command and exit. A user's mistake gets one message and the status 2."""
+    log, notes = logging.getLogger("femto_gym"), _Notes()
+    level = log.level
+    log.addHandler(notes)
+    log.setLevel(logging.INFO)
+    arguments = list(sys.argv[1:] if arguments is None else arguments)
+    try:
+        app(arguments, prog_name="femto-gym", obj=arguments)
+    except (InputError, OSError) as error:
+        print(f"error: {_printable(str(error))}", file=sys.stderr)
+        sys.exit(2)
+    finally:
+        log.removeHandler(notes)
+        log.setLevel(level)

@@ -1,0 +1,110 @@
+"""`femto-gym compare`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from baselines.cli.motion import Motion
+from baselines.cli.network import Network, flag
+from baselines.cli.options import (
+    METHOD_HELP,
+    Jobs,
+    Objective,
+    Observation,
+    Seed,
+    UserOrder,
+    with_groups,
+)
+from baselines.cli.terminal import progress_bar, say, show
+from baselines.methods import PAPER_METHODS
+from femto_gym.envs.episodes import Task
+from femto_gym.errors import InputError
+from femto_gym.files.atomic import new_folder
+from femto_gym.suites import SUITES
+
+if TYPE_CHECKING:
+    from baselines.study.evaluation import Result, Study
+
+MOBILE_METHODS = ("selfish", "greedy", "hysteresis", "marginal", "optimal")
+
+_HELP = f"{METHOD_HELP} Also module:function, and LABEL=METHOD; those of one label are pooled. Repeat it, or list names with commas."
+
+
+@with_groups
+def compare(
+    network: Network,
+    motion: Motion,
+    method: Annotated[
+        list[str] | None, typer.Option("--method", "--methods", "-m", help=_HELP)
+    ] = None,
+    suite: Annotated[str | None, typer.Option(help=", ".join(SUITES))] = None,
+    objective: Objective = Task.objective,
+    n_instances: Annotated[
+        int | None, typer.Option(help="Instances or episodes. Default: 100.")
+    ] = None,
+    observation: Observation = Task.observation,
+    user_order: UserOrder = Task.user_order,
+    against: Annotated[
+        str | None, typer.Option(help="The label for paired figures. Default: the first.")
+    ] = None,
+    held_out: Annotated[
+        bool, typer.Option("--held-out", help="Only the users of a file that train keeps out.")
+    ] = False,
+    seed: Seed = 0,
+    time_limit: Annotated[
+        float, typer.Option(help="Seconds per instance to prove an optimum.")
+    ] = 20.0,
+    jobs: Jobs = 1,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler.")
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(help="A new folder, or that of a comparison to resume.")
+    ] = None,
+) -> None:
+    """Compare methods on the same instances, and write tables, figures and a report."""
+    from baselines.study.entrants import enter, labelled
+    from baselines.study.evaluation import Study
+    from baselines.study.sources import scenario_source, suite_source
+    from baselines.study.tables import paired_grid, summary_grid
+
+    task = Task(objective, observation, user_order)
+    usual = (*MOBILE_METHODS, "agent") if motion.mobile else (*PAPER_METHODS, "search", "agent")
+    entrants = enter(labelled(method or usual), objective)
+    if suite is None:
+        scenario, dynamics = motion.load(network)
+        scenario = network.split(scenario)[1] if held_out else scenario
+        count = 100 if n_instances is None else n_instances
+        source = scenario_source(scenario, count, seed, dynamics, name=network.name)
+    elif network.given or motion != Motion():
+        raise InputError(
+            f"a suite is fixed, so {flag(min(network.given or ['mobile']))} does not apply"
+        )
+    else:
+        source = suite_source(suite).first(n_instances)
+    study = Study(source, task, entrants, against, seed, time_limit)
+    folder = out or new_folder(None, "results/compare")
+    result = run_study(study, jobs, scheduler, folder, f"add --out {folder} to resume")
+    show(summary_grid(result.title, result.summary))
+    if (paired := paired_grid(result.summary)).rows:
+        show(paired)
+    say(f"Tables and figures are in {folder}; open {folder / 'report.html'}")
+
+
+def run_study(
+    study: "Study", jobs: int, scheduler: str | None, folder: Path, hint: str
+) -> "Result":
+    """Run a comparison under a progress bar, and write its outputs."""
+    from baselines.study.report import write_outputs
+
+    try:
+        with progress_bar() as update:
+            result = study.run(
+                jobs, scheduler, folder, lambda done, total: update("comparing", done, total)
+            )
+    except KeyboardInterrupt:
+        say(f"Stopped. The finished rows are kept; {hint}")
+        raise typer.Exit(130) from None
+    write_outputs(result, folder)
+    return result

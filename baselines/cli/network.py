@@ -1,0 +1,223 @@
+"""The options that say which network a command runs on."""
+
+from dataclasses import dataclass, fields, replace
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from baselines.learned.mixture import Mixture
+from femto_gym.errors import InputError, check_name
+from femto_gym.files import TableFormat
+from femto_gym.problem.instance import Instance
+from femto_gym.radio import Radio
+from femto_gym.scenarios import (
+    Scenario,
+    UserPool,
+    from_rx_power,
+    from_service_times,
+    from_sites,
+    make_scenario,
+)
+from femto_gym.scenarios.base import first_instance
+from femto_gym.scenarios.named import SCENARIOS
+from femto_gym.scenarios.sites import PATH_LOSS_MODELS
+
+_network = partial(typer.Option, rich_help_panel="Network", show_default=False)
+_file = partial(typer.Option, rich_help_panel="Reading files", show_default=False)
+_radio = partial(typer.Option, rich_help_panel="Radio", show_default=False)
+
+_RADIO = ("bandwidth_hz", "packet_bits", "noise_figure_db", "spectrum", "min_sinr_db")
+_TABLE = ("header", "delimiter", "decimal", "encoding", "sheet")
+_FILE = (*_TABLE, "missing", "macro", "n_users")
+
+# The options that apply to each source.
+_APPLIES = {
+    "scenario": (*_RADIO, "n_users", "n_stations", "fading"),
+    "service_times": (*_FILE, "columns", "transpose", "time_unit", "variable"),
+    "rx_power": (
+        *_FILE,
+        *_RADIO,
+        "columns",
+        "user_column",
+        "cell_columns",
+        "value_column",
+        "combine",
+    ),
+    "stations": (*_FILE, *_RADIO, "users", "path_loss", "fading", "area", "coordinates"),
+}
+
+
+@dataclass(frozen=True)
+class Network:
+    """None, or False, means that an option was not given."""
+
+    scenario: Annotated[
+        str | None, _network(help=f"{', '.join(SCENARIOS)} or mixture. Default: paper-open.")
+    ] = None
+    service_times: Annotated[
+        str | None,
+        _network(
+            metavar="FILE",
+            help="Times, a row per user: CSV, xlsx, npy, npz, mat or the R||Cmax format.",
+        ),
+    ] = None
+    rx_power: Annotated[
+        str | None,
+        _network(
+            metavar="FILE", help="Received power in dBm: a row per user, or per user and cell."
+        ),
+    ] = None
+    stations: Annotated[
+        str | None, _network(metavar="FILE", help="Sites, in degrees or metres.")
+    ] = None
+    users: Annotated[
+        str | None,
+        _network(metavar="FILE", help="Users' positions; without them, users are drawn."),
+    ] = None
+    n_users: Annotated[
+        int | None, _network(help="Users per instance. Default: 80, or 30 if they move.")
+    ] = None
+    n_stations: Annotated[
+        int | None, _network(help="Stations of a named scenario. Default: 6.")
+    ] = None
+
+    columns: Annotated[
+        list[str] | None,
+        _file(metavar="GLOB", help="The stations' columns; !GLOB leaves some out."),
+    ] = None
+    missing: Annotated[
+        list[str] | None, _file(metavar="VALUE", help="What marks an unheard or forbidden link.")
+    ] = None
+    macro: Annotated[str | None, _file(help="The macro's name or index, or none.")] = None
+    transpose: Annotated[bool, _file("--transpose", help="The times have a row per station.")] = (
+        False
+    )
+    time_unit: Annotated[
+        str | None, _file(help="s (default), ms, us or ns, where no header says.")
+    ] = None
+    variable: Annotated[str | None, _file(help="Which matrix of a npz or mat file.")] = None
+    user_column: Annotated[str | None, _file(help="Long table: the user's column.")] = None
+    cell_columns: Annotated[
+        list[str] | None, _file(help="Long table: the columns that name a cell, with commas.")
+    ] = None
+    value_column: Annotated[str | None, _file(help="Long table: the signal's column.")] = None
+    combine: Annotated[
+        str | None, _file(help="Repeated readings: mean (in mW; default), median or max.")
+    ] = None
+    area: Annotated[str | None, _file(help="Crop sites and users: LAT,LON,LAT,LON or X,Y,X,Y.")] = (
+        None
+    )
+    coordinates: Annotated[
+        str | None, _file(help="latlon, lonlat or xy, where no header says.")
+    ] = None
+    header: Annotated[
+        bool | None, _file("--header/--no-header", help="Whether columns have names.")
+    ] = None
+    delimiter: Annotated[str | None, _file(help="One character, tab or space.")] = None
+    decimal: Annotated[str | None, _file(help="The decimal mark: . or ,")] = None
+    encoding: Annotated[str | None, _file(help="Such as cp1251.")] = None
+    sheet: Annotated[str | None, _file(help="The sheet of a workbook.")] = None
+
+    path_loss: Annotated[
+        str | None, _radio(help=f"For sites: {', '.join(PATH_LOSS_MODELS)}. Default: urban.")
+    ] = None
+    bandwidth_hz: Annotated[float | None, _radio("--bandwidth", help="In Hz.")] = None
+    packet_bits: Annotated[float | None, _radio(help="Default: 8000.")] = None
+    noise_figure_db: Annotated[float | None, _radio("--noise-figure", help="In dB.")] = None
+    spectrum: Annotated[
+        str | None, _radio(help="shared (default) or separate: a band per station.")
+    ] = None
+    min_sinr_db: Annotated[
+        float | None, _radio("--min-sinr", help="Forbid links under this many dB.")
+    ] = None
+    fading: Annotated[bool, _radio("--fading", help="Add Rayleigh fading.")] = False
+
+    @property
+    def given(self) -> dict[str, Any]:
+        """The options that were set."""
+        values = {field.name: (getattr(self, field.name), field.default) for field in fields(self)}
+        return {name: value for name, (value, default) in values.items() if value is not default}
+
+    @property
+    def name(self) -> str:
+        """For titles."""
+        return Path(self.given.get(self._source, "paper-open")).name
+
+    @property
+    def _source(self) -> str:
+        sources = [name for name in _APPLIES if name in self.given] or ["scenario"]
+        if len(sources) > 1:
+            raise InputError(f"give only one of {' and '.join(map(flag, sources))}")
+        if stray := self.given.keys() - {sources[0], *_APPLIES[sources[0]]}:
+            option = min(stray)
+            owners = [flag(source) for source in _APPLIES if option in _APPLIES[source]]
+            raise InputError(f"{flag(option)} applies only with {' or '.join(owners)}")
+        return sources[0]
+
+    def absolute(self) -> "Network":
+        """With paths that hold from any folder."""
+        files = self.given.keys() & {"service_times", "rx_power", "stations", "users"}
+        paths: Any = {name: str(Path(self.given[name]).resolve()) for name in files}
+        return replace(self, **paths)
+
+    def load(self, seed: int = 0, usual_users: int | None = None) -> Scenario:
+        """Read the files, or look the name up. `seed` draws the shadowing of listed users."""
+        source, given = self._source, self.given
+        radio = {name: given.pop(name) for name in _RADIO if name in given}
+        form = TableFormat(**{name: given.pop(name) for name in _TABLE if name in given})
+        what = given.pop(source, "paper-open")
+        if source == "service_times":
+            return from_service_times(
+                what, unit=given.pop("time_unit", "s"), table_format=form, **given
+            )
+        if source == "rx_power":
+            return from_rx_power(what, radio=Radio(**radio), table_format=form, **given)
+        if usual_users and not self.users:
+            given.setdefault("n_users", usual_users)
+        if source == "stations":
+            check_name(
+                "path-loss model", model := given.get("path_loss", "urban"), PATH_LOSS_MODELS
+            )
+            given |= {
+                "radio": replace(PATH_LOSS_MODELS[model][2], **radio),
+                "area": self._corners(),
+            }
+            return from_sites(what, seed=seed, table_format=form, **given)
+        check_name("scenario", what, (*SCENARIOS, "mixture"))
+        fading = given.pop("fading", False)
+        scenario: Any = make_scenario(Mixture() if what == "mixture" else what, **given)
+        if radio or fading:
+            if not hasattr(scenario, "radio"):
+                raise InputError(f"the scenario {what} has no radio settings")
+            scenario = replace(scenario, radio=replace(scenario.radio, **radio), fading=fading)
+        resolved: Scenario = scenario
+        return resolved
+
+    def instance(self, seed: int) -> Instance:
+        """Every user of a file, or the first instance that an environment draws with this seed."""
+        scenario = self.load(seed)
+        if isinstance(scenario, UserPool) and self.n_users is None:
+            return scenario.network
+        return first_instance(scenario, seed)
+
+    def split(self, scenario: Scenario) -> tuple[Scenario, Scenario]:
+        """For training and for evaluation. A file's users go to one or the other, never both."""
+        if not isinstance(scenario, UserPool):
+            return scenario, scenario
+        if self.n_users is None:
+            fitting = min(scenario.n_users, max(scenario.network.n_users // 2, 1))
+            scenario = replace(scenario, n_users=fitting)
+        return scenario.split()
+
+    def _corners(self) -> list[float] | None:
+        try:
+            return None if self.area is None else [float(part) for part in self.area.split(",")]
+        except ValueError:
+            raise InputError(f"--area needs four numbers with commas, not {self.area!r}") from None
+
+
+def flag(name: str) -> str:
+    """The option for a field."""
+    return "--" + name.removesuffix("_hz").removesuffix("_db").replace("_", "-")

@@ -1,0 +1,59 @@
+"""`femto-gym solve`."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from baselines import methods
+from baselines.cli.network import Network
+from baselines.cli.options import METHOD_HELP, Objective, Overwrite, Seed, with_groups
+from baselines.cli.terminal import check_free
+from femto_gym.files import export_schedule
+from femto_gym.viewer.text import describe
+
+
+@with_groups
+def solve(
+    network: Network,
+    method: Annotated[str, typer.Option(help=METHOD_HELP)] = "search",
+    objective: Objective = "latency",
+    seed: Seed = 0,
+    time_limit: Annotated[
+        float | None, typer.Option(help="Seconds, for search and optimal.")
+    ] = None,
+    as_json: Annotated[
+        bool, typer.Option("--json", help="Print one JSON object, in seconds.")
+    ] = False,
+    export: Annotated[
+        Path | None, typer.Option(help="Write user, station, start, finish as CSV.")
+    ] = None,
+    save: Annotated[Path | None, typer.Option(help="Write instance and solution as npz.")] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Assign the users of one network: all of a file, or one draw of a scenario."""
+    check_free(export, (".csv",), overwrite)
+    check_free(save, (".npz",), overwrite)
+    name, options = methods.parse_method(method, objective)
+    instance = network.instance(seed)
+    solution = methods.solve(
+        instance, name, objective, **{"seed": seed, "time_limit": time_limit, **options}
+    )
+    plan = solution.schedule
+    if export is not None:
+        export_schedule(instance, plan, export)
+    if save is not None:
+        solution.save(save)
+    if as_json:
+        sizes = {"n_users": instance.n_users, "n_stations": instance.n_stations}
+        figures = {name: getattr(plan, name) for name in ("makespan", "mean_latency", "fairness")}
+        proof = {"lower_bound": solution.lower_bound, "proven_optimal": solution.proven_optimal}
+        print(json.dumps(sizes | figures | proof | {"assignment": plan.assignment.tolist()}))
+        return
+    print(describe(instance, plan.assignment))
+    standing = "proven optimal"
+    if not solution.proven_optimal:
+        excess = solution.value / solution.lower_bound - 1
+        standing = f"{excess:.2%} above the lower bound of {solution.lower_bound:.6g} s"
+    print(f"{method}: {objective} {solution.value:.6g} s, {standing}; fairness {plan.fairness:.3f}")

@@ -1,0 +1,79 @@
+"""Tables on standard output; progress and remarks on standard error."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal
+
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn, TimeRemainingColumn
+from rich.table import Table
+from rich.text import Text
+
+from femto_gym.errors import InputError
+
+if TYPE_CHECKING:
+    from baselines.study.tables import Grid
+
+
+def say(text: str) -> None:
+    """A remark."""
+    print(text, file=sys.stderr)
+
+
+def show(grid: "Grid") -> None:
+    """Print a table. Words wrap where they must, but no number is ever cut."""
+    from baselines.study.tables import one_line
+
+    table = Table(box=box.SIMPLE_HEAD, padding=(0, 1, 0, 0), show_edge=False)
+    for index, name in enumerate(grid.header):
+        numeric = index >= grid.labels
+        cells = [row[index] for row in grid.rows]
+        widest = max(map(len, [*name.split(), *cells, ""])) if numeric else None
+        justify: Literal["right", "left"] = "right" if numeric else "left"
+        table.add_column(Text(name), justify=justify, width=widest, overflow="fold")
+    for row in grid.rows:
+        table.add_row(*(Text(one_line(cell)) for cell in row))
+    console = Console()
+    least = sum((column.width or 18) + 2 for column in table.columns)
+    console.width = max(console.width if console.is_terminal else 160, least)
+    console.print(
+        Text(one_line(grid.title), "bold"),
+        table,
+        *(Text(one_line(n)) for n in grid.notes),
+        "",
+        sep="\n",
+    )
+
+
+@contextmanager
+def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
+    """Yield a function of (label, done, total). Without a terminal, it prints a line per tenth."""
+    console = Console(stderr=True)
+    label = TextColumn("{task.description}", markup=False)
+    percent = TextColumn("{task.percentage:3.0f}%")
+    columns = label, BarColumn(), percent, TimeElapsedColumn(), TimeRemainingColumn()
+    with Progress(*columns, console=console, disable=not console.is_terminal) as progress:
+        task, tenths = progress.add_task("", total=None), -1
+
+        def update(text: str, done: int, total: int) -> None:
+            nonlocal tenths
+            progress.update(task, description=text, completed=done, total=total)
+            if not console.is_terminal and tenths < (tenths := 10 * done // total):
+                say(f"[{'#' * tenths:<10}] {done / total:4.0%} {text}")
+
+        yield update
+
+
+def check_free(path: Path | None, suffixes: tuple[str, ...], overwrite: bool) -> None:
+    """Refuse, before any work, an output file that cannot or may not be written."""
+    if path is None:
+        return
+    if path.suffix.lower() not in suffixes:
+        raise InputError(f"{path} must end in {' or '.join(suffixes)}")
+    if not path.parent.is_dir():
+        raise InputError(f"cannot write {path}: there is no folder {path.parent}")
+    if path.exists() and not overwrite:
+        raise InputError(f"{path} already exists; name another file, or add --overwrite")

@@ -1,0 +1,102 @@
+"""The SB3 models and their settings."""
+
+import math
+from collections.abc import Generator
+from typing import Any
+
+import torch
+from sb3_contrib import MaskablePPO
+from sb3_contrib.common.maskable.buffers import MaskableRolloutBuffer, MaskableRolloutBufferSamples
+from stable_baselines3 import A2C, DQN, PPO
+from stable_baselines3.common.base_class import BaseAlgorithm
+from stable_baselines3.common.logger import Logger
+
+from baselines.learned.sb3_env import SB3VecEnv
+from baselines.learned.sb3_policy import MaskableScorerPolicy, ScorerDQNPolicy, ScorerPolicy
+from baselines.learned.settings import TrainSettings
+from femto_gym.envs.kernels.features import LOOKAHEAD_FEATURES, PRICE_FEATURES
+from femto_gym.scenarios import Dynamics, Scenario
+
+ROLLOUT_STEPS = 64  # per environment
+
+# Shaped rewards are a few percent of the scaled objective. These bring returns near 1.
+_GAIN = {"makespan": 10.0, "latency": 50.0}
+
+
+class TrainingEnv(SB3VecEnv):
+    """Rewards in units of each instance's rough objective, so that no instance drowns the others.
+
+    The online environment may not scale its own rewards. Here only the trainer sees them.
+    """
+
+    def __init__(
+        self, settings: TrainSettings, scenario: Scenario, dynamics: Dynamics | None
+    ) -> None:
+        shaping = settings.shaping and not settings.task.online
+        super().__init__(
+            settings.n_envs,
+            scenario=scenario,
+            objective=settings.objective,
+            observation=settings.observation,
+            user_order=settings.user_order,
+            shaping=shaping,
+            **({} if dynamics is None else {"dynamics": dynamics}),  # type: ignore[arg-type, unused-ignore]
+        )
+        self._gain = _GAIN[settings.objective] if shaping else 1.0
+
+    def step_wait(self) -> Any:
+        per_ms = 1e-3 * self._gain / self.native._episodes.scale
+        observation, reward, ended, infos = super().step_wait()
+        return observation, (reward * per_ms).astype(reward.dtype), ended, infos
+
+
+class _DoubtBuffer(MaskableRolloutBuffer):
+    """Trains on every step that the policy was unsure of, and on a tenth of the others.
+
+    About five steps in six are certain, and their policy gradient is next to nothing.
+    """
+
+    def get(self, batch_size: int | None = None) -> Generator[MaskableRolloutBufferSamples]:  # type: ignore[override]
+        next(super().get(1))  # flattens the arrays
+        unsure = torch.from_numpy(self.log_probs[:, 0] < math.log(0.995))
+        order = torch.randperm(len(unsure))
+        kept = order[unsure[order] | (torch.arange(len(order)) < max(len(order) // 10, 2))]
+        kept = kept[torch.randperm(len(kept))]
+        for batch in kept.tensor_split(max(len(kept) // (batch_size or len(kept)), 1)):
+            yield self._get_samples(batch.numpy())
+
+
+def new_model(settings: TrainSettings, env: TrainingEnv, mobile: bool) -> BaseAlgorithm:
+    """An untrained model."""
+    hidden = PRICE_FEATURES if settings.observation == "lookahead" and not settings.prices else ()
+    blind_to = [LOOKAHEAD_FEATURES.index(name) for name in hidden]
+    shared: dict[str, Any] = {
+        "env": env,
+        "gamma": 0.99 if mobile else 1.0,
+        "device": "cpu",
+        "policy_kwargs": {"network": settings.policy, "blind_to": blind_to},
+    }
+    ppo = {"n_steps": ROLLOUT_STEPS, "n_epochs": 2, "gae_lambda": 0.9, **shared}
+    model: BaseAlgorithm
+    if settings.algo == "maskable-ppo":
+        model = MaskablePPO(
+            MaskableScorerPolicy, batch_size=512, rollout_buffer_class=_DoubtBuffer, **ppo
+        )
+    elif settings.algo == "ppo":
+        model = PPO(ScorerPolicy, batch_size=4 * settings.n_envs, **ppo)
+    elif settings.algo == "a2c":
+        model = A2C(ScorerPolicy, n_steps=8, gae_lambda=0.9, use_rms_prop=False, **shared)
+    else:
+        model = DQN(
+            ScorerDQNPolicy,
+            buffer_size=100_000,
+            batch_size=512,
+            train_freq=2,
+            learning_starts=0,
+            target_update_interval=32 * settings.n_envs,
+            exploration_initial_eps=0.02,
+            exploration_final_eps=0.02,
+            **shared,
+        )
+    model.set_logger(Logger(None, []))  # SB3's default one makes a folder under /tmp.
+    return model

@@ -1,0 +1,58 @@
+"""A run's progress as CSV, as a learning curve and, if it is installed, for TensorBoard."""
+
+import itertools
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter, LogLocator, NullFormatter
+
+from femto_gym.files.atomic import replacing
+from femto_gym.files.export import write_csv
+
+
+def write_progress(
+    folder: Path, objective: str, history: list[dict[str, Any]], losses: dict[str, Any]
+) -> None:
+    """Rewrite the table and the curve, and log the last row with SB3's latest `losses`."""
+    write_csv(folder / "progress.csv", list(history[0]), (list(row.values()) for row in history))
+    with replacing(folder / "learning_curve.png") as temporary:
+        _curve(objective, history).savefig(temporary, dpi=120)
+    if find_spec("tensorboard") is None:
+        return
+    from torch.utils.tensorboard import SummaryWriter
+
+    last = history[-1]
+    scalars = {**losses, f"validation/{objective}_ms": 1e3 * last["value"]}
+    if last["gap"] is not None:
+        scalars[f"validation/gap_to_{last['gap_to']}"] = last["gap"]
+    with SummaryWriter(str(folder / "tensorboard")) as writer:
+        for name, value in scalars.items():
+            writer.add_scalar(name, value, last["steps"])
+
+
+def _curve(objective: str, history: list[dict[str, Any]]) -> Figure:
+    figure = Figure(figsize=(6.4, 4.0), layout="constrained")
+    axes = figure.subplots()
+    has_gap = history[0]["gap"] is not None
+
+    def points(rows: list[dict[str, Any]]) -> tuple[list[float], list[float]]:
+        heights = [max(100 * row["gap"], 1e-3) if has_gap else 1e3 * row["value"] for row in rows]
+        return [row["steps"] for row in rows], heights
+
+    axes.plot(*points(history), color="#999", zorder=1)
+    phases = itertools.groupby(history, key=lambda row: row["phase"])
+    for (phase, rows), marker in zip(phases, "xso", strict=False):
+        axes.plot(*points(list(rows)), marker, label=phase)
+    kept = [row for row in history if row["best"]][-1:]
+    axes.plot(*points(kept), "o", markersize=14, fillstyle="none", color="k", label="kept")
+    label = f"gap to the {history[-1]['gap_to']} (%)" if has_gap else "mean (ms)"
+    axes.set(xlabel="environment steps", ylabel=f"validation {objective}: {label}", yscale="log")
+    axes.xaxis.set_major_formatter(EngFormatter())
+    axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    axes.yaxis.set_major_formatter("{x:g}")
+    axes.yaxis.set_minor_formatter(NullFormatter())
+    axes.grid(alpha=0.3)
+    axes.legend()
+    return figure

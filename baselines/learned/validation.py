@@ -1,0 +1,89 @@
+"""Judging an agent during training, on instances that neither train it nor report on it."""
+
+from typing import NamedTuple
+
+import numpy as np
+from joblib import Parallel, delayed
+
+from baselines.learned.agent import Agent
+from baselines.learned.settings import TrainSettings
+from baselines.methods import solve
+from baselines.rollout import play
+from femto_gym.arrays import Floats
+from femto_gym.envs.mobile import make_frames
+from femto_gym.problem.bounds import lower_bound
+from femto_gym.scenarios import Dynamics, Scenario
+from femto_gym.scenarios.base import instance_of
+from femto_gym.streams import held_out_keys
+
+_PROOF_SECONDS = 3.0
+
+
+class Score(NamedTuple):
+    """An agent's standing.
+
+    Attributes:
+        rank: Lower is better. It uses no solver, so that no time limit can change which agent wins.
+        value: The mean objective in seconds.
+        gap: The mean gap to `Validation.gap_to`, or None.
+    """
+
+    rank: float
+    value: float
+    gap: float | None
+
+
+class Validation:
+    """Fixed instances with their optima, or fixed episodes of a moving network.
+
+    Attributes:
+        gap_to: `"optimum"`, or `"bound"` if some optimum could not be proven in time.
+    """
+
+    def __init__(
+        self, settings: TrainSettings, scenario: Scenario, dynamics: Dynamics | None
+    ) -> None:
+        self._task, self._scenario, self._dynamics = settings.task, scenario, dynamics
+        self._keys = held_out_keys("validation", settings.validation)
+        self.gap_to = "optimum"
+        if dynamics is not None:
+            return
+        instances = [instance_of(scenario, key) for key in self._keys]
+        self._times = np.full((len(instances), scenario.n_stations, scenario.n_users), np.inf)
+        for times, instance in zip(self._times, instances, strict=True):
+            times[: instance.n_stations, : instance.n_users] = instance.service_time
+        self._scale = np.array(
+            [lower_bound(instance, settings.objective) for instance in instances]
+        )
+        # HiGHS lets go of the interpreter lock, so a second thread halves the wait.
+        optima = Parallel(2, prefer="threads")(
+            delayed(solve)(instance, "optimal", settings.objective, time_limit=_PROOF_SECONDS)
+            for instance in instances
+        )
+        self._reference = np.array([s.value if s.proven_optimal else s.lower_bound for s in optima])
+        self.gap_to = "optimum" if all(s.proven_optimal for s in optima) else "bound"
+
+    def __call__(self, agent: Agent) -> Score:
+        """Greedy rollouts, with masks."""
+        if self._dynamics is not None:
+            value = float(self._mobile_values(agent).mean())
+            return Score(value, value, None)
+        ended = play(
+            self._task, self._times, lambda episodes: agent.choose(episodes.board.features)
+        )
+        values = ended.board.value
+        gap = float((values / self._reference - 1).mean())
+        return Score(float((values / self._scale).mean()), float(values.mean()), gap)
+
+    def _mobile_values(self, agent: Agent) -> Floats:
+        count = len(self._keys)
+        frames = make_frames(count, self._scenario, self._dynamics, None, None, self._task)
+        frames.begin_keys(np.arange(count), self._keys)
+        name = "episode_makespan" if self._task.objective == "makespan" else "episode_mean_latency"
+        values = np.zeros(count)
+        while not frames.over.all():
+            frames.episodes.advance(agent.choose(frames.observe()))
+            complete = np.flatnonzero(frames.episodes.ended & ~frames.over)
+            for rows, report in frames.settle(complete) if complete.size else ():
+                values[rows] = report.get(name, 0.0)
+        return values

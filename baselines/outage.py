@@ -1,0 +1,47 @@
+"""Mending a solution after a station goes off."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from baselines.methods import solve
+from baselines.solution import Solution
+from femto_gym.errors import InputError
+from femto_gym.files.wide import station_index
+from femto_gym.radio import Radio
+
+
+def repair(
+    solution: Solution,
+    station: int | str,
+    method: str = "optimal",
+    *,
+    radio: Radio | None = None,
+    **options: Any,
+) -> Solution:
+    """Switch a station off, keep everyone else in place, and let `method` place its users.
+
+    The result's instance is the network without that station, so outages can follow each other. Its
+    bound and its proof hold among repairs only: moving other users too may do better.
+
+    Args:
+        station: An index or a name.
+        radio: The network's link model. With it, times are computed anew without the station's
+            interference; otherwise the other links stay as they are.
+        options: As for `solve`.
+    """
+    before = solution.instance
+    off = station_index(before.station_names, before.n_stations, station)
+    time, power = before.service_time.copy(), before.rx_power_dbm
+    time[off] = np.inf
+    if power is not None:
+        power = np.where(np.arange(before.n_stations)[:, None] == off, -np.inf, power)
+    if radio is not None:
+        if power is None:
+            raise InputError("times can be computed anew only for an instance with rx_power_dbm")
+        bits = radio.packet_bits if before.packet_bits is None else before.packet_bits
+        time = radio.service_time(power, np.isinf(time)) * (bits / radio.packet_bits)
+    after = replace(before, service_time=time, rx_power_dbm=power)
+    kept = np.where(solution.assignment == off, -1, solution.assignment)
+    return replace(solve(after.pin(kept), method, solution.objective, **options), instance=after)

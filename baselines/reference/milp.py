@@ -1,0 +1,120 @@
+"""Programme (7), stated in PuLP so that any solver can take it. Works with PuLP 3 and 4."""
+
+import copy
+import math
+import time
+from dataclasses import dataclass
+from typing import Any
+
+import highspy
+import numpy as np
+import pulp
+
+from baselines.highs import on_own_thread
+from femto_gym.arrays import Floats
+from femto_gym.errors import InputError
+from femto_gym.problem.instance import Assignment
+
+_INFEASIBLE = -1  # PuLP's status code
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """What a solver found under a cutoff.
+
+    Attributes:
+        assignment: A feasible one, if it found any.
+        bound: No assignment under the cutoff beats this; `inf` if there is none at all.
+    """
+
+    assignment: Assignment | None
+    bound: float
+
+
+def pick_solver(solver: Any) -> Any:
+    """A PuLP solver of our own to configure, from None (HiGHS), a name or a solver object."""
+    if solver is None:
+        # The search has done the heuristics' job, and restarts only repeat the root's cuts.
+        return pulp.HiGHS(
+            msg=False,
+            threads=1,
+            gapRel=1e-7,
+            mip_heuristic_effort=0.0,
+            mip_allow_restart=False,
+            mip_heuristic_run_feasibility_jump=False,
+            mip_heuristic_run_rins=False,
+            mip_heuristic_run_rens=False,
+            mip_heuristic_run_root_reduced_cost=False,
+        )
+    if isinstance(solver, str) and solver in pulp.listSolvers():
+        solver = pulp.getSolver(solver, msg=False)
+    if not isinstance(solver, pulp.LpSolver) or not solver.available():
+        raise InputError(
+            f"solver {getattr(solver, 'name', solver)!r} is not available; "
+            f"choose from: {', '.join(pulp.listSolvers(onlyAvailable=True))}"
+        )
+    return copy.copy(solver)
+
+
+def solve_under(
+    times: Floats, floor: float, cutoff: float, whole: bool, solver: Any, deadline: float
+) -> Outcome:
+    """Minimise the makespan from `floor` to `cutoff` over the finite links of `times`.
+
+    `whole` says that all times are whole numbers.
+    """
+    problem = pulp.LpProblem("makespan", pulp.LpMinimize)
+    makespan = problem.add_variable("T", floor, cutoff, cat="Integer" if whole else "Continuous")
+    problem += makespan
+    assignment = times.argmin(axis=0)
+    usable = np.isfinite(times)
+    settled = usable.sum(axis=0) == 1
+    chosen: dict[int, dict[int, Any]] = {}
+    for user in np.flatnonzero(~settled).tolist():
+        chosen[user] = {
+            station: problem.add_variable(f"x_{station}_{user}", cat="Binary")
+            for station in np.flatnonzero(usable[:, user]).tolist()
+        }
+        problem += pulp.lpSum(chosen[user].values()) == 1
+        if time.perf_counter() > deadline:
+            return Outcome(None, floor)
+    for station, row in enumerate(times):
+        free_load = pulp.lpSum(
+            float(row[user]) * chosen[user][station]
+            for user in np.flatnonzero(usable[station] & ~settled).tolist()
+        )
+        problem += free_load + float(row[usable[station] & settled].sum()) <= makespan
+    if (seconds := deadline - time.perf_counter()) <= 0:
+        return Outcome(None, floor)
+    if seconds < math.inf:
+        solver.timeLimit = seconds
+
+    bound = _run(problem, solver)
+    for user, links in chosen.items():
+        taken = [station for station, x in links.items() if (x.value() or 0) > 0.5]
+        if len(taken) != 1:  # With no incumbent, the variables read 0 or None.
+            return Outcome(None, max(bound, floor))
+        assignment[user] = taken[0]
+    return Outcome(assignment, max(bound, floor))
+
+
+def _run(problem: Any, solver: Any) -> float:
+    """Solve, and return a bound that can be trusted."""
+    if not isinstance(solver, pulp.HiGHS):
+        # PuLP may call a time-out optimal, so only "infeasible" counts as a proof.
+        result = problem.solve(solver)
+        status = getattr(result, "status", result)
+        return math.inf if getattr(status, "value", status) == _INFEASIBLE else -math.inf
+
+    def call(lp: Any, **_: Any) -> None:
+        lp.solverModel.HandleUserInterrupt = True
+        on_own_thread(lp.solverModel.run, lp.solverModel.cancelSolve)
+
+    solver.callSolver = call
+    problem.solve(solver)
+    highs, kinds = problem.solverModel, highspy.HighsModelStatus
+    status = highs.getModelStatus()
+    if status == kinds.kInfeasible:
+        return math.inf
+    bound = float(highs.getInfo().mip_dual_bound)
+    return bound if status in (kinds.kOptimal, kinds.kTimeLimit) and bound < math.inf else -math.inf

@@ -1,0 +1,89 @@
+"""`optimal`: proven optima for both objectives."""
+
+import math
+import time
+from typing import Any
+
+import numpy as np
+
+from baselines.reference.exact_latency import proven_latency
+from baselines.reference.grain import common_grain, round_up
+from baselines.reference.milp import pick_solver, solve_under
+from baselines.reference.search import deadline_in, find_prices, search_makespan
+from baselines.solution import PROOF_TOLERANCE, Bounded
+from femto_gym.arrays import Floats
+from femto_gym.problem.bounds import price_bound
+from femto_gym.problem.instance import Instance
+from femto_gym.problem.schedule import schedule
+
+_SEARCH_EFFORT = 6.0
+_SCALED_MAKESPAN = 1000.0  # far above the solver's absolute tolerances
+
+
+def optimal(
+    instance: Instance,
+    *,
+    objective: str = "makespan",
+    seed: int = 0,
+    time_limit: float | None = None,
+    solver: Any = None,
+) -> Bounded:
+    """Latency by linear assignment. Makespan by `search`, then MILP (7) for anything better.
+
+    `solver` is a PuLP solver or its name; the default is HiGHS. If `time_limit` runs out, the
+    answer is the best assignment so far with a valid bound.
+    """
+    if objective == "latency":
+        return proven_latency(instance)
+    solver = pick_solver(solver)
+    deadline = deadline_in(time_limit)
+    halfway = deadline - (time_limit or 0) / 2
+    found = search_makespan(instance.service_time, _SEARCH_EFFORT, seed, halfway)
+    assignment, bound = found.assignment, found.lower_bound
+    best = schedule(instance, assignment).makespan
+    while best > bound * (1 + PROOF_TOLERANCE) and time.perf_counter() < deadline:
+        useful = np.where(instance.service_time <= best, instance.service_time, np.inf)
+        grain = common_grain(useful)
+        unit = grain or best / _SCALED_MAKESPAN
+        times = (useful / unit).round() if grain else useful / unit
+        cutoff = round(best / unit) - 1 if grain else _SCALED_MAKESPAN * (1 - PROOF_TOLERANCE / 2)
+        floor = round(round_up(bound, grain) / unit) if grain else bound / unit
+        links = None if floor > cutoff else _links_under(times, cutoff)
+        if links is None:
+            return Bounded(assignment, best if grain else cutoff * unit)
+
+        outcome = solve_under(links, floor, cutoff, grain > 0, solver, deadline)
+        if outcome.bound == math.inf:
+            return Bounded(assignment, best if grain else cutoff * unit)
+        bound = max(bound, round_up(min(outcome.bound - 1e-5, cutoff) * unit, grain))
+        if outcome.assignment is None:
+            break
+        makespan = schedule(instance, outcome.assignment).makespan
+        if makespan >= best:
+            break
+        assignment, best = outcome.assignment, makespan
+    return Bounded(assignment, bound)
+
+
+def _links_under(times: Floats, cutoff: float) -> Floats | None:
+    """Forbid the links that no assignment under `cutoff` can use. None if there is none at all.
+
+    Under prices λ, the priced load of any assignment is the price bound plus the reduced costs of
+    its links, and that is at most its makespan.
+    """
+    cutoff *= 1 + 1e-12
+    while True:
+        links = np.isfinite(times).sum()
+        settled = np.isfinite(times).sum(axis=0) == 1
+        fixed_load = np.where(np.isfinite(times) & settled, times, 0.0).sum(axis=1, keepdims=True)
+        times = np.where(np.where(settled, 0.0, times) + fixed_load <= cutoff, times, np.inf)
+        if np.isinf(times.min(axis=0)).any():
+            return None
+        prices = find_prices(times)
+        budget = cutoff - price_bound(times, prices)
+        if budget < 0:
+            return None
+        cost = prices[:, None] / prices.sum() * times
+        times = np.where(cost - cost.min(axis=0) <= budget, times, np.inf)
+        if np.isfinite(times).sum() > 0.98 * links:
+            return times

@@ -1,0 +1,38 @@
+"""The simplest yardsticks."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from baselines.coins import coins
+from baselines.rollout import best_rollout
+from femto_gym.arrays import Ints
+from femto_gym.envs.episodes import Episodes, Task
+from femto_gym.envs.placement import PlacementEnv
+from femto_gym.problem.instance import Assignment, Instance
+
+
+def random(instance: Instance, *, seed: int = 0) -> Assignment:
+    """Send every user to one of its permitted stations, each as likely as the next."""
+    draws = coins(instance, seed).random(instance.service_time.shape)
+    return np.where(instance.permitted, draws, -1.0).argmax(axis=0)
+
+
+def marginal(
+    instance: Instance, *, objective: str = "latency", user_order: str = Task.user_order
+) -> Assignment:
+    """Send each user in turn where it raises the objective least."""
+    return best_rollout(Task(objective, "local", user_order), instance, least_rise)
+
+
+def least_rise(episodes: Episodes) -> Ints:
+    """Often several stations leave the makespan as it is; then the fastest link wins."""
+    board = episodes.board
+    time = board.time[np.arange(episodes.count), np.minimum(board.cursor, episodes.n_users - 1)]
+    tied = board.rise == board.rise.min(axis=1, keepdims=True)
+    return np.where(tied, time, np.inf).argmin(axis=1)
+
+
+def marginal_policy(env: PlacementEnv, **_: object) -> Callable[[object], int]:
+    """`marginal`, in the environment's own user order."""
+    return lambda observation: int(least_rise(env._episodes)[0])

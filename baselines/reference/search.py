@@ -1,0 +1,123 @@
+"""`search`: near-optimal makespans in milliseconds, with a valid lower bound."""
+
+import math
+import time
+from functools import cache
+
+import numpy as np
+
+from baselines.reference.exact_latency import proven_latency
+from baselines.reference.grain import common_grain, round_up
+from baselines.reference.local_search import Walk, improve
+from baselines.solution import Bounded
+from femto_gym.arrays import Floats
+from femto_gym.errors import check_positive
+from femto_gym.problem.bounds import price_bound
+from femto_gym.problem.instance import Instance
+from femto_gym.problem.prices import station_prices
+from femto_gym.streams import Streams
+
+_MOVES = 2_500  # per unit of effort, times links to the power 3/4
+_EFFORT_UNDER_A_TIME_LIMIT = 300.0
+_MOVES_PER_LOOK_AT_THE_CLOCK = 250_000
+_OPTIONS = 12  # stations that a user considers
+_LOWEST_PRICE = 1e-3  # of the highest, so that every station's overload costs something
+
+
+def search(
+    instance: Instance,
+    *,
+    objective: str = "makespan",
+    seed: int = 0,
+    time_limit: float | None = None,
+    effort: float | None = None,
+) -> Bounded:
+    """Price-guided local search for the makespan. For latency, the exact method is as quick.
+
+    `effort` scales the number of moves, and the same effort and seed give the same answer. It is 1
+    by default, and 300 under a `time_limit`. The search ends early if it meets its lower bound.
+    """
+    if effort is None:
+        effort = 1.0 if time_limit is None else _EFFORT_UNDER_A_TIME_LIMIT
+    check_positive("effort", effort)
+    if objective == "latency":
+        return proven_latency(instance)
+    return search_makespan(instance.service_time, effort, seed, deadline_in(time_limit))
+
+
+def deadline_in(time_limit: float | None) -> float:
+    """The `time.perf_counter()` at which a limit runs out. Compiling does not count towards it."""
+    if time_limit is None:
+        return math.inf
+    _compile()
+    return time.perf_counter() + time_limit
+
+
+@cache
+def _compile() -> None:
+    search_makespan(np.array([[2.0, 3.0, 3.5], [3.0, 2.0, 2.5]]), 1.0)
+
+
+def search_makespan(
+    service_time: Floats, effort: float, seed: int = 0, deadline: float = math.inf
+) -> Bounded:
+    """`search` on a bare matrix."""
+    n_stations, n_users = service_time.shape
+    users = np.arange(n_users)
+    assignment, best_time = service_time.argmin(axis=0), service_time.min(axis=0)
+    selfish = float(np.bincount(assignment, best_time).max())
+    if n_stations == 1:
+        return Bounded(assignment, selfish)
+    # In units of the selfish makespan, no link above 1 is of use.
+    scaled = np.where(service_time <= selfish, service_time / selfish, np.inf)
+    grain = common_grain(scaled)
+    prices = find_prices(scaled)
+    floor = round_up(max(price_bound(scaled, prices), best_time.max() / selfish), grain)
+
+    walk = _start(scaled, np.maximum(prices, _LOWEST_PRICE * prices.max()), seed)
+    walk.best[:] = assignment
+    best, bound = 1.0, price_bound(scaled, walk.prices)
+    moves = math.ceil(effort * _MOVES * scaled.size**0.75)
+    while moves > 0 and best > floor * (1 + 1e-9):
+        batch = min(moves, _MOVES_PER_LOOK_AT_THE_CLOCK)
+        best = improve(walk, best, bound, floor * (1 + 1e-9), grain, batch)
+        moves -= batch
+        if time.perf_counter() > deadline:
+            break
+    makespan = float(np.bincount(walk.best, service_time[walk.best, users]).max())
+    return Bounded(walk.best, min(floor * selfish, makespan))
+
+
+def find_prices(service_time: Floats) -> Floats:
+    """`station_prices`, in fewer rounds for a very large matrix."""
+    rounds = int(np.clip(1e8 / service_time.size, 40, 300))
+    return station_prices(np.array(service_time, order="C"), rounds)
+
+
+def _start(time: Floats, prices: Floats, seed: int) -> Walk:
+    """Every user at its cheapest station."""
+    n_stations, n_users = time.shape
+    streams = Streams(np.array([seed % 2**64], np.uint64))
+    prices = prices / prices.sum()
+    cost = time.T * prices
+    # A little noise, so that users of many alike stations do not all list the same few.
+    noise = 1 + 0.01 * streams.uniform(n_users, n_stations)[0] * (n_stations > _OPTIONS)
+    options = (cost * noise).argsort(axis=1, kind="stable")[:, :_OPTIONS]
+    listed = np.take_along_axis(cost, options, axis=1)
+    options = np.take_along_axis(options, listed.argsort(axis=1, kind="stable"), axis=1)
+    listed.sort(axis=1)
+    return Walk(
+        time=np.ascontiguousarray(time.T),
+        prices=prices,
+        options=np.ascontiguousarray(options),
+        reduced_cost=np.ascontiguousarray(listed - listed[:, :1]),
+        assignment=options[:, 0].copy(),
+        best=np.zeros(n_users, np.int64),
+        load=np.zeros(n_stations),
+        weight=np.ones(n_stations),
+        members=np.zeros((n_stations, n_users), np.int64),
+        count=np.zeros(n_stations, np.int64),
+        frozen_until=np.zeros(n_users, np.int64),
+        turn=np.zeros(1, np.int64),
+        random=streams.states,
+    )

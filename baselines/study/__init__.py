@@ -1,0 +1,1 @@
+"""Evaluation, statistics, the reproduction of the paper, figures and the report."""

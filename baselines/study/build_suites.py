@@ -1,0 +1,38 @@
+"""Rebuild the suites: `python -m baselines.study.build_suites [NAME ...]`."""
+
+import sys
+
+import numpy as np
+
+from baselines.methods import solve
+from femto_gym.errors import check_name
+from femto_gym.problem.schedule import OBJECTIVES
+from femto_gym.scenarios import make_scenario
+from femto_gym.scenarios.base import instance_of
+from femto_gym.streams import held_out_keys
+from femto_gym.suites.suite import FOLDER, SUITES, Optima, Suite, write_suite
+
+_PROOF_SECONDS = 20.0
+
+
+def build_suite(name: str, count: int = 100) -> Suite:
+    """Draw a suite's instances from keys that no episode has, and solve them."""
+    check_name("suite", name, SUITES)
+    scenario = make_scenario(SUITES[name][0], n_users=SUITES[name][1])
+    instances = tuple(instance_of(scenario, key) for key in held_out_keys(f"suite {name}", count))
+    optima = {}
+    for objective in OBJECTIVES:
+        best = [solve(each, "optimal", objective, time_limit=_PROOF_SECONDS) for each in instances]
+        columns = zip(
+            *((s.assignment, s.value, s.lower_bound, s.proven_optimal) for s in best), strict=True
+        )
+        optima[objective] = Optima(*map(np.array, columns))
+    return Suite(name, instances, optima)
+
+
+if __name__ == "__main__":
+    for wanted in sys.argv[1:] or SUITES:
+        suite = build_suite(wanted)
+        write_suite(suite, FOLDER)
+        proven = {objective: int(optima.proven.sum()) for objective, optima in suite.optima.items()}
+        print(wanted, "proven:", proven, flush=True)

@@ -1,0 +1,131 @@
+"""A comparison's figures. A method keeps its colour, and its marker tells it apart in greyscale."""
+
+import itertools
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+
+from baselines.study.evaluation import PER_FRAME
+from baselines.study.statistics import working
+from baselines.study.tables import one_line
+from femto_gym.files.atomic import replacing
+
+_STYLES = {
+    "selfish": ("#d55e00", "v"),
+    "greedy": ("#009e73", "s"),
+    "rounding": ("#0072b2", "^"),
+    "sequential-fixing": ("#cc79a7", "D"),
+    "randomized": ("#e69f00", "X"),
+    "random": ("#8c8c8c", "d"),
+    "marginal": ("#7a5c00", "<"),
+    "range-expansion": ("#8fb339", "h"),
+    "hysteresis": ("#006d77", "8"),
+    "priced": ("#56b4e9", "P"),
+    "search": ("#5d3a9b", ">"),
+    "agent": ("#b2182b", "*"),
+    "optimal": ("#000000", "o"),
+    PER_FRAME: ("#000000", "o"),
+    "LP bound": ("#000000", "o"),
+}
+_OTHER_COLOURS = ("#332288", "#aa4499", "#117733", "#882255", "#44aa99", "#999933", "#661100")
+_OTHER_MARKERS = "opsD^v"
+
+
+def styles(labels: Iterable[str]) -> dict[str, dict[str, Any]]:
+    """Keywords for `plot`. Built-in methods have filled markers, and all others hollow ones."""
+    others = zip(itertools.cycle(_OTHER_COLOURS), itertools.cycle(_OTHER_MARKERS))
+    chosen = {}
+    for label in labels:
+        colour, marker = _STYLES.get(label) or next(others)
+        size, face = 11 if marker == "*" else 7, colour if label in _STYLES else "white"
+        chosen[label] = {
+            "color": colour,
+            "marker": marker,
+            "markersize": size,
+            "markerfacecolor": face,
+        }
+    return chosen
+
+
+@contextmanager
+def any_script() -> Iterator[None]:
+    """A label in a script that the font lacks shows as boxes; that needs no warning per letter."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
+def save(figure: Figure, stem: Path) -> None:
+    """Write a figure as PNG and PDF."""
+    for suffix in (".png", ".pdf"):
+        with replacing(stem.with_suffix(suffix)) as temporary, any_script():
+            figure.savefig(temporary, dpi=130)
+
+
+def short(label: str, longest: int = 32) -> str:
+    """A label that fits a figure. A path keeps its end."""
+    label = one_line(label)
+    return label if len(label) <= longest else f"{label[:10]}…{label[11 - longest :]}"
+
+
+def _gap_scale(axis: Axis, gaps: Any, gap_to: str) -> None:
+    """Linear up to 0.1%, and logarithmic beyond, so that zero and negative gaps show too."""
+    axes: Any = axis.axes
+    name = axis.axis_name  # type: ignore[attr-defined]
+    getattr(axes, f"set_{name}scale")("symlog", linthresh=0.1, linscale=0.6)
+    getattr(axes, f"set_{name}lim")(
+        min(1.6 * np.min(gaps, initial=0), -0.02), 1.6 * np.max(gaps, initial=0.1)
+    )
+    axis.set_major_formatter("{x:g}")
+    axis.set_label_text(f"gap to the {gap_to} (%)")
+
+
+def quality_against_time(summary: pd.DataFrame) -> Figure:
+    """Each method's mean gap, with its 95% interval, over its time per instance."""
+    figure = Figure(figsize=(8, 4.6), layout="constrained")
+    axes, style = figure.subplots(), styles(summary["method"])
+    shown = summary[summary["failed"] == 0]
+    marks = []
+    for row in shown.to_dict("records"):
+        ms, own = 1e3 * row["seconds"], style[row["method"]]
+        axes.plot([ms, ms], [100 * row["gap_low"], 100 * row["gap_high"]], color=own["color"])
+        marks += axes.plot(ms, 100 * row["gap_mean"], linestyle="none", **own)
+    axes.set(xscale="log", xlabel="time per instance (ms)")
+    axes.xaxis.set_major_formatter("{x:g}")
+    _gap_scale(
+        axes.yaxis, 100 * shown[["gap_low", "gap_high"]].to_numpy(float), summary["gap_to"].iloc[0]
+    )
+    axes.grid(alpha=0.3)
+    # Labels go in afterwards: a legend would hide one that starts with an underscore.
+    legend = figure.legend(marks, ["-"] * len(marks), loc="outside right upper", frameon=False)
+    for text, label in zip(legend.get_texts(), shown["method"], strict=True):
+        text.set(text=short(label), parse_math=False)
+    return figure
+
+
+def gap_distribution(rows: pd.DataFrame, summary: pd.DataFrame) -> Figure:
+    """Every instance's gap, under a box of the quartiles with whiskers at 5% and 95%."""
+    gaps = {label: 100 * group["gap"].to_numpy(float) for label, group in working(rows).items()}
+    figure = Figure(figsize=(8, 1.2 + 0.4 * len(gaps)), layout="constrained")
+    axes, style, rng = figure.subplots(), styles(summary["method"]), np.random.default_rng(0)
+    for place, (label, values) in enumerate(gaps.items()):
+        spread = place + rng.uniform(-0.22, 0.22, len(values))
+        axes.plot(
+            values, spread, linestyle="none", alpha=0.45, **{**style[label], "markersize": 3.5}
+        )
+        low, first, median, third, high = np.percentile(values, [5, 25, 50, 75, 95])
+        axes.barh(place, third - first, 0.6, first, fill=False, zorder=3)
+        axes.hlines([place, place], [low, third], [first, high], "k", linewidth=1, zorder=3)
+        axes.vlines(median, place - 0.3, place + 0.3, "k", linewidth=2, zorder=3)
+    axes.set_yticks(range(len(gaps)), list(map(short, gaps)), parse_math=False)
+    axes.set_ylim(max(len(gaps), 1) - 0.5, -0.5)
+    _gap_scale(axes.xaxis, np.concatenate([[0.0], *gaps.values()]), summary["gap_to"].iloc[0])
+    axes.grid(axis="x", alpha=0.3)
+    return figure

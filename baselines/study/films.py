@@ -1,0 +1,77 @@
+"""A picture of a solution, and films of its users being placed or of a network moving."""
+
+import functools
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from PIL import Image
+
+from baselines.policies import make_policy
+from baselines.solution import Solution
+from baselines.study.figures import any_script, short
+from femto_gym.envs.mobile import MobileAssociationEnv
+from femto_gym.files.atomic import replacing
+from femto_gym.scenarios import Dynamics, Scenario
+from femto_gym.viewer.motion import render_frame
+from femto_gym.viewer.picture import draw, pixels
+
+_MOST_PICTURES = 41  # of a static episode; larger ones place several users per picture
+
+
+def save_solution(solution: Solution, path: Path) -> None:
+    """A PNG, or a GIF in which the users are placed longest first, as the environment does."""
+    instance = solution.instance
+    longest_ms = 1e3 * solution.schedule.makespan
+    picture = functools.partial(draw, instance, title=short(solution.method), longest_ms=longest_ms)
+    if path.suffix.lower() == ".png":
+        with replacing(path) as temporary, any_script():
+            picture(solution.assignment).savefig(temporary, dpi=110)
+        return
+    turn = (-instance.best_time).argsort(kind="stable").argsort()
+    counts = np.unique(np.linspace(0, instance.n_users, _MOST_PICTURES).round())
+    _save_gif(
+        (pixels(picture(np.where(turn < n, solution.assignment, -1))) for n in counts), 150, path
+    )
+
+
+def save_episode(
+    scenario: Scenario,
+    dynamics: Dynamics | None,
+    objective: str,
+    method: str,
+    options: dict[str, Any],
+    seed: int,
+    path: Path,
+) -> None:
+    """A GIF with a picture of each finished frame of a moving network."""
+    env = MobileAssociationEnv(scenario, dynamics=dynamics, objective=objective)
+    policy = make_policy(method, env, **options)
+
+    def pictures() -> Iterator[Any]:
+        observation, _ = env.reset(seed=seed)
+        frames = env._frames
+        for frame in range(env.dynamics.n_frames):
+            time, serving = (
+                frames.episodes.service_times(slice(1))[0],
+                frames.handovers.serving[0].copy(),
+            )
+            info: dict[str, Any] = {}
+            while "frame" not in info:
+                observation, *_, info = env.step(policy(observation))
+            yield render_frame(
+                "rgb_array", frames.worlds[0], frame, time, info["assignment"], serving
+            )
+
+    _save_gif(pictures(), 400, path)
+
+
+def _save_gif(pictures: Iterable[Any], milliseconds: int, path: Path) -> None:
+    with any_script():
+        first, *rest = (
+            Image.fromarray(each).quantize(128, Image.Quantize.FASTOCTREE) for each in pictures
+        )
+    durations = [milliseconds] * len(rest) + [2000]
+    with replacing(path) as temporary:
+        first.save(temporary, save_all=True, append_images=rest, duration=durations, loop=0)

@@ -1,0 +1,76 @@
+"""Everything that a comparison writes besides its records."""
+
+import base64
+import io
+from pathlib import Path
+
+import jinja2
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from baselines.study import figures
+from baselines.study.evaluation import Result
+from baselines.study.statistics import pairs
+from baselines.study.tables import paired_grid, summary_grid
+from femto_gym.files.atomic import write_text
+from femto_gym.files.export import write_csv
+from femto_gym.problem.schedule import schedule
+from femto_gym.viewer.picture import draw
+
+
+def write_frame(path: Path, frame: pd.DataFrame) -> None:
+    """A DataFrame as CSV in which text stays text."""
+    write_csv(path, list(frame.columns), frame.itertuples(index=False))
+
+
+def write_outputs(result: Result, folder: Path) -> None:
+    """CSV, Markdown and LaTeX tables, figures, and one self-contained HTML page."""
+    write_frame(folder / "rows.csv", result.rows)
+    write_frame(folder / "summary.csv", result.summary)
+    write_frame(folder / "pairs.csv", pairs(result.rows, result.seed))
+    grids = summary_grid(result.title, result.summary), paired_grid(result.summary)
+    write_text(folder / "table.md", "\n".join(grid.markdown() for grid in grids))
+    write_text(folder / "table.tex", "\n".join(grid.latex() for grid in grids))
+    figures.save(figures.quality_against_time(result.summary), folder / "quality_time")
+    figures.save(figures.gap_distribution(result.rows, result.summary), folder / "gaps")
+
+    template = Path(__file__).with_name("report.html").read_text(encoding="utf-8")
+    page = jinja2.Environment(autoescape=True).from_string(template)
+    html = page.render(
+        title=result.title,
+        grids=grids,
+        quality=_inline((folder / "quality_time.png").read_bytes()),
+        gaps=_inline((folder / "gaps.png").read_bytes()),
+        pictures={label: _inline(_png(figure)) for label, figure in _pictures(result).items()},
+    )
+    write_text(folder / "report.html", html)
+
+
+def _pictures(result: Result) -> dict[str, Figure]:
+    """Each method on the first instance. They share a time axis, unless one is far off."""
+    if result.example is None:
+        return {}
+    instance, assignments = result.example
+    peaks = {label: 1e3 * schedule(instance, each).makespan for label, each in assignments.items()}
+    shared = max((peak for peak in peaks.values() if peak < 3 * min(peaks.values())), default=0.0)
+    return {
+        label: draw(
+            instance,
+            np.array(each),
+            title=figures.short(label),
+            longest_ms=max(shared, peaks[label]),
+        )
+        for label, each in assignments.items()
+    }
+
+
+def _png(figure: Figure) -> bytes:
+    buffer = io.BytesIO()
+    with figures.any_script():
+        figure.savefig(buffer, format="png")
+    return buffer.getvalue()
+
+
+def _inline(png: bytes) -> str:
+    return "data:image/png;base64," + base64.b64encode(png).decode()

@@ -1,0 +1,145 @@
+"""Finding the table among the rows: its title, its header and the notes below it."""
+
+from collections import Counter
+
+from femto_gym.errors import InputError
+from femto_gym.files.cells import is_text, is_unit, parse_number, plain, split_name
+from femto_gym.files.text import Row
+
+_LABEL_WORDS = {"user", "ue", "id", "name", "point", "index", "job", "station", "cell", "site"}
+_SUMMARY_WORDS = {"total", "totals", "sum", "mean", "average", "avg", "median"}
+_MOST_TITLE_ROWS = 40
+
+
+class Layout:
+    """What the first rows say of a table.
+
+    Attributes:
+        width: The usual number of cells in a row of data.
+        header: The column names, if there are any.
+        first: The position among the rows of the first one with data.
+    """
+
+    def __init__(
+        self, source: str, rows: list[Row], header: bool | None, markers: set[str]
+    ) -> None:
+        self._source, self._markers = source, markers
+        cells = [row for _, row in rows]
+        data = [row for row in cells if any(map(parse_number, row))]
+        if not data:
+            raise InputError(f"{source} has no row with a number in it")
+        # A tie goes to the wider rows: titles and notes are the narrow ones.
+        self.width = max(Counter(map(len, data)).items(), key=lambda item: item[::-1])[0]
+        data = [row for row in data if len(row) == self.width]
+        self._numeric = [
+            index
+            for index, column in enumerate(zip(*data, strict=True))
+            if sum(parse_number(cell) is not None for cell in column) * 2
+            > sum(map(self._is_text, column))
+        ]
+        self.first = 0
+        while self.first < len(cells) - 1 and self._is_caption(cells[self.first : self.first + 2]):
+            self.first += 1
+            if self.first > _MOST_TITLE_ROWS:
+                raise InputError(f"{source}: no data begins in the first {_MOST_TITLE_ROWS} rows")
+        self.header = self._header_above(cells[: self.first]) if header is not False else None
+        if self.header is None and (
+            header or (header is None and self._numbered(rows[self.first :]))
+        ):
+            self.header = cells[self.first]
+            self.first += 1
+        if self.header is not None and len(self.header) == self.width - 1:
+            if all(len(row) == self.width and not row[-1].strip() for row in data):
+                self.header = [*self.header, ""]
+            elif all(is_text(row[0]) for row in data) or _counts([row[0] for row in data]):
+                self.header = ["", *self.header]  # R leaves out the name of its row labels.
+
+    def _is_text(self, cell: str) -> bool:
+        return is_text(cell) and plain(cell) not in self._markers
+
+    def _words_in(self, row: list[str]) -> int:
+        """How many of the columns of numbers hold words in this row."""
+        return sum(self._is_text(row[index]) for index in self._numeric if index < len(row))
+
+    def _is_caption(self, rows: list[list[str]]) -> bool:
+        """Whether the first of two rows is a title or a header."""
+        row, below = rows
+        numbers = sum(parse_number(cell) is not None for cell in row)
+        if self.is_note(row) or (self._words_in(row) > numbers and numbers < 2):
+            return True
+        # A title such as "Survey, 2024" gives itself away by the header under it.
+        sparse = sum(bool(cell.strip()) for cell in row) < self.width and self._is_text(row[0])
+        if sparse and (self._words_in(below) >= len(self._numeric) or self.is_note(below)):
+            return len(row) != self.width or 0 in self._numeric or not self.is_note(below)
+        return self._words_in(row) * 2 > len(self._numeric) > 2
+
+    def is_note(self, row: list[str]) -> bool:
+        """Whether a row above or below the table is words and not data."""
+        filled = [cell for cell in row if cell.strip()]
+        if not any(map(self._is_text, filled)):
+            return False
+        if plain(filled[0]).rstrip(":") in _SUMMARY_WORDS:
+            return True
+        if len(filled) == 1:
+            return True
+        has_number = any(parse_number(cell) is not None for cell in row)
+        if len(row) != self.width:
+            return self._is_text(filled[0]) and (
+                0 in self._numeric or not has_number or "#" in filled[0]
+            )
+        return not has_number and self._words_in(row) > 0
+
+    def _header_above(self, above: list[list[str]]) -> list[str] | None:
+        units = None
+        if len(above) > 1 and all(is_unit(cell) or not cell.strip() for cell in above[-1]):
+            *above, units = above
+        for row in reversed(above):
+            row = [row[0].removeprefix("#").strip(), *row[1:]]
+            row = row[1:] if len(row) > self.width and not row[0] else row
+            filled = sum(bool(cell.strip()) for cell in row)
+            if filled >= max(min(2, len(self._numeric)), len(self._numeric) - 1, 1):
+                units = (units or []) + [""] * len(row)
+                return [
+                    f"{name} ({unit.strip('()[] ')})" if unit.strip() else name
+                    for name, unit in zip(row, units, strict=False)
+                ]
+        return None
+
+    def _numbered(self, rows: list[Row]) -> bool:
+        """Whether the first row names the columns by numbers, as pandas and cell lists do."""
+        (line, top), below = rows[0], [row for _, row in rows[1:] if len(row) == self.width]
+        if not below or len(top) != self.width:
+            return False
+        labelled = parse_number(top[0]) is None
+        names = [cell.strip() for cell in top[labelled:] if cell.strip()]
+        if not names or not all(name.isdecimal() for name in names) or len(set(names)) < len(names):
+            return False
+        if labelled:
+            column = [row[0] for row in below]
+            words = split_name(top[0])[0]
+            if not top[0].strip() and (_counts(column) or all(map(is_text, column))):
+                return True
+            if words and (words[-1] in _LABEL_WORDS or not any(map(is_text, column))):
+                return self._is_text(top[0])
+        values = [n.if_point for row in below for n in map(parse_number, row[labelled:]) if n]
+        finite = [value for value in values if abs(value) < float("inf")]
+        if not finite:
+            return False
+        negative = sum(value < 0 for value in finite) / len(finite)
+        fractional = sum(value % 1 != 0 for value in finite) / len(finite)
+        if _counts(names) and (int(names[0]) == 0 or negative > 0.5):
+            return len(names) > 2 or negative > 0.9 or 0 not in finite
+        if negative > 0.9:
+            return True
+        if len(names) > 2 and fractional > 0.9:
+            raise InputError(
+                f"{self._source}, line {line}: these whole numbers may be names of columns, or "
+                "data; say which with --header or --no-header"
+            )
+        return False
+
+
+def _counts(cells: list[str]) -> bool:
+    """Whether the cells count up by one, from 0 or 1."""
+    texts = [cell.strip() for cell in cells]
+    return any(texts == [str(first + step) for step in range(len(texts))] for first in (0, 1))

@@ -1,0 +1,72 @@
+"""Instances and solutions on disk, without loss and without pickles.
+
+A file is a NumPy `.npz`. Its member `femto_gym` is JSON, as UTF-8 bytes, with the format's version
+and all that is not an array of numbers.
+"""
+
+import json
+import os
+import zipfile
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from femto_gym.errors import InputError, check_format
+from femto_gym.files.atomic import replacing
+from femto_gym.files.limits import check_archive, check_file
+from femto_gym.files.matrices import read_array, reading
+from femto_gym.problem.instance import Instance
+
+FORMAT = 1
+
+_HEAD = "femto_gym"
+
+
+def save_instance(instance: Instance, path: str | os.PathLike[str]) -> None:
+    """Write an instance to a `.npz` file."""
+    save_record(path, instance, {})
+
+
+def load_instance(path: str | os.PathLike[str]) -> Instance:
+    """Read what `save_instance` wrote, or the instance of a saved solution."""
+    return load_record(path)[0]
+
+
+def is_record(path: Path) -> bool:
+    """Whether a file is one of ours."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return f"{_HEAD}.npy" in archive.namelist()
+    except Exception:  # The reader of plain matrices will say what is wrong with it.
+        return False
+
+
+def save_record(path: str | os.PathLike[str], instance: Instance, extra: dict[str, Any]) -> None:
+    """Write an instance, and anything else that JSON can hold."""
+    values = {field.name: getattr(instance, field.name) for field in fields(instance)}
+    arrays = {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
+    others = {name: value for name, value in values.items() if name not in arrays}
+    head = json.dumps({"format": FORMAT, "instance": others, "extra": extra})
+    arrays[_HEAD] = np.frombuffer(head.encode(), np.uint8)
+    with replacing(path) as temporary, temporary.open("wb") as file:
+        np.savez_compressed(file, allow_pickle=False, **arrays)
+
+
+def load_record(path: str | os.PathLike[str]) -> tuple[Instance, dict[str, Any]]:
+    """The reverse of `save_record`."""
+    path = Path(path)
+    check_file(path)
+    with reading(path):
+        check_archive(path)
+        arrays = {}
+        with zipfile.ZipFile(path) as archive:
+            for name in archive.namelist():
+                with archive.open(name) as member:
+                    arrays[name.removesuffix(".npy")] = read_array(str(path), member)
+        if _HEAD not in arrays:
+            raise InputError(f"{path} was not saved by femto-gym; read it with from_service_times")
+        head = json.loads(arrays.pop(_HEAD).tobytes())
+        check_format(path, head["format"], FORMAT)
+        return Instance(**arrays, **head["instance"]), dict(head["extra"])

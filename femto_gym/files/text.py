@@ -1,0 +1,147 @@
+"""From a file's bytes to rows of cells."""
+
+import codecs
+import csv
+import io
+import itertools
+import re
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+
+from femto_gym.errors import InputError
+from femto_gym.files.cells import parse_number
+from femto_gym.files.limits import check_archive, check_cells
+from femto_gym.files.notes import log, some
+
+Row = tuple[int, list[str]]  # the line's number, and its cells
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_DELIMITERS = ("\t", ";", "|", ",", " ")  # The first wins a tie.
+_SAMPLE_LINES = 60
+
+
+def read_text(path: Path, encoding: str | None) -> str:
+    """Decode by the byte-order mark, as UTF-16 or UTF-8, or else by a guess that is reported."""
+    data = path.read_bytes()
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{path} is an old or encrypted Excel file; save it as .xlsx or CSV")
+    if data.startswith(b"\x1f\x8b"):
+        raise InputError(f"{path} is compressed; unpack it first")
+    encoding = encoding or next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    if encoding is None and data[:2000].count(0) > len(data[:2000]) // 4:
+        odd_zeros = data[1:2000:2].count(0) > data[:2000:2].count(0)
+        encoding = "utf-16-le" if odd_zeros else "utf-16-be"
+    try:
+        text = data.decode(encoding or "utf-8")
+    except LookupError:
+        raise InputError(f"unknown encoding {encoding!r}") from None
+    except UnicodeError as error:
+        if encoding is not None:
+            raise InputError(f"{path} is not valid {encoding} ({error}); set --encoding") from None
+        text = _decode_legacy(path, data)
+    if "\0" in text:
+        raise InputError(f"{path} is not a text file: it holds NUL characters")
+    return text.lstrip("\ufeff").rstrip("\x1a")
+
+
+def _decode_legacy(path: Path, data: bytes) -> str:
+    encoding = "cp1252"
+    if re.search(rb"[\x80-\xff]{3}", data):  # Western text has no long runs of accents.
+        from charset_normalizer import from_bytes
+
+        guess = from_bytes(data[:1_000_000]).best()
+        encoding = guess.encoding if guess else encoding
+    log.warning(f"{path} is not UTF-8; read it as {encoding}. If names look wrong, set --encoding")
+    return data.decode(encoding, errors="replace")
+
+
+def text_rows(source: str, text: str, delimiter: str | None) -> tuple[Iterator[Row], str]:
+    """The rows of delimited text, and the delimiter. A space stands for any run of blanks."""
+    if declared := re.match(r'"?sep=(.)"?(?=[\r\n])', text):
+        delimiter, text = delimiter or declared[1], text[declared.end() :]
+    delimiter = {"tab": "\t", "\\t": "\t", "space": " "}.get(delimiter or "", delimiter)
+    if delimiter is None:
+        lines = (line for line in io.StringIO(text[:2_000_000], newline=None) if line.strip())
+        sample = "".join(itertools.islice(lines, _SAMPLE_LINES))
+        delimiter = max(_DELIMITERS, key=lambda candidate: _share_of_numbers(sample, candidate))
+    if len(delimiter) != 1 or delimiter in '"\r\n':
+        raise InputError(
+            f"the delimiter must be one character, 'tab' or 'space', not {delimiter!r}"
+        )
+    if delimiter != " ":
+        check_cells(source, text.count(delimiter))
+    check_cells(source, max(text.count("\n"), text.count("\r")))
+    return _rows(source, text, delimiter), delimiter
+
+
+def _rows(source: str, text: str, delimiter: str) -> Iterator[Row]:
+    lines: Iterator[str] = (line[0] for line in re.finditer(r"[^\r\n]*(?:\r*\n|\r)|[^\r\n]+", text))
+    if delimiter == " ":
+        lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    line = 1
+    try:
+        for cells in reader:
+            if reader.line_num > line + 1 and any(cell.count(delimiter) > 3 for cell in cells):
+                raise csv.Error("a quotation mark opens here and swallows the lines below")
+            yield line, cells
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(f"{source}, line {line}: {error}") from None
+
+
+def _share_of_numbers(sample: str, delimiter: str) -> float:
+    """The right delimiter leaves the most of the text inside cells that are numbers."""
+    try:
+        rows = [row[:200] for _, row in _rows("", sample, delimiter)]
+    except InputError:
+        return -1.0
+    cells = [cell for row in rows for cell in row if cell.strip()]
+    if delimiter == " " or all(len(row) == 1 for row in rows):
+        # Blanks also stand inside names, and a delimiter that splits nothing has shown nothing.
+        handicap = 0.7 if delimiter == " " and any(mark in sample for mark in "\t;,") else 0.99
+    else:
+        handicap = 1.0
+    return handicap * sum(parse_number(cell) is not None for cell in cells) / max(len(cells), 1)
+
+
+def sheet_rows(path: Path, sheet: str | None) -> Iterator[Row]:
+    """The rows of an xlsx sheet, with the stored results of formulas."""
+    import openpyxl
+
+    try:
+        check_archive(path)
+        with path.open("rb") as file, warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about styles and extensions that we do not read
+            book = openpyxl.load_workbook(file, read_only=True, data_only=True)
+            pages = {page.title: page for page in book.worksheets}
+            if sheet is None:
+                filled = [name for name, page in pages.items() if _holds_numbers(page)] or [*pages]
+                if len(filled) > 1:
+                    raise InputError(
+                        f"{path} has the sheets {some(filled)}; choose one with --sheet"
+                    )
+                sheet = filled[0]
+            if sheet not in pages:
+                raise InputError(f"{path} has no sheet {sheet!r}; it has: {some([*pages])}")
+            pages[sheet].reset_dimensions()  # Some programs state them wrongly.
+            cells = 0
+            for line, values in enumerate(pages[sheet].iter_rows(values_only=True), start=1):
+                cells += len(values) + 1
+                check_cells(str(path), cells)
+                yield line, ["" if value is None else str(value) for value in values]
+    except InputError:
+        raise
+    except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise
+        raise InputError(f"{path} is not a readable .xlsx file: {error}") from None
+
+
+def _holds_numbers(page: object) -> bool:
+    rows = page.iter_rows(max_row=_SAMPLE_LINES, max_col=200, values_only=True)  # type: ignore[attr-defined]
+    return sum(parse_number(str(value)) is not None for row in rows for value in row) > 1

@@ -1,0 +1,168 @@
+"""A row per user and a column per station: telling the stations from the other columns."""
+
+import fnmatch
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from femto_gym.arrays import Floats
+from femto_gym.errors import InputError
+from femto_gym.files.cells import is_text, plain, split_name
+from femto_gym.files.limits import check_links
+from femto_gym.files.notes import log, some
+from femto_gym.files.table import Table
+
+USER_WORDS = {"user", "username", "userid", "ue", "name", "id", "point", "job", "device", "client"}
+
+# A column whose name ends in one of these describes the user and is no station.
+_ABOUT_THE_USER = USER_WORDS | {
+    *("timestamp", "stamp", "date", "datetime", "epoch", "utc", "year", "month", "day", "hour"),
+    *("lat", "latitude", "lon", "lng", "long", "longitude", "alt", "altitude", "elevation"),
+    *("x", "y", "z", "coord", "coords", "coordinate", "easting", "northing", "height", "position"),
+    *("label", "class", "category", "group", "index", "idx", "row", "no", "nr", "number", "seq"),
+    *(
+        "speed",
+        "heading",
+        "accuracy",
+        "temperature",
+        "weight",
+        "priority",
+        "count",
+        "size",
+        "sample",
+    ),
+    *("sinr", "snr", "rsrq", "noise", "distance", "total", "mean", "average", "note", "notes"),
+}
+# These do so only as the whole name: "living room" may well be an access point.
+_ALONE = {"time", "t", "ts", "room", "floor", "building", "zone", "location", "min", "max", "best"}
+
+
+@dataclass(frozen=True)
+class Wide:
+    """The stations' columns of a table, and the users' names if a column has them."""
+
+    columns: list[int]
+    user_names: list[str] | None
+
+
+def find_stations(
+    table: Table, patterns: str | Sequence[str] | None, unlike: Callable[[list[Floats]], list[str]]
+) -> Wide:
+    """Choose the stations' columns, and say which others are skipped.
+
+    Args:
+        patterns: Globs that narrow the choice; `!GLOB` leaves columns out. A column that is named
+            in full is a station whatever it looks like.
+        unlike: Given columns of numbers, why each cannot be a station, or "" if it can.
+    """
+    wanted, forced = _match(table, patterns)
+    reasons, candidates = {}, {}
+    for column, name in enumerate(table.names):
+        if column in forced:
+            continue
+        if column not in wanted:
+            reasons[column] = "not in --columns"
+        elif table.named and _describes_user(name):
+            reasons[column] = "by name"
+        else:
+            values, words = table.survey(column)
+            numbers = int((~np.isnan(values)).sum())
+            # Numbers among one repeated word are readings among an unknown marker.
+            marked = numbers and len(set(table.cells[words, column].tolist())) == 1
+            if words.sum() > numbers and not marked:
+                reasons[column] = "text"
+            else:
+                candidates[column] = values[~np.isnan(values)]
+    for column, reason in zip(candidates, unlike(list(candidates.values())), strict=True):
+        if reason:
+            reasons[column] = reason
+
+    for reason in dict.fromkeys(reasons.values()):
+        names = [
+            table.names[column] or "(unnamed)" for column in reasons if reasons[column] == reason
+        ]
+        say = log.info if reason in ("text", "by name", "not in --columns") else log.warning
+        hint = "" if say == log.info else "; to keep one, name it in --columns"
+        say(f"{table.source}: skipped {len(names)} column(s), {reason}: {some(names, 40)}{hint}")
+    columns = [column for column in range(len(table.names)) if column not in reasons]
+    if not columns:
+        raise InputError(
+            f"{table.source}: no column looks like a station; name them with --columns. "
+            f"It has: {some(table.names, 30)}"
+        )
+    check_links(table.source, len(table.lines), len(columns))
+    return Wide(columns, _user_names(table, sorted(reasons)))
+
+
+def _describes_user(name: str) -> bool:
+    words = split_name(name)[0]
+    if not words or words[0] == "unnamed":
+        return True
+    if len(words) == 1 and words[0] in _ALONE:
+        return True
+    return words[-1] in _ABOUT_THE_USER or words[0] in ("timestamp", "latitude", "longitude")
+
+
+def _match(table: Table, patterns: str | Sequence[str] | None) -> tuple[set[int], set[int]]:
+    """The columns that the patterns admit, and those that they name in full."""
+    names = [plain(name) for name in table.names]
+    given = [patterns] if isinstance(patterns, str) else list(patterns or ())
+    globs = [
+        glob
+        for pattern in map(plain, given)
+        for glob in ([pattern] if pattern in names else re.split(r"\s*,\s*(?![^\[]*\])", pattern))
+    ]
+    wanted, forced, unwanted = set(), set(), set()
+    for glob in globs:
+        bare = glob.removeprefix("!")
+        exact = {
+            i for i, name in enumerate(names) if bare == name or split_name(name)[0] == (bare,)
+        }
+        found = exact or {i for i, name in enumerate(names) if fnmatch.fnmatchcase(name, bare)}
+        if not found:
+            raise InputError(
+                f"--columns {glob!r} matches no column of {table.source}; "
+                f"it has: {some(table.names, 30)}"
+            )
+        if glob.startswith("!"):
+            unwanted |= found
+        else:
+            wanted |= found
+            forced |= exact
+    return (wanted or set(range(len(names)))) - unwanted, forced - unwanted
+
+
+def _user_names(table: Table, skipped: list[int]) -> list[str] | None:
+    """The first skipped column that is called a name, or else the first of distinct words."""
+
+    def rank(column: int) -> int:
+        words = split_name(table.names[column])[0]
+        if table.named and words and set(words) <= USER_WORDS:
+            return 0
+        texts = table.texts(column)
+        distinct = len(set(texts)) == len(texts)
+        return 1 if distinct and (not words or is_text(texts[0])) else 2
+
+    best = min(skipped, key=rank, default=None)
+    return None if best is None or rank(best) == 2 else table.texts(best)
+
+
+def find_macro(names: Sequence[str] | None, count: int, macro: int | str | None) -> int | None:
+    """The macro's index. By default it is the station called "macro"; "none" says there is none."""
+    if macro is None:
+        called = [i for i, name in enumerate(names or ()) if split_name(name)[0] == ("macro",)]
+        return called[0] if len(called) == 1 else None
+    return None if plain(str(macro)) == "none" else station_index(names, count, macro)
+
+
+def station_index(names: Sequence[str] | None, count: int, station: int | str) -> int:
+    """A station by its name, or else by its index."""
+    labels = [plain(name) for name in names or ()]
+    if isinstance(station, str) and plain(station) in labels:
+        return labels.index(plain(station))
+    if str(station).isdecimal() and int(station) < count:
+        return int(station)
+    choices = f" or one of: {some(names, 30)}" if names else ""
+    raise InputError(f"{station!r} is no station; give an index from 0 to {count - 1}{choices}")

@@ -1,0 +1,138 @@
+"""Eight float32 values that a kernel treats as one, with the usual arithmetic.
+
+The kernels' loops run over a few dozen users. Left to LLVM, most of such a loop is the scalar
+remainder of a vector loop meant for long arrays. These are plain LLVM vectors, so they compile for
+any processor, and sum in a fixed order. They work inside kernels only.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+LANES = 8
+
+_VECTOR = ir.VectorType(ir.FloatType(), LANES)
+_INDEX = ir.IntType(32)
+
+
+class _LanesType(types.Type):  # type: ignore[misc]
+    def __init__(self) -> None:
+        super().__init__("femto_gym.lanes")
+
+
+_LANES = _LanesType()
+register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
+
+
+def _shuffle(builder: Any, vector: Any, order: list[int]) -> Any:
+    return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(_INDEX, LANES), order))
+
+
+def _as_vector(context: Any, builder: Any, value: Any, kind: Any) -> Any:
+    if kind == _LANES:
+        return value
+    scalar = context.cast(builder, value, kind, types.float32)
+    first = builder.insert_element(ir.Constant(_VECTOR, None), scalar, _INDEX(0))
+    return _shuffle(builder, first, [0] * LANES)
+
+
+def _as_vectors(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
+    return [
+        _as_vector(context, builder, *pair) for pair in zip(values, signature.args, strict=True)
+    ]
+
+
+def _address(context: Any, builder: Any, kinds: Any, values: Any) -> Any:
+    array = context.make_array(kinds[0])(context, builder, values[0])
+    index = cgutils.unpack_tuple(builder, values[1])
+    index = [context.cast(builder, i, k, types.intp) for i, k in zip(index, kinds[1], strict=True)]
+    pointer = cgutils.get_item_pointer(context, builder, kinds[0], array, index)
+    return builder.bitcast(pointer, _VECTOR.as_pointer())
+
+
+def _load(_: Any, array: Any, index: Any) -> Any:
+    """The lanes of a contiguous float32 array from a tuple index onwards."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_address(context, builder, signature.args, values), align=4)
+
+    return (_LANES(array, index), emit) if array.dtype == types.float32 else None
+
+
+def _store(_: Any, array: Any, index: Any, lanes: Any) -> Any:
+    """The reverse of `load`. A number fills all lanes."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        vector = _as_vector(context, builder, values[2], signature.args[2])
+        builder.store(vector, _address(context, builder, signature.args, values), align=4)
+
+    return (types.none(array, index, lanes), emit) if array.dtype == types.float32 else None
+
+
+def _splat(_: Any, number: Any) -> Any:
+    """The number in all lanes."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _as_vector(context, builder, values[0], signature.args[0])
+
+    return _LANES(number), emit
+
+
+def _total(_: Any, lanes: Any) -> Any:
+    """The sum of the lanes."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        vector = values[0]
+        for half in (4, 2, 1):
+            vector = builder.fadd(
+                vector, _shuffle(builder, vector, [i ^ half for i in range(LANES)])
+            )
+        return builder.extract_element(vector, _INDEX(0))
+
+    return types.float32(lanes), emit
+
+
+def _lane_by_lane(instruction: Callable[[Any, Any, Any], Any]) -> Any:
+    def typed(_: Any, left: Any, right: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            return instruction(builder, *_as_vectors(context, builder, signature, values))
+
+        return _LANES(left, right), emit
+
+    return intrinsic(typed)
+
+
+def _define(function: Any, instruction: str) -> None:
+    """Give lanes an operator, with lanes or a number on the other side."""
+
+    def result_type(_: Any) -> Any:
+        return lambda left, right: _LANES if _LANES in (left, right) else None
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return getattr(builder, instruction)(*_as_vectors(context, builder, signature, values))
+
+    type_callable(function)(result_type)
+    for pair in ((_LANES, _LANES), (_LANES, types.Number), (types.Number, _LANES)):
+        lower_builtin(function, *pair)(emit)
+
+
+load: Any = intrinsic(_load)
+store: Any = intrinsic(_store)
+splat: Any = intrinsic(_splat)
+total: Any = intrinsic(_total)
+least = _lane_by_lane(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
+most = _lane_by_lane(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+# 1 where the left is at most the right, and 0 elsewhere.
+at_most = _lane_by_lane(
+    lambda builder, a, b: builder.uitofp(builder.fcmp_ordered("<=", a, b), _VECTOR)
+)
+
+_define(operator.add, "fadd")
+_define(operator.sub, "fsub")
+_define(operator.mul, "fmul")
+_define(operator.truediv, "fdiv")

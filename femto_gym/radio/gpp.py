@@ -1,0 +1,140 @@
+"""Path loss from 3GPP TR 38.901 (Tables 7.4.1-1 and 7.4.2-1) and TR 36.814 (Table A.2.1.1.2-3)."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from femto_gym.arrays import Floats
+from femto_gym.errors import InputError, check_number
+from femto_gym.radio.pathloss import Links, LogDistance
+
+_LIGHT_SPEED = 3e8  # as the report rounds it
+
+# TR 36.814, model 1, at 2 GHz. It gives the intercepts at 1 km.
+TR36814_MACRO = LogDistance(128.1 - 3 * 37.6, 37.6, shadowing_db=8.0, min_distance=35.0)
+TR36814_PICO = LogDistance(140.7 - 3 * 36.7, 36.7, shadowing_db=10.0, min_distance=10.0)
+
+
+@dataclass(frozen=True)
+class _Tr38901(ABC):
+    """A model with two states.
+
+    Attributes:
+        line_of_sight: True or False fixes the state of all links. None draws it per link.
+        shadowing: Whether to add the state's log-normal shadowing.
+    """
+
+    frequency_ghz: float = 3.5
+    line_of_sight: bool | None = None
+    shadowing: bool = True
+
+    _SHADOWING_DB: ClassVar[tuple[float, float]]  # in sight, out of sight
+
+    def __post_init__(self) -> None:
+        check_number("frequency_ghz", self.frequency_ghz, low=0.5, high=100)
+
+    def __call__(self, links: Links) -> Floats:
+        clear, blocked = self._losses_db(links)
+        seen = links.sight < self.sight_probability(links)
+        if self.line_of_sight is not None:
+            seen[...] = self.line_of_sight
+        loss = np.where(seen, clear, np.maximum(clear, blocked))
+        if self.shadowing:
+            loss += np.where(seen, *self._SHADOWING_DB) * links.shadow
+        return loss
+
+    @abstractmethod
+    def sight_probability(self, links: Links) -> Floats:
+        """The chance that each link is in line of sight."""
+
+    @abstractmethod
+    def _losses_db(self, links: Links) -> tuple[Floats, Floats]:
+        """The formulas in and out of sight."""
+
+
+def _outdoors(links: Links, frequency_ghz: float) -> tuple[Floats, Floats, Floats]:
+    """log₁₀ of the 3D distance, of the 3D distance at the breakpoint, and of the frequency.
+
+    Ground distances count from 10 m, and the environment's height is 1 m.
+    """
+    if np.min(links.user_height) <= 1 or np.min(links.station_height, initial=np.inf) <= 1:
+        raise InputError("UMa and UMi need station and user heights above 1 m")
+    drop = links.station_height - links.user_height
+    breakpoint_m = (
+        4 * (links.station_height - 1) * (links.user_height - 1) * frequency_ghz * 1e9
+    ) / _LIGHT_SPEED
+    return (
+        np.log10(np.maximum(links.ground_distance, 10.0) ** 2 + drop**2) / 2,
+        np.log10(breakpoint_m**2 + drop**2) / 2,
+        np.log10(np.asarray(frequency_ghz)),
+    )
+
+
+def _street_sight(distance: Floats, reach: float) -> Floats:
+    near = 18 / np.maximum(distance, 18.0)
+    probability: Floats = near + np.exp(-distance / reach) * (1 - near)
+    return probability
+
+
+class UMa(_Tr38901):
+    """Urban macro: masts of about 25 m."""
+
+    _SHADOWING_DB = (4.0, 6.0)
+
+    def sight_probability(self, links: Links) -> Floats:
+        distance = links.ground_distance
+        high = (np.clip(links.user_height - 13, 0, 10) / 10) ** 1.5
+        boost = high * 1.25 * (distance / 100) ** 3 * np.exp(-distance / 150)
+        probability: Floats = np.minimum(_street_sight(distance, 63.0) * (1 + boost), 1.0)
+        return probability
+
+    def _losses_db(self, links: Links) -> tuple[Floats, Floats]:
+        distance, bend, frequency = _outdoors(links, self.frequency_ghz)
+        return (
+            28.0 + 22 * distance + 18 * np.maximum(distance - bend, 0) + 20 * frequency,
+            13.54 + 39.08 * distance + 20 * frequency - 0.6 * (links.user_height - 1.5),
+        )
+
+
+class UMi(_Tr38901):
+    """Urban micro, street canyon: masts of about 10 m."""
+
+    _SHADOWING_DB = (4.0, 7.82)
+
+    def sight_probability(self, links: Links) -> Floats:
+        return _street_sight(links.ground_distance, 36.0)
+
+    def _losses_db(self, links: Links) -> tuple[Floats, Floats]:
+        distance, bend, frequency = _outdoors(links, self.frequency_ghz)
+        return (
+            32.4 + 21 * distance + 19 * np.maximum(distance - bend, 0) + 20 * frequency,
+            22.4 + 35.3 * distance + 21.3 * frequency - 0.3 * (links.user_height - 1.5),
+        )
+
+
+@dataclass(frozen=True)
+class InH(_Tr38901):
+    """Indoor hotspot: a mixed office, or an open one. 3D distances count from 1 m."""
+
+    open_office: bool = False
+
+    _SHADOWING_DB = (3.0, 8.03)
+
+    def sight_probability(self, links: Links) -> Floats:
+        sure, near_decay, bend, far_decay, far_share = (
+            (5.0, 70.8, 49.0, 211.7, 0.54) if self.open_office else (1.2, 4.7, 6.5, 32.6, 0.32)
+        )
+        distance = np.maximum(links.ground_distance, sure)
+        return np.where(
+            distance < bend,
+            np.exp((sure - distance) / near_decay),
+            far_share * np.exp((bend - distance) / far_decay),
+        )
+
+    def _losses_db(self, links: Links) -> tuple[Floats, Floats]:
+        drop = links.station_height - links.user_height
+        distance = np.log10(np.maximum(links.ground_distance**2 + drop**2, 1.0)) / 2
+        frequency = np.log10(self.frequency_ghz)
+        return 32.4 + 17.3 * distance + 20 * frequency, 17.3 + 38.3 * distance + 24.9 * frequency

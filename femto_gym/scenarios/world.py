@@ -1,0 +1,175 @@
+"""A network over time. Nothing here depends on any action, so a whole episode is drawn at once."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from femto_gym.arrays import Bools, Floats, Ints
+from femto_gym.errors import InputError, check_count, check_number, check_positive
+from femto_gym.files.limits import check_links
+from femto_gym.problem.instance import Instance
+from femto_gym.radio import Links
+from femto_gym.radio.mobility import Mobility, RandomWaypoint, correlate
+from femto_gym.scenarios.base import Scenario
+from femto_gym.scenarios.geometric import GeometricScenario, distances
+from femto_gym.scenarios.named import make_scenario
+from femto_gym.streams import Streams
+
+MOBILE_USERS = 30  # in a named scenario, unless asked otherwise
+
+
+@dataclass(frozen=True, kw_only=True)
+class Dynamics:
+    """What changes from frame to frame. Times are in seconds, and probabilities per frame.
+
+    Attributes:
+        mobility: A `RandomWaypoint`, any function of its signature, or None to keep users still.
+        decorrelation_distance: Metres of walking over which the correlation of shadowing, and of
+            the line-of-sight draw, falls to 1/e.
+        failure_probability, repair_probability: That a small cell goes off, and comes back.
+        timetable: Outages as (station, first frame off, first frame back). It replaces the random
+            ones, and may name a macro.
+        idle_probability, return_probability: That a user goes idle, and comes back.
+        handover_time: Added to the service time of a user that changes station.
+        ping_pong_frames: A handover back to the station left at most this long ago is a ping-pong.
+    """
+
+    n_frames: int = 50
+    frame_time: float = 1.0
+    mobility: Mobility | None = field(default_factory=RandomWaypoint)
+    decorrelation_distance: float = 10.0
+    failure_probability: float = 0.01
+    repair_probability: float = 0.1
+    timetable: Sequence[tuple[int, int, int]] | None = None
+    idle_probability: float = 0.02
+    return_probability: float = 0.1
+    handover_time: float = 1e-3
+    ping_pong_frames: int = 3
+
+    def __post_init__(self) -> None:
+        check_count("n_frames", self.n_frames)
+        check_count("ping_pong_frames", self.ping_pong_frames, least=0)
+        check_positive("frame_time", self.frame_time)
+        check_positive("decorrelation_distance", self.decorrelation_distance)
+        check_number("handover_time", self.handover_time, low=0, high=1e6)
+        for name in ("failure", "repair", "idle", "return"):
+            check_number(f"{name}_probability", getattr(self, f"{name}_probability"), low=0, high=1)
+        if self.mobility is not None and not callable(self.mobility):
+            raise InputError(f"mobility must be a function or None, not {self.mobility!r}")
+        for outage in self.timetable or ():
+            if np.shape(outage) != (3,):
+                raise InputError(f"an outage is (station, first frame, end frame), not {outage!r}")
+            check_count("an outage's station", outage[0], least=0)
+            check_count("an outage's first frame", outage[1], least=0)
+            check_count("an outage's end frame", outage[2], least=outage[1])
+
+
+@dataclass(frozen=True, eq=False)
+class World:
+    """The frames of an episode, and one more that shows what would follow the last.
+
+    Attributes:
+        service_time: (frames, stations, users), without handovers. An idle user has only inf.
+        rx_power_dbm: (frames, stations, users), -inf from a station that is off.
+    """
+
+    scenario: GeometricScenario
+    station_xy: Floats  # (stations, 2)
+    user_xy: Floats  # (frames, users, 2)
+    off: Bools  # (frames, stations)
+    active: Bools  # (frames, users)
+    rx_power_dbm: Floats
+    service_time: Floats
+
+    def served(self, frame: int) -> Ints:
+        """The users that are active and have coverage."""
+        return np.flatnonzero(self.service_time[frame].min(axis=0) < np.inf)
+
+    def instance(self, frame: int, time: Floats) -> Instance:
+        """The served users of a frame, with their `time` (stations, all users)."""
+        users = self.served(frame)
+        if users.size == 0:
+            raise InputError(f"frame {frame} has no active user with coverage, and so no instance")
+        return self.scenario.describe(
+            time[:, users],
+            station_xy=self.station_xy,
+            user_xy=self.user_xy[frame, users],
+            user_names=list(map(str, users)),
+            rx_power_dbm=self.rx_power_dbm[frame][:, users],
+        )
+
+
+def moving_scenario(
+    scenario: str | Scenario, dynamics: Dynamics, n_users: int | None, n_stations: int | None
+) -> GeometricScenario:
+    """A scenario that these dynamics can run on."""
+    if not isinstance(dynamics, Dynamics):
+        raise InputError(f"dynamics must be a Dynamics, not {dynamics!r}")
+    if n_users is None and isinstance(scenario, str):
+        n_users = MOBILE_USERS
+    made = make_scenario(scenario, n_users=n_users, n_stations=n_stations)
+    if not isinstance(made, GeometricScenario):
+        raise InputError(
+            "moving users need a scenario that places them and has a path-loss model: paper-open, "
+            "paper-closed, 3gpp-hetnet, or a list of stations without a list of users"
+        )
+    for station, _, _ in dynamics.timetable or ():
+        if station >= made.n_stations:
+            raise InputError(f"the timetable names station {station} of only {made.n_stations}")
+    check_links("an episode's frames", dynamics.n_frames + 1, made.n_stations * made.n_users)
+    return made
+
+
+def draw_world(scenario: GeometricScenario, dynamics: Dynamics, key: int) -> World:
+    """The episode of a key."""
+    from scipy.special import ndtr
+
+    streams, rng = Streams(np.array([key], np.uint64)), np.random.default_rng(key)
+    frames, stations, users = dynamics.n_frames + 1, scenario.n_stations, scenario.n_users
+    station_xy = scenario.place_stations(streams)
+    start = scenario.place_users(streams, station_xy)[0]
+    unlisted = scenario.draw_unlisted(streams)
+    shadow, sight = rng.standard_normal((2, frames, stations, users))
+    off = _switch(rng, frames, stations, dynamics.failure_probability, dynamics.repair_probability)
+    off &= ~scenario.is_macro
+    if dynamics.timetable is not None:
+        off[:] = False
+        for station, first, end in dynamics.timetable:
+            off[first:end, station] = True
+    idle = _switch(rng, frames, users, dynamics.idle_probability, dynamics.return_probability)
+    fading = Streams(rng.integers(2**63, size=frames, dtype=np.uint64))
+
+    track = np.repeat(start[None], frames, axis=0)
+    if dynamics.mobility is not None:
+        times = np.arange(frames) * dynamics.frame_time
+        moved = dynamics.mobility(
+            start, times, lambda: scenario.place_users(streams, station_xy)[0], rng
+        )
+        if np.shape(moved) != track.shape or not np.isfinite(moved).all():
+            raise InputError(
+                f"the mobility model must return finite positions of shape {track.shape}"
+            )
+        track[:] = moved
+    correlate(shadow, track, float(dynamics.decorrelation_distance))
+    correlate(sight, track, float(dynamics.decorrelation_distance))
+    distance = distances(np.broadcast_to(station_xy, (frames, stations, 2)), track)
+    links = Links(distance, 0.0, scenario.user_height, shadow, ndtr(sight))
+    power = scenario.faded(fading, scenario.power_over(links))
+    power[off] = -math.inf
+    forbidden = np.broadcast_to(
+        idle[:, None] | (False if unlisted is None else unlisted), power.shape
+    )
+    time = scenario.radio.service_time(power, forbidden)
+    return World(scenario, station_xy[0], track, off, ~idle, power, time)
+
+
+def _switch(rng: np.random.Generator, frames: int, count: int, down: float, up: float) -> Bools:
+    """(frames, count): which are down, in two-state Markov chains that start in their steady state."""
+    draws = rng.random((frames, count))
+    falls, stays = draws < down, draws >= up
+    is_down = draws < (down / (down + up) if down else 0.0)
+    for frame in range(1, frames):
+        is_down[frame] = np.where(is_down[frame - 1], stays[frame], falls[frame])
+    return is_down

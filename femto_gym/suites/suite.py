@@ -1,0 +1,104 @@
+"""The suites' table and their files."""
+
+from dataclasses import dataclass, fields
+from functools import cache
+from pathlib import Path
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+
+from femto_gym.arrays import Bools, Floats, Ints
+from femto_gym.errors import check_format, check_name
+from femto_gym.files.atomic import replacing
+from femto_gym.problem.instance import Instance
+from femto_gym.problem.schedule import OBJECTIVES
+
+FORMAT = 1
+FOLDER = Path(__file__).parent
+
+# Each suite's scenario and number of users.
+SUITES = MappingProxyType(
+    {
+        "paper-open-30": ("paper-open", 30),
+        "paper-open-80": ("paper-open", 80),
+        "paper-closed-30": ("paper-closed", 30),
+        "paper-closed-80": ("paper-closed", 80),
+        "3gpp-hetnet-80": ("3gpp-hetnet", 80),
+        "job-correlated-30": ("job-correlated", 30),
+    }
+)
+
+_DETAILS = ("station_xy", "user_xy", "rx_power_dbm")  # stored as float32
+
+
+@dataclass(frozen=True, eq=False)
+class Optima:
+    """The best known answers for one objective, an entry per instance. Values are in seconds.
+
+    Attributes:
+        proven: Whether `value` is the optimum. If not, that lies from `lower_bound` to `value`.
+    """
+
+    assignment: Ints
+    value: Floats
+    lower_bound: Floats
+    proven: Bools
+
+
+@dataclass(frozen=True, eq=False)
+class Suite:
+    """Instances, and their `Optima` by objective."""
+
+    name: str
+    instances: tuple[Instance, ...]
+    optima: dict[str, Optima]
+
+
+@cache
+def load_suite(name: str) -> Suite:
+    """One of `SUITES`."""
+    check_name("suite", name, SUITES)
+    return read_suite(FOLDER / f"{name}.npz")
+
+
+def read_suite(path: Path) -> Suite:
+    """Read what `write_suite` wrote."""
+    with np.load(path, allow_pickle=False) as file:
+        arrays = dict(file)
+    check_format(path, int(arrays["format"]), FORMAT)
+    for array in arrays.values():
+        array.flags.writeable = False
+    instances = tuple(
+        Instance(
+            time,
+            None if macro < 0 else int(macro),
+            **{name: arrays[name][index] for name in _DETAILS if name in arrays},
+        )
+        for index, (time, macro) in enumerate(
+            zip(arrays["service_time"], arrays["macro"], strict=True)
+        )
+    )
+    optima = {
+        objective: Optima(*(arrays[f"{objective}_{field.name}"] for field in fields(Optima)))
+        for objective in OBJECTIVES
+    }
+    return Suite(path.stem, instances, optima)
+
+
+def write_suite(suite: Suite, folder: Path) -> None:
+    """Write `NAME.npz` into a folder."""
+    arrays: dict[str, Any] = {
+        "format": FORMAT,
+        "service_time": [instance.service_time for instance in suite.instances],
+        "macro": [-1 if instance.macro is None else instance.macro for instance in suite.instances],
+    }
+    for name in _DETAILS:
+        if getattr(suite.instances[0], name) is not None:
+            arrays[name] = np.array([getattr(each, name) for each in suite.instances], np.float32)
+    for objective, optima in suite.optima.items():
+        arrays |= {
+            f"{objective}_{field.name}": getattr(optima, field.name) for field in fields(Optima)
+        }
+    with replacing(folder / f"{suite.name}.npz") as temporary:
+        np.savez_compressed(temporary, **arrays)

@@ -1,0 +1,39 @@
+"""Renderings of one frame of a moving network."""
+
+from typing import Any
+
+import numpy as np
+
+from femto_gym.arrays import Floats, Ints
+from femto_gym.scenarios.world import World
+from femto_gym.viewer.text import describe
+
+_TRAIL_FRAMES = 4
+
+
+def render_frame(
+    mode: str, world: World, frame: int, time: Floats, assignment: Ints, serving: Ints
+) -> Any:
+    """Text or pixels. The arrays cover all users; `serving` has their stations of a frame ago."""
+    users, off = world.served(frame), world.off[frame]
+    handed_over = (assignment >= 0) & (serving >= 0) & (assignment != serving)
+    caption = f"frame {frame}, {handed_over.sum()} handovers, {off.sum()} off"
+    if users.size:
+        instance, placed = world.instance(frame, time), assignment[users]
+    if mode == "ansi":
+        return f"{caption}\n" + (describe(instance, placed) if users.size else "no user to serve\n")
+    from femto_gym.viewer.picture import Motion, blank, draw, pixels
+
+    if not users.size:
+        return pixels(blank(f"{caption}: no user to serve"))
+    everywhere = np.vstack([world.user_xy.reshape(-1, 2), world.station_xy])
+    motion = Motion(
+        caption=caption,
+        off=off,
+        handed_over=handed_over[users],
+        trails=world.user_xy[max(frame - _TRAIL_FRAMES, 0) : frame + 1, users].transpose(1, 0, 2),
+        others_xy=np.delete(world.user_xy[frame], users, axis=0),
+        centre=(everywhere.min(axis=0) + everywhere.max(axis=0)) / 2,
+        reach=0.55 * float(np.ptp(everywhere, axis=0).max()) or 1.0,
+    )
+    return pixels(draw(instance, placed, motion=motion))
