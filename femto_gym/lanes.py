@@ -83,18 +83,22 @@ def _splat(_: Any, number: Any) -> Any:
     return _LANES(number), emit
 
 
-def _total(_: Any, lanes: Any) -> Any:
-    """The sum of the lanes."""
+def _across_lanes(instruction: Callable[[Any, Any, Any], Any]) -> Any:
+    def typed(_: Any, lanes: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            vector = values[0]
+            for half in (4, 2, 1):
+                swapped = _shuffle(builder, vector, [lane ^ half for lane in range(LANES)])
+                vector = instruction(builder, vector, swapped)
+            return builder.extract_element(vector, _INDEX(0))
 
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        vector = values[0]
-        for half in (4, 2, 1):
-            vector = builder.fadd(
-                vector, _shuffle(builder, vector, [i ^ half for i in range(LANES)])
-            )
-        return builder.extract_element(vector, _INDEX(0))
+        return types.float32(lanes), emit
 
-    return types.float32(lanes), emit
+    return intrinsic(typed)
+
+
+def _lesser(builder: Any, left: Any, right: Any) -> Any:
+    return builder.select(builder.fcmp_ordered("<", left, right), left, right)
 
 
 def _lane_by_lane(instruction: Callable[[Any, Any, Any], Any]) -> Any:
@@ -124,8 +128,9 @@ def _define(function: Any, instruction: str) -> None:
 load: Any = intrinsic(_load)
 store: Any = intrinsic(_store)
 splat: Any = intrinsic(_splat)
-total: Any = intrinsic(_total)
-least = _lane_by_lane(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
+total = _across_lanes(lambda builder, a, b: builder.fadd(a, b))
+smallest = _across_lanes(_lesser)
+least = _lane_by_lane(_lesser)
 most = _lane_by_lane(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
 # 1 where the left is at most the right, and 0 elsewhere.
 at_most = _lane_by_lane(

@@ -11,9 +11,9 @@ from femto_gym.envs.kernels.state import EXPECTED, GIVE, OWN_COST, OWN_TIME, PRI
 from femto_gym.jit import vector_part
 from femto_gym.lanes import LANES, least, load, splat, store, total
 
-_FIRST_SWEEPS = 4
-_TURNS = 4  # waiting users that respond to each placement
-_SOFTNESS = 1.5  # a link gets no share if it costs this many of the user's best times too much
+_FIRST_SWEEPS = 3
+_TURNS = 2  # waiting users that respond to each placement
+_SOFTNESS = 3.0  # a link gets no share if it costs this many of the user's best times too much
 _NEGLIGIBLE = 0.01
 
 
@@ -25,7 +25,7 @@ def start_latency_plan(board: Board, plan: Plan, row: int) -> None:
         for user in range(plan.time.shape[2]):
             plan.cost[row, station, user] = plan.time[row, station, user]
     plan.estimate[row] = 0.0
-    for _ in range(int(plan.P[20])):
+    for _ in range(_FIRST_SWEEPS):
         for user in range(size):
             _respond(board, plan, row, user)
 
@@ -40,9 +40,9 @@ def update_latency_plan(board: Board, plan: Plan, row: int) -> None:
             time = plan.station[row, OWN_TIME, station]
             _set_share(board, plan, row, station, current - 1, time, share)
     waiting = size - current - 1
-    turns = min(int(plan.P[21]), waiting)
+    turns = min(_TURNS, waiting)
     for turn in range(turns + 1):
-        later = 1 + (current * (int(plan.P[21]) - 1) + turn) % waiting if turn < turns else 0
+        later = 1 + (current + turn) % waiting if turn < turns else 0
         _respond(board, plan, row, current + later)
 
     for station in range(stations):
@@ -63,7 +63,7 @@ def _respond(board: Board, plan: Plan, row: int, user: int) -> None:
     cheapest = np.inf
     for station in range(stations):
         cheapest = min(cheapest, plan.cost[row, station, user])
-    slope = 1 / (plan.P[19] * plan.best[row, user])
+    slope = 1 / (_SOFTNESS * plan.best[row, user])
     appeal = plan.station[row, GIVE]  # which this plan does not otherwise use
     appeals = 0.0
     for station in range(stations):

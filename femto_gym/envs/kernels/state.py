@@ -55,41 +55,10 @@ class Plan(NamedTuple):
     station: Floats32  # (B, 7, M): a row for each of the constants below
     sums: Floats32  # (B, M, 4 · LANES): scratch
     estimate: Floats  # (B,): the final objective under the plan
-    P: Floats
 
 
 # Rows of `Plan.station`. OWN_TIME and OWN_COST are those of the current user's links.
 PRICE, EXPECTED, VARIANCE, ROOM, GIVE, OWN_TIME, OWN_COST = range(7)
-PARAMS = np.array(
-    [
-        2.1,
-        1.95,
-        1.7,
-        4.5,
-        0.03,
-        0.33,
-        1,
-        0.32,
-        30,
-        2.5,
-        2,
-        0.02,
-        0.25,
-        7.5,
-        1.96,
-        24,
-        1,
-        8,
-        0.97,
-        3,
-        3,
-        2,
-        0.4,
-        20,
-        0.28,
-        4,
-    ]
-)
 
 # `Plan.time` is clipped to this range, so that even its square stays far inside that of float32.
 SHORTEST, LONGEST, FORBIDDEN = 1e-6, 1e7, 1e12
@@ -128,5 +97,4 @@ def new_plan(episodes: int, stations: int, users: int) -> Plan:
         station=np.zeros((episodes, 7, stations), np.float32),
         sums=np.zeros((episodes, stations, 4 * LANES), np.float32),
         estimate=np.zeros(episodes),
-        P=PARAMS,
     )

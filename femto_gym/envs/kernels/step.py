@@ -125,7 +125,7 @@ def _observe(rules: Rules, board: Board, plan: Plan, row: int) -> None:
             plan.station[row, OWN_TIME, station] = plan.time[row, station, current]
             plan.time[row, station, current] = 0
     if rules.lookahead:
-        write_lookahead(board, plan, row)
+        write_lookahead(board, plan, row, rules.makespan)
     squash(board, row)
 
 
