@@ -8,9 +8,8 @@ from functools import cache
 from importlib import import_module
 from typing import Any
 
-from baselines.solution import PROOF_TOLERANCE, Bounded, Solution
+from baselines.solution import Bounded, Solution
 from femto_gym.errors import InputError, check_count, check_name, check_positive
-from femto_gym.problem.bounds import lower_bound
 from femto_gym.problem.instance import Assignment, Instance
 from femto_gym.problem.schedule import OBJECTIVES, schedule
 
@@ -60,13 +59,9 @@ def solve(
         raise InputError(f"solve needs a femto_gym.Instance, not a {type(instance).__name__}")
     solver, arguments = bind(method, objective, seed, time_limit, options)
     answer = solver(instance, **arguments)
-    bound = lower_bound(instance, objective)
-    if isinstance(answer, Bounded):
-        answer, bound = answer.assignment, max(bound, answer.lower_bound)
-    plan = schedule(instance, answer)
-    value = plan.value(objective)
-    proven = value <= bound * (1 + PROOF_TOLERANCE)
-    return Solution(instance, method, objective, plan, float(min(bound, value)), bool(proven))
+    found = answer if isinstance(answer, Bounded) else Bounded(answer, 0.0)
+    plan = schedule(instance, found.assignment)
+    return Solution(instance, method, objective, plan, found.lower_bound)
 
 
 def bind(

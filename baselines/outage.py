@@ -44,4 +44,5 @@ def repair(
         time = radio.service_time(power, np.isinf(time)) * (bits / radio.packet_bits)
     after = replace(before, service_time=time, rx_power_dbm=power)
     kept = np.where(solution.assignment == off, -1, solution.assignment)
-    return replace(solve(after.pin(kept), method, solution.objective, **options), instance=after)
+    mended = solve(after.pin(kept), method, solution.objective, **options)
+    return replace(mended, instance=after, _own_bound=mended.lower_bound)

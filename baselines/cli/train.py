@@ -43,6 +43,9 @@ def train(
     imitation_steps: Annotated[
         int | None, typer.Option(help="Of DAgger, before that. Default: a quarter of --steps.")
     ] = None,
+    rollout_steps: Annotated[
+        int, typer.Option(help="Of paired rollouts, between the two.")
+    ] = _USUAL.rollout_steps,
     n_envs: Annotated[int, typer.Option(help="Environments per batch.")] = _USUAL.n_envs,
     learning_rate: Annotated[
         float, typer.Option(help="It falls to 0 over --steps.")
@@ -75,6 +78,7 @@ def train(
             algo=algo.lower().replace("_", "-").replace("maskableppo", "maskable-ppo"),
             policy=policy,
             imitation_steps=steps // 4 if imitation_steps is None else imitation_steps,
+            rollout_steps=rollout_steps,
             steps=steps,
             n_envs=n_envs,
             learning_rate=learning_rate,
@@ -92,6 +96,8 @@ def train(
             network, motion = Network(**stored["network"]), Motion(**stored["motion"])
             n_instances = int(stored["n_instances"])
     scenario, dynamics = motion.load(network)
+    if dynamics and settings.rollout_steps:
+        raise InputError("--rollout-steps sees one frame only, so it does not apply with --mobile")
     seen, unseen = network.split(scenario)
     if isinstance(seen, UserPool) and isinstance(unseen, UserPool):
         say(

@@ -1,7 +1,7 @@
-"""DAgger: the student plays, the expert labels, and the network fits the labels."""
+"""Learning from a teacher, on the states that the student itself reaches."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -9,50 +9,119 @@ import torch
 from baselines.learned.expert import Expert
 from baselines.learned.sb3_env import SB3VecEnv
 from baselines.learned.sb3_policy import Scorer
+from baselines.reference.priced import WEIGHTS, cheapest
+from femto_gym.arrays import Floats, Floats32, Ints
+from femto_gym.envs.draws import Feed
 
 _STEPS_PER_FIT = 16  # of the whole batch of environments
 _BATCH = 256
-_USES_PER_LABEL = 8
+
+_HORIZON = 20  # steps; by then the plan knows the makespan about as well as the end would
+_PER_UNIT_WEIGHT = {"makespan": 0.01, "latency": 0.001}  # relative difference between two outcomes
+_HEAVIEST = 8.0
 
 
-def imitate(
+class Lesson(NamedTuple):
+    """What a teacher says about the current users of some episodes.
+
+    Attributes:
+        better: (rows,): the station to prefer.
+        rivals: (rows, stations): 1 for the stations that it is preferred among, and else 0.
+        actions: (episodes,): what to play next.
+    """
+
+    rows: Ints
+    better: Ints
+    rivals: Floats
+    weight: Floats
+    actions: Ints
+
+
+# From the student's scores (episodes, stations).
+Teacher = Callable[[Floats32], Lesson]
+
+
+def dagger(feed: Feed, student_share: float, rng: np.random.Generator) -> Teacher:
+    """The expert names the best station. The student takes `student_share` of the actions."""
+    expert = Expert(feed)
+
+    def teach(scores: Floats32) -> Lesson:
+        advice = expert()
+        doubt = 1 - 1 / np.exp(scores - scores.max(axis=1, keepdims=True)).sum(axis=1)
+        # Most users have one obvious station. Keeping few of those, by the student's doubt and
+        # never by the label, spends the updates on real decisions and biases nothing.
+        keep = rng.random(len(scores)) < np.maximum(20 * doubt, 0.05)
+        rows = np.flatnonzero(keep & ~feed.episodes.ended)
+        actions = np.where(rng.random(len(scores)) < student_share, scores.argmax(axis=1), advice)
+        return Lesson(rows, advice[rows], np.ones(scores[rows].shape), np.ones(len(rows)), actions)
+
+    return teach
+
+
+def paired_rollouts(feed: Feed, rng: np.random.Generator) -> Teacher:
+    """Try the student's two best stations, let `priced` play on from each, and see which ends better.
+
+    The expert's choice may pay only if perfect play follows. This asks what pays under imperfect
+    play, and both rollouts share their instance, so it is far less noisy than a policy gradient.
+    """
+    episodes, task = feed.episodes, feed.episodes.task
+    weights = WEIGHTS[task.observation, task.objective]
+    cut_short = task.objective == "makespan" and task.observation == "lookahead"
+
+    def teach(scores: Floats32) -> Lesson:
+        ranked = (-scores).argsort(axis=1, kind="stable")
+        pair = ranked[:, [0, min(1, episodes.n_stations - 1)]]
+        first, second = np.take_along_axis(scores, pair, axis=1).T
+        close = rng.random(len(scores)) < np.maximum(6 * np.exp(second - first), 0.003)
+        rows = np.flatnonzero(close & (episodes.board.mask.sum(axis=1) > 1))
+        twins = episodes.fork(rows.repeat(2))
+        twins.advance(pair[rows].ravel())
+        for _ in range(_HORIZON if cut_short else episodes.n_users):
+            if twins.ended.all():
+                break
+            twins.advance(cheapest(twins.board.features, task.observation, weights))
+        outcome = (twins.planned_makespan() if cut_short else twins.board.value).reshape(-1, 2)
+        stake = np.ptp(outcome, axis=1) / outcome.min(axis=1) / _PER_UNIT_WEIGHT[task.objective]
+        rows, outcome, stake = rows[stake > 0], outcome[stake > 0], stake[stake > 0]
+        rivals = np.zeros(scores[rows].shape)
+        np.put_along_axis(rivals, pair[rows], 1.0, axis=1)
+        better = pair[rows, outcome.argmin(axis=1)]
+        return Lesson(rows, better, rivals, np.minimum(stake, _HEAVIEST), ranked[:, 0])
+
+    return teach
+
+
+def learn_from(
+    teacher: Teacher,
     scorer: Scorer,
     optimizer: torch.optim.Optimizer,
     env: SB3VecEnv,
-    batch_steps: int,
-    student_share: float,
+    rates: Floats,
+    uses: int,
     rng: np.random.Generator,
     advance: Callable[[int], None],
 ) -> None:
-    """One round. The student takes `student_share` of the actions, and the expert the rest."""
+    """One round: a step of all environments per learning rate, and `uses` updates per lesson."""
     observation = env.reset()
-    expert = Expert(env.native._feed)
-    states = torch.empty((batch_steps * env.num_envs, observation.shape[1]))
-    labels = torch.empty(len(states), dtype=torch.long)
+    most, stations = len(rates) * env.num_envs, env.native._episodes.n_stations
+    states, rivals = torch.empty((most, observation.shape[1])), torch.empty((most, stations))
+    better, weight = torch.empty(most, dtype=torch.long), torch.empty(most)
     stored = fitted = 0
-    for step in range(1, batch_steps + 1):
-        advice = expert()
+    for step, rate in enumerate(rates, start=1):
         with torch.no_grad():
-            sureness, choice = scorer.forward_actor(torch.from_numpy(observation)).softmax(1).max(1)
-        # Most users have one obvious station. Keeping few of those, by the student's doubt and
-        # never by the label, spends the updates on real decisions and biases nothing.
-        keep: Any = rng.random(env.num_envs) < np.maximum(20 * (1 - sureness.numpy()), 0.05)
-        keep &= ~env.native._episodes.ended
-        states[stored : stored + keep.sum()] = torch.from_numpy(observation[keep])
-        labels[stored : stored + keep.sum()] = torch.from_numpy(advice[keep])
-        stored += int(keep.sum())
-        by_student = rng.random(env.num_envs) < student_share
-        observation = env.step(np.where(by_student, choice.numpy(), advice))[0]
+            lesson = teacher(scorer.forward_actor(torch.from_numpy(observation)).numpy())
+        new = slice(stored, stored := stored + len(lesson.rows))
+        states[new], better[new] = map(torch.from_numpy, (observation[lesson.rows], lesson.better))
+        rivals[new], weight[new] = map(torch.from_numpy, (lesson.rivals, lesson.weight))
+        observation = env.step(lesson.actions)[0]
 
-        while (
-            step % _STEPS_PER_FIT == 0 or step == batch_steps
-        ) and fitted < _USES_PER_LABEL * stored:
+        optimizer.param_groups[0]["lr"] = float(rate)
+        while (step % _STEPS_PER_FIT == 0 or step == len(rates)) and fitted < uses * stored:
             batch = torch.from_numpy(rng.integers(stored, size=_BATCH))
-            loss = torch.nn.functional.cross_entropy(
-                scorer.forward_actor(states[batch]), labels[batch]
-            )
+            scores = scorer.forward_actor(states[batch]).masked_fill(rivals[batch] == 0, -1e4)
+            losses = torch.nn.functional.cross_entropy(scores, better[batch], reduction="none")
             optimizer.zero_grad()
-            loss.backward()  # type: ignore[no-untyped-call]
+            (weight[batch] * losses).mean().backward()  # type: ignore[no-untyped-call]
             optimizer.step()
             fitted += _BATCH
         advance(env.num_envs)

@@ -43,7 +43,7 @@ def _curve(objective: str, history: list[dict[str, Any]]) -> Figure:
 
     axes.plot(*points(history), color="#999", zorder=1)
     phases = itertools.groupby(history, key=lambda row: row["phase"])
-    for (phase, rows), marker in zip(phases, "xso", strict=False):
+    for (phase, rows), marker in zip(phases, "xsDo", strict=False):
         axes.plot(*points(list(rows)), marker, label=phase)
     kept = [row for row in history if row["best"]][-1:]
     axes.plot(*points(kept), "o", markersize=14, fillstyle="none", color="k", label="kept")

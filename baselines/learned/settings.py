@@ -15,8 +15,9 @@ class TrainSettings:
     """The same settings and scenario give the same agent.
 
     Attributes:
-        imitation_steps: Environment steps of DAgger, before reinforcement learning.
-        steps: Environment steps of reinforcement learning.
+        imitation_steps: Environment steps of DAgger.
+        rollout_steps: Then, steps of learning from paired rollouts.
+        steps: Last, steps of reinforcement learning.
         shaping: Whether rewards are shaped. They never are in the online problem.
         prices: Whether the network sees the price features.
         validation: How many instances choose the best agent.
@@ -28,12 +29,13 @@ class TrainSettings:
     algo: str = "maskable-ppo"
     policy: str = "shared"
     imitation_steps: int = 80_000
+    rollout_steps: int = 0
     steps: int = 320_000
     n_envs: int = 256
     learning_rate: float = 1e-3
     shaping: bool = True
     prices: bool = True
-    validation: int = 50
+    validation: int = 200
     seed: int = 0
 
     def __post_init__(self) -> None:
@@ -41,13 +43,13 @@ class TrainSettings:
         check_name("observation for training", self.observation, FEATURES)
         check_name("algo", self.algo, ALGORITHMS)
         check_name("policy", self.policy, NETWORKS)
-        for name in ("imitation_steps", "steps", "seed"):
+        for name in ("imitation_steps", "rollout_steps", "steps", "seed"):
             check_count(name, getattr(self, name), least=0)
         check_count("n_envs", self.n_envs)
         check_count("validation", self.validation)
         check_positive("learning_rate", self.learning_rate)
-        if self.steps + self.imitation_steps == 0:
-            raise InputError("steps and imitation_steps are both 0, so there is nothing to train")
+        if self.steps + self.imitation_steps + self.rollout_steps == 0:
+            raise InputError("every number of steps is 0, so there is nothing to train")
         _ = self.task
 
     @property

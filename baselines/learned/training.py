@@ -1,4 +1,4 @@
-"""Training: imitation, then reinforcement learning, in rounds.
+"""Training: imitation, paired rollouts and reinforcement learning, in rounds.
 
 Each round seeds itself and starts new episodes, and ends with a validation and a checkpoint. So a
 resumed run gives the agent of an unbroken one. Only DQN differs: it starts its replay buffer anew.
@@ -20,7 +20,7 @@ from stable_baselines3.common.utils import ConstantSchedule
 from baselines.learned.agent import Agent
 from baselines.learned.algorithms import ROLLOUT_STEPS, TrainingEnv, new_model
 from baselines.learned.checkpoint import load_checkpoint, save_checkpoint
-from baselines.learned.imitation import imitate
+from baselines.learned.imitation import dagger, learn_from, paired_rollouts
 from baselines.learned.logs import write_progress
 from baselines.learned.sb3_policy import scorer_of
 from baselines.learned.settings import TrainSettings
@@ -29,17 +29,18 @@ from baselines.learned.validation import Validation
 from femto_gym.files.atomic import replacing
 from femto_gym.scenarios import Dynamics, Scenario
 
-_IMITATION_RATE = 3e-3
+# The phases with a teacher: the first learning rate, and the updates per lesson.
+_TAUGHT = {"imitation": (3e-3, 8), "rollouts": (1e-3, 4)}
 _LONGEST_ROUND = 400_000  # steps
 
 
 @dataclass(frozen=True)
 class Round:
-    """`batch_steps` steps of all environments. `done` is the share of its phase that came before."""
+    """`batch_steps` steps of all environments. `span` is where it starts and ends in its phase."""
 
     phase: str
     batch_steps: int
-    done: float
+    span: tuple[float, float]
 
 
 def plan_rounds(settings: TrainSettings) -> list[Round]:
@@ -47,13 +48,14 @@ def plan_rounds(settings: TrainSettings) -> list[Round]:
     rounds = []
     for phase, steps, fewest, grain in (
         ("imitation", settings.imitation_steps, 3, 1),
+        ("rollouts", settings.rollout_steps, 3, 1),
         (settings.algo, settings.steps, 5, ROLLOUT_STEPS),
     ):
         units = math.ceil(steps / (settings.n_envs * grain))
         count = min(max(fewest, steps // _LONGEST_ROUND), units)
         for index in range(count):
             share = units * (index + 1) // count - units * index // count
-            rounds.append(Round(phase, share * grain, index / count))
+            rounds.append(Round(phase, share * grain, (index / count, (index + 1) / count)))
     return rounds
 
 
@@ -131,22 +133,17 @@ class Trainer:
     def _play(self, index: int, round_: Round) -> None:
         rng = np.random.default_rng([self._settings.seed, index])
         self._model.set_random_seed(int(rng.integers(2**31)))
-        if round_.phase == "imitation":
-            optimizer = self._optimizers["imitation"]
-            optimizer.param_groups[0]["lr"] = _IMITATION_RATE * (1 - round_.done) ** 2
+        if round_.phase in _TAUGHT:
+            feed, (first_rate, uses) = self._env.native._feed, _TAUGHT[round_.phase]
             # An untrained student would only lead the expert into states that never come up again.
-            student_share = 0.5 if index else 0.0
-            imitate(
-                self._scorer,
-                optimizer,
-                self._env,
-                round_.batch_steps,
-                student_share,
-                rng,
-                self._advance,
-            )
+            share = 0.5 if index else 0.0
+            imitating = round_.phase == "imitation"
+            teacher = dagger(feed, share, rng) if imitating else paired_rollouts(feed, rng)
+            rates = first_rate * (1 - np.linspace(*round_.span, round_.batch_steps, endpoint=False))
+            optimizer = self._optimizers["imitation"]
+            learn_from(teacher, self._scorer, optimizer, self._env, rates, uses, rng, self._advance)
             return
-        rate = self._settings.learning_rate * (1 - round_.done)
+        rate = self._settings.learning_rate * (1 - round_.span[0])
         self._model.learning_rate, self._model.lr_schedule = rate, ConstantSchedule(rate)
         self._model.num_timesteps = self.steps_done
         self._model.set_env(self._env, force_reset=True)

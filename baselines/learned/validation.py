@@ -11,12 +11,12 @@ from baselines.methods import solve
 from baselines.rollout import play
 from femto_gym.arrays import Floats
 from femto_gym.envs.mobile import make_frames
-from femto_gym.problem.bounds import lower_bound
+from femto_gym.problem.bounds import quick_bound
 from femto_gym.scenarios import Dynamics, Scenario
 from femto_gym.scenarios.base import instance_of
 from femto_gym.streams import held_out_keys
 
-_PROOF_SECONDS = 3.0
+_PROOF_SECONDS, _MOST_PROOFS = 3.0, 40
 
 
 class Score(NamedTuple):
@@ -25,7 +25,8 @@ class Score(NamedTuple):
     Attributes:
         rank: Lower is better. It uses no solver, so that no time limit can change which agent wins.
         value: The mean objective in seconds.
-        gap: The mean gap to `Validation.gap_to`, or None.
+        gap: The mean gap to `Validation.gap_to`, or None. Proofs for the makespan take long, so
+            there it covers only the first instances.
     """
 
     rank: float
@@ -53,12 +54,12 @@ class Validation:
         for times, instance in zip(self._times, instances, strict=True):
             times[: instance.n_stations, : instance.n_users] = instance.service_time
         self._scale = np.array(
-            [lower_bound(instance, settings.objective) for instance in instances]
+            [quick_bound(instance, settings.objective) for instance in instances]
         )
         # HiGHS lets go of the interpreter lock, so a second thread halves the wait.
         optima = Parallel(2, prefer="threads")(
             delayed(solve)(instance, "optimal", settings.objective, time_limit=_PROOF_SECONDS)
-            for instance in instances
+            for instance in instances[: _MOST_PROOFS if settings.objective == "makespan" else None]
         )
         self._reference = np.array([s.value if s.proven_optimal else s.lower_bound for s in optima])
         self.gap_to = "optimum" if all(s.proven_optimal for s in optima) else "bound"
@@ -72,7 +73,7 @@ class Validation:
             self._task, self._times, lambda episodes: agent.choose(episodes.board.features)
         )
         values = ended.board.value
-        gap = float((values / self._reference - 1).mean())
+        gap = float((values[: len(self._reference)] / self._reference - 1).mean())
         return Score(float((values / self._scale).mean()), float(values.mean()), gap)
 
     def _mobile_values(self, agent: Agent) -> Floats:

@@ -14,7 +14,7 @@ from femto_gym.arrays import Floats
 from femto_gym.errors import check_positive
 from femto_gym.problem.bounds import price_bound
 from femto_gym.problem.instance import Instance
-from femto_gym.problem.prices import station_prices
+from femto_gym.problem.prices import find_prices
 from femto_gym.streams import Streams
 
 _MOVES = 2_500  # per unit of effort, times links to the power 3/4
@@ -86,12 +86,6 @@ def search_makespan(
             break
     makespan = float(np.bincount(walk.best, service_time[walk.best, users]).max())
     return Bounded(walk.best, min(floor * selfish, makespan))
-
-
-def find_prices(service_time: Floats) -> Floats:
-    """`station_prices`, in fewer rounds for a very large matrix."""
-    rounds = int(np.clip(1e8 / service_time.size, 40, 300))
-    return station_prices(np.array(service_time, order="C"), rounds)
 
 
 def _start(time: Floats, prices: Floats, seed: int) -> Walk:

@@ -12,7 +12,7 @@ from femto_gym.scenarios.base import instance_of
 from femto_gym.streams import held_out_keys
 from femto_gym.suites.suite import FOLDER, SUITES, Optima, Suite, write_suite
 
-_PROOF_SECONDS = 20.0
+_PROOF_SECONDS = 120.0
 
 
 def build_suite(name: str, count: int = 100) -> Suite:

@@ -82,8 +82,9 @@ def _play(trial: Trial, entrant: Entrant) -> Record:
         start = time.perf_counter()
         solution = solve(problem, entrant.method, task.objective, **options)
         effort = {"seconds": time.perf_counter() - start, "invalid_actions": 0}
-        proof = {"lower_bound": solution.lower_bound, "proven": solution.proven_optimal}
-        return _figures(problem, solution.schedule) | effort | proof
+        if entrant.method == "optimal":
+            effort |= {"lower_bound": solution.lower_bound, "proven": solution.proven_optimal}
+        return _figures(problem, solution.schedule) | effort
 
     env: PlacementEnv
     seed = int(np.random.SeedSequence([trial.seed, trial.index]).generate_state(1)[0])

@@ -1,5 +1,6 @@
 """A batch of episodes on the kernels. The single environment is a batch of one."""
 
+import copy
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +10,7 @@ from gymnasium import spaces
 from femto_gym.arrays import Bools, Floats, Floats32, Ints
 from femto_gym.envs.kernels import step
 from femto_gym.envs.kernels.features import LOCAL_FEATURES, LOOKAHEAD_FEATURES
-from femto_gym.envs.kernels.state import Rules, new_board, new_plan
+from femto_gym.envs.kernels.state import EXPECTED, Rules, new_board, new_plan
 from femto_gym.errors import InputError, check_count, check_name
 from femto_gym.jit import entry_point
 from femto_gym.problem.schedule import OBJECTIVES, jain_index
@@ -113,11 +114,26 @@ class Episodes:
         actions = np.ascontiguousarray(actions, np.int64)
         self._advance(self._rules, self.board, self._plan, first, end, actions)
 
+    def fork(self, rows: Ints) -> "Episodes":
+        """Copies of these episodes, to play on without touching the originals."""
+        twin = copy.copy(self)
+        twin.count = len(rows)
+        twin.board = self.board._make(array[rows] for array in self.board)
+        twin._plan = self._plan._make(array[rows] for array in self._plan)
+        twin.order, twin.scale = self.order[rows], self.scale[rows]
+        twin._packet_bits = self._packet_bits[rows]
+        return twin
+
     @property
     def ended(self) -> Bools:
         """(count,): which episodes have no user left to place."""
         ended: Bools = self.board.cursor == self.board.size
         return ended
+
+    def planned_makespan(self) -> Floats:
+        """(count,): the makespan if the waiting users followed the lookahead's plan."""
+        planned = self._plan.station[:, EXPECTED].max(axis=1) * self._plan.unit
+        return np.where(self.ended, self.board.value, planned)
 
     def current_user(self, row: int) -> int:
         """The instance's index of the user to be placed; `n_users` after the last."""

@@ -96,7 +96,9 @@ class Layout:
         for row in reversed(above):
             row = [row[0].removeprefix("#").strip(), *row[1:]]
             row = row[1:] if len(row) > self.width and not row[0] else row
-            filled = sum(bool(cell.strip()) for cell in row)
+            filled = sum(bool(cell.strip()) for cell in row) + (
+                not row[0] and len(row) == self.width
+            )
             if filled >= max(min(2, len(self._numeric)), len(self._numeric) - 1, 1):
                 units = (units or []) + [""] * len(row)
                 return [

@@ -1,7 +1,10 @@
 """Bare matrices: `.npy`, `.npz`, MATLAB's `.mat`, and the R||Cmax benchmark format."""
 
+import io
 import math
 import re
+import subprocess
+import sys
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -19,6 +22,13 @@ from femto_gym.files.notes import quoted, some
 
 SUFFIXES = (".npy", ".npz", ".mat")
 
+_CONVERT = """
+import io, sys, numpy, scipy.io
+path, name = sys.argv[1:]
+out = io.BytesIO()
+numpy.save(out, scipy.io.loadmat(path, appendmat=False, variable_names=[name])[name], False)
+sys.stdout.buffer.write(out.getbuffer())
+"""
 _MATLAB_NUMBERS = re.compile(r"double|single|u?int\d+")
 
 
@@ -78,7 +88,7 @@ def as_matrix(source: str, values: Any) -> Floats:
         raise InputError(f"{source} must hold real numbers, not {values.dtype}")
     check_links(source, *values.shape)
     with np.errstate(invalid="ignore"):
-        return np.array(values, np.float64)
+        return np.array(values, np.float64) + 0.0  # which also quiets a signalling NaN
 
 
 def _pick(path: Path, names: list[str], variable: str | None) -> str:
@@ -90,7 +100,7 @@ def _pick(path: Path, names: list[str], variable: str | None) -> str:
 
 
 def _read_matlab(path: Path, variable: str | None) -> Any:
-    from scipy.io import loadmat, whosmat
+    from scipy.io import whosmat
 
     try:
         listed = whosmat(str(path), appendmat=False)
@@ -100,7 +110,12 @@ def _read_matlab(path: Path, variable: str | None) -> Any:
     matrices = [name for name, shape in shapes.items() if math.prod(shape) > 1]
     name = _pick(path, list(shapes) if variable or not matrices else matrices, variable)
     check_links(str(path), shapes[name][0], math.prod(shapes[name][1:]))
-    return loadmat(str(path), appendmat=False, variable_names=[name])[name]
+    # SciPy's reader can crash the interpreter on a damaged file, so it gets a process of its own.
+    command = [sys.executable, "-P", "-c", _CONVERT, str(path), name]
+    converted = subprocess.run(command, capture_output=True, check=False)
+    if converted.returncode:
+        raise InputError(f"{path} is damaged: its matrix {name!r} cannot be read")
+    return read_array(str(path), io.BytesIO(converted.stdout))
 
 
 def read_benchmark(source: str, text: str) -> Floats | None:

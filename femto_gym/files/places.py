@@ -79,12 +79,7 @@ class Places:
         """Transmit powers, with NaN where none is given."""
         if (column := self.column("power")) is None:
             return np.full(len(self.points), np.nan)
-        values, unit = self.table.numbers(column)
-        if unit in ("w", "mw"):
-            values = 10 * np.log10(self._within(column, values, 1e-12, 1e12, "power"))
-        elif unit not in ("", "dbm", "dbw"):
-            raise InputError(f"{self.table.where(0, column)}: power must be in dBm, dBW, W or mW")
-        return self._within(column, values + 30 * (unit in ("w", "dbw")), -30, 90, "power in dBm")
+        return self._within(column, self.table.dbm(column), -30, 90, "transmit power")
 
     def height(self) -> Floats:
         """Antenna heights in metres, with NaN where none is given."""

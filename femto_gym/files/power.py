@@ -112,18 +112,7 @@ def _unlike(columns: list[Floats]) -> list[str]:
 
 def _signals(table: Table, columns: list[int]) -> Floats:
     """(columns, rows) in dBm, with NaN where nothing is heard."""
-    power = np.empty((len(columns), len(table.lines)))
-    for index, column in enumerate(columns):
-        values, unit = table.numbers(column)
-        if unit not in ("", "dbm", "db", "dbw", "mw", "w"):
-            raise InputError(
-                f"{table.source}: column {quoted(table.names[column])} is in {unit}, which is no "
-                "power; leave it out with --columns"
-            )
-        if unit in ("mw", "w"):
-            with np.errstate(divide="ignore", invalid="ignore"):
-                values = np.where(values < 0, np.inf, 10 * np.log10(values))
-        power[index] = values + 30 * (unit in ("dbw", "w"))
+    power = np.array([table.dbm(column) for column in columns])
     power[power == -np.inf] = np.nan
     impossible = (power < _WEAKEST_DBM) | (power > _STRONGEST_DBM)
     if impossible.any():

@@ -2,7 +2,7 @@
 
 import itertools
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -87,12 +87,12 @@ class Table:
 
     def survey(self, column: int) -> tuple[Floats, Bools]:
         """A column's numbers, with NaN for the rest, and which cells hold words."""
-        values, words, _ = self._parse(column, strict=False)
+        values, words, _ = self._parse(column, None)
         return values, words
 
-    def numbers(self, column: int) -> tuple[Floats, str]:
+    def numbers(self, column: int, allowed: Collection[str]) -> tuple[Floats, str]:
         """A column of numbers, with NaN for missing ones, and its unit if it states one."""
-        values, words, units = self._parse(column, strict=True)
+        values, words, units = self._parse(column, allowed)
         if words.any():
             row = int(words.argmax())
             raise InputError(
@@ -102,20 +102,31 @@ class Table:
         units |= {split_name(self.names[column])[1]}
         if len(units := units - {""}) > 1:
             raise InputError(f"{self.where(0, column)} mixes the units {some(sorted(units))}")
-        return values, "".join(units)
-
-    def scaled(self, column: int, factors: Mapping[str, float]) -> Floats:
-        """A column of numbers, converted by its unit. The key "" is for a column without one."""
-        values, unit = self.numbers(column)
-        if unit not in factors:
+        if (unit := "".join(units)) not in allowed:
             raise InputError(
                 f"{self.source}, column {quoted(self.names[column])}: "
                 f"{f'the unit is {unit}' if unit else 'the header gives no unit'}, "
-                f"but it must be one of: {', '.join(filter(None, factors))}"
+                f"but it must be one of: {', '.join(filter(None, allowed))}"
             )
+        return values, unit
+
+    def scaled(self, column: int, factors: Mapping[str, float]) -> Floats:
+        """A column of numbers, converted by its unit. The key "" is for a column without one."""
+        values, unit = self.numbers(column, factors)
         return values * factors[unit]
 
-    def _parse(self, column: int, strict: bool) -> tuple[Floats, Bools, set[str]]:
+    def dbm(self, column: int) -> Floats:
+        """A column of powers in dBm. A linear 0 gives -inf, and a negative one inf."""
+        values, unit = self.numbers(column, ("", "dbm", "db", "dbw", "mw", "w"))
+        if unit in ("mw", "w"):
+            with np.errstate(divide="ignore", invalid="ignore"):
+                values = np.where(values < 0, np.inf, 10 * np.log10(values))
+        return values + 30 * (unit in ("dbw", "w"))
+
+    def _parse(
+        self, column: int, allowed: Collection[str] | None
+    ) -> tuple[Floats, Bools, set[str]]:
+        """Numbers, which cells are words, and the units in cells. None takes any, and any doubt."""
         cells, units = self.cells[:, column], set()
         words = np.zeros(len(cells), bool)
         try:
@@ -126,12 +137,17 @@ class Table:
             values = np.full(len(cells), np.nan)
             for row, cell in enumerate(cells.tolist()):
                 number = parse_number(cell)
-                if number is None:
+                if number is None or (allowed is not None and number.unit not in ("", *allowed)):
                     words[row] = plain(cell) not in MISSING and plain(cell) not in self.markers
                     continue
                 values[row] = number.if_comma if self._mark == "," else number.if_point
                 units.add(number.unit)
-                if strict and not self._mark and "," in cell and number[0] != number[1]:
+                if (
+                    allowed is not None
+                    and not self._mark
+                    and "," in cell
+                    and number[0] != number[1]
+                ):
                     raise InputError(
                         f"{self.where(row, column)}: {quoted(cell)} may be {number.if_comma:g} or "
                         f"{number.if_point:g}; set --decimal , or --decimal ."

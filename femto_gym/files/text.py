@@ -103,11 +103,11 @@ def _share_of_numbers(sample: str, delimiter: str) -> float:
     except InputError:
         return -1.0
     cells = [cell for row in rows for cell in row if cell.strip()]
-    if delimiter == " " or all(len(row) == 1 for row in rows):
-        # Blanks also stand inside names, and a delimiter that splits nothing has shown nothing.
-        handicap = 0.7 if delimiter == " " and any(mark in sample for mark in "\t;,") else 0.99
-    else:
-        handicap = 1.0
+    handicap = 1.0
+    if sum(len(row) > 1 for row in rows) * 2 < len(rows):  # It splits next to nothing.
+        handicap = 0.3
+    if delimiter == " ":  # Blanks also stand inside names, and beside other delimiters.
+        handicap *= 0.7 if any(mark in sample for mark in "\t;,") else 0.99
     return handicap * sum(parse_number(cell) is not None for cell in cells) / max(len(cells), 1)
 
 

@@ -24,7 +24,7 @@ def price_bound(service_time: Floats, prices: Floats) -> float:
     return float((prices[:, None] * service_time).min(axis=0).sum() / prices.sum())
 
 
-def lower_bound(instance: Instance, objective: str) -> float:
+def quick_bound(instance: Instance, objective: str) -> float:
     """A quick bound on either objective.
 
     For latency it is the optimum if every station served every user in that user's best time.

@@ -10,13 +10,18 @@ from femto_gym.jit import compiled
 _FIRST_STEP, _LAST_STEP = 0.5, 5e-4
 
 
-@compiled
-def station_prices(service_time: Floats, rounds: int) -> Floats:
+def find_prices(service_time: Floats) -> Floats:
     """Positive prices that add up to 1 and nearly maximise `price_bound`.
 
     Each round sends every user to its cheapest station, then raises the price of the stations that
     got more than their share, by a step that shrinks geometrically.
     """
+    rounds = int(np.clip(1e8 / service_time.size, 40, 300))
+    return _ascend(np.array(service_time, order="C"), rounds)
+
+
+@compiled
+def _ascend(service_time: Floats, rounds: int) -> Floats:
     n_stations, n_users = service_time.shape
     prices = np.full(n_stations, 1 / n_stations)
     best_prices, best_bound = prices.copy(), 0.0

@@ -59,7 +59,7 @@ def _outdoors(links: Links, frequency_ghz: float) -> tuple[Floats, Floats, Float
 
     Ground distances count from 10 m, and the environment's height is 1 m.
     """
-    if np.min(links.user_height) <= 1 or np.min(links.station_height, initial=np.inf) <= 1:
+    if np.any(links.user_height <= 1) or np.any(links.station_height <= 1):
         raise InputError("UMa and UMi need station and user heights above 1 m")
     drop = links.station_height - links.user_height
     breakpoint_m = (

@@ -98,7 +98,9 @@ def write_lookahead(board: Board, plan: Plan, row: int, makespan: bool) -> None:
         cheapest = min(cheapest, table[PRICE, station] * table[OWN_TIME, station])
         least_cost = min(least_cost, table[OWN_COST, station])
         peak = max(peak, board.load[row, station] * per_second)
-        without = table[EXPECTED, station] - plan.share[row, station, current] * table[OWN_TIME, station]
+        without = (
+            table[EXPECTED, station] - plan.share[row, station, current] * table[OWN_TIME, station]
+        )
         highest, runner_up = max(highest, without), max(runner_up, min(highest, without))
         if table[EXPECTED, station] > 0:
             prices += table[PRICE, station]
@@ -130,7 +132,10 @@ def write_lookahead(board: Board, plan: Plan, row: int, makespan: bool) -> None:
             relieved = relieved_load(board, plan, row, station, crowded)
         room, slack = ceiling - placed - own_time, (ceiling - crowded) * per_best
         reduced_cost = table[PRICE, station] * own_time - cheapest
-        next_time, next_share = plan.time[row, station, current + 1], plan.share[row, station, current + 1]
+        next_time, next_share = (
+            plan.time[row, station, current + 1],
+            plan.share[row, station, current + 1],
+        )
         second_load = plan.share[row, station, current + 2] * plan.time[row, station, current + 2]
 
         out = board.features[row, station]

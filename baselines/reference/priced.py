@@ -1,0 +1,66 @@
+"""`priced`: a fixed rule on the agent's own observation, to tell what learning adds."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from baselines.learned.network import permitted
+from baselines.rollout import best_rollout
+from femto_gym.arrays import Floats32, Ints
+from femto_gym.envs.episodes import FEATURES, Task
+from femto_gym.envs.placement import PlacementEnv
+from femto_gym.problem.instance import Assignment, Instance
+
+# The weight of each feature in a station's cost, by observation and objective. They are the best
+# that benchmarks/tune_priced.py finds on the agents' training mixture.
+WEIGHTS: dict[tuple[str, str], dict[str, float]] = {
+    ("lookahead", "makespan"): {
+        "relieved_peak": 1.0,
+        "planned_peak": 0.21,
+        "relieved_load": 0.21,
+        "share": -0.17,
+        "regret": -0.01,
+        "reduced_cost": -0.01,
+    },
+    ("lookahead", "latency"): {"regret": 1.0, "share": -0.2, "give": -0.1, "slowdown": -0.1},
+    ("local", "makespan"): {
+        "slowdown": 1.0,
+        "excess_load": 0.3,
+        "extra_rise": 0.1,
+        "popularity": 0.2,
+        "time": 0.2,
+    },
+    ("local", "latency"): {
+        "relative_rise": 1.0,
+        "slowdown": 0.3,
+        "popularity": 0.1,
+        "extra_rise": 0.1,
+    },
+}
+
+
+def cheapest(features: Floats32, observation: str, weights: Mapping[str, float]) -> Ints:
+    """The permitted station with the least weighted sum, from (episodes, stations, features)."""
+    columns = [FEATURES[observation].index(name) for name in weights]
+    cost = (features[:, :, columns] * np.array(list(weights.values()))).sum(axis=2)
+    return np.where(permitted(features), cost, np.inf).argmin(axis=1)
+
+
+def priced(instance: Instance, *, objective: str = "latency") -> Assignment:
+    """Send each user in turn to the station with the least weighted sum of a few price features."""
+    weights = WEIGHTS["lookahead", objective]
+    return best_rollout(
+        Task(objective),
+        instance,
+        lambda batch: cheapest(batch.board.features, "lookahead", weights),
+    )
+
+
+def priced_policy(env: PlacementEnv, **_: object) -> Callable[[Any], int] | None:
+    """`priced` on the environment's own observation; None if that has no features."""
+    kind = env._episodes.task.observation
+    if kind not in FEATURES:
+        return None
+    weights = WEIGHTS[kind, env.objective]
+    return lambda seen: int(cheapest(np.reshape(seen, (1, env.n_stations, -1)), kind, weights)[0])

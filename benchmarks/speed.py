@@ -1,0 +1,24 @@
+"""Every figure of docs/performance.md. Name sections to run only those; use a quiet machine."""
+
+import os
+import sys
+
+os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+from benchmarks import reading, solvers, stepping
+
+SECTIONS = {
+    "steps": stepping.steps,
+    "start": stepping.start,
+    "training": stepping.training,
+    "mobile": stepping.mobile,
+    "solvers": solvers.against_highs,
+    "rcmax": solvers.rcmax,
+    "large": solvers.large,
+    "reading": reading.growth,
+}
+
+if __name__ == "__main__":
+    print("| What | Measured | Target |\n| :-- | --: | --: |")
+    for name in sys.argv[1:] or SECTIONS:
+        SECTIONS[name]()

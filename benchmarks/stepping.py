@@ -1,0 +1,140 @@
+"""How fast the environments step, with random actions and resets included."""
+
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable
+from functools import partial
+from importlib.util import find_spec
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+import femto_gym
+from benchmarks.timing import in_turns, ratio, report, seconds
+
+STATIC, MOBILE = "femto_gym/Association-v0", "femto_gym/MobileAssociation-v0"
+SINGLE_STEPS, BATCH, BATCH_STEPS = 4000, 1024, 81  # The 81st step of an episode is its reset.
+
+
+def single(name: str, steps: int = SINGLE_STEPS, **keywords: Any) -> Callable[[], None]:
+    env = gym.make(name, **keywords)
+    env.reset(seed=0)
+    env.action_space.seed(0)
+    actions = [env.action_space.sample() for _ in range(steps)]
+
+    def run() -> None:
+        for action in actions:
+            _, _, terminated, truncated, _ = env.step(action)
+            if terminated or truncated:
+                env.reset()
+
+    return run
+
+
+def batch(name: str, **keywords: Any) -> Callable[[], None]:
+    envs = gym.make_vec(name, BATCH, **keywords)
+    envs.reset(seed=0)
+    actions = np.random.default_rng(0).integers(
+        envs.single_action_space.n, size=(BATCH_STEPS, BATCH)
+    )
+
+    def run() -> None:
+        for action in actions:
+            envs.step(action)
+
+    return run
+
+
+def steps() -> None:
+    cartpole, per_batch = single("CartPole-v1"), BATCH * (BATCH_STEPS - 1)
+    for objective in ("latency", "makespan"):
+        speed = ratio(cartpole, single(STATIC, objective=objective))
+        report(f"`gym.make`, {objective}, over CartPole", f"{speed:.2f} ×", "≥ 0.6 ×")
+    for objective in ("latency", "makespan"):
+        times = in_turns(cartpole, batch(STATIC, objective=objective))
+        speed = np.median(times[:, 0] / times[:, 1]) * per_batch / SINGLE_STEPS
+        figure = f"{speed:.1f} × ({per_batch / np.median(times[:, 1]):,.0f} steps/s)"
+        report(f"`make_vec`, {objective}, over single CartPole", figure, "≥ 6 ×")
+    speed = ratio(batch("CartPole-v1"), batch(STATIC, observation="local")) * (1 - 1 / BATCH_STEPS)
+    report("`make_vec`, `local`, over CartPole's native vector", f"{speed:.2f} ×", "≥ 0.2 ×")
+    local = partial(single, STATIC, observation="local")
+    report(
+        "A `local` step at 800 users, over 80",
+        f"{ratio(local(n_users=800), local()):.2f} ×",
+        "≤ 3 ×",
+    )
+
+
+def start() -> None:
+    def python(code: str) -> Callable[[], object]:
+        return partial(subprocess.run, [sys.executable, "-c", code], check=True)
+
+    ours = f"import gymnasium, femto_gym; e = gymnasium.make({STATIC!r}); e.reset(); e.step(0)"
+    slowdown = ratio(python(ours), python("import gymnasium, numba"), rounds=7)
+    report(
+        "Import, make and first step, over importing gymnasium and numba",
+        f"{slowdown:.2f} ×",
+        "≤ 3 ×",
+    )
+
+
+def training() -> None:
+    """The share of the training loop alone; start-up and the final comparison would lower it."""
+    from pathlib import Path
+
+    from baselines.learned.sb3_env import SB3VecEnv
+    from baselines.learned.settings import TrainSettings
+    from baselines.learned.training import Trainer
+
+    inside = 0.0
+
+    def timed(method: Callable[..., Any]) -> Callable[..., Any]:
+        def call(self: Any) -> Any:
+            nonlocal inside
+            results = []
+            inside += seconds(lambda: results.append(method(self)))
+            return results[0]
+
+        return call
+
+    for name in ("reset", "step_wait", "action_masks"):
+        setattr(SB3VecEnv, name, timed(getattr(SB3VecEnv, name)))
+    for objective in ("latency", "makespan"):
+        with tempfile.TemporaryDirectory() as folder:
+            settings = TrainSettings(objective=objective, validation=1)
+            trainer, inside = (
+                Trainer(settings, femto_gym.scenarios.PaperScenario(), None, Path(folder)),
+                0.0,
+            )
+            total = seconds(trainer.run)
+        report(
+            f"Share of training in the environment, {objective}", f"{inside / total:.0%}", "≤ 25%"
+        )
+
+
+def mobile() -> None:
+    if find_spec("mobile_env") is None:
+        report("Frames per second over mobile-env", "skipped: pip install mobile-env")
+        return
+    import mobile_env  # noqa: F401
+
+    # Nobody is idle, so a frame is 30 steps, as mobile-env's has 30 users.
+    dynamics = femto_gym.scenarios.Dynamics(n_frames=100, idle_probability=0)
+    size: dict[str, Any] = {"n_stations": 13, "n_users": 30, "dynamics": dynamics}
+    envs = gym.make_vec(MOBILE, 64, **size)
+    envs.reset(seed=0)
+    actions = np.random.default_rng(0).integers(13, size=(3001, 64))
+    theirs = single("mobile-large-central-v0", steps=100)
+    times = in_turns(
+        theirs, single(MOBILE, 3000, **size), lambda: [envs.step(a) for a in actions], rounds=5
+    )
+    for name, column, count in (("`gym.make`", 1, 1), ("`make_vec`, 64 environments", 2, 64)):
+        speed, own = (
+            count * np.median(times[:, 0] / times[:, column]),
+            100 * count / np.median(times[:, column]),
+        )
+        report(
+            f"Frames per second over mobile-env, {name}", f"{speed:.0f} × ({own:,.0f}/s)", "≥ 50 ×"
+        )

@@ -1,0 +1,29 @@
+"""Timing on a machine whose speed drifts: both sides of a ratio take turns."""
+
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+
+def seconds(work: Callable[[], object]) -> float:
+    """How long one call takes."""
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
+
+
+def in_turns(*works: Callable[[], object], rounds: int = 15) -> np.ndarray:
+    """(rounds, works) seconds, after one call of each to warm up."""
+    return np.array([[seconds(work) for work in works] for _ in range(rounds + 1)])[1:]
+
+
+def ratio(above: Callable[[], object], below: Callable[[], object], rounds: int = 15) -> float:
+    """The median over the rounds of one's time over the other's."""
+    times = in_turns(above, below, rounds=rounds)
+    return float(np.median(times[:, 0] / times[:, 1]))
+
+
+def report(what: str, figure: str, target: str = "") -> None:
+    """Print a row of a Markdown table."""
+    print(f"| {what} | {figure} | {target} |", flush=True)

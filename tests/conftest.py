@@ -1,0 +1,43 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+# Two test processes share two cores; more threads only get in each other's way.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+
+import baselines  # noqa: E402, F401  (before pytest can take the folders under tests/ for these)
+import femto_gym  # noqa: E402, F401
+
+settings.register_profile(
+    "quick",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    max_examples=60,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("quick")
+
+
+@pytest.fixture
+def public_data():
+    if "FEMTO_PUBLIC_DATA" not in os.environ:
+        pytest.skip("FEMTO_PUBLIC_DATA is not set")
+    return Path(os.environ["FEMTO_PUBLIC_DATA"])
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Run the command in an empty folder. Returns the status, standard output and standard error."""
+    from baselines.cli import main
+
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        with pytest.raises(SystemExit) as ended:
+            main([str(argument) for argument in arguments])
+        return (ended.value.code, *capsys.readouterr())
+
+    return run

@@ -1,0 +1,103 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from oracles import draws
+from scipy import stats
+
+from femto_gym import InputError, Instance
+from femto_gym.scenarios import HetNetScenario, PaperScenario, Tier, UserPool, make_scenario
+from femto_gym.scenarios.named import SCENARIOS
+from femto_gym.streams import Streams, episode_keys, held_out_keys
+
+POOL = UserPool(Instance(np.arange(1.0, 41).reshape(2, 20)), n_users=5)
+
+
+@pytest.mark.parametrize("scenario", [*SCENARIOS.values(), PaperScenario(fading=True), POOL])
+def test_an_instance_is_the_same_alone_and_in_a_batch(scenario):
+    keys = held_out_keys("test", 9)
+    for key, times in zip(keys, scenario.service_times(keys), strict=True):
+        np.testing.assert_array_equal(scenario.instance(int(key)).service_time, times)
+
+
+def test_streams_have_their_distributions_and_are_independent():
+    streams = Streams(np.arange(200, dtype=np.uint64))
+    normal, direction = streams.normal(101), streams.direction(50)
+    assert stats.kstest(normal.ravel(), "norm").pvalue > 0.01
+    assert stats.kstest(streams.uniform(100).ravel(), "uniform").pvalue > 0.01
+    angle = np.arctan2(direction[..., 0], direction[..., 1]).ravel()
+    assert stats.kstest(angle, "uniform", (-np.pi, 2 * np.pi)).pvalue > 0.01
+    assert abs(np.corrcoef(normal[1:].ravel(), normal[:-1].ravel())[0, 1]) < 0.03
+
+
+def test_no_episode_has_a_held_out_key():
+    numbers = np.arange(5000, dtype=np.uint64)
+    assert episode_keys(numbers, numbers).max() < 2**63 <= held_out_keys("any", 5000).min()
+
+
+def test_users_are_uniform_on_the_disc_around_the_macro():
+    instances = draws(50)
+    radii = np.concatenate([np.hypot(*each.user_xy.T) for each in instances])
+    assert stats.kstest((radii / 15) ** 2, "uniform").pvalue > 0.01
+    assert not instances[0].station_xy[0].any()
+
+
+def test_closed_access_forbids_a_fifth_of_the_femtocell_links_and_keeps_their_interference():
+    closed, opened = draws(50, "paper-closed"), draws(50)
+    permitted = np.array([each.permitted for each in closed])
+    assert permitted[:, 0].all()
+    assert permitted[:, 1:].mean() == pytest.approx(0.8, abs=0.01)
+    np.testing.assert_array_equal(
+        closed[0].service_time[permitted[0]], opened[0].service_time[permitted[0]]
+    )
+
+
+def test_rayleigh_fading_is_an_exponential_power_gain():
+    plain = PaperScenario(n_users=500)
+    gain_db = replace(plain, fading=True).instance(1).rx_power_dbm - plain.instance(1).rx_power_dbm
+    assert stats.kstest(10 ** (gain_db.ravel() / 10), "expon").pvalue > 0.01
+
+
+def test_hotspots_hold_their_share_of_the_users():
+    instance = HetNetScenario(n_users=3000, radius=5000.0).instance(0)
+    nearest = np.linalg.norm(instance.user_xy[:, None] - instance.station_xy[1:], axis=2).min(
+        axis=1
+    )
+    assert (nearest <= 40).mean() == pytest.approx(2 / 3, abs=0.03)
+
+
+def test_any_function_of_the_links_is_a_path_loss_model():
+    flat = Tier(10.0, lambda links: 0 * links.ground_distance + 70)
+    assert set(PaperScenario(small_cell=flat).instance(0).rx_power_dbm[1:].ravel()) == {-60}
+    with pytest.raises(InputError, match="path-loss model"):
+        PaperScenario(small_cell=Tier(10.0, lambda links: links.shadow * np.nan)).instance(0)
+
+
+def test_a_pool_draws_every_user_equally_and_none_twice():
+    users = POOL.service_times(held_out_keys("test", 4000))[:, 0].astype(int) - 1
+    assert all(len(set(each)) == 5 for each in users)
+    assert stats.chisquare(np.bincount(users[:, 0])).pvalue > 0.01
+    assert stats.chisquare(np.bincount(users.ravel())).pvalue > 0.01
+
+
+def test_a_split_shares_no_user():
+    seen, unseen = (set(part.network.service_time[0]) for part in POOL.split())
+    assert (len(seen), len(unseen), len(seen | unseen)) == (15, 5, 20)
+    with pytest.raises(InputError, match="to 10 or less"):
+        replace(POOL, n_users=11).split()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"scenario": "nope"}, "paper-open, paper-closed, 3gpp-hetnet"),
+        ({"n_users": 0}, "n_users must be a whole number"),
+        ({"n_stations": 2.5}, "n_stations must be a whole number"),
+        ({"scenario": POOL, "n_stations": 3}, "cannot be resized"),
+        ({"scenario": POOL, "n_users": 21}, "cannot draw 21 users"),
+        ({"scenario": POOL.network}, "UserPool"),
+    ],
+)
+def test_bad_requests_are_refused(arguments, message):
+    with pytest.raises(InputError, match=message):
+        make_scenario(**arguments)
