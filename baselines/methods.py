@@ -8,7 +8,8 @@ from functools import cache
 from importlib import import_module
 from typing import Any
 
-from baselines.solution import Bounded, Solution
+from baselines.bounded import Bounded
+from baselines.solution import Solution
 from femto_gym.errors import InputError, check_count, check_name, check_positive
 from femto_gym.problem.instance import Assignment, Instance
 from femto_gym.problem.schedule import OBJECTIVES, schedule
@@ -86,7 +87,7 @@ def bind(
 
 
 def parse_method(text: str, objective: str) -> tuple[str, dict[str, Any]]:
-    """Split `rounding@rho=3` or `search@effort=5,seed=1` into a name and its options; check both."""
+    """Split `rounding@rho=3` or `search@effort=5,seed=1` into a checked name and options."""
     name, options = text, {}
     if match := re.fullmatch(r"(.+)@(\w+=[^@/\\]*)", text):
         name = match[1]

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from gymnasium import Env
 
+from baselines.bounded import Bounded
 from baselines.methods import Solver, bind, load, solve
-from baselines.solution import Bounded
 from femto_gym.arrays import Ints
 from femto_gym.envs.placement import PlacementEnv
 from femto_gym.errors import InputError

@@ -25,5 +25,5 @@ def best_rollout(task: Task, instance: Instance, rule: Rule, count: int = 1) -> 
     """Play an instance `count` times in one batch, and keep the best assignment."""
     times = np.broadcast_to(instance.service_time, (count, *instance.service_time.shape))
     episodes = play(task, times, rule)
-    assignment: Assignment = episodes.assignment(episodes.board.value.argmin(keepdims=True))[0]
+    assignment: Assignment = episodes.assignment(np.array([episodes.board.value.argmin()]))[0]
     return assignment

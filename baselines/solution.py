@@ -1,9 +1,10 @@
-"""What solvers return, and how it is stored."""
+"""A method's answer, and how it is stored."""
 
 import os
 from dataclasses import dataclass, field
 from functools import cached_property
 
+from baselines.bounded import PROOF_TOLERANCE
 from femto_gym.errors import InputError
 from femto_gym.files.stored import load_record, save_record
 from femto_gym.problem.bounds import price_bound, quick_bound
@@ -11,18 +12,7 @@ from femto_gym.problem.instance import Assignment, Instance
 from femto_gym.problem.prices import find_prices
 from femto_gym.problem.schedule import Schedule, schedule
 
-# An assignment within this relative distance of a valid lower bound counts as proven optimal.
-PROOF_TOLERANCE = 1e-6
-
 _MOST_LP_LINKS = 5_000
-
-
-@dataclass(frozen=True, eq=False)
-class Bounded:
-    """An assignment from a solver that also has a valid lower bound on the objective."""
-
-    assignment: Assignment
-    lower_bound: float
 
 
 @dataclass(frozen=True, eq=False)

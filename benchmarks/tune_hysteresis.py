@@ -26,7 +26,8 @@ if __name__ == "__main__":
     for margin, frames, bias in (*grid, (0, 2, 2), (2, 2, 2)):
         latency = mean_latency(moving, margin_db=margin, time_to_trigger=frames, bias_db=bias)
         print(
-            f"hysteresis, margin {margin} dB, {frames} frames, bias {bias} dB: {1e3 * latency:.3f} ms"
+            f"hysteresis, margin {margin} dB, {frames} frames, bias {bias} dB: "
+            f"{1e3 * latency:.3f} ms"
         )
     rng = np.random.default_rng(0)
     instances = [make_scenario("3gpp-hetnet").draw(rng) for _ in range(300)]

@@ -1,6 +1,7 @@
 """Put a policy of your own in the table.
 
-From the command line: femto-gym compare --suite paper-open-30 -m greedy -m own_policy:first_to_finish
+From the command line: femto-gym compare --suite paper-open-30 -m greedy -m
+own_policy:first_to_finish
 """
 
 import numpy as np

@@ -13,8 +13,8 @@ if TYPE_CHECKING:
 
 __all__ = ["InputError", "Instance", "Schedule", "parallel_env", "schedule"]
 
-# The environments check the order of calls themselves. With no wrapper, `gym.make` returns an object
-# that has `action_masks`, which wrappers do not forward.
+# The environments check the order of calls themselves. With no wrapper, `gym.make` returns an
+# object that has `action_masks`, which wrappers do not forward.
 for _name, _path in (
     ("Association-v0", "association:Association"),
     ("MobileAssociation-v0", "mobile:MobileAssociation"),

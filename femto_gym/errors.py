@@ -41,5 +41,6 @@ def check_format(path: object, found: object, newest: int) -> None:
     """Refuse a stored file whose format version this release does not know."""
     if not isinstance(found, int) or not 1 <= found <= newest:
         raise InputError(
-            f"{path} has format version {found!r}, but this femto-gym reads up to {newest}; upgrade it"
+            f"{path} has format version {found!r}, but this femto-gym reads up to {newest}; "
+            "upgrade it"
         )

@@ -7,8 +7,8 @@ from hypothesis import HealthCheck, settings
 # Two test processes share two cores; more threads only get in each other's way.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 
-import baselines  # noqa: E402, F401  (before pytest can take the folders under tests/ for these)
-import femto_gym  # noqa: E402, F401
+import baselines  # noqa: F401  (before pytest can take the folders under tests/ for these)
+import femto_gym  # noqa: F401
 
 settings.register_profile(
     "quick",
@@ -30,7 +30,7 @@ def public_data():
 
 @pytest.fixture
 def cli(capsys, tmp_path, monkeypatch):
-    """Run the command in an empty folder. Returns the status, standard output and standard error."""
+    """Run the command in an empty folder. Returns the status, the output and the errors."""
     from baselines.cli import main
 
     monkeypatch.chdir(tmp_path)

@@ -28,7 +28,10 @@ if TYPE_CHECKING:
 
 MOBILE_METHODS = ("selfish", "greedy", "hysteresis", "marginal", "optimal")
 
-_HELP = f"{METHOD_HELP} Also module:function, and LABEL=METHOD; those of one label are pooled. Repeat it, or list names with commas."
+_HELP = (
+    f"{METHOD_HELP} Also module:function, and LABEL=METHOD; those of one label are pooled. "
+    "Repeat it, or list names with commas."
+)
 
 
 @with_groups

@@ -24,7 +24,7 @@ METHOD_HELP = (
 
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     """Show Typer the fields of a command's dataclass parameters as options of their own."""
-    groups, parameters = {}, []
+    groups, parameters = {}, list[inspect.Parameter]()
     for parameter in inspect.signature(command).parameters.values():
         if is_dataclass(parameter.annotation):
             groups[parameter.name] = group = parameter.annotation

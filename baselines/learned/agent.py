@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 
 from baselines.coins import coins
-from baselines.learned.network import Backend, forward, permitted
+from baselines.learned.network import Backend, forward
 from baselines.learned.store import AgentSpec, Tensors, load_agent
 from baselines.rollout import best_rollout
 from femto_gym.arrays import Floats32, Ints
 from femto_gym.envs.episodes import Episodes
+from femto_gym.envs.kernels.features import permitted
 from femto_gym.envs.mobile import MobileAssociationEnv
 from femto_gym.envs.placement import PlacementEnv
 from femto_gym.errors import InputError, check_count

@@ -26,7 +26,7 @@ class Expert:
         board = self._episodes.board
         rows, cursor = np.arange(len(self._plans)), board.cursor
         strayed = self._plans[rows, cursor - 1] != board.chosen[rows, cursor - 1]
-        for row in np.flatnonzero(((cursor == 0) | strayed) & (cursor < board.size)):
+        for row in np.flatnonzero(((cursor == 0) | strayed) & (cursor < board.size)).tolist():
             self._plans[row, cursor[row] : board.size[row]] = self._plan(row)
         choice: Ints = self._plans[rows, np.minimum(cursor, self._plans.shape[1] - 1)]
         return choice

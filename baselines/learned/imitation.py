@@ -59,7 +59,7 @@ def dagger(feed: Feed, student_share: float, rng: np.random.Generator) -> Teache
 
 
 def paired_rollouts(feed: Feed, rng: np.random.Generator) -> Teacher:
-    """Try the student's two best stations, let `priced` play on from each, and see which ends better.
+    """Try the student's two best stations, let `priced` play on from each, and compare the ends.
 
     The expert's choice may pay only if perfect play follows. This asks what pays under imperfect
     play, and both rollouts share their instance, so it is far less noisy than a policy gradient.
@@ -121,7 +121,7 @@ def learn_from(
             scores = scorer.forward_actor(states[batch]).masked_fill(rivals[batch] == 0, -1e4)
             losses = torch.nn.functional.cross_entropy(scores, better[batch], reduction="none")
             optimizer.zero_grad()
-            (weight[batch] * losses).mean().backward()  # type: ignore[no-untyped-call]
+            (weight[batch] * losses).mean().backward()
             optimizer.step()
             fitted += _BATCH
         advance(env.num_envs)

@@ -13,7 +13,7 @@ NETWORKS = ("shared", "mlp")
 WIDTH = 64
 _MAX_POOLED = 16  # channels; the maximum costs more to train than the mean
 
-_PERMITTED, _KNOWN = LOCAL_FEATURES.index("permitted"), LOCAL_FEATURES.index("known")
+_KNOWN = LOCAL_FEATURES.index("known")
 
 
 class Backend(NamedTuple):
@@ -59,8 +59,3 @@ def forward(network: str, backend: Backend, features: Any) -> tuple[Any, Any]:
     summary = summary + linear("max", amax(own[:, :, :_MAX_POOLED] * known, 1))
     hidden = relu(linear("fourth", relu(linear("third", own) + summary[:, None])))
     return 4 * linear("score", hidden)[:, :, 0], summary
-
-
-def permitted(features: Any) -> Any:
-    """(batch, stations): the action mask, as the observation shows it."""
-    return features[:, :, _PERMITTED] > 0.5

@@ -31,7 +31,7 @@ _PACKAGES = (
 
 
 def write_settings(folder: Path, request: dict[str, Any], scenario: Scenario) -> None:
-    """Record what was asked for. If that has been done, check that the network is still the same."""
+    """Record what was asked for. If that has been done, check that the network is the same."""
     sample = scenario.network if isinstance(scenario, UserPool) else first_instance(scenario, 0)
     # To six digits, so that another machine's last bits do not count as a change.
     digits = ",".join(f"{time:.5e}" for time in sample.best_time)

@@ -10,8 +10,9 @@ from stable_baselines3.common.type_aliases import Schedule
 from stable_baselines3.dqn.policies import DQNPolicy, QNetwork
 from torch import Tensor, nn
 
-from baselines.learned.network import WIDTH, Backend, forward, layer_shapes, permitted
+from baselines.learned.network import WIDTH, Backend, forward, layer_shapes
 from femto_gym.arrays import Floats32
+from femto_gym.envs.kernels.features import permitted
 
 _FORBIDDEN_SCORE = -1e4
 
@@ -80,6 +81,9 @@ class Scorer(nn.Module):
 
 class _WithScorer:
     """Takes the keywords of `Scorer` out of `policy_kwargs`."""
+
+    action_net: Any
+    value_net: Any
 
     def __init__(
         self, *args: Any, network: str = "shared", blind_to: Sequence[int] = (), **kwargs: Any

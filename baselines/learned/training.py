@@ -112,7 +112,7 @@ class Trainer:
         return f"training: {self._settings.objective} {1e3 * last['value']:.3f} ms{gap}"
 
     def run(self, on_progress: Callable[[], None] = lambda: None) -> None:
-        """Train to the end. On Ctrl-C, keep the present weights if they are the best, and re-raise."""
+        """Train to the end. On Ctrl-C, keep the weights if they are best, and re-raise."""
         if len(self.history) > len(self._rounds):
             return
         self._on_progress = on_progress

@@ -7,11 +7,14 @@ from joblib import Parallel, delayed
 
 from baselines.learned.agent import Agent
 from baselines.learned.settings import TrainSettings
-from baselines.methods import solve
+from baselines.reference.optimal import optimal
 from baselines.rollout import play
+from baselines.solution import Solution
 from femto_gym.arrays import Floats
 from femto_gym.envs.mobile import make_frames
 from femto_gym.problem.bounds import quick_bound
+from femto_gym.problem.instance import Instance
+from femto_gym.problem.schedule import schedule
 from femto_gym.scenarios import Dynamics, Scenario
 from femto_gym.scenarios.base import instance_of
 from femto_gym.streams import held_out_keys
@@ -57,9 +60,9 @@ class Validation:
             [quick_bound(instance, settings.objective) for instance in instances]
         )
         # HiGHS lets go of the interpreter lock, so a second thread halves the wait.
+        proofs = instances[: _MOST_PROOFS if settings.objective == "makespan" else None]
         optima = Parallel(2, prefer="threads")(
-            delayed(solve)(instance, "optimal", settings.objective, time_limit=_PROOF_SECONDS)
-            for instance in instances[: _MOST_PROOFS if settings.objective == "makespan" else None]
+            delayed(_solve)(instance, settings.objective) for instance in proofs
         )
         self._reference = np.array([s.value if s.proven_optimal else s.lower_bound for s in optima])
         self.gap_to = "optimum" if all(s.proven_optimal for s in optima) else "bound"
@@ -88,3 +91,10 @@ class Validation:
             for rows, report in frames.settle(complete) if complete.size else ():
                 values[rows] = report.get(name, 0.0)
         return values
+
+
+def _solve(instance: Instance, objective: str) -> Solution:
+    found = optimal(instance, objective=objective, time_limit=_PROOF_SECONDS)
+    return Solution(
+        instance, "optimal", objective, schedule(instance, found.assignment), found.lower_bound
+    )

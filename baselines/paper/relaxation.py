@@ -81,7 +81,8 @@ class Relaxation:
     def prices(self) -> Floats:
         """(stations,): the last solve's dual prices, kept above 0."""
         duals = np.array(self._highs.getSolution().row_dual[self._n_users :])
-        return np.maximum(-duals, 1e-200)
+        prices: Floats = np.maximum(-duals, 1e-200)
+        return prices
 
 
 def lp_bound(instance: Instance) -> float:

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from baselines.solution import Bounded
+from baselines.bounded import Bounded
 from femto_gym.problem.instance import Assignment, Instance
 from femto_gym.problem.schedule import schedule
 

@@ -35,7 +35,7 @@ class Walk(NamedTuple):
     load: Floats  # (stations,)
     weight: Floats  # (stations,)
     members: Ints  # (stations, users): each station's users that have another option
-    count: Ints  # (stations,)
+    size: Ints  # (stations,)
     frozen_until: Ints  # (users,): a user that has just moved stays for a few turns
     turn: Ints  # (1,)
     random: Keys  # (1,)
@@ -91,12 +91,12 @@ def _target(best: float, grain: float) -> float:
 @part
 def _recount(walk: Walk, budget: float) -> None:
     walk.load[:] = 0.0
-    walk.count[:] = 0
+    walk.size[:] = 0
     for user, station in enumerate(walk.assignment):
         walk.load[station] += walk.time[user, station]
         if station != walk.options[user, 0] or walk.reduced_cost[user, 1] <= budget:
-            walk.members[station, walk.count[station]] = user
-            walk.count[station] += 1
+            walk.members[station, walk.size[station]] = user
+            walk.size[station] += 1
 
 
 @part
@@ -110,7 +110,7 @@ def _cost(walk: Walk, station: int, change: float, target: float) -> float:
 @part
 def _move_from(walk: Walk, source: int, target: float, budget: float) -> tuple[int, float]:
     """Make the best move that starts at `source`. Returns the moves tried and the gain."""
-    turn, time, count = walk.turn[0], walk.time, walk.count[source]
+    turn, time, count = walk.turn[0], walk.time, walk.size[source]
     forced = walk.load[source] > target and next_uniform(walk.random, 0) < _FORCED
     least = np.inf if forced else -1e-12
     mover = via = ejected = end = -1
@@ -135,7 +135,7 @@ def _move_from(walk: Walk, source: int, target: float, budget: float) -> tuple[i
                 least, mover, via, ejected = cost, user, middle, -1
             if walk.load[middle] + into <= target:
                 continue
-            for other_place in range(walk.count[middle]):
+            for other_place in range(walk.size[middle]):
                 other = walk.members[middle, other_place]
                 if walk.frozen_until[other] > turn:
                     continue
@@ -174,10 +174,10 @@ def _shift(walk: Walk, user: int, to: int) -> None:
     origin, place = walk.assignment[user], 0
     while walk.members[origin, place] != user:
         place += 1
-    walk.count[origin] -= 1
-    walk.members[origin, place] = walk.members[origin, walk.count[origin]]
-    walk.members[to, walk.count[to]] = user
-    walk.count[to] += 1
+    walk.size[origin] -= 1
+    walk.members[origin, place] = walk.members[origin, walk.size[origin]]
+    walk.members[to, walk.size[to]] = user
+    walk.size[to] += 1
     walk.load[origin] -= walk.time[user, origin]
     walk.load[to] += walk.time[user, to]
     walk.assignment[user] = to

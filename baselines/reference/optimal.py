@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from baselines.bounded import PROOF_TOLERANCE, Bounded
 from baselines.reference.exact_latency import proven_latency
 from baselines.reference.grain import common_grain, round_up
 from baselines.reference.milp import pick_solver, solve_under
 from baselines.reference.search import deadline_in, search_makespan
-from baselines.solution import PROOF_TOLERANCE, Bounded
 from femto_gym.arrays import Floats
 from femto_gym.problem.bounds import price_bound
 from femto_gym.problem.instance import Instance

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from baselines.learned.network import permitted
 from baselines.rollout import best_rollout
 from femto_gym.arrays import Floats32, Ints
 from femto_gym.envs.episodes import FEATURES, Task
+from femto_gym.envs.kernels.features import permitted
 from femto_gym.envs.placement import PlacementEnv
 from femto_gym.problem.instance import Assignment, Instance
 
@@ -23,18 +23,19 @@ WEIGHTS: dict[tuple[str, str], dict[str, float]] = {
         "regret": -0.01,
         "reduced_cost": -0.01,
     },
-    ("lookahead", "latency"): {"regret": 1.0, "share": -0.2, "give": -0.1, "slowdown": -0.1},
+    ("lookahead", "latency"): {"regret": 1.0, "share": -0.06, "give": 0.13, "slowdown": 0.06},
     ("local", "makespan"): {
         "slowdown": 1.0,
-        "excess_load": 0.3,
-        "extra_rise": 0.1,
-        "popularity": 0.2,
-        "time": 0.2,
+        "excess_load": 0.05,
+        "extra_rise": 0.7,
+        "popularity": 1.05,
+        "time": 0.46,
+        "headroom": -0.65,
     },
     ("local", "latency"): {
         "relative_rise": 1.0,
-        "slowdown": 0.3,
-        "popularity": 0.1,
+        "slowdown": 0.72,
+        "popularity": 0.88,
         "extra_rise": 0.1,
     },
 }
@@ -44,7 +45,8 @@ def cheapest(features: Floats32, observation: str, weights: Mapping[str, float])
     """The permitted station with the least weighted sum, from (episodes, stations, features)."""
     columns = [FEATURES[observation].index(name) for name in weights]
     cost = (features[:, :, columns] * np.array(list(weights.values()))).sum(axis=2)
-    return np.where(permitted(features), cost, np.inf).argmin(axis=1)
+    stations: Ints = np.where(permitted(features), cost, np.inf).argmin(axis=1)
+    return stations
 
 
 def priced(instance: Instance, *, objective: str = "latency") -> Assignment:

@@ -8,14 +8,15 @@ from femto_gym.problem.instance import Assignment, Instance
 
 
 def range_expansion(instance: Instance, *, bias_db: float = 6.0) -> Assignment:
-    """Send every user to its strongest permitted station, counting small cells `bias_db` stronger."""
+    """Send every user to its strongest permitted station. Small cells count `bias_db` more."""
     if instance.rx_power_dbm is None:
         raise InputError(
             "this method goes by received power, but the instance has only service times; "
             "use a scenario, --rx-power or --stations"
         )
     power = biased_power(instance.rx_power_dbm, instance.is_macro, bias_db)
-    return np.where(instance.permitted, power, -np.inf).argmax(axis=0)
+    assignment: Assignment = np.where(instance.permitted, power, -np.inf).argmax(axis=0)
+    return assignment
 
 
 def biased_power(power_dbm: Floats, is_macro: Bools, bias_db: float) -> Floats:

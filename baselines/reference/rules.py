@@ -15,7 +15,8 @@ from femto_gym.problem.instance import Assignment, Instance
 def random(instance: Instance, *, seed: int = 0) -> Assignment:
     """Send every user to one of its permitted stations, each as likely as the next."""
     draws = coins(instance, seed).random(instance.service_time.shape)
-    return np.where(instance.permitted, draws, -1.0).argmax(axis=0)
+    assignment: Assignment = np.where(instance.permitted, draws, -1.0).argmax(axis=0)
+    return assignment
 
 
 def marginal(
@@ -30,7 +31,8 @@ def least_rise(episodes: Episodes) -> Ints:
     board = episodes.board
     time = board.time[np.arange(episodes.count), np.minimum(board.cursor, episodes.n_users - 1)]
     tied = board.rise == board.rise.min(axis=1, keepdims=True)
-    return np.where(tied, time, np.inf).argmin(axis=1)
+    stations: Ints = np.where(tied, time, np.inf).argmin(axis=1)
+    return stations
 
 
 def marginal_policy(env: PlacementEnv, **_: object) -> Callable[[object], int]:

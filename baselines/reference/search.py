@@ -6,10 +6,10 @@ from functools import cache
 
 import numpy as np
 
+from baselines.bounded import Bounded
 from baselines.reference.exact_latency import proven_latency
 from baselines.reference.grain import common_grain, round_up
 from baselines.reference.local_search import Walk, improve
-from baselines.solution import Bounded
 from femto_gym.arrays import Floats
 from femto_gym.errors import check_positive
 from femto_gym.problem.bounds import price_bound
@@ -110,7 +110,7 @@ def _start(time: Floats, prices: Floats, seed: int) -> Walk:
         load=np.zeros(n_stations),
         weight=np.ones(n_stations),
         members=np.zeros((n_stations, n_users), np.int64),
-        count=np.zeros(n_stations, np.int64),
+        size=np.zeros(n_stations, np.int64),
         frozen_until=np.zeros(n_users, np.int64),
         turn=np.zeros(1, np.int64),
         random=streams.states,

@@ -20,7 +20,7 @@ def build_suite(name: str, count: int = 100) -> Suite:
     check_name("suite", name, SUITES)
     scenario = make_scenario(SUITES[name][0], n_users=SUITES[name][1])
     instances = tuple(instance_of(scenario, key) for key in held_out_keys(f"suite {name}", count))
-    optima = {}
+    optima: dict[str, Optima] = {}
     for objective in OBJECTIVES:
         best = [solve(each, "optimal", objective, time_limit=_PROOF_SECONDS) for each in instances]
         columns = zip(

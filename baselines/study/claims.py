@@ -56,7 +56,7 @@ class Data:
     def growth(
         self, column: str, methods: Sequence[str], low: float, high: float
     ) -> tuple[str, str]:
-        """Each method's mean at the most users over that at the fewest lies from `low` to `high`."""
+        """Each mean at the most users over that at the fewest lies from `low` to `high`."""
         fewest, most = self.sizes[0], self.sizes[-1]
         ratios = {
             f"{name} at {most} / at {fewest}": self._means(column, name, [most])

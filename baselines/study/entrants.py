@@ -64,7 +64,7 @@ def enter(methods: Any, objective: str) -> list[Entrant]:
 
 
 def labelled(arguments: Sequence[str]) -> list[str | dict[str, str]]:
-    """The command line's `METHOD`, `METHOD,METHOD` and `LABEL=METHOD`, in the form `enter` takes."""
+    """The command line's `METHOD`, `METHOD,METHOD` and `LABEL=METHOD`, as `enter` takes them."""
     methods: list[str | dict[str, str]] = []
     for argument in arguments:
         # The last = that does not set an option, so that a label may hold one too.
@@ -133,7 +133,7 @@ class _Predictor:
 
 @dataclass(frozen=True)
 class _Imported:
-    """`module:function` or `file.py:function`, found from `folder` in whichever process needs it."""
+    """`module:function` or `file.py:function`, found from `folder` in any process."""
 
     name: str
     folder: str

@@ -72,7 +72,7 @@ def _point(
     keys = held_out_keys(f"reproduction {setup.seed} {access} {n_users}", setup.runs)
     for method in methods:  # Keeps loading and compiling out of the times.
         _measure(scenario.instance(int(keys[0])), method, setup, 0)
-    rows = []
+    rows: list[dict[str, Any]] = []
     for run, key in enumerate(keys.tolist()):
         instance, place = scenario.instance(key), {"access": access, "n_users": n_users, "run": run}
         rows += (
@@ -176,7 +176,9 @@ def _verdicts(rows: pd.DataFrame, setup: Setup) -> Grid:
             zip(CLAIMS, _judged(rows, setup.seed), strict=True), 1
         )
     ]
-    title = f"Claims of Section VI, at radius {setup.radius:g} m and Λ = {setup.threshold_factor:g} medians"
+    title = (
+        f"Claims of Section VI, at {setup.radius:g} m and Λ = {setup.threshold_factor:g} medians"
+    )
     note = (
         "A claim holds or fails if the whole 95% bootstrap interval of a ratio of means says so. "
         "The evidence is the ratio that is worst for it. More runs settle an unclear one."

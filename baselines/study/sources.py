@@ -19,7 +19,7 @@ class Source:
     """What is played, with the optima by objective if they are known."""
 
     name: str
-    problems: Sequence[Instance] | Sequence[Episode]
+    problems: Sequence[Instance | Episode]
     optima: dict[str, Optima] | None = None
 
     def __post_init__(self) -> None:

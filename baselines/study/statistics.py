@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from baselines.solution import PROOF_TOLERANCE
+from baselines.bounded import PROOF_TOLERANCE
 from femto_gym.arrays import Floats
 
 _RESAMPLES = 2000

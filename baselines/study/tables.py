@@ -94,7 +94,7 @@ def summary_grid(title: str, summary: pd.DataFrame, brief: bool = False) -> Grid
             if row.failed
             else [c(row) for c in columns.values()]
         )
-        rows.append([str(row.method) + (f" ({row.runs} runs)" if row.runs != 1 else ""), *cells])
+        rows.append([str(row.method) + (f" ({row.runs!s} runs)" if row.runs != 1 else ""), *cells])
         if row.failed:
             notes.append(f"{row.method!s} failed {row.failed} time(s), first with {row.error!s}")
     if gap_to == "bound":

@@ -17,7 +17,8 @@ from femto_gym.envs.mobile import MobileAssociationEnv
 from femto_gym.envs.placement import PlacementEnv
 from femto_gym.problem.instance import Instance
 from femto_gym.problem.schedule import Schedule, schedule
-from femto_gym.scenarios import Dynamics, Scenario, UserPool
+from femto_gym.scenarios import Dynamics, UserPool
+from femto_gym.scenarios.geometric import GeometricScenario
 
 Record = dict[str, Any]  # one entrant on one instance, as JSON holds it
 
@@ -28,7 +29,7 @@ _warm: set[tuple[str, str]] = set()  # what this process has already loaded and 
 class Episode:
     """One episode of a moving network."""
 
-    scenario: Scenario
+    scenario: GeometricScenario
     dynamics: Dynamics
     key: int
 

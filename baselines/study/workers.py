@@ -41,11 +41,12 @@ def _on_cluster(trials: list[Trial], address: str) -> Iterator[list[Record]]:
     except ImportError:
         raise InputError("a scheduler needs Dask: install the extra 'dask' of femto-gym") from None
     try:
-        client = Client(address, timeout=10, set_as_default=False)  # type: ignore[no-untyped-call]
+        client = Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
     with client:
-        # Dask itself runs a lost worker's trials again. The closure keeps it from taking them apart.
-        futures = [client.submit(lambda t=trial: run_trial(t), pure=False) for trial in trials]  # type: ignore[no-untyped-call]
-        for future in as_completed(futures, loop=client.loop):  # type: ignore[no-untyped-call]
+        # Dask itself runs a lost worker's trials again. The closure keeps it from taking them
+        # apart.
+        futures = [client.submit(lambda t=trial: run_trial(t), pure=False) for trial in trials]
+        for future in as_completed(futures, loop=client.loop):
             yield future.result()

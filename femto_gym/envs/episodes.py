@@ -10,7 +10,7 @@ from gymnasium import spaces
 from femto_gym.arrays import Bools, Floats, Floats32, Ints
 from femto_gym.envs.kernels import step
 from femto_gym.envs.kernels.features import LOCAL_FEATURES, LOOKAHEAD_FEATURES
-from femto_gym.envs.kernels.state import EXPECTED, Rules, new_board, new_plan
+from femto_gym.envs.kernels.state import EXPECTED, Board, Plan, Rules, new_board, new_plan
 from femto_gym.errors import InputError, check_count, check_name
 from femto_gym.jit import entry_point
 from femto_gym.problem.schedule import OBJECTIVES, jain_index
@@ -118,8 +118,8 @@ class Episodes:
         """Copies of these episodes, to play on without touching the originals."""
         twin = copy.copy(self)
         twin.count = len(rows)
-        twin.board = self.board._make(array[rows] for array in self.board)
-        twin._plan = self._plan._make(array[rows] for array in self._plan)
+        twin.board = Board(*_rows_of(self.board, rows))
+        twin._plan = Plan(*_rows_of(self._plan, rows))
         twin.order, twin.scale = self.order[rows], self.scale[rows]
         twin._packet_bits = self._packet_bits[rows]
         return twin
@@ -143,11 +143,13 @@ class Episodes:
     def assignment(self, rows: Rows) -> Ints:
         """(rows, users): stations in the instance's user order, -1 for users not placed."""
         placed = np.arange(self.n_users) < self.board.cursor[rows, None]
-        return self._by_user(rows, np.where(placed, self.board.chosen[rows], -1))
+        stations: Ints = self._by_user(rows, np.where(placed, self.board.chosen[rows], -1))
+        return stations
 
     def service_times(self, rows: Rows) -> Floats:
         """(rows, stations, users): the times that the episodes began with."""
-        return self._by_user(rows, self.board.time[rows]).transpose(0, 2, 1)
+        times: Floats = self._by_user(rows, self.board.time[rows]).transpose(0, 2, 1)
+        return times
 
     def _by_user(self, rows: Rows, by_position: Any) -> Any:
         by_user = np.empty_like(by_position)
@@ -199,3 +201,7 @@ class Episodes:
             "assignment": self.assignment(slice(None)),
             "user": np.where(self.ended, self.n_users, user),
         }
+
+
+def _rows_of(arrays: tuple[Any, ...], rows: Ints) -> list[Any]:
+    return [array[rows] for array in arrays]

@@ -62,7 +62,8 @@ class Frames(Feed):
 
     @property
     def over(self) -> Bools:
-        return self.frame == self.dynamics.n_frames
+        over: Bools = self.frame == self.dynamics.n_frames
+        return over
 
     def settle(self, rows: Ints) -> list[Report]:
         report = self.episodes.results(rows)

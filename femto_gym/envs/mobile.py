@@ -32,8 +32,9 @@ class MobileAssociationEnv(PlacementEnv):
     """A run of frames in which users move and go idle, and small cells fail.
 
     Each frame is an `Instance` of the active users that have coverage, placed as in
-    `AssociationEnv`. A user's time at any station but its present one includes the handover. A frame
-    without users takes one step, whose action is ignored. The world never depends on the actions.
+    `AssociationEnv`. A user's time at any station but its present one includes the handover. A
+    frame without users takes one step, whose action is ignored. The world never depends on the
+    actions.
 
     **Observation.** That of `AssociationEnv`, with four more features per station, of which the
     first marks the user's present station. `full` gains `serving`.
@@ -80,7 +81,7 @@ class MobileAssociationEnv(PlacementEnv):
 
 
 class MobileAssociationVectorEnv(PlacementVectorEnv):
-    """Many `MobileAssociationEnv`s in one call, with the same keywords. See `PlacementVectorEnv`."""
+    """Many `MobileAssociationEnv`s at once, with the same keywords. See `PlacementVectorEnv`."""
 
     def __init__(
         self,

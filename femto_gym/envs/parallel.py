@@ -28,7 +28,8 @@ class ParallelAssociationEnv(ParallelEnv):  # type: ignore[misc]
     coverage sees no permitted link and a mask of ones; its action is ignored and may be left out.
 
     **Observation.** `"observation"` has a block of `USER_FEATURES` per station, from the user's own
-    links and the loads of the last frame. `"action_mask"` is int8. `state()` joins all users' blocks.
+    links and the loads of the last frame. `"action_mask"` is int8. `state()` joins all users'
+    blocks.
 
     **Reward.** Minus the user's own latency in ms, 0 if it is not served; or, if `reward` is
     `"shared"`, minus the frame's mean latency for everyone.

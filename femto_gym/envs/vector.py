@@ -18,7 +18,7 @@ from femto_gym.errors import InputError, check_count, check_name
 
 
 class PlacementVectorEnv(VectorEnv[Observation, Any, Any]):
-    """Steps all environments in one kernel call. `reset(seed=s)` gives environment i the seed s + i.
+    """Steps all environments at once. `reset(seed=s)` gives environment i the seed s + i.
 
     Args:
         autoreset_mode: A `gymnasium.vector.AutoresetMode`, or its value.

@@ -119,7 +119,7 @@ class Places:
 
     def report(self) -> None:
         """Say which columns were read, and which skipped."""
-        read, skipped = [], list[str]()
+        read, skipped = list[str](), list[str]()
         for column, name in enumerate(self.table.names):
             (read if column in self.used else skipped).append(name or "(unnamed)")
         log.info(
@@ -153,7 +153,7 @@ def _column(table: Table, role: str) -> int | None:
 
 
 def read_places(table: Table, coordinates: str | None) -> Places:
-    """Find the positions. `coordinates` (`latlon`, `lonlat` or `xy`) settles what a header leaves open."""
+    """Find the positions. `coordinates` (`latlon`, `lonlat` or `xy`) stands in for a header."""
     if coordinates is not None:
         check_name("coordinates", coordinates, ("latlon", "lonlat", "xy"))
     east, north = _column(table, "longitude"), _column(table, "latitude")

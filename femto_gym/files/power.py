@@ -119,8 +119,8 @@ def _signals(table: Table, columns: list[int]) -> Floats:
         row, index = np.argwhere(impossible.T)[0]
         cell = table.cells[row, columns[index]]
         raise InputError(
-            f"{table.where(row, columns[index])}: {quoted(cell)} is no received power in dBm. If it "
-            f"means not heard, set --missing {cell}; if the column is no station, set --columns"
+            f"{table.where(row, columns[index])}: {quoted(cell)} is no received power in dBm. If "
+            f"it means not heard, set --missing {cell}; if the column is no station, set --columns"
         )
     _warn_of_markers(table.source, power[~np.isnan(power)])
     return power
@@ -139,8 +139,8 @@ def _warn_of_markers(source: str, readings: Floats) -> None:
         usual = values[end] in _USUAL_MARKERS if end == 0 else values[end] >= -1 and apart
         if usual or (piled_up and (end == 0 or apart)):
             log.warning(
-                f"{source}: {values[end]:g} stands in {counts[end]} of {readings.size} readings and "
-                f"was taken as a signal; if it means not heard, set --missing {values[end]:g}"
+                f"{source}: {values[end]:g} stands in {counts[end]} of {readings.size} readings "
+                f"and was taken as a signal; if it means not heard, set --missing {values[end]:g}"
             )
 
 
@@ -150,7 +150,9 @@ def _read_long(table: Table, user: int, cells: list[int], value: int, combine: s
     if heard.size == 0:
         raise InputError(f"{table.source}: column {quoted(table.names[value])} has no reading")
     for column in (user, *cells):
-        blank = [row for row in heard if plain(table.cells[row, column]) in MISSING - {"na"}]
+        blank = [
+            row for row in heard.tolist() if plain(table.cells[row, column]) in MISSING - {"na"}
+        ]
         if blank:
             raise InputError(f"{table.where(blank[0], column)}: a reading needs a name here")
     user_names, user_of = _numbered(table.texts(user))
@@ -174,15 +176,17 @@ def _read_long(table: Table, user: int, cells: list[int], value: int, combine: s
     used = {user, *cells, value}
     skipped = [name for column, name in enumerate(table.names) if column not in used]
     log.info(
-        f"{table.source}: user {table.names[user]}, cell {'/'.join(table.names[c] for c in cells)}, "
-        f"signal {table.names[value]}; {len(readings) - heard.size} rows have no reading; "
-        f"skipped columns: {some(skipped, 40) or 'none'}"
+        f"{table.source}: user {table.names[user]}, cell "
+        f"{'/'.join(table.names[c] for c in cells)}, signal {table.names[value]}; "
+        f"{len(readings) - heard.size} rows have no reading; skipped columns: "
+        f"{some(skipped, 40) or 'none'}"
     )
     if (count > 1).any():
         rule = "mean in mW" if combine == "mean" else combine
         log.warning(
             f"{table.source}: {(count > 1).sum()} pairs of user and cell have repeated readings, "
-            f"combined by their {rule} (--combine); if they are different cells, add to --cell-columns"
+            f"combined by their {rule} (--combine); if they are different cells, add to "
+            "--cell-columns"
         )
     station_names = ["/".join(key) for key in cell_keys]
     return Readings(power.reshape(len(cell_keys), -1), station_names, user_names)

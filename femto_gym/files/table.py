@@ -244,12 +244,8 @@ def _from_rows(
         header = header[:-1]
     width = len(header) if header else layout.width
     above = [line for line, _ in sample[: layout.first]][: -1 if header else None]
-    if header is None and above and width == 2 and delimiter == "," and form.delimiter is None:
-        if all(cells[-1].isdecimal() for _, cells in sample[layout.first :]):
-            raise InputError(
-                f"{source}, line {above[-1]}: this may be the header of one column with decimal "
-                "commas, or a title over two columns; set --delimiter ';' or --delimiter ,"
-            )
+    if header is None and width == 2 and delimiter == "," and form.delimiter is None:
+        _check_two_columns(source, sample[layout.first :], titled=bool(above))
 
     body = _body(source, itertools.chain(sample[layout.first :], rows), layout, width, above)
     blocks, lines = [], list[int]()
@@ -281,6 +277,16 @@ def _from_rows(
         decimal,
         delimiter,
     )
+
+
+def _check_two_columns(source: str, rows: list[Row], titled: bool) -> None:
+    """`-60,5` may be one number."""
+    negative = all(plain(cells[0]).startswith("-") for _, cells in rows)
+    if rows and (titled or negative) and all(cells[-1].isdecimal() for _, cells in rows):
+        raise InputError(
+            f"{source}, line {rows[0][0]}: this may be one column with decimal commas, or two "
+            "columns; set --delimiter ';' or --delimiter ,"
+        )
 
 
 def _padded(rows: Iterator[Row] | Sequence[Row], width: int) -> Iterator[Row]:

@@ -34,7 +34,8 @@ class JobCorrelatedScenario(KeyedScenario):
         streams = Streams(keys)
         per_user = np.floor(streams.uniform(1, self.n_users) * self.user_spread)
         per_link = np.floor(streams.uniform(self.n_stations, self.n_users) * self.link_spread)
-        return (per_user + per_link + 2) * self.tick
+        times: Floats = (per_user + per_link + 2) * self.tick
+        return times
 
     def instance(self, key: int) -> Instance:
         return Instance(self.service_times(np.array([key], np.uint64))[0], macro=None)

@@ -104,7 +104,8 @@ class GeometricScenario(KeyedScenario):
         if not self.fading:
             return rx_power_dbm
         gain = -np.log1p(-streams.uniform(*rx_power_dbm.shape[-2:]))
-        return rx_power_dbm + 10 * np.log10(np.maximum(gain, 1e-30))
+        faded: Floats = rx_power_dbm + 10 * np.log10(np.maximum(gain, 1e-30))
+        return faded
 
     def draw_unlisted(self, streams: Streams) -> Bools | None:
         """(streams, stations, users): the links that closed access forbids, if there are any."""

@@ -111,7 +111,7 @@ def from_service_times(
 
 def covered_users(source: str, time: Floats, macro: int | None, **details: Any) -> Instance:
     """An instance without the users that no station may serve. It says how many those are."""
-    covered = np.isfinite(time).any(axis=0)
+    covered = time.min(axis=0) < np.inf
     if not covered.any():
         raise InputError(f"{source}: no user hears a station that may serve it")
     if covered.all():

@@ -51,7 +51,7 @@ class UserPool(KeyedScenario):
         return UserPool(self.network.select_users(np.sort(users)), self.n_users)
 
     def _users(self, keys: Keys) -> Ints:
-        """(keys, n_users), in random order: Floyd's sampling, whose cost ignores the pool's size."""
+        """(keys, n_users), in random order: Floyd's sampling, as quick for any pool."""
         streams = Streams(keys)
         limits = np.arange(self.network.n_users - self.n_users, self.network.n_users)
         users = (streams.uniform(self.n_users) * (limits + 1)).astype(np.int64)

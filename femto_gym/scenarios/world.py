@@ -143,7 +143,7 @@ def draw_world(scenario: GeometricScenario, dynamics: Dynamics, key: int) -> Wor
 
     track = np.repeat(start[None], frames, axis=0)
     if dynamics.mobility is not None:
-        times = np.arange(frames) * dynamics.frame_time
+        times = np.arange(frames, dtype=np.float64) * dynamics.frame_time
         moved = dynamics.mobility(
             start, times, lambda: scenario.place_users(streams, station_xy)[0], rng
         )
@@ -166,7 +166,7 @@ def draw_world(scenario: GeometricScenario, dynamics: Dynamics, key: int) -> Wor
 
 
 def _switch(rng: np.random.Generator, frames: int, count: int, down: float, up: float) -> Bools:
-    """(frames, count): which are down, in two-state Markov chains that start in their steady state."""
+    """(frames, count): which are down, in two-state Markov chains begun in steady state."""
     draws = rng.random((frames, count))
     falls, stays = draws < down, draws >= up
     is_down = draws < (down / (down + up) if down else 0.0)

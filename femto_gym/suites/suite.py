@@ -25,7 +25,7 @@ SUITES = MappingProxyType(
         "paper-closed-30": ("paper-closed", 30),
         "paper-closed-80": ("paper-closed", 80),
         "3gpp-hetnet-80": ("3gpp-hetnet", 80),
-        "job-correlated-30": ("job-correlated", 30),
+        "job-correlated-20": ("job-correlated", 20),
     }
 )
 
@@ -79,7 +79,7 @@ def read_suite(path: Path) -> Suite:
             zip(arrays["service_time"], arrays["macro"], strict=True)
         )
     )
-    optima = {
+    optima: dict[str, Optima] = {
         objective: Optima(*(arrays[f"{objective}_{field.name}"] for field in fields(Optima)))
         for objective in OBJECTIVES
     }

@@ -93,6 +93,10 @@ def _colour(stations: Any) -> Any:
     return _COLOURS[np.asarray(stations) % len(_COLOURS)]
 
 
+def _dots(axes: Axes, points: Floats, **style: Any) -> None:
+    axes.scatter(points[:, 0], points[:, 1], **style)
+
+
 def _draw_map(
     axes: Axes,
     instance: Instance,
@@ -106,15 +110,15 @@ def _draw_map(
     links = np.stack([user_xy[placed], station_xy[assignment[placed]]], axis=1)
     colours = _colour(assignment[placed])
     axes.add_collection(LineCollection(list(links), colors=colours, linewidths=0.8, alpha=0.6))
-    axes.scatter(*user_xy[~placed].T, s=14 * shrink, facecolors="none", edgecolors=_WAITING)
-    axes.scatter(*user_xy[placed].T, s=14 * shrink, c=colours, zorder=2)
+    _dots(axes, user_xy[~placed], s=14 * shrink, facecolors="none", edgecolors=_WAITING)
+    _dots(axes, user_xy[placed], s=14 * shrink, c=colours, zorder=2)
     on = np.ones(instance.n_stations, bool) if motion is None else ~motion.off
     for shown, marker, size in (
         (on & instance.is_macro, "^", 170),
         (on & ~instance.is_macro, "s", 70),
     ):
         face = _colour(stations[shown])
-        axes.scatter(*station_xy[shown].T, s=size * shrink, c=face, marker=marker, ec="k", zorder=3)
+        _dots(axes, station_xy[shown], s=size * shrink, c=face, marker=marker, ec="k", zorder=3)
     if instance.n_stations <= _MOST_LABELS:
         for station, (x, y) in enumerate(station_xy):
             label = station_label(instance, station, 10).removesuffix(" (macro)")
@@ -127,10 +131,10 @@ def _draw_map(
     axes.add_collection(
         LineCollection(list(motion.trails), colors="#999", linewidths=0.7, zorder=0)
     )
-    axes.scatter(*station_xy[~on].T, s=90, c="k", marker="x", zorder=3, label="off")
+    _dots(axes, station_xy[~on], s=90, c="k", marker="x", zorder=3, label="off")
     moved = user_xy[motion.handed_over]
-    axes.scatter(*moved.T, s=90, facecolors="none", ec="k", zorder=4, label="handover")
-    axes.scatter(*motion.others_xy.T, s=12, c=_WAITING, marker="+", label="idle or uncovered")
+    _dots(axes, moved, s=90, facecolors="none", ec="k", zorder=4, label="handover")
+    _dots(axes, motion.others_xy, s=12, c=_WAITING, marker="+", label="idle or uncovered")
     axes.legend(
         loc="upper left", bbox_to_anchor=(1.0, 1.02), fontsize=7, frameon=False, handletextpad=0
     )

@@ -76,7 +76,8 @@ def test_marginal_takes_the_least_rise_in_the_environments_order(objective):
     for user in range(15):
         tries = [np.where(np.arange(15) == user, station, env.assignment) for station in range(6)]
         values = [objectives(env.instance.service_time, each)[objective] for each in tries]
-        assert values[action := policy(seen)] == pytest.approx(min(values))
+        action = policy(seen)
+        assert values[action] == pytest.approx(min(values))
         seen = env.step(action)[0]
 
 

@@ -6,6 +6,7 @@ to x / (1 + |x|).
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -35,6 +36,11 @@ USERS, POPULARITY, QUALITY, SEEN = range(4)
 
 _LARGE = 2.0**25  # squashes to exactly 1 in float32
 _HOPELESS = 12.0  # times the user's best time; nobody makes way for such a link
+
+
+def permitted(features: Any) -> Any:
+    """(batch, stations): the action mask, from an array or tensor (batch, stations, features)."""
+    return features[:, :, 0] > 0.5
 
 
 @part

@@ -3,12 +3,12 @@
 The waiting users spread over the stations by a soft minimum of their links' costs, as in belief
 propagation. A link costs price · time, as in the dual of LP (8), plus two things that the LP cannot
 see: time² over the variance of the station's other load, since a large user fits only where others
-can make way, and a barrier beyond the station's room. Damped Newton steps move the prices until each
-station's expected load plus a slack of 1 / price meets one level.
+can make way, and a barrier beyond the station's room. Damped Newton steps move the prices until
+each station's expected load plus a slack of 1 / price meets one level.
 
-Times are in medians of the users' best times. The constants were tuned for the rule that follows the
-largest share, on the paper's scenarios and `3gpp-hetnet`. They are part of the observation, so a
-change needs a new version of the environment.
+Times are in medians of the users' best times. The constants were tuned for the rule that follows
+the largest share, on the paper's scenarios and `3gpp-hetnet`. They are part of the observation, so
+a change needs a new version of the environment.
 """
 
 import numpy as np

@@ -8,9 +8,9 @@ from oracles import brute_force, case, draws, instance_of, instances
 from scipy.optimize import linear_sum_assignment
 
 import baselines
+from baselines.bounded import Bounded
 from baselines.reference import optimal
 from baselines.reference.grain import common_grain
-from baselines.solution import Bounded
 from femto_gym import InputError, Instance
 from femto_gym.scenarios import from_service_times
 
@@ -83,7 +83,7 @@ def test_the_solver_can_be_swapped(no_head_start):
         solution = baselines.solve(instance, "optimal", "makespan", solver=solver)
         assert solution.proven_optimal
         assert solution.value == pytest.approx(brute_force(instance, "makespan"))
-    with pytest.raises(InputError, match="choose from: .*HiGHS"):
+    with pytest.raises(InputError, match=r"choose from: .*HiGHS"):
         baselines.solve(instance, "optimal", "makespan", solver="nope")
 
 

@@ -141,7 +141,14 @@ def test_columns_narrow_exclude_and_force(read):
         read(content, columns="ap*")
 
 
-LONG = "point,pci,op,rsrp,sinr\np,7,1,-60,3\np,7,2,-70,1\nq,7,1,-80,2\nq,7,1,-70,2\nq,7,1,-90,2\nq,9,1,,\n"
+LONG = """point,pci,op,rsrp,sinr
+p,7,1,-60,3
+p,7,2,-70,1
+q,7,1,-80,2
+q,7,1,-70,2
+q,7,1,-90,2
+q,9,1,,
+"""
 
 
 @pytest.mark.parametrize(

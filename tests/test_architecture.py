@@ -1,0 +1,70 @@
+import ast
+import os
+import subprocess
+import sys
+
+from oracles import ROOT
+
+# A part may import only from those before it.
+LAYERS = [
+    *(f"femto_gym.{name}" for name in ("errors", "arrays", "jit", "lanes", "streams", "problem")),
+    *(f"femto_gym.{name}" for name in ("radio", "files", "scenarios", "suites", "viewer", "envs")),
+    *(
+        f"baselines.{name}"
+        for name in ("bounded", "coins", "highs", "rollout", "paper", "reference")
+    ),
+    *(
+        f"baselines.{name}"
+        for name in ("solution", "learned", "methods", "policies", "outage", "study", "cli")
+    ),
+]
+
+
+def layer(module):
+    name = ".".join(module.split(".")[:2])
+    return LAYERS.index(name) if name in LAYERS else None
+
+
+def test_imports_run_one_way():
+    backwards = []
+    for path in (
+        path for package in ("femto_gym", "baselines") for path in (ROOT / package).rglob("*.py")
+    ):
+        module = ".".join(path.relative_to(ROOT).with_suffix("").parts)
+        if path.parent.parent == ROOT and path.stem.startswith("__"):
+            continue
+        assert layer(module) is not None, f"{module} has no layer"
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.ImportFrom) and (layer(node.module) or 0) > layer(module):
+                backwards.append(f"{module} imports {node.module}")
+    assert backwards == []
+
+
+def test_a_first_run_says_that_it_compiles_and_a_read_only_install_still_caches(tmp_path):
+    package = tmp_path / "site" / "own"
+    package.mkdir(parents=True)
+    (package / "__pycache__").touch()  # A file in its place stops even root from writing there.
+    (package / "__init__.py").write_text(
+        "from femto_gym.jit import kernel\n@kernel\ndef f(x): return x + 1\n"
+    )
+    (tmp_path / "blocked").touch()
+
+    def run(home):
+        paths = {
+            "PYTHONPATH": f"{package.parent}{os.pathsep}{ROOT}",
+            "HOME": home,
+            "XDG_CACHE_HOME": home,
+        }
+        environment = {
+            name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"
+        }
+        command = [sys.executable, "-c", "import own; print(own.f(1))"]
+        done = subprocess.run(command, env=environment | paths, capture_output=True, text=True)
+        assert done.stdout == "2\n", done.stderr
+        return "compiling" in done.stderr
+
+    assert [run(str(tmp_path / home)) for home in ("home", "home", "blocked")] == [
+        True,
+        False,
+        True,
+    ]

@@ -1,0 +1,70 @@
+"""The README's code, the manual's commands and the examples run as they are written."""
+
+import re
+import runpy
+import shlex
+import sys
+
+import pytest
+from oracles import ROOT
+
+from baselines.methods import METHODS
+from femto_gym.envs.frames import MOBILE_FEATURES
+from femto_gym.envs.kernels.features import LOOKAHEAD_FEATURES
+from femto_gym.suites import SUITES
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+EXAMPLES = {
+    "step_by_hand": r"return -(\S+), mean latency \1 ms",
+    "own_policy": r"mine +0\.\d+",
+    "own_scenario": r"(agent +0\.\d+ +0\.0.*){2}",
+    "plain_sb3": r"ppo +\d",
+    "shared_policy": r"randomized: mean latency \d.*learned: mean latency \d",
+}
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL)
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name
+)
+def test_python_blocks_run_and_print(page, tmp_path, monkeypatch, capsys):
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    monkeypatch.chdir(tmp_path)
+    exec("\n".join(blocks(page, "python")), {})
+    assert capsys.readouterr().out
+
+
+def test_the_manual_solves_every_example_file(cli, tmp_path):
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    text = "".join(blocks(ROOT / "docs" / "networks.md", "sh")).replace("\\\n", "")
+    for line in text.splitlines():
+        if line.startswith("femto-gym solve"):
+            status, out, err = cli(*shlex.split(line, comments=True)[1:])
+            assert (
+                status == 0
+                and "users placed" in out
+                and "warning" not in err.replace("warning: examples/data/drive", "")
+            ), line
+    assert all(path.name in text for path in (ROOT / "examples" / "data").iterdir())
+
+
+@pytest.mark.parametrize(
+    "path", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.stem
+)
+def test_examples_run(path, monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", [str(path), "1500"])
+    runpy.run_path(str(path), run_name="__main__")
+    assert re.search(EXAMPLES[path.stem], capsys.readouterr().out, re.DOTALL)
+
+
+def test_links_lead_somewhere_and_every_name_is_documented():
+    for page in PAGES:
+        for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
+            assert (page.parent / target).exists(), f"{page.name}: {target}"
+    manual = "".join(page.read_text() for page in PAGES)
+    names = (*METHODS, *SUITES, *LOOKAHEAD_FEATURES, *MOBILE_FEATURES)
+    assert [name for name in names if f"`{name}`" not in manual] == []
