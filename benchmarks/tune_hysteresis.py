@@ -22,8 +22,8 @@ def mean_latency(env: gym.Env, **options: float) -> float:
 
 if __name__ == "__main__":
     moving = gym.make("femto_gym/MobileAssociation-v0", observation="local")
-    grid = [(margin, 1, bias) for margin, bias in itertools.product((0, 1, 2, 3, 5), (0, 2, 4))]
-    for margin, frames, bias in (*grid, (0, 2, 2), (2, 2, 2)):
+    grid = [(margin, 1, bias) for margin, bias in itertools.product((0, 1, 2, 3), (0, 2, 3, 4, 5))]
+    for margin, frames, bias in (*grid, (0, 2, 3), (2, 2, 3)):
         latency = mean_latency(moving, margin_db=margin, time_to_trigger=frames, bias_db=bias)
         print(
             f"hysteresis, margin {margin} dB, {frames} frames, bias {bias} dB: "

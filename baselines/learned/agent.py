@@ -1,5 +1,6 @@
 """The methods `agent` and `agent:RUN_FOLDER`. Acting needs NumPy only."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
@@ -22,8 +23,8 @@ from femto_gym.problem.instance import Assignment, Instance
 
 SHIPPED = Path(__file__).with_name("weights")
 
-# PPO leaves an agent too sure of itself for sampling to find much, so rollouts range up to hot.
-_COOLEST, _HOTTEST = 1.0, 3.0
+# Sampled rollouts range over these temperatures, since agents differ in how sure they are.
+_COOLEST, _HOTTEST = 0.6, 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,7 +125,8 @@ def agent_policy(
     if samples > 1 and (task.online or spec.mobile):
         raise InputError("samples above 1 would have to replay the future of this environment")
     in_order = spec.user_order == task.user_order or spec.mobile or folder is not None
-    if samples > 1 or spec.observation != task.observation or not in_order:
+    same_view = (spec.observation, spec.objective) == (task.observation, task.objective)
+    if samples > 1 or not same_view or not in_order:
         return None
 
     def act(observation: Any) -> int:
@@ -142,8 +144,8 @@ def agent_policy(
 def _from_folder(folder: str | Path, objective: str) -> Agent:
     actor = Agent(*load_agent(Path(folder).expanduser()))
     if actor.spec.objective != objective:
-        raise InputError(
-            f"the agent in {folder} was trained for the objective {actor.spec.objective!r}, "
-            f"not {objective!r}"
-        )
+        note = f"the agent in {folder} was trained for {actor.spec.objective}, not for {objective}"
+        if actor.spec.mobile:
+            raise InputError(note)
+        warnings.warn(f"{note}; it still aims at its own objective", stacklevel=1)
     return actor

@@ -4,6 +4,7 @@ import math
 from collections.abc import Generator
 from typing import Any
 
+import numpy as np
 import torch
 from sb3_contrib import MaskablePPO
 from sb3_contrib.common.maskable.buffers import MaskableRolloutBuffer, MaskableRolloutBufferSamples
@@ -47,7 +48,9 @@ class TrainingEnv(SB3VecEnv):
     def step_wait(self) -> Any:
         per_ms = 1e-3 * self._gain / self.native._episodes.scale
         observation, reward, ended, infos = super().step_wait()
-        return observation, (reward * per_ms).astype(reward.dtype), ended, infos
+        scaled = reward * per_ms
+        # An untrained agent takes links a million times too slow. This leaves small rewards alone.
+        return observation, np.arcsinh(scaled).astype(reward.dtype), ended, infos
 
 
 class _DoubtBuffer(MaskableRolloutBuffer):

@@ -11,7 +11,7 @@ from femto_gym.errors import check_count, check_number
 from femto_gym.problem.instance import Assignment, Instance
 
 # Tuned on the default moving network by benchmarks/tune_hysteresis.py.
-_MARGIN_DB, _TIME_TO_TRIGGER, _BIAS_DB = 1.0, 1, 2.0
+_MARGIN_DB, _TIME_TO_TRIGGER, _BIAS_DB = 1.0, 1, 3.0
 
 
 def hysteresis(

@@ -7,7 +7,7 @@ from femto_gym.errors import InputError, check_number
 from femto_gym.problem.instance import Assignment, Instance
 
 
-def range_expansion(instance: Instance, *, bias_db: float = 6.0) -> Assignment:
+def range_expansion(instance: Instance, *, bias_db: float = 3.0) -> Assignment:
     """Send every user to its strongest permitted station. Small cells count `bias_db` more."""
     if instance.rx_power_dbm is None:
         raise InputError(

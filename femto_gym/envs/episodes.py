@@ -1,6 +1,5 @@
 """A batch of episodes on the kernels. The single environment is a batch of one."""
 
-import copy
 from dataclasses import dataclass
 from typing import Any
 
@@ -84,6 +83,8 @@ class Episodes:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
+        # The kernels check nothing, and joblib may hand arrays over as read-only memory maps.
+        self.board, self._plan = Board(*_copies(self.board)), Plan(*_copies(self._plan))
         self._bind()
 
     def begin(self, rows: Ints, times: Floats, packet_bits: Floats | None = None) -> None:
@@ -116,10 +117,11 @@ class Episodes:
 
     def fork(self, rows: Ints) -> "Episodes":
         """Copies of these episodes, to play on without touching the originals."""
-        twin = copy.copy(self)
+        twin = object.__new__(Episodes)
+        vars(twin).update(vars(self))
         twin.count = len(rows)
-        twin.board = Board(*_rows_of(self.board, rows))
-        twin._plan = Plan(*_rows_of(self._plan, rows))
+        twin.board = Board(*_copies(self.board, rows))
+        twin._plan = Plan(*_copies(self._plan, rows))
         twin.order, twin.scale = self.order[rows], self.scale[rows]
         twin._packet_bits = self._packet_bits[rows]
         return twin
@@ -203,5 +205,5 @@ class Episodes:
         }
 
 
-def _rows_of(arrays: tuple[Any, ...], rows: Ints) -> list[Any]:
-    return [array[rows] for array in arrays]
+def _copies(arrays: tuple[Any, ...], rows: Ints | None = None) -> list[Any]:
+    return [np.array(array) if rows is None else array[rows] for array in arrays]

@@ -91,7 +91,7 @@ class Layout:
 
     def _header_above(self, above: list[list[str]]) -> list[str] | None:
         units = None
-        if len(above) > 1 and all(is_unit(cell) or not cell.strip() for cell in above[-1]):
+        if len(above) > 1 and not any(is_text(cell) and not is_unit(cell) for cell in above[-1]):
             *above, units = above
         for row in reversed(above):
             row = [row[0].removeprefix("#").strip(), *row[1:]]
@@ -102,7 +102,7 @@ class Layout:
             if filled >= max(min(2, len(self._numeric)), len(self._numeric) - 1, 1):
                 units = (units or []) + [""] * len(row)
                 return [
-                    f"{name} ({unit.strip('()[] ')})" if unit.strip() else name
+                    f"{name} ({unit.strip('()[] ')})" if is_unit(unit) else name
                     for name, unit in zip(row, units, strict=False)
                 ]
         return None

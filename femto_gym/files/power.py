@@ -98,12 +98,13 @@ def _unlike(columns: list[Floats]) -> list[str]:
     signed = [values for values in finite if (values < 0).any()]
     # A column may hold nothing but the marker that the others have among their signals.
     markers = {value for values in signed for value in np.unique(values[values >= 0]).tolist()}
+    widest = max((np.ptp(values) for values in signed), default=0.0)
     reasons = []
     for values in finite:
-        steady = values.size > 2 and 0 < np.ptp(values) < 0.2 and (values.round(3) != values).any()
+        steady = values.size > 2 and 0 < np.ptp(values) < min(0.5, widest / 10)
         if values.size and signed and values.min() >= 0 and not set(values.tolist()) <= markers:
             reasons.append("no negative value, so not dBm")
-        elif steady and len(signed) > 1:
+        elif steady:
             reasons.append("nearly constant, like a coordinate")
         else:
             reasons.append("")

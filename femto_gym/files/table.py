@@ -232,7 +232,8 @@ def _numbered(cells: Any) -> tuple[str, ...]:
 def _from_rows(
     source: str, rows: Iterator[Row], form: TableFormat, markers: frozenset[str], delimiter: str
 ) -> Table:
-    rows = (row for row in rows if any(map(str.strip, row[1])))
+    hollow: list[int] = []
+    rows = _filled(rows, hollow)
     sample = list(itertools.islice(rows, _SAMPLE_ROWS))
     if not delimiter:  # A sheet's rows end at their last filled cell.
         width = max((len(cells) for _, cells in sample), default=0)
@@ -258,6 +259,9 @@ def _from_rows(
     if above:
         log.info(f"{source}: skipped as title, header or note: line {some(above)}")
 
+    if hollow := [line for line in hollow if line > sample[0][0] and delimiter]:
+        log.info(f"{source}: left out {len(hollow)} row(s) of empty cells: line {some(hollow)}")
+
     cells = np.concatenate(blocks)
     used = (cells != "").any(axis=0)
     if header:
@@ -277,6 +281,15 @@ def _from_rows(
         decimal,
         delimiter,
     )
+
+
+def _filled(rows: Iterator[Row], hollow: list[int]) -> Iterator[Row]:
+    """Skip empty rows. One with delimiters may be a user that hears nothing, so it is noted."""
+    for line, cells in rows:
+        if any(map(str.strip, cells)):
+            yield line, cells
+        elif len(cells) > 1:
+            hollow.append(line)
 
 
 def _check_two_columns(source: str, rows: list[Row], titled: bool) -> None:

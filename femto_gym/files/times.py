@@ -154,7 +154,7 @@ def _check(source: str, seconds: Floats, describe: Callable[[int, int], tuple[st
             else "out of range"
         )
         raise InputError(
-            f"{place}: the service time {cell} is {cause}, but must be positive. "
+            f"{place}: the service time is {cause} ({cell}), but must be positive. "
             f"If it marks a forbidden link, set --missing {cell}"
         )
     values, counts = np.unique(seconds[seconds < np.inf], return_counts=True)

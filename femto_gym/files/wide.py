@@ -18,9 +18,9 @@ USER_WORDS = {"user", "username", "userid", "ue", "name", "id", "point", "job", 
 
 # A column whose name ends in one of these describes the user and is no station.
 _ABOUT_THE_USER = USER_WORDS | {
-    *("timestamp", "stamp", "date", "datetime", "epoch", "utc", "year", "month", "day", "hour"),
-    *("lat", "latitude", "lon", "lng", "long", "longitude", "alt", "altitude", "elevation"),
-    *("x", "y", "z", "coord", "coords", "coordinate", "easting", "northing", "height", "position"),
+    *("stamp", "date", "datetime", "epoch", "utc", "year", "month", "day", "hour"),
+    *("long", "alt", "altitude", "elevation"),
+    *("x", "y", "z", "coord", "coords", "coordinate", "height", "position"),
     *("label", "class", "category", "group", "index", "idx", "row", "no", "nr", "number", "seq"),
     *(
         "speed",
@@ -35,6 +35,7 @@ _ABOUT_THE_USER = USER_WORDS | {
     ),
     *("sinr", "snr", "rsrq", "noise", "distance", "total", "mean", "average", "note", "notes"),
 }
+_ANYWHERE = {"timestamp", "lat", "latitude", "lon", "lng", "longitude", "easting", "northing"}
 # These do so only as the whole name: "living room" may well be an access point.
 _ALONE = {"time", "t", "ts", "room", "floor", "building", "zone", "location", "min", "max", "best"}
 
@@ -58,13 +59,14 @@ def find_stations(
         unlike: Given columns of numbers, why each cannot be a station, or "" if it can.
     """
     wanted, forced = _match(table, patterns)
+    joined_names = {"".join(split_name(name)[0]) for name in table.names}
     reasons, candidates = {}, {}
     for column, name in enumerate(table.names):
         if column in forced:
             continue
         if column not in wanted:
             reasons[column] = "not in --columns"
-        elif table.named and _describes_user(name):
+        elif table.named and _describes_user(name, joined_names):
             reasons[column] = "by name"
         else:
             values, words = table.survey(column)
@@ -96,13 +98,14 @@ def find_stations(
     return Wide(columns, _user_names(table, sorted(reasons)))
 
 
-def _describes_user(name: str) -> bool:
+def _describes_user(name: str, all_names: set[str]) -> bool:
     words = split_name(name)[0]
-    if not words or words[0] == "unnamed":
+    if not words or words[0] == "unnamed" or _ANYWHERE & set(words):
         return True
-    if len(words) == 1 and words[0] in _ALONE:
-        return True
-    return words[-1] in _ABOUT_THE_USER or words[0] in ("timestamp", "latitude", "longitude")
+    # An axis needs its partner: X may be one of the stations from A to X.
+    if axis := re.fullmatch(r"(pos|loc|gps|ue|user|coord|)[xyz](\d?|pos|coord)", "".join(words)):
+        return {f"{axis[1]}{letter}{axis[2]}" for letter in "xy"} <= all_names or bool(axis[1])
+    return words[-1] in _ABOUT_THE_USER or (len(words) == 1 and words[0] in _ALONE)
 
 
 def _match(table: Table, patterns: str | Sequence[str] | None) -> tuple[set[int], set[int]]:

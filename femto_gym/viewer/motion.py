@@ -17,7 +17,7 @@ def render_frame(
     """Text or pixels. The arrays cover all users; `serving` has their stations of a frame ago."""
     users, off = world.served(frame), world.off[frame]
     handed_over = (assignment >= 0) & (serving >= 0) & (assignment != serving)
-    caption = f"frame {frame}, {handed_over.sum()} handovers, {off.sum()} off"
+    caption = f"frame {frame} (handovers: {handed_over.sum()}, stations off: {off.sum()})"
     if users.size:
         instance, placed = world.instance(frame, time), assignment[users]
     if mode == "ansi":

@@ -136,7 +136,12 @@ def _draw_map(
     _dots(axes, moved, s=90, facecolors="none", ec="k", zorder=4, label="handover")
     _dots(axes, motion.others_xy, s=12, c=_WAITING, marker="+", label="idle or uncovered")
     axes.legend(
-        loc="upper left", bbox_to_anchor=(1.0, 1.02), fontsize=7, frameon=False, handletextpad=0
+        loc="lower center",
+        bbox_to_anchor=(0.5, 0.99),
+        ncols=3,
+        fontsize=7,
+        frameon=False,
+        handletextpad=0,
     )
     (x, y), reach = motion.centre, motion.reach
     axes.set(xlim=(x - reach, x + reach), ylim=(y - reach, y + reach), aspect="equal")

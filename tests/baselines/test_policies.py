@@ -133,7 +133,7 @@ def test_hysteresis_waits_for_its_margin_and_its_time(margin_db, time_to_trigger
 
 
 def test_repair_moves_only_the_stranded_users_and_can_be_repeated():
-    (instance,) = draws(1, n_users=8, n_stations=4)
+    (instance,) = draws(1, n_users=12, n_stations=4)
     solution = baselines.solve(instance, "optimal", "makespan")
     for off in ({1}, {1, 2}):
         stranded = solution.assignment == max(off)

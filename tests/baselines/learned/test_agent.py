@@ -147,7 +147,7 @@ def test_a_damaged_agent_gets_a_clear_error(tmp_path, name, change, message):
 def test_an_agent_for_something_else_gets_a_clear_error():
     with pytest.raises(InputError, match=r"made for the observation 'lookahead'.*gives 'local'"):
         baselines.make_policy(f"agent:{SHIPPED / 'latency'}", gym.make(ID, observation="local"))
-    with pytest.raises(InputError, match="trained for the objective 'latency'"):
+    with pytest.warns(UserWarning, match="trained for latency, not for makespan"):
         baselines.solve(Instance([[1]]), f"agent:{SHIPPED / 'latency'}", "makespan")
     with pytest.raises(InputError, match="never opened"):
         baselines.solve(Instance([[1]]), "agent:model.zip")

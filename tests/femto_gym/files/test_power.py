@@ -59,6 +59,10 @@ FORMS = {
     "epoch": with_column("t0", [1700000000 + i for i in range(4)]),
     "longitude": with_column("Longitude", [-111.8, -111.9, -111.7, -111.6]),
     "unnamed longitude": with_column("p", [-111.83475, -111.83481, -111.83492, -111.83499]),
+    "short unnamed latitude": with_column("p", [-37.81, -37.82, -37.84, -37.83]),
+    "joined axis": with_column("posz", [-1.5, -3, -9, -20]),
+    "datum in the name": with_column("lon_wgs84", [-70, -71, -72, -73]),
+    "a row of units with gaps": "\n".join([HEADER, "dBm,-,", *ROWS]),
     "negative x": with_column("pos_x", [-3, -40, -7, -60]),
 }
 
@@ -99,9 +103,14 @@ def test_a_workbook_with_two_tables_needs_the_sheet(tmp_path):
 
 def test_it_says_what_it_read_and_skipped(read, caplog):
     caplog.set_level(logging.INFO)
-    network = read(with_column("user", "wxyz") + "\nv,,n/a,\nu,-50,,", macro="B")
+    network = read(with_column("user", "wxyz") + "\nv,,n/a,\n,,,\nu,-50,,", macro="B")
     assert (network.user_names, network.macro) == (tuple("wxyzu"), 1)
-    for phrase in ("by name: user", "left out 1 of 6 users", "read 5 users and 3 stations"):
+    for phrase in (
+        "by name: user",
+        "left out 1 of 6 users",
+        "1 row(s) of empty cells",
+        "read 5 users and 3 stations",
+    ):
         assert phrase in caplog.text
 
 
@@ -133,10 +142,10 @@ def test_what_is_wrong_or_ambiguous_is_named(read, content, message):
 
 
 def test_columns_narrow_exclude_and_force(read):
-    content = with_column("x", [-50, -51, -52, -53])
+    content = with_column("lat", [-50, -51, -52, -53])
     assert read(content, columns="[ab]").station_names == ("a", "b")
     assert read(content, columns="!b").station_names == ("a", "c")
-    assert read(content, columns="x,c").station_names == ("x", "c")
+    assert read(content, columns="lat,c").station_names == ("lat", "c")
     with pytest.raises(InputError, match="matches no column"):
         read(content, columns="ap*")
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from oracles import draws, instances
+from oracles import ROOT, draws, instances
 from scipy.io import savemat
 
 import baselines
@@ -130,6 +130,13 @@ def test_positions_and_powers_survive_saving_and_newer_formats_are_refused(tmp_p
         save_instance(instance, tmp_path / "i.npz")
     with pytest.raises(InputError, match="format version 2"):
         load_instance(tmp_path / "i.npz")
+
+
+def test_a_file_of_format_one_still_opens():
+    solution = baselines.load_solution(ROOT / "tests" / "cases" / "solution_format_1.npz")
+    details = {"station_names": ["mast", "shop"], "user_xy": [[0, 0], [1, 0], [0, 1]]}
+    assert solution.instance == Instance([[1, 4, 2], [3, np.inf, 1]], **details)
+    assert (solution.assignment.tolist(), solution.value, solution.lower_bound) == ([0, 0, 1], 5, 4)
 
 
 def test_an_export_has_the_users_own_names_as_text(tmp_path):

@@ -43,6 +43,11 @@ def test_projected_distances_are_geodesic(centre):
         assert np.linalg.norm(xy[a] - xy[b]) == pytest.approx(true, rel=1e-4)
 
 
+def test_a_unit_is_found_in_any_spelling(read):
+    for header in ("Tx Power (D Bm)", "power_dbm", "EIRP [dBm]"):
+        assert read(f"x,y,{header}\n0,0,27\n").power_dbm.tolist() == [27]
+
+
 def test_column_order_does_not_matter(read):
     expected = read("latitude,longitude\n48.1,11.5\n48.11,11.52\n").station_xy
     np.testing.assert_array_equal(read("LON;Lat\n11,5;48,1\n11,52;48,11\n").station_xy, expected)
