@@ -162,7 +162,7 @@ CLAIMS = (
         lambda d: d.ratio(_W, [SF, GREEDY, RANDOMIZED], [SELFISH, ROUNDING]),
     ),
     _closed(
-        "Under SPT, rounding and greedy wait within 10% of sequential fixing",
+        "Under SPT, rounding and greedy wait at most 10% more than sequential fixing",
         lambda d: d.ratio("spt_latency", [ROUNDING, GREEDY], [SF], high=1 + _CLOSE),
     ),
     _closed("Randomized is the fairest of the four", lambda d: d.ratio(_J, PROPOSED, [RANDOMIZED])),

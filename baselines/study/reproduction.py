@@ -59,7 +59,7 @@ class Setup:
 def simulate(setup: Setup, jobs: int = 1, methods: tuple[str, ...] = (*ALL, LP)) -> pd.DataFrame:
     """A row per access mode, number of users, run and method."""
     points = (
-        delayed(_point)(setup, access, size, methods) for access in _ACCESS for size in _SIZES
+        delayed(_point)(setup, access, size, methods) for size in _SIZES for access in _ACCESS
     )
     return pd.DataFrame([row for rows in Parallel(jobs)(points) for row in rows])
 
@@ -118,6 +118,7 @@ def reproduce(setup: Setup, jobs: int, folder: Path, say: Callable[[str], None])
             _means(points, access, "seconds", f"Table {n}: run time")
             for n, access in enumerate(_ACCESS, 3)
         ),
+        _tails(rows),
         _verdicts(rows, setup),
         _sensitivity(rows, setup, jobs),
     ]
@@ -162,6 +163,20 @@ def _means(points: Any, access: str, column: str, title: str) -> Grid:
         rows.append([method, *(f"{mean:.2f} ± {half:.2f}" for mean, half in own.to_numpy())])
     title += f" in ms under {access} access, with 95% intervals"
     return Grid(title, ["users", *map(str, _SIZES)], rows)
+
+
+def _tails(rows: pd.DataFrame) -> Grid:
+    """Under closed access a few drowned users decide the means."""
+    last = rows[(rows["access"] == "closed") & (rows["n_users"] == _SIZES[-1])]
+    cells = [
+        [
+            str(method),
+            *(f"{1e3 * time:.2f}" for time in (own.mean(), own.median(), own.quantile(0.95))),
+        ]
+        for method, own in last.groupby("method", sort=False)["makespan"]
+    ]
+    title = f"Makespan in ms under closed access at {_SIZES[-1]} users"
+    return Grid(title, ["method", "mean", "median", "95th percentile"], cells)
 
 
 def _judged(rows: pd.DataFrame, seed: int) -> list[tuple[str, str]]:
