@@ -27,40 +27,45 @@ def _scramble(bits: np.uint64) -> np.uint64:
 
 
 @part
-def next_bits(states: Keys, stream: int) -> np.uint64:
-    """Advance one stream and return 64 random bits."""
-    states[stream] += _STRIDE
-    return _scramble(states[stream])
+def _to_uniform(state: np.uint64) -> float:
+    return float(np.int64(_scramble(state) >> np.uint64(11))) * 2.0**-53
 
 
 @part
 def next_uniform(states: Keys, stream: int) -> float:
     """Advance one stream and return a number in [0, 1)."""
-    return float(np.int64(next_bits(states, stream) >> np.uint64(11))) * 2.0**-53
+    states[stream] += _STRIDE
+    return _to_uniform(states[stream])
 
 
 @kernel
 def _fill_bits(states: Keys, out: Keys) -> None:
     for stream in range(len(states)):
-        out[stream] = next_bits(states, stream)
+        states[stream] += _STRIDE
+        out[stream] = _scramble(states[stream])
 
 
 @kernel
 def _fill_uniform(states: Keys, out: Floats) -> None:
     for stream in range(len(states)):
-        for index in range(out.shape[1]):
-            out[stream, index] = next_uniform(states, stream)
+        state, row = states[stream], out[stream]
+        for index in range(len(row)):
+            state += _STRIDE
+            row[index] = _to_uniform(state)
+        states[stream] = state
 
 
 @part
 def _fill_disc(states: Keys, stream: int, out: Floats) -> None:
     """Points spread evenly in the unit disc, without its centre, by rejection without a branch."""
-    index = 0
-    while index < out.shape[1]:
-        out[stream, index, 0] = x = 2.0 * next_uniform(states, stream) - 1.0
-        out[stream, index, 1] = y = 2.0 * next_uniform(states, stream) - 1.0
-        square = x * x + y * y
+    state, points, index = states[stream], out[stream], 0
+    while index < len(points):
+        x = 2.0 * _to_uniform(state + _STRIDE) - 1.0
+        state += _STRIDE + _STRIDE
+        y = 2.0 * _to_uniform(state) - 1.0
+        points[index, 0], points[index, 1], square = x, y, x * x + y * y
         index += (square > 0.0) & (square < 1.0)
+    states[stream] = state
 
 
 @kernel

@@ -89,8 +89,9 @@ class Episodes:
 
     def begin(self, rows: Ints, times: Floats, packet_bits: Floats | None = None) -> None:
         """Start episodes on `times` (rows, stations, users). A user with no link is left out."""
-        rows, times = np.array(rows, np.int64), np.array(times, np.float64, order="C")
-        best = times.min(axis=1)
+        rows, times = np.array(rows, np.int64), np.require(times, np.float64, "CAW")
+        best, reachable = np.empty((len(rows), self.n_users)), np.empty(len(rows), np.int64)
+        step.survey(times, best, reachable)
         present = best < np.inf
         best[~present] = 0.0
         rank = -best if self.task.user_order == "longest-first" else ~present
@@ -100,7 +101,6 @@ class Episodes:
         if self._rules.prices:
             middle = np.sort(best, axis=1)[np.arange(len(rows)), -1 - size // 2]
             self._plan.unit[rows] = np.where(size > 0, middle, 1.0)
-        reachable = np.maximum((times.min(axis=2) < np.inf).sum(axis=1), 1)
         if self._rules.makespan:
             self.scale[rows] = np.maximum(total / reachable, best.max(axis=1))
         else:
@@ -163,10 +163,8 @@ class Episodes:
         board = self.board
         size = board.size[rows]
         placed = np.arange(self.n_users) < size[:, None]
-        time = np.where(placed, board.own_time[rows], np.nan)
-        bits = np.take_along_axis(self._packet_bits[rows], self.order[rows], axis=1)
-        with np.errstate(invalid="ignore"):
-            fairness = np.nan_to_num(jain_index(bits / time))
+        time = np.where(placed, board.own_time[rows], np.inf)
+        fairness = jain_index(self._packet_bits[rows[:, None], self.order[rows]] / time, size)
         latency = np.empty(len(rows))
         if self._rules.makespan:
             self._mean_latency(board, np.array(rows, np.int64), latency)

@@ -10,7 +10,7 @@ from femto_gym.envs.draws import Feed, Report
 from femto_gym.envs.episodes import Episodes, Observation
 from femto_gym.envs.handovers import Handovers
 from femto_gym.errors import InputError
-from femto_gym.jit import kernel
+from femto_gym.jit import compiled
 from femto_gym.problem.instance import Instance
 from femto_gym.scenarios.geometric import GeometricScenario
 from femto_gym.scenarios.world import Dynamics, World, draw_world
@@ -112,11 +112,8 @@ class Frames(Feed):
         if episodes.task.observation == "full":
             static: Any = super().observe()
             return {**static, "serving": self.handovers.serving.copy()}
-        count, stations, features = board.features.shape
-        out = np.zeros((count, stations, features + len(MOBILE_FEATURES)), np.float32)
-        out[:, :, :features] = board.features
-        _write_mobile(
-            out,
+        return _with_mobile(
+            board.features,
             self._plain,
             self._earlier,
             self.handovers.serving,
@@ -125,7 +122,6 @@ class Frames(Feed):
             board.size,
             float(self.dynamics.handover_time),
         )
-        return out.reshape(count, -1)
 
     def render(self, row: int, mode: str) -> Any:
         from femto_gym.viewer.motion import render_frame
@@ -136,9 +132,9 @@ class Frames(Feed):
         return render_frame(mode, self.worlds[row], self.frame[row], time, assignment, serving)
 
 
-@kernel
-def _write_mobile(
-    out: Floats32,
+@compiled
+def _with_mobile(
+    static: Floats32,
     plain: Floats,
     earlier: Floats,
     serving: Ints,
@@ -146,15 +142,18 @@ def _write_mobile(
     cursor: Ints,
     size: Ints,
     handover_time: float,
-) -> None:
-    """The current user's `MOBILE_FEATURES`, from its times now and a frame ago."""
-    first = out.shape[2] - len(MOBILE_FEATURES)
+) -> Floats32:
+    """Flat observations: each station's static features, then the current user's mobile ones."""
+    count, stations, first = static.shape
+    out = np.zeros((count, stations, first + len(MOBILE_FEATURES)), np.float32)
     for row in range(len(out)):
         if cursor[row] == size[row]:
             continue
         user, best = order[row, cursor[row]], np.inf
         for station in range(out.shape[1]):
             best = min(best, plain[row, station, user])
+            for feature in range(first):
+                out[row, station, feature] = static[row, station, feature]
         for station in range(out.shape[1]):
             now, before = plain[row, station, user], earlier[row, station, user]
             out[row, station, first] = serving[row, user] == station
@@ -163,3 +162,4 @@ def _write_mobile(
                 out[row, station, first + 2] = (now - before) / (now + before)
             if serving[row, user] >= 0:
                 out[row, station, first + 3] = handover_time / (handover_time + best)
+    return out.reshape(count, -1)

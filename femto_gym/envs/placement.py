@@ -107,11 +107,11 @@ class PlacementEnv(gymnasium.Env[Observation, Any]):
 
     def _observe(self, info: dict[str, Any]) -> Observation:
         """The observation. Also adds the mask to `info`."""
-        info["action_mask"] = self._episodes.board.mask[0].astype(np.int8)
+        info["action_mask"] = self._episodes.board.mask.astype(np.int8).ravel()
         batch = self._feed.observe()
         if isinstance(batch, dict):
             return {name: value[0] for name, value in batch.items()}
-        return batch.reshape(-1)
+        return batch.ravel()
 
     def _require_started(self) -> None:
         if not self._started:

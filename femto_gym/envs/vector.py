@@ -112,7 +112,7 @@ class PlacementVectorEnv(VectorEnv[Observation, Any, Any]):
         return feed.observe(), reward, terminated, truncated, info
 
     def _mask_info(self, chosen: Bools) -> dict[str, Any]:
-        return {"action_mask": self._episodes.board.mask.astype(np.int8), "_action_mask": chosen}
+        return {"action_mask": self.action_masks().view(np.int8), "_action_mask": chosen}
 
     def _checked(self, actions: Any, resting: Bools) -> Ints:
         if not self._started.all():
@@ -128,7 +128,8 @@ class PlacementVectorEnv(VectorEnv[Observation, Any, Any]):
                 f"actions must be whole numbers of shape ({self.num_envs},), "
                 f"not {given.dtype} of shape {given.shape}"
             )
-        outside = (given < 0) | (given >= episodes.n_stations)
+        stations = given.astype(np.int64)
+        outside = stations.view(np.uint64) >= episodes.n_stations  # A negative one wraps around.
         if outside.any():
             raise InputError(
                 f"action {given[outside][0]} of environment {outside.argmax()} is outside the "
@@ -142,7 +143,7 @@ class PlacementVectorEnv(VectorEnv[Observation, Any, Any]):
                     f"station {given[row]} is forbidden to user {episodes.current_user(row)} "
                     f"in environment {row}"
                 )
-        return given.astype(np.int64)
+        return stations
 
     def _with_final(self, info: dict[str, Any], over: Bools) -> dict[str, Any]:
         """Move what belongs to the ended episodes under `final_obs` and `final_info`."""

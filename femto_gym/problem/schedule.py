@@ -69,14 +69,13 @@ def schedule(
     for array in (stations, start, finish, load):
         array.flags.writeable = False
     bits = 1.0 if instance.packet_bits is None else instance.packet_bits
-    return Schedule(stations, start, finish, load, float(jain_index(bits / time)))
+    return Schedule(stations, start, finish, load, float(jain_index(bits / time, instance.n_users)))
 
 
-def jain_index(capacity: Floats) -> Floats:
-    """(Σ C)² / (N Σ C²) along the last axis. NaN marks an entry that does not count."""
-    index: Floats = np.nansum(capacity, axis=-1) ** 2 / (
-        (~np.isnan(capacity)).sum(axis=-1) * np.nansum(capacity**2, axis=-1)
-    )
+def jain_index(capacity: Floats, users: Ints | int) -> Floats:
+    """(Σ C)² / (N Σ C²) along the last axis, where absent users have 0. With no user it is 0."""
+    spread = users * (capacity * capacity).sum(axis=-1)
+    index: Floats = capacity.sum(axis=-1) ** 2 / (spread + (users == 0))
     return index
 
 

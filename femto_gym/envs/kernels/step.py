@@ -11,6 +11,21 @@ from femto_gym.jit import kernel, part
 
 
 @kernel
+def survey(times: Floats, best: Floats, reachable: Ints) -> None:
+    """Each user's best time, and how many stations (at least 1) anyone can reach."""
+    for index in range(len(times)):
+        fastest, count = best[index], 0
+        fastest[:] = np.inf
+        for station in range(times.shape[1]):
+            time, links = times[index, station], 0
+            for user in range(len(fastest)):
+                fastest[user] = time[user] if time[user] < fastest[user] else fastest[user]
+                links += time[user] < np.inf
+            count += links > 0
+        reachable[index] = max(count, 1)
+
+
+@kernel
 def begin(rules: Rules, board: Board, plan: Plan, rows: Ints, times: Floats, order: Ints) -> None:
     """Start an episode in each of `rows`: times (rows, M, N), placed in order (rows, N)."""
     for index, row in enumerate(rows):
@@ -81,9 +96,12 @@ def _latency_rise(board: Board, row: int, position: int) -> None:
     time, rise = board.time[row, position], board.rise[row]
     for station in range(len(time)):
         rise[station] = time[station]
+    chosen, own_time = board.chosen[row], board.own_time[row]
     for placed in range(position):
-        station = board.chosen[row, placed]
-        rise[station] += min(time[station], board.own_time[row, placed])
+        station = np.uint64(
+            chosen[placed]
+        )  # Unsigned, it needs no check for counting from the end.
+        rise[station] += time[station] if time[station] < own_time[placed] else own_time[placed]
     for station in range(len(time)):
         rise[station] /= board.size[row]
 
@@ -96,7 +114,7 @@ def _potential(rules: Rules, board: Board, plan: Plan, row: int) -> float:
     return float(board.value[row])
 
 
-@kernel
+@part
 def _observe(rules: Rules, board: Board, plan: Plan, row: int) -> None:
     current = board.cursor[row]
     if current == board.size[row]:
@@ -115,18 +133,24 @@ def _observe(rules: Rules, board: Board, plan: Plan, row: int) -> None:
 
     write_local(board, row)
     if rules.prices:
-        if rules.makespan:
-            update_makespan_plan(board, plan, row)
-        else:
-            update_latency_plan(board, plan, row)
-        # From here on, the plan's times are those of the users after the current one.
-        plan.best[row, current] = 0
-        for station in range(len(time)):
-            plan.station[row, OWN_TIME, station] = plan.time[row, station, current]
-            plan.time[row, station, current] = 0
+        _look_ahead(rules, board, plan, row)
+    squash(board, row)
+
+
+@kernel  # Not inlined: it is long, and would be compiled once for each caller.
+def _look_ahead(rules: Rules, board: Board, plan: Plan, row: int) -> None:
+    if rules.makespan:
+        update_makespan_plan(board, plan, row)
+    else:
+        update_latency_plan(board, plan, row)
+    # From here on, the plan's times are those of the users after the current one.
+    current = board.cursor[row]
+    plan.best[row, current] = 0
+    for station in range(plan.time.shape[1]):
+        plan.station[row, OWN_TIME, station] = plan.time[row, station, current]
+        plan.time[row, station, current] = 0
     if rules.lookahead:
         write_lookahead(board, plan, row, rules.makespan)
-    squash(board, row)
 
 
 @part
