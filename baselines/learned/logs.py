@@ -44,11 +44,15 @@ def _curve(objective: str, history: list[dict[str, Any]]) -> Figure:
     axes.plot(*points(history), color="#999", zorder=1)
     phases = itertools.groupby(history, key=lambda row: row["phase"])
     for (phase, rows), marker in zip(phases, "xsDo", strict=False):
-        axes.plot(*points(list(rows)), marker, label=phase)
+        steps, heights = points(list(rows))
+        note = f" ({heights[0]:,.1f})" if phase == "untrained" else ""
+        axes.plot(steps, heights, marker, label=phase + note)
     kept = [row for row in history if row["best"]][-1:]
     axes.plot(*points(kept), "o", markersize=14, fillstyle="none", color="k", label="kept")
     label = f"gap to the {history[-1]['gap_to']} (%)" if has_gap else "mean (ms)"
     axes.set(xlabel="environment steps", ylabel=f"validation {objective}: {label}", yscale="log")
+    if trained := points(history[1:])[1]:  # The untrained agent may be off by a factor of 1,000.
+        axes.set_ylim(0.6 * min(trained), 2.5 * max(trained))
     axes.xaxis.set_major_formatter(EngFormatter())
     axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     axes.yaxis.set_major_formatter("{x:g}")

@@ -34,13 +34,15 @@ class Outcome:
 def pick_solver(solver: Any) -> Any:
     """A PuLP solver of our own to configure, from None (HiGHS), a name or a solver object."""
     if solver is None:
-        # The search has done the heuristics' job, and restarts only repeat the root's cuts.
+        # The search has done the heuristics' job. Restarts and strong branching cost more here
+        # than they save.
         return pulp.HiGHS(
             msg=False,
             threads=1,
             gapRel=1e-7,
             mip_heuristic_effort=0.0,
             mip_allow_restart=False,
+            mip_pscost_minreliable=0,
             mip_heuristic_run_feasibility_jump=False,
             mip_heuristic_run_rins=False,
             mip_heuristic_run_rens=False,
