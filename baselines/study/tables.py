@@ -96,7 +96,7 @@ def summary_grid(title: str, summary: pd.DataFrame, brief: bool = False) -> Grid
         )
         rows.append([str(row.method) + (f" ({row.runs!s} runs)" if row.runs != 1 else ""), *cells])
         if row.failed:
-            notes.append(f"{row.method!s} failed {row.failed} time(s), first with {row.error!s}")
+            notes.append(f"{row.method!s} failed {row.failed!s} time(s), first with {row.error!s}")
     if gap_to == "bound":
         notes.append(
             "Some optima were not proven in time. There a gap is to a lower bound, "

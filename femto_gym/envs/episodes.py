@@ -89,7 +89,7 @@ class Episodes:
 
     def begin(self, rows: Ints, times: Floats, packet_bits: Floats | None = None) -> None:
         """Start episodes on `times` (rows, stations, users). A user with no link is left out."""
-        rows, times = np.array(rows, np.int64), np.require(times, np.float64, "CAW")
+        rows, times = np.array(rows, np.int64), np.require(times, np.float64, ["C", "A", "W"])
         best, reachable = np.empty((len(rows), self.n_users)), np.empty(len(rows), np.int64)
         step.survey(times, best, reachable)
         present = best < np.inf

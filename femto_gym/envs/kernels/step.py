@@ -98,10 +98,8 @@ def _latency_rise(board: Board, row: int, position: int) -> None:
         rise[station] = time[station]
     chosen, own_time = board.chosen[row], board.own_time[row]
     for placed in range(position):
-        station = np.uint64(
-            chosen[placed]
-        )  # Unsigned, it needs no check for counting from the end.
-        rise[station] += time[station] if time[station] < own_time[placed] else own_time[placed]
+        at = np.uint64(chosen[placed])  # Unsigned, it needs no check for counting from the end.
+        rise[at] += time[at] if time[at] < own_time[placed] else own_time[placed]
     for station in range(len(time)):
         rise[station] /= board.size[row]
 
