@@ -1,0 +1,146 @@
+"""What ran and what was stored under a release still runs and opens. `record.py` recorded it."""
+
+import json
+import runpy
+import shlex
+import shutil
+import sys
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pandas as pd
+import pytest
+import typer
+from oracles import objectives, play
+from release import record
+from sb3_contrib import MaskablePPO
+
+import baselines
+from baselines.cli import app
+from femto_gym.files import load_instance
+from femto_gym.scenarios import make_scenario
+
+RELEASE = Path(__file__).with_name("ee65d3b")
+SURFACE, PROGRAMS, RESULTS = (
+    json.loads((RELEASE / f"{name}.json").read_text())
+    for name in ("surface", "programs", "results")
+)
+
+
+@pytest.fixture
+def stored(tmp_path, monkeypatch):
+    """A working folder with the release's files and its example data."""
+    shutil.copytree(RELEASE, tmp_path, dirs_exist_ok=True)
+    (tmp_path / "examples" / "data").mkdir(parents=True)
+    for name, text in PROGRAMS["data"].items():
+        (tmp_path / "examples" / "data" / name).write_text(text)
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+@pytest.mark.parametrize("name", [*record.EPISODES, "parallel"])
+def test_v0_trajectories_do_not_change(name):
+    arrays = record.parallel_trajectory() if name == "parallel" else record.trajectory(name)
+    layout, values = record.stacked(arrays)
+    with np.load(RELEASE / "trajectories.npz") as recorded:
+        assert layout == recorded[f"{name} layout"].tolist()
+        expected = recorded[name]
+    # Plans are float32 sums whose order depends on the processor. All else is exact.
+    sizes = [arrays[path].size for path in sorted(arrays)]
+    rough = [
+        arrays[path].dtype == np.float32 or (name.startswith("shaped") and path.endswith("/1"))
+        for path in sorted(arrays)
+    ]
+    rough = np.repeat(rough, sizes) & ("full" not in name)
+    np.testing.assert_allclose(values[rough], expected[rough], rtol=1e-4, atol=2e-4)
+    np.testing.assert_allclose(values[~rough], expected[~rough], rtol=1e-9)
+
+
+def test_methods_and_suites_give_the_same_values():
+    assert record.answers() == pytest.approx(RESULTS["answers"], rel=1e-9)
+    sums = record.suite_sums()
+    for name, expected in RESULTS["suites"].items():
+        assert sums[name] == pytest.approx(expected, rel=1e-12)
+
+
+def test_every_public_name_parameter_and_option_is_still_there():
+    now = record.surface()
+    for name, then in SURFACE["names"].items():
+        assert set(then["members"]) <= set(now["names"][name]["members"]), name
+        parameters = now["names"][name]["parameters"]
+        by_name = {parameter[0]: parameter for parameter in parameters}
+        for place, (parameter, positional, optional, default) in enumerate(then["parameters"]):
+            assert not positional or parameters[place][:2] == [parameter, True], (name, parameter)
+            assert by_name[parameter][2] >= optional, (name, parameter)
+            assert by_name[parameter][3] in (default, None), (name, parameter)
+        added = by_name.keys() - {parameter[0] for parameter in then["parameters"]}
+        assert all(by_name[parameter][2] for parameter in added), name
+    for command, flags in SURFACE["commands"].items():
+        for flag, default in flags.items():
+            assert now["commands"][command][flag] in (default, None), (command, flag)
+
+
+def test_an_instance_and_a_solution_open_whole():
+    instance = load_instance(RELEASE / "instance.npz")
+    drawn = make_scenario("paper-closed", n_users=9).draw(np.random.default_rng(0))
+    for name in ("service_time", "station_xy", "user_xy", "rx_power_dbm"):
+        np.testing.assert_allclose(getattr(instance, name), getattr(drawn, name), rtol=1e-9)
+    solution = baselines.load_solution(RELEASE / "solution.npz")
+    assert solution.instance == instance and solution.proven_optimal
+    assert (solution.method, solution.objective) == ("optimal", "makespan")
+    assert solution.value == objectives(instance.service_time, solution.assignment)["makespan"]
+
+
+def test_a_run_that_was_killed_opens_and_resumes(stored, cli):
+    env = gym.make("femto_gym/Association-v0", n_users=8, n_stations=3)
+    model = MaskablePPO.load("run/model.zip")
+    ours = play(env, baselines.make_policy("agent:run", env), seed=0)
+    assert play(env, lambda seen: model.predict(seen, deterministic=True)[0], seed=0)[0] == ours[0]
+    before = pd.read_csv("run/progress.csv")
+    status, out, err = cli("train", "--resume", "run")
+    assert status == 0 and "trained agent" in out, err
+    after = pd.read_csv("run/progress.csv")
+    pd.testing.assert_frame_equal(after[: len(before) - 1], before[:-1])
+    assert before.steps.iloc[-1] < after.steps.iloc[-1] == 900 + 2560
+
+
+@pytest.mark.parametrize("name", record.COMPARISONS)
+def test_a_comparison_resumes_with_its_rows(stored, cli, name):
+    journal, before = stored / name / "records.jsonl", pd.read_csv(f"{name}/rows.csv")
+    summary = pd.read_csv(f"{name}/summary.csv")
+    lines = journal.read_text().splitlines(keepends=True)
+    journal.write_text("".join(lines[:-3]))  # as if it had been killed before the last instance
+    status, _, err = cli("compare", *record.COMPARISONS[name].split(), "--out", name)
+    assert status == 0, err
+    after = pd.read_csv(f"{name}/rows.csv")[before.columns]
+    kept = before.instance < before.instance.max()
+    pd.testing.assert_frame_equal(after[kept], before[kept])  # the seconds too: none was played
+    pd.testing.assert_frame_equal(after.drop(columns="seconds"), before.drop(columns="seconds"))
+    untimed = summary.columns.drop("seconds")
+    pd.testing.assert_frame_equal(pd.read_csv(f"{name}/summary.csv")[untimed], summary[untimed])
+
+
+@pytest.mark.parametrize("name", PROGRAMS["examples"])
+def test_its_examples_run(stored, name, monkeypatch, capsys):
+    (stored / name).write_text(PROGRAMS["examples"][name])
+    monkeypatch.setattr(sys, "argv", [name, "1500"])
+    runpy.run_path(name, run_name="__main__")
+    out = capsys.readouterr().out
+    assert out and "nan" not in out.lower()
+
+
+@pytest.mark.parametrize("name", PROGRAMS["pages"])
+def test_the_code_in_its_manual_runs(stored, name, capsys):
+    exec(PROGRAMS["pages"][name], {})
+    out = capsys.readouterr().out
+    assert out and "Error" not in out
+
+
+def test_the_commands_in_its_manual_are_understood_and_the_quick_ones_run(stored, cli):
+    commands = typer.main.get_command(app).commands
+    for line in PROGRAMS["commands"]:
+        name, *words = shlex.split(line.replace("python train.py", "_ train"), comments=True)[1:]
+        commands[name].make_context(name, list(words))
+        if name == "solve":
+            assert cli(name, *words)[0] == 0, line
