@@ -21,9 +21,9 @@ Policy = Callable[[Any], int]
 # Methods that decide user by user. Each entry takes the environment and the solver's keywords, and
 # returns a policy, or None if the environment does not show what the method needs.
 _STEPWISE = {
-    "marginal": "baselines.reference.rules:marginal_policy",
-    "priced": "baselines.reference.priced:priced_policy",
-    "hysteresis": "baselines.reference.hysteresis:hysteresis_policy",
+    "marginal": "baselines.rules.marginal:marginal_policy",
+    "priced": "baselines.rules.priced:priced_policy",
+    "hysteresis": "baselines.rules.hysteresis:hysteresis_policy",
     "agent": "baselines.learned.agent:agent_policy",
 }
 

@@ -5,11 +5,11 @@ import sys
 import numpy as np
 
 import baselines
-from baselines.learned.mixture import Mixture
-from baselines.reference.priced import WEIGHTS, cheapest
 from baselines.rollout import play
+from baselines.rules.priced import WEIGHTS, cheapest
+from femto_gym.compiled.streams import held_out_keys
 from femto_gym.envs.episodes import Task
-from femto_gym.streams import held_out_keys
+from femto_gym.scenarios.mixture import Mixture
 
 POOL, SAMPLE, POPULATION, ELITE, GENERATIONS = 1500, 200, 20, 5, 14
 

@@ -7,11 +7,11 @@ from oracles import ROOT
 
 # A part may import only from those before it.
 LAYERS = [
-    *(f"femto_gym.{name}" for name in ("errors", "arrays", "jit", "lanes", "streams", "problem")),
+    *(f"femto_gym.{name}" for name in ("errors", "arrays", "compiled", "problem")),
     *(f"femto_gym.{name}" for name in ("radio", "files", "scenarios", "suites", "viewer", "envs")),
     *(
         f"baselines.{name}"
-        for name in ("bounded", "coins", "highs", "rollout", "paper", "reference")
+        for name in ("bounded", "seeding", "highs", "rollout", "paper", "exact", "rules")
     ),
     *(
         f"baselines.{name}"
@@ -45,7 +45,7 @@ def test_a_first_run_says_that_it_compiles_and_a_read_only_install_still_caches(
     package.mkdir(parents=True)
     (package / "__pycache__").touch()  # A file in its place stops even root from writing there.
     (package / "__init__.py").write_text(
-        "from femto_gym.jit import kernel\n@kernel\ndef f(x): return x + 1\n"
+        "from femto_gym.compiled.jit import kernel\n@kernel\ndef f(x): return x + 1\n"
     )
     (tmp_path / "blocked").touch()
 

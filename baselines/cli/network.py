@@ -7,7 +7,6 @@ from typing import Annotated, Any
 
 import typer
 
-from baselines.learned.mixture import Mixture
 from femto_gym.errors import InputError, check_name
 from femto_gym.files import TableFormat
 from femto_gym.problem.instance import Instance
@@ -54,7 +53,7 @@ class Network:
     """None, or False, means that an option was not given."""
 
     scenario: Annotated[
-        str | None, _network(help=f"{', '.join(SCENARIOS)} or mixture. Default: paper-open.")
+        str | None, _network(help=f"{', '.join(SCENARIOS)}. Default: paper-open.")
     ] = None
     service_times: Annotated[
         str | None,
@@ -185,9 +184,8 @@ class Network:
                 "area": self._corners(),
             }
             return from_sites(what, seed=seed, table_format=form, **given)
-        check_name("scenario", what, (*SCENARIOS, "mixture"))
         fading = given.pop("fading", False)
-        scenario: Any = make_scenario(Mixture() if what == "mixture" else what, **given)
+        scenario: Any = make_scenario(what, **given)
         if radio or fading:
             if not hasattr(scenario, "radio"):
                 raise InputError(f"the scenario {what} has no radio settings")

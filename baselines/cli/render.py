@@ -28,7 +28,7 @@ def render(
     overwrite: Overwrite = False,
 ) -> None:
     """Draw a map of links beside each station's schedule. It needs no display."""
-    from baselines.study import films
+    from baselines.study import animations
 
     out = out or Path("episode.gif" if motion.mobile else "solution.png")
     check_free(out, (".gif",) if motion.mobile else (".png", ".gif"), overwrite)
@@ -37,9 +37,9 @@ def render(
     if solution is not None:
         if network.given or motion != Motion():
             raise InputError("--solution brings its own network; leave the other options out")
-        films.save_solution(load_solution(solution), out)
+        animations.save_solution(load_solution(solution), out)
     elif motion == Motion():
-        films.save_solution(solve(network.instance(seed), name, objective, **options), out)
+        animations.save_solution(solve(network.instance(seed), name, objective, **options), out)
     else:
-        films.save_episode(*motion.load(network, seed), objective, name, options, seed, out)
+        animations.save_episode(*motion.load(network, seed), objective, name, options, seed, out)
     say(f"Wrote {out}")

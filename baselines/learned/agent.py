@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from baselines.coins import coins
 from baselines.learned.network import Backend, forward
 from baselines.learned.store import AgentSpec, Tensors, load_agent
 from baselines.rollout import best_rollout
+from baselines.seeding import instance_rng
 from femto_gym.arrays import Floats32, Ints
 from femto_gym.envs.episodes import Episodes
 from femto_gym.envs.kernels.features import permitted
@@ -87,7 +87,7 @@ def agent(
     if actor.spec.mobile:
         raise InputError(f"the agent in {folder} needs {actor.spec.environment}, not one instance")
     actor.check_stations(instance.n_stations)
-    rng = coins(instance, seed)
+    rng = instance_rng(instance, seed)
     heat = np.geomspace(_COOLEST, _HOTTEST, samples - 1)[:, None]
 
     def rule(episodes: Episodes) -> Ints:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from baselines.reference.exact_latency import optimal_latency
-from baselines.reference.search import search_makespan
+from baselines.exact.latency import optimal_latency
+from baselines.exact.search import search_makespan
 from femto_gym.arrays import Floats, Ints
 from femto_gym.envs.draws import Feed
 from femto_gym.envs.frames import Frames

@@ -9,7 +9,7 @@ import torch
 from baselines.learned.expert import Expert
 from baselines.learned.sb3_env import SB3VecEnv
 from baselines.learned.sb3_policy import Scorer
-from baselines.reference.priced import WEIGHTS, cheapest
+from baselines.rules.priced import WEIGHTS, cheapest
 from femto_gym.arrays import Floats, Floats32, Ints
 from femto_gym.envs.draws import Feed
 

@@ -5,19 +5,19 @@ from typing import NamedTuple
 import numpy as np
 from joblib import Parallel, delayed
 
+from baselines.exact.makespan import optimal
 from baselines.learned.agent import Agent
 from baselines.learned.settings import TrainSettings
-from baselines.reference.optimal import optimal
 from baselines.rollout import play
 from baselines.solution import Solution
 from femto_gym.arrays import Floats
+from femto_gym.compiled.streams import held_out_keys
 from femto_gym.envs.mobile import make_frames
 from femto_gym.problem.bounds import quick_bound
 from femto_gym.problem.instance import Instance
 from femto_gym.problem.schedule import schedule
 from femto_gym.scenarios import Dynamics, Scenario
 from femto_gym.scenarios.base import instance_of
-from femto_gym.streams import held_out_keys
 
 _PROOF_SECONDS, _MOST_PROOFS = 3.0, 40
 

@@ -5,11 +5,11 @@ from numbers import Real
 
 import numpy as np
 
-from baselines.coins import coins
 from baselines.paper.lists import with_macro
+from baselines.seeding import instance_rng
 from femto_gym.arrays import Bools, Floats
+from femto_gym.compiled.jit import compiled
 from femto_gym.errors import InputError, check_positive
-from femto_gym.jit import compiled
 from femto_gym.problem.instance import Assignment, Instance
 
 
@@ -67,7 +67,7 @@ def randomized(
 ) -> Assignment:
     """Draw each user's station from `randomized_plan`."""
     plan = randomized_plan(instance, threshold=threshold, threshold_factor=threshold_factor)
-    return plan.sample(coins(instance, seed))
+    return plan.sample(instance_rng(instance, seed))
 
 
 @compiled

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from baselines.study.trials import Episode
+from femto_gym.compiled.streams import held_out_keys
 from femto_gym.errors import InputError, check_count
 from femto_gym.problem.instance import Instance
 from femto_gym.scenarios import Dynamics, Scenario, make_scenario
 from femto_gym.scenarios.base import instance_of
 from femto_gym.scenarios.world import draw_world, moving_scenario
-from femto_gym.streams import held_out_keys
 from femto_gym.suites import Optima, load_suite
 
 

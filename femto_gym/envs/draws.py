@@ -7,11 +7,11 @@ import numpy as np
 from gymnasium import spaces
 
 from femto_gym.arrays import Bools, Ints, Keys
+from femto_gym.compiled.streams import episode_keys
 from femto_gym.envs.episodes import Episodes, Observation
 from femto_gym.errors import InputError
 from femto_gym.problem.instance import LONGEST_TIME, SHORTEST_TIME, Instance
 from femto_gym.scenarios.base import KeyedScenario, Scenario, instance_of
-from femto_gym.streams import episode_keys
 
 _LINKS_AT_ONCE = 32_768  # so that a draw's temporary arrays stay in the processor's cache
 

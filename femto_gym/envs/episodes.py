@@ -7,11 +7,11 @@ import numpy as np
 from gymnasium import spaces
 
 from femto_gym.arrays import Bools, Floats, Floats32, Ints
+from femto_gym.compiled.jit import entry_point
 from femto_gym.envs.kernels import step
 from femto_gym.envs.kernels.features import LOCAL_FEATURES, LOOKAHEAD_FEATURES
 from femto_gym.envs.kernels.state import EXPECTED, Board, Plan, Rules, new_board, new_plan
 from femto_gym.errors import InputError, check_count, check_name
-from femto_gym.jit import entry_point
 from femto_gym.problem.schedule import OBJECTIVES, jain_index
 
 Observation = Floats32 | dict[str, Any]

@@ -6,11 +6,11 @@ import numpy as np
 from gymnasium import spaces
 
 from femto_gym.arrays import Bools, Floats, Floats32, Ints, Keys
+from femto_gym.compiled.jit import compiled
 from femto_gym.envs.draws import Feed, Report
 from femto_gym.envs.episodes import Episodes, Observation
 from femto_gym.envs.handovers import Handovers
 from femto_gym.errors import InputError
-from femto_gym.jit import compiled
 from femto_gym.problem.instance import Instance
 from femto_gym.scenarios.geometric import GeometricScenario
 from femto_gym.scenarios.world import Dynamics, World, draw_world

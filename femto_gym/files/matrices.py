@@ -16,9 +16,9 @@ import numpy as np
 
 from femto_gym.arrays import Floats
 from femto_gym.errors import InputError
-from femto_gym.files.cells import parse_number
 from femto_gym.files.limits import MOST_LINKS, check_archive, check_bytes, check_links
 from femto_gym.files.notes import quoted, some
+from femto_gym.files.tables.cells import parse_number
 
 SUFFIXES = (".npy", ".npz", ".mat")
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from femto_gym.arrays import Bools, Floats
 from femto_gym.errors import InputError, check_name
-from femto_gym.files.cells import MISSING, plain, split_name
 from femto_gym.files.notes import log, quoted, some
-from femto_gym.files.table import Table
+from femto_gym.files.tables.cells import MISSING, plain, split_name
+from femto_gym.files.tables.table import Table
 
 # The names of each column, with words joined, in order of preference.
 _NAMES = {

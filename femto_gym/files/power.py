@@ -8,10 +8,10 @@ import numpy as np
 
 from femto_gym.arrays import Floats, Ints
 from femto_gym.errors import InputError, check_name
-from femto_gym.files.cells import MISSING, plain, split_name
 from femto_gym.files.limits import check_links
 from femto_gym.files.notes import log, quoted, some
-from femto_gym.files.table import Table
+from femto_gym.files.tables.cells import MISSING, plain, split_name
+from femto_gym.files.tables.table import Table
 from femto_gym.files.wide import USER_WORDS, find_stations
 
 T = TypeVar("T")

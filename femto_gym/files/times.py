@@ -9,12 +9,12 @@ import numpy as np
 
 from femto_gym.arrays import Floats
 from femto_gym.errors import InputError, check_name
-from femto_gym.files.cells import parse_number, split_name
 from femto_gym.files.limits import check_file
 from femto_gym.files.matrices import SUFFIXES, as_matrix, read_benchmark, read_matrix
 from femto_gym.files.notes import log
-from femto_gym.files.table import Source, Table, TableFormat, is_path, markers_of, read_table
-from femto_gym.files.text import read_text
+from femto_gym.files.tables.cells import parse_number, split_name
+from femto_gym.files.tables.table import Source, Table, TableFormat, is_path, markers_of, read_table
+from femto_gym.files.tables.text import read_text
 from femto_gym.files.wide import find_stations
 from femto_gym.problem.instance import LONGEST_TIME, SHORTEST_TIME
 

@@ -9,10 +9,10 @@ import numpy as np
 
 from femto_gym.arrays import Floats
 from femto_gym.errors import InputError
-from femto_gym.files.cells import is_text, plain, split_name
 from femto_gym.files.limits import check_links
 from femto_gym.files.notes import log, some
-from femto_gym.files.table import Table
+from femto_gym.files.tables.cells import is_text, plain, split_name
+from femto_gym.files.tables.table import Table
 
 USER_WORDS = {"user", "username", "userid", "ue", "name", "id", "point", "job", "device", "client"}
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from femto_gym.arrays import Floats
-from femto_gym.jit import compiled
+from femto_gym.compiled.jit import compiled
 
 _FIRST_STEP, _LAST_STEP = 0.5, 5e-4
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from femto_gym.arrays import Bools, Floats
+from femto_gym.compiled.jit import compiled
 from femto_gym.errors import check_name, check_number, check_positive
-from femto_gym.jit import compiled
 from femto_gym.problem.instance import LONGEST_TIME
 
 _NEPERS_PER_DB = math.log(10) / 10

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from femto_gym.arrays import Floats
+from femto_gym.compiled.jit import compiled
 from femto_gym.errors import check_number
-from femto_gym.jit import compiled
 
 # Given start positions (users, 2), times (frames,) from 0, a function that draws a new place
 # (users, 2) for everyone from the scenario, and a generator: the positions (frames, users, 2).

@@ -6,8 +6,8 @@ from typing import ClassVar, Protocol, runtime_checkable
 import numpy as np
 
 from femto_gym.arrays import Floats, Keys
+from femto_gym.compiled.streams import episode_keys
 from femto_gym.problem.instance import Instance
-from femto_gym.streams import episode_keys
 
 
 @runtime_checkable

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from femto_gym.arrays import Floats, Keys
+from femto_gym.compiled.streams import Streams
 from femto_gym.errors import check_count
 from femto_gym.problem.instance import Instance
 from femto_gym.scenarios.base import KeyedScenario
-from femto_gym.streams import Streams
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from femto_gym.arrays import Bools, Floats, Keys
+from femto_gym.compiled.jit import compiled
+from femto_gym.compiled.streams import Streams
 from femto_gym.errors import InputError, check_count, check_number
-from femto_gym.jit import compiled
 from femto_gym.problem.instance import Instance
 from femto_gym.radio import Links, PathLoss, Radio
 from femto_gym.scenarios.base import KeyedScenario
-from femto_gym.streams import Streams
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from femto_gym.arrays import Floats
+from femto_gym.compiled.streams import Streams
 from femto_gym.errors import check_number, check_positive
 from femto_gym.radio import Radio, UMa, UMi
 from femto_gym.scenarios.geometric import Tier, TwoTierScenario, uniform_in_disc
-from femto_gym.streams import Streams
 
 URBAN_MACRO = Tier(46.0, UMa(), height=25.0)
 URBAN_SMALL_CELL = Tier(30.0, UMi(), height=10.0)

@@ -12,7 +12,7 @@ from femto_gym.errors import InputError
 from femto_gym.files.notes import log, some
 from femto_gym.files.power import read_power
 from femto_gym.files.stored import is_record, load_instance
-from femto_gym.files.table import Source, TableFormat, is_path, read_table
+from femto_gym.files.tables.table import Source, TableFormat, is_path, read_table
 from femto_gym.files.times import read_times
 from femto_gym.files.wide import find_macro
 from femto_gym.problem.instance import Instance

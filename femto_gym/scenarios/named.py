@@ -7,6 +7,7 @@ from femto_gym.errors import InputError, check_name
 from femto_gym.scenarios.base import Scenario
 from femto_gym.scenarios.correlated import JobCorrelatedScenario
 from femto_gym.scenarios.hetnet import HetNetScenario
+from femto_gym.scenarios.mixture import Mixture
 from femto_gym.scenarios.paper import PaperScenario
 
 SCENARIOS: dict[str, Scenario] = {
@@ -14,6 +15,7 @@ SCENARIOS: dict[str, Scenario] = {
     "paper-closed": PaperScenario(listing_probability=0.8),
     "3gpp-hetnet": HetNetScenario(),
     "job-correlated": JobCorrelatedScenario(),
+    "mixture": Mixture(),
 }
 
 

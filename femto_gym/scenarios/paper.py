@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 from femto_gym.arrays import Floats
+from femto_gym.compiled.streams import Streams
 from femto_gym.errors import check_positive
 from femto_gym.radio import LogDistance
 from femto_gym.scenarios.geometric import Tier, TwoTierScenario, uniform_in_disc
-from femto_gym.streams import Streams
 
 _MACRO = Tier(43.0, LogDistance(28.0, 35.0))
 _FEMTOCELL = Tier(31.5, LogDistance(38.5, 20.0))

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from femto_gym.arrays import Bools, Floats
+from femto_gym.compiled.streams import Streams
 from femto_gym.errors import InputError, check_count, check_name
 from femto_gym.files.limits import check_links
 from femto_gym.files.notes import log
 from femto_gym.files.places import Places, inside, point_out_outliers, projection, read_places
-from femto_gym.files.table import Source, TableFormat, read_table
+from femto_gym.files.tables.table import Source, TableFormat, read_table
 from femto_gym.files.wide import find_macro
 from femto_gym.problem.instance import Instance
 from femto_gym.radio import TR36814_MACRO, TR36814_PICO, InH, Links, Radio
@@ -20,7 +21,6 @@ from femto_gym.scenarios.hetnet import URBAN_MACRO, URBAN_RADIO, URBAN_SMALL_CEL
 from femto_gym.scenarios.measured import Missing, covered_users, pool_of
 from femto_gym.scenarios.paper import PaperScenario
 from femto_gym.scenarios.pool import UserPool
-from femto_gym.streams import Streams
 
 # Each named model: its macro tier, its small-cell tier and its radio.
 PATH_LOSS_MODELS: dict[str, tuple[Tier, Tier, Radio]] = {

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from femto_gym.arrays import Bools, Floats, Ints
+from femto_gym.compiled.streams import Streams
 from femto_gym.errors import InputError, check_count, check_number, check_positive
 from femto_gym.files.limits import check_links
 from femto_gym.problem.instance import Instance
@@ -15,7 +16,6 @@ from femto_gym.radio.mobility import Mobility, RandomWaypoint, correlate
 from femto_gym.scenarios.base import Scenario
 from femto_gym.scenarios.geometric import GeometricScenario, distances
 from femto_gym.scenarios.named import make_scenario
-from femto_gym.streams import Streams
 
 MOBILE_USERS = 30  # in a named scenario, unless asked otherwise
 

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
+from femto_gym.compiled.jit import part, vector_part
+from femto_gym.compiled.lanes import LANES, at_most, least, load, most, splat, store, total
 from femto_gym.envs.kernels.makespan_plan import relieved_load
 from femto_gym.envs.kernels.state import EXPECTED, OWN_COST, OWN_TIME, PRICE, SHORTEST, Board, Plan
-from femto_gym.jit import part, vector_part
-from femto_gym.lanes import LANES, at_most, least, load, most, splat, store, total
 
 LOCAL_FEATURES = (
     *("permitted", "known", "slowdown", "extra_rise", "relative_rise", "load", "headroom", "users"),

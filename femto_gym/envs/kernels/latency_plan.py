@@ -7,9 +7,9 @@ their shares towards their cheapest links, and each shift updates the costs of t
 
 import numpy as np
 
+from femto_gym.compiled.jit import vector_part
+from femto_gym.compiled.lanes import LANES, least, load, splat, store, total
 from femto_gym.envs.kernels.state import EXPECTED, GIVE, OWN_COST, OWN_TIME, PRICE, Board, Plan
-from femto_gym.jit import vector_part
-from femto_gym.lanes import LANES, least, load, splat, store, total
 
 _FIRST_SWEEPS = 3
 _TURNS = 2  # waiting users that respond to each placement

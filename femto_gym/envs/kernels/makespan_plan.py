@@ -13,6 +13,18 @@ a change needs a new version of the environment.
 
 import numpy as np
 
+from femto_gym.compiled.jit import vector_part
+from femto_gym.compiled.lanes import (
+    LANES,
+    at_most,
+    least,
+    load,
+    most,
+    smallest,
+    splat,
+    store,
+    total,
+)
 from femto_gym.envs.kernels.state import (
     EXPECTED,
     FORBIDDEN,
@@ -26,8 +38,6 @@ from femto_gym.envs.kernels.state import (
     Board,
     Plan,
 )
-from femto_gym.jit import vector_part
-from femto_gym.lanes import LANES, at_most, least, load, most, smallest, splat, store, total
 
 # How many passes
 _FIRST_PASSES, _MOST_PASSES = 24, 8

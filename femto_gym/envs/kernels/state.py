@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from femto_gym.arrays import Bools, Floats, Floats32, Ints
-from femto_gym.lanes import LANES
+from femto_gym.compiled.lanes import LANES
 
 
 class Rules(NamedTuple):

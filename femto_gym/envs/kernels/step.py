@@ -3,11 +3,11 @@
 import numpy as np
 
 from femto_gym.arrays import Floats, Ints
+from femto_gym.compiled.jit import kernel, part
 from femto_gym.envs.kernels.features import USERS, squash, write_local, write_lookahead
 from femto_gym.envs.kernels.latency_plan import start_latency_plan, update_latency_plan
 from femto_gym.envs.kernels.makespan_plan import start_makespan_plan, update_makespan_plan
 from femto_gym.envs.kernels.state import FORBIDDEN, LONGEST, OWN_TIME, SHORTEST, Board, Plan, Rules
-from femto_gym.jit import kernel, part
 
 
 @kernel

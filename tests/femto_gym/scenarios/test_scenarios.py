@@ -6,9 +6,9 @@ from oracles import draws
 from scipy import stats
 
 from femto_gym import InputError, Instance
+from femto_gym.compiled.streams import Streams, episode_keys, held_out_keys
 from femto_gym.scenarios import HetNetScenario, PaperScenario, Tier, UserPool, make_scenario
 from femto_gym.scenarios.named import SCENARIOS
-from femto_gym.streams import Streams, episode_keys, held_out_keys
 
 POOL = UserPool(Instance(np.arange(1.0, 41).reshape(2, 20)), n_users=5)
 

@@ -7,15 +7,15 @@ from functools import cache
 import numpy as np
 
 from baselines.bounded import Bounded
-from baselines.reference.exact_latency import proven_latency
-from baselines.reference.grain import common_grain, round_up
-from baselines.reference.local_search import Walk, improve
+from baselines.exact.common_divisor import common_divisor, round_up
+from baselines.exact.latency import proven_latency
+from baselines.exact.local_search import Walk, improve
 from femto_gym.arrays import Floats
+from femto_gym.compiled.streams import Streams
 from femto_gym.errors import check_positive
 from femto_gym.problem.bounds import price_bound
 from femto_gym.problem.instance import Instance
 from femto_gym.problem.prices import find_prices
-from femto_gym.streams import Streams
 
 _MOVES = 2_500  # per unit of effort, times links to the power 3/4
 _EFFORT_UNDER_A_TIME_LIMIT = 300.0
@@ -70,9 +70,9 @@ def search_makespan(
         return Bounded(assignment, selfish)
     # In units of the selfish makespan, no link above 1 is of use.
     scaled = np.where(service_time <= selfish, service_time / selfish, np.inf)
-    grain = common_grain(scaled)
+    divisor = common_divisor(scaled)
     prices = find_prices(scaled)
-    floor = round_up(max(price_bound(scaled, prices), best_time.max() / selfish), grain)
+    floor = round_up(max(price_bound(scaled, prices), best_time.max() / selfish), divisor)
 
     walk = _start(scaled, np.maximum(prices, _LOWEST_PRICE * prices.max()), seed)
     walk.best[:] = assignment
@@ -80,7 +80,7 @@ def search_makespan(
     moves = math.ceil(effort * _MOVES * scaled.size**0.75)
     while moves > 0 and best > floor * (1 + 1e-9):
         batch = min(moves, _MOVES_PER_LOOK_AT_THE_CLOCK)
-        best = improve(walk, best, bound, floor * (1 + 1e-9), grain, batch)
+        best = improve(walk, best, bound, floor * (1 + 1e-9), divisor, batch)
         moves -= batch
         if time.perf_counter() > deadline:
             break

@@ -10,9 +10,9 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from femto_gym.errors import InputError
-from femto_gym.files.cells import parse_number
 from femto_gym.files.limits import check_archive, check_cells
 from femto_gym.files.notes import log, some
+from femto_gym.files.tables.cells import parse_number
 
 Row = tuple[int, list[str]]  # the line's number, and its cells
 

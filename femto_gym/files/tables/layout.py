@@ -3,8 +3,8 @@
 from collections import Counter
 
 from femto_gym.errors import InputError
-from femto_gym.files.cells import is_text, is_unit, parse_number, plain, split_name
-from femto_gym.files.text import Row
+from femto_gym.files.tables.cells import is_text, is_unit, parse_number, plain, split_name
+from femto_gym.files.tables.text import Row
 
 _LABEL_WORDS = {"user", "ue", "id", "name", "point", "index", "job", "station", "cell", "site"}
 _SUMMARY_WORDS = {"total", "totals", "sum", "mean", "average", "avg", "median"}

@@ -8,20 +8,22 @@ import numpy as np
 from femto_gym.arrays import Floats
 
 _MOST_PARTS = 10_000  # of the shortest time
-_MOST_GRAINS = 1e7  # in the longest time; beyond that, rounding errors would pass for whole numbers
+_MOST_MULTIPLES = (
+    1e7  # in the longest time; beyond that, rounding errors would pass for whole numbers
+)
 
 
-def common_grain(service_time: Floats) -> float:
+def common_divisor(service_time: Floats) -> float:
     """The largest unit that divides every finite time to 13 digits, or 0 if there is none."""
     times = service_time[np.isfinite(service_time)]
     ratios = times / times.min()
     parts = 1
-    while parts <= _MOST_PARTS and ratios.max() * parts <= _MOST_GRAINS:
-        grains = ratios * parts
-        off = np.abs(grains - grains.round()) > 1e-13 * grains
+    while parts <= _MOST_PARTS and ratios.max() * parts <= _MOST_MULTIPLES:
+        multiples = ratios * parts
+        off = np.abs(multiples - multiples.round()) > 1e-13 * multiples
         if not off.any():
             return float(times.min() / parts)
-        misfit = float(grains[off].min())
+        misfit = float(multiples[off].min())
         fraction = Fraction(misfit).limit_denominator(_MOST_PARTS)
         if fraction.denominator == 1 or abs(fraction - misfit) > 1e-13 * misfit:
             break
@@ -29,6 +31,6 @@ def common_grain(service_time: Floats) -> float:
     return 0.0
 
 
-def round_up(bound: float, grain: float) -> float:
+def round_up(bound: float, divisor: float) -> float:
     """A lower bound on the makespan, raised to the next value that a makespan can take."""
-    return grain * math.ceil(bound / grain * (1 - 1e-9)) if grain else bound
+    return divisor * math.ceil(bound / divisor * (1 - 1e-9)) if divisor else bound

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from baselines.coins import coins
 from baselines.rollout import best_rollout
+from baselines.seeding import instance_rng
 from femto_gym.arrays import Ints
 from femto_gym.envs.episodes import Episodes, Task
 from femto_gym.envs.placement import PlacementEnv
@@ -14,7 +14,7 @@ from femto_gym.problem.instance import Assignment, Instance
 
 def random(instance: Instance, *, seed: int = 0) -> Assignment:
     """Send every user to one of its permitted stations, each as likely as the next."""
-    draws = coins(instance, seed).random(instance.service_time.shape)
+    draws = instance_rng(instance, seed).random(instance.service_time.shape)
     assignment: Assignment = np.where(instance.permitted, draws, -1.0).argmax(axis=0)
     return assignment
 

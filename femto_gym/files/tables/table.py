@@ -13,11 +13,11 @@ from numpy.dtypes import StringDType
 
 from femto_gym.arrays import Bools, Floats, Ints
 from femto_gym.errors import InputError, check_name
-from femto_gym.files.cells import MISSING, parse_number, plain, split_name
-from femto_gym.files.layout import Layout
 from femto_gym.files.limits import check_cells, check_file
 from femto_gym.files.notes import log, quoted, some
-from femto_gym.files.text import Row, read_text, sheet_rows, text_rows
+from femto_gym.files.tables.cells import MISSING, parse_number, plain, split_name
+from femto_gym.files.tables.layout import Layout
+from femto_gym.files.tables.text import Row, read_text, sheet_rows, text_rows
 
 Source = Any  # a path, a pandas DataFrame, or a 2D array
 

@@ -6,13 +6,14 @@ from functools import cache
 import numpy as np
 
 from femto_gym.arrays import Floats, Ints, Keys
+from femto_gym.compiled.streams import Streams
 from femto_gym.problem.instance import Instance
 from femto_gym.radio import LogDistance
-from femto_gym.scenarios import PaperScenario, Tier
 from femto_gym.scenarios.base import KeyedScenario
 from femto_gym.scenarios.correlated import JobCorrelatedScenario
+from femto_gym.scenarios.geometric import Tier
 from femto_gym.scenarios.hetnet import HetNetScenario
-from femto_gym.streams import Streams
+from femto_gym.scenarios.paper import PaperScenario
 
 _ACCESS_POINT = Tier(20.0, LogDistance(40.0, 30.0, shadowing_db=4.0))
 

@@ -9,8 +9,8 @@ from scipy.optimize import linear_sum_assignment
 
 import baselines
 from baselines.bounded import Bounded
-from baselines.reference import optimal
-from baselines.reference.grain import common_grain
+from baselines.exact import makespan
+from baselines.exact.common_divisor import common_divisor
 from femto_gym import InputError, Instance
 from femto_gym.scenarios import from_service_times
 
@@ -21,7 +21,7 @@ OBJECTIVES = ("latency", "makespan")
 def no_head_start(monkeypatch):
     """The search nearly always finds the optimum, which would leave the MILP untested."""
     monkeypatch.setattr(
-        optimal, "search_makespan", lambda time, *_: Bounded(time.argmin(axis=0), 0.0)
+        makespan, "search_makespan", lambda time, *_: Bounded(time.argmin(axis=0), 0.0)
     )
 
 
@@ -107,11 +107,11 @@ def test_other_users_of_highs_keep_their_thread_count():
 
 
 @pytest.mark.parametrize(
-    ("times", "grain"),
+    ("times", "divisor"),
     [([6, 9, np.inf, 15], 3), ([4e-9, 6e-9, 7e-9], 1e-9), ([1, 2**0.5], 0), ([1, 2 + 1e-9], 0)],
 )
-def test_the_common_grain(times, grain):
-    assert common_grain(np.array(times)) == pytest.approx(grain, abs=0)
+def test_the_common_divisor(times, divisor):
+    assert common_divisor(np.array(times)) == pytest.approx(divisor, abs=0)
 
 
 @given(instances(4, 6))

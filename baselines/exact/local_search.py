@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from femto_gym.arrays import Floats, Ints, Keys
-from femto_gym.jit import kernel, part
-from femto_gym.streams import next_uniform
+from femto_gym.compiled.jit import kernel, part
+from femto_gym.compiled.streams import next_uniform
 
 # Tuned on draws of the paper's scenarios.
-_TARGET_STEP = 2e-4  # below the best makespan, where times have no common grain
+_TARGET_STEP = 2e-4  # below the best makespan, where times have no common divisor
 _ANY_SOURCE = 0.1  # the chance that a move starts at any station, overloaded or not
 _FORCED = 0.3  # the chance that an overloaded station makes its best move even at a loss
 _GROWTH, _DECAY, _LIGHTEST, _HEAVIEST = 1.8, 0.95, 0.3, 1e4
@@ -42,7 +42,9 @@ class Walk(NamedTuple):
 
 
 @kernel
-def improve(walk: Walk, best: float, bound: float, floor: float, grain: float, work: int) -> float:
+def improve(
+    walk: Walk, best: float, bound: float, floor: float, divisor: float, work: int
+) -> float:
     """Try about `work` moves, and return the best makespan.
 
     Args:
@@ -50,10 +52,10 @@ def improve(walk: Walk, best: float, bound: float, floor: float, grain: float, w
         bound: The price bound. An assignment under the target has no link whose reduced cost
             exceeds target − bound.
         floor: A makespan at which to stop.
-        grain: Makespans are multiples of this, or 0 if no such number is known.
+        divisor: Makespans are multiples of this, or 0 if no such number is known.
     """
     stations = len(walk.load)
-    target = _target(best, grain)
+    target = _target(best, divisor)
     _recount(walk, target - bound)
     while work > 0 and best > floor:
         walk.turn[0] += 1
@@ -69,7 +71,7 @@ def improve(walk: Walk, best: float, bound: float, floor: float, grain: float, w
             best = peak
             for user in range(len(walk.best)):
                 walk.best[user] = walk.assignment[user]
-            target = _target(best, grain)
+            target = _target(best, divisor)
             _recount(walk, target - bound)
             continue
         if next_uniform(walk.random, 0) < _ANY_SOURCE:
@@ -84,8 +86,8 @@ def improve(walk: Walk, best: float, bound: float, floor: float, grain: float, w
 
 
 @part
-def _target(best: float, grain: float) -> float:
-    return best - grain * (1 - 1e-6) if grain > 0 else best * (1 - _TARGET_STEP)
+def _target(best: float, divisor: float) -> float:
+    return best - divisor * (1 - 1e-6) if divisor > 0 else best * (1 - _TARGET_STEP)
 
 
 @part

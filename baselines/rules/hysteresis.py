@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from baselines.reference.range_expansion import biased_power, range_expansion
+from baselines.rules.range_expansion import biased_power, range_expansion
 from femto_gym.envs.mobile import MobileAssociationEnv
 from femto_gym.envs.placement import PlacementEnv
 from femto_gym.errors import check_count, check_number

@@ -7,7 +7,7 @@ import numpy as np
 from femto_gym.problem.instance import Instance
 
 
-def coins(instance: Instance, seed: int) -> np.random.Generator:
+def instance_rng(instance: Instance, seed: int) -> np.random.Generator:
     """A generator for this instance and seed, whatever the unit of time.
 
     With the seed alone, a study that keeps one seed would toss the same coins on every instance,

@@ -1,4 +1,4 @@
-"""A picture of a solution, and films of its users being placed or of a network moving."""
+"""A picture of a solution, and animations of its users being placed or of a network moving."""
 
 import functools
 from collections.abc import Iterable, Iterator

@@ -13,7 +13,7 @@ import math
 import numpy as np
 
 from femto_gym.arrays import Floats, Keys
-from femto_gym.jit import kernel, part
+from femto_gym.compiled.jit import kernel, part
 
 _STRIDE = np.uint64(0x9E3779B97F4A7C15)
 _TOP_BIT = np.uint64(1 << 63)

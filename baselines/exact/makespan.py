@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from baselines.bounded import PROOF_TOLERANCE, Bounded
-from baselines.reference.exact_latency import proven_latency
-from baselines.reference.grain import common_grain, round_up
-from baselines.reference.milp import pick_solver, solve_under
-from baselines.reference.search import deadline_in, search_makespan
+from baselines.exact.common_divisor import common_divisor, round_up
+from baselines.exact.latency import proven_latency
+from baselines.exact.milp import pick_solver, solve_under
+from baselines.exact.search import deadline_in, search_makespan
 from femto_gym.arrays import Floats
 from femto_gym.problem.bounds import price_bound
 from femto_gym.problem.instance import Instance
@@ -44,19 +44,19 @@ def optimal(
     best = schedule(instance, assignment).makespan
     while best > bound * (1 + PROOF_TOLERANCE) and time.perf_counter() < deadline:
         useful = np.where(instance.service_time <= best, instance.service_time, np.inf)
-        grain = common_grain(useful)
-        unit = grain or best / _SCALED_MAKESPAN
-        times = (useful / unit).round() if grain else useful / unit
-        cutoff = round(best / unit) - 1 if grain else _SCALED_MAKESPAN * (1 - PROOF_TOLERANCE / 2)
-        floor = round(round_up(bound, grain) / unit) if grain else bound / unit
+        divisor = common_divisor(useful)
+        unit = divisor or best / _SCALED_MAKESPAN
+        times = (useful / unit).round() if divisor else useful / unit
+        cutoff = round(best / unit) - 1 if divisor else _SCALED_MAKESPAN * (1 - PROOF_TOLERANCE / 2)
+        floor = round(round_up(bound, divisor) / unit) if divisor else bound / unit
         links = None if floor > cutoff else _links_under(times, cutoff)
         if links is None:
-            return Bounded(assignment, best if grain else cutoff * unit)
+            return Bounded(assignment, best if divisor else cutoff * unit)
 
-        outcome = solve_under(links, floor, cutoff, grain > 0, solver, deadline)
+        outcome = solve_under(links, floor, cutoff, divisor > 0, solver, deadline)
         if outcome.bound == math.inf:
-            return Bounded(assignment, best if grain else cutoff * unit)
-        bound = max(bound, round_up(min(outcome.bound - 1e-5, cutoff) * unit, grain))
+            return Bounded(assignment, best if divisor else cutoff * unit)
+        bound = max(bound, round_up(min(outcome.bound - 1e-5, cutoff) * unit, divisor))
         if outcome.assignment is None:
             break
         makespan = schedule(instance, outcome.assignment).makespan

@@ -1,0 +1,1 @@
+"""Exact solvers, and the search that gives them a start."""

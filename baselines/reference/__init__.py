@@ -1,1 +1,0 @@
-"""The exact solvers, the fast search and simple rules."""

@@ -1,0 +1,1 @@
+"""Compiling, short vectors, and random numbers by key."""

@@ -1,0 +1,1 @@
+"""Tables as people save them: encodings, delimiters and layouts. Nothing here knows of radio."""
