@@ -11,7 +11,7 @@ LAYERS = [
     *(f"femto_gym.{name}" for name in ("radio", "files", "scenarios", "suites", "viewer", "envs")),
     *(
         f"baselines.{name}"
-        for name in ("bounded", "seeding", "highs", "rollout", "paper", "exact", "rules")
+        for name in ("own", "bounded", "seeding", "highs", "rollout", "paper", "exact", "rules")
     ),
     *(
         f"baselines.{name}"
