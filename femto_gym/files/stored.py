@@ -19,7 +19,10 @@ from femto_gym.files.limits import check_archive, check_file
 from femto_gym.files.matrices import read_array, reading
 from femto_gym.problem.instance import Instance
 
-FORMAT = 1
+FORMAT = 2
+
+# What format 2 added. An instance without these is written as format 1, which older releases read.
+_SINCE_FORMAT_2 = ("carrier", "azimuth_deg", "wrap_xy")
 
 _HEAD = "femto_gym"
 
@@ -46,12 +49,17 @@ def is_record(path: Path) -> bool:
 def save_record(path: str | os.PathLike[str], instance: Instance, extra: dict[str, Any]) -> None:
     """Write an instance, and anything else that JSON can hold."""
     values = {field.name: getattr(instance, field.name) for field in fields(instance)}
-    arrays = {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
+    unused = [name for name in _SINCE_FORMAT_2 if values[name] is None]
+    values = {name: value for name, value in values.items() if name not in unused}
+    version = 1 if len(unused) == len(_SINCE_FORMAT_2) else FORMAT
+    arrays: dict[str, Any] = {
+        name: value for name, value in values.items() if isinstance(value, np.ndarray)
+    }
     others = {name: value for name, value in values.items() if name not in arrays}
-    head = json.dumps({"format": FORMAT, "instance": others, "extra": extra})
+    head = json.dumps({"format": version, "instance": others, "extra": extra})
     arrays[_HEAD] = np.frombuffer(head.encode(), np.uint8)
     with replacing(path) as temporary, temporary.open("wb") as file:
-        np.savez_compressed(file, allow_pickle=False, **arrays)
+        np.savez_compressed(file, **arrays)
 
 
 def load_record(path: str | os.PathLike[str]) -> tuple[Instance, dict[str, Any]]:
@@ -67,6 +75,7 @@ def load_record(path: str | os.PathLike[str]) -> tuple[Instance, dict[str, Any]]
                     arrays[name.removesuffix(".npy")] = read_array(str(path), member)
         if _HEAD not in arrays:
             raise InputError(f"{path} was not saved by femto-gym; read it with from_service_times")
+        arrays.pop("allow_pickle", None)  # NumPy 2.0 and 2.1 stored that keyword as an array.
         head = json.loads(arrays.pop(_HEAD).tobytes())
         check_format(path, head["format"], FORMAT)
         return Instance(**arrays, **head["instance"]), dict(head["extra"])

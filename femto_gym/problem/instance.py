@@ -1,9 +1,10 @@
 """`Instance`: the one thing that radio models and algorithms share."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, fields, replace
 from functools import partial
-from numbers import Integral
+from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from femto_gym.arrays import Bools, Floats, Ints
 from femto_gym.errors import InputError
 
 Assignment = Ints  # (users,): each user's station
+Carriers = tuple[str | float, ...]  # (stations,): a label for each station's band
 
 # Sums, squares and ratios of times within these limits stay far inside the range of a float.
 SHORTEST_TIME = 1e-100
@@ -31,6 +33,11 @@ class Instance:
         rx_power_dbm: (stations, users), `-inf` if unheard, for methods that go by signal strength.
         packet_bits: (users,), needed for fairness only if packets differ in size.
         other_macros: Further stations of the macro tier, in a network that has several.
+        carrier: (stations,): a name or number for each station's band. Only equal ones interfere,
+            and None means that all share one.
+        azimuth_deg: (stations,): where each sector points, clockwise from north (+y). None or NaN
+            stands for an antenna that is the same all round.
+        wrap_xy: (shifts, 2): in a network that wraps around, where its copies lie.
     """
 
     service_time: Floats
@@ -43,6 +50,9 @@ class Instance:
     rx_power_dbm: Floats | None = None
     packet_bits: Floats | None = None
     other_macros: tuple[int, ...] = ()
+    carrier: Carriers | None = None
+    azimuth_deg: tuple[float | None, ...] | None = None
+    wrap_xy: Floats | None = None
 
     if TYPE_CHECKING:  # What is passed in may be looser than what is kept.
 
@@ -58,6 +68,9 @@ class Instance:
             rx_power_dbm: ArrayLike | None = None,
             packet_bits: ArrayLike | None = None,
             other_macros: Sequence[int] = (),
+            carrier: ArrayLike | None = None,
+            azimuth_deg: ArrayLike | Sequence[float | None] | None = None,
+            wrap_xy: ArrayLike | None = None,
         ) -> None: ...
 
     def __post_init__(self) -> None:
@@ -77,11 +90,13 @@ class Instance:
         for name, shape, allowed, rule in (
             ("station_xy", (stations, 2), np.isfinite, "finite"),
             ("user_xy", (users, 2), np.isfinite, "finite"),
+            ("wrap_xy", (-1, 2), np.isfinite, "finite"),
             ("rx_power_dbm", (stations, users), lambda power: power < np.inf, "finite or -inf"),
             ("packet_bits", (users,), lambda bits: np.isfinite(bits) & (bits > 0), "positive"),
         ):
             if getattr(self, name) is not None:
                 keep(name, array := _frozen(name, getattr(self, name)))
+                shape = (array.size // 2, 2) if name == "wrap_xy" else shape
                 if array.shape != shape:
                     raise InputError(f"{name} must have shape {shape}, not {array.shape}")
                 if not (good := allowed(array)).all():
@@ -90,6 +105,8 @@ class Instance:
         if self.macro is not None:
             keep("macro", _station_index(self.macro, stations))
         keep("other_macros", tuple(_station_index(other, stations) for other in self.other_macros))
+        keep("carrier", carrier_labels(self.carrier, stations))
+        keep("azimuth_deg", _azimuths(self.azimuth_deg, stations))
         self._check_times()
 
     def _check_times(self) -> None:
@@ -180,6 +197,42 @@ class Instance:
 
     def __repr__(self) -> str:
         return f"Instance({self.n_stations} stations, {self.n_users} users, macro={self.macro})"
+
+
+def carrier_labels(carrier: Any, stations: int) -> Carriers | None:
+    """A label per station as plain names and numbers, or an error that says why it is none."""
+    if carrier is None:
+        return None
+    given = np.asarray(carrier, dtype=object)
+    if given.shape != (stations,):
+        raise InputError(
+            f"carrier must have a label for each of {stations} stations, not shape {given.shape}"
+        )
+    labels: list[str | float] = []
+    for station, label in enumerate(given.tolist()):
+        if isinstance(label, str):
+            labels.append(str(label))
+        elif isinstance(label, Real) and math.isfinite(label):
+            labels.append(int(label) if isinstance(label, Integral) else float(label))
+        else:
+            raise InputError(f"carrier[{station}] must be a name or a finite number, not {label!r}")
+    return tuple(labels)
+
+
+def band_numbers(carrier: Any, stations: int) -> Ints:
+    """(stations,): each station's band, counted from 0 in order of appearance."""
+    numbers: dict[str | float, int] = {}
+    labels = carrier_labels(carrier, stations) or [0] * stations
+    return np.array([numbers.setdefault(label, len(numbers)) for label in labels], np.int64)
+
+
+def _azimuths(values: Any, stations: int) -> tuple[float | None, ...] | None:
+    if values is None:
+        return None
+    degrees = _frozen("azimuth_deg", values)
+    if degrees.shape != (stations,) or np.isinf(degrees).any():
+        raise InputError(f"azimuth_deg must have an angle or None for each of {stations} stations")
+    return tuple(None if math.isnan(angle) else angle for angle in degrees.tolist())
 
 
 def _frozen(name: str, values: Any) -> Floats:

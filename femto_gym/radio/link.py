@@ -4,11 +4,12 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from femto_gym.arrays import Bools, Floats
 from femto_gym.compiled.jit import compiled
 from femto_gym.errors import check_name, check_number, check_positive
-from femto_gym.problem.instance import LONGEST_TIME
+from femto_gym.problem.instance import LONGEST_TIME, band_numbers
 
 _NEPERS_PER_DB = math.log(10) / 10
 
@@ -18,7 +19,7 @@ class Radio:
     """What all links of a network share. The defaults are the paper's, with thermal noise.
 
     Attributes:
-        spectrum: `"shared"`: every station interferes with every other. `"separate"`: each has a
+        spectrum: `"shared"`: the stations of one carrier interfere. `"separate"`: each has a
             band of `bandwidth_hz` to itself.
         min_sinr_db: Links under this SINR are forbidden.
     """
@@ -39,27 +40,44 @@ class Radio:
         if self.min_sinr_db is not None:
             check_number("min_sinr_db", self.min_sinr_db, low=-300, high=300)
 
-    def sinr(self, rx_power_dbm: Floats) -> Floats:
-        """Signal over noise and all other stations, eq. (2), for (..., stations, users)."""
+    def sinr(self, rx_power_dbm: Floats, carrier: ArrayLike | None = None) -> Floats:
+        """Signal over noise and the other stations, eq. (2), for (..., stations, users).
+
+        With `carrier`, a label per station, only stations with equal labels interfere.
+        """
         power: Floats = np.multiply(rx_power_dbm, _NEPERS_PER_DB, dtype=np.float64, order="C")
         np.exp(power, out=power)
         noise_dbm_per_hz = self.noise_dbm_per_hz + self.noise_figure_db
         noise = math.exp(noise_dbm_per_hz * _NEPERS_PER_DB) * self.bandwidth_hz
         if self.spectrum == "separate":
             return power / noise
-        _divide_by_others(power.reshape(-1, *power.shape[-2:]), noise)
+        draws = power.reshape(-1, *power.shape[-2:])
+        if carrier is None:
+            _divide_by_others(draws, noise)
+            return power
+        bands = band_numbers(carrier, draws.shape[1])
+        for stations in np.split(bands.argsort(kind="stable"), np.bincount(bands).cumsum()[:-1]):
+            band = np.ascontiguousarray(draws[:, stations])
+            _divide_by_others(band, noise)
+            draws[:, stations] = band
         return power
 
     def service_time(
-        self, rx_power_dbm: Floats, forbidden: Bools | None = None, *, keep_best: bool = False
+        self,
+        rx_power_dbm: Floats,
+        forbidden: Bools | None = None,
+        *,
+        keep_best: bool = False,
+        carrier: ArrayLike | None = None,
     ) -> Floats:
         """t = L / (B log₂(1 + SINR)) in seconds, eq. (1) and (4). Unheard (-inf dBm) gives inf.
 
         Args:
             forbidden: Links that may not be used. Their stations still interfere.
             keep_best: Let each user keep its best link even if that is under `min_sinr_db`.
+            carrier: As for `sinr`.
         """
-        sinr = self.sinr(rx_power_dbm)
+        sinr = self.sinr(rx_power_dbm, carrier)
         if forbidden is not None:
             sinr[forbidden] = 0.0
         if self.min_sinr_db is not None:

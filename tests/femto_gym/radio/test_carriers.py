@@ -1,0 +1,55 @@
+import json
+import zipfile
+
+import numpy as np
+import pytest
+
+from femto_gym import InputError, Instance
+from femto_gym.files import load_instance, save_instance
+from femto_gym.radio import Radio
+
+
+def test_only_equal_labels_interfere():
+    power = np.random.default_rng(0).uniform(-110, -60, (3, 5, 4))
+    carrier, milliwatts = [1300, "n78", 1300.0, "1300", "n78"], 10 ** (power / 10)
+    others = np.array([[a == b for b in carrier] for a in carrier]) & ~np.eye(5, dtype=bool)
+    expected = milliwatts / (others @ milliwatts + 10**-10.4)
+    np.testing.assert_allclose(Radio().sinr(power, carrier), expected)
+    np.testing.assert_allclose(
+        Radio().service_time(power, carrier=carrier), 8e-4 / np.log2(1 + expected)
+    )
+    np.testing.assert_array_equal(Radio().sinr(power, [7] * 5), Radio().sinr(power))
+
+
+@pytest.mark.parametrize(
+    ("carrier", "message"),
+    [([1], "each of 2 stations"), ("ab", "each of 2"), ([1, np.nan], r"carrier\[1\]")],
+)
+def test_bad_labels_are_refused(carrier, message):
+    with pytest.raises(InputError, match=message):
+        Instance(np.ones((2, 3)), carrier=carrier)
+
+
+def stored_format(path):
+    return json.loads(np.load(path)["femto_gym"].tobytes())["format"]
+
+
+@pytest.mark.parametrize("carrier", [np.array([1300, 6300]), np.array(["=a", "ü"]), [2.5, "x"]])
+def test_carriers_and_sectors_save_and_load(carrier, tmp_path):
+    details = {"carrier": carrier, "azimuth_deg": [120, np.nan], "wrap_xy": [[5, 0], [-5, 0]]}
+    instance = Instance(np.ones((2, 3)), **details)
+    save_instance(instance, tmp_path / "i.npz")
+    loaded = load_instance(tmp_path / "i.npz")
+    assert loaded == instance != Instance(np.ones((2, 3)), **details | {"carrier": [0, 0]})
+    assert (loaded.carrier, loaded.azimuth_deg) == (tuple(carrier), (120, None))
+    assert loaded.select_users(np.array([1])).carrier == loaded.carrier
+    assert stored_format(tmp_path / "i.npz") == 2
+
+
+def test_a_plain_instance_keeps_format_1_and_opens_with_the_stray_member_of_numpy_2_0(tmp_path):
+    instance, path = Instance(np.ones((2, 3))), tmp_path / "i.npz"
+    save_instance(instance, path)
+    assert sorted(np.load(path)) == ["femto_gym", "service_time"] and stored_format(path) == 1
+    with zipfile.ZipFile(path, "a") as archive, archive.open("allow_pickle.npy", "w") as member:
+        np.save(member, np.array(False))
+    assert load_instance(path) == instance
