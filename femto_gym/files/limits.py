@@ -3,10 +3,12 @@
 import zipfile
 from pathlib import Path
 
-from femto_gym.errors import InputError
+from femto_gym.errors import InputError, check_count
 
 MOST_BYTES = 512 * 2**20
 MOST_LINKS = 50_000_000
+MOST_USERS = 1_000_000  # of one drawn instance
+MOST_STATIONS = 100_000
 MOST_CELLS = 60_000_000  # of a table: the links, and room for labels
 
 
@@ -39,6 +41,20 @@ def check_cells(source: str, cells: int) -> None:
     """Refuse more than `MOST_CELLS`."""
     if cells > MOST_CELLS:
         raise InputError(f"{source} has {cells:,} cells or more; the limit is {MOST_CELLS:,}")
+
+
+def check_size(n_stations: int, n_users: int) -> None:
+    """Refuse a scenario whose instances would be too large to draw."""
+    for name, count, most in (
+        ("n_users", n_users, MOST_USERS),
+        ("n_stations", n_stations, MOST_STATIONS),
+    ):
+        check_count(name, count)
+        if count > most:
+            raise InputError(
+                f"{name} (--{name.replace('_', '-')}) is {count:,}; the limit is {most:,}"
+            )
+    check_links("n_stations (--n-stations) and n_users (--n-users)", int(n_stations), int(n_users))
 
 
 def check_links(source: str, rows: int, columns: int) -> None:

@@ -1,12 +1,15 @@
 """What a scenario is."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import ClassVar, Protocol, runtime_checkable
 
 import numpy as np
 
 from femto_gym.arrays import Floats, Keys
 from femto_gym.compiled.streams import episode_keys
+from femto_gym.errors import InputError
 from femto_gym.problem.instance import Instance
 
 
@@ -54,7 +57,32 @@ def instance_of(scenario: Scenario, key: int) -> Instance:
     """The instance that a key stands for, in a scenario of either kind."""
     if isinstance(scenario, KeyedScenario):
         return scenario.instance(int(key))
-    return scenario.draw(np.random.default_rng(int(key)))
+    with blaming(scenario, "draw"):
+        instance = scenario.draw(np.random.default_rng(int(key)))
+    name = type(scenario).__name__
+    if not isinstance(instance, Instance):
+        raise InputError(
+            f"the scenario {name}: draw must return a femto_gym.Instance, "
+            f"not a {type(instance).__name__}"
+        )
+    if instance.service_time.shape != (scenario.n_stations, scenario.n_users):
+        raise InputError(
+            f"the scenario {name} states {scenario.n_stations} stations and {scenario.n_users} "
+            f"users, but drew an instance of {instance.n_stations} and {instance.n_users}"
+        )
+    return instance
+
+
+@contextmanager
+def blaming(scenario: object, action: str) -> Iterator[None]:
+    """Name a user's own scenario in whatever its code raises."""
+    try:
+        yield
+    except Exception as error:
+        kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
+        raise InputError(
+            f"the scenario {type(scenario).__name__} failed in {action}: {kind}{error}"
+        ) from error
 
 
 def first_instance(scenario: Scenario, seed: int) -> Instance:

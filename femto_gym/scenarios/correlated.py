@@ -7,6 +7,7 @@ import numpy as np
 from femto_gym.arrays import Floats, Keys
 from femto_gym.compiled.streams import Streams
 from femto_gym.errors import check_count
+from femto_gym.files.limits import check_size
 from femto_gym.problem.instance import Instance
 from femto_gym.scenarios.base import KeyedScenario
 
@@ -27,7 +28,8 @@ class JobCorrelatedScenario(KeyedScenario):
     tick = 1e-5
 
     def __post_init__(self) -> None:
-        for name in ("n_users", "n_stations", "user_spread", "link_spread"):
+        check_size(self.n_stations, self.n_users)
+        for name in ("user_spread", "link_spread"):
             check_count(name, getattr(self, name))
 
     def service_times(self, keys: Keys) -> Floats:

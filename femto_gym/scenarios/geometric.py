@@ -10,10 +10,12 @@ import numpy as np
 from femto_gym.arrays import Bools, Floats, Keys
 from femto_gym.compiled.jit import compiled
 from femto_gym.compiled.streams import Streams
-from femto_gym.errors import InputError, check_count, check_number
-from femto_gym.problem.instance import Instance
+from femto_gym.errors import InputError, check_number
+from femto_gym.files.limits import check_size
+from femto_gym.problem.instance import Carriers, Instance
 from femto_gym.radio import Links, PathLoss, Radio
 from femto_gym.scenarios.base import KeyedScenario
+from femto_gym.scenarios.moving import MovingScenario, Outset
 
 
 @dataclass(frozen=True)
@@ -42,7 +44,7 @@ class Tier:
 
 
 @dataclass(frozen=True, kw_only=True)
-class GeometricScenario(KeyedScenario):
+class GeometricScenario(KeyedScenario, MovingScenario):
     """Subclasses say where stations and users stand, and what each user receives.
 
     A user whose links are all under the radio's SINR floor keeps its best one.
@@ -68,14 +70,14 @@ class GeometricScenario(KeyedScenario):
         def n_stations(self) -> int: ...
 
     def __post_init__(self) -> None:
-        check_count("n_users", self.n_users)
+        check_size(self.n_stations, self.n_users)
         check_number("user_height", self.user_height, low=0)
         check_number("listing_probability", self.listing_probability, low=0, high=1)
 
     @property
-    @abstractmethod
-    def is_macro(self) -> Bools:
-        """(stations,): which stations are of the macro tier."""
+    def bands(self) -> Carriers | None:
+        """Each station's carrier, or None if all share one."""
+        return None
 
     @abstractmethod
     def place_stations(self, streams: Streams) -> Floats:
@@ -93,11 +95,42 @@ class GeometricScenario(KeyedScenario):
         self, streams: Streams, station_xy: Floats, user_xy: Floats, user_height: Floats | float
     ) -> Floats:
         """(streams, stations, users) in dBm, with new shadowing, line of sight and fading."""
-        distance = distances(station_xy, user_xy)
-        shadow, sight = streams.normal(*distance.shape[1:]), streams.uniform(*distance.shape[1:])
-        return self.faded(
-            streams, self.power_over(Links(distance, 0.0, user_height, shadow, sight))
+        shape = station_xy.shape[1], user_xy.shape[1]
+        draws = streams.normal(*shape), streams.uniform(*shape)
+        return self.faded(streams, self.power_at(streams, station_xy, user_xy, user_height, *draws))
+
+    def power_at(
+        self,
+        streams: Streams,
+        station_xy: Floats,
+        user_xy: Floats,
+        user_height: Floats | float,
+        shadow: Floats,
+        sight: Floats,
+    ) -> Floats:
+        """(draws, stations, users) in dBm, before fading, given each link's two random draws.
+
+        There is a stream per draw, or one for all the frames of an episode.
+        """
+        return self.power_over(
+            Links(distances(station_xy, user_xy), 0.0, user_height, shadow, sight)
         )
+
+    def set_out(self, key: int) -> Outset:
+        streams = Streams(np.array([key], np.uint64))
+        station_xy = self.place_stations(streams)
+
+        def new_places() -> Floats:
+            places: Floats = self.place_users(streams, station_xy)[0]
+            return places
+
+        def power_along(track: Floats, shadow: Floats, sight: Floats, fading: Streams) -> Floats:
+            stations = np.broadcast_to(station_xy, (len(track), *station_xy.shape[1:]))
+            power = self.power_at(streams, stations, track, self.user_height, shadow, sight)
+            return self.faded(fading, power)
+
+        start, unlisted = new_places(), self.draw_unlisted(streams)
+        return Outset(station_xy[0], start, unlisted, self.bands, new_places, power_along)
 
     def faded(self, streams: Streams, rx_power_dbm: Floats) -> Floats:
         """The power after Rayleigh fading, if that is on: times an exponential draw of mean 1."""
@@ -121,15 +154,15 @@ class GeometricScenario(KeyedScenario):
         return {"macro": macros[0] if macros else None, "other_macros": macros[1:]}
 
     def describe(self, time: Floats, **details: Any) -> Instance:
-        """An instance of this network, with what the scenario knows of its stations."""
-        return Instance(time, **self.macros, **details)
+        return Instance(time, **self.macros, **{"carrier": self.bands, **details})
 
     def _draw(self, keys: Keys) -> tuple[Floats, Floats, Floats, Floats]:
         streams = Streams(keys)
         station_xy = self.place_stations(streams)
         user_xy = self.place_users(streams, station_xy)
         power = self.draw_power(streams, station_xy, user_xy, self.user_height)
-        time = self.radio.service_time(power, self.draw_unlisted(streams), keep_best=True)
+        unlisted = self.draw_unlisted(streams)
+        time = self.radio.service_time(power, unlisted, keep_best=True, carrier=self.bands)
         return time, station_xy, user_xy, power
 
     def service_times(self, keys: Keys) -> Floats:
@@ -147,10 +180,6 @@ class TwoTierScenario(GeometricScenario):
     """One macro, station 0, and small cells."""
 
     n_stations: int = 6
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        check_count("n_stations", self.n_stations)
 
     @property
     def is_macro(self) -> Bools:

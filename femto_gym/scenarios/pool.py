@@ -6,7 +6,8 @@ import numpy as np
 
 from femto_gym.arrays import Floats, Ints, Keys
 from femto_gym.compiled.streams import Streams
-from femto_gym.errors import InputError, check_count, check_number
+from femto_gym.errors import InputError, check_number
+from femto_gym.files.limits import check_size
 from femto_gym.problem.instance import Instance
 from femto_gym.scenarios.base import KeyedScenario
 
@@ -19,7 +20,7 @@ class UserPool(KeyedScenario):
     n_users: int = 80
 
     def __post_init__(self) -> None:
-        check_count("n_users", self.n_users)
+        check_size(self.n_stations, self.n_users)
         if self.n_users > self.network.n_users:
             raise InputError(
                 f"cannot draw {self.n_users} users from a network of {self.network.n_users}; "

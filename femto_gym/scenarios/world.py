@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -10,11 +11,10 @@ from femto_gym.arrays import Bools, Floats, Ints
 from femto_gym.compiled.streams import Streams
 from femto_gym.errors import InputError, check_count, check_number, check_positive
 from femto_gym.files.limits import check_links
-from femto_gym.problem.instance import Instance
-from femto_gym.radio import Links
+from femto_gym.problem.instance import Carriers, Instance
 from femto_gym.radio.mobility import Mobility, RandomWaypoint, correlate
 from femto_gym.scenarios.base import Scenario
-from femto_gym.scenarios.geometric import GeometricScenario, distances
+from femto_gym.scenarios.moving import MovingScenario, Outset, OwnMovingScenario
 from femto_gym.scenarios.named import make_scenario
 
 MOBILE_USERS = 30  # in a named scenario, unless asked otherwise
@@ -75,13 +75,14 @@ class World:
         rx_power_dbm: (frames, stations, users), -inf from a station that is off.
     """
 
-    scenario: GeometricScenario
+    scenario: MovingScenario
     station_xy: Floats  # (stations, 2)
     user_xy: Floats  # (frames, users, 2)
     off: Bools  # (frames, stations)
     active: Bools  # (frames, users)
     rx_power_dbm: Floats
     service_time: Floats
+    carrier: Carriers | None = None
 
     def served(self, frame: int) -> Ints:
         """The users that are active and have coverage."""
@@ -98,23 +99,29 @@ class World:
             user_xy=self.user_xy[frame, users],
             user_names=list(map(str, users)),
             rx_power_dbm=self.rx_power_dbm[frame][:, users],
+            carrier=self.carrier,
         )
 
 
 def moving_scenario(
     scenario: str | Scenario, dynamics: Dynamics, n_users: int | None, n_stations: int | None
-) -> GeometricScenario:
+) -> Any:
     """A scenario that these dynamics can run on."""
     if not isinstance(dynamics, Dynamics):
         raise InputError(f"dynamics must be a Dynamics, not {dynamics!r}")
+    made = make_scenario(scenario)
+    if not isinstance(made, MovingScenario) and not hasattr(made, "rx_power_dbm"):
+        raise InputError(
+            f"the scenario {scenario if isinstance(scenario, str) else type(made).__name__} cannot "
+            "move. Moving users need positions and a path-loss model: a paper or 3gpp scenario, "
+            "a list of stations without a list of users, or your own with a method "
+            "rx_power_dbm(station_xy, user_xy, shadow)"
+        )
     if n_users is None and isinstance(scenario, str):
         n_users = MOBILE_USERS
-    made = make_scenario(scenario, n_users=n_users, n_stations=n_stations)
-    if not isinstance(made, GeometricScenario):
-        raise InputError(
-            "moving users need a scenario that places them and has a path-loss model: paper-open, "
-            "paper-closed, 3gpp-hetnet, or a list of stations without a list of users"
-        )
+    made = make_scenario(made, n_users=n_users, n_stations=n_stations)
+    if not isinstance(made, MovingScenario):
+        made = OwnMovingScenario(made)
     for station, _, _ in dynamics.timetable or ():
         if station >= made.n_stations:
             raise InputError(f"the timetable names station {station} of only {made.n_stations}")
@@ -122,15 +129,12 @@ def moving_scenario(
     return made
 
 
-def draw_world(scenario: GeometricScenario, dynamics: Dynamics, key: int) -> World:
+def draw_world(scenario: MovingScenario, dynamics: Dynamics, key: int) -> World:
     """The episode of a key."""
     from scipy.special import ndtr
 
-    streams, rng = Streams(np.array([key], np.uint64)), np.random.default_rng(key)
+    outset, rng = scenario.set_out(key), np.random.default_rng(key)
     frames, stations, users = dynamics.n_frames + 1, scenario.n_stations, scenario.n_users
-    station_xy = scenario.place_stations(streams)
-    start = scenario.place_users(streams, station_xy)[0]
-    unlisted = scenario.draw_unlisted(streams)
     shadow, sight = rng.standard_normal((2, frames, stations, users))
     off = _switch(rng, frames, stations, dynamics.failure_probability, dynamics.repair_probability)
     off &= ~scenario.is_macro
@@ -141,28 +145,30 @@ def draw_world(scenario: GeometricScenario, dynamics: Dynamics, key: int) -> Wor
     idle = _switch(rng, frames, users, dynamics.idle_probability, dynamics.return_probability)
     fading = Streams(rng.integers(2**63, size=frames, dtype=np.uint64))
 
-    track = np.repeat(start[None], frames, axis=0)
+    track = _walk(outset, dynamics, rng)
+    correlate(shadow, track, float(dynamics.decorrelation_distance))
+    correlate(sight, track, float(dynamics.decorrelation_distance))
+    power = outset.power_along(track, shadow, ndtr(sight), fading)
+    power[off] = -math.inf
+    forbidden = np.broadcast_to(
+        idle[:, None] | (False if outset.unlisted is None else outset.unlisted), power.shape
+    )
+    time = scenario.radio.service_time(power, forbidden, carrier=outset.carrier)
+    return World(scenario, outset.station_xy, track, off, ~idle, power, time, outset.carrier)
+
+
+def _walk(outset: Outset, dynamics: Dynamics, rng: np.random.Generator) -> Floats:
+    """(frames, users, 2): where the mobility model takes everyone."""
+    track = np.repeat(outset.user_xy[None], dynamics.n_frames + 1, axis=0)
     if dynamics.mobility is not None:
-        times = np.arange(frames, dtype=np.float64) * dynamics.frame_time
-        moved = dynamics.mobility(
-            start, times, lambda: scenario.place_users(streams, station_xy)[0], rng
-        )
+        times = np.arange(len(track), dtype=np.float64) * dynamics.frame_time
+        moved = dynamics.mobility(outset.user_xy, times, outset.new_places, rng)
         if np.shape(moved) != track.shape or not np.isfinite(moved).all():
             raise InputError(
                 f"the mobility model must return finite positions of shape {track.shape}"
             )
         track[:] = moved
-    correlate(shadow, track, float(dynamics.decorrelation_distance))
-    correlate(sight, track, float(dynamics.decorrelation_distance))
-    distance = distances(np.broadcast_to(station_xy, (frames, stations, 2)), track)
-    links = Links(distance, 0.0, scenario.user_height, shadow, ndtr(sight))
-    power = scenario.faded(fading, scenario.power_over(links))
-    power[off] = -math.inf
-    forbidden = np.broadcast_to(
-        idle[:, None] | (False if unlisted is None else unlisted), power.shape
-    )
-    time = scenario.radio.service_time(power, forbidden)
-    return World(scenario, station_xy[0], track, off, ~idle, power, time)
+    return track
 
 
 def _switch(rng: np.random.Generator, frames: int, count: int, down: float, up: float) -> Bools:

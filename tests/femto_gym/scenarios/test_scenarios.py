@@ -17,7 +17,11 @@ POOL = UserPool(Instance(np.arange(1.0, 41).reshape(2, 20)), n_users=5)
 def test_an_instance_is_the_same_alone_and_in_a_batch(scenario):
     keys = held_out_keys("test", 9)
     for key, times in zip(keys, scenario.service_times(keys), strict=True):
-        np.testing.assert_array_equal(scenario.instance(int(key)).service_time, times)
+        alone = scenario.instance(int(key))
+        np.testing.assert_array_equal(
+            alone.service_time, times[: alone.n_stations, : alone.n_users]
+        )
+        assert np.isfinite(times).sum() == alone.permitted.sum()
 
 
 def test_streams_have_their_distributions_and_are_independent():

@@ -1,0 +1,156 @@
+"""What a scenario needs for its users to move, and how a user's own scenario gets that."""
+
+import itertools
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from femto_gym.arrays import Bools, Floats
+from femto_gym.compiled.streams import Streams, episode_keys
+from femto_gym.errors import InputError
+from femto_gym.problem.instance import Carriers, Instance
+from femto_gym.radio import Radio
+from femto_gym.scenarios.base import blaming, instance_of
+
+
+@dataclass(frozen=True, eq=False)
+class Outset:
+    """What stays fixed during one episode.
+
+    Attributes:
+        station_xy, user_xy: (stations, 2), and (users, 2) in the first frame.
+        unlisted: Broadcasts to (stations, users): the links that closed access forbids.
+        new_places: Draws a waypoint for everyone, (users, 2).
+        power_along: Received power (frames, stations, users) in dBm. It takes the positions
+            (frames, users, 2), each link's normal and uniform draw, and a stream per frame.
+    """
+
+    station_xy: Floats
+    user_xy: Floats
+    unlisted: Bools | None
+    carrier: Carriers | None
+    new_places: Callable[[], Floats]
+    power_along: Callable[[Floats, Floats, Floats, Streams], Floats]
+
+
+class MovingScenario(ABC):
+    """A scenario that can say what a user receives wherever it goes."""
+
+    if TYPE_CHECKING:  # Fields in some subclasses, and properties in others.
+
+        @property
+        def n_stations(self) -> int: ...
+
+        @property
+        def n_users(self) -> int: ...
+
+        @property
+        def radio(self) -> Radio: ...
+
+        def draw(self, rng: np.random.Generator) -> Instance: ...
+
+    @property
+    @abstractmethod
+    def is_macro(self) -> Bools:
+        """(stations,): which stations are of the macro tier."""
+
+    @abstractmethod
+    def set_out(self, key: int) -> Outset:
+        """The start of a key's episode."""
+
+    @abstractmethod
+    def describe(self, time: Floats, **details: Any) -> Instance:
+        """An instance of this network, with what the scenario knows of its stations."""
+
+
+@dataclass(frozen=True, eq=False)
+class OwnMovingScenario(MovingScenario):
+    """A user's own scenario that has `rx_power_dbm(station_xy, user_xy, shadow)`.
+
+    A drawn instance gives an episode's stations, carriers and first positions, and further draws
+    give the waypoints.
+    """
+
+    own: Any
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.radio, Radio):
+            raise self._fault(f"its radio must be a femto_gym.radio.Radio, not {self.radio!r}")
+        self._placed(0)
+
+    @property
+    def n_stations(self) -> int:
+        return int(self.own.n_stations)
+
+    @property
+    def n_users(self) -> int:
+        return int(self.own.n_users)
+
+    @property
+    def radio(self) -> Radio:
+        return getattr(self.own, "radio", Radio())
+
+    @property
+    def is_macro(self) -> Bools:
+        return self._sample.is_macro
+
+    @cached_property
+    def _sample(self) -> Instance:
+        return instance_of(self.own, 0)
+
+    def draw(self, rng: np.random.Generator) -> Instance:
+        """One of its static instances."""
+        return instance_of(self.own, int(rng.integers(2**63)))
+
+    def describe(self, time: Floats, **details: Any) -> Instance:
+        kept = ("macro", "other_macros", "station_names", "azimuth_deg", "wrap_xy")
+        return Instance(time, **{name: getattr(self._sample, name) for name in kept}, **details)
+
+    def set_out(self, key: int) -> Outset:
+        first, station_xy, user_xy = self._placed(key)
+        unlisted, legs = ~first.permitted, itertools.count()
+        if first.rx_power_dbm is not None:  # A link that is only too weak here may serve later.
+            time = self.radio.service_time(first.rx_power_dbm, carrier=first.carrier)
+            unlisted &= np.isfinite(time)
+
+        def new_places() -> Floats:
+            seed, leg = np.array([[key], [next(legs)]], np.uint64)
+            return self._placed(int(episode_keys(seed, leg)[0]))[2]
+
+        def power_along(track: Floats, shadow: Floats, *_: object) -> Floats:
+            frames = zip(track.copy(), shadow, strict=True)
+            return np.array([self._power(station_xy, *frame) for frame in frames])
+
+        return Outset(station_xy, user_xy, unlisted, first.carrier, new_places, power_along)
+
+    def _placed(self, key: int) -> tuple[Instance, Floats, Floats]:
+        drawn = instance_of(self.own, key)
+        if drawn.station_xy is None or drawn.user_xy is None:
+            raise self._fault("the instances that it draws must have station_xy and user_xy")
+        if drawn.packet_bits is not None:
+            raise self._fault("moving users all have the radio's packet size; drop packet_bits")
+        if (drawn.is_macro != self.is_macro).any():
+            raise self._fault("the same stations must be macros in every instance that it draws")
+        return drawn, drawn.station_xy, drawn.user_xy
+
+    def _power(self, station_xy: Floats, user_xy: Floats, shadow: Floats) -> Floats:
+        with blaming(self.own, "rx_power_dbm"):
+            power = np.array(self.own.rx_power_dbm(station_xy, user_xy, shadow), np.float64)
+        if power.shape != shadow.shape:
+            raise self._fault(
+                f"rx_power_dbm must return (stations, users), {shadow.shape}, not {power.shape}"
+            )
+        if not (good := power < np.inf).all():
+            station, user = np.argwhere(~good)[0]
+            raise self._fault(
+                f"rx_power_dbm gave {'NaN' if np.isnan(power[station, user]) else 'inf'} for "
+                f"station {station} and user {user}; it must be finite, or -inf if unheard"
+            )
+        return power
+
+    def _fault(self, cause: str) -> InputError:
+        return InputError(f"the scenario {type(self.own).__name__} cannot move: {cause}")
