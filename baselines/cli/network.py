@@ -1,12 +1,13 @@
 """The options that say which network a command runs on."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields, is_dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from baselines.own import absolute_path, load_own, send_by_value
 from femto_gym.errors import InputError, check_name
 from femto_gym.files import TableFormat
 from femto_gym.problem.instance import Instance
@@ -20,6 +21,7 @@ from femto_gym.scenarios import (
     make_scenario,
 )
 from femto_gym.scenarios.base import first_instance
+from femto_gym.scenarios.moving import MovingScenario
 from femto_gym.scenarios.named import SCENARIOS
 from femto_gym.scenarios.sites import PATH_LOSS_MODELS
 
@@ -53,7 +55,8 @@ class Network:
     """None, or False, means that an option was not given."""
 
     scenario: Annotated[
-        str | None, _network(help=f"{', '.join(SCENARIOS)}. Default: paper-open.")
+        str | None,
+        _network(help=f"{', '.join(SCENARIOS)}, module:name or file.py:name. Default: paper-open."),
     ] = None
     service_times: Annotated[
         str | None,
@@ -159,6 +162,8 @@ class Network:
         """With paths that hold from any folder."""
         files = self.given.keys() & {"service_times", "rx_power", "stations", "users"}
         paths: Any = {name: str(Path(self.given[name]).resolve()) for name in files}
+        if self.scenario and ":" in self.scenario:
+            paths["scenario"] = absolute_path(self.scenario)
         return replace(self, **paths)
 
     def load(self, seed: int = 0, usual_users: int | None = None) -> Scenario:
@@ -173,7 +178,9 @@ class Network:
             )
         if source == "rx_power":
             return from_rx_power(what, radio=Radio(**radio), table_format=form, **given)
-        if usual_users and not self.users:
+        own = source == "scenario" and ":" in what
+        movable = source == "stations" or isinstance(SCENARIOS.get(what), MovingScenario)
+        if usual_users and movable and not self.users:
             given.setdefault("n_users", usual_users)
         if source == "stations":
             check_name(
@@ -185,11 +192,16 @@ class Network:
             }
             return from_sites(what, seed=seed, table_format=form, **given)
         fading = given.pop("fading", False)
-        scenario: Any = make_scenario(what, **given)
+        scenario: Any = make_scenario(_own_scenario(what) if own else what, **given)
         if radio or fading:
-            if not hasattr(scenario, "radio"):
+            changes = {"radio": radio, "fading": fading}
+            settable = {field.name for field in fields(scenario)} if is_dataclass(scenario) else ()
+            if any(value and name not in settable for name, value in changes.items()):
                 raise InputError(f"the scenario {what} has no radio settings")
-            scenario = replace(scenario, radio=replace(scenario.radio, **radio), fading=fading)
+        if radio:
+            scenario = replace(scenario, radio=replace(scenario.radio, **radio))
+        if fading:
+            scenario = replace(scenario, fading=True)
         resolved: Scenario = scenario
         return resolved
 
@@ -214,6 +226,23 @@ class Network:
             return None if self.area is None else [float(part) for part in self.area.split(",")]
         except ValueError:
             raise InputError(f"--area needs four numbers with commas, not {self.area!r}") from None
+
+
+def _own_scenario(path: str) -> Any:
+    """A scenario object, or what a class or a function without arguments gives."""
+    found = load_own(path)
+    send_by_value(path)
+    if isinstance(found, type) or (callable(found) and not hasattr(found, "draw")):
+        try:
+            found = found()
+        except Exception as error:
+            raise InputError(f"cannot make {path}: {type(error).__name__}: {error}") from error
+    if not hasattr(found, "draw"):
+        raise InputError(
+            f"{path} gives a {type(found).__name__}, but a scenario has n_stations, n_users and "
+            "draw(rng)"
+        )
+    return found
 
 
 def flag(name: str) -> str:
