@@ -1,6 +1,7 @@
 """What ran and what was stored under a release still runs and opens. `record.py` recorded it."""
 
 import json
+import re
 import runpy
 import shlex
 import shutil
@@ -26,6 +27,13 @@ SURFACE, PROGRAMS, RESULTS = (
     json.loads((RELEASE / f"{name}.json").read_text())
     for name in ("surface", "programs", "results")
 )
+PRINTED = {
+    "step_by_hand.py": r"return -(\S+), mean latency \1 ms",
+    "own_policy.py": r"greedy +0\.038673.*mine +0\.126750",
+    "own_scenario.py": r"(agent +0\.\d+ +0\.0.*){2}",
+    "plain_sb3.py": r"ppo +\d",
+    "shared_policy.py": r"randomized: mean latency \d.*learned: mean latency \d",
+}
 
 
 @pytest.fixture
@@ -126,8 +134,7 @@ def test_its_examples_run(stored, name, monkeypatch, capsys):
     (stored / name).write_text(PROGRAMS["examples"][name])
     monkeypatch.setattr(sys, "argv", [name, "1500"])
     runpy.run_path(name, run_name="__main__")
-    out = capsys.readouterr().out
-    assert out and "nan" not in out.lower()
+    assert re.search(PRINTED[name], capsys.readouterr().out, re.DOTALL)
 
 
 @pytest.mark.parametrize("name", PROGRAMS["pages"])
