@@ -11,8 +11,9 @@ from typing import Any
 from baselines.bounded import Bounded
 from baselines.solution import Solution
 from femto_gym.errors import InputError, check_count, check_name, check_positive
+from femto_gym.objectives import OBJECTIVES
 from femto_gym.problem.instance import Assignment, Instance
-from femto_gym.problem.schedule import OBJECTIVES, schedule
+from femto_gym.problem.schedule import schedule
 
 # A solver takes an instance and keyword options. It is given `objective`, `seed` and `time_limit`
 # if it has parameters of those names.

@@ -9,12 +9,12 @@ from gymnasium import Env
 from baselines.bounded import Bounded
 from baselines.methods import Solver, bind, load, solve
 from femto_gym.arrays import Ints
-from femto_gym.envs.placement import PlacementEnv
+from femto_gym.envs.placement.env import PlacementEnv
 from femto_gym.errors import InputError
 from femto_gym.problem.instance import Instance
 
 if TYPE_CHECKING:
-    from femto_gym.envs.parallel import ParallelAssociationEnv
+    from femto_gym.envs.mobile.parallel import ParallelAssociationEnv
 
 Policy = Callable[[Any], int]
 

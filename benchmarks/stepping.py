@@ -136,5 +136,7 @@ def mobile() -> None:
             100 * count / np.median(times[:, column]),
         )
         report(
-            f"Frames per second over mobile-env, {name}", f"{speed:.0f} × ({own:,.0f}/s)", "≥ 50 ×"
+            f"Frames per second over mobile-env, {name}",
+            f"{speed:.0f} × ({own:,.0f}/s)",
+            "≥ 50 ×",
         )

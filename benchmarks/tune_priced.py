@@ -8,7 +8,7 @@ import baselines
 from baselines.rollout import play
 from baselines.rules.priced import WEIGHTS, cheapest
 from femto_gym.compiled.streams import held_out_keys
-from femto_gym.envs.episodes import Task
+from femto_gym.envs.placement.task import Task
 from femto_gym.scenarios.mixture import Mixture
 
 POOL, SAMPLE, POPULATION, ELITE, GENERATIONS = 1500, 200, 20, 5, 14
@@ -27,9 +27,9 @@ def tune(observation: str, objective: str) -> None:
     def gap(vector: np.ndarray, sample: np.ndarray) -> float:
         weights = dict(zip(names, vector, strict=True))
         ended = play(
-            task, times[sample], lambda batch: cheapest(batch.board.features, observation, weights)
+            task, times[sample], lambda batch: cheapest(batch.state.features, observation, weights)
         )
-        return float((ended.board.value / best[sample] - 1).mean())
+        return float((ended.value / best[sample] - 1).mean())
 
     mean = np.array(start)
     spread = np.r_[0.0, 0.1 + 0.7 * abs(mean[1:])]

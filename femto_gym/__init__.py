@@ -1,5 +1,6 @@
 """Cell association in two-tier networks. Importing this package registers its environments."""
 
+import warnings
 from typing import TYPE_CHECKING, Any
 
 import gymnasium
@@ -9,15 +10,20 @@ from femto_gym.problem.instance import Instance
 from femto_gym.problem.schedule import Schedule, schedule
 
 if TYPE_CHECKING:
-    from femto_gym.envs.parallel import ParallelAssociationEnv
+    from femto_gym.envs.mobile.parallel import ParallelAssociationEnv
 
 __all__ = ["InputError", "Instance", "Schedule", "parallel_env", "schedule"]
 
+_LEARNABLE = {"max_slowdown": 30.0, "fixed_info": True}
+
 # The environments check the order of calls themselves. With no wrapper, `gym.make` returns an
 # object that has `action_masks`, which wrappers do not forward.
-for _name, _path in (
-    ("Association-v0", "association:Association"),
-    ("MobileAssociation-v0", "mobile:MobileAssociation"),
+_defaults: dict[str, Any]
+for _name, _path, _defaults in (
+    ("Association-v0", "association:Association", {}),
+    ("Association-v1", "association:Association", _LEARNABLE),
+    ("MobileAssociation-v0", "mobile:MobileAssociation", {}),
+    ("MobileAssociation-v1", "mobile:MobileAssociation", _LEARNABLE | {"renumber_users": True}),
 ):
     gymnasium.register(
         f"femto_gym/{_name}",
@@ -25,11 +31,15 @@ for _name, _path in (
         vector_entry_point=f"femto_gym.envs.{_path}VectorEnv",
         order_enforce=False,
         disable_env_checker=True,
+        kwargs=dict(_defaults),
     )
+
+# Gymnasium calls every version but the newest out of date. Ours all stay.
+warnings.filterwarnings("ignore", r".*femto_gym/\w+-v\d+ is out of date", DeprecationWarning)
 
 
 def parallel_env(*args: Any, **keywords: Any) -> "ParallelAssociationEnv":
     """The PettingZoo environment in which every user is an agent. See `ParallelAssociationEnv`."""
-    from femto_gym.envs.parallel import ParallelAssociationEnv
+    from femto_gym.envs.mobile.parallel import ParallelAssociationEnv
 
     return ParallelAssociationEnv(*args, **keywords)

@@ -1,8 +1,13 @@
 """The error for a user's mistake, and the checks that several entry points share."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from numbers import Integral, Real
+from typing import Any, TypeVar
+
+import numpy as np
+
+T = TypeVar("T")
 
 
 class InputError(ValueError):
@@ -44,3 +49,22 @@ def check_format(path: object, found: object, newest: int) -> None:
             f"{path} has format version {found!r}, but this femto-gym reads up to {newest}; "
             "upgrade it"
         )
+
+
+def call_own(what: str, function: Callable[..., T], *arguments: Any, **keywords: Any) -> T:
+    """Call a user's own part. If it raises, the error names it and keeps the traceback."""
+    try:
+        return function(*arguments, **keywords)
+    except Exception as error:
+        raise InputError(f"{what} raised {type(error).__name__}: {error}") from error
+
+
+def checked_number(what: str, function: Callable[..., Any], *arguments: Any) -> float:
+    """Call a user's own part, which must return one finite number."""
+    answer = call_own(what, function, *arguments)
+    if np.ndim(answer) == 0 and hasattr(answer, "item"):
+        answer = answer.item()
+    if not isinstance(answer, Real) or not math.isfinite(answer):
+        shown = f"shape {np.shape(answer)}" if np.ndim(answer) else repr(answer)
+        raise InputError(f"{what} must return one finite number, not {shown}")
+    return float(answer)

@@ -9,8 +9,8 @@ import pytest
 from oracles import ROOT
 
 from baselines.methods import METHODS
-from femto_gym.envs.frames import MOBILE_FEATURES
-from femto_gym.envs.kernels.features import LOOKAHEAD_FEATURES
+from femto_gym.envs.mobile.features import MOBILE_FEATURES
+from femto_gym.envs.placement.lookahead import LOOKAHEAD_FEATURES
 from femto_gym.suites import SUITES
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

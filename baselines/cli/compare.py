@@ -18,7 +18,7 @@ from baselines.cli.options import (
 )
 from baselines.cli.terminal import progress_bar, say, show
 from baselines.methods import PAPER_METHODS
-from femto_gym.envs.episodes import Task
+from femto_gym.envs.placement.task import Task
 from femto_gym.errors import InputError
 from femto_gym.files.atomic import new_folder
 from femto_gym.suites import SUITES

@@ -14,10 +14,10 @@ from baselines.learned.store import AgentSpec, Tensors, load_agent
 from baselines.rollout import best_rollout
 from baselines.seeding import instance_rng
 from femto_gym.arrays import Floats32, Ints
-from femto_gym.envs.episodes import Episodes
-from femto_gym.envs.kernels.features import permitted
 from femto_gym.envs.mobile import MobileAssociationEnv
-from femto_gym.envs.placement import PlacementEnv
+from femto_gym.envs.placement.env import PlacementEnv
+from femto_gym.envs.placement.local import permitted
+from femto_gym.envs.placement.placements import Placements
 from femto_gym.errors import InputError, check_count
 from femto_gym.problem.instance import Assignment, Instance
 
@@ -90,8 +90,8 @@ def agent(
     rng = instance_rng(instance, seed)
     heat = np.geomspace(_COOLEST, _HOTTEST, samples - 1)[:, None]
 
-    def rule(episodes: Episodes) -> Ints:
-        features = episodes.board.features
+    def rule(episodes: Placements) -> Ints:
+        features = episodes.state.features
         # On its own, so that the batch's size cannot tip a near tie of the greedy rollout.
         greedy = actor.choose(features[:1])
         if samples == 1:
@@ -107,7 +107,7 @@ def agent_policy(
 ) -> Callable[[Any], int] | None:
     """The agent acting on the environment's observations; None if it has to plan with `agent`."""
     check_count("samples", samples)
-    task, mobile = env._episodes.task, isinstance(env, MobileAssociationEnv)
+    task, mobile = env.task, isinstance(env, MobileAssociationEnv)
     if folder is not None:
         actor = _from_folder(folder, env.objective)
     elif mobile and env.objective == "latency" and task.observation == "lookahead":

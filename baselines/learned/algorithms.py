@@ -15,7 +15,7 @@ from stable_baselines3.common.logger import Logger
 from baselines.learned.sb3_env import SB3VecEnv
 from baselines.learned.sb3_policy import MaskableScorerPolicy, ScorerDQNPolicy, ScorerPolicy
 from baselines.learned.settings import TrainSettings
-from femto_gym.envs.kernels.features import LOOKAHEAD_FEATURES, PRICE_FEATURES
+from femto_gym.envs.placement.lookahead import LOOKAHEAD_FEATURES, PRICE_FEATURES
 from femto_gym.scenarios import Dynamics, Scenario
 
 ROLLOUT_STEPS = 64  # per environment
@@ -46,7 +46,7 @@ class TrainingEnv(SB3VecEnv):
         self._gain = _GAIN[settings.objective] if shaping else 1.0
 
     def step_wait(self) -> Any:
-        per_ms = 1e-3 * self._gain / self.native._episodes.scale
+        per_ms = 1e-3 * self._gain / self.native.batch.placements.scale
         observation, reward, ended, infos = super().step_wait()
         scaled = reward * per_ms
         # An untrained agent takes links a million times too slow. This leaves small rewards alone.

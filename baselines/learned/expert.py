@@ -5,8 +5,8 @@ import numpy as np
 from baselines.exact.latency import optimal_latency
 from baselines.exact.search import search_makespan
 from femto_gym.arrays import Floats, Ints
-from femto_gym.envs.draws import Feed
-from femto_gym.envs.frames import Frames
+from femto_gym.envs.mobile.batch import MobileBatch
+from femto_gym.envs.placement.batch import PlacementBatch
 from femto_gym.problem.instance import Instance
 
 _EFFORT = 0.3
@@ -17,37 +17,37 @@ _TRUST = 0.7  # in what a user's own future says, which ignores the load that ot
 class Expert:
     """Keeps a plan per episode, and plans again where the student took another station."""
 
-    def __init__(self, feed: Feed) -> None:
-        self._feed, self._episodes = feed, feed.episodes
-        self._plans = np.zeros_like(feed.episodes.order)  # by position
+    def __init__(self, feed: PlacementBatch) -> None:
+        self._feed, self._placements = feed, feed.placements
+        self._plans = np.zeros_like(feed.placements.order)  # by position
 
     def __call__(self) -> Ints:
         """The station for each current user. Call it before every step."""
-        board = self._episodes.board
-        rows, cursor = np.arange(len(self._plans)), board.cursor
-        strayed = self._plans[rows, cursor - 1] != board.chosen[rows, cursor - 1]
-        for row in np.flatnonzero(((cursor == 0) | strayed) & (cursor < board.size)).tolist():
-            self._plans[row, cursor[row] : board.size[row]] = self._plan(row)
+        state = self._placements.state
+        rows, cursor = np.arange(len(self._plans)), state.cursor
+        strayed = self._plans[rows, cursor - 1] != state.chosen[rows, cursor - 1]
+        for row in np.flatnonzero(((cursor == 0) | strayed) & (cursor < state.size)).tolist():
+            self._plans[row, cursor[row] : state.size[row]] = self._plan(row)
         choice: Ints = self._plans[rows, np.minimum(cursor, self._plans.shape[1] - 1)]
         return choice
 
     def _plan(self, row: int) -> Ints:
-        board = self._episodes.board
-        placed, size = board.cursor[row], board.size[row]
-        time = board.time[row, :size].T
-        if isinstance(self._feed, Frames):
-            time = time + _later_cost(self._feed, row)[:, self._episodes.order[row, :size]]
-        if self._episodes.task.objective == "latency":
-            pins = np.where(np.arange(size) < placed, board.chosen[row, :size], -1)
+        state = self._placements.state
+        placed, size = state.cursor[row], state.size[row]
+        time = state.time[row, :size].T
+        if isinstance(self._feed, MobileBatch):
+            time = time + _later_cost(self._feed, row)[:, self._placements.order[row, :size]]
+        if self._placements.task.objective == "latency":
+            pins = np.where(np.arange(size) < placed, state.chosen[row, :size], -1)
             return optimal_latency(Instance(time).pin(pins))[placed:]
         # Only loads matter, so the users of a station can be pinned as one.
-        load = board.load[row]
+        load = state.load[row]
         pinned = np.where(np.eye(len(load), dtype=bool), load, np.inf)[:, load > 0]
         times = np.hstack([time[:, placed:], pinned])
         return search_makespan(times, _EFFORT).assignment[: size - placed]
 
 
-def _later_cost(frames: Frames, row: int) -> Floats:
+def _later_cost(frames: MobileBatch, row: int) -> Floats:
     """(stations, users): what being at a station now adds to a user's own time in the next frames.
 
     The teacher sees the future that the student must guess. This is a shortest path over stations

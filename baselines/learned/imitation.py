@@ -11,7 +11,7 @@ from baselines.learned.sb3_env import SB3VecEnv
 from baselines.learned.sb3_policy import Scorer
 from baselines.rules.priced import WEIGHTS, cheapest
 from femto_gym.arrays import Floats, Floats32, Ints
-from femto_gym.envs.draws import Feed
+from femto_gym.envs.placement.batch import PlacementBatch
 
 _STEPS_PER_FIT = 16  # of the whole batch of environments
 _BATCH = 256
@@ -41,7 +41,7 @@ class Lesson(NamedTuple):
 Teacher = Callable[[Floats32], Lesson]
 
 
-def dagger(feed: Feed, student_share: float, rng: np.random.Generator) -> Teacher:
+def dagger(feed: PlacementBatch, student_share: float, rng: np.random.Generator) -> Teacher:
     """The expert names the best station. The student takes `student_share` of the actions."""
     expert = Expert(feed)
 
@@ -51,20 +51,20 @@ def dagger(feed: Feed, student_share: float, rng: np.random.Generator) -> Teache
         # Most users have one obvious station. Keeping few of those, by the student's doubt and
         # never by the label, spends the updates on real decisions and biases nothing.
         keep = rng.random(len(scores)) < np.maximum(20 * doubt, 0.05)
-        rows = np.flatnonzero(keep & ~feed.episodes.ended)
+        rows = np.flatnonzero(keep & ~feed.placements.ended)
         actions = np.where(rng.random(len(scores)) < student_share, scores.argmax(axis=1), advice)
         return Lesson(rows, advice[rows], np.ones(scores[rows].shape), np.ones(len(rows)), actions)
 
     return teach
 
 
-def paired_rollouts(feed: Feed, rng: np.random.Generator) -> Teacher:
+def paired_rollouts(feed: PlacementBatch, rng: np.random.Generator) -> Teacher:
     """Try the student's two best stations, let `priced` play on from each, and compare the ends.
 
     The expert's choice may pay only if perfect play follows. This asks what pays under imperfect
     play, and both rollouts share their instance, so it is far less noisy than a policy gradient.
     """
-    episodes, task = feed.episodes, feed.episodes.task
+    episodes, task = feed.placements, feed.placements.task
     weights = WEIGHTS[task.observation, task.objective]
     cut_short = task.objective == "makespan" and task.observation == "lookahead"
 
@@ -73,14 +73,14 @@ def paired_rollouts(feed: Feed, rng: np.random.Generator) -> Teacher:
         pair = ranked[:, [0, min(1, episodes.n_stations - 1)]]
         first, second = np.take_along_axis(scores, pair, axis=1).T
         close = rng.random(len(scores)) < np.maximum(6 * np.exp(second - first), 0.003)
-        rows = np.flatnonzero(close & (episodes.board.mask.sum(axis=1) > 1))
+        rows = np.flatnonzero(close & (episodes.state.mask.sum(axis=1) > 1))
         twins = episodes.fork(rows.repeat(2))
         twins.advance(pair[rows].ravel())
         for _ in range(_HORIZON if cut_short else episodes.n_users):
             if twins.ended.all():
                 break
-            twins.advance(cheapest(twins.board.features, task.observation, weights))
-        outcome = (twins.planned_makespan() if cut_short else twins.board.value).reshape(-1, 2)
+            twins.advance(cheapest(twins.state.features, task.observation, weights))
+        outcome = (twins.planned_makespan() if cut_short else twins.value).reshape(-1, 2)
         stake = np.ptp(outcome, axis=1) / outcome.min(axis=1) / _PER_UNIT_WEIGHT[task.objective]
         rows, outcome, stake = rows[stake > 0], outcome[stake > 0], stake[stake > 0]
         rivals = np.zeros(scores[rows].shape)
@@ -103,7 +103,7 @@ def learn_from(
 ) -> None:
     """One round: a step of all environments per learning rate, and `uses` updates per lesson."""
     observation = env.reset()
-    most, stations = len(rates) * env.num_envs, env.native._episodes.n_stations
+    most, stations = len(rates) * env.num_envs, env.native.batch.placements.n_stations
     states, rivals = torch.empty((most, observation.shape[1])), torch.empty((most, stations))
     better, weight = torch.empty(most, dtype=torch.long), torch.empty(most)
     stored = fitted = 0

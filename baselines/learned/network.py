@@ -7,7 +7,7 @@ other only through a mean and a maximum. So it takes any number of stations, in 
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from femto_gym.envs.kernels.features import LOCAL_FEATURES
+from femto_gym.envs.placement.local import LOCAL_FEATURES
 
 NETWORKS = ("shared", "mlp")
 WIDTH = 64

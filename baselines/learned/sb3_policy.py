@@ -12,7 +12,7 @@ from torch import Tensor, nn
 
 from baselines.learned.network import WIDTH, Backend, forward, layer_shapes
 from femto_gym.arrays import Floats32
-from femto_gym.envs.kernels.features import permitted
+from femto_gym.envs.placement.local import permitted
 
 _FORBIDDEN_SCORE = -1e4
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from baselines.learned.network import NETWORKS
 from baselines.learned.store import AgentSpec
-from femto_gym.envs.episodes import FEATURES, Task
+from femto_gym.envs.placement.task import FEATURES, Task
 from femto_gym.errors import InputError, check_count, check_name, check_positive
 
 ALGORITHMS = ("maskable-ppo", "ppo", "a2c", "dqn")

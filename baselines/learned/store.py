@@ -11,8 +11,8 @@ from safetensors import SafetensorError, safe_open
 from safetensors.numpy import save
 
 from baselines.learned.network import NETWORKS, layer_shapes
-from femto_gym.envs.episodes import FEATURES, Task
-from femto_gym.envs.frames import MOBILE_FEATURES
+from femto_gym.envs.mobile.features import MOBILE_FEATURES
+from femto_gym.envs.placement.task import FEATURES, Task
 from femto_gym.errors import InputError, check_count, check_format, check_name
 from femto_gym.files.atomic import replacing, write_text
 

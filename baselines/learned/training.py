@@ -134,7 +134,7 @@ class Trainer:
         rng = np.random.default_rng([self._settings.seed, index])
         self._model.set_random_seed(int(rng.integers(2**31)))
         if round_.phase in _TAUGHT:
-            feed, (first_rate, uses) = self._env.native._feed, _TAUGHT[round_.phase]
+            feed, (first_rate, uses) = self._env.native.batch, _TAUGHT[round_.phase]
             # An untrained student would only lead the expert into states that never come up again.
             share = 0.5 if index else 0.0
             imitating = round_.phase == "imitation"

@@ -73,9 +73,9 @@ class Validation:
             value = float(self._mobile_values(agent).mean())
             return Score(value, value, None)
         ended = play(
-            self._task, self._times, lambda episodes: agent.choose(episodes.board.features)
+            self._task, self._times, lambda episodes: agent.choose(episodes.state.features)
         )
-        values = ended.board.value
+        values = ended.value
         gap = float((values[: len(self._reference)] / self._reference - 1).mean())
         return Score(float((values / self._scale).mean()), float(values.mean()), gap)
 
@@ -86,8 +86,8 @@ class Validation:
         name = "episode_makespan" if self._task.objective == "makespan" else "episode_mean_latency"
         values = np.zeros(count)
         while not frames.over.all():
-            frames.episodes.advance(agent.choose(frames.observe()))
-            complete = np.flatnonzero(frames.episodes.ended & ~frames.over)
+            frames.placements.advance(agent.choose(frames.observe()))
+            complete = np.flatnonzero(frames.placements.ended & ~frames.over)
             for rows, report in frames.settle(complete) if complete.size else ():
                 values[rows] = report.get(name, 0.0)
         return values

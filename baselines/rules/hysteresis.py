@@ -6,7 +6,7 @@ import numpy as np
 
 from baselines.rules.range_expansion import biased_power, range_expansion
 from femto_gym.envs.mobile import MobileAssociationEnv
-from femto_gym.envs.placement import PlacementEnv
+from femto_gym.envs.placement.env import PlacementEnv
 from femto_gym.errors import check_count, check_number
 from femto_gym.problem.instance import Assignment, Instance
 
@@ -41,12 +41,12 @@ def hysteresis_policy(
     _check(margin_db, time_to_trigger)
     if not isinstance(env, MobileAssociationEnv):
         return None
-    frames = env._frames
+    frames = env.batch
 
     def act(observation: object) -> int:
         if env.current_user is None:
             return 0
-        user, now = frames.episodes.current_user(0), frames.frame[0]
+        user, now = frames.placements.current_user(0), frames.frame[0]
         recent = frames.worlds[0].rx_power_dbm[max(now + 1 - time_to_trigger, 0) : now + 1, :, user]
         power = biased_power(recent.T, env.scenario.is_macro, bias_db)
         candidates, serving = env.action_masks(), int(frames.handovers.serving[0, user])

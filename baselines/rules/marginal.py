@@ -7,8 +7,9 @@ import numpy as np
 from baselines.rollout import best_rollout
 from baselines.seeding import instance_rng
 from femto_gym.arrays import Ints
-from femto_gym.envs.episodes import Episodes, Task
-from femto_gym.envs.placement import PlacementEnv
+from femto_gym.envs.placement.env import PlacementEnv
+from femto_gym.envs.placement.placements import Placements
+from femto_gym.envs.placement.task import Task
 from femto_gym.problem.instance import Assignment, Instance
 
 
@@ -26,15 +27,15 @@ def marginal(
     return best_rollout(Task(objective, "local", user_order), instance, least_rise)
 
 
-def least_rise(episodes: Episodes) -> Ints:
+def least_rise(episodes: Placements) -> Ints:
     """Often several stations leave the makespan as it is; then the fastest link wins."""
-    board = episodes.board
-    time = board.time[np.arange(episodes.count), np.minimum(board.cursor, episodes.n_users - 1)]
-    tied = board.rise == board.rise.min(axis=1, keepdims=True)
+    state = episodes.state
+    time = state.time[np.arange(episodes.count), np.minimum(state.cursor, episodes.n_users - 1)]
+    tied = state.rise == state.rise.min(axis=1, keepdims=True)
     stations: Ints = np.where(tied, time, np.inf).argmin(axis=1)
     return stations
 
 
 def marginal_policy(env: PlacementEnv, **_: object) -> Callable[[object], int]:
     """`marginal`, in the environment's own user order."""
-    return lambda observation: int(least_rise(env._episodes)[0])
+    return lambda observation: int(least_rise(env.batch.placements)[0])

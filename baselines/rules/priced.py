@@ -7,9 +7,9 @@ import numpy as np
 
 from baselines.rollout import best_rollout
 from femto_gym.arrays import Floats32, Ints
-from femto_gym.envs.episodes import FEATURES, Task
-from femto_gym.envs.kernels.features import permitted
-from femto_gym.envs.placement import PlacementEnv
+from femto_gym.envs.placement.env import PlacementEnv
+from femto_gym.envs.placement.local import permitted
+from femto_gym.envs.placement.task import FEATURES, Task
 from femto_gym.problem.instance import Assignment, Instance
 
 # The weight of each feature in a station's cost, by observation and objective. They come from
@@ -54,13 +54,13 @@ def priced(instance: Instance, *, objective: str = "latency") -> Assignment:
     return best_rollout(
         Task(objective),
         instance,
-        lambda batch: cheapest(batch.board.features, "lookahead", weights),
+        lambda batch: cheapest(batch.state.features, "lookahead", weights),
     )
 
 
 def priced_policy(env: PlacementEnv, **_: object) -> Callable[[Any], int] | None:
     """`priced` on the environment's own observation; None if that has no features."""
-    kind = env._episodes.task.observation
+    kind = env.task.observation
     if kind not in FEATURES:
         return None
     weights = WEIGHTS[kind, env.objective]

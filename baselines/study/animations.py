@@ -51,10 +51,10 @@ def save_episode(
 
     def pictures() -> Iterator[Any]:
         observation, _ = env.reset(seed=seed)
-        frames = env._frames
+        frames = env.batch
         for frame in range(env.dynamics.n_frames):
             time, serving = (
-                frames.episodes.service_times(slice(1))[0],
+                frames.placements.service_times(slice(1))[0],
                 frames.handovers.serving[0].copy(),
             )
             info: dict[str, Any] = {}

@@ -7,7 +7,7 @@ import numpy as np
 from baselines.methods import solve
 from femto_gym.compiled.streams import held_out_keys
 from femto_gym.errors import check_name
-from femto_gym.problem.schedule import OBJECTIVES
+from femto_gym.objectives import OBJECTIVES
 from femto_gym.scenarios import make_scenario
 from femto_gym.scenarios.base import instance_of
 from femto_gym.suites.suite import FOLDER, SUITES, Optima, Suite, write_suite

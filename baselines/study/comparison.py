@@ -10,7 +10,7 @@ import pandas as pd
 from baselines.study.entrants import enter
 from baselines.study.evaluation import Study
 from baselines.study.sources import Source, scenario_source, suite_source
-from femto_gym.envs.episodes import Task
+from femto_gym.envs.placement.task import Task
 from femto_gym.errors import InputError
 from femto_gym.problem.instance import Instance
 from femto_gym.scenarios import Dynamics, Scenario

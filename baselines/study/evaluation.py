@@ -14,8 +14,8 @@ from baselines.study.sources import Source
 from baselines.study.statistics import summarise
 from baselines.study.trials import Record, Trial
 from baselines.study.workers import run_trials
-from femto_gym.envs.episodes import Task
-from femto_gym.envs.frames import MEANS, TOTALS
+from femto_gym.envs.mobile.batch import MEANS, TOTALS
+from femto_gym.envs.placement.task import Task
 from femto_gym.errors import InputError, check_count, check_name, check_positive
 from femto_gym.problem.instance import Instance
 

@@ -11,10 +11,10 @@ from baselines.methods import solve
 from baselines.policies import make_policy
 from baselines.study.entrants import Entrant
 from femto_gym.envs.association import AssociationEnv
-from femto_gym.envs.episodes import Task
-from femto_gym.envs.frames import MEANS, TOTALS
 from femto_gym.envs.mobile import MobileAssociationEnv
-from femto_gym.envs.placement import PlacementEnv
+from femto_gym.envs.mobile.batch import MEANS, TOTALS
+from femto_gym.envs.placement.env import PlacementEnv
+from femto_gym.envs.placement.task import Task
 from femto_gym.problem.instance import Instance
 from femto_gym.problem.schedule import Schedule, schedule
 from femto_gym.scenarios import Dynamics, UserPool
@@ -95,7 +95,7 @@ def _play(trial: Trial, entrant: Entrant) -> Record:
     else:
         env = MobileAssociationEnv(problem.scenario, dynamics=problem.dynamics, **keywords)
         env.reset(seed=seed)
-        env._feed.begin_keys(np.zeros(1, np.int64), np.array([problem.key], np.uint64))
+        env.batch.begin_keys(np.zeros(1, np.int64), np.array([problem.key], np.uint64))
         observation = env._observe({})
     env.action_space.seed(seed)
     if entrant.maker is not None:

@@ -4,10 +4,13 @@ import sys
 import zlib
 from collections.abc import Callable
 from pathlib import Path
+from types import FunctionType, ModuleType, SimpleNamespace
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import event
+from numba.extending import is_jitted
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -16,7 +19,8 @@ _VECTOR_MATH = {"reassoc", "nsz", "arcp", "contract"}
 
 _PART = {"_nrt": False, "forceinline": True, "no_cpython_wrapper": True}
 
-_source_digests: dict[str, int] = {}  # by module
+_options: dict[Callable[..., Any], dict[str, Any]] = {}  # of each function that was compiled here
+_digests: dict[tuple[str, int], int] = {}  # by module, and the time that its file was written
 
 
 def compiled(function: F) -> F:
@@ -47,31 +51,69 @@ def entry_point(function: F, *arguments: Any) -> F:
     return cast(F, cast(Any, function).compile(tuple(map(numba.typeof, arguments))))
 
 
+def specialised(module: ModuleType, **parts: Any) -> Any:
+    """The kernels of a module, with `parts` in place of its globals of those names.
+
+    Numba caches neither closures nor functions that take functions. These copies it does, and it
+    inlines the parts, so a choice made here costs nothing per step and compiles nothing unused.
+    """
+    sources = [each.py_func for each in parts.values()]
+    digest = zlib.crc32(repr([(each.__module__, each.__qualname__) for each in sources]).encode())
+    cache = all(each in _options and _options[each]["cache"] for each in sources)
+    namespace = vars(module) | parts
+    for name, value in vars(module).items():
+        if is_jitted(value) and value.__module__ == module.__name__ and name not in parts:
+            copy = FunctionType(value.py_func.__code__, namespace)
+            copy.__qualname__ = f"{value.py_func.__qualname__}_{digest:08x}"
+            namespace[name] = _jit(copy, _options[value.py_func] | {"cache": cache})
+    return SimpleNamespace(**namespace)
+
+
 def _compile(function: F, **options: Any) -> F:
-    function.__qualname__ += f"_{_source_digest(function):08x}"
+    # Numba checks only the function's own file. This makes all else part of the cache file's name.
+    digest = _digest(function.__globals__) ^ _digest(globals())
+    function.__qualname__ += f"_{digest:08x}"
     # Spelled out, because Numba would let a function inherit them from its first caller.
     options = {"fastmath": False, "forceinline": False, "_nrt": True} | options
     options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    return _jit(function, options | {"cache": Path(function.__code__.co_filename).is_file()})
+
+
+def _jit(function: F, options: dict[str, Any]) -> F:
+    _options[function] = options
     try:
-        return cast(F, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # Neither the install nor the user's cache folder can be written.
         return cast(F, numba.njit(**options)(function))
+    except RuntimeError:  # Neither the install nor the user's cache folder can be written.
+        return cast(F, numba.njit(**options | {"cache": False})(function))
 
 
-def _source_digest(function: Callable[..., Any]) -> int:
-    """Digest the function's file and those of the kernels that it imports.
+def _digest(namespace: dict[str, Any]) -> int:
+    """Digest a module's file and all that it imports: constants by value, and the rest by source.
 
-    Numba checks only the function's own file, and would run stale code after a change to a kernel
-    in another. The digest becomes part of the cache file's name.
+    Installed libraries are left out, since Numba renews its cache with its own version.
     """
-    if function.__module__ not in _source_digests:
-        source = Path(function.__code__.co_filename)
-        digest = zlib.crc32(source.read_bytes()) if source.is_file() else 0
-        for value in function.__globals__.values():
-            if numba.extending.is_jitted(value):
-                digest = zlib.crc32(_source_digests.get(value.__module__, 0).to_bytes(4), digest)
-        _source_digests[function.__module__] = digest
-    return _source_digests[function.__module__]
+    name, source = namespace["__name__"], Path(namespace.get("__file__") or "")
+    key = (name, source.stat().st_mtime_ns if source.is_file() else 0)
+    if key in _digests:
+        return _digests[key]
+    digest = _digests[key] = zlib.crc32(source.read_bytes()) if source.is_file() else 0
+    ours = (name.partition(".")[0], "femto_gym", "baselines")
+    for label, value in list(namespace.items()):
+        origin = getattr(value, "__name__" if isinstance(value, ModuleType) else "__module__", None)
+        if label.startswith("__"):
+            continue
+        if _is_constant(value):
+            digest = zlib.crc32(repr(np.asarray(value, object).tolist()).encode(), digest)
+        elif origin in sys.modules and (is_jitted(value) or origin.partition(".")[0] in ours):
+            digest = zlib.crc32(_digest(vars(sys.modules[origin])).to_bytes(4), digest)
+    _digests[key] = digest
+    return digest
+
+
+def _is_constant(value: object) -> bool:
+    if isinstance(value, tuple):
+        return all(map(_is_constant, value))
+    return isinstance(value, int | float | str | np.generic | np.ndarray)
 
 
 class _CompileNotice(event.Listener):  # type: ignore[misc]
@@ -80,7 +122,7 @@ class _CompileNotice(event.Listener):  # type: ignore[misc]
     told = False
 
     def on_start(self, started: Any) -> None:
-        if not self.told and started.data["dispatcher"].py_func.__module__ in _source_digests:
+        if not self.told and started.data["dispatcher"].py_func in _options:
             self.told = True
             print("femto-gym: compiling kernels; later runs load them from cache.", file=sys.stderr)
 

@@ -1,53 +1,86 @@
-"""What the native vector environments share: a `Feed` behind Gymnasium's vector interface."""
+"""A `Batch` behind Gymnasium's vector interface."""
 
+import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
-import gymnasium
 import numpy as np
-from gymnasium import spaces
+from gymnasium.error import ResetNeeded
 from gymnasium.vector import AutoresetMode, VectorEnv
-from gymnasium.vector.utils import batch_space, iterate
+from gymnasium.vector.utils import batch_space
 
 from femto_gym.arrays import Bools, Floats, Ints
-from femto_gym.envs.draws import Feed
-from femto_gym.envs.episodes import Observation
-from femto_gym.envs.placement import NOT_STARTED, RENDER_MODES, PlacementEnv, check_options
+from femto_gym.envs.batch import Batch, Observation
+from femto_gym.envs.interface import Interface, row_of
+from femto_gym.envs.single import NOT_STARTED, SingleEnv, WithSeeds
+from femto_gym.envs.spec import WithSpec
 from femto_gym.errors import InputError, check_count, check_name
+from femto_gym.viewer.window import Window
+
+_MOST_THREADS = 1024
 
 
-class PlacementVectorEnv(VectorEnv[Observation, Any, Any]):
+class BatchEnv(WithSpec, WithSeeds, VectorEnv[Observation, Any, Any]):  # type: ignore[misc]
     """Steps all environments at once. `reset(seed=s)` gives environment i the seed s + i.
 
     Args:
         autoreset_mode: A `gymnasium.vector.AutoresetMode`, or its value.
         threads: How many threads share a step. They change no result.
+        max_episode_steps: Truncate episodes after this many steps.
+
+    Attributes:
+        batch: The episodes' arrays.
     """
 
     def __init__(
-        self, feed: Feed, autoreset_mode: AutoresetMode | str, threads: int, render_mode: str | None
+        self,
+        batch: Batch,
+        interface: Interface,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        threads: int = 1,
+        max_episode_steps: int | None = None,
     ) -> None:
         check_count("threads", threads)
-        if render_mode is not None:
-            check_name("render_mode", render_mode, RENDER_MODES)
+        if max_episode_steps is not None:
+            check_count("max_episode_steps", max_episode_steps)
         if not isinstance(autoreset_mode, AutoresetMode):
             check_name("autoreset_mode", autoreset_mode, (mode.value for mode in AutoresetMode))
         self._mode = AutoresetMode(autoreset_mode)
-        self.metadata = {**PlacementEnv.metadata, "autoreset_mode": self._mode}
-        self._feed, self._episodes = feed, feed.episodes
-        self.num_envs, self.render_mode = feed.episodes.count, render_mode
+        self.metadata = {**SingleEnv.metadata, "autoreset_mode": self._mode}
+        self.batch, self.interface = batch, interface
+        self.num_envs, self.render_mode = batch.count, interface.render_mode
         self._started = np.zeros(self.num_envs, bool)
-        self._threads = threads
-        self._pool: ThreadPoolExecutor | None = None
-        self.single_action_space = spaces.Discrete(feed.episodes.n_stations)
-        self.single_observation_space = feed.observation_space()
+        self._most_steps, self._steps = max_episode_steps, np.zeros(self.num_envs, np.int64)
+        self._blank = batch.blank_report() if interface.fixed_info else {}
+        self._threads = min(threads, _MOST_THREADS)
+        self._pools: dict[int, ThreadPoolExecutor] = {}  # by process: threads do not survive a fork
+        self._window = Window(self.metadata["render_fps"])
+        self.single_action_space = interface.action_space(batch)
+        self.single_observation_space = interface.observation_space(batch)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
 
     def action_masks(self) -> Bools:
-        """(num_envs, stations): which stations may serve each current user."""
-        return self._episodes.board.mask.copy()
+        """(num_envs, actions): which are permitted now."""
+        return self.batch.state.mask.copy()
+
+    def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
+        """Each environment's attribute, or its method's result, as single environments give it."""
+        if name in self.batch.per_episode:
+            self._require_started()
+            return tuple(getattr(self.batch, name)(row) for row in range(self.num_envs))
+        if name in ("action_masks", "render"):
+            each = getattr(self, name)(*args, **kwargs)
+            return (None,) * self.num_envs if each is None else tuple(each)
+        shared = getattr(self, f"single_{name}" if name.endswith("_space") else name)
+        if callable(shared) and hasattr(type(self), name):
+            raise InputError(f"{name} acts on all environments at once; call it directly")
+        return (shared,) * self.num_envs
+
+    def get_attr(self, name: str) -> tuple[Any, ...]:
+        """The same as `call`."""
+        return self.call(name)
 
     def reset(
         self,
@@ -55,22 +88,20 @@ class PlacementVectorEnv(VectorEnv[Observation, Any, Any]):
         seed: int | Sequence[int | None] | None = None,
         options: dict[str, Any] | None = None,
     ) -> tuple[Observation, dict[str, Any]]:
-        """Options: `reset_mask` picks the environments, and `instance` is what they all play."""
-        options = check_options(options, ("instance", "reset_mask"))
-        chosen = np.array(options.get("reset_mask", np.ones(self.num_envs, bool)))
+        """The option `reset_mask` picks the environments. The others are a single one's."""
+        options = dict(options or {})
+        chosen = np.array(options.pop("reset_mask", np.ones(self.num_envs, bool)))
         if chosen.shape != (self.num_envs,) or chosen.dtype != bool:
             raise InputError(f"reset_mask must be a bool array of shape ({self.num_envs},)")
+        self.batch.check_options(options)
         self._seed(seed, chosen)
-        if "instance" in options:
-            self._feed.begin_with(np.flatnonzero(chosen), options["instance"])
-        else:
-            self._begin_next(np.flatnonzero(chosen))
+        self._begin(np.flatnonzero(chosen), options)
         self._started |= chosen
-        return self._feed.observe(), self._mask_info(chosen)
+        return self._observe(), self._blank_info(chosen) | self._mask_info(chosen)
 
     def _seed(self, seed: Any, chosen: Bools) -> None:
         seeds = np.zeros(self.num_envs, np.uint64)
-        given = np.full(self.num_envs, seed is not None)
+        given = np.zeros(self.num_envs, bool)
         if np.ndim(seed) > 0:
             if len(seed) != self.num_envs:
                 raise InputError(f"expected {self.num_envs} seeds, not {len(seed)}")
@@ -82,111 +113,140 @@ class PlacementVectorEnv(VectorEnv[Observation, Any, Any]):
         elif seed is not None:
             check_count("seed", seed, least=0)
             super().reset(seed=int(seed))
-            seeds = np.arange(self.num_envs, dtype=np.uint64) + np.uint64(int(seed) % 2**64)
-        fresh = ~given & ~self._started
-        seeds[fresh] = self.np_random.integers(2**64, size=fresh.sum(), dtype=np.uint64)
+        fresh = ~given & (self._new_generator() | ~self._started)
+        if fresh.any():
+            seeds[fresh] = np.flatnonzero(fresh).astype(np.uint64) + np.uint64(self._own_seed())
         rows = np.flatnonzero(chosen & (given | fresh))
-        self._feed.seed(rows, seeds[rows])
+        self.batch.seed(rows, seeds[rows])
 
     def step(self, actions: Any) -> tuple[Observation, Floats, Bools, Bools, dict[str, Any]]:
-        feed, episodes, board = self._feed, self._episodes, self._episodes.board
-        resting = feed.over
-        stations = self._checked(actions, resting)
-        self._in_parts(self.num_envs, lambda first, end: episodes.advance(stations, first, end))
-        reward = np.where(resting, 0.0, board.reward)
-        info = {"invalid_action": board.invalid & ~resting, "_invalid_action": ~resting}
-        complete = np.flatnonzero(episodes.ended & ~resting)
-        for rows, report in feed.settle(complete) if complete.size else ():
-            for name, values in report.items():
-                info[name] = np.zeros((self.num_envs, *values.shape[1:]), values.dtype)
-                info[f"_{name}"] = np.zeros(self.num_envs, bool)
-                info[name][rows], info[f"_{name}"][rows] = values, True
-        over, never = feed.over & ~resting, np.zeros(self.num_envs, bool)
-        if self._mode == AutoresetMode.SAME_STEP and over.any():
-            info = self._with_final(info, over)
-            resting = over
+        batch, state = self.batch, self.batch.state
+        resting = batch.over | self._out_of_steps
+        running, checked = ~resting, self._checked(actions, resting)
+        self._in_parts(self.num_envs, lambda first, end: batch.advance(checked, first, end))
+        self._steps += 1
+        reward = np.where(resting, 0.0, state.reward)
+        if self.interface.compress_reward:
+            reward = np.arcsinh(reward)
+        info = self._step_info(running)
+        ended = batch.over & running
+        terminated, truncated = ended & (not batch.truncates), ended & batch.truncates
+        truncated |= self._out_of_steps & running
+        if self._mode == AutoresetMode.SAME_STEP and (over := terminated | truncated).any():
+            info, resting = self._with_final(info, over), over
         if resting.any():
-            self._begin_next(np.flatnonzero(resting))
-        info |= self._mask_info(~never)
-        terminated, truncated = (never, over) if feed.truncates else (over, never)
-        return feed.observe(), reward, terminated, truncated, info
+            self._begin(np.flatnonzero(resting), {})
+        info |= self._mask_info(np.ones(self.num_envs, bool))
+        return self._observe(), reward, terminated, truncated, info
+
+    @property
+    def _out_of_steps(self) -> Any:
+        return self._most_steps is not None and self._steps >= self._most_steps
+
+    def _step_info(self, running: Bools) -> dict[str, Any]:
+        state = self.batch.state
+        info = {"_invalid_action": running} | self._blank_info(np.ones(self.num_envs, bool))
+        info["invalid_action"] = state.invalid & running
+        complete = np.flatnonzero((state.cursor == state.size) & running)
+        for rows, report in self.batch.settle(complete) if complete.size else ():
+            for name, values in report.items():
+                if name not in info:
+                    info[name] = np.zeros((self.num_envs, *values.shape[1:]), values.dtype)
+                    info[f"_{name}"] = np.zeros(self.num_envs, bool)
+                info[name][rows], info[f"_{name}"][rows] = values, True
+        return info
+
+    def _blank_info(self, chosen: Bools) -> dict[str, Any]:
+        info = {}
+        for name, value in (self._blank and {"invalid_action": np.False_, **self._blank}).items():
+            info[name] = np.full((self.num_envs, *value.shape), value)
+            info[f"_{name}"] = chosen.copy()
+        return info
 
     def _mask_info(self, chosen: Bools) -> dict[str, Any]:
         return {"action_mask": self.action_masks().view(np.int8), "_action_mask": chosen}
 
+    def _observe(self) -> Observation:
+        if self.render_mode == "human":
+            self.render()
+        return self.interface.observe(self.batch)
+
     def _checked(self, actions: Any, resting: Bools) -> Ints:
-        if not self._started.all():
-            raise gymnasium.error.ResetNeeded(NOT_STARTED)
+        self._require_started()
         if self._mode == AutoresetMode.DISABLED and resting.any():
-            raise gymnasium.error.ResetNeeded(
+            raise ResetNeeded(
                 f"the episode of environment {resting.argmax()} has ended; "
                 "call reset(options={'reset_mask': ...}) to start another"
             )
-        given, episodes = np.asarray(actions), self._episodes
+        given, batch = np.asarray(actions), self.batch
         if given.shape != (self.num_envs,) or given.dtype.kind not in "iu":
             raise InputError(
                 f"actions must be whole numbers of shape ({self.num_envs},), "
                 f"not {given.dtype} of shape {given.shape}"
             )
-        stations = given.astype(np.int64)
-        outside = stations.view(np.uint64) >= episodes.n_stations  # A negative one wraps around.
+        checked = given.astype(np.int64)
+        outside = checked.view(np.uint64) >= batch.n_actions  # A negative one wraps around.
         if outside.any():
             raise InputError(
                 f"action {given[outside][0]} of environment {outside.argmax()} is outside the "
-                f"action space: it must be from 0 to {episodes.n_stations - 1}"
+                f"action space: it must be from 0 to {batch.n_actions - 1}"
             )
-        if episodes.task.invalid_action == "raise":
-            forbidden = ~episodes.board.mask[np.arange(self.num_envs), given] & ~resting
+        if self.interface.invalid_action == "raise":
+            forbidden = ~batch.state.mask[np.arange(self.num_envs), given] & ~resting
             if forbidden.any():
                 row = int(forbidden.argmax())
-                raise InputError(
-                    f"station {given[row]} is forbidden to user {episodes.current_user(row)} "
-                    f"in environment {row}"
-                )
-        return stations
+                raise InputError(f"{batch.why_forbidden(row, given[row])} in environment {row}")
+        return checked
 
     def _with_final(self, info: dict[str, Any], over: Bools) -> dict[str, Any]:
         """Move what belongs to the ended episodes under `final_obs` and `final_info`."""
-        last = self._feed.observe()
-        each = iterate(self.observation_space, last) if isinstance(last, dict) else last
-        final_obs = np.fromiter(each, object, self.num_envs)
-        final_obs[~over] = None
-        return _only(info, ~over) | {
+        last, final_obs = self.interface.observe(self.batch), np.full(self.num_envs, None, object)
+        for row in np.flatnonzero(over).tolist():
+            final_obs[row] = row_of(last, row)
+        going_on = _only(info, ~over)
+        for name, values in self._blank_info(np.ones(self.num_envs, bool)).items():
+            going_on.setdefault(name, values)[over] = values[over]
+        return going_on | {
             "final_obs": final_obs,
             "_final_obs": over.copy(),
             "final_info": _only(info | self._mask_info(over), over),
             "_final_info": over.copy(),
         }
 
-    def _begin_next(self, rows: Ints) -> None:
-        if self._feed.thread_safe:
-            self._in_parts(len(rows), lambda first, end: self._feed.begin_next(rows[first:end]))
-        else:
-            self._feed.begin_next(rows)
+    def _begin(self, rows: Ints, options: dict[str, Any]) -> None:
+        self._steps[rows] = 0
+        self._in_parts(len(rows), lambda first, end: self.batch.begin(rows[first:end], options))
 
     def _in_parts(self, count: int, work: Callable[[int, int], None]) -> None:
-        if self._threads == 1 or count < self._threads:
+        if self._threads == 1 or count < self._threads or not self.batch.thread_safe:
             work(0, count)
             return
-        self._pool = self._pool or ThreadPoolExecutor(self._threads)
+        if os.getpid() not in self._pools:
+            self._pools = {os.getpid(): ThreadPoolExecutor(self._threads)}
         edges = [count * part // self._threads for part in range(self._threads + 1)]
-        list(self._pool.map(work, edges[:-1], edges[1:]))
+        list(self._pools[os.getpid()].map(work, edges[:-1], edges[1:]))
 
     def render(self) -> tuple[Any, ...] | None:
-        """A frame for each environment."""
+        """A frame for each environment, or for `"human"` the first one's in a window."""
         if self.render_mode is None:
             return None
-        if not self._started.all():
-            raise gymnasium.error.ResetNeeded(NOT_STARTED)
-        return tuple(self._feed.render(row, self.render_mode) for row in range(self.num_envs))
+        self._require_started()
+        if self.render_mode == "human":
+            self._window.show(self.batch.render(0, self.render_mode))
+            return None
+        return tuple(self.batch.render(row, self.render_mode) for row in range(self.num_envs))
 
     def close_extras(self, **kwargs: Any) -> None:
-        if self._pool is not None:
-            self._pool.shutdown()
-            self._pool = None
+        self._window.close()
+        if pool := self._pools.pop(os.getpid(), None):
+            pool.shutdown()
+
+    def _require_started(self) -> None:
+        if not self._started.all():
+            raise ResetNeeded(NOT_STARTED)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_pool": None}
+        return {**vars(self), "_pools": {}}
 
 
 def _only(info: dict[str, Any], rows: Bools) -> dict[str, Any]:

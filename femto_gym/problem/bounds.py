@@ -1,7 +1,5 @@
 """Lower bounds that need no solver."""
 
-import numpy as np
-
 from femto_gym.arrays import Floats
 from femto_gym.problem.instance import Instance
 
@@ -22,14 +20,3 @@ def price_bound(service_time: Floats, prices: Floats) -> float:
     Equal prices give Lemma 1. The best prices give the value of LP (8).
     """
     return float((prices[:, None] * service_time).min(axis=0).sum() / prices.sum())
-
-
-def quick_bound(instance: Instance, objective: str) -> float:
-    """A quick bound on either objective.
-
-    For latency it is the optimum if every station served every user in that user's best time.
-    """
-    if objective == "makespan":
-        return max(average_load_bound(instance), longest_user_bound(instance))
-    place_from_last = np.arange(instance.n_users) // instance.n_stations + 1
-    return float((np.sort(instance.best_time)[::-1] * place_from_last).mean())

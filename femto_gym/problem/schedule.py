@@ -1,7 +1,7 @@
 """From an assignment to each station's schedule, and the figures that judge it."""
 
-from dataclasses import dataclass
-from typing import Literal, get_args
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,9 +9,6 @@ from numpy.typing import ArrayLike
 from femto_gym.arrays import Floats, Ints
 from femto_gym.errors import InputError, check_name
 from femto_gym.problem.instance import Assignment, Instance
-
-Objective = Literal["latency", "makespan"]
-OBJECTIVES: tuple[Objective, ...] = get_args(Objective)
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +28,7 @@ class Schedule:
     latency: Floats
     load: Floats
     fairness: float
+    _instance: Any = field(default=None, repr=False)
 
     @property
     def makespan(self) -> float:
@@ -42,10 +40,14 @@ class Schedule:
         """Latency averaged over all users."""
         return float(self.latency.mean())
 
-    def value(self, objective: str) -> float:
-        """The mean latency or the makespan, by the objective's name."""
-        check_name("objective", objective, OBJECTIVES)
-        return self.makespan if objective == "makespan" else self.mean_latency
+    def value(self, objective: Any) -> float:
+        """The value of an objective: a name, or a function of the instance and the assignment."""
+        from femto_gym.objectives import as_objective  # which stands on this module
+
+        found = as_objective(objective)
+        if isinstance(getattr(Schedule, found.column, None), property):
+            return float(getattr(self, found.column))
+        return found.checked_value(self._instance, self.assignment)
 
 
 def schedule(
@@ -56,7 +58,7 @@ def schedule(
     Shortest first (SPT) minimises a station's mean latency: Theorem 4.
     """
     check_name("service order", order, ("spt", "random"))
-    stations = _checked(instance, assignment)
+    stations = checked_assignment(instance, assignment)
     time = instance.service_time[stations, np.arange(instance.n_users)]
     rank = time if order == "spt" else np.random.default_rng(seed).permutation(instance.n_users)
     queue = np.lexsort((rank, stations))
@@ -69,7 +71,8 @@ def schedule(
     for array in (stations, start, finish, load):
         array.flags.writeable = False
     bits = 1.0 if instance.packet_bits is None else instance.packet_bits
-    return Schedule(stations, start, finish, load, float(jain_index(bits / time, instance.n_users)))
+    fairness = float(jain_index(bits / time, instance.n_users))
+    return Schedule(stations, start, finish, load, fairness, instance)
 
 
 def jain_index(capacity: Floats, users: Ints | int) -> Floats:
@@ -79,8 +82,12 @@ def jain_index(capacity: Floats, users: Ints | int) -> Floats:
     return index
 
 
-def _checked(instance: Instance, assignment: ArrayLike) -> Ints:
-    given = np.asarray(assignment)
+def checked_assignment(instance: Instance, assignment: ArrayLike) -> Ints:
+    """A station for each user, over permitted links, as a new array."""
+    try:
+        given = np.asarray(assignment)
+    except ValueError:
+        raise InputError("the assignment must be a flat list, a station for each user") from None
     if given.shape != (instance.n_users,):
         raise InputError(
             f"the assignment must have shape ({instance.n_users},), a station for each user, "

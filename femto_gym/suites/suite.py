@@ -12,7 +12,6 @@ from femto_gym.arrays import Bools, Floats, Ints
 from femto_gym.errors import check_format, check_name
 from femto_gym.files.atomic import replacing
 from femto_gym.problem.instance import Instance
-from femto_gym.problem.schedule import OBJECTIVES
 
 FORMAT = 1
 FOLDER = Path(__file__).parent
@@ -79,9 +78,9 @@ def read_suite(path: Path) -> Suite:
             zip(arrays["service_time"], arrays["macro"], strict=True)
         )
     )
-    optima: dict[str, Optima] = {
+    optima = {
         objective: Optima(*(arrays[f"{objective}_{field.name}"] for field in fields(Optima)))
-        for objective in OBJECTIVES
+        for objective in (name.removesuffix("_proven") for name in arrays if "_proven" in name)
     }
     return Suite(path.stem, instances, optima)
 

@@ -12,7 +12,7 @@ from oracles import draws, instances, objectives, play
 from stable_baselines3.common.env_checker import check_env as check_sb3
 
 from femto_gym import InputError, Instance, schedule
-from femto_gym.envs.episodes import FEATURES
+from femto_gym.envs.placement.task import FEATURES
 
 ID = "femto_gym/Association-v0"
 IDS = [name for name in gym.registry if name.startswith("femto_gym/")]

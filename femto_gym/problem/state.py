@@ -1,4 +1,4 @@
-"""The arrays that the kernels work on. B counts episodes, M stations and N users.
+"""Partial assignments, as the arrays that kernels work on: B episodes, M stations and N users.
 
 Users are stored in the order of placement. A user with no permitted link is absent: it comes last
 and is never placed, which lets episodes of different sizes share a batch.
@@ -12,16 +12,7 @@ from femto_gym.arrays import Bools, Floats, Floats32, Ints
 from femto_gym.compiled.lanes import LANES
 
 
-class Rules(NamedTuple):
-    """What all episodes of a batch share."""
-
-    makespan: bool  # or else latency
-    lookahead: bool
-    prices: bool  # whether to keep a `Plan`, for lookahead features or for shaping
-    shaping: bool
-
-
-class Board(NamedTuple):
+class State(NamedTuple):
     """Who is placed where, and what the last step gave."""
 
     time: Floats  # (B, N, M)
@@ -30,11 +21,11 @@ class Board(NamedTuple):
     chosen: Ints  # (B, N): stations of the placed users
     own_time: Floats  # (B, N): their times there
     load: Floats  # (B, M)
-    rise: Floats  # (B, M): what each station would add to the objective now; inf if forbidden
-    value: Floats  # (B,): the objective so far
+    rise: Floats  # (B, M): see `Kernels.write_rises`
+    cost: Floats  # (B,): the sum of the rises so far
     history: Floats  # (B, 4, M): running sums for the local features
-    potential: Floats  # (B,): the part of the final objective that rewards have charged so far
-    reward_unit: Floats  # (B,): reward per second
+    potential: Floats  # (B,): the part of the final cost that rewards have charged so far
+    reward_unit: Floats  # (B,): reward per unit of cost
     reward: Floats  # (B,)
     invalid: Bools  # (B,)
     mask: Bools  # (B, M)
@@ -54,8 +45,11 @@ class Plan(NamedTuple):
     cost: Floats32  # (B, M, N)
     station: Floats32  # (B, 7, M): a row for each of the constants below
     sums: Floats32  # (B, M, 4 · LANES): scratch
-    estimate: Floats  # (B,): the final objective under the plan
+    estimate: Floats  # (B,): the final cost under the plan, over `unit`
 
+
+# Rows of `State.history`. SEEN holds the sum of the best times in its first entry.
+USERS, POPULARITY, QUALITY, SEEN = range(4)
 
 # Rows of `Plan.station`. OWN_TIME and OWN_COST are those of the current user's links.
 PRICE, EXPECTED, VARIANCE, ROOM, GIVE, OWN_TIME, OWN_COST = range(7)
@@ -64,9 +58,9 @@ PRICE, EXPECTED, VARIANCE, ROOM, GIVE, OWN_TIME, OWN_COST = range(7)
 SHORTEST, LONGEST, FORBIDDEN = 1e-6, 1e7, 1e12
 
 
-def new_board(episodes: int, stations: int, users: int, features: int) -> Board:
-    """A board on which every episode has ended."""
-    return Board(
+def new_state(episodes: int, stations: int, users: int, features: int) -> State:
+    """A state in which every episode has ended."""
+    return State(
         time=np.zeros((episodes, users, stations)),
         size=np.zeros(episodes, np.int64),
         cursor=np.zeros(episodes, np.int64),
@@ -74,7 +68,7 @@ def new_board(episodes: int, stations: int, users: int, features: int) -> Board:
         own_time=np.zeros((episodes, users)),
         load=np.zeros((episodes, stations)),
         rise=np.zeros((episodes, stations)),
-        value=np.zeros(episodes),
+        cost=np.zeros(episodes),
         history=np.zeros((episodes, 4, stations)),
         potential=np.zeros(episodes),
         reward_unit=np.zeros(episodes),

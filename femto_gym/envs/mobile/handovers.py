@@ -8,6 +8,14 @@ from femto_gym.arrays import Floats, Ints
 from femto_gym.scenarios.world import Dynamics
 
 
+def with_interruption(time: Floats, serving: Ints, handover_time: float) -> Floats:
+    """Add the handover to `time` (..., stations, users) where a user would leave `serving`."""
+    serving = serving[..., None, :]
+    changes = (serving >= 0) & (serving != np.arange(time.shape[-2])[:, None])
+    interrupted: Floats = time + handover_time * changes
+    return interrupted
+
+
 class Handovers:
     """The attachments of `count` networks. A user that was not served last frame has none (-1)."""
 
@@ -20,13 +28,6 @@ class Handovers:
     def clear(self, rows: Ints) -> None:
         """Detach everyone."""
         self.serving[rows] = self._left[rows] = -1
-
-    def with_interruption(self, rows: Ints, time: Floats) -> Floats:
-        """Add the handover time to `time` (rows, stations, users) where a user would change."""
-        serving = self.serving[rows, None]
-        changes = (serving >= 0) & (serving != np.arange(time.shape[1])[:, None])
-        interrupted: Floats = time + self._dynamics.handover_time * changes
-        return interrupted
 
     def record(self, rows: Ints, assignment: Ints) -> dict[str, Any]:
         """Take a frame's assignment (rows, users), and count its handovers and ping-pongs."""

@@ -8,13 +8,14 @@ from gymnasium.error import ResetNeeded
 from pettingzoo import ParallelEnv
 
 from femto_gym.arrays import Floats, Floats32, Ints
-from femto_gym.envs.episodes import Task
-from femto_gym.envs.mobile import make_frames
-from femto_gym.envs.placement import NOT_STARTED, RENDER_MODES, checked_station
+from femto_gym.envs.interface import RENDER_MODES, Interface
+from femto_gym.envs.mobile.env import mobile_batch
+from femto_gym.envs.single import ENDED, NOT_STARTED, checked_action
 from femto_gym.errors import InputError, check_count, check_name
 from femto_gym.problem.instance import Instance
 from femto_gym.problem.schedule import schedule
 from femto_gym.scenarios import Dynamics, Scenario
+from femto_gym.viewer.window import Window
 
 USER_FEATURES = ("permitted", "efficiency", "speed", "serving", "load", "relative_load")
 
@@ -29,7 +30,7 @@ class ParallelAssociationEnv(ParallelEnv):  # type: ignore[misc]
 
     **Observation.** `"observation"` has a block of `USER_FEATURES` per station, from the user's own
     links and the loads of the last frame. `"action_mask"` is int8. `state()` joins all users'
-    blocks.
+    blocks. With `mask_in_observation=False` it is the blocks alone, and the mask is in `info`.
 
     **Reward.** Minus the user's own latency in ms, 0 if it is not served; or, if `reward` is
     `"shared"`, minus the frame's mean latency for everyone.
@@ -47,31 +48,33 @@ class ParallelAssociationEnv(ParallelEnv):  # type: ignore[misc]
         n_users: int | None = None,
         n_stations: int | None = None,
         reward: str = "own",
-        invalid_action: str = Task.invalid_action,
+        invalid_action: str = Interface.invalid_action,
+        max_slowdown: float | None = None,
+        mask_in_observation: bool = True,
         render_mode: str | None = None,
     ) -> None:
         check_name("reward", reward, ("own", "shared"))
-        if render_mode is not None:
-            check_name("render_mode", render_mode, RENDER_MODES)
+        self._interface = Interface(invalid_action, render_mode=render_mode)
         self.render_mode, self._shared = render_mode, reward == "shared"
-        task = Task("latency", "local", "arrival", invalid_action)
-        self._frames = make_frames(1, scenario, dynamics, n_users, n_stations, task)
-        self.scenario, self.dynamics = self._frames.scenario, self._frames.dynamics
+        self._mask_in_observation, self._window = mask_in_observation, Window(fps=3)
+        task = {"observation": "local", "user_order": "arrival", "max_slowdown": max_slowdown}
+        self._batch, _ = mobile_batch(1, scenario, dynamics, n_users, n_stations, **task)
+        self.scenario, self.dynamics = self._batch.scenario, self._batch.dynamics
         stations, users = self.scenario.n_stations, self.scenario.n_users
         self.possible_agents = [f"user_{user}" for user in range(users)]
         self.agents: list[str] = []
         size = stations * len(USER_FEATURES)
         self.action_spaces = {agent: spaces.Discrete(stations) for agent in self.possible_agents}
         self.observation_spaces = {
-            agent: spaces.Dict(
-                observation=spaces.Box(0.0, 1.0, (size,), np.float32),
-                action_mask=spaces.Box(0, 1, (stations,), np.int8),
+            agent: self._seen(
+                spaces.Box(0.0, 1.0, (size,), np.float32),
+                spaces.Box(0, 1, (stations,), np.int8),
+                spaces.Dict,
             )
             for agent in self.possible_agents
         }
         self.state_space = spaces.Box(0.0, 1.0, (users * size,), np.float32)
         self._load = np.zeros(stations)
-        self._last_frame: tuple[int, Floats, Ints, Ints] | None = None
 
     def observation_space(self, agent: str) -> spaces.Space[Any]:
         return self.observation_spaces[agent]
@@ -82,52 +85,55 @@ class ParallelAssociationEnv(ParallelEnv):  # type: ignore[misc]
     @property
     def frame(self) -> int:
         """The frame that the next step plays."""
-        return int(self._frames.frame[0])
+        return int(self._batch.frame[0])
 
     @property
     def served(self) -> Ints:
         """The users that are active and have coverage in the present frame."""
-        return self._frames.served(0)
+        return self._batch.user_id(0)
 
     @property
     def instance(self) -> Instance:
         """The present frame, over the `served` users."""
         self._require_started()
-        return self._frames.instance(0)
+        return self._batch.instance(0)
 
     def reset(
         self, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[dict[str, Any], dict[str, Any]]:
-        if seed is None and not self._frames.worlds:
+        """The options are those of `MobileAssociationEnv`."""
+        # PettingZoo's own test passes an option of the name "options".
+        options = {name: value for name, value in (options or {}).items() if name != "options"}
+        self._batch.check_options(options)
+        if seed is None and not self._batch.worlds:
             seed = int(np.random.default_rng().integers(2**63))
         if seed is not None:
             check_count("seed", seed, least=0)
-            self._frames.seed(_ROW, np.array([int(seed) % 2**64], np.uint64))
-        self._frames.begin_next(_ROW)
-        self._load, self._last_frame = np.zeros_like(self._load), None
+            self._batch.seed(_ROW, np.array([int(seed) % 2**64], np.uint64))
+        self._batch.begin(_ROW, options)
+        self._load = np.zeros_like(self._load)
         self.agents = list(self.possible_agents)
-        return self._observe(), {agent: {} for agent in self.agents}
+        infos: dict[str, Any] = {agent: {} for agent in self.agents}
+        return self._observe(infos), infos
 
     def step(self, actions: dict[str, Any]) -> tuple[dict[str, Any], ...]:
         if not self.agents:
             self._require_started()
-            raise ResetNeeded("the episode has ended; call reset() to start another")
-        frames, episodes, served = self._frames, self._frames.episodes, self.served
-        time, serving = self._time(), frames.handovers.serving[0].copy()
+            raise ResetNeeded(ENDED)
+        batch, served = self._batch, self.served
         invalid, latency = np.zeros(len(self.agents), bool), np.zeros(len(self.agents))
-        for user, station in zip(served, self._checked(actions, time), strict=True):
-            episodes.advance(np.array([station]))
-            invalid[user] = episodes.board.invalid[0]
+        for user, station in zip(served, self._checked(actions, self._time()), strict=True):
+            batch.advance(np.array([station]), 0, 1)
+            invalid[user] = batch.state.invalid[0]
         if served.size:
-            latency[served] = schedule(self.instance, frames.assignment(0)).latency
-        self._load = episodes.board.load[0].copy()
-        reports = [report for _, report in frames.settle(_ROW)]
+            latency[served] = schedule(self.instance, batch.assignment(0)).latency
+        self._load = batch.state.load[0].copy()
+        reports = [report for _, report in batch.settle(_ROW)]
         frame = {name: values[0] for report in reports for name, values in report.items()}
         assignment = frame.pop("assignment")
         frame = {name: value.item() for name, value in frame.items()}
-        self._last_frame = (frame["frame"], time, assignment, serving)
 
-        agents, over = self.agents, bool(frames.over[0])
+        agents, over = self.agents, bool(batch.over[0])
         cost = np.full(len(agents), frame["mean_latency"]) if self._shared else latency
         infos = {
             agent: frame | {"latency": own, "station": station, "invalid_action": wrong}
@@ -138,7 +144,7 @@ class ParallelAssociationEnv(ParallelEnv):  # type: ignore[misc]
         rewards = dict(zip(agents, (0.0 - 1e3 * cost).tolist(), strict=True))
         self.agents = [] if over else agents
         return (
-            self._observe(),
+            self._observe(infos),
             rewards,
             dict.fromkeys(agents, False),
             dict.fromkeys(agents, over),
@@ -153,14 +159,14 @@ class ParallelAssociationEnv(ParallelEnv):  # type: ignore[misc]
         for user in self.served:
             if (agent := self.agents[user]) not in actions:
                 raise InputError(f"{agent} is active, but has no action")
-            stations.append(checked_station(actions[agent], len(time), f" of {agent}"))
-            strict = self._frames.episodes.task.invalid_action == "raise"
+            stations.append(checked_action(actions[agent], len(time), f" of {agent}"))
+            strict = self._interface.invalid_action == "raise"
             if strict and time[stations[-1], user] == np.inf:
                 raise InputError(f"station {stations[-1]} is forbidden to {agent}")
         return stations
 
     def _time(self) -> Floats:
-        time: Floats = self._frames.episodes.service_times(slice(1))[0]
+        time: Floats = self._batch.placements.service_times(slice(1))[0]
         return time
 
     def _features(self) -> Floats32:
@@ -168,7 +174,7 @@ class ParallelAssociationEnv(ParallelEnv):  # type: ignore[misc]
         time = self._time().T
         permitted = time < np.inf
         best = np.where(permitted.any(axis=1), time.min(axis=1), 1.0)[:, None]
-        serving = self._frames.handovers.serving[0, :, None] == np.arange(time.shape[1])
+        serving = self._batch.handovers.serving[0, :, None] == np.arange(time.shape[1])
         load = self._load
         features = (
             permitted,
@@ -180,14 +186,22 @@ class ParallelAssociationEnv(ParallelEnv):  # type: ignore[misc]
         )
         return np.stack(np.broadcast_arrays(*features), axis=-1).astype(np.float32)
 
-    def _observe(self) -> dict[str, Any]:
+    def _seen(self, blocks: Any, mask: Any, join: Any = dict) -> Any:
+        return join(observation=blocks, action_mask=mask) if self._mask_in_observation else blocks
+
+    def _observe(self, infos: dict[str, Any]) -> dict[str, Any]:
+        """The observations. If the masks are not in them, it adds those to `infos`."""
         features = self._features()
-        mask = features[:, :, 0].astype(np.int8)
-        mask[~mask.any(axis=1)] = 1
-        return {
-            agent: {"observation": features[user].flatten(), "action_mask": mask[user].copy()}
-            for user, agent in enumerate(self.possible_agents)
-        }
+        masks = features[:, :, 0].astype(np.int8)
+        masks[~masks.any(axis=1)] = 1
+        seen = {}
+        for agent, blocks, mask in zip(self.possible_agents, features, masks, strict=True):
+            seen[agent] = self._seen(blocks.flatten(), mask.copy())
+            if not self._mask_in_observation:
+                infos[agent]["action_mask"] = mask.copy()
+        if self.render_mode == "human":
+            self.render()
+        return seen
 
     def state(self) -> Floats32:
         """All users' observations, joined, for centralised training."""
@@ -199,12 +213,12 @@ class ParallelAssociationEnv(ParallelEnv):  # type: ignore[misc]
         if self.render_mode is None:
             return None
         self._require_started()
-        if self._last_frame is None:
-            return self._frames.render(0, self.render_mode)
-        from femto_gym.viewer.motion import render_frame
+        picture = self._batch.render(0, self.render_mode, max(self.frame - 1, 0))
+        return self._window.show(picture) if self.render_mode == "human" else picture
 
-        return render_frame(self.render_mode, self._frames.worlds[0], *self._last_frame)
+    def close(self) -> None:
+        self._window.close()
 
     def _require_started(self) -> None:
-        if not self._frames.worlds:
+        if not self._batch.worlds:
             raise ResetNeeded(NOT_STARTED)

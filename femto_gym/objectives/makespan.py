@@ -1,10 +1,11 @@
-"""Station prices for the makespan, without an LP solver.
+"""`makespan`: the largest load of a station.
 
-The waiting users spread over the stations by a soft minimum of their links' costs, as in belief
-propagation. A link costs price · time, as in the dual of LP (8), plus two things that the LP cannot
-see: time² over the variance of the station's other load, since a large user fits only where others
-can make way, and a barrier beyond the station's room. Damped Newton steps move the prices until
-each station's expected load plus a slack of 1 / price meets one level.
+Its plan finds station prices without an LP solver. The waiting users spread over the stations by a
+soft minimum of their links' costs, as in belief propagation. A link costs price · time, as in the
+dual of LP (8), plus two things that the LP cannot see: time² over the variance of the station's
+other load, since a large user fits only where others can make way, and a barrier beyond the
+station's room. Damped Newton steps move the prices until each station's expected load plus a slack
+of 1 / price meets one level.
 
 Times are in medians of the users' best times. The constants were tuned for the rule that follows
 the largest share, on the paper's scenarios and `3gpp-hetnet`. They are part of the observation, so
@@ -13,7 +14,8 @@ a change needs a new version of the environment.
 
 import numpy as np
 
-from femto_gym.compiled.jit import vector_part
+from femto_gym.arrays import Floats, Ints
+from femto_gym.compiled.jit import part, vector_part
 from femto_gym.compiled.lanes import (
     LANES,
     at_most,
@@ -25,7 +27,10 @@ from femto_gym.compiled.lanes import (
     store,
     total,
 )
-from femto_gym.envs.kernels.state import (
+from femto_gym.objectives.base import Kernels, Objective, Planner
+from femto_gym.problem.bounds import average_load_bound, longest_user_bound
+from femto_gym.problem.instance import Assignment, Instance
+from femto_gym.problem.state import (
     EXPECTED,
     FORBIDDEN,
     GIVE,
@@ -35,8 +40,8 @@ from femto_gym.envs.kernels.state import (
     PRICE,
     ROOM,
     VARIANCE,
-    Board,
     Plan,
+    State,
 )
 
 # How many passes
@@ -60,25 +65,38 @@ _PEAK_WEIGHT = 0.4  # in the estimate, of the highest expected load against the 
 _LOAD, _VARIANCE, _GIVE, _WEIGHT = range(0, 4 * LANES, LANES)
 
 
+@part
+def _write_rises(state: State, row: int) -> None:
+    time, rise = state.time[row, state.cursor[row]], state.rise[row]
+    for station in range(len(time)):
+        rise[station] = max(state.load[row, station] + time[station] - state.cost[row], 0.0)
+
+
+@part
+def _charge(state: State, row: int, station: int) -> float:
+    state.cost[row] = max(state.cost[row], state.load[row, station])
+    return float(state.rise[row, station])
+
+
 @vector_part
-def start_makespan_plan(board: Board, plan: Plan, row: int) -> None:
+def _start_plan(state: State, plan: Plan, row: int) -> None:
     """Find the first prices."""
     for station in range(plan.time.shape[1]):
         plan.station[row, PRICE, station] = _MEAN_PRICE
         plan.station[row, VARIANCE, station] = FORBIDDEN
         plan.station[row, ROOM, station] = LONGEST
     for done in range(_FIRST_PASSES):
-        _share_out(board, plan, row, _STEP if done else 1.0, _LUMPINESS * min(done / _RAMP, 1.0))
-        _reprice(board, plan, row)
+        _share_out(state, plan, row, _STEP if done else 1.0, _LUMPINESS * min(done / _RAMP, 1.0))
+        _reprice(state, plan, row)
 
 
 @vector_part
-def update_makespan_plan(board: Board, plan: Plan, row: int) -> None:
+def _update_plan(state: State, plan: Plan, row: int) -> None:
     """Follow the last placement, for longer if the current user's choice is open and matters."""
-    current = board.cursor[row]
+    current = state.cursor[row]
     for _ in range(_MOST_PASSES):
-        _share_out(board, plan, row, _STEP, _LUMPINESS)
-        overshoot = _reprice(board, plan, row)
+        _share_out(state, plan, row, _STEP, _LUMPINESS)
+        overshoot = _reprice(state, plan, row)
         surest, rivals = 0.0, 0
         for station in range(plan.time.shape[1]):
             surest = max(surest, plan.share[row, station, current])
@@ -91,13 +109,13 @@ def update_makespan_plan(board: Board, plan: Plan, row: int) -> None:
 
 
 @vector_part
-def _share_out(board: Board, plan: Plan, row: int, step: float, lumpiness: float) -> None:
+def _share_out(state: State, plan: Plan, row: int, step: float, lumpiness: float) -> None:
     """Move the shares towards their target, and sum each station's load and its variance."""
     stations, table, sums = plan.time.shape[1], plan.station[row], plan.sums
     for station in range(stations):
         for offset in range(_LOAD, _WEIGHT, LANES):
             store(sums, (row, station, offset), 0)
-    for user in range(board.cursor[row] // LANES * LANES, board.size[row], LANES):
+    for user in range(state.cursor[row] // LANES * LANES, state.size[row], LANES):
         sharpness = 1 / (1 + _BLUR * load(plan.best, (row, user)))
         cheapest = splat(np.inf)
         for station in range(stations):
@@ -126,9 +144,9 @@ def _share_out(board: Board, plan: Plan, row: int, step: float, lumpiness: float
             share = share * at_most(1e-6, share)  # Subnormal numbers are slow.
             store(plan.share, link, share)
             time = load(plan.time, link)
-            part = share * time
-            variance = part * (time - part)
-            _add(plan, (row, station, _LOAD), part)
+            expected = share * time
+            variance = expected * (time - expected)
+            _add(plan, (row, station, _LOAD), expected)
             _add(plan, (row, station, _VARIANCE), variance)
             _add(plan, (row, station, _GIVE), variance * sharpness)
 
@@ -139,7 +157,7 @@ def _add(plan: Plan, index: tuple[int, int, int], lanes: object) -> None:
 
 
 @vector_part
-def _reprice(board: Board, plan: Plan, row: int) -> float:
+def _reprice(state: State, plan: Plan, row: int) -> float:
     """One step of the prices.
 
     Returns how far the highest expected load is above the priced mean, or -1 if one station's
@@ -148,7 +166,7 @@ def _reprice(board: Board, plan: Plan, row: int) -> float:
     stations, table, per_second = plan.time.shape[1], plan.station[row], 1 / plan.unit[row]
     level = says = priced_load = prices = used = peak = highest = runner_up = doubt = 0.0
     for station in range(stations):
-        placed, price = board.load[row, station] * per_second, table[PRICE, station]
+        placed, price = state.load[row, station] * per_second, table[PRICE, station]
         expected = placed + total(load(plan.sums, (row, station, _LOAD)))
         variance = total(load(plan.sums, (row, station, _VARIANCE)))
         give = max(total(load(plan.sums, (row, station, _GIVE))), 0.0) * price
@@ -187,14 +205,14 @@ def _reprice(board: Board, plan: Plan, row: int) -> float:
 
 
 @vector_part
-def relieved_load(board: Board, plan: Plan, row: int, station: int, crowded: float) -> float:
+def _relieved_load(state: State, plan: Plan, row: int, station: int, crowded: float) -> float:
     """How low a station's load of `crowded` gets if one waiting user makes way.
 
     The station that takes that user counts too, if it ends up the higher of the two.
     """
-    current, table = board.cursor[row], plan.station[row]
+    current, table = state.cursor[row], plan.station[row]
     lowest = splat(crowded)
-    for user in range((current + 1) // LANES * LANES, board.size[row], LANES):
+    for user in range((current + 1) // LANES * LANES, state.size[row], LANES):
         planned_here = at_most(0.5, load(plan.share, (row, station, user)))
         left = crowded - planned_here * load(plan.time, (row, station, user))
         for other in range(plan.time.shape[1]):
@@ -203,3 +221,24 @@ def relieved_load(board: Board, plan: Plan, row: int, station: int, crowded: flo
                 taken = (table[EXPECTED, other] - own_part) + load(plan.time, (row, other, user))
                 lowest = least(lowest, most(left, taken))
     return float(smallest(lowest))
+
+
+class Makespan(Objective):
+    """Eq. (5). Its least value also gives the best max-min rate."""
+
+    name, unit, column = "makespan", "s", "makespan"
+    kernels = Kernels(_write_rises, _charge)
+    planner = Planner(_start_plan, _update_plan, _relieved_load)
+
+    def value(self, instance: Instance, assignment: Assignment) -> float:
+        placed = np.flatnonzero(assignment >= 0)
+        time = instance.service_time[assignment[placed], placed]
+        return float(np.bincount(assignment[placed], time).max())
+
+    def bound(self, instance: Instance) -> float:
+        """Lemmas 1 and 2."""
+        return max(average_load_bound(instance), longest_user_bound(instance))
+
+    def scale(self, best_time: Floats, users: Ints, stations: Ints) -> Floats:
+        scale: Floats = np.maximum(best_time.sum(axis=1) / stations, best_time.max(axis=1))
+        return scale

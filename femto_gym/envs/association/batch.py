@@ -1,0 +1,84 @@
+"""Episodes that are one instance each."""
+
+from typing import Any
+
+import numpy as np
+
+from femto_gym.arrays import Bools, Ints, Keys
+from femto_gym.envs.batch import Report
+from femto_gym.envs.placement.batch import PlacementBatch
+from femto_gym.envs.placement.task import Task
+from femto_gym.errors import InputError
+from femto_gym.problem.instance import LONGEST_TIME, SHORTEST_TIME, Instance
+from femto_gym.scenarios.base import KeyedScenario, Scenario, instance_of
+
+_LINKS_AT_ONCE = 32_768  # so that a draw's temporary arrays stay in the processor's cache
+
+
+class AssociationBatch(PlacementBatch):
+    """Draws each row's instance from a scenario."""
+
+    def __init__(self, scenario: Scenario, task: Task, count: int) -> None:
+        super().__init__(scenario, task, count)
+        # A user's own code need not be.
+        compiled = self.placements.objective.kernels is not None
+        self.thread_safe = compiled and isinstance(scenario, KeyedScenario)
+        self._keys = np.zeros(count, np.uint64)
+
+    def begin_keys(self, rows: Ints, keys: Keys) -> None:
+        scenario = self.scenario
+        if not isinstance(scenario, KeyedScenario):
+            for row, key in zip(rows, keys, strict=True):
+                self.begin_with(np.array([row]), instance_of(scenario, key))
+            return
+        self._keys[rows], self._instances[rows] = keys, None
+        at_once = max(_LINKS_AT_ONCE // (self.placements.n_stations * self.placements.n_users), 1)
+        for start in range(0, len(rows), at_once):
+            part = slice(start, start + at_once)
+            times = scenario.service_times(keys[part])
+            best = times.min(axis=1)
+            usable = ((best >= SHORTEST_TIME) & (best <= LONGEST_TIME)).all(axis=1)
+            if not usable.all() and not scenario.pads:
+                scenario.instance(int(keys[part][usable.argmin()]))  # raises, naming the user
+            self._place(rows[part], times, scenario.packet_bits(keys[part]))
+
+    def begin_with(self, rows: Ints, given: Any) -> None:
+        if not isinstance(given, Instance):
+            raise InputError(f"expected a femto_gym.Instance, not a {type(given).__name__}")
+        stations, users = self.placements.n_stations, self.placements.n_users
+        spare = (stations - given.n_stations, users - given.n_users)
+        if min(spare) < 0 or (any(spare) and not getattr(self.scenario, "pads", False)):
+            raise InputError(
+                f"the instance has {given.n_stations} stations and {given.n_users} users, "
+                f"but the environment has {stations} and {users}; "
+                "make it with matching n_stations and n_users"
+            )
+        self._instances[rows] = given
+        time, bits = given.service_time, given.packet_bits
+        if any(spare):
+            time = np.pad(time, [(0, extra) for extra in spare], constant_values=np.inf)
+            bits = None if bits is None else np.pad(bits, (0, spare[1]))
+        self._place(rows, np.broadcast_to(time, (len(rows), stations, users)), bits)
+
+    @property
+    def over(self) -> Bools:
+        return self.placements.ended
+
+    def settle(self, rows: Ints) -> list[Report]:
+        return [(rows, self.placements.results(rows))]
+
+    def _make_instance(self, row: int) -> Instance:
+        return instance_of(self.scenario, self._keys[row])
+
+    def _radio(self, row: int) -> tuple[Any, ...]:
+        instance = self.instance(row)
+        return instance.rx_power_dbm, instance.station_xy, instance.user_xy
+
+    def render(self, row: int, mode: str) -> Any:
+        if mode == "ansi":
+            from femto_gym.viewer.text import describe
+
+            return describe(self.instance(row), self.assignment(row))
+        from femto_gym.viewer.picture import draw, pixels
+
+        return pixels(draw(self.instance(row), self.assignment(row)))

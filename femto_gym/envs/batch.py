@@ -1,0 +1,141 @@
+"""What an environment is underneath: a batch of episodes. A single one is a batch of one."""
+
+from abc import ABC, abstractmethod
+from numbers import Integral
+from typing import Any, ClassVar, Protocol
+
+import numpy as np
+from gymnasium import spaces
+
+from femto_gym.arrays import Bools, Floats, Floats32, Ints, Keys
+from femto_gym.compiled.streams import episode_keys
+from femto_gym.errors import InputError, check_count, check_name
+
+MOST_ENVS = 1_000_000
+MOST_BATCH_LINKS = 200_000_000  # over all environments; each takes 20 bytes or more
+
+Observation = Floats32 | dict[str, Any]
+
+# Entries for `info`: the environments that have them, and an array over those for each key.
+Report = tuple[Ints, dict[str, Any]]
+
+
+class Progress(Protocol):
+    """The arrays that a step fills, each with a leading axis over the episodes."""
+
+    @property
+    def mask(self) -> Bools:
+        """The permitted actions; never empty."""
+
+    @property
+    def reward(self) -> Floats: ...
+
+    @property
+    def invalid(self) -> Bools:
+        """Whether the last action was not permitted."""
+
+    @property
+    def cursor(self) -> Ints:
+        """The steps taken. Where it has reached `size`, the episode waits for `Batch.settle`."""
+
+    @property
+    def size(self) -> Ints: ...
+
+
+def check_batch_size(count: int, links: int) -> None:
+    """Refuse, before anything is allocated, more environments than memory could hold."""
+    check_count("num_envs", count)
+    if count > MOST_ENVS or count * links > MOST_BATCH_LINKS:
+        raise InputError(
+            f"{count:,} environments of {links:,} links each are too many; the limits are "
+            f"{MOST_ENVS:,} environments and {MOST_BATCH_LINKS:,} links in all"
+        )
+
+
+class Batch(ABC):
+    """`count` episodes. A 64-bit key decides each, and a seed decides a sequence of keys."""
+
+    truncates: ClassVar[bool] = False  # whether an episode ends by truncation
+    start_option: ClassVar[str] = "instance"  # the option of `reset` that `begin_with` takes
+    per_episode: ClassVar[tuple[str, ...]] = ()  # the methods of a row that `envs.call` offers
+    thread_safe = False  # whether `begin` and `advance` may run on several threads
+
+    def __init__(self, count: int, n_actions: int) -> None:
+        self.count, self.n_actions = count, n_actions
+        self._seeds = np.zeros(count, np.uint64)
+        self._played = np.zeros(count, np.uint64)
+
+    def seed(self, rows: Ints, seeds: Keys) -> None:
+        """Restart these environments' sequences of episodes."""
+        self._seeds[rows], self._played[rows] = seeds, 0
+
+    def check_options(self, options: dict[str, Any]) -> None:
+        """Refuse options of `reset` that `begin` would not take."""
+        for name in options:
+            check_name("reset option", name, (self.start_option, "key"))
+        if len(options) > 1:
+            raise InputError(f"give only one of the reset options {' and '.join(options)}")
+        key = options.get("key", 0)
+        if not isinstance(key, Integral) or not 0 <= int(key) < 2**64:
+            raise InputError(f"key must be a whole number from 0 to 2**64 - 1, not {key!r}")
+
+    def begin(self, rows: Ints, options: dict[str, Any]) -> None:
+        """Start what the checked options of `reset` say, or else the next episodes."""
+        if "key" in options:
+            self.begin_keys(rows, np.full(len(rows), options["key"], np.uint64))
+        elif options:
+            self.begin_with(rows, options[self.start_option])
+        else:
+            keys = episode_keys(self._seeds[rows], self._played[rows])
+            self._played[rows] += np.uint64(1)
+            self.begin_keys(rows, keys)
+
+    @property
+    @abstractmethod
+    def state(self) -> Progress:
+        """What the last step gave."""
+
+    @property
+    @abstractmethod
+    def over(self) -> Bools:
+        """(count,): which environments need a reset."""
+
+    @abstractmethod
+    def begin_keys(self, rows: Ints, keys: Keys) -> None:
+        """Start the episodes of these keys."""
+
+    @abstractmethod
+    def begin_with(self, rows: Ints, given: Any) -> None:
+        """Start these environments on what the user gave as `start_option`."""
+
+    @abstractmethod
+    def advance(self, actions: Ints, first: int, end: int) -> None:
+        """Take a step in the running episodes of these rows. The actions are within their space."""
+
+    @abstractmethod
+    def settle(self, rows: Ints) -> list[Report]:
+        """Report on these environments, whose cursor has reached its size, and go on."""
+
+    @abstractmethod
+    def blank_report(self) -> dict[str, Any]:
+        """Every key that `settle` can report, with a NumPy value for the steps that lack it."""
+
+    @abstractmethod
+    def observation_space(self) -> spaces.Space[Any]:
+        """The space of one environment's observation."""
+
+    @abstractmethod
+    def observe(self) -> Observation:
+        """New arrays, with a leading axis over the environments."""
+
+    @abstractmethod
+    def render(self, row: int, mode: str) -> Any:
+        """Text for `"ansi"`, or pixels. Import viewers here, so that stepping never loads them."""
+
+    @abstractmethod
+    def why_forbidden(self, row: int, action: int) -> str:
+        """The message for an action that the mask forbids."""
+
+    def view(self) -> dict[str, Any]:
+        """The keywords that decide what a policy sees, as plain values."""
+        return {}

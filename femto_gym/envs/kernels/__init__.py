@@ -1,1 +1,0 @@
-"""The rules of placing users, compiled. Every environment and every rollout runs on these."""

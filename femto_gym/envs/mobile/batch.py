@@ -1,0 +1,197 @@
+"""Episodes that are runs of frames, each placed user by user."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from femto_gym.arrays import Bools, Floats, Ints, Keys
+from femto_gym.envs.batch import Observation, Report, check_batch_size
+from femto_gym.envs.mobile.features import MOBILE_FEATURES, with_mobile
+from femto_gym.envs.mobile.handovers import Handovers, with_interruption
+from femto_gym.envs.placement.batch import PlacementBatch
+from femto_gym.envs.placement.full import USER_AXES
+from femto_gym.envs.placement.task import Task
+from femto_gym.errors import InputError
+from femto_gym.problem.instance import Instance
+from femto_gym.scenarios.geometric import GeometricScenario
+from femto_gym.scenarios.world import Dynamics, World, draw_world
+
+MEANS = ("mean_latency", "makespan", "fairness", "offloaded")  # over the frames that have users
+TOTALS = ("handovers", "ping_pongs", "uncovered")
+
+
+class MobileBatch(PlacementBatch):
+    """Places frame after frame. Its arrays run over all the network's users, served or not.
+
+    Attributes:
+        frame: (count,): the frame that each environment is in.
+        worlds: Each row's whole episode, the future too.
+    """
+
+    truncates = True
+    per_episode = (*PlacementBatch.per_episode, "serving", "user_id")
+    scenario: GeometricScenario
+
+    def __init__(
+        self,
+        scenario: GeometricScenario,
+        dynamics: Dynamics,
+        task: Task,
+        count: int,
+        renumber_users: bool = False,
+    ) -> None:
+        stations, users = scenario.n_stations, scenario.n_users
+        check_batch_size(count, (dynamics.n_frames + 1) * stations * users)
+        super().__init__(scenario, task, count)
+        self.dynamics, self._renumber = dynamics, bool(renumber_users)
+        self.worlds: dict[int, World] = {}
+        self.frame = np.full(count, dynamics.n_frames)
+        self.handovers = Handovers(dynamics, count, users)
+        self._is_macro = scenario.is_macro
+        self._plain, self._earlier = np.full((2, count, stations, users), np.inf)
+        self._attached = np.full((count, dynamics.n_frames + 1, users), -1)  # before each frame
+        self._sums = np.zeros((count, len(MEANS) + len(TOTALS) + 2))  # and cost, frames with users
+
+    def begin_keys(self, rows: Ints, keys: Keys) -> None:
+        for row, key in zip(rows.tolist(), keys.tolist(), strict=True):
+            self.worlds[row] = draw_world(self.scenario, self.dynamics, key)
+        self.frame[rows], self._sums[rows], self._plain[rows] = 0, 0.0, np.inf
+        self.handovers.clear(rows)
+        self._begin_frame(rows)
+
+    def begin_with(self, rows: Ints, given: Any) -> None:
+        raise InputError("a moving network cannot start from an instance; it needs a scenario")
+
+    def _begin_frame(self, rows: Ints) -> None:
+        self._earlier[rows] = self._plain[rows]
+        for row in rows.tolist():
+            self._plain[row] = self.worlds[row].service_time[self.frame[row]]
+        self._instances[rows] = None
+        self._attached[rows, self.frame[rows]] = serving = self.handovers.serving[rows]
+        self._place(
+            rows, with_interruption(self._plain[rows], serving, self.dynamics.handover_time)
+        )
+
+    @property
+    def over(self) -> Bools:
+        over: Bools = self.frame == self.dynamics.n_frames
+        return over
+
+    def settle(self, rows: Ints) -> list[Report]:
+        report = self.placements.results(rows)
+        assignment, served = report["assignment"], self.state.size[rows]
+        active = np.array([self.worlds[row].active[self.frame[row]].sum() for row in rows.tolist()])
+        offloaded = ((assignment >= 0) & ~self._is_macro[assignment]).sum(axis=1)
+        report |= self.handovers.record(rows, assignment)
+        report |= {"frame": self.frame[rows], "served": served, "uncovered": active - served}
+        report["offloaded"] = offloaded / np.maximum(served, 1)
+        figures = (report[name] for name in MEANS + TOTALS)
+        self._sums[rows] += np.array([*figures, self.state.cost[rows], served > 0]).T
+        if self._renumber:
+            report["user_id"] = users = self._served_first(rows)
+            report["assignment"] = np.take_along_axis(assignment, users, axis=1)
+        self.frame[rows] += 1
+        self._begin_frame(rows)
+        ended = rows[self.over[rows]]
+        return [(rows, report), *([(ended, self._summary(ended))] if ended.size else [])]
+
+    def _summary(self, rows: Ints) -> dict[str, Any]:
+        *sums, cost, frames = self._sums[rows].T
+        by_name, objective = dict(zip(MEANS + TOTALS, sums, strict=True)), self.placements.objective
+        means = {name: by_name[name] / np.maximum(frames, 1) for name in MEANS}
+        means[objective.column] = objective.value_of(cost / np.maximum(frames, 1)) * (frames > 0)
+        totals = {name: by_name[name].astype(np.int64) for name in TOTALS}
+        return {f"episode_{name}": values for name, values in (means | totals).items()}
+
+    def blank_report(self) -> dict[str, Any]:
+        figures: dict[str, Any] = dict.fromkeys(TOTALS, np.int64(0))
+        figures |= dict.fromkeys((*MEANS, self.placements.objective.column), np.float64(0))
+        report = super().blank_report() | figures | {"frame": np.int64(-1), "served": np.int64(0)}
+        report |= {"user_id": report["assignment"]} if self._renumber else {}
+        return report | {f"episode_{name}": value for name, value in figures.items()}
+
+    def frame_times(self, row: int, frame: int) -> Floats:
+        """(stations, users): the times of the present or an earlier frame, with its handovers."""
+        plain, serving = self.worlds[row].service_time[frame], self._attached[row, frame]
+        return with_interruption(plain, serving, self.dynamics.handover_time)
+
+    def frame_assignment(self, row: int, frame: int) -> Ints:
+        """(users,): the stations of the present or an earlier frame; -1 for users without one."""
+        present = frame == self.frame[row]
+        stations: Ints = (
+            self.placements.assignment(slice(row, row + 1))[0]
+            if present
+            else self._attached[row, frame + 1].copy()
+        )
+        return stations
+
+    def user_id(self, row: int) -> Ints:
+        """The network's number for each user of `instance`."""
+        return self.placements.present(row)
+
+    def serving(self, row: int) -> Ints:
+        """The station that each user of `instance` had in the last frame, or -1."""
+        serving: Ints = self.handovers.serving[row, self.user_id(row)]
+        return serving
+
+    def _make_instance(self, row: int) -> Instance:
+        return self.worlds[row].instance(self.frame[row], self.frame_times(row, self.frame[row]))
+
+    def _radio(self, row: int) -> tuple[Any, ...]:
+        world, frame = self.worlds[row], self.frame[row]
+        everywhere = world.user_xy.reshape(-1, 2)
+        return world.rx_power_dbm[frame], world.station_xy, world.user_xy[frame], everywhere
+
+    def _served_first(self, rows: Any) -> Ints:
+        """(rows, users): the users of each frame's instance in its order, and then the others."""
+        users: Ints = (self._plain[rows].min(axis=1) == np.inf).argsort(axis=1, kind="stable")
+        return users
+
+    def observation_space(self) -> spaces.Space[Any]:
+        static: Any = super().observation_space()
+        if self._full is None:
+            size = static.shape[0] + self.scenario.n_stations * len(MOBILE_FEATURES)
+            return spaces.Box(-1.0, 1.0, (size,), np.float32)
+        users = self.scenario.n_users
+        ids = {"user_id": spaces.Box(0, users - 1, (users,), np.int64)} if self._renumber else {}
+        return spaces.Dict({**static.spaces, "serving": static["assignment"], **ids})
+
+    def observe(self) -> Observation:
+        placements, serving = self.placements, self.handovers.serving
+        if self._full is not None:
+            seen = self._full.observe() | {"serving": serving.copy()}
+            return self._renumbered(seen) if self._renumber else seen
+        state, handover_time = placements.state, float(self.dynamics.handover_time)
+        return with_mobile(
+            state.features,
+            self._plain,
+            self._earlier,
+            serving,
+            placements.order,
+            state.cursor,
+            state.size,
+            handover_time,
+        )
+
+    def _renumbered(self, seen: dict[str, Any]) -> dict[str, Any]:
+        users = self._served_first(slice(None))
+        for name, axis in (USER_AXES | {"serving": 1}).items():
+            if name in seen:
+                others = [other for other in range(1, seen[name].ndim) if other != axis]
+                seen[name] = np.take_along_axis(seen[name], np.expand_dims(users, others), axis)
+        place = (users == seen["user"][:, None]).argmax(axis=1)
+        user = np.where(self.placements.ended, self.scenario.n_users, place)
+        return seen | {"user": user, "user_id": users}
+
+    def view(self) -> dict[str, Any]:
+        return super().view() | {"renumber_users": self._renumber}
+
+    def render(self, row: int, mode: str, frame: int | None = None) -> Any:
+        """The present frame, or an earlier one."""
+        from femto_gym.viewer.motion import render_frame
+
+        frame = int(self.frame[row]) if frame is None else frame
+        time, assignment = self.frame_times(row, frame), self.frame_assignment(row, frame)
+        serving = self._attached[row, frame]
+        return render_frame(mode, self.worlds[row], frame, time, assignment, serving)

@@ -1,0 +1,1 @@
+"""Placing users one by one: what the static and the mobile environment share."""

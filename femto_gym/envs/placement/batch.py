@@ -1,0 +1,99 @@
+"""The batch of an environment that places users."""
+
+from abc import abstractmethod
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from femto_gym.arrays import Floats, Ints
+from femto_gym.envs.batch import Batch, Observation
+from femto_gym.envs.placement.full import FullObservation
+from femto_gym.envs.placement.task import Task
+from femto_gym.envs.placement.uncompiled import new_placements
+from femto_gym.problem.instance import Instance
+from femto_gym.problem.state import State
+from femto_gym.scenarios import Scenario
+
+
+class PlacementBatch(Batch):
+    """Subclasses say which instance each row plays next, and when its episode is over."""
+
+    per_episode = ("instance", "assignment", "current_user")
+
+    def __init__(self, scenario: Scenario, task: Task, count: int) -> None:
+        self.scenario, self.task = scenario, task
+        self.placements = new_placements(task, count, scenario.n_stations, scenario.n_users)
+        super().__init__(count, scenario.n_stations)
+        self._instances = np.full(count, None, object)  # made on request
+        self._full = FullObservation(self.placements) if task.observation == "full" else None
+
+    @property
+    def state(self) -> State:
+        return self.placements.state
+
+    def advance(self, actions: Ints, first: int, end: int) -> None:
+        self.placements.advance(actions, first, end)
+
+    def _place(self, rows: Ints, times: Floats, packet_bits: Floats | None = None) -> None:
+        """Begin placing the instances of these rows."""
+        self.placements.begin(rows, times, packet_bits, self.instance)
+        if self._full is not None:
+            self._full.set_times(rows)
+            for row in rows.tolist() if self._full.shows_radio else ():
+                self._full.set_radio(row, *self._radio(row))
+
+    @abstractmethod
+    def _radio(self, row: int) -> tuple[Any, ...]:
+        """The arguments of `FullObservation.set_radio`."""
+
+    @abstractmethod
+    def _make_instance(self, row: int) -> Instance: ...
+
+    def instance(self, row: int) -> Instance:
+        """The instance whose users a row is placing."""
+        if self._instances[row] is None:
+            self._instances[row] = self._make_instance(row)
+        instance: Instance = self._instances[row]
+        return instance
+
+    def assignment(self, row: int) -> Ints:
+        """The stations of that instance's users so far, with -1 for those that wait."""
+        everyone = self.placements.assignment(slice(row, row + 1))[0]
+        complete = self.state.size[row] == len(everyone)
+        assignment: Ints = everyone if complete else everyone[self.placements.present(row)]
+        return assignment
+
+    def current_user(self, row: int) -> int | None:
+        """The user of that instance to be placed, or at the end the last; None if it has none."""
+        size = self.state.size[row]
+        if size == 0:
+            return None
+        order = self.placements.order[row]
+        user = order[min(self.state.cursor[row], size - 1)]
+        return int(user if size == len(order) else np.count_nonzero(order[:size] < user))
+
+    def blank_report(self) -> dict[str, Any]:
+        names = ("makespan", "mean_latency", "fairness", self.placements.objective.column)
+        waiting = np.full(self.placements.n_users, -1)
+        return {**dict.fromkeys(names, np.float64(0)), "assignment": waiting}
+
+    def observation_space(self) -> spaces.Space[Any]:
+        if self._full is not None:
+            return spaces.Dict(self._full.space())
+        return spaces.Box(-1.0, 1.0, (self.state.features[0].size,), np.float32)
+
+    def observe(self) -> Observation:
+        if self._full is not None:
+            return self._full.observe()
+        return self.placements.state.features.reshape(self.count, -1).copy()
+
+    def why_forbidden(self, row: int, action: int) -> str:
+        instance = self.instance(row)
+        exists = action < instance.n_stations
+        station = instance.describe_station(action) if exists else f"station {action}"
+        return f"{station} is forbidden to {instance.describe_user(self.current_user(row) or 0)}"
+
+    def view(self) -> dict[str, Any]:
+        names = ("observation", "user_order", "max_slowdown", "extras")
+        return {name: getattr(self.task, name) for name in names}

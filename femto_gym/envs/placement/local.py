@@ -1,0 +1,105 @@
+"""The features of the `local` observation, with which `lookahead` begins too.
+
+All are ratios of times, or counts, so they mean the same in any unit and at any size. The kernels
+write raw values, which fill whole lanes; `squash` then maps each x to x / (1 + |x|).
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from femto_gym.compiled.fields import store_fields
+from femto_gym.compiled.jit import part
+from femto_gym.compiled.lanes import LANES, least, load, most, store
+from femto_gym.problem.state import POPULARITY, QUALITY, SEEN, USERS, State
+
+_LARGE = 2.0**25  # squashes to exactly 1 in float32
+
+
+class Local(NamedTuple):
+    """One station's block, in the observation's order."""
+
+    permitted: float
+    known: float
+    slowdown: float
+    extra_rise: float
+    relative_rise: float
+    load: float
+    headroom: float
+    users: float
+    popularity: float
+    quality: float
+    user_size: float
+    progress: float
+    crowd: float
+    time: float
+    excess_load: float
+    stations: float
+
+
+LOCAL_FEATURES = Local._fields
+
+
+def permitted(features: Any) -> Any:
+    """(batch, stations): the action mask, from an array or tensor (batch, stations, features)."""
+    return features[:, :, 0] > 0.5
+
+
+@part
+def write_local(state: State, row: int) -> None:
+    """Describe the current user and the placed ones. Nothing here reads a later user."""
+    current, stations = state.cursor[row], state.load.shape[1]
+    time, history = state.time[row, current], state.history[row]
+    best = least_rise = np.inf
+    peak = total_load = 0.0
+    for station in range(stations):
+        best = min(best, time[station])
+        least_rise = min(least_rise, state.rise[row, station])
+        peak = max(peak, state.load[row, station])
+        total_load += state.load[row, station]
+    known, popularity = 0, 0.0
+    for station in range(stations):
+        efficiency = best / time[station]
+        history[POPULARITY, station] += (efficiency * efficiency) ** 2
+        history[QUALITY, station] += efficiency
+        popularity += history[POPULARITY, station]
+        known += history[QUALITY, station] > 0
+    history[SEEN, 0] += best
+
+    per_best, per_seen = 1 / best, 1 / (current + 1)
+    per_typical = (current + 1) / history[SEEN, 0]
+    per_rise = 1 / max(least_rise, best / state.size[row])
+    per_load, mean_load = known / (total_load + best), total_load / known
+    per_popularity = known / popularity
+    waiting = state.size[row] - current - 1
+    progress, crowd = current / (waiting + 1), waiting / (4 * known)
+    for station in range(stations):
+        placed, extra = state.load[row, station], state.rise[row, station] - least_rise
+        features = Local(
+            permitted=_LARGE * state.mask[row, station],
+            known=_LARGE * (history[QUALITY, station] > 0),
+            slowdown=(time[station] - best) * per_best,
+            extra_rise=extra * per_typical * 4,
+            relative_rise=extra * per_rise * 4,
+            load=placed * per_load,
+            headroom=(peak - placed - time[station]) * per_typical * 0.5,
+            users=history[USERS, station] * per_seen * known,
+            popularity=history[POPULARITY, station] * per_popularity,
+            quality=history[QUALITY, station] * per_seen * 3,
+            user_size=best * per_typical,
+            progress=progress,
+            crowd=crowd,
+            time=time[station] * per_typical * 0.5,
+            excess_load=(placed - mean_load) * per_typical * 0.5,
+            stations=known * 0.125,
+        )
+        store_fields(state.features[row, station], 0, features)
+
+
+@part
+def squash(state: State, row: int) -> None:
+    """Map every feature into [-1, 1]."""
+    for station in range(state.features.shape[1]):
+        for first in range(0, state.features.shape[2], LANES):
+            value = least(most(load(state.features, (row, station, first)), -_LARGE), _LARGE)
+            store(state.features, (row, station, first), value / (1 + most(value, 0 - value)))

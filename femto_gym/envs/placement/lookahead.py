@@ -1,0 +1,135 @@
+"""The features that `lookahead` adds to those of `local`: the waiting users, and their plan."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from femto_gym.compiled.fields import store_fields
+from femto_gym.compiled.jit import vector_part
+from femto_gym.compiled.lanes import LANES, at_most, least, load, splat, total
+from femto_gym.envs.placement.local import LOCAL_FEATURES
+from femto_gym.problem.state import EXPECTED, OWN_COST, OWN_TIME, PRICE, SHORTEST, Plan, State
+
+_FIRST = len(LOCAL_FEATURES)
+_HOPELESS = 12.0  # times the user's best time; nobody makes way for such a link
+
+
+class Lookahead(NamedTuple):
+    """The rest of one station's block, in the observation's order."""
+
+    fan_load: float
+    next_slowdown: float
+    next_size: float
+    share: float
+    regret: float
+    price: float
+    reduced_cost: float
+    relative_cost: float
+    room: float
+    relative_room: float
+    slack: float
+    slack_in_spreads: float
+    spread: float
+    give: float
+    expected_users: float
+    expected_size: float
+    next_share: float
+    next_load: float
+    second_load: float
+    margin: float
+    overshoot: float
+    planned_peak: float
+    relieved_load: float
+    relieved_peak: float
+
+
+LOOKAHEAD_FEATURES = LOCAL_FEATURES + Lookahead._fields
+PRICE_FEATURES = LOOKAHEAD_FEATURES[LOOKAHEAD_FEATURES.index("share") :]  # those from the plan
+
+
+@vector_part
+def relieved_load(state: State, plan: Plan, row: int, station: int, crowded: float) -> float:
+    """Nobody makes way, unless the objective's `Planner` has a part to put here."""
+    return crowded
+
+
+@vector_part
+def write_lookahead(state: State, plan: Plan, row: int) -> None:
+    """Describe the users after the current one, and what the plan expects of them."""
+    current, size, stations = state.cursor[row], state.size[row], state.load.shape[1]
+    table, per_second = plan.station[row], 1 / plan.unit[row]
+    best = cheapest = least_cost = np.inf
+    prices = priced_load = peak = used = highest = runner_up = 0.0
+    for station in range(stations):
+        best = min(best, table[OWN_TIME, station])
+        cheapest = min(cheapest, table[PRICE, station] * table[OWN_TIME, station])
+        least_cost = min(least_cost, table[OWN_COST, station])
+        peak = max(peak, state.load[row, station] * per_second)
+        without = (
+            table[EXPECTED, station] - plan.share[row, station, current] * table[OWN_TIME, station]
+        )
+        highest, runner_up = max(highest, without), max(runner_up, min(highest, without))
+        if table[EXPECTED, station] > 0:
+            prices += table[PRICE, station]
+            priced_load += table[PRICE, station] * table[EXPECTED, station]
+            used += 1
+    level = priced_load / prices
+    ceiling = max(level, peak)
+    per_best, per_price, per_ceiling = 1 / best, used / prices, 1 / ceiling
+    per_cheapest, next_best = 1 / cheapest, plan.best[row, current + 1]
+    per_next = 1 / max(next_best, SHORTEST)
+
+    for station in range(stations):
+        own_time, own_share = table[OWN_TIME, station], plan.share[row, station, current]
+        fan_load = users = variance = give = splat(0)
+        for user in range((current + 1) // LANES * LANES, size, LANES):
+            time = load(plan.time, (row, station, user))
+            share = load(plan.share, (row, station, user)) * at_most(SHORTEST, time)
+            fan_load = fan_load + time * at_most(time, load(plan.best, (row, user)))
+            users = users + share
+            doubt = share - share * share
+            variance = variance + doubt * time * time
+            give = give + doubt * least(time, own_time)
+        placed, expected_users = state.load[row, station] * per_second, total(users)
+        without = table[EXPECTED, station] - own_share * own_time
+        crowded, spread = without + own_time, math.sqrt(max(total(variance), 0.0)) * per_best
+        elsewhere = runner_up if without >= highest else highest
+        relieved = crowded
+        if own_time < _HOPELESS * best and crowded > ceiling - best:
+            relieved = relieved_load(state, plan, row, station, crowded)
+        room, slack = ceiling - placed - own_time, (ceiling - crowded) * per_best
+        reduced_cost = table[PRICE, station] * own_time - cheapest
+        next_time, next_share = (
+            plan.time[row, station, current + 1],
+            plan.share[row, station, current + 1],
+        )
+        second_load = plan.share[row, station, current + 2] * plan.time[row, station, current + 2]
+
+        features = Lookahead(
+            fan_load=(placed + total(fan_load)) * per_ceiling,
+            next_slowdown=(next_time - next_best) * per_next,
+            next_size=next_best * per_best,
+            share=2 * own_share,
+            regret=0.5 * (table[OWN_COST, station] - least_cost),
+            price=table[PRICE, station] * per_price,
+            reduced_cost=reduced_cost * per_price * per_best * 2,
+            relative_cost=reduced_cost * per_cheapest * 2,
+            room=room * per_best * 0.5,
+            relative_room=room * per_ceiling * 4,
+            slack=slack * 2,
+            slack_in_spreads=slack / (spread + 0.05),
+            spread=spread,
+            give=total(give) * per_best,
+            expected_users=expected_users * 0.5,
+            expected_size=(without - placed) * per_best / (expected_users + 0.01),
+            next_share=2 * next_share * (current + 1 < size),
+            next_load=next_share * next_time * per_best,
+            second_load=second_load * per_best,
+            margin=(level - peak) * per_best,
+            overshoot=(table[EXPECTED, station] - ceiling) * per_ceiling * 20,
+            planned_peak=(max(elsewhere, crowded) - ceiling) * per_ceiling * 20,
+            relieved_load=(relieved - ceiling) * per_ceiling * 20,
+            relieved_peak=(max(elsewhere, relieved) - ceiling) * per_ceiling * 20,
+        )
+        store_fields(state.features[row, station], _FIRST, features)

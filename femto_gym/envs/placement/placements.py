@@ -1,0 +1,185 @@
+"""Many instances whose users are being placed, on the kernels."""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any, Self
+
+import numpy as np
+
+from femto_gym.arrays import Bools, Floats, Ints
+from femto_gym.compiled.jit import entry_point, specialised
+from femto_gym.envs.batch import check_batch_size
+from femto_gym.envs.placement import lookahead, step
+from femto_gym.envs.placement.task import FEATURES, Task
+from femto_gym.objectives import as_objective
+from femto_gym.objectives.base import Kernels, Planner
+from femto_gym.objectives.latency import Latency
+from femto_gym.problem.instance import Instance
+from femto_gym.problem.schedule import jain_index
+from femto_gym.problem.state import EXPECTED, Plan, State, new_plan, new_state
+
+Rows = Ints | slice
+
+
+@cache
+def _step_kernels(kernels: Kernels | None, planner: Planner | None, shown: bool) -> Any:
+    """The step with an objective's parts. `shown` says that the observation describes the plan."""
+    parts: dict[str, Any] = {} if kernels is None else kernels._asdict()
+    if planner is None:
+        return specialised(step, **parts, look_ahead=step.no_plan)
+    if shown:
+        relief = {"relieved_load": planner.relieved_load or lookahead.relieved_load}
+        parts["write_lookahead"] = specialised(lookahead, **relief).write_lookahead
+    return specialised(step, **parts, start_plan=planner.start, update_plan=planner.update)
+
+
+class Placements:
+    """`count` instances of at most `n_users` users on `n_stations` stations.
+
+    Attributes:
+        state: The partial assignments, with the features and the last rewards.
+        order: (count, users): which user of the instance stands at each position.
+        scale: (count,): a rough size of each instance's final cost.
+    """
+
+    def __init__(self, task: Task, count: int, n_stations: int, n_users: int) -> None:
+        check_batch_size(count, n_stations * n_users)
+        self.task, self.count, self.n_stations, self.n_users = task, count, n_stations, n_users
+        self.objective = as_objective(task.objective)
+        self._shaping = bool(task.shaping)
+        self._planned = task.observation == "lookahead" or self._shaping
+        features = len(FEATURES.get(task.observation, FEATURES["local"]))
+        self.state = new_state(count, n_stations, n_users, features)
+        self._plan = new_plan(count, n_stations, n_users if self._planned else 0)
+        self.order = np.zeros((count, n_users), np.int64)
+        self.scale = np.ones(count)
+        self._packet_bits = np.ones((count, n_users))
+        self._bind()
+
+    def _bind(self) -> None:
+        planner = (self.objective.planner or Latency.planner) if self._planned else None
+        shown = self.task.observation == "lookahead"
+        kernels = _step_kernels(self.objective.kernels, planner, shown)
+        fixed, ints = (self.state, self._plan, self._shaping), np.zeros(1, np.int64)
+        self._begin = entry_point(kernels.begin, *fixed, ints, self.state.time, self.order)
+        self._advance = entry_point(kernels.advance, *fixed, 0, 0, ints)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_begin": None, "_advance": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        # The kernels check nothing, and joblib may hand arrays over as read-only memory maps.
+        self.state, self._plan = State(*map(np.array, self.state)), Plan(*map(np.array, self._plan))
+        self._bind()
+
+    def begin(
+        self,
+        rows: Ints,
+        times: Floats,
+        packet_bits: Floats | None = None,
+        instance: Callable[[int], Instance] | None = None,
+    ) -> None:
+        """Start on `times` (rows, stations, users). A user with no link is left out.
+
+        `instance` gives a row's users that are not, for an objective that has no kernels.
+        """
+        rows, times = np.array(rows, np.int64), np.require(times, np.float64, ["C", "A", "W"])
+        best, reachable = np.empty((len(rows), self.n_users)), np.empty(len(rows), np.int64)
+        step.survey(times, best, reachable)
+        if self.task.max_slowdown is not None:
+            times = np.where(times <= best[:, None] * self.task.max_slowdown, times, np.inf)
+        present = best < np.inf
+        best[~present] = 0.0
+        rank = -best if self.task.user_order == "longest-first" else ~present
+        self.order[rows] = order = rank.argsort(axis=1, kind="stable")
+        self.state.size[rows] = size = present.sum(axis=1)
+        if self._planned:
+            middle = np.sort(best, axis=1)[np.arange(len(rows)), -1 - size // 2]
+            self._plan.unit[rows] = np.where(size > 0, middle, 1.0)
+        self.scale[rows] = np.where(size > 0, self.objective.scale(best, size, reachable), 1.0)
+        self._packet_bits[rows] = 1.0 if packet_bits is None else packet_bits
+        self._prepare(rows, times, instance)
+        self.state.reward_unit[rows] = (
+            1 / self.scale[rows] if self.task.scale_reward else self.objective.reward_per_cost
+        )
+        self._begin(self.state, self._plan, self._shaping, rows, times, order)
+
+    def _prepare(
+        self, rows: Ints, times: Floats, instance: Callable[[int], Instance] | None
+    ) -> None:
+        """What a subclass does before the kernel begins."""
+
+    def advance(self, actions: Ints, first: int = 0, end: int | None = None) -> None:
+        """Place one user in each running row. The caller has checked the actions' range."""
+        end = self.count if end is None else end
+        actions = np.ascontiguousarray(actions, np.int64)
+        self._advance(self.state, self._plan, self._shaping, first, end, actions)
+
+    def fork(self, rows: Ints) -> Self:
+        """Copies of these rows, to play on without touching the originals."""
+        twin = object.__new__(type(self))
+        for name, value in vars(self).items():
+            if isinstance(value, State | Plan):
+                value = type(value)(*(array[rows] for array in value))
+            vars(twin)[name] = value[rows] if isinstance(value, np.ndarray) else value
+        twin.count = len(rows)
+        return twin
+
+    @property
+    def ended(self) -> Bools:
+        """(count,): which rows have no user left to place."""
+        ended: Bools = self.state.cursor == self.state.size
+        return ended
+
+    @property
+    def value(self) -> Floats:
+        """(count,): the objective so far."""
+        value: Floats = self.objective.value_of(self.state.cost)
+        return value
+
+    def planned_makespan(self) -> Floats:
+        """(count,): the makespan if the waiting users followed the lookahead's plan."""
+        planned = self._plan.station[:, EXPECTED].max(axis=1) * self._plan.unit
+        return np.where(self.ended, self.state.load.max(axis=1), planned)
+
+    def current_users(self) -> Ints:
+        """(count,): the index of the user to be placed; `n_users` after the last."""
+        position = np.minimum(self.state.cursor, self.n_users - 1)
+        return np.where(self.ended, self.n_users, self.order[np.arange(self.count), position])
+
+    def present(self, row: int) -> Ints:
+        """The users that have a link."""
+        return np.sort(self.order[row, : self.state.size[row]])
+
+    def assignment(self, rows: Rows) -> Ints:
+        """(rows, users): stations in the instance's user order, -1 for users not placed."""
+        placed = np.arange(self.n_users) < self.state.cursor[rows, None]
+        stations: Ints = self._by_user(rows, np.where(placed, self.state.chosen[rows], -1))
+        return stations
+
+    def service_times(self, rows: Rows) -> Floats:
+        """(rows, stations, users): the times that the rows began with; inf where masked."""
+        times: Floats = self._by_user(rows, self.state.time[rows]).transpose(0, 2, 1)
+        return times
+
+    def _by_user(self, rows: Rows, by_position: Any) -> Any:
+        by_user = np.empty_like(by_position)
+        by_user[np.arange(len(by_user))[:, None], self.order[rows]] = by_position
+        return by_user
+
+    def results(self, rows: Ints) -> dict[str, Any]:
+        """The figures of ended rows, an array per key. With no user, they are 0."""
+        state = self.state
+        size, own_time = state.size[rows], state.own_time[rows]
+        time = np.where(np.arange(self.n_users) < size[:, None], own_time, np.inf)
+        results = {
+            "makespan": state.load[rows].max(axis=1),
+            "fairness": jain_index(self._packet_bits[rows[:, None], self.order[rows]] / time, size),
+            "assignment": self.assignment(rows),
+            self.objective.column: np.where(size > 0, self.objective.value_of(state.cost[rows]), 0),
+        }
+        if "mean_latency" not in results:
+            results["mean_latency"] = np.empty(len(rows))
+            step.mean_latency(state.chosen[rows], own_time, size, results["mean_latency"])
+        return results

@@ -1,0 +1,32 @@
+"""The objectives: a file each, and their table."""
+
+from collections.abc import Callable
+
+from femto_gym.errors import check_name
+from femto_gym.objectives.base import FunctionObjective, Objective
+from femto_gym.objectives.latency import Latency
+from femto_gym.objectives.makespan import Makespan
+from femto_gym.objectives.proportional_fair import ProportionalFair
+from femto_gym.problem.instance import Assignment, Instance
+
+__all__ = ["OBJECTIVES", "Objective", "ObjectiveLike", "as_objective"]
+
+OBJECTIVES: dict[str, Objective] = {
+    "latency": Latency(),
+    "makespan": Makespan(),
+    "proportional-fair": ProportionalFair(),
+}
+
+ObjectiveLike = str | Objective | Callable[[Instance, Assignment], float]
+
+
+def as_objective(objective: ObjectiveLike) -> Objective:
+    """The objective of a name in the table, or of a function."""
+    if isinstance(objective, Objective):
+        return objective
+    if isinstance(objective, type) and issubclass(objective, Objective):
+        return objective()
+    if callable(objective):
+        return FunctionObjective(objective)
+    check_name("objective", objective, OBJECTIVES)
+    return OBJECTIVES[objective]
