@@ -7,7 +7,8 @@ from functools import cached_property
 from baselines.bounded import PROOF_TOLERANCE
 from femto_gym.errors import InputError
 from femto_gym.files.stored import load_record, save_record
-from femto_gym.problem.bounds import price_bound, quick_bound
+from femto_gym.objectives import as_objective
+from femto_gym.problem.bounds import price_bound
 from femto_gym.problem.instance import Assignment, Instance
 from femto_gym.problem.prices import find_prices
 from femto_gym.problem.schedule import Schedule, schedule
@@ -46,7 +47,7 @@ class Solution:
         For the makespan it is at least the value of LP (8), or close to it for a large instance.
         It is computed on first use, so that it adds nothing to a method's time.
         """
-        bound = max(self._own_bound, quick_bound(self.instance, self.objective))
+        bound = max(self._own_bound, as_objective(self.objective).bound(self.instance))
         if self.objective == "makespan" and self.value > bound * (1 + PROOF_TOLERANCE):
             time = self.instance.service_time
             if time.size > _MOST_LP_LINKS:

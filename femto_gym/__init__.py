@@ -1,6 +1,5 @@
 """Cell association in two-tier networks. Importing this package registers its environments."""
 
-import warnings
 from typing import TYPE_CHECKING, Any
 
 import gymnasium
@@ -33,9 +32,8 @@ for _name, _path, _defaults in (
         disable_env_checker=True,
         kwargs=dict(_defaults),
     )
-
-# Gymnasium calls every version but the newest out of date. Ours all stay.
-warnings.filterwarnings("ignore", r".*femto_gym/\w+-v\d+ is out of date", DeprecationWarning)
+    # Gymnasium would warn that every version but the highest is out of date. Ours all stay.
+    gymnasium.spec(f"femto_gym/{_name}").version = 0
 
 
 def parallel_env(*args: Any, **keywords: Any) -> "ParallelAssociationEnv":

@@ -23,7 +23,7 @@ class TrainSettings:
         validation: How many instances choose the best agent.
     """
 
-    objective: str = Task.objective
+    objective: str = "latency"
     observation: str = Task.observation
     user_order: str = Task.user_order
     algo: str = "maskable-ppo"

@@ -12,8 +12,8 @@ from baselines.rollout import play
 from baselines.solution import Solution
 from femto_gym.arrays import Floats
 from femto_gym.compiled.streams import held_out_keys
-from femto_gym.envs.mobile import make_frames
-from femto_gym.problem.bounds import quick_bound
+from femto_gym.envs.mobile.batch import MobileBatch
+from femto_gym.objectives import as_objective
 from femto_gym.problem.instance import Instance
 from femto_gym.problem.schedule import schedule
 from femto_gym.scenarios import Dynamics, Scenario
@@ -57,7 +57,7 @@ class Validation:
         for times, instance in zip(self._times, instances, strict=True):
             times[: instance.n_stations, : instance.n_users] = instance.service_time
         self._scale = np.array(
-            [quick_bound(instance, settings.objective) for instance in instances]
+            [as_objective(settings.objective).bound(instance) for instance in instances]
         )
         # HiGHS lets go of the interpreter lock, so a second thread halves the wait.
         proofs = instances[: _MOST_PROOFS if settings.objective == "makespan" else None]
@@ -81,7 +81,7 @@ class Validation:
 
     def _mobile_values(self, agent: Agent) -> Floats:
         count = len(self._keys)
-        frames = make_frames(count, self._scenario, self._dynamics, None, None, self._task)
+        frames = MobileBatch(self._scenario, self._dynamics, self._task, count)  # type: ignore[arg-type]
         frames.begin_keys(np.arange(count), self._keys)
         name = "episode_makespan" if self._task.objective == "makespan" else "episode_mean_latency"
         values = np.zeros(count)

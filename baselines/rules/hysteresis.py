@@ -41,15 +41,13 @@ def hysteresis_policy(
     _check(margin_db, time_to_trigger)
     if not isinstance(env, MobileAssociationEnv):
         return None
-    frames = env.batch
 
     def act(observation: object) -> int:
-        if env.current_user is None:
+        if (user := env.current_user) is None:
             return 0
-        user, now = frames.placements.current_user(0), frames.frame[0]
-        recent = frames.worlds[0].rx_power_dbm[max(now + 1 - time_to_trigger, 0) : now + 1, :, user]
+        recent = env.recent_power_dbm(time_to_trigger)[:, :, user]
         power = biased_power(recent.T, env.scenario.is_macro, bias_db)
-        candidates, serving = env.action_masks(), int(frames.handovers.serving[0, user])
+        candidates, serving = env.action_masks(), int(env.serving[user])
         if serving >= 0 and candidates[serving]:
             candidates &= (power > power[serving] + margin_db).all(axis=1)
             if len(recent) < time_to_trigger or not candidates.any():

@@ -14,7 +14,6 @@ from baselines.study.figures import any_script, short
 from femto_gym.envs.mobile import MobileAssociationEnv
 from femto_gym.files.atomic import replacing
 from femto_gym.scenarios import Dynamics, Scenario
-from femto_gym.viewer.motion import render_frame
 from femto_gym.viewer.picture import draw, pixels
 
 _MOST_PICTURES = 41  # of a static episode; larger ones place several users per picture
@@ -51,18 +50,10 @@ def save_episode(
 
     def pictures() -> Iterator[Any]:
         observation, _ = env.reset(seed=seed)
-        frames = env.batch
         for frame in range(env.dynamics.n_frames):
-            time, serving = (
-                frames.placements.service_times(slice(1))[0],
-                frames.handovers.serving[0].copy(),
-            )
-            info: dict[str, Any] = {}
-            while "frame" not in info:
-                observation, *_, info = env.step(policy(observation))
-            yield render_frame(
-                "rgb_array", frames.worlds[0], frame, time, info["assignment"], serving
-            )
+            while env.batch.frame[0] == frame:
+                observation = env.step(policy(observation))[0]
+            yield env.batch.render(0, "rgb_array", frame)
 
     _save_gif(pictures(), 400, path)
 

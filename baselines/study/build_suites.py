@@ -7,7 +7,6 @@ import numpy as np
 from baselines.methods import solve
 from femto_gym.compiled.streams import held_out_keys
 from femto_gym.errors import check_name
-from femto_gym.objectives import OBJECTIVES
 from femto_gym.scenarios import make_scenario
 from femto_gym.scenarios.base import instance_of
 from femto_gym.suites.suite import FOLDER, SUITES, Optima, Suite, write_suite
@@ -21,7 +20,7 @@ def build_suite(name: str, count: int = 100) -> Suite:
     scenario = make_scenario(SUITES[name][0], n_users=SUITES[name][1])
     instances = tuple(instance_of(scenario, key) for key in held_out_keys(f"suite {name}", count))
     optima: dict[str, Optima] = {}
-    for objective in OBJECTIVES:
+    for objective in ("latency", "makespan"):
         best = [solve(each, "optimal", objective, time_limit=_PROOF_SECONDS) for each in instances]
         columns = zip(
             *((s.assignment, s.value, s.lower_bound, s.proven_optimal) for s in best), strict=True

@@ -22,7 +22,7 @@ def compare(
     suite: str | None = None,
     scenario: str | Scenario | None = None,
     instances: Sequence[Instance] | None = None,
-    objective: str = Task.objective,
+    objective: str = "latency",
     n_instances: int | None = None,
     n_users: int | None = None,
     n_stations: int | None = None,

@@ -73,13 +73,14 @@ class Study:
             "label for `against`", self._against, dict.fromkeys(e.label for e in self._entrants)
         )
         self._reference = replace(exact, options={"time_limit": time_limit})
-        self._description = {
+        self._description: dict[str, Any] = {
             "instances": source.digest(),
             "methods": [(entrant.label, entrant.identity) for entrant in self._entrants],
-            "task": asdict(task),
+            "task": asdict(task) | {"invalid_action": "fallback"},
             "seed": seed,
             "time_limit": time_limit,
         }
+        del self._description["task"]["max_slowdown"], self._description["task"]["extras"]
 
     def run(
         self,

@@ -94,9 +94,7 @@ def _play(trial: Trial, entrant: Entrant) -> Record:
         observation, _ = env.reset(seed=seed, options={"instance": problem})
     else:
         env = MobileAssociationEnv(problem.scenario, dynamics=problem.dynamics, **keywords)
-        env.reset(seed=seed)
-        env.batch.begin_keys(np.zeros(1, np.int64), np.array([problem.key], np.uint64))
-        observation = env._observe({})
+        observation, _ = env.reset(seed=seed, options={"key": problem.key})
     env.action_space.seed(seed)
     if entrant.maker is not None:
         policy = entrant.maker(env)

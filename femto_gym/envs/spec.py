@@ -30,9 +30,8 @@ class WithSpec:
 
     @spec.setter
     def spec(self, spec: EnvSpec | None) -> None:
-        self._spec = spec and _Spec(
-            **{f.name: getattr(spec, f.name) for f in fields(spec) if f.init}
-        )
+        given = (field.name for field in fields(EnvSpec) if field.init)
+        self._spec = spec and _Spec(**{name: getattr(spec, name) for name in given})
 
 
 def described(value: Any) -> Any:

@@ -24,9 +24,16 @@ def as_objective(objective: ObjectiveLike) -> Objective:
     """The objective of a name in the table, or of a function."""
     if isinstance(objective, Objective):
         return objective
-    if isinstance(objective, type) and issubclass(objective, Objective):
-        return objective()
+    if isinstance(objective, type):
+        return as_objective(objective())
     if callable(objective):
         return FunctionObjective(objective)
     check_name("objective", objective, OBJECTIVES)
     return OBJECTIVES[objective]
+
+
+def table_name(objective: ObjectiveLike) -> str | None:
+    """Its name in the table. A function that merely shares a name there has none."""
+    found = as_objective(objective)
+    listed = OBJECTIVES.get(found.name)
+    return found.name if type(listed) is type(found) and not callable(objective) else None

@@ -43,7 +43,7 @@ class Objective(ABC):
     """A cost of an assignment: lower is better. A subclass needs only `name` and `value`.
 
     Attributes:
-        unit: `"s"` for a time, which rewards and tables give in ms. Otherwise they give it as it is.
+        unit: `"s"` for a time, which rewards and tables give in ms. Others stay as they are.
         column: The value's name in `info` and in tables.
         kernels: Without them, an environment calls `value` for each station at each step.
         planner: Without one, `lookahead` shows the latency's plan, and there is no shaping.

@@ -10,7 +10,6 @@ from femto_gym.envs.mobile.batch import MobileBatch
 from femto_gym.envs.placement.env import PlacementEnv, PlacementVectorEnv
 from femto_gym.envs.placement.task import Task
 from femto_gym.envs.spec import restored
-from femto_gym.problem.instance import Instance
 from femto_gym.scenarios import Scenario
 from femto_gym.scenarios.world import Dynamics, moving_scenario
 
@@ -91,16 +90,6 @@ class MobileAssociationEnv(PlacementEnv):
         """(frames, stations, users of `instance`): up to that many, the present one last."""
         users, end = self.user_id, self.batch.frame[0] + 1
         return self.batch.worlds[0].rx_power_dbm[max(end - frames, 0) : end, :, users]
-
-    def past_frames(self) -> list[tuple[Instance, Ints]]:
-        """The instance and the assignment of each finished frame that had users."""
-        self._require_started()
-        batch, past = self.batch, []
-        for frame in range(batch.frame[0]):
-            if (stations := batch.frame_assignment(0, frame)).max() >= 0:
-                instance = batch.worlds[0].instance(frame, batch.frame_times(0, frame))
-                past.append((instance, stations[stations >= 0]))
-        return past
 
 
 class MobileAssociationVectorEnv(PlacementVectorEnv):
