@@ -46,7 +46,7 @@ def hysteresis_policy(
         if (user := env.current_user) is None:
             return 0
         recent = env.recent_power_dbm(time_to_trigger)[:, :, user]
-        power = biased_power(recent.T, env.scenario.is_macro, bias_db)
+        power = biased_power(recent.T, env.batch.scenario.is_macro, bias_db)
         candidates, serving = env.action_masks(), int(env.serving[user])
         if serving >= 0 and candidates[serving]:
             candidates &= (power > power[serving] + margin_db).all(axis=1)

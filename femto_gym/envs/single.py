@@ -38,7 +38,7 @@ class WithSeeds:
         return int(self.np_random.integers(2**64, dtype=np.uint64))
 
 
-class SingleEnv(WithSpec, WithSeeds, gymnasium.Env[Observation, Any]):  # type: ignore[misc]
+class SingleEnv(WithSpec, WithSeeds, gymnasium.Env[Observation, Any]):
     """What all single environments share.
 
     Attributes:

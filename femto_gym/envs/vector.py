@@ -21,7 +21,7 @@ from femto_gym.viewer.window import Window
 _MOST_THREADS = 1024
 
 
-class BatchEnv(WithSpec, WithSeeds, VectorEnv[Observation, Any, Any]):  # type: ignore[misc]
+class BatchEnv(WithSpec, WithSeeds, VectorEnv[Observation, Any, Any]):
     """Steps all environments at once. `reset(seed=s)` gives environment i the seed s + i.
 
     Args:

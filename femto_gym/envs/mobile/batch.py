@@ -14,7 +14,7 @@ from femto_gym.envs.placement.full import USER_AXES
 from femto_gym.envs.placement.task import Task
 from femto_gym.errors import InputError
 from femto_gym.problem.instance import Instance
-from femto_gym.scenarios.geometric import GeometricScenario
+from femto_gym.scenarios.moving import MovingScenario
 from femto_gym.scenarios.world import Dynamics, World, draw_world
 
 MEANS = ("mean_latency", "makespan", "fairness", "offloaded")  # over the frames that have users
@@ -31,11 +31,11 @@ class MobileBatch(PlacementBatch):
 
     truncates = True
     per_episode = (*PlacementBatch.per_episode, "serving", "user_id")
-    scenario: GeometricScenario
+    scenario: MovingScenario
 
     def __init__(
         self,
-        scenario: GeometricScenario,
+        scenario: MovingScenario,
         dynamics: Dynamics,
         task: Task,
         count: int,

@@ -65,7 +65,7 @@ class ParallelAssociationEnv(ParallelEnv):  # type: ignore[misc]
         self.agents: list[str] = []
         size = stations * len(USER_FEATURES)
         self.action_spaces = {agent: spaces.Discrete(stations) for agent in self.possible_agents}
-        self.observation_spaces = {
+        self.observation_spaces: dict[str, spaces.Space[Any]] = {
             agent: self._seen(
                 spaces.Box(0.0, 1.0, (size,), np.float32),
                 spaces.Box(0, 1, (stations,), np.int8),

@@ -1,7 +1,7 @@
 """The batch of an environment that places users."""
 
 from abc import abstractmethod
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from gymnasium import spaces
@@ -19,7 +19,7 @@ from femto_gym.scenarios import Scenario
 class PlacementBatch(Batch):
     """Subclasses say which instance each row plays next, and when its episode is over."""
 
-    per_episode = ("instance", "assignment", "current_user")
+    per_episode: ClassVar[tuple[str, ...]] = ("instance", "assignment", "current_user")
 
     def __init__(self, scenario: Scenario, task: Task, count: int) -> None:
         self.scenario, self.task = scenario, task

@@ -70,7 +70,7 @@ class Placements:
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
         # The kernels check nothing, and joblib may hand arrays over as read-only memory maps.
-        self.state, self._plan = State(*map(np.array, self.state)), Plan(*map(np.array, self._plan))
+        self.state, self._plan = _copied(self.state), _copied(self._plan)
         self._bind()
 
     def begin(
@@ -121,7 +121,7 @@ class Placements:
         twin = object.__new__(type(self))
         for name, value in vars(self).items():
             if isinstance(value, State | Plan):
-                value = type(value)(*(array[rows] for array in value))
+                value = _copied(value, rows)
             vars(twin)[name] = value[rows] if isinstance(value, np.ndarray) else value
         twin.count = len(rows)
         return twin
@@ -141,7 +141,8 @@ class Placements:
     def planned_makespan(self) -> Floats:
         """(count,): the makespan if the waiting users followed the lookahead's plan."""
         planned = self._plan.station[:, EXPECTED].max(axis=1) * self._plan.unit
-        return np.where(self.ended, self.state.load.max(axis=1), planned)
+        makespan: Floats = np.where(self.ended, self.state.load.max(axis=1), planned)
+        return makespan
 
     def current_users(self) -> Ints:
         """(count,): the index of the user to be placed; `n_users` after the last."""
@@ -183,3 +184,7 @@ class Placements:
             results["mean_latency"] = np.empty(len(rows))
             step.mean_latency(state.chosen[rows], own_time, size, results["mean_latency"])
         return results
+
+
+def _copied(arrays: Any, rows: Ints | None = None) -> Any:
+    return type(arrays)(*(np.array(each) if rows is None else each[rows] for each in arrays))

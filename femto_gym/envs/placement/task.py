@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from femto_gym.envs.placement.local import LOCAL_FEATURES
 from femto_gym.envs.placement.lookahead import LOOKAHEAD_FEATURES
 from femto_gym.errors import InputError, check_name, check_number
-from femto_gym.objectives import ObjectiveLike, as_objective
+from femto_gym.objectives import as_objective
 
 # The names in each station's block of the flat observations.
 FEATURES = {"lookahead": LOOKAHEAD_FEATURES, "local": LOCAL_FEATURES}
@@ -18,7 +19,7 @@ EXTRAS = ("speed", "rx_power", "positions")  # that `full` can show
 class Task:
     """`AssociationEnv` describes these."""
 
-    objective: ObjectiveLike = "latency"
+    objective: Any = "latency"
     observation: str = "lookahead"
     user_order: str = "longest-first"
     shaping: bool = False
