@@ -53,7 +53,7 @@ def described(value: Any) -> Any:
     if is_dataclass(value):
         given = {field.name: getattr(value, field.name) for field in fields(value) if field.init}
         return {_KIND: "dataclass", "name": _name(type(value)), "fields": described(given)}
-    if not hasattr(value, "__dict__") or type(value).__reduce__ != object.__reduce__:
+    if not hasattr(value, "__dict__") or "__reduce__" in vars(type(value)):
         raise TypeError(f"{value!r} cannot be written as JSON")
     return {_KIND: "object", "name": _name(type(value)), "fields": described(vars(value))}
 
