@@ -1,5 +1,6 @@
 """Radio models: path loss, and the link model that turns received power into service time."""
 
+from femto_gym.radio.antenna import sector_gain_db
 from femto_gym.radio.gpp import TR36814_MACRO, TR36814_PICO, InH, UMa, UMi
 from femto_gym.radio.link import Radio
 from femto_gym.radio.mobility import RandomWaypoint
@@ -16,4 +17,5 @@ __all__ = [
     "RandomWaypoint",
     "UMa",
     "UMi",
+    "sector_gain_db",
 ]

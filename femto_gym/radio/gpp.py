@@ -11,6 +11,7 @@ from femto_gym.errors import InputError, check_number
 from femto_gym.radio.pathloss import Links, LogDistance
 
 _LIGHT_SPEED = 3e8  # as the report rounds it
+_INDOOR_SHADOWING_DB = 7.0
 
 # TR 36.814, model 1, at 2 GHz. It gives the intercepts at 1 km.
 TR36814_MACRO = LogDistance(128.1 - 3 * 37.6, 37.6, shadowing_db=8.0, min_distance=35.0)
@@ -30,6 +31,9 @@ class _Tr38901(ABC):
     line_of_sight: bool | None = None
     shadowing: bool = True
 
+    # In metres. The report fixes each station's height; these are what we take as near enough.
+    station_heights: ClassVar[tuple[float, float]]
+    user_heights: ClassVar[tuple[float, float]] = (1.5, 22.5)
     _SHADOWING_DB: ClassVar[tuple[float, float]]  # in sight, out of sight
 
     def __post_init__(self) -> None:
@@ -42,7 +46,8 @@ class _Tr38901(ABC):
             seen[...] = self.line_of_sight
         loss = np.where(seen, clear, np.maximum(clear, blocked))
         if self.shadowing:
-            loss += np.where(seen, *self._SHADOWING_DB) * links.shadow
+            spread = np.where(seen, *self._SHADOWING_DB)
+            loss += np.where(links.indoor, _INDOOR_SHADOWING_DB, spread) * links.shadow
         return loss
 
     @abstractmethod
@@ -54,22 +59,49 @@ class _Tr38901(ABC):
         """The formulas in and out of sight."""
 
 
-def _outdoors(links: Links, frequency_ghz: float) -> tuple[Floats, Floats, Floats]:
+def _outdoors(
+    links: Links, frequency_ghz: float, environment: Floats | float = 1.0
+) -> tuple[Floats, Floats, Floats]:
     """log₁₀ of the 3D distance, of the 3D distance at the breakpoint, and of the frequency.
 
-    Ground distances count from 10 m, and the environment's height is 1 m.
+    Ground distances count from 10 m, and `environment` is the height of what stands around.
     """
     if np.any(links.user_height <= 1) or np.any(links.station_height <= 1):
         raise InputError("UMa and UMi need station and user heights above 1 m")
     drop = links.station_height - links.user_height
     breakpoint_m = (
-        4 * (links.station_height - 1) * (links.user_height - 1) * frequency_ghz * 1e9
+        4
+        * (links.station_height - environment)
+        * (links.user_height - environment)
+        * frequency_ghz
+        * 1e9
     ) / _LIGHT_SPEED
     return (
         np.log10(np.maximum(links.ground_distance, 10.0) ** 2 + drop**2) / 2,
         np.log10(breakpoint_m**2 + drop**2) / 2,
         np.log10(np.asarray(frequency_ghz)),
     )
+
+
+def _in_the_open(links: Links) -> Floats:
+    """The part of the ground distance that decides on line of sight."""
+    return np.maximum(links.ground_distance - links.indoor_distance, 0.0)
+
+
+def _loftiness(distance: Floats, user_height: Floats | float) -> Floats:
+    """How much more a user above 13 m sees over the roofs: C in the report."""
+    high = (np.clip(user_height - 13, 0, 10) / 10) ** 1.5
+    return np.where(distance > 18, high * 1.25 * (distance / 100) ** 3 * np.exp(-distance / 150), 0)
+
+
+def _environment_height(links: Links) -> Floats | float:
+    """1 m with probability 1 / (1 + C), or else any of 12, 15, ... up to 1.5 m under the user."""
+    if links.clutter is None:
+        return 1.0
+    low = 1 / (1 + _loftiness(links.ground_distance, links.user_height))
+    choices = np.floor((links.user_height - 13.5) / 3) + 1
+    pick = np.floor((links.clutter - low) / np.maximum(1 - low, 1e-300) * choices)
+    return np.where((links.clutter < low) | (choices < 1), 1.0, 12 + 3 * pick)
 
 
 def _street_sight(distance: Floats, reach: float) -> Floats:
@@ -81,17 +113,17 @@ def _street_sight(distance: Floats, reach: float) -> Floats:
 class UMa(_Tr38901):
     """Urban macro: masts of about 25 m."""
 
+    station_heights = (10.0, 150.0)
     _SHADOWING_DB = (4.0, 6.0)
 
     def sight_probability(self, links: Links) -> Floats:
-        distance = links.ground_distance
-        high = (np.clip(links.user_height - 13, 0, 10) / 10) ** 1.5
-        boost = high * 1.25 * (distance / 100) ** 3 * np.exp(-distance / 150)
+        distance = _in_the_open(links)
+        boost = _loftiness(distance, links.user_height)
         probability: Floats = np.minimum(_street_sight(distance, 63.0) * (1 + boost), 1.0)
         return probability
 
     def _losses_db(self, links: Links) -> tuple[Floats, Floats]:
-        distance, bend, frequency = _outdoors(links, self.frequency_ghz)
+        distance, bend, frequency = _outdoors(links, self.frequency_ghz, _environment_height(links))
         return (
             28.0 + 22 * distance + 18 * np.maximum(distance - bend, 0) + 20 * frequency,
             13.54 + 39.08 * distance + 20 * frequency - 0.6 * (links.user_height - 1.5),
@@ -101,10 +133,11 @@ class UMa(_Tr38901):
 class UMi(_Tr38901):
     """Urban micro, street canyon: masts of about 10 m."""
 
+    station_heights = (3.0, 30.0)
     _SHADOWING_DB = (4.0, 7.82)
 
     def sight_probability(self, links: Links) -> Floats:
-        return _street_sight(links.ground_distance, 36.0)
+        return _street_sight(_in_the_open(links), 36.0)
 
     def _losses_db(self, links: Links) -> tuple[Floats, Floats]:
         distance, bend, frequency = _outdoors(links, self.frequency_ghz)
@@ -120,6 +153,7 @@ class InH(_Tr38901):
 
     open_office: bool = False
 
+    station_heights, user_heights = (1.0, 10.0), (0.5, 2.5)
     _SHADOWING_DB = (3.0, 8.03)
 
     def sight_probability(self, links: Links) -> Floats:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from femto_gym.arrays import Floats
+from femto_gym.arrays import Bools, Floats
 from femto_gym.errors import check_number
 
 
@@ -22,6 +22,9 @@ class Links:
         station_height, user_height: In metres.
         shadow: A standard normal draw per link.
         sight: A uniform draw per link. It is in line of sight if this is below that probability.
+        indoor, indoor_distance: Whether the user is in a building, and how many metres of the
+            ground distance lie in it. The scenario adds the building's own loss.
+        clutter: A uniform draw per link for UMa's environment height, which is 1 m without it.
     """
 
     ground_distance: Floats
@@ -29,6 +32,9 @@ class Links:
     user_height: Floats | float
     shadow: Floats
     sight: Floats
+    indoor: Bools | bool = False
+    indoor_distance: Floats | float = 0.0
+    clutter: Floats | None = None
 
 
 # The loss of each link in dB, shadowing included.
