@@ -13,6 +13,7 @@ from femto_gym.files import TableFormat
 from femto_gym.problem.instance import Instance
 from femto_gym.radio import Radio
 from femto_gym.scenarios import (
+    GridScenario,
     Scenario,
     UserPool,
     from_rx_power,
@@ -30,12 +31,13 @@ _file = partial(typer.Option, rich_help_panel="Reading files", show_default=Fals
 _radio = partial(typer.Option, rich_help_panel="Radio", show_default=False)
 
 _RADIO = ("bandwidth_hz", "packet_bits", "noise_figure_db", "spectrum", "min_sinr_db")
+_GRID = ("n_sites", "small_cells", "frequency")
 _TABLE = ("header", "delimiter", "decimal", "encoding", "sheet")
 _FILE = (*_TABLE, "missing", "macro", "n_users")
 
 # The options that apply to each source.
 _APPLIES = {
-    "scenario": (*_RADIO, "n_users", "n_stations", "fading"),
+    "scenario": (*_RADIO, "n_users", "n_stations", "fading", *_GRID),
     "service_times": (*_FILE, "columns", "transpose", "time_unit", "variable"),
     "rx_power": (
         *_FILE,
@@ -79,11 +81,16 @@ class Network:
         _network(metavar="FILE", help="Users' positions; without them, users are drawn."),
     ] = None
     n_users: Annotated[
-        int | None, _network(help="Users per instance. Default: 80, or 30 if they move.")
+        int | None, _network(help="Users per instance. Default: 80, 570 on a grid, 30 if moving.")
     ] = None
     n_stations: Annotated[
-        int | None, _network(help="Stations of a named scenario. Default: 6.")
+        int | None, _network(help="Stations of a named scenario. Default: 6, or 57 on a grid.")
     ] = None
+    n_sites: Annotated[int | None, _network(help="Of a grid: 7, or 19 (default).")] = None
+    small_cells: Annotated[int | None, _network(help="Per sector of a grid. Default: 0.")] = None
+    frequency: Annotated[float | None, _network(help="Of a grid, in GHz: 6 (default) or 30.")] = (
+        None
+    )
 
     columns: Annotated[
         list[str] | None,
@@ -192,7 +199,15 @@ class Network:
             }
             return from_sites(what, seed=seed, table_format=form, **given)
         fading = given.pop("fading", False)
-        scenario: Any = make_scenario(_own_scenario(what) if own else what, **given)
+        scenario: Any = _own_scenario(what) if own else what
+        if layout := {name: given.pop(name) for name in _GRID if name in given}:
+            if not isinstance(SCENARIOS.get(what), GridScenario):
+                raise InputError(f"{flag(min(layout))} applies only to 3gpp-uma and 3gpp-umi")
+            if "n_stations" in given and layout.keys() - {"frequency"}:
+                raise InputError("give either --n-stations, or --n-sites and --small-cells")
+            model, ghz = what.removeprefix("3gpp-"), layout.pop("frequency", 6)
+            scenario = GridScenario.calibration(model, ghz, **layout)
+        scenario = make_scenario(scenario, **given)
         if radio or fading:
             changes = {"radio": radio, "fading": fading}
             settable = {field.name for field in fields(scenario)} if is_dataclass(scenario) else ()

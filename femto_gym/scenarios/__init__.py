@@ -3,6 +3,7 @@
 from femto_gym.scenarios.base import Scenario
 from femto_gym.scenarios.correlated import JobCorrelatedScenario
 from femto_gym.scenarios.geometric import Tier
+from femto_gym.scenarios.grid import GridScenario
 from femto_gym.scenarios.hetnet import HetNetScenario
 from femto_gym.scenarios.measured import from_rx_power, from_service_times
 from femto_gym.scenarios.named import make_scenario
@@ -13,6 +14,7 @@ from femto_gym.scenarios.world import Dynamics
 
 __all__ = [
     "Dynamics",
+    "GridScenario",
     "HetNetScenario",
     "JobCorrelatedScenario",
     "PaperScenario",

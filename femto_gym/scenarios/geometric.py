@@ -87,10 +87,6 @@ class GeometricScenario(KeyedScenario, MovingScenario):
     def place_users(self, streams: Streams, station_xy: Floats) -> Floats:
         """(streams, users, 2), in metres."""
 
-    @abstractmethod
-    def power_over(self, links: Links) -> Floats:
-        """(..., stations, users) in dBm, over links whose station height is not yet filled in."""
-
     def draw_power(
         self, streams: Streams, station_xy: Floats, user_xy: Floats, user_height: Floats | float
     ) -> Floats:
@@ -99,6 +95,7 @@ class GeometricScenario(KeyedScenario, MovingScenario):
         draws = streams.normal(*shape), streams.uniform(*shape)
         return self.faded(streams, self.power_at(streams, station_xy, user_xy, user_height, *draws))
 
+    @abstractmethod
     def power_at(
         self,
         streams: Streams,
@@ -112,9 +109,6 @@ class GeometricScenario(KeyedScenario, MovingScenario):
 
         There is a stream per draw, or one for all the frames of an episode.
         """
-        return self.power_over(
-            Links(distances(station_xy, user_xy), 0.0, user_height, shadow, sight)
-        )
 
     def set_out(self, key: int) -> Outset:
         streams = Streams(np.array([key], np.uint64))
@@ -186,7 +180,21 @@ class TwoTierScenario(GeometricScenario):
         is_first: Bools = np.arange(self.n_stations) == 0
         return is_first
 
+    def power_at(
+        self,
+        streams: Streams,
+        station_xy: Floats,
+        user_xy: Floats,
+        user_height: Floats | float,
+        shadow: Floats,
+        sight: Floats,
+    ) -> Floats:
+        return self.power_over(
+            Links(distances(station_xy, user_xy), 0.0, user_height, shadow, sight)
+        )
+
     def power_over(self, links: Links) -> Floats:
+        """(..., stations, users) in dBm, over links whose station height is not yet filled in."""
         power = np.empty_like(links.ground_distance)
         for tier, rows in ((self.macro, slice(1)), (self.small_cell, slice(1, None))):
             loss = tier.loss_db(links_of(links, rows, tier.height))

@@ -8,6 +8,7 @@ from femto_gym.errors import InputError, check_name
 from femto_gym.files.limits import check_size
 from femto_gym.scenarios.base import KeyedScenario, Scenario, blaming
 from femto_gym.scenarios.correlated import JobCorrelatedScenario
+from femto_gym.scenarios.grid import GridScenario
 from femto_gym.scenarios.hetnet import HetNetScenario
 from femto_gym.scenarios.mixture import Mixture
 from femto_gym.scenarios.paper import PaperScenario
@@ -16,6 +17,8 @@ SCENARIOS: dict[str, Scenario] = {
     "paper-open": PaperScenario(),
     "paper-closed": PaperScenario(listing_probability=0.8),
     "3gpp-hetnet": HetNetScenario(),
+    "3gpp-uma": GridScenario.calibration("uma"),
+    "3gpp-umi": GridScenario.calibration("umi"),
     "job-correlated": JobCorrelatedScenario(),
     "mixture": Mixture(),
 }
@@ -58,6 +61,8 @@ def _resized(scenario: Any, sizes: dict[str, Any]) -> Scenario:
             "the scenario mixture draws a size of its own for each instance, so it cannot be "
             "resized; leave out n_users (--n-users) and n_stations (--n-stations)"
         )
+    if isinstance(scenario, GridScenario) and "n_stations" in sizes:
+        sizes |= scenario.layout_for(sizes.pop("n_stations"))
     fields = dataclasses.fields(scenario) if dataclasses.is_dataclass(scenario) else ()
     for name in sorted(sizes.keys() - {field.name for field in fields if field.init}):
         raise InputError(

@@ -16,7 +16,7 @@ from femto_gym.files.tables.table import Source, TableFormat, read_table
 from femto_gym.files.wide import find_macro
 from femto_gym.problem.instance import Instance
 from femto_gym.radio import TR36814_MACRO, TR36814_PICO, InH, Links, Radio
-from femto_gym.scenarios.geometric import GeometricScenario, Tier, links_of
+from femto_gym.scenarios.geometric import GeometricScenario, Tier, distances, links_of
 from femto_gym.scenarios.hetnet import URBAN_MACRO, URBAN_RADIO, URBAN_SMALL_CELL
 from femto_gym.scenarios.measured import Missing, covered_users, pool_of
 from femto_gym.scenarios.paper import PaperScenario
@@ -66,6 +66,19 @@ class SiteScenario(GeometricScenario):
         corner = self.station_xy.min(axis=0) - margin
         user_xy: Floats = corner + streams.uniform(self.n_users, 2) * (span + 2 * margin)
         return user_xy
+
+    def power_at(
+        self,
+        streams: Streams,
+        station_xy: Floats,
+        user_xy: Floats,
+        user_height: Floats | float,
+        shadow: Floats,
+        sight: Floats,
+    ) -> Floats:
+        return self.power_over(
+            Links(distances(station_xy, user_xy), 0.0, user_height, shadow, sight)
+        )
 
     def power_over(self, links: Links) -> Floats:
         received = np.empty_like(links.ground_distance)

@@ -1,0 +1,200 @@
+"""The hexagonal grid on which 3GPP calibrates TR 38.901 (section 7.8.1)."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from femto_gym.arrays import Bools, Floats, Ints
+from femto_gym.compiled.streams import Streams
+from femto_gym.errors import InputError, check_count, check_name, check_number, check_positive
+from femto_gym.problem.instance import Instance
+from femto_gym.radio import Links, Radio, UMa, UMi
+from femto_gym.radio.antenna import angles_deg, sector_gain_db
+from femto_gym.radio.buildings import draw_indoors
+from femto_gym.scenarios import hexagons
+from femto_gym.scenarios.geometric import GeometricScenario, Tier, uniform_in_disc
+
+# Clockwise from north. The report's 30°, 150° and 270° run the other way, from east.
+_AZIMUTHS_DEG = (60.0, 300.0, 180.0)
+_SECTORS = len(_AZIMUTHS_DEG)
+
+_MACRO = Tier(49.0, UMa(6.0), height=25.0)
+_SMALL_CELL = Tier(30.0, UMi(6.0), height=10.0)
+_RADIO = Radio(bandwidth_hz=20e6, noise_figure_db=9.0)
+
+
+@dataclass(frozen=True, kw_only=True)
+class GridScenario(GeometricScenario):
+    """7 or 19 sites of three sectors that wrap around, so that no cell lies at an edge.
+
+    The defaults are the UMa case at 6 GHz; `calibration` gives the others. Sector k of site s is
+    station 3s + k, and the small cells follow. Sectors are the macro tier.
+
+    Attributes:
+        small_cells: Per sector, each drawn anywhere in it, with an antenna of 0 dBi all round.
+        site_distance: Between neighbouring sites, in metres.
+        min_distance: No user stands nearer to a site.
+        tilt_deg: How far the sectors are steered below the horizon.
+        frequency_ghz: For the walls' loss. The tiers' path-loss models have their own.
+        indoor_share, high_loss_share: Of the users, and of the walls. Indoors, `user_height`
+            counts from the user's floor.
+        hotspot_share, hotspot_radius: The chance that a user stands within that many metres of a
+            small cell, if there are any.
+    """
+
+    n_users: int = 570
+    n_sites: int = 19
+    small_cells: int = 0
+    macro: Tier = _MACRO
+    small_cell: Tier = _SMALL_CELL
+    user_height: float = 1.5
+    radio: Radio = _RADIO
+    site_distance: float = 500.0
+    min_distance: float = 35.0
+    tilt_deg: float = 12.0
+    frequency_ghz: float = 6.0
+    indoor_share: float = 0.8
+    high_loss_share: float = 0.5
+    hotspot_share: float = 2 / 3
+    hotspot_radius: float = 40.0
+
+    def __post_init__(self) -> None:
+        check_count("n_sites", self.n_sites)
+        if self.n_sites not in hexagons.SIZES:
+            raise InputError(f"n_sites (--n-sites) must be 7 or 19, not {self.n_sites}")
+        check_count("small_cells", self.small_cells, least=0)
+        super().__post_init__()
+        check_positive("site_distance", self.site_distance)
+        check_number("min_distance", self.min_distance, 0, self.site_distance / 2)
+        check_number("tilt_deg", self.tilt_deg, -45, 45)
+        check_number("frequency_ghz", self.frequency_ghz, 0.5, 100)
+        for name in ("indoor_share", "high_loss_share", "hotspot_share"):
+            check_number(name, getattr(self, name), 0, 1)
+        room = self.site_distance / 2 - self.min_distance if self.small_cells else math.inf
+        check_number("hotspot_radius", self.hotspot_radius, 0, room)
+
+    @classmethod
+    def calibration(
+        cls, model: str = "uma", frequency_ghz: float = 6, **settings: Any
+    ) -> "GridScenario":
+        """One of the report's four cases: `"uma"` or `"umi"`, at 6 or 30 GHz."""
+        check_name("model", model, ("uma", "umi"))
+        if frequency_ghz not in (6, 30):
+            raise InputError(f"the frequency (--frequency) is 6 or 30 GHz, not {frequency_ghz!r}")
+        ghz, wide = float(frequency_ghz), frequency_ghz == 30
+        case: dict[str, Any] = {
+            "macro": Tier(35.0 if wide else 49.0, UMa(ghz), height=25.0),
+            "small_cell": replace(_SMALL_CELL, path_loss=UMi(ghz)),
+            "radio": replace(_RADIO, bandwidth_hz=100e6) if wide else _RADIO,
+            "frequency_ghz": ghz,
+        }
+        if model == "umi":
+            case["macro"] = Tier(35.0 if wide else 44.0, UMi(ghz), height=10.0)
+            case |= {"site_distance": 200.0, "min_distance": 10.0}
+        return cls(**case | settings)
+
+    @staticmethod
+    def layout_for(n_stations: int) -> dict[str, int]:
+        """The `n_sites` and `small_cells` that make so many stations."""
+        for sites in sorted(hexagons.SIZES, reverse=True):
+            if n_stations % (_SECTORS * sites) == 0:
+                return {"n_sites": sites, "small_cells": n_stations // (_SECTORS * sites) - 1}
+        raise InputError(
+            f"a grid has 21 or 57 sectors and as many small cells in each, so n_stations must be a "
+            f"multiple of 21 or 57, not {n_stations}; or set --n-sites and --small-cells"
+        )
+
+    @property
+    def n_stations(self) -> int:
+        return self._n_sectors * (1 + self.small_cells)
+
+    @property
+    def is_macro(self) -> Bools:
+        is_sector: Bools = np.arange(self.n_stations) < self._n_sectors
+        return is_sector
+
+    @property
+    def _n_sectors(self) -> int:
+        return _SECTORS * self.n_sites
+
+    @property
+    def _site_xy(self) -> Floats:
+        return hexagons.centres(self.n_sites) * self.site_distance
+
+    @property
+    def _wrap_xy(self) -> Floats:
+        return hexagons.shifts(self.n_sites) * self.site_distance
+
+    def _in_sectors(self, streams: Streams, sectors: Ints, inner: float) -> Floats:
+        """(streams, points, 2): a point in each of these sectors, `inner` or more from its site."""
+        azimuth = np.take(_AZIMUTHS_DEG, sectors % _SECTORS)
+        offset = hexagons.in_sector(streams, azimuth, inner / self.site_distance)
+        points: Floats = self._site_xy[sectors // _SECTORS] + offset * self.site_distance
+        return points
+
+    def place_stations(self, streams: Streams) -> Floats:
+        station_xy = np.empty((len(streams), self.n_stations, 2))
+        station_xy[:, : self._n_sectors] = self._site_xy.repeat(_SECTORS, axis=0)
+        if self.small_cells:
+            sectors = np.arange(self._n_sectors).repeat(self.small_cells)
+            clear = self.min_distance + self.hotspot_radius
+            station_xy[:, self._n_sectors :] = self._in_sectors(streams, sectors, clear)
+        return station_xy
+
+    def place_users(self, streams: Streams, station_xy: Floats) -> Floats:
+        sectors = (streams.uniform(self.n_users) * self._n_sectors).astype(np.int64)
+        anywhere = self._in_sectors(streams, sectors, self.min_distance)
+        if not self.small_cells:
+            return anywhere
+        small_xy = station_xy[:, self._n_sectors :]
+        cell = (streams.uniform(self.n_users, 1) * small_xy.shape[1]).astype(np.int64)
+        near = np.take_along_axis(small_xy, cell, axis=1)
+        near += uniform_in_disc(streams, self.n_users, self.hotspot_radius)
+        return np.where(streams.uniform(self.n_users, 1) < self.hotspot_share, near, anywhere)
+
+    def power_at(
+        self,
+        streams: Streams,
+        station_xy: Floats,
+        user_xy: Floats,
+        user_height: Floats | float,
+        shadow: Floats,
+        sight: Floats,
+    ) -> Floats:
+        indoors = draw_indoors(
+            streams, self.n_users, self.frequency_ghz, self.indoor_share, self.high_loss_share
+        )
+        height = user_height + indoors.floor_height
+        power = np.empty(shadow.shape)
+
+        def reach(tier: Tier, rows: slice) -> tuple[Floats, Floats, Floats]:
+            """The users' offsets from these stations, and the power there before any gain."""
+            east, north = hexagons.offsets(station_xy[:, rows], user_xy, self._wrap_xy)
+            links = Links(
+                np.hypot(east, north),
+                tier.height,
+                height,
+                shadow[:, rows],
+                sight[:, rows],
+                indoor=indoors.inside,
+                indoor_distance=indoors.depth,
+                clutter=streams.uniform(*east.shape[1:]),
+            )
+            return east, north, tier.power_dbm - tier.loss_db(links) - indoors.loss_db
+
+        # A site's first sector stands for all three, which so share its draws.
+        east, north, plain = reach(self.macro, slice(0, self._n_sectors, _SECTORS))
+        bearing, depression = angles_deg(east, north, self.macro.height - height)
+        off_axis = bearing[:, :, None] - np.array(_AZIMUTHS_DEG)[:, None]
+        gained = plain[:, :, None] + sector_gain_db(off_axis, depression[:, :, None], self.tilt_deg)
+        power[:, : self._n_sectors] = gained.reshape(len(power), self._n_sectors, -1)
+        if self.small_cells:
+            small = slice(self._n_sectors, None)
+            power[:, small] = reach(self.small_cell, small)[2]
+        return power
+
+    def describe(self, time: Floats, **details: Any) -> Instance:
+        azimuths = _AZIMUTHS_DEG * self.n_sites + (None,) * (self.n_stations - self._n_sectors)
+        return super().describe(time, azimuth_deg=azimuths, wrap_xy=self._wrap_xy, **details)
