@@ -8,7 +8,10 @@ from oracles import ROOT
 # A part may import only from those before it.
 LAYERS = [
     *(f"femto_gym.{name}" for name in ("errors", "arrays", "compiled", "problem", "objectives")),
-    *(f"femto_gym.{name}" for name in ("radio", "files", "scenarios", "suites", "viewer", "envs")),
+    *(
+        f"femto_gym.{name}"
+        for name in ("radio", "files", "scenarios", "traffic", "suites", "viewer", "envs")
+    ),
     *(
         f"baselines.{name}"
         for name in ("own", "bounded", "seeding", "highs", "rollout", "paper", "exact", "rules")

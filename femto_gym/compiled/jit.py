@@ -38,6 +38,16 @@ def part(function: F) -> F:
     return _compile(function, **_PART)
 
 
+def subroutine(function: F) -> F:
+    """As `part`, but too large to inline at each of its calls."""
+    return _compile(function, **_PART | {"forceinline": False})
+
+
+def pasted(function: F) -> F:
+    """As `part`, but inlined before typing. Only so can it return a tuple that holds a record."""
+    return _compile(function, **_PART, inline="always")
+
+
 def vector_part(function: F) -> F:
     """As `part`, for estimates whose last bits do not matter."""
     return _compile(function, **_PART, fastmath=_VECTOR_MATH)

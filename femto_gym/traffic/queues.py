@@ -1,0 +1,242 @@
+"""The queues of one network, from event to event. There are no time slots.
+
+Whatever steers them alternates two calls: `join` gives the next file to a station, and `run` lets
+time pass. A file's rate changes only when a station of its band starts or stops transmitting.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from femto_gym.arrays import Floats
+from femto_gym.compiled.jit import part, pasted, subroutine
+from femto_gym.traffic.state import FCFS, NONE, PS, SPT, SRPT, Queues
+from femto_gym.traffic.waiting import dequeue, enqueue, first_under, following
+
+_PER_NEPER = 1 / math.log(2)
+
+
+@pasted
+def episode(queues: Queues, row: int) -> Queues:
+    """One network of a batch. It shares the batch's memory."""
+    return Queues(
+        queues.network[row],
+        queues.stations[row],
+        queues.files[row],
+        queues.services[row],
+        queues.gain[row],
+        queues.permitted[row],
+    )
+
+
+@part
+def link_rate(network: Any, gain: float, interference: float) -> float:
+    """B · min(log₂(1 + SINR), the cap), in bit/s."""
+    efficiency = gain
+    if not network.rated:
+        sinr = gain / interference
+        nepers = math.log(1 + sinr) if sinr > 1e-2 else math.log1p(sinr)  # `log` is the quicker.
+        efficiency = min(nepers * _PER_NEPER, network.max_efficiency)
+    rate: float = network.bandwidth_hz * efficiency
+    return rate
+
+
+@part
+def interference_at(queues: Queues, file: int, station: int, everyone: bool) -> float:
+    """The noise, and the other stations of the band: `everyone`, or those that transmit."""
+    total, carrier = 1.0, queues.stations[station].carrier
+    for index in range(len(queues.stations)):
+        other = queues.stations[index]
+        heard = (other.carrier == carrier) & (index != station) & (other.transmitting | everyone)
+        total += queues.gain[file, index] * heard
+    return total
+
+
+@part
+def full_rate(queues: Queues, file: int, station: int) -> float:
+    """A link's rate with all stations interfering."""
+    interference = interference_at(queues, file, station, True)
+    return link_rate(queues.network, queues.gain[file, station], interference)
+
+
+@part
+def bits_left(service: Any, now: float) -> float:
+    """What remains of a file in service."""
+    bits: float = max(service.remaining - (now - service.since) * service.speed, 0.0)
+    return bits
+
+
+@part
+def remaining_times(queues: Queues, station: int, out: Floats) -> int:
+    """Write the times with all interfering of a station's files: in service, and then in turn.
+
+    Returns how many of them `out` had room for.
+    """
+    count, file = 0, first_under(queues.files, queues.stations[station].waiting)
+    for place in range(queues.network.n_services):
+        service = queues.services[place]
+        if service.station == station and count < len(out):
+            bits = bits_left(service, queues.network.now)
+            out[count], count = bits / queues.files[service.file].full_rate, count + 1
+    while file != NONE and count < len(out):
+        out[count], count = queues.files[file].time, count + 1
+        file = following(queues.files, file)
+    return count
+
+
+@part
+def _retime(queues: Queues, service: Any) -> None:
+    """Go on at the speed that the service's rate now gives."""
+    now, speed = queues.network.now, service.rate
+    if queues.network.discipline == PS:
+        speed /= queues.stations[service.station].files
+    service.remaining = bits_left(service, now)
+    service.since, service.speed, service.finish = now, speed, now + service.remaining / speed
+
+
+@part
+def _share_anew(queues: Queues, station: int) -> None:
+    for place in range(queues.network.n_services):
+        if queues.services[place].station == station:
+            _retime(queues, queues.services[place])
+
+
+@subroutine
+def switch(queues: Queues, station: int, transmitting: bool) -> None:
+    """Start or stop a station's interference, and change the other files' rates to match."""
+    queues.stations[station].transmitting = transmitting
+    carrier = queues.stations[station].carrier
+    for place in range(queues.network.n_services):
+        service = queues.services[place]
+        if service.station == station or queues.stations[service.station].carrier != carrier:
+            continue
+        gain = queues.gain[service.file, station]
+        if transmitting:
+            service.interference += gain
+        elif 2 * gain < service.interference:
+            service.interference -= gain
+        else:  # Subtracting would cancel the weaker stations' digits.
+            service.interference = interference_at(queues, service.file, service.station, False)
+        own = queues.gain[service.file, service.station]
+        service.rate = link_rate(queues.network, own, service.interference)
+        _retime(queues, service)
+
+
+@subroutine
+def _serve(queues: Queues, place: int, file: int) -> None:
+    """Start sending a file, as entry `place` of the services."""
+    network, service, record = queues.network, queues.services[place], queues.files[file]
+    service.file, service.station, service.remaining = file, record.station, record.remaining
+    service.since = service.began = network.now
+    service.speed = 0.0
+    service.interference = interference_at(queues, file, record.station, False)
+    service.rate = link_rate(network, queues.gain[file, record.station], service.interference)
+    queues.stations[record.station].service = place
+    _retime(queues, service)
+
+
+@subroutine
+def join(queues: Queues, station: int) -> None:
+    """Give the next file to a station, now."""
+    network, own = queues.network, queues.stations[station]
+    file, record = network.arrived, queues.files[network.arrived]
+    record.station, record.remaining, record.finish = station, record.bits, np.nan
+    record.full_rate = full_rate(queues, file, station)
+    record.time = record.bits / record.full_rate
+    network.arrived += 1
+    network.present += 1
+    own.files += 1
+    if own.files == 1:
+        own.busy_since = network.now
+        if not own.transmitting:
+            switch(queues, station, own.files > 0)
+    if own.files == 1 or network.discipline == PS:
+        if own.files > 1:
+            _share_anew(queues, station)
+        network.n_services += 1
+        _serve(queues, network.n_services - 1, file)
+        return
+
+    service = queues.services[own.service]
+    # Taking back a start of this very instant is the same as letting all its files join first.
+    if network.discipline == SRPT or (network.discipline == SPT and service.began == network.now):
+        served = queues.files[service.file]
+        served.remaining = bits_left(service, network.now)
+        served.time = served.remaining / served.full_rate
+        if record.time < served.time:
+            file, started = service.file, file
+            _serve(queues, own.service, started)
+    enqueue(queues.files, own, file, network.discipline != FCFS)
+
+
+@part
+def _finish(queues: Queues, place: int) -> None:
+    network, service = queues.network, queues.services[place]
+    station, own = service.station, queues.stations[service.station]
+    queues.files[service.file].finish = network.now
+    network.present -= 1
+    own.files -= 1
+    while network.oldest < network.arrived and queues.files[network.oldest].finish >= 0:
+        network.oldest += 1
+    if own.waiting != NONE:
+        _serve(queues, place, dequeue(queues.files, own))
+        return
+    network.n_services -= 1
+    queues.services[place] = queues.services[network.n_services]
+    queues.stations[service.station].service = place
+    if own.files > 0:
+        _share_anew(queues, station)
+        return
+    own.service = NONE
+    own.busy_time += network.now - own.busy_since
+    if network.idle_silent:
+        switch(queues, station, own.files > 0)
+
+
+@subroutine
+def run(queues: Queues, until: float) -> float:
+    """Let time pass, and return the seconds that all files together spent in the system.
+
+    With `until` infinite, the clock stops at the last finish.
+    """
+    network, spent = queues.network, 0.0
+    while network.n_services > 0:
+        first, finish = 0, queues.services[0].finish
+        for place in range(1, network.n_services):
+            if queues.services[place].finish < finish:
+                first, finish = place, queues.services[place].finish
+        if finish > until:
+            break
+        spent += network.present * (finish - network.now)
+        network.now = finish
+        _finish(queues, first)
+    if until < np.inf:
+        spent += network.present * (until - network.now)
+        network.now = until
+    return spent
+
+
+@part
+def next_arrival(queues: Queues) -> float:
+    """When the next file comes; infinite after the last."""
+    network = queues.network
+    time: float = np.inf
+    if network.arrived < network.n_files:
+        time = queues.files[network.arrived].arrival
+    return time
+
+
+@part
+def copy_state(queues: Queues, spare: Queues) -> None:
+    """Give a network of `spare_queues` the present state and the next file, to play ahead."""
+    network, copy = queues.network, spare.network
+    copy.now, copy.bandwidth_hz, copy.rated = network.now, network.bandwidth_hz, network.rated
+    copy.n_files, copy.arrived, copy.present = network.n_files, network.arrived, network.present
+    copy.oldest, copy.n_services = network.oldest, network.n_services
+    for station in range(len(queues.stations)):
+        spare.stations[station] = queues.stations[station]
+    for place in range(network.n_services):
+        spare.services[place] = queues.services[place]
+    for file in range(network.oldest, min(network.arrived + 1, network.n_files)):
+        spare.files[file] = queues.files[file]

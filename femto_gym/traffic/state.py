@@ -1,0 +1,155 @@
+"""The arrays that the queue kernels work on. B counts episodes, M stations and N files.
+
+Times count from an episode's first arrival, so that a recorded clock's size costs no precision.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from femto_gym.arrays import Bools, Floats
+from femto_gym.errors import InputError
+from femto_gym.radio import Radio
+from femto_gym.traffic.model import DISCIPLINES, Traffic
+from femto_gym.traffic.trace import Trace
+
+Records = NDArray[Any]
+
+SPT, SRPT, FCFS, PS = map(DISCIPLINES.index, ("spt", "srpt", "fcfs", "ps"))
+NONE = -1  # in place of an index
+
+_NEPERS_PER_DB = math.log(10) / 10
+
+
+def record_type(**kinds: str) -> np.dtype[Any]:
+    """A NumPy record of these fields."""
+    return np.dtype(list(kinds.items()), align=True)
+
+
+NETWORK = record_type(
+    now="f8",
+    bandwidth_hz="f8",
+    max_efficiency="f8",
+    n_files="i8",
+    arrived="i8",  # files that have joined a queue
+    present="i8",  # of those, the unfinished ones
+    oldest="i8",  # every file before this one has finished
+    n_services="i8",
+    discipline="i8",
+    idle_silent="?",  # whether a station stops interfering once it holds no file
+    rated="?",  # whether gains are bit/s/Hz, and not powers
+)
+STATION = record_type(
+    busy_time="f8",  # of the busy periods that have ended
+    busy_since="f8",
+    files="i8",  # waiting or in service
+    waiting="i8",  # the root of the tree of waiting files
+    service="i8",  # where in `services` its file is; not kept under `ps`
+    carrier="i4",
+    is_macro="?",
+    transmitting="?",
+)
+FILE = record_type(
+    arrival="f8",
+    bits="f8",
+    finish="f8",  # NaN until then
+    full_rate="f8",  # at its station, with all stations interfering
+    remaining="f8",  # bits, while it waits
+    time="f8",  # `remaining` over `full_rate`
+    work="f8",  # the sum of `time` over its subtree
+    station="i4",
+    count="i4",  # the size of its subtree
+    left="i4",
+    right="i4",
+    parent="i4",
+)
+SERVICE = record_type(
+    finish="f8",  # if nothing changes
+    remaining="f8",  # bits at the time `since`
+    since="f8",
+    began="f8",
+    speed="f8",  # bit/s: `rate`, or under `ps` its share of it
+    rate="f8",
+    interference="f8",  # with the noise, in units of the noise
+    file="i8",
+    station="i8",
+)
+
+
+class Queues(NamedTuple):
+    """A batch of networks. Inside the kernels, `episode` strips the first axis."""
+
+    network: Any  # (B,) of NETWORK
+    stations: Records  # (B, M) of STATION
+    files: Records  # (B, N) of FILE
+    services: Records  # (B, M) of SERVICE, or (B, N) under `ps`: the files being sent
+    gain: Floats  # (B, N, M): received power over the noise
+    permitted: Bools  # (B, N, M)
+
+
+def new_queues(traffic: Traffic, count: int, n_stations: int, n_files: int) -> Queues:
+    """Networks with no file to come."""
+    network = np.zeros(count, NETWORK)
+    network["discipline"] = DISCIPLINES.index(traffic.discipline)
+    network["idle_silent"] = traffic.interference == "busy"
+    network["max_efficiency"] = traffic.max_efficiency or math.inf
+    return Queues(
+        network,
+        np.zeros((count, n_stations), STATION),
+        np.zeros((count, n_files), FILE),
+        np.zeros((count, n_files if traffic.discipline == "ps" else n_stations), SERVICE),
+        np.zeros((count, n_files, n_stations)),
+        np.zeros((count, n_files, n_stations), bool),
+    )
+
+
+def spare_queues(queues: Queues) -> Queues:
+    """Networks with the same links and a state of their own."""
+    network, stations, files, services, gain, permitted = queues
+    return Queues(network.copy(), stations.copy(), files.copy(), services.copy(), gain, permitted)
+
+
+def load_trace(queues: Queues, row: int, trace: Trace, radio: Radio) -> None:
+    """Empty a network's queues, and give it these files to come."""
+    network, stations, count = queues.network[row], queues.stations[row], trace.n_files
+    check_powers(trace.rate is None, network["idle_silent"])
+    network["now"] = network["arrived"] = network["present"] = 0
+    network["oldest"] = network["n_services"] = 0
+    network["n_files"], network["rated"] = count, trace.rate is not None
+    network["bandwidth_hz"] = radio.bandwidth_hz
+    stations["busy_time"] = stations["files"] = 0
+    stations["waiting"] = stations["service"] = NONE
+    stations["is_macro"], stations["transmitting"] = trace.is_macro, not network["idle_silent"]
+    stations["carrier"] = carriers(trace, radio)
+    files = queues.files[row, :count]
+    files["arrival"], files["bits"] = trace.arrival_time - trace.arrival_time[0], trace.bits
+    queues.permitted[row, :count] = trace.permitted.T
+    gain = queues.gain[row, :count]
+    if trace.rate is not None:
+        np.divide(trace.rate.T, radio.bandwidth_hz, out=gain)
+    else:
+        assert trace.rx_power_dbm is not None
+        noise_db = radio.noise_dbm_per_hz + radio.noise_figure_db
+        np.subtract(trace.rx_power_dbm.T, noise_db + 10 * math.log10(radio.bandwidth_hz), out=gain)
+        gain *= _NEPERS_PER_DB
+        np.exp(gain, out=gain)
+
+
+def check_powers(has_powers: bool, idle_silent: bool) -> None:
+    """Refuse `busy` interference on links that are known only by their speed."""
+    if idle_silent and not has_powers:
+        raise InputError(
+            "these links have service times or rates and no received powers, so nothing says how "
+            "stations slow each other; use interference='always' (--interference always)"
+        )
+
+
+def carriers(trace: Trace, radio: Radio) -> list[int]:
+    """For each station, the first station of its band."""
+    if radio.spectrum == "separate" or trace.rate is not None:
+        return list(range(trace.n_stations))
+    first: dict[Any, int] = {}
+    labels = trace.carrier or (None,) * trace.n_stations
+    return [first.setdefault(label, station) for station, label in enumerate(labels)]
