@@ -10,13 +10,13 @@ from femto_gym.compiled.jit import compiled
 _FIRST_STEP, _LAST_STEP = 0.5, 5e-4
 
 
-def find_prices(service_time: Floats) -> Floats:
+def find_prices(service_time: Floats, most_rounds: int = 300) -> Floats:
     """Positive prices that add up to 1 and nearly maximise `price_bound`.
 
     Each round sends every user to its cheapest station, then raises the price of the stations that
     got more than their share, by a step that shrinks geometrically.
     """
-    rounds = int(np.clip(1e8 / service_time.size, 40, 300))
+    rounds = int(np.clip(1e8 / service_time.size, 40, most_rounds))
     return _ascend(np.array(service_time, order="C"), rounds)
 
 

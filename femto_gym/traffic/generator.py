@@ -1,0 +1,165 @@
+"""From a scenario and a `Traffic` to traces. A 64-bit key decides each."""
+
+from typing import Any
+
+import numpy as np
+
+from femto_gym.arrays import Floats, Ints
+from femto_gym.errors import InputError
+from femto_gym.files.limits import check_links
+from femto_gym.problem.instance import Instance
+from femto_gym.radio import Radio
+from femto_gym.scenarios import Scenario, UserPool, make_scenario
+from femto_gym.scenarios.base import KeyedScenario, instance_of
+from femto_gym.traffic.capacity import capacity
+from femto_gym.traffic.model import SIZES, Traffic
+from femto_gym.traffic.network import radio_of, trace_of
+from femto_gym.traffic.simulation import check_kind
+from femto_gym.traffic.state import check_powers
+from femto_gym.traffic.trace import Trace, checked_bits
+
+# So many users stand for a drawn network's distribution, which gives its capacity to about 2%.
+_SAMPLE, _SAMPLE_PER_STATION = 2000, 50
+
+_TIMES, _SIZES, _USERS = range(3)  # Each has random numbers of its own.
+
+
+class TraceGenerator:
+    """Draws a network, and files for it.
+
+    A scenario that can be resized places a new user for every file. From a list of users, and
+    from the draw of a user's own scenario, each file takes one at random.
+
+    Args:
+        radio: By default the one that the scenario's service times were made with.
+    """
+
+    def __init__(self, scenario: Scenario, traffic: Traffic, radio: Radio | None = None) -> None:
+        check_kind("traffic", traffic, Traffic)
+        if getattr(scenario, "pads", False):
+            raise InputError(
+                "this mixture's networks differ in their radio and size; traffic needs one scenario"
+            )
+        check_links("an episode's arrivals", scenario.n_stations, traffic.n_arrivals)
+        self.scenario, self.traffic = scenario, traffic
+        self._places_users = isinstance(scenario, KeyedScenario) and not isinstance(
+            scenario, UserPool
+        )
+        example = scenario.network if isinstance(scenario, UserPool) else instance_of(scenario, 0)
+        check_powers(example.rx_power_dbm is not None, traffic.interference == "busy")
+        self.radio = radio_of(scenario, example) if radio is None else radio
+        check_kind("radio", self.radio, Radio)
+        # A user's own code need not be, nor give the same files twice.
+        self.thread_safe = isinstance(scenario, KeyedScenario) and isinstance(traffic.sizes, str)
+        self._pool_capacity: float | None = None
+        self._mean_bits = traffic.file_bits
+        if callable(traffic.sizes):  # Their mean may be another, and the load must hold anyway.
+            self._mean_bits = float(draw_bits(traffic, _rng(0, _SIZES), 100_000).mean())
+        if isinstance(scenario, UserPool):
+            self._users(example, 0)  # Unknown users are refused now.
+
+    def capacity(self, key: int) -> float:
+        """The most bits a second that this key's network sustains while all stations interfere."""
+        return self._capacity(self._population(key))
+
+    def trace(self, key: int) -> Trace:
+        """The files of a key's episode."""
+        traffic, count = self.traffic, self.traffic.n_arrivals
+        population = self._population(key)
+        bits = self._bits(key)
+        if traffic.arrivals is not None:
+            times = np.array(traffic.arrivals.time)
+        else:
+            rate = traffic.arrival_rate
+            rate = rate or traffic.load * self._capacity(population) / self._mean_bits
+            times = poisson_times(traffic, rate, _rng(key, _TIMES))
+        if self._places_users and count > population.n_users:
+            population = self._drawn(key, count)
+        return trace_of(population, self._users(population, key), times, bits, traffic.file_bits)
+
+    def _population(self, key: int) -> Instance:
+        """Users that stand for the network's distribution, however many files are to come."""
+        if isinstance(self.scenario, UserPool):
+            return self.scenario.network
+        if self._places_users:
+            return self._drawn(key, max(_SAMPLE, _SAMPLE_PER_STATION * self.scenario.n_stations))
+        return instance_of(self.scenario, key)
+
+    def _drawn(self, key: int, count: int) -> Instance:
+        """A key decides the stations first, so they are the same for any number of users."""
+        return instance_of(make_scenario(self.scenario, n_users=count), key)
+
+    def _capacity(self, population: Instance) -> float:
+        if self._pool_capacity is not None:
+            return self._pool_capacity
+        count = population.n_users
+        users = trace_of(
+            population, slice(None), np.zeros(count), np.ones(count), self.traffic.file_bits
+        )
+        found = capacity(users, self.traffic, self.radio)
+        if isinstance(self.scenario, UserPool):
+            self._pool_capacity = found
+        return found
+
+    def _users(self, population: Instance, key: int) -> Ints | slice:
+        arrivals, count = self.traffic.arrivals, self.traffic.n_arrivals
+        labels = None if arrivals is None else arrivals.user
+        if labels is not None and isinstance(self.scenario, UserPool):
+            return _listed(population, labels)
+        users: Ints = np.arange(count)
+        if not self._places_users:
+            users = _rng(key, _USERS).integers(population.n_users, size=count)
+        if labels is None:
+            return slice(count) if self._places_users else users
+        first: dict[Any, int] = {}
+        return users[[first.setdefault(label, file) for file, label in enumerate(labels)]]
+
+    def _bits(self, key: int) -> Floats:
+        traffic = self.traffic
+        if traffic.arrivals is not None and traffic.arrivals.bits is not None:
+            return np.array(traffic.arrivals.bits)
+        return draw_bits(traffic, _rng(key, _SIZES), traffic.n_arrivals)
+
+
+def draw_bits(traffic: Traffic, rng: np.random.Generator, count: int) -> Floats:
+    """The sizes of `count` files."""
+    if isinstance(traffic.sizes, str):
+        return np.multiply(traffic.file_bits, SIZES[traffic.sizes](rng, count), dtype=np.float64)
+    name = getattr(traffic.sizes, "__name__", repr(traffic.sizes))
+    try:
+        return checked_bits(traffic.sizes(rng, count), count)
+    except Exception as error:
+        raise InputError(
+            f"the sizes function {name}(rng, {count}) must return so many sizes in bits: {error}"
+        ) from error
+
+
+def poisson_times(traffic: Traffic, rate: float, rng: np.random.Generator) -> Floats:
+    """Arrival times at `rate` a second or, under a profile, at that rate in its busiest period."""
+    expected: Floats = rng.standard_exponential(traffic.n_arrivals).cumsum()  # arrivals by then
+    if traffic.profile is None:
+        return expected / rate
+    rates = rate * np.divide(traffic.profile, max(traffic.profile))
+    period = (traffic.profile_time or traffic.n_arrivals / rates.mean()) / len(rates)
+    ends = (rates * period).cumsum()
+    cycles, within = np.divmod(expected, ends[-1])
+    place = ends.searchsorted(within, side="right")
+    left = (ends[place] - within) / rates[place]
+    # Rounding must not turn two close arrivals round.
+    return np.maximum.accumulate(((cycles * len(rates) + place + 1) * period - left).clip(0))
+
+
+def _listed(network: Instance, labels: Any) -> Ints:
+    names = network.user_names or map(str, range(network.n_users))
+    index = {name: user for user, name in enumerate(names)}
+    for row, label in enumerate(labels):
+        if label not in index:
+            raise InputError(
+                f"the file in row {row} is for the user {label!r}, whom the network does not have "
+                f"or no station may serve; its users are called like {next(iter(index))!r}"
+            )
+    return np.array([index[label] for label in labels])
+
+
+def _rng(key: int, stream: int) -> np.random.Generator:
+    return np.random.default_rng([stream + 1, int(key)])

@@ -1,0 +1,57 @@
+"""The state of one network's queues as plain arrays."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from femto_gym.arrays import Bools, Floats, Ints
+from femto_gym.traffic.state import FCFS, Queues
+
+
+class Snapshot(NamedTuple):
+    """The files in the system, station by station and in order of service.
+
+    Attributes:
+        now: Seconds since the first arrival.
+        arrived: How many files have been placed.
+        file: (present,): their columns in the trace.
+        time: (present,): what remains of each, in seconds with all stations interfering.
+        sending: (present,): which are in service.
+        transmitting: (stations,): which interfere.
+        latency: Those of the files that have finished.
+    """
+
+    now: float
+    arrived: int
+    file: Ints
+    station: Ints
+    time: Floats
+    sending: Bools
+    transmitting: Bools
+    latency: Floats
+
+
+def snapshot(queues: Queues, row: int) -> Snapshot:
+    """A copy, which holds nothing of the files to come."""
+    network = queues.network[row]
+    files = queues.files[row, : network["arrived"]]
+    services = queues.services[row, : network["n_services"]]
+    time, sending = files["time"].copy(), np.zeros(len(files), bool)
+    sent = (network["now"] - services["since"]) * services["speed"]
+    left = np.maximum(services["remaining"] - sent, 0.0)
+    time[services["file"]] = left / files["full_rate"][services["file"]]
+    sending[services["file"]] = True
+    latency = files["finish"] - files["arrival"]
+    present = np.flatnonzero(np.isnan(latency))
+    rank = present if network["discipline"] == FCFS else time[present]
+    present = present[np.lexsort((rank, ~sending[present], files["station"][present]))]
+    return Snapshot(
+        now=float(network["now"]),
+        arrived=len(files),
+        file=present,
+        station=files["station"][present].astype(np.int64),
+        time=time[present],
+        sending=sending[present],
+        transmitting=queues.stations[row]["transmitting"].copy(),
+        latency=latency[~np.isnan(latency)],
+    )
