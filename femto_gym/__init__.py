@@ -23,6 +23,7 @@ for _name, _path, _defaults in (
     ("Association-v1", "association:Association", _LEARNABLE),
     ("MobileAssociation-v0", "mobile:MobileAssociation", {}),
     ("MobileAssociation-v1", "mobile:MobileAssociation", _LEARNABLE | {"renumber_users": True}),
+    ("TrafficAssociation-v0", "traffic:TrafficAssociation", {}),
 ):
     gymnasium.register(
         f"femto_gym/{_name}",

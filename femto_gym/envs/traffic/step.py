@@ -1,0 +1,75 @@
+"""One step of each episode: a file joins a station, and time passes until the next one comes."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from femto_gym.arrays import Bools, Floats, Ints
+from femto_gym.compiled.jit import kernel, part
+from femto_gym.traffic.queues import copy_state, episode, join, next_arrival, run
+from femto_gym.traffic.state import Queues
+
+
+class Outcome(NamedTuple):
+    """What the last step gave. B counts episodes and M stations."""
+
+    reward: Floats  # (B,)
+    invalid: Bools  # (B,)
+    cursor: Ints  # (B,): files that have joined
+    size: Ints  # (B,): files in all
+    mask: Bools  # (B, M)
+
+
+@part
+def strongest(queues: Queues, file: int) -> int:
+    """The permitted station that a file's user hears best."""
+    best, best_gain = 0, -1.0
+    for station in range(len(queues.stations)):
+        gain = queues.gain[file, station] * queues.permitted[file, station]
+        if gain > best_gain:
+            best, best_gain = station, gain
+    return best
+
+
+@kernel
+def advance(
+    batch: Queues, outcome: Outcome, weakest: float, actions: Ints, first: int, end: int
+) -> None:
+    """Step the episodes from `first` to `end`. An action of -1 only offers the first file.
+
+    Args:
+        weakest: The least power of a candidate, over that of the strongest.
+    """
+    for row in range(first, end):
+        queues, mask, station = episode(batch, row), outcome.mask[row], actions[row]
+        network = queues.network
+        outcome.reward[row], outcome.invalid[row] = 0.0, False
+        if station >= 0 and network.arrived < network.n_files:
+            if not mask[station]:
+                outcome.invalid[row], station = True, strongest(queues, network.arrived)
+            join(queues, station)
+            outcome.reward[row] = -1e3 * run(queues, next_arrival(queues)) / network.n_files
+        outcome.cursor[row], outcome.size[row] = network.arrived, network.n_files
+        file, over = network.arrived, network.arrived == network.n_files
+        floor = 0.0 if over else weakest * queues.gain[file, strongest(queues, file)]
+        for other in range(len(mask)):
+            mask[other] = over or (
+                queues.permitted[file, other] & (queues.gain[file, other] >= floor)
+            )
+
+
+@kernel
+def shape(
+    batch: Queues, spare: Queues, reward: Floats, charged: Floats, first: int, end: int
+) -> None:
+    """Charge now the latency that the present files would have if no other came.
+
+    Args:
+        charged: (B,): how much of that earlier rewards have charged.
+    """
+    for row in range(first, end):
+        queues, ahead = episode(batch, row), episode(spare, row)
+        copy_state(queues, ahead)
+        to_come = 1e3 * run(ahead, np.inf) / max(queues.network.n_files, 1)
+        reward[row] -= to_come - charged[row]
+        charged[row] = to_come

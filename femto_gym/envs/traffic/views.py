@@ -1,0 +1,122 @@
+"""The observations. Each has the arrays and the kernel that it alone needs."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from gymnasium import spaces
+
+from femto_gym.arrays import Bools, Floats32
+from femto_gym.compiled.jit import kernel
+from femto_gym.envs.traffic.counters import new_counters
+from femto_gym.envs.traffic.features import LARGEST, LOCAL_FEATURES, describe
+from femto_gym.traffic.model import Traffic
+from femto_gym.traffic.queues import episode, remaining_times
+from femto_gym.traffic.state import Queues
+
+SHOWN_FILES = 16  # of each station's queue, in `full`
+_LARGEST_RAW = 64.0
+
+
+class Local:
+    """A flat block of features per station."""
+
+    kernel = staticmethod(describe)
+
+    def __init__(self, count: int, n_stations: int, traffic: Traffic) -> None:
+        self._counters = new_counters(count, n_stations)
+        self.features: Floats32 = np.zeros((count, n_stations, len(LOCAL_FEATURES)), np.float32)
+
+    def arguments(self, mask: Bools) -> tuple[Any, ...]:
+        """What the kernel takes between the queues and the rows."""
+        return self._counters, mask, self.features, self.features.reshape(len(mask), -1)
+
+    def forget(self, row: int) -> None:
+        """Start an episode."""
+        self._counters.overall[row] = self._counters.stations[row] = 0
+
+    def space(self) -> spaces.Space[Any]:
+        """The space of one observation."""
+        return spaces.Box(0.0, LARGEST, (self.features[0].size,), np.float32)
+
+    def observe(self, mask: Bools) -> Floats32:
+        """New arrays."""
+        return self.features.reshape(len(mask), -1).copy()
+
+
+class _State(NamedTuple):
+    """`full`, before log₂(1 + x). Times are in units of `file_bits` over the bandwidth."""
+
+    signal: Floats32  # (B, M): what the current file's user receives, over the noise
+    size: Floats32  # (B, 1): its bits, over `file_bits`
+    gap: Floats32  # (B, 1): the time since the previous arrival
+    files: Floats32  # (B, M)
+    queue: Floats32  # (B, M, SHOWN_FILES): remaining times in order of service
+    served_signal: Floats32  # (B, M, M): `signal` of the file that each station sends
+    same_carrier: Floats32  # (B, M, M)
+    macro: Floats32  # (B, M)
+
+
+@kernel
+def _copy_state(batch: Queues, state: _State, file_bits: float, first: int, end: int) -> None:
+    for row in range(first, end):
+        queues = episode(batch, row)
+        network, file, stations = queues.network, queues.network.arrived, len(queues.stations)
+        running, per_second = file < network.n_files, network.bandwidth_hz / file_bits
+        state.size[row, 0] = queues.files[file].bits / file_bits if running else 0.0
+        since = queues.files[file - 1].arrival if running and file > 0 else network.now
+        state.gap[row, 0] = (network.now - since) * per_second
+        for station in range(stations):
+            own, queue = queues.stations[station], state.queue[row, station]
+            state.signal[row, station] = queues.gain[file, station] if running else 0.0
+            state.files[row, station], state.macro[row, station] = own.files, own.is_macro
+            shown = remaining_times(queues, station, queue)
+            for place in range(SHOWN_FILES):
+                queue[place] = queue[place] * per_second if place < shown else 0.0
+            for other in range(stations):
+                state.same_carrier[row, station, other] = (
+                    own.carrier == queues.stations[other].carrier
+                )
+                state.served_signal[row, station, other] = 0.0
+        for place in range(network.n_services - 1, -1, -1):  # So it is the first file of `queue`.
+            service = queues.services[place]
+            for other in range(stations):
+                state.served_signal[row, service.station, other] = queues.gain[service.file, other]
+
+
+class Full:
+    """The state itself, with no running mean and no derived feature. Matrices are flattened."""
+
+    kernel = staticmethod(_copy_state)
+
+    def __init__(self, count: int, n_stations: int, traffic: Traffic) -> None:
+        row, matrix = (n_stations,), (n_stations, n_stations)
+        shapes = (row, (1,), (1,), row, (n_stations, SHOWN_FILES), matrix, matrix, row)
+        self._state = _State(*(np.zeros((count, *shape), np.float32) for shape in shapes))
+        self._file_bits = float(traffic.file_bits)
+
+    def arguments(self, mask: Bools) -> tuple[Any, ...]:
+        """What the kernel takes between the queues and the rows."""
+        return self._state, self._file_bits
+
+    def forget(self, row: int) -> None:
+        """There is nothing to forget."""
+
+    def space(self) -> spaces.Space[Any]:
+        """The space of one observation."""
+        boxes: dict[str, spaces.Space[Any]] = {
+            name: spaces.Box(0.0, _LARGEST_RAW, (values[0].size,), np.float32)
+            for name, values in self._state._asdict().items()
+        }
+        mask = spaces.Box(0, 1, self._state.signal.shape[1:], np.int8)
+        return spaces.Dict(boxes | {"action_mask": mask})
+
+    def observe(self, mask: Bools) -> dict[str, Any]:
+        """New arrays."""
+        shown = {
+            name: np.minimum(np.log2(values.reshape(len(mask), -1) + 1), _LARGEST_RAW)
+            for name, values in self._state._asdict().items()
+        }
+        return shown | {"action_mask": mask.astype(np.int8)}
+
+
+VIEWS: dict[str, type[Local | Full]] = {"local": Local, "full": Full}
