@@ -10,10 +10,15 @@ from femto_gym.errors import InputError
 from femto_gym.problem.instance import Instance
 
 
-def within_ratio(instance: Instance, name: str, ratio: float) -> Bools:
-    """Eq. (9): the links at most `ratio` times as slow as the user's best. `inf` keeps all."""
+def check_ratio(name: str, ratio: object) -> None:
+    """Refuse a ratio that would empty the lists."""
     if not isinstance(ratio, Real) or not float(ratio) >= 1:
         raise InputError(f"{name} must be a number of at least 1, not {ratio!r}")
+
+
+def within_ratio(instance: Instance, name: str, ratio: float) -> Bools:
+    """Eq. (9): the links at most `ratio` times as slow as the user's best. `inf` keeps all."""
+    check_ratio(name, ratio)
     return instance.permitted & (instance.service_time / instance.best_time <= ratio)
 
 

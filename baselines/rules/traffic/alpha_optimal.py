@@ -1,0 +1,66 @@
+"""α-optimal association, after Kim, de Veciana, Yang and Venkatachalam."""
+
+import numpy as np
+
+from baselines.rules.traffic.choice import MOST_DB, LeastCost, Memory, Rule
+from femto_gym.arrays import Bools, Floats, Ints
+from femto_gym.compiled.jit import kernel
+from femto_gym.envs.traffic.batch import TrafficBatch
+from femto_gym.errors import check_number
+from femto_gym.traffic.queues import episode, interference_at, link_rate
+from femto_gym.traffic.state import Queues
+
+_HIGHEST_LOAD = 0.999
+
+
+def alpha_optimal(
+    batch: TrafficBatch,
+    *,
+    alpha: float = 2.0,
+    memory: float = 200.0,
+    silent_share: float = 1.0,
+    bias_db: float = 0.0,
+    window_db: float = MOST_DB,
+    macro_factor: float = 1.0,
+) -> Rule:
+    """The station with the highest rate · (1 − ρ)^α.
+
+    Args:
+        memory: ρ is the share of about so many past arrivals that found the station busy.
+        silent_share: How much of a silent station's interference the rate counts.
+    """
+    check_number("alpha", alpha, low=0, high=50)
+    check_number("memory", memory, low=1)
+    check_number("silent_share", silent_share, low=0, high=1)
+    measured = Memory(batch, np.zeros(batch.state.mask.shape), np.zeros(batch.count, np.int64))
+    settings = float(alpha), float(memory), float(silent_share)
+    return LeastCost(
+        batch, _costs, lambda: (*measured(), *settings), bias_db, window_db, macro_factor
+    )
+
+
+@kernel
+def _costs(
+    batch: Queues,
+    listed: Bools,
+    out: Floats,
+    load: Floats,
+    counted: Ints,
+    alpha: float,
+    memory: float,
+    silent_share: float,
+) -> None:
+    for row in range(len(listed)):
+        queues = episode(batch, row)
+        file = queues.network.arrived
+        weight = (counted[row] <= file) / memory  # Being asked twice counts once.
+        counted[row] = file + 1
+        for station in range(listed.shape[1]):
+            busy = queues.stations[station].files > 0
+            load[row, station] += weight * (busy - load[row, station])
+            if listed[row, station]:
+                now = interference_at(queues, file, station, False)
+                silent = interference_at(queues, file, station, True) - now
+                gain = queues.gain[file, station]
+                rate = link_rate(queues.network, gain, now + silent_share * silent)
+                out[row, station] = (1 - min(load[row, station], _HIGHEST_LOAD)) ** -alpha / rate

@@ -1,0 +1,108 @@
+"""What the rules share: a cost for each station on a shortlist, and the cheapest one wins."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from femto_gym.arrays import Bools, Floats, Ints
+from femto_gym.compiled.jit import entry_point, kernel, part
+from femto_gym.envs.traffic.batch import TrafficBatch
+from femto_gym.errors import check_number, check_positive
+from femto_gym.traffic.queues import episode
+from femto_gym.traffic.state import Queues
+
+# The station for the current file of each episode of the batch that the rule was made for.
+Rule = Callable[[], Ints]
+
+MOST_DB = 300.0
+
+
+class LeastCost:
+    """A rule from a kernel `costs(queues, listed, out, *arguments())`.
+
+    Args:
+        bias_db, window_db: The shortlist has the candidates within `window_db` of the strongest,
+            where small cells count `bias_db` more. With a window of 0 the rule is range expansion.
+        macro_factor: Multiplies the cost of a macro.
+    """
+
+    def __init__(
+        self,
+        batch: TrafficBatch,
+        costs: Callable[..., None] | None,
+        arguments: Callable[[], tuple[Any, ...]] = tuple,
+        bias_db: float = 0.0,
+        window_db: float = MOST_DB,
+        macro_factor: float = 1.0,
+    ) -> None:
+        check_number("bias_db", bias_db, low=-MOST_DB, high=MOST_DB)
+        check_number("window_db", window_db, low=0, high=MOST_DB)
+        check_positive("macro_factor", macro_factor)
+        self._batch, self._arguments = batch, arguments
+        self._ratios = 10 ** (bias_db / 10), 10 ** (-window_db / 10)
+        self._macro_factor = float(macro_factor)
+        self._listed, self._cost = batch.state.mask.copy(), np.zeros(batch.state.mask.shape)
+        queues, tables = batch.queues, (self._listed, self._cost)
+        self._shortlist = entry_point(_shortlist, queues, self._listed, self._listed, 0.0, 0.0)
+        self._costs = costs and entry_point(costs, queues, *tables, *arguments())
+        self._cheapest = entry_point(_cheapest, queues, *tables, 0.0, batch.state.cursor)
+
+    def __call__(self) -> Ints:
+        queues, stations = self._batch.queues, np.zeros(self._batch.count, np.int64)
+        self._shortlist(queues, self._batch.state.mask, self._listed, *self._ratios)
+        if self._costs is not None:
+            self._costs(queues, self._listed, self._cost, *self._arguments())
+        self._cheapest(queues, self._listed, self._cost, self._macro_factor, stations)
+        return stations
+
+
+class Memory:
+    """Tells a rule that measures the past which rows have begun another episode."""
+
+    def __init__(self, batch: TrafficBatch, *arrays: Any) -> None:
+        self._batch, self._arrays = batch, arrays
+        self._episodes = batch.episodes.copy()
+
+    def __call__(self) -> tuple[Any, ...]:
+        """The arrays, with zeros in those rows."""
+        if (new := self._episodes != self._batch.episodes).any():
+            self._episodes[:] = self._batch.episodes
+            for array in self._arrays:
+                array[new] = 0
+        return self._arrays
+
+
+@part
+def biased_gain(queues: Queues, file: int, station: int, bias: float) -> float:
+    """Received power, with a small cell's multiplied by `bias`."""
+    gain: float = queues.gain[file, station]
+    return gain if queues.stations[station].is_macro else gain * bias
+
+
+@kernel
+def _shortlist(batch: Queues, mask: Bools, listed: Bools, bias: float, window: float) -> None:
+    """An episode that has ended lists nothing."""
+    for row in range(len(mask)):
+        queues, best = episode(batch, row), 0.0
+        file, running = queues.network.arrived, queues.network.arrived < queues.network.n_files
+        for station in range(mask.shape[1]):
+            listed[row, station] = running and mask[row, station]
+            if listed[row, station]:
+                best = max(best, biased_gain(queues, file, station, bias))
+        for station in range(mask.shape[1]):
+            if listed[row, station]:
+                listed[row, station] = biased_gain(queues, file, station, bias) >= window * best
+
+
+@kernel
+def _cheapest(batch: Queues, listed: Bools, cost: Floats, macro_factor: float, out: Ints) -> None:
+    """Among equal costs, the strongest station wins."""
+    for row in range(len(out)):
+        queues, best = episode(batch, row), (np.inf, np.inf)
+        for station in range(listed.shape[1]):
+            if listed[row, station]:
+                factor = macro_factor if queues.stations[station].is_macro else 1.0
+                offer = (factor * cost[row, station], -queues.gain[queues.network.arrived, station])
+                if offer < best:
+                    best, out[row] = offer, station
