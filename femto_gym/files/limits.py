@@ -31,10 +31,11 @@ def check_archive(path: Path) -> None:
         check_bytes(f"{path}, unpacked,", sum(member.file_size for member in archive.infolist()))
 
 
-def check_bytes(what: str, size: int) -> None:
-    """Refuse more than `MOST_BYTES`."""
+def check_bytes(what: str, size: int, *, exact: bool = True) -> None:
+    """Refuse more than `MOST_BYTES`. A size that is not `exact` is what has been seen so far."""
     if size > MOST_BYTES:
-        raise InputError(f"{what} has {size / 2**20:,.0f} MB; the limit is {MOST_BYTES >> 20} MB")
+        amount = f"{size / 2**20:,.0f} MB{'' if exact else ' or more'}"
+        raise InputError(f"{what} has {amount}; the limit is {MOST_BYTES >> 20} MB")
 
 
 def check_cells(source: str, cells: int) -> None:

@@ -11,6 +11,7 @@ MISSING = frozenset(
 
 _MINUS_SIGNS = dict.fromkeys(map(ord, "−–—‒‐‑"), "-")
 _UNITS = r"dbm|dbw|db|mw|w|[mμun]?s|secs?|seconds?|k?m|°|deg|degrees|[km]?bits?|[km]?bytes?|kb|mb"
+_UNITS += r"|ft|[kmg]?hz"
 _NUMBER = re.compile(
     rf"'?([+-]?) ?(\d[\d.,]*(?:[ '’]\d{{3}}[\d.,]*)*|[.,]\d+)(e[+-]?\d+)? ?({_UNITS})?", re.ASCII
 )
@@ -19,6 +20,13 @@ _GROUPED = {mark: re.compile(rf"[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".
 _UNIT_WORDS = {"milliseconds": "ms", "microseconds": "us", "μs": "us", "msec": "ms", "metres": "m"}
 _UNIT_WORDS |= {"meters": "m", "sec": "s", "secs": "s", "second": "s", "seconds": "s"}
 _UNIT_WORDS |= {"bit": "bits", "byte": "bytes", "degrees": "deg", "°": "deg", "watts": "w"}
+_UNIT_WORDS |= {"feet": "ft", "watt": "w", "degree": "deg", "meter": "m", "metre": "m"}
+
+
+class StoredNumber(str):
+    """A cell that its file holds as a number. Its decimal mark is always the point."""
+
+    __slots__ = ()
 
 
 class Typed(NamedTuple):

@@ -94,18 +94,28 @@ class Layout:
         if len(above) > 1 and not any(is_text(cell) and not is_unit(cell) for cell in above[-1]):
             *above, units = above
         for row in reversed(above):
-            row = [row[0].removeprefix("#").strip(), *row[1:]]
+            row = [row[0].lstrip("#%").strip(), *row[1:]]
             row = row[1:] if len(row) > self.width and not row[0] else row
             filled = sum(bool(cell.strip()) for cell in row) + (
                 not row[0] and len(row) == self.width
             )
             if filled >= max(min(2, len(self._numeric)), len(self._numeric) - 1, 1):
                 units = (units or []) + [""] * len(row)
-                return [
-                    f"{name} ({unit.strip('()[] ')})" if is_unit(unit) else name
-                    for name, unit in zip(row, units, strict=False)
-                ]
+                return [self._with_unit(name, unit) for name, unit in zip(row, units, strict=False)]
         return None
+
+    def _with_unit(self, name: str, unit: str) -> str:
+        """A column's name, with the unit from the row below unless it has that already."""
+        if not is_unit(unit):
+            return name
+        joined = f"{name} ({unit.strip('()[] ')})"
+        own, below = split_name(name)[1], split_name(joined)[1]
+        if own and own != below:
+            raise InputError(
+                f"{self._source}: the column {name!r} has the unit {unit} in the row below its "
+                "name; correct one of the two"
+            )
+        return name if own else joined
 
     def _numbered(self, rows: list[Row]) -> bool:
         """Whether the first row names the columns by numbers, as pandas and cell lists do."""

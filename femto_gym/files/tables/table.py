@@ -1,9 +1,9 @@
 """Tables as people save them, from files, DataFrames or arrays."""
 
-import itertools
 import os
-from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+import re
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -14,15 +14,14 @@ from numpy.dtypes import StringDType
 from femto_gym.arrays import Bools, Floats, Ints
 from femto_gym.errors import InputError, check_name
 from femto_gym.files.limits import check_cells, check_file
-from femto_gym.files.notes import log, quoted, some
+from femto_gym.files.notes import quoted, some
+from femto_gym.files.tables.body import Ragged, find_body, pack
 from femto_gym.files.tables.cells import MISSING, parse_number, plain, split_name
-from femto_gym.files.tables.layout import Layout
-from femto_gym.files.tables.text import Row, read_text, sheet_rows, text_rows
+from femto_gym.files.tables.records import floating_cars, is_json, is_xml, json_records
+from femto_gym.files.tables.sheets import sheet_rows
+from femto_gym.files.tables.text import read_text, text_rows
 
 Source = Any  # a path, a pandas DataFrame, or a 2D array
-
-_SAMPLE_ROWS = 100
-_CELLS_AT_ONCE = 200_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,6 +33,7 @@ class TableFormat:
         delimiter: One character, `"tab"` or `"space"`.
         decimal: `"."` or `","`.
         sheet: The name of a workbook's sheet.
+        time_format: How the dates of a recorded movement are written, as for `strptime`.
     """
 
     header: bool | None = None
@@ -41,6 +41,7 @@ class TableFormat:
     decimal: str | None = None
     encoding: str | None = None
     sheet: str | None = None
+    time_format: str | None = None
 
     def __post_init__(self) -> None:
         if self.decimal is not None:
@@ -55,6 +56,8 @@ class Table:
         names: The column names; `"1"`, `"2"` and so on if `named` is false.
         lines: (rows,): each row's line in the file.
         markers: The user's words and numbers for "no value", as `cells.plain` writes them.
+        stored: (rows, columns): the cells that the file holds as numbers and not as text.
+        counted: What `lines` counts.
     """
 
     source: str
@@ -65,20 +68,76 @@ class Table:
     markers: frozenset[str] = frozenset()
     decimal: str | None = None
     delimiter: str = ""
+    stored: Bools | None = None
+    counted: str = "line"
 
     def where(self, row: int, column: int) -> str:
         """The place of a cell, to start a message."""
-        return f"{self.source}, line {self.lines[row]}, column {quoted(self.names[column])}"
+        return (
+            f"{self.source}, {self.counted} {self.lines[row]}, column {quoted(self.names[column])}"
+        )
 
     def find(self, name: str) -> int:
-        """The column of a name, in any case or spacing, and with or without its unit."""
+        """The column of a name, in any case or spacing and with or without its unit, or number."""
+        if (column := self.look_up(name)) is None:
+            raise InputError(
+                f"{self.source} has no column {name!r}; it has: {some(self.names, 30)}"
+            )
+        return column
+
+    def look_up(self, name: str) -> int | None:
+        """As `find`, but None if there is no such column."""
         for key in (str.strip, plain, split_name, lambda text: split_name(text)[0]):
             found = [index for index, own in enumerate(self.names) if key(own) == key(name)]
             if len(found) > 1:
-                raise InputError(f"{self.source} has {len(found)} columns called {name!r}")
+                raise InputError(
+                    f"{self.source} has {len(found)} columns called {name!r}; give its number"
+                )
             if found:
                 return found[0]
-        raise InputError(f"{self.source} has no column {name!r}; it has: {some(self.names, 30)}")
+        counts = re.fullmatch("[0-9]{1,9}", name) and 0 < int(name) <= len(self.names)
+        return int(name) - 1 if counts else None
+
+    def select(self, rows: Bools) -> "Table":
+        """Only some rows, read with the decimal mark of all."""
+        stored = None if self.stored is None else self.stored[rows]
+        parts: Any = {"cells": self.cells[rows], "lines": self.lines[rows], "stored": stored}
+        return replace(self, decimal=self._mark or None, **parts)
+
+    def transposed(self) -> "Table":
+        """With rows for columns. A first column of words or of ids names the new ones."""
+        values, words = self.survey(0)
+        ids = self.named and ((values % 1 == 0) & (values >= 0)).all()
+        labelled = bool(len(self.names) > 1 and (words.any() or ids))
+        cells = self.cells[:, int(labelled) :].T
+        stored = None if self.stored is None else self.stored[:, int(labelled) :].T
+        names = tuple(self.texts(0)) if labelled else _numbered(cells)
+        if self.named:
+            heads = np.array(self.names[labelled:]).astype(StringDType())[:, None]
+            cells, names = np.hstack([heads, cells]), ("name", *names)
+            stored = None if stored is None else np.pad(stored, ((0, 0), (1, 0)))
+        lines = np.arange(len(cells)) + 1 + labelled
+        parts: Any = {"names": names, "cells": cells, "lines": lines, "stored": stored}
+        return replace(
+            self,
+            named=labelled or self.named,
+            counted="column",
+            decimal=self._mark or None,
+            **parts,
+        )
+
+    def distinct(self, column: int) -> tuple[list[str], Ints]:
+        """A column's different texts in order of appearance, and each row's place among them."""
+        places: dict[str, int] = {}
+        numbers = [places.setdefault(text, len(places)) for text in self.texts(column)]
+        return list(places), np.array(numbers, np.int64)
+
+    def blank(self, column: int) -> Bools:
+        """Which cells are empty, or hold a marker for nothing."""
+        texts, places = self.distinct(column)
+        nothing = MISSING | self.markers
+        blank: Bools = np.array([plain(text) in nothing for text in texts])[places]
+        return blank
 
     def texts(self, column: int) -> list[str]:
         """A column as it was typed."""
@@ -115,9 +174,13 @@ class Table:
         values, unit = self.numbers(column, factors)
         return values * factors[unit]
 
-    def dbm(self, column: int) -> Floats:
-        """A column of powers in dBm. A linear 0 gives -inf, and a negative one inf."""
+    def dbm(self, column: int, usual: str = "dbm") -> Floats:
+        """A column of powers in dBm. A linear 0 gives -inf, and a negative one inf.
+
+        `usual` is the unit of numbers that state none, or only dB.
+        """
         values, unit = self.numbers(column, ("", "dbm", "db", "dbw", "mw", "w"))
+        unit = usual if unit == "" or (unit, usual) == ("db", "dbw") else unit
         if unit in ("mw", "w"):
             with np.errstate(divide="ignore", invalid="ignore"):
                 values = np.where(values < 0, np.inf, 10 * np.log10(values))
@@ -139,6 +202,9 @@ class Table:
                 number = parse_number(cell)
                 if number is None or (allowed is not None and number.unit not in ("", *allowed)):
                     words[row] = plain(cell) not in MISSING and plain(cell) not in self.markers
+                    continue
+                if self.stored is not None and self.stored[row, column]:
+                    values[row] = number.if_point
                     continue
                 values[row] = number.if_comma if self._mark == "," else number.if_point
                 units.add(number.unit)
@@ -164,6 +230,8 @@ class Table:
         shown = set()
         for mark in ",.":
             marked = np.strings.find(self.cells, mark) >= 0
+            if self.stored is not None:  # Their point says nothing of how the text was typed.
+                marked &= ~self.stored
             numbers = (
                 parse_number(self.cells[divmod(at, len(self.names))])
                 for at in np.flatnonzero(marked)
@@ -189,20 +257,43 @@ def markers_of(missing: Any) -> frozenset[str]:
     return frozenset(plain(str(marker)) for marker in several)
 
 
-def read_table(source: Source, form: TableFormat | None = None, missing: Any = None) -> Table:
-    """Read CSV, TSV or xlsx, or take a DataFrame or an array."""
+def read_table(
+    source: Source,
+    form: TableFormat | None = None,
+    missing: Any = None,
+    *,
+    ragged: Ragged | None = None,
+) -> Table:
+    """Read CSV, TSV, xlsx, JSON or SUMO's XML, gzipped or not, or take a DataFrame or an array."""
     form, markers = form or TableFormat(), markers_of(missing)
     if not is_path(source):
         return _from_memory(source, markers)
-    path = Path(source)
+    path, name = Path(source), str(Path(source))
     check_file(path)
-    with path.open("rb") as file:
-        zipped = file.read(4) == b"PK\x03\x04"
-    if zipped:
+    if is_workbook(path):
         rows, delimiter = sheet_rows(path, form.sheet), ""
+    elif is_json(text := read_text(path, form.encoding)) or is_xml(text):
+        names, records = (json_records if is_json(text) else floating_cars)(name, text)
+        if not names:
+            raise InputError(f"{name} has no rows of data")
+        cells, lines, stored = pack(name, iter(records), len(names), with_stored=is_json(text))
+        decimal, counted = (form.decimal, "record") if is_json(text) else (".", "line")
+        return Table(name, tuple(names), True, cells, lines, markers, decimal, "", stored, counted)
     else:
-        rows, delimiter = text_rows(str(path), read_text(path, form.encoding), form.delimiter)
-    return _from_rows(str(path), rows, form, markers, delimiter)
+        rows, delimiter = text_rows(name, text, form.delimiter)
+    header, cells, lines, stored = find_body(
+        name, rows, form.header, markers, delimiter, form.delimiter is None, ragged
+    )
+    columns = header or _numbered(cells)
+    return Table(
+        name, columns, bool(header), cells, lines, markers, form.decimal, delimiter, stored
+    )
+
+
+def is_workbook(path: Path) -> bool:
+    """Whether a file is a zip archive, as xlsx is."""
+    with path.open("rb") as file:
+        return file.read(4) == b"PK\x03\x04"
 
 
 def _from_memory(source: Any, markers: frozenset[str]) -> Table:
@@ -227,102 +318,3 @@ def _from_memory(source: Any, markers: frozenset[str]) -> Table:
 
 def _numbered(cells: Any) -> tuple[str, ...]:
     return tuple(str(index + 1) for index in range(cells.shape[1]))
-
-
-def _from_rows(
-    source: str, rows: Iterator[Row], form: TableFormat, markers: frozenset[str], delimiter: str
-) -> Table:
-    hollow: list[int] = []
-    rows = _filled(rows, hollow)
-    sample = list(itertools.islice(rows, _SAMPLE_ROWS))
-    if not delimiter:  # A sheet's rows end at their last filled cell.
-        width = max((len(cells) for _, cells in sample), default=0)
-        sample = list(_padded(sample, width))
-        rows = _padded(rows, width)
-    layout = Layout(source, sample, form.header, set(markers))
-    header = layout.header
-    while header and len(header) > layout.width and not header[-1].strip():
-        header = header[:-1]
-    width = len(header) if header else layout.width
-    above = [line for line, _ in sample[: layout.first]][: -1 if header else None]
-    if header is None and width == 2 and delimiter == "," and form.delimiter is None:
-        _check_two_columns(source, sample[layout.first :], titled=bool(above))
-
-    body = _body(source, itertools.chain(sample[layout.first :], rows), layout, width, above)
-    blocks, lines = [], list[int]()
-    while block := list(itertools.islice(body, _CELLS_AT_ONCE // width + 1)):
-        lines += (line for line, _ in block)
-        check_cells(source, len(lines) * width)
-        blocks.append(np.strings.strip(np.array([cells for _, cells in block], StringDType())))
-    if not blocks:
-        raise InputError(f"{source} has no rows of data")
-    if above:
-        log.info(f"{source}: skipped as title, header or note: line {some(above)}")
-
-    if hollow := [line for line in hollow if line > sample[0][0] and delimiter]:
-        log.info(f"{source}: left out {len(hollow)} row(s) of empty cells: line {some(hollow)}")
-
-    cells = np.concatenate(blocks)
-    used = (cells != "").any(axis=0)
-    if header:
-        used |= [bool(name.strip()) for name in header]
-    else:  # An empty column between others may be a station that nobody hears.
-        used[used.argmax() : len(used) - used[::-1].argmax()] = True
-    cells = cells if used.all() else cells[:, used]
-    names = tuple(name.strip() for name in itertools.compress(header or (), used))
-    decimal = form.decimal
-    return Table(
-        source,
-        names or _numbered(cells),
-        bool(header),
-        cells,
-        np.array(lines),
-        markers,
-        decimal,
-        delimiter,
-    )
-
-
-def _filled(rows: Iterator[Row], hollow: list[int]) -> Iterator[Row]:
-    """Skip empty rows. One with delimiters may be a user that hears nothing, so it is noted."""
-    for line, cells in rows:
-        if any(map(str.strip, cells)):
-            yield line, cells
-        elif len(cells) > 1:
-            hollow.append(line)
-
-
-def _check_two_columns(source: str, rows: list[Row], titled: bool) -> None:
-    """`-60,5` may be one number."""
-    negative = all(plain(cells[0]).startswith("-") for _, cells in rows)
-    if rows and (titled or negative) and all(cells[-1].isdecimal() for _, cells in rows):
-        raise InputError(
-            f"{source}, line {rows[0][0]}: this may be one column with decimal commas, or two "
-            "columns; set --delimiter ';' or --delimiter ,"
-        )
-
-
-def _padded(rows: Iterator[Row] | Sequence[Row], width: int) -> Iterator[Row]:
-    return ((line, cells + [""] * (width - len(cells))) for line, cells in rows)
-
-
-def _body(
-    source: str, rows: Iterator[Row], layout: Layout, width: int, skipped: list[int]
-) -> Iterator[Row]:
-    """The rows of data. Notes count as such only if no data follows them."""
-    held: list[Row] = []
-    for line, cells in rows:
-        if cells == layout.header or (cells[0].startswith("#") and layout.is_note(cells)):
-            skipped.append(line)
-        elif layout.is_note(cells):
-            held.append((line, cells))
-        else:
-            for held_line, row in (*held, (line, cells)):
-                if len(row) < width or any(map(str.strip, row[width:])):
-                    raise InputError(
-                        f"{source}, line {held_line}: it has {len(row)} cells, but the table has "
-                        f"{width} columns; if the file is split wrongly, set --delimiter"
-                    )
-                yield held_line, row[:width]
-            held.clear()
-    skipped += (line for line, _ in held)

@@ -2,16 +2,17 @@
 
 import codecs
 import csv
+import gzip
 import io
 import itertools
 import re
-import warnings
+import zlib
 from collections.abc import Iterator
 from pathlib import Path
 
 from femto_gym.errors import InputError
-from femto_gym.files.limits import check_archive, check_cells
-from femto_gym.files.notes import log, some
+from femto_gym.files.limits import check_bytes, check_cells
+from femto_gym.files.notes import log
 from femto_gym.files.tables.cells import parse_number
 
 Row = tuple[int, list[str]]  # the line's number, and its cells
@@ -26,13 +27,31 @@ _DELIMITERS = ("\t", ";", "|", ",", " ")  # The first wins a tie.
 _SAMPLE_LINES = 60
 
 
+def read_bytes(path: Path) -> bytes:
+    """A file's content. Gzip is unpacked, but never beyond the limit."""
+    with path.open("rb") as file:
+        if not file.peek(2).startswith(b"\x1f\x8b"):
+            return file.read()
+        try:
+            with gzip.open(file) as unpacked:
+                size = 0
+                while block := unpacked.read(2**20):  # Counted first, so that none of it is kept.
+                    check_bytes(f"{path}, unpacked,", size := size + len(block), exact=False)
+                unpacked.seek(0)
+                return unpacked.read()
+        except (OSError, EOFError, zlib.error) as error:
+            raise InputError(f"{path} is a damaged gzip file: {error}") from None
+
+
 def read_text(path: Path, encoding: str | None) -> str:
     """Decode by the byte-order mark, as UTF-16 or UTF-8, or else by a guess that is reported."""
-    data = path.read_bytes()
+    data = read_bytes(path)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path} is an old or encrypted Excel file; save it as .xlsx or CSV")
-    if data.startswith(b"\x1f\x8b"):
-        raise InputError(f"{path} is compressed; unpack it first")
+    if re.match(rb"\x1f\x8b|BZh\d1AY|\xfd7zXZ|7z\xbc\xaf|\x28\xb5\x2f\xfd|PK\x03\x04", data):
+        raise InputError(f"{path} is compressed in another way than by gzip; unpack it first")
+    if data[257:262] == b"ustar":
+        raise InputError(f"{path} is a tar archive; unpack it first")
     encoding = encoding or next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if encoding is None and data[:2000].count(0) > len(data[:2000]) // 4:
         odd_zeros = data[1:2000:2].count(0) > data[:2000:2].count(0)
@@ -69,7 +88,10 @@ def text_rows(source: str, text: str, delimiter: str | None) -> tuple[Iterator[R
     if delimiter is None:
         lines = (line for line in io.StringIO(text[:2_000_000], newline=None) if line.strip())
         sample = "".join(itertools.islice(lines, _SAMPLE_LINES))
-        delimiter = max(_DELIMITERS, key=lambda candidate: _share_of_numbers(sample, candidate))
+        shares = {candidate: _share_of_numbers(sample, candidate) for candidate in _DELIMITERS}
+        delimiter = max(shares, key=shares.__getitem__)
+        if shares[delimiter] <= 0:  # There are only words.
+            delimiter = max(_DELIMITERS[:-1], key=sample.count)
     if len(delimiter) != 1 or delimiter in '"\r\n':
         raise InputError(
             f"the delimiter must be one character, 'tab' or 'space', not {delimiter!r}"
@@ -109,39 +131,3 @@ def _share_of_numbers(sample: str, delimiter: str) -> float:
     if delimiter == " ":  # Blanks also stand inside names, and beside other delimiters.
         handicap *= 0.7 if any(mark in sample for mark in "\t;,") else 0.99
     return handicap * sum(parse_number(cell) is not None for cell in cells) / max(len(cells), 1)
-
-
-def sheet_rows(path: Path, sheet: str | None) -> Iterator[Row]:
-    """The rows of an xlsx sheet, with the stored results of formulas."""
-    import openpyxl
-
-    try:
-        check_archive(path)
-        with path.open("rb") as file, warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles and extensions that we do not read
-            book = openpyxl.load_workbook(file, read_only=True, data_only=True)
-            pages = {page.title: page for page in book.worksheets}
-            if sheet is None:
-                filled = [name for name, page in pages.items() if _holds_numbers(page)] or [*pages]
-                if len(filled) > 1:
-                    raise InputError(
-                        f"{path} has the sheets {some(filled)}; choose one with --sheet"
-                    )
-                sheet = filled[0]
-            if sheet not in pages:
-                raise InputError(f"{path} has no sheet {sheet!r}; it has: {some([*pages])}")
-            pages[sheet].reset_dimensions()  # Some programs state them wrongly.
-            cells = 0
-            for line, values in enumerate(pages[sheet].iter_rows(values_only=True), start=1):
-                cells += len(values) + 1
-                check_cells(str(path), cells)
-                yield line, ["" if value is None else str(value) for value in values]
-    except InputError:
-        raise
-    except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise
-        raise InputError(f"{path} is not a readable .xlsx file: {error}") from None
-
-
-def _holds_numbers(page: object) -> bool:
-    rows = page.iter_rows(max_row=_SAMPLE_LINES, max_col=200, values_only=True)  # type: ignore[attr-defined]
-    return sum(parse_number(str(value)) is not None for row in rows for value in row) > 1
