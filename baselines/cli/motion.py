@@ -1,6 +1,6 @@
 """The options that set a network in motion."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import partial
 from typing import Annotated
 
@@ -8,8 +8,10 @@ import typer
 
 from baselines.cli.network import Network, flag
 from femto_gym.errors import InputError
+from femto_gym.files.notes import log
 from femto_gym.radio import RandomWaypoint
 from femto_gym.scenarios import Dynamics, Scenario
+from femto_gym.scenarios.sites import RecordedScenario
 from femto_gym.scenarios.world import MOBILE_USERS, moving_scenario
 
 _option = partial(typer.Option, rich_help_panel="Moving network", show_default=False)
@@ -25,6 +27,7 @@ class Motion:
 
     mobile: Annotated[bool, _option("--mobile", help="Use MobileAssociation-v0.")] = False
     n_frames: Annotated[int | None, _option(help=_help("Per episode", "n_frames"))] = None
+    frame_time: Annotated[float | None, _option(help=_help("In seconds", "frame_time"))] = None
     speed: Annotated[float | None, _option(help="Mean, in m/s, ± half. Default: 1.", min=0)] = None
     handover_time: Annotated[float | None, _option(help=_help("In seconds", "handover_time"))] = (
         None
@@ -42,8 +45,25 @@ class Motion:
         if not given.pop("mobile"):
             if given:
                 raise InputError(f"{flag(min(given))} applies only with --mobile")
-            return network.load(seed), None
+            scenario = network.load(seed)
+            if isinstance(scenario, RecordedScenario):
+                log.info(f"{network.users}: users stand at recorded places; --mobile moves them")
+            return scenario, None
         if (speed := given.pop("speed", None)) is not None:
             given["mobility"] = RandomWaypoint(0.5 * speed, 1.5 * speed)
         dynamics = Dynamics(**given)
-        return moving_scenario(network.load(seed, MOBILE_USERS), dynamics, None, None), dynamics
+        scenario = network.load(seed, MOBILE_USERS)
+        if isinstance(scenario, RecordedScenario):
+            dynamics = self._replaying(scenario, dynamics)
+        return moving_scenario(scenario, dynamics, None, None), dynamics
+
+    def _replaying(self, scenario: RecordedScenario, dynamics: Dynamics) -> Dynamics:
+        """Unless asked otherwise, an episode fits into the recording, and nobody idles."""
+        if self.speed is not None:
+            raise InputError("--speed does not apply to recorded movement")
+        frames = int(scenario.tracks.duration / dynamics.frame_time + 1e-6) + 1
+        if self.n_frames is None:
+            dynamics = replace(dynamics, n_frames=min(dynamics.n_frames, frames))
+        elif self.n_frames > frames:
+            log.warning(f"the recording fills {frames} frames; the others will have no users")
+        return replace(dynamics, idle_probability=self.idle_probability or 0.0)

@@ -10,6 +10,8 @@ import typer
 from baselines.own import absolute_path, load_own, send_by_value
 from femto_gym.errors import InputError, check_name
 from femto_gym.files import TableFormat
+from femto_gym.files.lists.roles import ROLES
+from femto_gym.files.notes import log
 from femto_gym.problem.instance import Instance
 from femto_gym.radio import Radio
 from femto_gym.scenarios import (
@@ -24,7 +26,9 @@ from femto_gym.scenarios import (
 from femto_gym.scenarios.base import first_instance
 from femto_gym.scenarios.moving import MovingScenario
 from femto_gym.scenarios.named import SCENARIOS
-from femto_gym.scenarios.sites import PATH_LOSS_MODELS
+from femto_gym.scenarios.plausibility import point_out_doubts
+from femto_gym.scenarios.site_lists import at_first_positions
+from femto_gym.scenarios.sites import PATH_LOSS_MODELS, RecordedScenario
 
 _network = partial(typer.Option, rich_help_panel="Network", show_default=False)
 _file = partial(typer.Option, rich_help_panel="Reading files", show_default=False)
@@ -33,23 +37,19 @@ _radio = partial(typer.Option, rich_help_panel="Radio", show_default=False)
 _RADIO = ("bandwidth_hz", "packet_bits", "noise_figure_db", "spectrum", "min_sinr_db")
 _GRID = ("n_sites", "small_cells", "frequency")
 _TABLE = ("header", "delimiter", "decimal", "encoding", "sheet")
-_FILE = (*_TABLE, "missing", "macro", "n_users")
+_FILE = (*_TABLE, "missing", "macro", "n_users", "where")
+_SURVEY = ("user_column", "cell_columns", "value_column", "pair", "carrier_column", "combine")
+_MATRIX = ("columns", "transpose", "variable")
+_LISTS = ("users", "role", "tier", "area", "coordinates", "time_unit", "time_format")
 
 # The options that apply to each source.
 _APPLIES = {
-    "scenario": (*_RADIO, "n_users", "n_stations", "fading", *_GRID),
-    "service_times": (*_FILE, "columns", "transpose", "time_unit", "variable"),
-    "rx_power": (
-        *_FILE,
-        *_RADIO,
-        "columns",
-        "user_column",
-        "cell_columns",
-        "value_column",
-        "combine",
-    ),
-    "stations": (*_FILE, *_RADIO, "users", "path_loss", "fading", "area", "coordinates"),
+    "scenario": (*_RADIO, *_GRID, "n_users", "n_stations", "fading"),
+    "service_times": (*_FILE, *_MATRIX, "time_unit"),
+    "rx_power": (*_FILE, *_MATRIX, *_RADIO, *_SURVEY, "carriers", "power_unit", "tx_power"),
+    "stations": (*_FILE, *_LISTS, *_RADIO, "carriers", "power_unit", "path_loss", "fading"),
 }
+_PATHS = {"service_times", "rx_power", "stations", "users", "carriers"}
 
 
 @dataclass(frozen=True)
@@ -69,16 +69,14 @@ class Network:
     ] = None
     rx_power: Annotated[
         str | None,
-        _network(
-            metavar="FILE", help="Received power in dBm: a row per user, or per user and cell."
-        ),
+        _network(metavar="FILE", help="Received power: a survey, a drive test, or a matrix."),
     ] = None
     stations: Annotated[
-        str | None, _network(metavar="FILE", help="Sites, in degrees or metres.")
+        str | None, _network(metavar="FILE", help="A cell list: CSV, gz, xlsx or GeoJSON.")
     ] = None
     users: Annotated[
         str | None,
-        _network(metavar="FILE", help="Users' positions; without them, users are drawn."),
+        _network(metavar="FILE", help="Users' positions, or their tracks (also SUMO's XML)."),
     ] = None
     n_users: Annotated[
         int | None, _network(help="Users per instance. Default: 80, 570 on a grid, 30 if moving.")
@@ -100,18 +98,44 @@ class Network:
         list[str] | None, _file(metavar="VALUE", help="What marks an unheard or forbidden link.")
     ] = None
     macro: Annotated[str | None, _file(help="The macro's name or index, or none.")] = None
-    transpose: Annotated[bool, _file("--transpose", help="The times have a row per station.")] = (
-        False
-    )
+    transpose: Annotated[bool, _file("--transpose", help="There is a row per station.")] = False
     time_unit: Annotated[
         str | None, _file(help="s (default), ms, us or ns, where no header says.")
     ] = None
     variable: Annotated[str | None, _file(help="Which matrix of a npz or mat file.")] = None
-    user_column: Annotated[str | None, _file(help="Long table: the user's column.")] = None
+    user_column: Annotated[str | None, _file(help="Long table: the user's columns, or none.")] = (
+        None
+    )
     cell_columns: Annotated[
         list[str] | None, _file(help="Long table: the columns that name a cell, with commas.")
     ] = None
     value_column: Annotated[str | None, _file(help="Long table: the signal's column.")] = None
+    pair: Annotated[
+        list[str] | None,
+        _file(metavar="CELL,SIGNAL[,CARRIER]", help="Drive test: one slot's columns. Repeatable."),
+    ] = None
+    carrier_column: Annotated[
+        str | None, _file(help="The column of each reading's band, or none.")
+    ] = None
+    carriers: Annotated[
+        str | None, _file(metavar="FILE", help="A table of station and carrier.")
+    ] = None
+    power_unit: Annotated[
+        str | None, _file(help="dBm (default), dBW, W, mW, gain, gain-dB or loss-dB.")
+    ] = None
+    tx_power: Annotated[
+        str | None, _file(help="dBm, for gains and losses: one, or one per station. Default: 30.")
+    ] = None
+    where: Annotated[
+        list[str] | None,
+        _file(metavar="COLUMN=VALUE", help="Keep only such rows; != drops them. Repeatable."),
+    ] = None
+    role: Annotated[
+        list[str] | None,
+        _file(metavar="ROLE=COLUMN", help=f"Name a list's column, or none: {', '.join(ROLES)}."),
+    ] = None
+    tier: Annotated[str | None, _file(help="macro or small, for stations that state none.")] = None
+    time_format: Annotated[str | None, _file(help="Of tracks, such as '%d/%m/%Y %H:%M:%S'.")] = None
     combine: Annotated[
         str | None, _file(help="Repeated readings: mean (in mW; default), median or max.")
     ] = None
@@ -119,7 +143,7 @@ class Network:
         None
     )
     coordinates: Annotated[
-        str | None, _file(help="latlon, lonlat or xy, where no header says.")
+        str | None, _file(help="latlon, lonlat, xy or EPSG:CODE, where no header says.")
     ] = None
     header: Annotated[
         bool | None, _file("--header/--no-header", help="Whether columns have names.")
@@ -167,7 +191,7 @@ class Network:
 
     def absolute(self) -> "Network":
         """With paths that hold from any folder."""
-        files = self.given.keys() & {"service_times", "rx_power", "stations", "users"}
+        files = self.given.keys() & _PATHS
         paths: Any = {name: str(Path(self.given[name]).resolve()) for name in files}
         if self.scenario and ":" in self.scenario:
             paths["scenario"] = absolute_path(self.scenario)
@@ -177,13 +201,19 @@ class Network:
         """Read the files, or look the name up. `seed` draws the shadowing of listed users."""
         source, given = self._source, self.given
         radio = {name: given.pop(name) for name in _RADIO if name in given}
-        form = TableFormat(**{name: given.pop(name) for name in _TABLE if name in given})
+        form = TableFormat(
+            **{name: given.pop(name) for name in (*_TABLE, "time_format") if name in given}
+        )
         what = given.pop(source, "paper-open")
         if source == "service_times":
             return from_service_times(
                 what, unit=given.pop("time_unit", "s"), table_format=form, **given
             )
         if source == "rx_power":
+            given |= {
+                "pairs": given.pop("pair", None),
+                "tx_power_dbm": _numbers("tx_power", given.pop("tx_power", None)),
+            }
             return from_rx_power(what, radio=Radio(**radio), table_format=form, **given)
         own = source == "scenario" and ":" in what
         movable = source == "stations" or isinstance(SCENARIOS.get(what), MovingScenario)
@@ -195,7 +225,8 @@ class Network:
             )
             given |= {
                 "radio": replace(PATH_LOSS_MODELS[model][2], **radio),
-                "area": self._corners(),
+                "area": _numbers("area", self.area),
+                "roles": given.pop("role", None),
             }
             return from_sites(what, seed=seed, table_format=form, **given)
         fading = given.pop("fading", False)
@@ -217,14 +248,19 @@ class Network:
             scenario = replace(scenario, radio=replace(scenario.radio, **radio))
         if fading:
             scenario = replace(scenario, fading=True)
+        if radio:
+            point_out_doubts(self.name, first_instance(scenario, seed), scenario.radio)
         resolved: Scenario = scenario
         return resolved
 
-    def instance(self, seed: int) -> Instance:
+    def instance(self, seed: int, loaded: Scenario | None = None) -> Instance:
         """Every user of a file, or the first instance that an environment draws with this seed."""
-        scenario = self.load(seed)
+        scenario = loaded or self.load(seed)
         if isinstance(scenario, UserPool) and self.n_users is None:
             return scenario.network
+        if isinstance(scenario, RecordedScenario) and self.n_users is None:
+            log.warning(f"{self.users}: each user stands where its track begins; --mobile moves it")
+            return at_first_positions(scenario, seed)
         return first_instance(scenario, seed)
 
     def split(self, scenario: Scenario) -> tuple[Scenario, Scenario]:
@@ -236,11 +272,12 @@ class Network:
             scenario = replace(scenario, n_users=fitting)
         return scenario.split()
 
-    def _corners(self) -> list[float] | None:
-        try:
-            return None if self.area is None else [float(part) for part in self.area.split(",")]
-        except ValueError:
-            raise InputError(f"--area needs four numbers with commas, not {self.area!r}") from None
+
+def _numbers(name: str, text: str | None) -> list[float] | None:
+    try:
+        return None if text is None else [float(part) for part in text.split(",")]
+    except ValueError:
+        raise InputError(f"{flag(name)} needs numbers with commas, not {text!r}") from None
 
 
 def _own_scenario(path: str) -> Any:

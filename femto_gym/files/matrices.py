@@ -1,6 +1,7 @@
 """Bare matrices: `.npy`, `.npz`, MATLAB's `.mat`, and the R||Cmax benchmark format."""
 
 import io
+import json
 import math
 import re
 import subprocess
@@ -17,19 +18,12 @@ import numpy as np
 from femto_gym.arrays import Floats
 from femto_gym.errors import InputError
 from femto_gym.files.limits import MOST_LINKS, check_archive, check_bytes, check_links
-from femto_gym.files.notes import quoted, some
+from femto_gym.files.notes import log, quoted, some
 from femto_gym.files.tables.cells import parse_number
 
 SUFFIXES = (".npy", ".npz", ".mat")
 
-_CONVERT = """
-import io, sys, numpy, scipy.io
-path, name = sys.argv[1:]
-out = io.BytesIO()
-numpy.save(out, scipy.io.loadmat(path, appendmat=False, variable_names=[name])[name], False)
-sys.stdout.buffer.write(out.getbuffer())
-"""
-_MATLAB_NUMBERS = re.compile(r"double|single|u?int\d+")
+_MATLAB_NUMBERS = re.compile(r"double|single|sparse|u?int\d+")
 
 
 @contextmanager
@@ -61,8 +55,11 @@ def read_array(source: str, file: IO[bytes]) -> Any:
     return form.read_array(file, allow_pickle=False)
 
 
-def read_matrix(path: Path, variable: str | None) -> Floats:
-    """The matrix in a binary file. `variable` picks one of several."""
+def read_matrix(path: Path, variable: str | None, absent: float) -> Floats:
+    """The matrix in a binary file. `variable` picks one of several.
+
+    What a sparse matrix leaves out becomes `absent`.
+    """
     with reading(path):
         if path.suffix.lower() == ".npy":
             with path.open("rb") as file:
@@ -74,7 +71,7 @@ def read_matrix(path: Path, variable: str | None) -> Floats:
                 with archive.open(_pick(path, names, variable) + ".npy") as member:
                     matrix = read_array(str(path), member)
         else:
-            matrix = _read_matlab(path, variable)
+            matrix = _read_matlab(path, variable, absent)
     return as_matrix(str(path), matrix)
 
 
@@ -99,23 +96,42 @@ def _pick(path: Path, names: list[str], variable: str | None) -> str:
     return variable
 
 
-def _read_matlab(path: Path, variable: str | None) -> Any:
-    from scipy.io import whosmat
+def _read_matlab(path: Path, variable: str | None, absent: float) -> Any:
+    if _is_hdf5(path):
+        listed = json.loads(_run_matlab_reader(path, "it cannot be opened"))
+    else:
+        from scipy.io import whosmat
 
-    try:
         listed = whosmat(str(path), appendmat=False)
-    except NotImplementedError:
-        raise InputError(f"{path} is in MATLAB's format 7.3; save it with the flag -v7") from None
     shapes = {name: shape for name, shape, kind in listed if _MATLAB_NUMBERS.fullmatch(kind)}
-    matrices = [name for name, shape in shapes.items() if math.prod(shape) > 1]
-    name = _pick(path, list(shapes) if variable or not matrices else matrices, variable)
+    closed = [name for name, _, kind in listed if name not in shapes and kind != "char"]
+    large = [name for name, shape in shapes.items() if math.prod(shape) > 1]
+    if variable is None and closed and not any(min(shapes[name]) > 1 for name in large):
+        raise InputError(
+            f"{path}: the matrix may be inside {some(closed)}, but only plain matrices are read; "
+            f"save it as a variable of its own, or choose with --variable from: {some([*shapes])}"
+        )
+    name = _pick(path, list(shapes) if variable or not large else large, variable)
     check_links(str(path), shapes[name][0], math.prod(shapes[name][1:]))
-    # SciPy's reader can crash the interpreter on a damaged file, so it gets a process of its own.
-    command = [sys.executable, "-P", "-c", _CONVERT, str(path), name]
-    converted = subprocess.run(command, capture_output=True, check=False)
-    if converted.returncode:
-        raise InputError(f"{path} is damaged: its matrix {name!r} cannot be read")
-    return read_array(str(path), io.BytesIO(converted.stdout))
+    converted = _run_matlab_reader(path, f"its matrix {name!r} cannot be read", name, str(absent))
+    if variable is None and len(listed) > 1:
+        log.info(f"{path}: read the variable {name}; --variable chooses another")
+    return read_array(str(path), io.BytesIO(converted))
+
+
+def _is_hdf5(path: Path) -> bool:
+    """Whether a file is of version 7.3. MATLAB puts a header of its own first."""
+    with path.open("rb") as file:
+        start = file.read(520)
+    return b"\x89HDF\r\n\x1a\n" in (start[:8], start[512:])
+
+
+def _run_matlab_reader(path: Path, fault: str, *arguments: str) -> bytes:
+    command = [sys.executable, "-P", str(Path(__file__).with_name("matlab.py")), str(path)]
+    done = subprocess.run([*command, *arguments], capture_output=True, check=False)
+    if done.returncode:
+        raise InputError(f"{path} is damaged: {fault}")
+    return done.stdout
 
 
 def read_benchmark(source: str, text: str) -> Floats | None:

@@ -13,12 +13,12 @@ from femto_gym.files.limits import check_file
 from femto_gym.files.matrices import SUFFIXES, as_matrix, read_benchmark, read_matrix
 from femto_gym.files.notes import log
 from femto_gym.files.tables.cells import parse_number, split_name
+from femto_gym.files.tables.clock import SECONDS_PER
 from femto_gym.files.tables.table import Source, Table, TableFormat, is_path, markers_of, read_table
-from femto_gym.files.tables.text import read_text
+from femto_gym.files.tables.text import read_bytes, read_text
+from femto_gym.files.tables.where import Condition, keep_rows
 from femto_gym.files.wide import find_stations
 from femto_gym.problem.instance import LONGEST_TIME, SHORTEST_TIME
-
-SECONDS_PER = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 
 
 @dataclass(frozen=True)
@@ -39,6 +39,7 @@ def read_times(
     unit: str,
     variable: str | None,
     form: TableFormat | None,
+    conditions: Sequence[Condition],
 ) -> Times:
     """Read and check a matrix. `unit` is that of the numbers which state none."""
     check_name("time unit", unit, SECONDS_PER)
@@ -47,15 +48,16 @@ def read_times(
         path, name = Path(source), str(source)
         check_file(path)
         if path.suffix.lower() in SUFFIXES:
-            matrix = read_matrix(path, variable)
+            matrix = read_matrix(path, variable, absent=np.inf)
         elif _may_be_benchmark(path):
             matrix = read_benchmark(name, read_text(path, form.encoding if form else None))
     elif isinstance(source, np.ndarray):
         matrix = as_matrix(name, source)
     if matrix is None:
-        return _from_table(read_table(source, form, missing), columns, unit)
-    if columns is not None:
-        raise InputError(f"{name} has no named columns, so --columns does not apply")
+        return _from_table(keep_rows(read_table(source, form, missing), conditions), columns, unit)
+    if columns is not None or conditions:
+        option = "--where" if conditions else "--columns"
+        raise InputError(f"{name} has no named columns, so {option} does not apply")
     for marker in markers_of(missing):
         number = parse_number(marker)
         matrix[matrix == number.if_point if number else np.isnan(matrix) & (marker == "nan")] = (
@@ -73,7 +75,9 @@ def read_times(
 def _may_be_benchmark(path: Path) -> bool:
     """Whether its first line is short and of digits, in any encoding."""
     with path.open("rb") as file:
-        start = file.read(200).translate(None, b"\x00\xef\xbb\xbf\xfe\xff").split(None, 3)
+        head = file.read(200)
+    head = read_bytes(path)[:200] if head.startswith(b"\x1f\x8b") else head
+    start = head.translate(None, b"\x00\xef\xbb\xbf\xfe\xff").split(None, 3)
     return len(start) > 3 and all(word.isdigit() for word in start[:3])
 
 
@@ -99,19 +103,18 @@ def _from_table(table: Table, columns: str | Sequence[str] | None, unit: str) ->
         return table.where(row, wide.columns[place]), table.cells[row, wide.columns[place]]
 
     _check(table.source, seconds, describe)
-    names = [table.names[column] for column in wide.columns] if table.named else None
     return Times(
         table.source,
         seconds,
         wide.user_names,
-        names,
+        wide.station_names,
         lambda row: f"{table.source}, line {table.lines[row]}",
     )
 
 
-def _unlike(table: Table, columns: list[Floats]) -> list[str]:
-    """Why each column cannot be service times."""
-    rows = len(table.lines)
+def _unlike(table: Table, found: dict[int, Floats]) -> dict[int, str]:
+    """Why columns cannot be service times."""
+    rows, columns = len(table.lines), list(found.values())
     whole = [bool((values[np.isfinite(values)] % 1 == 0).all()) for values in columns]
     reasons = [""] * len(columns)
     for index, values in enumerate(columns):
@@ -135,7 +138,7 @@ def _unlike(table: Table, columns: list[Floats]) -> list[str]:
                 f"{table.source}: one column holds only whole numbers and was read as a station; "
                 "if it is a label, leave it out with --columns"
             )
-    return reasons
+    return {column: reason for column, reason in zip(found, reasons, strict=True) if reason}
 
 
 def _check(source: str, seconds: Floats, describe: Callable[[int, int], tuple[str, str]]) -> None:

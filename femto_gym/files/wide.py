@@ -9,8 +9,9 @@ import numpy as np
 
 from femto_gym.arrays import Floats
 from femto_gym.errors import InputError
+from femto_gym.files.labels import told_apart
 from femto_gym.files.limits import check_links
-from femto_gym.files.notes import log, some
+from femto_gym.files.notes import log, note_roles, some
 from femto_gym.files.tables.cells import is_text, plain, split_name
 from femto_gym.files.tables.table import Table
 
@@ -45,20 +46,23 @@ class Wide:
     """The stations' columns of a table, and the users' names if a column has them."""
 
     columns: list[int]
+    station_names: list[str] | None
     user_names: list[str] | None
 
 
 def find_stations(
-    table: Table, patterns: str | Sequence[str] | None, unlike: Callable[[list[Floats]], list[str]]
+    table: Table,
+    patterns: str | Sequence[str] | None,
+    unlike: Callable[[dict[int, Floats]], dict[int, str]],
 ) -> Wide:
     """Choose the stations' columns, and say which others are skipped.
 
     Args:
         patterns: Globs that narrow the choice; `!GLOB` leaves columns out. A column that is named
             in full is a station whatever it looks like.
-        unlike: Given columns of numbers, why each cannot be a station, or "" if it can.
+        unlike: Given the numbers of some columns, why each of those that is no station is none.
     """
-    wanted, forced = _match(table, patterns)
+    wanted, forced = matching(table, patterns)
     joined_names = {"".join(split_name(name)[0]) for name in table.names}
     reasons, candidates = {}, {}
     for column, name in enumerate(table.names):
@@ -66,7 +70,7 @@ def find_stations(
             continue
         if column not in wanted:
             reasons[column] = "not in --columns"
-        elif table.named and _describes_user(name, joined_names):
+        elif table.named and describes_user(name, joined_names):
             reasons[column] = "by name"
         else:
             values, words = table.survey(column)
@@ -77,28 +81,34 @@ def find_stations(
                 reasons[column] = "text"
             else:
                 candidates[column] = values[~np.isnan(values)]
-    for column, reason in zip(candidates, unlike(list(candidates.values())), strict=True):
-        if reason:
-            reasons[column] = reason
+    reasons |= unlike(candidates)
 
     for reason in dict.fromkeys(reasons.values()):
         names = [
             table.names[column] or "(unnamed)" for column in reasons if reasons[column] == reason
         ]
-        say = log.info if reason in ("text", "by name", "not in --columns") else log.warning
+        say = log.info if reason.startswith(("text", "by name", "not in")) else log.warning
         hint = "" if say == log.info else "; to keep one, name it in --columns"
-        say(f"{table.source}: skipped {len(names)} column(s), {reason}: {some(names, 40)}{hint}")
+        say(f"{table.source}: skipped {len(names)} column(s), {reason}: {some(names)}{hint}")
     columns = [column for column in range(len(table.names)) if column not in reasons]
     if not columns:
         raise InputError(
-            f"{table.source}: no column looks like a station; name them with --columns. "
-            f"It has: {some(table.names, 30)}"
+            f"{table.source}: no column looks like a station's signal or time; if there are any, "
+            f"name them with --columns. It has: {some(table.names, 30)}"
         )
     check_links(table.source, len(table.lines), len(columns))
-    return Wide(columns, _user_names(table, sorted(reasons)))
+    roles = {column: f"skipped ({reason})" for column, reason in reasons.items()}
+    roles |= dict.fromkeys(columns, "station")
+    if (naming := _naming_column(table, sorted(reasons))) is not None:
+        roles[naming] = "user"
+    note_roles(table.source, table.names, roles)
+    names = [table.names[column] for column in columns]
+    stations = told_apart(table.source, "stations", names) if table.named else None
+    return Wide(columns, stations, user_names(table, sorted(reasons)))
 
 
-def _describes_user(name: str, all_names: set[str]) -> bool:
+def describes_user(name: str, all_names: set[str]) -> bool:
+    """Whether a name is that of an index, a time, a coordinate or a label."""
     words = split_name(name)[0]
     if not words or words[0] == "unnamed" or _ANYWHERE & set(words):
         return True
@@ -108,7 +118,7 @@ def _describes_user(name: str, all_names: set[str]) -> bool:
     return words[-1] in _ABOUT_THE_USER or (len(words) == 1 and words[0] in _ALONE)
 
 
-def _match(table: Table, patterns: str | Sequence[str] | None) -> tuple[set[int], set[int]]:
+def matching(table: Table, patterns: str | Sequence[str] | None) -> tuple[set[int], set[int]]:
     """The columns that the patterns admit, and those that they name in full."""
     names = [plain(name) for name in table.names]
     given = [patterns] if isinstance(patterns, str) else list(patterns or ())
@@ -137,7 +147,13 @@ def _match(table: Table, patterns: str | Sequence[str] | None) -> tuple[set[int]
     return (wanted or set(range(len(names)))) - unwanted, forced - unwanted
 
 
-def _user_names(table: Table, skipped: list[int]) -> list[str] | None:
+def user_names(table: Table, skipped: list[int]) -> list[str] | None:
+    """A different name for each row, if one of the skipped columns names them."""
+    column = _naming_column(table, skipped)
+    return None if column is None else told_apart(table.source, "users", table.texts(column))
+
+
+def _naming_column(table: Table, skipped: list[int]) -> int | None:
     """The first skipped column that is called a name, or else the first of distinct words."""
 
     def rank(column: int) -> int:
@@ -149,7 +165,7 @@ def _user_names(table: Table, skipped: list[int]) -> list[str] | None:
         return 1 if distinct and (not words or is_text(texts[0])) else 2
 
     best = min(skipped, key=rank, default=None)
-    return None if best is None or rank(best) == 2 else table.texts(best)
+    return None if best is None or rank(best) == 2 else best
 
 
 def find_macro(names: Sequence[str] | None, count: int, macro: int | str | None) -> int | None:

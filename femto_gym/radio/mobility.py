@@ -2,16 +2,20 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from femto_gym.arrays import Floats
+from femto_gym.arrays import Bools, Floats, Ints
 from femto_gym.compiled.jit import compiled
 from femto_gym.errors import check_number
 
 # Given start positions (users, 2), times (frames,) from 0, a function that draws a new place
 # (users, 2) for everyone from the scenario, and a generator: the positions (frames, users, 2).
 Mobility = Callable[[Floats, Floats, Callable[[], Floats], np.random.Generator], Floats]
+
+_INSTANT = 1e-6  # seconds
+_LONGEST_GAP = 10  # of a user's usual steps
 
 
 @dataclass(frozen=True)
@@ -48,6 +52,70 @@ class RandomWaypoint:
             track += walked[..., None] * (goal - here)
             here, leaving = goal, leaving + duration + self.pause
         return track
+
+
+@dataclass(frozen=True, eq=False)
+class Tracks:
+    """Where users were when. Between two of its samples a user moves straight.
+
+    It is absent before its first sample, after its last, and in a gap of over ten usual steps.
+
+    Attributes:
+        starts: (users + 1,): user k has the samples from `starts[k]` up to `starts[k + 1]`.
+        time: (samples,), in seconds from 0, rising for each user.
+        xy: (samples, 2), in metres.
+    """
+
+    names: tuple[str, ...]
+    starts: Ints
+    time: Floats
+    xy: Floats
+
+    @property
+    def duration(self) -> float:
+        """In seconds."""
+        return float(self.time.max())
+
+    @property
+    def usual_speed(self) -> float:
+        """The median over all steps, in m/s."""
+        steps = np.delete(np.arange(len(self.time) - 1), self.starts[1:-1] - 1)
+        speeds = np.hypot(*np.diff(self.xy, axis=0)[steps].T) / np.diff(self.time)[steps]
+        return float(np.median(speeds)) if steps.size else 0.0
+
+    @cached_property
+    def _moments(self) -> Floats:
+        return np.unique(self.time)
+
+    def replay(self, times: Floats, count: int, rng: np.random.Generator) -> tuple[Floats, Bools]:
+        """Positions (frames, count, 2) and presence (frames, count), from a random moment on.
+
+        The last of the `times` may lie beyond the recording. If that has more than `count` users,
+        they are drawn from those that the stretch has.
+        """
+        fitting = self._moments.searchsorted(self.duration - times[-2] + _INSTANT, side="right")
+        times = times + self._moments[rng.integers(max(fitting, 1))]
+        users = np.arange(len(self.names))
+        if len(users) > count:
+            first, last = self.time[self.starts[:-1]], self.time[self.starts[1:] - 1]
+            there = users[(first <= times[-2] + _INSTANT) & (last >= times[0] - _INSTANT)]
+            users = np.sort(rng.permutation(there)[:count])
+        track = np.tile(self.xy[0], (len(times), count, 1))
+        present = np.zeros((len(times), count), bool)
+        for place, user in enumerate(users):
+            own = slice(self.starts[user], self.starts[user + 1])
+            for axis in (0, 1):
+                track[:, place, axis] = np.interp(times, self.time[own], self.xy[own, axis])
+            present[:, place] = _is_present(times, self.time[own])
+        return track, present
+
+
+def _is_present(times: Floats, samples: Floats) -> Bools:
+    before = samples.searchsorted(times + _INSTANT, side="right") - 1
+    steps = np.diff(samples)
+    bridged = np.append(steps <= _LONGEST_GAP * (np.median(steps) if steps.size else 0), False)
+    present: Bools = (before >= 0) & (bridged[before] | (times - samples[before] <= _INSTANT))
+    return present
 
 
 @compiled

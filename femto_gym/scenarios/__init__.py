@@ -9,7 +9,7 @@ from femto_gym.scenarios.measured import from_rx_power, from_service_times
 from femto_gym.scenarios.named import make_scenario
 from femto_gym.scenarios.paper import PaperScenario
 from femto_gym.scenarios.pool import UserPool
-from femto_gym.scenarios.sites import from_sites
+from femto_gym.scenarios.site_lists import from_sites
 from femto_gym.scenarios.world import Dynamics
 
 __all__ = [

@@ -8,15 +8,19 @@ from typing import Any
 import numpy as np
 
 from femto_gym.arrays import Floats
-from femto_gym.errors import InputError
+from femto_gym.errors import InputError, check_number
+from femto_gym.files.carriers import listed_carriers
 from femto_gym.files.notes import log, some
-from femto_gym.files.power import read_power
 from femto_gym.files.stored import is_record, load_instance
-from femto_gym.files.tables.table import Source, TableFormat, is_path, read_table
+from femto_gym.files.survey.reading import Choices, read_power, read_survey
+from femto_gym.files.survey.signals import GAIN_UNITS, POWER_UNITS, USUAL_TX_DBM, is_gain, unit_of
+from femto_gym.files.tables.table import Source, TableFormat, is_path
+from femto_gym.files.tables.where import Where, conditions_of, keep_rows
 from femto_gym.files.times import read_times
 from femto_gym.files.wide import find_macro
 from femto_gym.problem.instance import Instance
 from femto_gym.radio import Radio
+from femto_gym.scenarios.plausibility import point_out_doubts
 from femto_gym.scenarios.pool import UserPool
 
 Missing = str | float | Sequence[str | float] | None
@@ -29,37 +33,95 @@ def from_rx_power(
     missing: Missing = None,
     macro: int | str | None = None,
     radio: Radio | None = None,
-    user_column: str | None = None,
+    user_column: str | Sequence[str] | None = None,
     cell_columns: str | Sequence[str] | None = None,
     value_column: str | None = None,
+    pairs: Sequence[str | Sequence[str]] | None = None,
+    carrier_column: str | None = None,
+    carriers: Any = None,
     combine: str = "mean",
+    power_unit: str | None = None,
+    tx_power_dbm: float | Sequence[float] | None = None,
+    where: Where = None,
+    transpose: bool = False,
+    variable: str | None = None,
     n_users: int | None = None,
     table_format: TableFormat | None = None,
 ) -> UserPool:
-    """Received power in dBm, from a path, an array or a DataFrame. Unheard means forbidden.
+    """Received power, from a path, an array or a DataFrame. Unheard means forbidden.
 
-    The table has a row per user and a column per station, or a row per user and cell. The result's
-    `network` is the `Instance` of all users that hear a station.
+    The table has a column per station, a row per user and cell, or pairs of cell and signal columns
+    as drive tests do. The result's `network` is the `Instance` of all users that hear a station.
 
     Args:
         columns: Globs for the stations' columns of a wide table.
         missing: What means "not heard", besides blanks and the likes of `n/a`.
         macro: The macro's name or index.
         user_column, cell_columns, value_column: The columns of a long table.
+        pairs: The columns (cell, signal) or (cell, signal, carrier) of each slot of a drive test.
+        carrier_column: The column of each reading's band, or `"none"`.
+        carriers: Each station's band: a table of station and carrier, a mapping, or a label each.
         combine: For repeated readings: `"mean"` (in mW), `"median"` or `"max"`.
+        power_unit: Of numbers that state none: `"dBm"`, `"dBW"`, `"W"`, `"mW"`, a linear `"gain"`,
+            `"gain-dB"` or `"loss-dB"`.
+        tx_power_dbm: What gains and losses apply to: one power, or one per station.
+        where: Keeps the rows that meet `"COLUMN=VALUE"` or `"COLUMN!=VALUE"`, several of those, or
+            a mapping from columns to values.
+        transpose: The rows are stations.
+        variable: Which matrix of a `.npz` or `.mat`.
         n_users: Users per episode; by default 80, or all if there are fewer.
     """
-    table = read_table(source, table_format, missing)
-    found = read_power(table, columns, user_column, cell_columns, value_column, combine)
+    unit, radio = unit_of(power_unit, POWER_UNITS + GAIN_UNITS), radio or Radio()
+    if tx_power_dbm is not None and not is_gain(unit):
+        raise InputError(f"--tx-power applies only with --power-unit {', '.join(GAIN_UNITS)}")
+    table, is_matrix = read_survey(source, table_format, missing, variable)
+    table = keep_rows(table, conditions_of(where))
+    choices = Choices(
+        columns=columns,
+        user_column=user_column,
+        cell_columns=cell_columns,
+        value_column=value_column,
+        carrier_column=carrier_column,
+        pairs=pairs,
+    )
+    found = read_power(table.transposed() if transpose else table, choices, unit, combine)
+    power, carrier = found.power_dbm, found.carrier
+    if is_matrix:
+        _point_out_shape(table.source, power, transpose)
+    if is_gain(unit):
+        power = power + _tx_power_dbm(table.source, tx_power_dbm, len(power)) - USUAL_TX_DBM
+    if carriers is not None:
+        carrier = listed_carriers(carriers, found.station_names, len(power))
     network = covered_users(
         table.source,
-        (radio or Radio()).service_time(found.power_dbm),
-        find_macro(found.station_names, len(found.power_dbm), macro),
+        radio.service_time(power, carrier=carrier),
+        find_macro(found.station_names, len(power), macro),
         station_names=found.station_names,
         user_names=found.user_names,
-        rx_power_dbm=found.power_dbm,
+        rx_power_dbm=power,
+        carrier=carrier,
     )
-    return pool_of(table.source, network, n_users)
+    return pool_of(table.source, network, n_users, radio)
+
+
+def _tx_power_dbm(source: str, given: float | Sequence[float] | None, stations: int) -> Floats:
+    """(stations, 1), or (1, 1)."""
+    if given is None:
+        log.warning(f"{source}: took every station to send {USUAL_TX_DBM:g} dBm (--tx-power)")
+    powers = np.ravel(np.array(USUAL_TX_DBM if given is None else given, object)).tolist()
+    if len(powers) not in (1, stations):
+        raise InputError(f"--tx-power needs one power, or one for each of {stations} stations")
+    for power in powers:
+        check_number("tx_power_dbm (--tx-power)", power, low=-100, high=150)
+    return np.array(powers, np.float64)[:, None]
+
+
+def _point_out_shape(source: str, matrix: Floats, transpose: bool) -> None:
+    if matrix.shape[0] > matrix.shape[1]:
+        log.warning(
+            f"{source} has more stations than users; if it is the other way round, "
+            f"{'drop' if transpose else 'set'} --transpose"
+        )
 
 
 def from_service_times(
@@ -71,6 +133,7 @@ def from_service_times(
     transpose: bool = False,
     unit: str = "s",
     variable: str | None = None,
+    where: Where = None,
     n_users: int | None = None,
     table_format: TableFormat | None = None,
 ) -> UserPool:
@@ -80,17 +143,17 @@ def from_service_times(
     format. `inf` or a blank forbids a link. The other keywords are those of `from_rx_power`.
 
     Args:
-        transpose: The rows are stations.
         unit: `"s"`, `"ms"`, `"us"` or `"ns"`, for numbers that state none.
-        variable: Which matrix of a `.npz` or `.mat`.
     """
     if is_path(source) and is_record(Path(source)):
+        if where:
+            raise InputError(f"{source} is a saved instance, so --where does not apply")
         network = load_instance(source)
         if macro is not None:
             index = find_macro(network.station_names, network.n_stations, macro)
             network = replace(network, macro=index)
         return pool_of(str(source), network, n_users)
-    found = read_times(source, columns, missing, unit, variable, table_format)
+    found = read_times(source, columns, missing, unit, variable, table_format, conditions_of(where))
     time, stations, users = found.seconds.T, found.column_names, found.row_names
     if transpose:
         time, stations, users = time.T, users, stations
@@ -99,11 +162,7 @@ def from_service_times(
         place = found.source if transpose else found.place_of_row(stranded[0])
         name = f" ({users[stranded[0]]!r})" if users else ""
         raise InputError(f"{place}: no station may serve user {stranded[0]}{name}")
-    if time.shape[0] > time.shape[1]:
-        log.warning(
-            f"{found.source} has more stations than users; if it is the other way round, "
-            f"{'drop' if transpose else 'set'} --transpose"
-        )
+    _point_out_shape(found.source, time, transpose)
     index = find_macro(stations, len(time), macro)
     network = Instance(time, index, station_names=stations, user_names=users)
     return pool_of(found.source, network, n_users)
@@ -120,20 +179,25 @@ def covered_users(source: str, time: Floats, macro: int | None, **details: Any) 
     names = details["user_names"] = details["user_names"] or list(map(str, range(len(covered))))
     log.warning(
         f"{source}: left out {(~covered).sum()} of {len(covered)} users, who hear no station that "
-        f"may serve them: {some([names[user] for user in np.flatnonzero(~covered)])}"
+        f"may serve them: {some([names[user] for user in np.flatnonzero(~covered)], 4)}"
     )
     everyone = Instance(np.where(covered, time, 1.0), macro, **details)
     return everyone.select_users(np.flatnonzero(covered))
 
 
-def pool_of(source: str, network: Instance, n_users: int | None) -> UserPool:
+def pool_of(
+    source: str, network: Instance, n_users: int | None, radio: Radio | None = None
+) -> UserPool:
     """The pool of a network that has just been read, which this reports."""
     unused = int((~network.permitted.any(axis=1)).sum())
     macro = (
         "no macro" if network.macro is None else f"macro {network.describe_station(network.macro)}"
     )
+    bands = f" on {count} bands" if (count := len(set(network.carrier or ()))) > 1 else ""
     log.info(
-        f"{source}: read {network.n_users} users and {network.n_stations} stations; {macro}"
+        f"{source}: read {network.n_users} users and {network.n_stations} stations{bands}; {macro}"
         + (f"; nobody can reach {unused} of the stations" if unused else "")
     )
-    return UserPool(network, min(UserPool.n_users, network.n_users) if n_users is None else n_users)
+    point_out_doubts(source, network, radio)
+    usual = min(UserPool.n_users, network.n_users)
+    return UserPool(network, usual if n_users is None else n_users, radio)

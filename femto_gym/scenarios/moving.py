@@ -27,6 +27,7 @@ class Outset:
         new_places: Draws a waypoint for everyone, (users, 2).
         power_along: Received power (frames, stations, users) in dBm. It takes the positions
             (frames, users, 2), each link's normal and uniform draw, and a stream per frame.
+        replay: If the movement is recorded: from the frames' times to positions and presence.
     """
 
     station_xy: Floats
@@ -35,6 +36,7 @@ class Outset:
     carrier: Carriers | None
     new_places: Callable[[], Floats]
     power_along: Callable[[Floats, Floats, Floats, Streams], Floats]
+    replay: Callable[[Floats, np.random.Generator], tuple[Floats, Bools]] | None = None
 
 
 class MovingScenario(ABC):

@@ -1,6 +1,6 @@
 """Episodes drawn from the users of one large instance, such as a measurement campaign."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,15 +9,21 @@ from femto_gym.compiled.streams import Streams
 from femto_gym.errors import InputError, check_number
 from femto_gym.files.limits import check_size
 from femto_gym.problem.instance import Instance
+from femto_gym.radio import Radio
 from femto_gym.scenarios.base import KeyedScenario
 
 
 @dataclass(frozen=True)
 class UserPool(KeyedScenario):
-    """Each instance has all the stations of `network` and `n_users` different users of it."""
+    """Each instance has all the stations of `network` and `n_users` different users of it.
+
+    Attributes:
+        radio: The link model that made the service times, if one did.
+    """
 
     network: Instance
     n_users: int = 80
+    radio: Radio | None = None
 
     def __post_init__(self) -> None:
         check_size(self.n_stations, self.n_users)
@@ -49,7 +55,7 @@ class UserPool(KeyedScenario):
         return self._part(shuffled[count:]), self._part(shuffled[:count])
 
     def _part(self, users: Ints) -> "UserPool":
-        return UserPool(self.network.select_users(np.sort(users)), self.n_users)
+        return replace(self, network=self.network.select_users(np.sort(users)))
 
     def _users(self, keys: Keys) -> Ints:
         """(keys, n_users), in random order: Floyd's sampling, as quick for any pool."""

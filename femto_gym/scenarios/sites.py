@@ -1,26 +1,24 @@
-"""Scenarios on the user's own list of sites."""
+"""Scenarios on fixed stations, such as those of a user's own list."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from femto_gym.arrays import Bools, Floats
+from femto_gym.arrays import Bools, Floats, Ints
 from femto_gym.compiled.streams import Streams
-from femto_gym.errors import InputError, check_count, check_name
-from femto_gym.files.limits import check_links
-from femto_gym.files.notes import log
-from femto_gym.files.places import Places, inside, point_out_outliers, projection, read_places
-from femto_gym.files.tables.table import Source, TableFormat, read_table
-from femto_gym.files.wide import find_macro
-from femto_gym.problem.instance import Instance
+from femto_gym.problem.instance import Carriers, Instance
 from femto_gym.radio import TR36814_MACRO, TR36814_PICO, InH, Links, Radio
+from femto_gym.radio.antenna import BEAMWIDTH_DEG, angles_deg, sector_gain_db
+from femto_gym.radio.mobility import Tracks
+from femto_gym.scenarios.coverage import covered_ground, uniform_on
 from femto_gym.scenarios.geometric import GeometricScenario, Tier, distances, links_of
 from femto_gym.scenarios.hetnet import URBAN_MACRO, URBAN_RADIO, URBAN_SMALL_CELL
-from femto_gym.scenarios.measured import Missing, covered_users, pool_of
+from femto_gym.scenarios.moving import Outset
 from femto_gym.scenarios.paper import PaperScenario
-from femto_gym.scenarios.pool import UserPool
 
 # Each named model: its macro tier, its small-cell tier and its radio.
 PATH_LOSS_MODELS: dict[str, tuple[Tier, Tier, Radio]] = {
@@ -30,17 +28,22 @@ PATH_LOSS_MODELS: dict[str, tuple[Tier, Tier, Radio]] = {
     "paper": (PaperScenario.macro, PaperScenario.small_cell, Radio()),
 }
 
-_LONE_SITE_REACH = 100.0  # metres
+_USUAL_TILT_DEG = 6.0  # The grid's 12° would put a null on the horizon, where distant users are.
+_ONE_MAST = 10.0  # metres between sectors
+_COVERED_SNR_DB = -6.0
+_LADDER = np.geomspace(20, 30e3, 64)  # distances in metres at which coverage is tried
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class SiteScenario(GeometricScenario):
-    """Fixed stations, and users drawn evenly over the box around them, widened by a twentieth.
+    """Fixed stations, and users drawn evenly over the ground around them that they cover.
 
     Attributes:
         station_xy: (stations, 2), in metres.
         macro_tier: (stations,): which are macros.
         power_dbm, height: (stations,). NaN stands for the value of the station's tier.
+        azimuth_deg: (stations,), clockwise from north. NaN stands for 0 dBi all round.
+        tilt_deg, beamwidth_deg: (stations,), of the sectors. NaN stands for 6° and 65°.
     """
 
     station_xy: Floats
@@ -48,6 +51,10 @@ class SiteScenario(GeometricScenario):
     power_dbm: Floats
     height: Floats
     station_names: Sequence[str] | None = None
+    carrier: Carriers | None = None
+    azimuth_deg: Floats | None = None
+    tilt_deg: Floats | float = math.nan
+    beamwidth_deg: Floats | float = math.nan
 
     @property
     def n_stations(self) -> int:
@@ -57,15 +64,37 @@ class SiteScenario(GeometricScenario):
     def is_macro(self) -> Bools:
         return self.macro_tier
 
+    @property
+    def bands(self) -> Carriers | None:
+        return self.carrier
+
     def place_stations(self, streams: Streams) -> Floats:
         return np.broadcast_to(self.station_xy, (len(streams), *self.station_xy.shape))
 
     def place_users(self, streams: Streams, station_xy: Floats) -> Floats:
-        span = np.ptp(self.station_xy, axis=0)
-        margin = span.max() / 20 or _LONE_SITE_REACH
-        corner = self.station_xy.min(axis=0) - margin
-        user_xy: Floats = corner + streams.uniform(self.n_users, 2) * (span + 2 * margin)
-        return user_xy
+        return uniform_on(self._ground, streams, self.n_users)
+
+    @cached_property
+    def _ground(self) -> Floats:
+        """A station covers as far as its median signal, without shadowing, stands out of noise."""
+        distance = np.tile(_LADDER, (self.n_stations, 1))
+        median = Links(distance, 0.0, self.user_height, 0 * distance, 0 * distance + 0.5)
+        snr = replace(self.radio, spectrum="separate").sinr(self._power_over(median))
+        steps = np.logical_and.accumulate(snr >= 10 ** (_COVERED_SNR_DB / 10), axis=1).sum(axis=1)
+        return covered_ground(self.station_xy, _LADDER[np.maximum(steps - 1, 0)])
+
+    @cached_property
+    def _sectors(self) -> tuple[Ints, Ints]:
+        """The stations that are sectors, and for each the first one on its mast."""
+        from scipy.spatial import KDTree
+
+        sectors = np.flatnonzero(~np.isnan(np.asarray(self.azimuth_deg, np.float64)))
+        spots, first, spot_of = np.unique(
+            self.station_xy[sectors], axis=0, return_index=True, return_inverse=True
+        )
+        near = KDTree(spots).query_ball_point(spots, _ONE_MAST)
+        leader = np.array([first[others].min() for others in near], np.int64)[spot_of.ravel()]
+        return sectors, sectors[leader[leader]]
 
     def power_at(
         self,
@@ -76,11 +105,31 @@ class SiteScenario(GeometricScenario):
         shadow: Floats,
         sight: Floats,
     ) -> Floats:
-        return self.power_over(
-            Links(distances(station_xy, user_xy), 0.0, user_height, shadow, sight)
-        )
+        links = Links(distances(station_xy, user_xy), 0.0, user_height, shadow, sight)
+        if self.azimuth_deg is None:
+            return self._power_over(links)
+        sectors, masts = self._sectors
+        shadow[:, sectors], sight[:, sectors] = shadow[:, masts], sight[:, masts]
+        power = self._power_over(links)
 
-    def power_over(self, links: Links) -> Floats:
+        def of_sectors(values: Floats | float, usual: Floats | float) -> Floats:
+            filled = np.where(np.isnan(values), usual, values)
+            return np.broadcast_to(filled, self.n_stations)[sectors, None]
+
+        usual_height = np.where(self.macro_tier, self.macro.height, self.small_cell.height)
+        east, north = (user_xy[:, None, :, i] - station_xy[:, sectors, i, None] for i in (0, 1))
+        height = of_sectors(self.height, usual_height)
+        bearing, depression = angles_deg(east, north, height - user_height)
+        tilt = of_sectors(self.tilt_deg, _USUAL_TILT_DEG)
+        power[:, sectors] += sector_gain_db(
+            bearing - self.azimuth_deg[sectors, None],
+            np.where(height > 0, depression, tilt),  # A flat model has no angle to tilt against.
+            tilt,
+            of_sectors(self.beamwidth_deg, BEAMWIDTH_DEG),
+        )
+        return power
+
+    def _power_over(self, links: Links) -> Floats:
         received = np.empty_like(links.ground_distance)
         for tier, rows in ((self.macro, self.macro_tier), (self.small_cell, ~self.macro_tier)):
             if rows.any():
@@ -90,126 +139,25 @@ class SiteScenario(GeometricScenario):
         return received
 
     def describe(self, time: Floats, **details: Any) -> Instance:
-        return super().describe(time, station_names=self.station_names, **details)
+        known = {"station_names": self.station_names, "azimuth_deg": self.azimuth_deg}
+        return super().describe(time, **known, **details)
 
 
-def from_sites(
-    stations: Source,
-    users: Source | None = None,
-    *,
-    path_loss: str | tuple[Tier, Tier] = "urban",
-    radio: Radio | None = None,
-    fading: bool = False,
-    macro: int | str | None = None,
-    area: Sequence[float] | None = None,
-    coordinates: str | None = None,
-    missing: Missing = None,
-    seed: int = 0,
-    n_users: int | None = None,
-    table_format: TableFormat | None = None,
-) -> SiteScenario | UserPool:
-    """Stations, and optionally users, from paths, arrays or DataFrames of positions.
+@dataclass(frozen=True, kw_only=True, eq=False)
+class RecordedScenario(SiteScenario):
+    """Fixed stations, and users that follow a recording.
 
-    With `users`, the result is a pool of them, whose `network` is the `Instance` of all that have
-    coverage. Without, every draw places new users over the sites' area.
-
-    Args:
-        path_loss: `"urban"` (UMa and UMi), `"indoor"` (UMa and InH), `"36.814"`, `"paper"`, or a
-            macro `Tier` and a small-cell `Tier`.
-        macro: The name or index of a macro, besides those of a tier column.
-        area: Two corners to crop to: (lat, lon, lat, lon), or (x, y, x, y).
-        coordinates: `"latlon"`, `"lonlat"` or `"xy"`, if no header says so.
-        seed: For the shadowing, line of sight and fading of listed users.
-        n_users: Users per episode; by default 80, or all if there are fewer.
+    A moving episode replays a stretch of it. A static instance has users at recorded positions.
     """
-    check_count("seed", seed, least=0)
-    if isinstance(path_loss, str):
-        check_name("path-loss model", path_loss, PATH_LOSS_MODELS)
-        macro_tier, small_cell, usual_radio = PATH_LOSS_MODELS[path_loss]
-    else:
-        (macro_tier, small_cell), usual_radio = path_loss, URBAN_RADIO
-    sites = read_places(read_table(stations, table_format, missing), coordinates)
-    kept = inside(sites, area)
-    to_metres = projection(sites.points[kept]) if sites.degrees else np.asarray
-    station_xy = to_metres(sites.points[kept])
-    point_out_outliers(sites, kept, station_xy, station_xy)
-    names, is_macro = _kept_names(sites, kept), sites.is_macro()[kept]
-    if (index := find_macro(names, len(station_xy), macro)) is not None:
-        is_macro[index] = True
-    scenario = SiteScenario(
-        n_users=SiteScenario.n_users if n_users is None else n_users,
-        macro=macro_tier,
-        small_cell=small_cell,
-        user_height=1.5,
-        fading=fading,
-        radio=radio or usual_radio,
-        station_xy=station_xy,
-        macro_tier=is_macro,
-        power_dbm=sites.power_dbm()[kept],
-        height=sites.height()[kept],
-        station_names=names,
-    )
-    sites.report()
-    log.info(
-        f"{sites.table.source}: read {len(station_xy)} stations, {is_macro.sum()} of them macros"
-    )
-    if users is None:
-        check_links(sites.table.source, scenario.n_stations, scenario.n_users)
-        return scenario
 
-    people = read_places(read_table(users, table_format, missing), coordinates)
-    if people.degrees != sites.degrees:
-        raise InputError("stations and users must both be in degrees, or both in metres")
-    present = inside(people, area)
-    check_links(
-        people.table.source,
-        len(sites.points) if _has_lists(people) else len(station_xy),
-        len(present),
-    )
-    user_xy = to_metres(people.points[present])
-    point_out_outliers(people, present, user_xy, station_xy)
-    unlisted = people.unlisted(sites)
-    if unlisted is not None:
-        unlisted = unlisted[kept][:, present] & ~is_macro[:, None]
-    network = _listed_users(scenario, people, present, user_xy, unlisted, seed)
-    people.report()
-    return pool_of(people.table.source, network, n_users)
+    tracks: Tracks
 
+    def place_users(self, streams: Streams, station_xy: Floats) -> Floats:
+        samples = (streams.uniform(self.n_users) * len(self.tracks.xy)).astype(np.int64)
+        return self.tracks.xy[samples]
 
-def _has_lists(people: Places) -> bool:
-    return people.column("access") is not None
+    def set_out(self, key: int) -> Outset:
+        def replay(times: Floats, rng: np.random.Generator) -> tuple[Floats, Bools]:
+            return self.tracks.replay(times, self.n_users, rng)
 
-
-def _kept_names(places: Places, kept: Bools) -> list[str] | None:
-    names = places.names()
-    if names is None and kept.all():
-        return None
-    return [names[row] if names else str(row) for row in np.flatnonzero(kept)]
-
-
-def _listed_users(
-    scenario: SiteScenario,
-    people: Places,
-    present: Bools,
-    user_xy: Floats,
-    unlisted: Bools | None,
-    seed: int,
-) -> Instance:
-    streams = Streams(np.array([seed % 2**64], np.uint64))
-    height = np.nan_to_num(people.height()[present], nan=scenario.user_height)
-    power = scenario.draw_power(streams, scenario.station_xy[None], user_xy[None], height)[0]
-    bits, usual_bits = people.packet_bits()[present], scenario.radio.packet_bits
-    sized = not np.isnan(bits).all()
-    bits = np.nan_to_num(bits, nan=usual_bits)
-    network = covered_users(
-        people.table.source,
-        scenario.radio.service_time(power, unlisted) * (bits / usual_bits),
-        None,
-        station_xy=scenario.station_xy,
-        user_xy=user_xy,
-        station_names=scenario.station_names,
-        user_names=_kept_names(people, present),
-        rx_power_dbm=power,
-        packet_bits=bits if sized else None,
-    )
-    return replace(network, **scenario.macros)
+        return replace(super().set_out(key), replay=replay)

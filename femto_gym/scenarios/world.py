@@ -26,6 +26,7 @@ class Dynamics:
 
     Attributes:
         mobility: A `RandomWaypoint`, any function of its signature, or None to keep users still.
+            A scenario with recorded movement does not use it.
         decorrelation_distance: Metres of walking over which the correlation of shadowing, and of
             the line-of-sight draw, falls to 1/e.
         failure_probability, repair_probability: That a small cell goes off, and comes back.
@@ -111,10 +112,11 @@ def moving_scenario(
         raise InputError(f"dynamics must be a Dynamics, not {dynamics!r}")
     made = make_scenario(scenario)
     if not isinstance(made, MovingScenario) and not hasattr(made, "rx_power_dbm"):
+        name = scenario if isinstance(scenario, str) else type(made).__name__
         raise InputError(
-            f"the scenario {scenario if isinstance(scenario, str) else type(made).__name__} cannot "
-            "move. Moving users need positions and a path-loss model: a paper or 3gpp scenario, "
-            "a list of stations without a list of users, or your own with a method "
+            f"the scenario {name} cannot move. Moving users need positions and a path-loss model: "
+            "a paper or 3gpp scenario; a list of stations, alone or with users at several times "
+            "(--role user=COLUMN,time=COLUMN); or your own scenario with a method "
             "rx_power_dbm(station_xy, user_xy, shadow)"
         )
     if n_users is None and isinstance(scenario, str):
@@ -145,7 +147,12 @@ def draw_world(scenario: MovingScenario, dynamics: Dynamics, key: int) -> World:
     idle = _switch(rng, frames, users, dynamics.idle_probability, dynamics.return_probability)
     fading = Streams(rng.integers(2**63, size=frames, dtype=np.uint64))
 
-    track = _walk(outset, dynamics, rng)
+    times = np.arange(frames, dtype=np.float64) * dynamics.frame_time
+    if outset.replay is None:
+        track = _walk(outset, dynamics.mobility, times, rng)
+    else:
+        track, present = outset.replay(times, rng)
+        idle |= ~present
     correlate(shadow, track, float(dynamics.decorrelation_distance))
     correlate(sight, track, float(dynamics.decorrelation_distance))
     power = outset.power_along(track, shadow, ndtr(sight), fading)
@@ -157,12 +164,13 @@ def draw_world(scenario: MovingScenario, dynamics: Dynamics, key: int) -> World:
     return World(scenario, outset.station_xy, track, off, ~idle, power, time, outset.carrier)
 
 
-def _walk(outset: Outset, dynamics: Dynamics, rng: np.random.Generator) -> Floats:
+def _walk(
+    outset: Outset, mobility: Mobility | None, times: Floats, rng: np.random.Generator
+) -> Floats:
     """(frames, users, 2): where the mobility model takes everyone."""
-    track = np.repeat(outset.user_xy[None], dynamics.n_frames + 1, axis=0)
-    if dynamics.mobility is not None:
-        times = np.arange(len(track), dtype=np.float64) * dynamics.frame_time
-        moved = dynamics.mobility(outset.user_xy, times, outset.new_places, rng)
+    track = np.repeat(outset.user_xy[None], len(times), axis=0)
+    if mobility is not None:
+        moved = mobility(outset.user_xy, times, outset.new_places, rng)
         if np.shape(moved) != track.shape or not np.isfinite(moved).all():
             raise InputError(
                 f"the mobility model must return finite positions of shape {track.shape}"

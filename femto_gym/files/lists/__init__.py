@@ -1,0 +1,1 @@
+"""Lists of stations, of users, and of where users were when."""

@@ -1,0 +1,103 @@
+"""What a list says of its users: packets, closed access, and movement."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from femto_gym.arrays import Bools, Floats, Ints
+from femto_gym.errors import InputError
+from femto_gym.files.lists.places import Places
+from femto_gym.files.lists.roles import Columns
+from femto_gym.files.notes import quoted, some
+from femto_gym.files.tables.cells import MISSING, plain
+from femto_gym.files.tables.clock import read_seconds
+from femto_gym.files.vocabulary import joined_words
+from femto_gym.radio.mobility import Tracks
+
+_BITS_PER = {"bits": 1.0, "kbit": 1e3, "kbits": 1e3, "bytes": 8.0, "kb": 8e3, "kbytes": 8e3}
+
+
+def packet_bits(people: Places) -> Floats:
+    """Packet sizes, with NaN where none is given. The header must say bits or bytes."""
+    column = people.columns.peek("packet")
+    bare = "" if column is None else plain(people.table.names[column])
+    factors = _BITS_PER | ({"": _BITS_PER[bare]} if bare in _BITS_PER else {})
+    return people.optional("packet", factors, 1e-3, 1e15)
+
+
+def unlisted(people: Places, stations: Places) -> Bools | None:
+    """(stations, users): which stations a user's closed-access list leaves out."""
+    if (column := people.columns.take("access")) is None:
+        return None
+    known: dict[str, list[int]] = {}
+    counted = [[str(index) for index in range(len(stations.points))]]
+    for names in [stations.table.texts(label) for label in stations.label_columns()[:2]] or counted:
+        for station, name in enumerate(names):
+            known.setdefault(plain(name), []).append(station)
+    left_out = np.zeros((len(stations.points), len(people.points)), bool)
+    for user, text in enumerate(map(plain, people.table.texts(column))):
+        if text == "none" or text not in MISSING | {"all", "*"}:
+            left_out[:, user] = True
+            for part in filter(None, re.split(r"\s*[;|,]\s*", text * (text != "none"))):
+                for name in [part] if part in known else part.split():
+                    if name not in known:
+                        raise InputError(
+                            f"{people.table.where(user, column)}: no station is called "
+                            f"{quoted(name)}; they are: {some(list(known))}"
+                        )
+                    left_out[known[name], user] = False
+    return left_out
+
+
+def is_recording(columns: Columns) -> bool:
+    """Whether a list has users at several times, or the user has named its column of times."""
+    if not columns.candidates("time"):
+        return False
+    user = _user_column(columns)
+    return "time" in columns.given or (user is not None and _repeats(columns, user))
+
+
+def _repeats(columns: Columns, column: int) -> bool:
+    return len(columns.table.distinct(column)[0]) < len(columns.table.lines)
+
+
+def _user_column(columns: Columns) -> int | None:
+    given = [columns.given[role] for role in ("user", "name", "id") if role in columns.given]
+    found = [column for group in columns.candidates("user") for column in group]
+    repeating = (column for column in found if _repeats(columns, column))
+    return given[0] if given else next(repeating, found[0] if found else None)
+
+
+def read_tracks(people: Places, xy: Floats, unit: str | None, pattern: str | None) -> Tracks:
+    """A track per user, from rows in any order. Without a column of users, all are one's."""
+    table, user = people.table, _user_column(people.columns)
+    time = _seconds(people.columns, unit, pattern)
+    names, user_of = (["0"], np.zeros(len(xy), np.int64)) if user is None else table.distinct(user)
+    if user is not None:
+        people.columns.used[user] = "user"
+    order: Ints = np.lexsort((time, user_of))
+    again = (np.diff(user_of[order]) == 0) & (np.diff(time[order]) == 0)
+    apart = again & (np.hypot(*np.diff(xy[order], axis=0).T) > 50)
+    if apart.sum() > 0.1 * len(order):
+        first, second = table.lines[order[apart.argmax() :][:2]]
+        raise InputError(
+            f"{table.source}, {table.counted}s {first} and {second}: one user is in two places at "
+            "once; name the right columns with --role user=COLUMN,time=COLUMN, or make each row a "
+            "user with --role time=none"
+        )
+    order = order[np.append(~again, True)]
+    starts = np.searchsorted(user_of[order], np.arange(len(names) + 1))
+    return Tracks(tuple(names), starts, time[order], xy[order])
+
+
+def _seconds(columns: Columns, unit: str | None, pattern: str | None) -> Floats:
+    table, column = columns.table, columns.candidates("time")[0][0]
+    columns.used[column] = "time"
+    dates = [c for c, name in enumerate(table.names) if joined_words(name) in ("date", "day")]
+    if dates and dates[0] != column and re.fullmatch(r"\d+:[\d:.,]+", table.cells[0, column]):
+        columns.used[dates[0]] = "date"
+        cells = table.cells.copy()
+        cells[:, column] = np.strings.add(np.strings.add(cells[:, dates[0]], " "), cells[:, column])
+        table = replace(table, cells=cells)
+    return read_seconds(table, column, unit, pattern)

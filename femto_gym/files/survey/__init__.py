@@ -1,0 +1,1 @@
+"""Received power as drive tests, site surveys and simulators export it."""

@@ -1,0 +1,232 @@
+"""Telling which layout a table of received power has."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from femto_gym.errors import InputError, check_name
+from femto_gym.files.carriers import operator_column, technology_column
+from femto_gym.files.labels import first_seen
+from femto_gym.files.limits import check_file
+from femto_gym.files.matrices import SUFFIXES, read_matrix
+from femto_gym.files.notes import log, some
+from femto_gym.files.stored import is_record
+from femto_gym.files.survey.by_cell import read_by_cell, with_identity
+from femto_gym.files.survey.by_column import LONG_OPTIONS, read_by_column
+from femto_gym.files.survey.pairs import (
+    PAIR_OPTION,
+    Pair,
+    best_signal,
+    columns_of,
+    find_pairs,
+    given_pairs,
+    has_slots,
+    with_carriers,
+)
+from femto_gym.files.survey.signals import Readings, like_dbm
+from femto_gym.files.tables.table import Source, Table, TableFormat, is_path, read_table
+from femto_gym.files.vocabulary import joined_words, meaning
+from femto_gym.files.wide import describes_user, matching
+
+_POINTS = r"((measurement|test|reference|grid)?point|job)"
+_SPOTS = r"(location|position|spot|sample|scan)"
+_MOVERS = r"(user|username|ue|device|client|imsi|imei|phone|vehicle)"
+_MOMENTS = r"(gps|utc|local|unix|system)?(date|day|time|datetime|timestamp|epoch|utc|t|ts)(utc)?"
+_COORDINATES = r"(gps|ue|user|pos|rx)?(lat|latitude|lon|lng|long|longitude|x|y|z)"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Choices:
+    """The keywords of `from_rx_power` that say which columns are which."""
+
+    columns: str | Sequence[str] | None
+    user_column: str | Sequence[str] | None
+    cell_columns: str | Sequence[str] | None
+    value_column: str | None
+    carrier_column: str | None
+    pairs: Sequence[str | Sequence[str]] | None
+
+
+def read_survey(
+    source: Source, form: TableFormat | None, missing: Any, variable: str | None
+) -> tuple[Table, bool]:
+    """The table of a text file, a workbook or a binary matrix, and whether it is the last."""
+    if not is_path(source) or Path(source).suffix.lower() not in SUFFIXES:
+        if variable is not None:
+            raise InputError("--variable applies only to .npz and .mat files")
+        return read_table(source, form, missing, ragged=has_slots), False
+    check_file(path := Path(source))
+    if is_record(path):
+        raise InputError(f"{path} is a saved instance; read it with --service-times")
+    table = read_table(read_matrix(path, variable, absent=np.nan), None, missing)
+    return replace(table, source=str(path), counted="row"), True
+
+
+def read_power(table: Table, choices: Choices, unit: str, combine: str) -> Readings:
+    """Read a table by cell if options or its header say so, and else by column."""
+    check_name("combine rule", combine, ("mean", "median", "max"))
+    users = _listed(table, choices.user_column)
+    if choices.pairs and (choices.cell_columns or choices.value_column):
+        raise InputError("give either --pair, or --cell-columns and --value-column")
+    if choices.pairs:
+        given = [choices.pairs] if isinstance(choices.pairs, str) else choices.pairs
+        pairs = given_pairs(table, given)
+    elif not (pairs := _pairs(table, choices, unit)):
+        if choices.carrier_column:
+            raise InputError(
+                f"{table.source} has a column per station, so no column can hold their carriers; "
+                "list them in a table of station and carrier, and set --carriers"
+            )
+        return read_by_column(table, choices.columns, unit)
+    if choices.carrier_column is None:
+        pairs = with_carriers(table, pairs)
+    elif choices.carrier_column.lower() != "none":
+        carriers = tuple(_listed(table, choices.carrier_column))
+        pairs = [replace(pair, carriers=carriers) for pair in pairs]
+    if len(pairs) == 1 and not (choices.cell_columns or choices.pairs):
+        pairs = [with_identity(table, pairs[0], users)]
+    if len(pairs) == 1 and choices.user_column is None:
+        users = _user_columns(table, pairs[0])
+    return read_by_cell(table, pairs, users, unit, combine)
+
+
+def _listed(table: Table, names: str | Sequence[str] | None) -> list[int]:
+    """The columns of names with commas between them. `none` names no column."""
+    columns = []
+    for several in [names] if isinstance(names, str) else names or ():
+        if (whole := table.look_up(several)) is not None:
+            columns.append(whole)
+        elif several.lower() != "none":
+            columns += map(table.find, several.split(","))
+    return columns
+
+
+def _pairs(table: Table, choices: Choices, unit: str) -> list[Pair]:
+    """No pair means a column per station."""
+    cells = _listed(table, choices.cell_columns)
+    asked = choices.user_column or cells or choices.value_column
+    if choices.value_column:
+        signals = [table.find(choices.value_column)]
+        if meaning(table.names[signals[0]]).role == "other":
+            log.warning(f"{table.source}: by its name, {choices.value_column} is no received power")
+    elif choices.columns:
+        signals = sorted(matching(table, choices.columns)[0] - {*cells, *columns_of(table, "cell")})
+    else:
+        signals = columns_of(table, "signal")
+    pairs = [] if cells else find_pairs(table, signals)
+    if not pairs and signals:
+        pairs = _lone_pair(table, cells, signals)
+    if not pairs and asked:
+        raise _which_is_which(table)
+    if not pairs or choices.value_column:
+        return pairs
+    stray = _stray_signals(table, pairs)
+    if len(pairs) == 1 and not asked and _beside_stations(table, pairs[0], stray, choices):
+        return []
+    if stray and not choices.columns:
+        log.warning(
+            f"{table.source}: skipped signals whose cell no column was found to name: "
+            f"{some([table.names[column] for column in stray], 4)}; to read them, set {PAIR_OPTION}"
+        )
+    return pairs
+
+
+def _beside_stations(table: Table, pair: Pair, stray: list[int], choices: Choices) -> bool:
+    """Whether a pair only notes the serving cell, in a table with a column for each station."""
+    if choices.columns:
+        return bool(matching(table, choices.columns)[0] & set(stray))
+    others = [said for column in stray if not (said := meaning(table.names[column])).is_place]
+    serving = meaning(table.names[pair.signal]).is_place
+    return len(others) > 1 and (serving or all(said.role != "signal" for said in others))
+
+
+def _lone_pair(table: Table, cells: list[int], signals: list[int]) -> list[Pair]:
+    """The one slot of a table whose names do not match, such as `npci` and `rsrp`."""
+    bare = [column for column in signals if meaning(table.names[column]).bare]
+    slots = {meaning(table.names[column]).slot for column in signals}
+    if len(slots) > 1 and not (cells and bare):
+        return []
+    signal = best_signal(table, bare or signals)
+    if not cells:
+        # "Cell latitude" and "site type" say something about a cell, and do not name it.
+        named = [c for c in columns_of(table, "cell") if meaning(table.names[c]).slot[0] <= {"n"}]
+        if not named or meaning(table.names[signal]).numbers:
+            return []
+        cells = [min(named, key=lambda column: meaning(table.names[column]).rank)]
+    return [Pair(tuple(cells), signal)]
+
+
+def _stray_signals(table: Table, pairs: list[Pair]) -> list[int]:
+    """Columns that hold signals, and not of a slot that is read."""
+    used = {column for pair in pairs for column in (*pair.cells, pair.signal)}
+    read = [meaning(table.names[pair.signal]) for pair in pairs]
+    joined, stray = set(map(joined_words, table.names)), []
+    for column, name in enumerate(table.names):
+        said = meaning(name)
+        again = said.role == "signal" and any(
+            said.slot == own.slot and (said.generation != "5G" or own.generation == "5G")
+            for own in read
+        )
+        if column in used or again or said.role == "other" or describes_user(name, joined):
+            continue
+        values, words = table.survey(column)
+        several = said.role == "signal" and any(
+            re.search(r"-\d\d.*-\d\d", cell) for cell in table.cells[words, column][:100].tolist()
+        )
+        if several or like_dbm(values):
+            stray.append(column)
+    return stray
+
+
+def _user_columns(table: Table, pair: Pair) -> list[int]:
+    """What makes rows one user in a table with a row per reading. None means each row is one."""
+    taken = {*pair.cells, pair.signal, *pair.carriers}
+
+    def called(pattern: str) -> list[int]:
+        hits = (re.fullmatch(pattern, joined_words(name)) for name in table.names)
+        return [
+            c for c, hit in enumerate(hits) if hit and c not in taken and not table.blank(c).all()
+        ]
+
+    def groups(columns: list[int]) -> int:
+        return len(first_seen(np.transpose([table.distinct(c)[1] for c in columns]))[0])
+
+    def fewest(columns: list[int]) -> list[int]:
+        """Without those that tell no further rows apart."""
+        kept = columns[:1]
+        for column in columns[1:]:
+            kept += [column] * (groups([*kept, column]) > groups(kept))
+        return kept[1:] if len(kept) > 1 and groups(kept[:1]) == 1 else kept
+
+    suffix = "(id|name|index|no|number)?"
+    movers, moments, places = called(_MOVERS + suffix), called(_MOMENTS), called(_COORDINATES)
+    # A "location" with one or two values is indoors or out, or GPS or network.
+    spots = [c for c in called(_SPOTS + suffix) if groups([c]) > 2 or not (moments or places)]
+    spots = called(_POINTS + suffix) or spots
+    if spots:
+        return fewest(spots + movers)
+    if movers:
+        moves = bool(places) and groups(movers + places) > groups(movers)
+        # With one reading at a time, a phone's cells follow each other and are not heard together.
+        in_turn = bool(moments) and groups(movers + moments) == len(table.lines)
+        in_turn &= groups(movers + list(pair.cells)) < len(table.lines)
+        return fewest(movers + (moments + places if moves or in_turn else []))
+    if moments or places:
+        return fewest(moments + places)
+    others = {operator_column(table), technology_column(table), *taken}
+    for column, name in enumerate(table.names):
+        if column not in others and not meaning(name).role and groups([column]) < len(table.lines):
+            raise _which_is_which(table)
+    return []
+
+
+def _which_is_which(table: Table) -> InputError:
+    return InputError(
+        f"{table.source} seems to have a row per user and cell; say which columns are which with "
+        f"{LONG_OPTIONS} (--user-column none makes each row a user). "
+        f"It has: {some(table.names, 30)}"
+    )

@@ -1,0 +1,156 @@
+"""What the column names of drive tests and cell lists say, however their makers spell them."""
+
+import re
+from functools import lru_cache
+from typing import NamedTuple
+
+from femto_gym.files.tables.cells import split_name
+
+# Ranks among the columns that name a cell. A neighbour is usually known by its PCI alone.
+PHYSICAL, UNSPECIFIC, GLOBAL, MAST, ADDRESS = range(5)
+# Ranks among signals.
+REFERENCE, LEVEL, WIDEBAND, VAGUE, GAIN = range(5)
+
+# Each role's words, best first. A name with words of several roles has the first role.
+_ROLES = {
+    "other": (
+        "rsrq sinr snr rssnr snir cinr sir cqi ecno ecio qual rxqual quality bler ber mcs asu bars "
+        "throughput thp rate bitrate noise interference txpower eirp erp headroom phr distance "
+        "speed latency ping rtt jitter temperature battery bandwidth bearing azimuth tilt",
+    ),
+    "signal": (
+        "rsrp rscp",
+        "rxlev rss rxpower",
+        "rssi",
+        "level signal power strength dbm value",
+        "gain pathloss loss",
+    ),
+    "carrier": (
+        "earfcn arfcn uarfcn bcch channel chan",
+        "frequency freq",
+        "band carrier",
+    ),
+    "operator": ("operator plmn mnc provider",),
+    "cell": (
+        "pci pcid psc bsic bssid",
+        "cell station bs ap",
+        "cellid cid ci eci nci cgi ecgi ncgi",
+        "site enb enodeb gnb gnodeb",
+        "mac ssid gateway beacon",
+    ),
+}
+_RANKS = {
+    role: {word: rank for rank, words in enumerate(ranked) for word in words.split()}
+    for role, ranked in _ROLES.items()
+}
+_GENERATIONS = {"gsm": "2G", "gprs": "2G", "edge": "2G", "umts": "3G", "wcdma": "3G", "lte": "4G"}
+_GENERATIONS |= {"hsdpa": "3G", "hsupa": "3G", "hspa": "3G", "nr": "5G"}
+_SERVING = {"serving", "serv", "srv", "svc", "sc", "s", "p", "primary", "main", "current"}
+_NEIGHBOUR = {"n", "nb", "nc", "nbr", "ngh", "neigh", "adj", "adjacent", "detected", "monitored"}
+_NEIGHBOUR |= {"neighbor", "neighbors", "neighbour", "neighbours"}
+# With these, a signal belongs to whichever cell holds that place at the moment.
+_PLACES = {"serving", "secondary", "best", "strongest", "max", "min", "avg", "mean", "median"}
+_PLACES |= {"top", "second", "third", "neighbor", "neighbors", "neighbour", "neighbours"}
+_FILLERS = {"id", "identity", "identifier", "name", "index", "number", "num", "no", "address", "rx"}
+_FILLERS |= {"received", "ss", "ssb", "dl", "base", "db", "of", "cpich", "center", "centre", "mhz"}
+_PARTS = {"phys", "phy", "physical", "tx", "ul", "pwr", "path", "lev", "wifi", "raw"}
+_KNOWN = set[str]().union(
+    *_RANKS.values(), _GENERATIONS, _SERVING, _NEIGHBOUR, _PLACES, _FILLERS, _PARTS
+)
+_PHRASES = {
+    r"(phys?|physical)( layer)?( cell)? (cellid|id|identity|identifier)|scrambling code": "pci",
+    r"cell (id|identity|identifier)": "cellid",
+    r"(tx|transmit\w*|transmission|ul|uplink|pusch|pucch|prach) (power|pwr|level)": "txpower",
+    r"(rx|received) (power|pwr)": "rxpower",
+    r"rx (lev|level)": "rxlev",
+    r"ec (no|io|n 0|i 0)": "ecno",
+    r"path loss": "pathloss",
+    r"packet loss": "bler",
+    r"(band|channel) width": "bandwidth",
+    "2 g": "gsm",
+    "3 g": "umts",
+    "4 g": "lte",
+    "5 g": "nr",
+}
+
+
+class Meaning(NamedTuple):
+    """`"LTE Neighbour RSRP 2 (dBm)"` is a signal of 4G, with the words {neighbour} and number 2.
+
+    Attributes:
+        role: `signal`, `cell`, `carrier`, `operator`, `other` (known to be none of these), or "".
+        rank: Lower is better, among columns of one role.
+        words, numbers: The rest of the name, which tells one slot of an export from another.
+    """
+
+    role: str
+    rank: int
+    generation: str
+    words: frozenset[str]
+    numbers: tuple[int, ...]
+
+    @property
+    def slot(self) -> tuple[frozenset[str], tuple[int, ...]]:
+        """The slot, with one word for all neighbours and none for the serving cell."""
+        words = {"n" if word in _NEIGHBOUR else word for word in self.words - _SERVING}
+        return frozenset(words), self.numbers
+
+    @property
+    def bare(self) -> bool:
+        """Whether the name has no slot but perhaps the serving cell's."""
+        return not any(self.slot)
+
+    @property
+    def is_place(self) -> bool:
+        """Whether the name is that of a place in a ranking, which cells take in turn."""
+        short = self.words & (_NEIGHBOUR | _SERVING) if self.role == "signal" else None
+        # "Main hall" and "top floor" may well be access points.
+        alone = self.words <= _PLACES | _NEIGHBOUR | _SERVING
+        return bool(self.words & _PLACES and (alone or self.role == "signal")) or bool(
+            short and alone
+        )
+
+
+@lru_cache(maxsize=4096)
+def meaning(name: str) -> Meaning:
+    """What a column's name says."""
+    text = " ".join(part for word in split_name(name)[0] for part in _unglued(word) or (word,))
+    for phrase, word in _PHRASES.items():
+        text = re.sub(rf"\b({phrase})\b", word, text)
+    words = text.split()
+    role = next((role for role in _RANKS if _RANKS[role].keys() & words), "")
+    ranks = [_RANKS[role][word] for word in words if role and word in _RANKS[role]]
+    if role == "cell" and len(set(ranks)) > 1:  # "cell" adds nothing to "PCI" or "eNB".
+        ranks = [rank for rank in ranks if rank != UNSPECIFIC]
+    rest = [
+        word
+        for word in words
+        if word not in _FILLERS
+        and word not in _GENERATIONS
+        and not any(word in ranked for ranked in _RANKS.values())
+    ]
+    return Meaning(
+        role,
+        min(ranks, default=0),
+        next((_GENERATIONS[word] for word in words if word in _GENERATIONS), ""),
+        frozenset(word for word in rest if not word.isdecimal()),
+        tuple(int(word[:18]) for word in rest if word.isdecimal()),
+    )
+
+
+def joined_words(name: str) -> str:
+    """A name in lower case, without its unit and anything between its words."""
+    return "".join(split_name(name)[0])
+
+
+@lru_cache(maxsize=4096)
+def _unglued(word: str) -> tuple[str, ...]:
+    """The fewest known words that make up a word such as `nrxlev`, or none."""
+    if word in _KNOWN:
+        return (word,)
+    splits = [
+        (word[:cut], *rest)
+        for cut in range(min(len(word) - 1, 12), 0, -1)
+        if len(word) < 40 and word[:cut] in _KNOWN and (rest := _unglued(word[cut:]))
+    ]
+    return min(splits, key=len, default=())
