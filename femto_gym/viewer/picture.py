@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 
 from femto_gym.arrays import Bools, Floats, Ints
 from femto_gym.problem.instance import Instance
-from femto_gym.viewer.queues import headline, queues, station_label
+from femto_gym.viewer.queues import headline, queues, station_labels
+from femto_gym.viewer.station_map import MOST_LABELS, draw_stations, link_ends, name_stations
 
 # Okabe and Ito's colours for colour-blind readers, and a few more.
 _COLOURS = to_rgba_array(
@@ -23,7 +24,6 @@ _COLOURS = to_rgba_array(
     ]
 )
 _WAITING = "#b0b0b0"
-_MOST_LABELS = 20  # stations
 
 
 @dataclass(frozen=True)
@@ -106,24 +106,19 @@ def _draw_map(
     motion: Motion | None,
 ) -> None:
     placed, stations = assignment >= 0, np.arange(instance.n_stations)
-    shrink = 1.0 if instance.n_stations <= _MOST_LABELS else 0.3
-    links = np.stack([user_xy[placed], station_xy[assignment[placed]]], axis=1)
+    shrink = 1.0 if instance.n_stations <= MOST_LABELS else 0.3
+    ends = link_ends(instance, station_xy, user_xy[placed], assignment[placed])
+    links = np.stack([user_xy[placed], ends], axis=1)
     colours = _colour(assignment[placed])
-    axes.add_collection(LineCollection(list(links), colors=colours, linewidths=0.8, alpha=0.6))
+    lines = LineCollection(list(links), colors=colours, linewidths=0.8 * shrink**0.5, alpha=0.6)
+    axes.add_collection(lines, autolim=False)
     _dots(axes, user_xy[~placed], s=14 * shrink, facecolors="none", edgecolors=_WAITING)
     _dots(axes, user_xy[placed], s=14 * shrink, c=colours, zorder=2)
     on = np.ones(instance.n_stations, bool) if motion is None else ~motion.off
-    for shown, marker, size in (
-        (on & instance.is_macro, "^", 170),
-        (on & ~instance.is_macro, "s", 70),
-    ):
-        face = _colour(stations[shown])
-        _dots(axes, station_xy[shown], s=size * shrink, c=face, marker=marker, ec="k", zorder=3)
-    if instance.n_stations <= _MOST_LABELS:
-        for station, (x, y) in enumerate(station_xy):
-            label = station_label(instance, station, 10).removesuffix(" (macro)")
-            offset: Any = {"xytext": (6, 6), "textcoords": "offset points"}
-            axes.annotate(label, (x, y), fontsize=9, weight="bold", parse_math=False, **offset)
+    draw_stations(axes, instance, station_xy, on, _colour(stations))
+    if instance.n_stations <= MOST_LABELS:
+        labels = [label.removesuffix(" (macro)") for label in station_labels(instance, 10)]
+        name_stations(axes, instance, station_xy, labels)
     axes.set(xlabel="x (m)", ylabel="y (m)")
     if motion is None:
         axes.set_aspect("equal", adjustable="datalim")
@@ -165,7 +160,7 @@ def _draw_schedule(
     longest_ms: float | None,
     motion: Motion | None,
 ) -> None:
-    few = instance.n_stations <= _MOST_LABELS
+    few = instance.n_stations <= MOST_LABELS
     peak = 0.0
     for station, (_, finish) in enumerate(by_station):
         if finish.size:
@@ -186,7 +181,7 @@ def _draw_schedule(
     if not few:
         axes.set_ylabel("station")
         return
-    labels = [station_label(instance, station, 14) for station in range(instance.n_stations)]
+    labels = station_labels(instance, 14)
     if motion is not None:
         labels = [
             f"{label} (off)" if off else label

@@ -1,5 +1,8 @@
 """Each station's SPT queue under an assignment that may be partial."""
 
+from collections import Counter
+from collections.abc import Sequence
+
 import numpy as np
 
 from femto_gym.arrays import Floats, Ints
@@ -28,9 +31,36 @@ def headline(instance: Instance, by_station: list[tuple[Ints, Floats]]) -> str:
     return text
 
 
+def printable(text: str) -> str:
+    """A user's text, with blanks for control characters."""
+    return "".join(char if char.isprintable() else " " for char in text)
+
+
 def station_label(instance: Instance, station: int, longest: int = 18) -> str:
-    """The station's name, cut to `longest` printable characters, or else its index."""
+    """One of `station_labels`."""
+    return station_labels(instance, longest)[station]
+
+
+def station_labels(instance: Instance, longest: int = 18) -> list[str]:
+    """The stations' names, cut to `longest` characters but all different, or else their indices."""
     if instance.station_names is None:
-        return f"{station} (macro)" if station == instance.macro else str(station)
-    name = "".join(c if c.isprintable() else " " for c in instance.station_names[station])
-    return name if len(name) <= longest else name[: longest - 1] + "…"
+        return [
+            f"{i} (macro)" if i == instance.macro else str(i) for i in range(instance.n_stations)
+        ]
+    return short_names(instance.station_names, longest)
+
+
+def short_names(names: Sequence[str], longest: int) -> list[str]:
+    """Cut at the end, or else in the middle. Names that still agree end in their index."""
+    whole = list(map(printable, names))
+
+    def cut(head: int) -> list[str]:
+        tail = longest - 1 - head
+        return [n if len(n) <= longest else f"{n[:head]}…{n[len(n) - tail :]}" for n in whole]
+
+    labels = max((cut(longest - 1), cut(longest // 3)), key=lambda cuts: len(set(cuts)))
+    counts = Counter(labels)
+    return [
+        label if counts[label] == 1 else f"{name[: max(longest - len(str(i)) - 2, 1)]}…#{i}"
+        for i, (label, name) in enumerate(zip(labels, whole, strict=True))
+    ]

@@ -4,31 +4,44 @@ import numpy as np
 
 from femto_gym.arrays import Ints
 from femto_gym.problem.instance import Instance
-from femto_gym.viewer.queues import headline, queues, station_label
+from femto_gym.viewer.queues import headline, queues, station_labels
 
 _BAR_WIDTH = 40
 _MAP_SIZE = (29, 13)  # columns and lines
+_OUTLINE_SIZE = (61, 19)
+_MOST_BARS, _BUSIEST = 26, 12  # stations: up to the first all get a bar, and beyond it the second
 
 
 def describe(instance: Instance, assignment: Ints) -> str:
     """A map, if positions are known, beside a bar per station. -1 marks a waiting user.
 
     On the map a station is a capital letter, its users have that letter small, and the rest a dot.
+    Of many stations only the busiest have a bar and a letter; the others are a +.
     """
     by_station = queues(instance, assignment)
-    peak = max((finish[-1] for _, finish in by_station if finish.size), default=1.0)
-    labels = [station_label(instance, station) for station in range(instance.n_stations)]
-    bars = []
-    for station, (users, finish) in enumerate(by_station):
-        load = finish[-1] if finish.size else 0.0
-        middles = (np.arange(round(_BAR_WIDTH * load / peak)) + 0.5) * peak / _BAR_WIDTH
+    loads = np.array([finish[-1] if finish.size else 0.0 for _, finish in by_station])
+    shown = list(range(instance.n_stations))
+    if len(shown) > _MOST_BARS:
+        shown = [s for s in np.argsort(-loads, kind="stable")[:_BUSIEST].tolist() if loads[s]]
+    letters = {station: chr(ord("A") + place) for place, station in enumerate(shown)}
+    labels, peak = station_labels(instance), loads.max() or 1.0
+    width, bars = max((len(labels[station]) for station in shown), default=0), []
+    for station, letter in letters.items():
+        users, finish = by_station[station]
+        middles = (np.arange(round(_BAR_WIDTH * loads[station] / peak)) + 0.5) * peak / _BAR_WIDTH
         bar = "".join("#="[place % 2] for place in finish.searchsorted(middles))
         bars.append(
-            f"{_letter(station)} {labels[station]:<{max(map(len, labels))}} "
-            f"|{bar:<{_BAR_WIDTH}}| {load:8.3f} ms, {len(users)} users"
+            f"{letter} {labels[station]:<{width}} |{bar:<{_BAR_WIDTH}}| "
+            f"{loads[station]:8.3f} ms, {len(users)} users"
         )
-    lines = _map(instance, assignment)
-    if lines:
+    if others := instance.n_stations - len(shown):
+        users_left = int(((assignment >= 0) & ~np.isin(assignment, shown)).sum())
+        bars.append(
+            f"+ {others} more stations with {users_left} users; {(loads == 0).sum()} are idle"
+        )
+    user_marks = [letters.get(station, ".").lower() for station in assignment.tolist()]
+    station_marks = [letters.get(station, "+") for station in range(instance.n_stations)]
+    if lines := _map(instance, user_marks, station_marks, _MAP_SIZE):
         height = max(len(lines), len(bars))
         lines += [" " * len(lines[0])] * (height - len(lines))
         bars += [""] * (height - len(bars))
@@ -36,19 +49,28 @@ def describe(instance: Instance, assignment: Ints) -> str:
     return "\n".join([headline(instance, by_station), *bars]) + "\n"
 
 
-def _letter(station: int) -> str:
-    return chr(ord("A") + station % 26)
+def outline(instance: Instance) -> list[str]:
+    """The lines of a map of stations and users, with its key."""
+    if instance.station_xy is None or instance.user_xy is None:
+        return ["No map: there are no positions."]
+    marks = ["M" if is_macro else "s" for is_macro in instance.is_macro]
+    width, height = np.ptp(np.vstack([instance.user_xy, instance.station_xy]), axis=0)
+    lines = _map(instance, ["."] * instance.n_users, marks, _OUTLINE_SIZE)
+    while not lines[0].strip("| "):
+        del lines[0]
+    return [f"{width:,.0f} m by {height:,.0f} m; M macro, s small cell, . user", *lines]
 
 
-def _map(instance: Instance, assignment: Ints) -> list[str]:
+def _map(
+    instance: Instance, user_marks: list[str], station_marks: list[str], size: tuple[int, int]
+) -> list[str]:
     if instance.station_xy is None or instance.user_xy is None:
         return []
     points = np.vstack([instance.user_xy, instance.station_xy])
-    marks = ["." if station < 0 else _letter(station).lower() for station in assignment]
-    marks += map(_letter, range(instance.n_stations))
     span = np.ptp(points, axis=0).max() or 1.0
-    cells = ((points - points.min(axis=0)) / span * (np.array(_MAP_SIZE) - 1)).round().astype(int)
-    grid = np.full(_MAP_SIZE[::-1], " ")
-    for (column, line), mark in zip(cells, marks, strict=True):
-        grid[-1 - line, column] = mark
+    cells = ((points - points.min(axis=0)) / span * (np.array(size) - 1)).round().astype(int)
+    marks, grid = user_marks + station_marks, np.full(size[::-1], " ")
+    # Where marks meet, a capital wins, and a dot loses.
+    for index in sorted(range(len(marks)), key=lambda i: (marks[i].isupper(), marks[i] != ".")):
+        grid[-1 - cells[index, 1], cells[index, 0]] = marks[index]
     return ["|" + "".join(line) + "|" for line in grid]
