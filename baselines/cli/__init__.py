@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import typer
 
 from baselines.cli.compare import compare
+from baselines.cli.inspect import inspect
 from baselines.cli.render import render
 from baselines.cli.reproduce import reproduce
 from baselines.cli.solve import solve
@@ -21,7 +22,7 @@ app = typer.Typer(
     rich_markup_mode="markdown",
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _command in (train, compare, solve, reproduce, render):
+for _command in (train, compare, solve, inspect, reproduce, render):
     app.command()(_command)
 
 

@@ -1,0 +1,135 @@
+"""`femto-gym inspect`."""
+
+import json
+from collections import Counter, defaultdict
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+import typer
+
+from baselines.cli.network import Network
+from baselines.cli.options import Overwrite, Seed, with_groups
+from baselines.cli.terminal import check_free, say
+from femto_gym.files.atomic import replacing
+from femto_gym.files.notes import Roles, recording_roles, some
+from femto_gym.problem.instance import Instance
+from femto_gym.scenarios.plausibility import (
+    CHOICE_FACTOR,
+    best_sinr_db,
+    has_choice,
+    has_interferer,
+)
+from femto_gym.viewer.queues import printable
+from femto_gym.viewer.text import outline
+
+_PERCENTILES = (5, 25, 50, 75, 95)
+_MOST_LINES = 12  # of roles, and of bands
+
+
+@with_groups
+def inspect(
+    network: Network,
+    out: Annotated[Path | None, typer.Option(help="Also write a .png of the map.")] = None,
+    as_json: Annotated[
+        bool, typer.Option("--json", help="Print one JSON object, with every column and band.")
+    ] = False,
+    seed: Seed = 0,
+    overwrite: Overwrite = False,
+) -> None:
+    """Show how a network was read: columns, tiers and bands, SINR, choice, and a map."""
+    check_free(out, (".png",), overwrite)
+    with recording_roles() as roles:
+        scenario = network.load(seed)
+    instance = network.instance(seed, scenario)
+    sinr_db = best_sinr_db(instance, getattr(scenario, "radio", None))
+    interfered = has_interferer(instance)
+    facts = {
+        "n_users": instance.n_users,
+        "n_stations": instance.n_stations,
+        "columns": [
+            {"file": source, "column": name, "role": role}
+            for source, columns in roles
+            for name, role in columns
+        ],
+        "bands": _bands(instance),
+        "best_sinr_db": _percentiles(sinr_db),
+        "best_time": _percentiles(instance.best_time),
+        "users_with_a_choice": int(has_choice(instance).sum()),
+        "users_with_an_interferer": None if interfered is None else int(interfered.sum()),
+    }
+    if as_json:
+        print(json.dumps(facts))
+    else:
+        lines = [*_role_lines(roles), *_station_lines(facts), *_user_lines(facts)]
+        print(*map(printable, [*lines, *outline(instance)]), sep="\n")
+    if out is not None:
+        from femto_gym.viewer.reception import draw_reception
+
+        title = f"{network.name}: {instance.n_stations} stations, {instance.n_users} users"
+        with replacing(out) as temporary:
+            draw_reception(instance, sinr_db, printable(title)).savefig(temporary)
+        say(f"Wrote {out}")
+
+
+def _percentiles(values: np.ndarray | None) -> dict[int, float] | None:
+    if values is None:
+        return None
+    return dict(zip(_PERCENTILES, np.percentile(values, _PERCENTILES).tolist(), strict=True))
+
+
+def _bands(instance: Instance) -> list[dict[str, Any]]:
+    """The largest first."""
+    carrier = instance.carrier or (None,) * instance.n_stations
+    azimuth = instance.azimuth_deg or (None,) * instance.n_stations
+    counts = defaultdict[Any, Counter[str]](Counter)
+    for band, is_macro, angle in zip(carrier, instance.is_macro, azimuth, strict=True):
+        counts[band].update({"macro" if is_macro else "small": 1, "sectors": angle is not None})
+    bands = [
+        {"carrier": band, **{kind: int(own[kind]) for kind in ("macro", "small", "sectors")}}
+        for band, own in counts.items()
+    ]
+    return sorted(bands, key=lambda band: -band["macro"] - band["small"])
+
+
+def _role_lines(roles: Roles) -> list[str]:
+    lines = []
+    for source, columns in roles:
+        by_role = defaultdict[str, list[str]](list)
+        for name, role in sorted(columns, key=lambda column: column[1].startswith("skipped")):
+            # The slots of a drive test share a line for each kind of column.
+            by_role[role.rstrip("0123456789 ")].append(name if len(name) < 40 else name[:38] + "…")
+        width = min(max(map(len, by_role)), 14)
+        lines += [f"Columns of {source}"]
+        lines += [f"  {role:<{width}}  {some(names, 10)}" for role, names in by_role.items()]
+        lines += [""]
+    return lines
+
+
+def _station_lines(facts: dict[str, Any]) -> list[str]:
+    bands = facts["bands"]
+    names = ["(one for all)" if b["carrier"] is None else str(b["carrier"]) for b in bands]
+    width = max(map(len, ["band", *names[:_MOST_LINES]]))
+    lines = [f"{facts['n_stations']} stations", f"  {'band':<{width}}   macro   small sectors"]
+    for name, band in zip(names[:_MOST_LINES], bands, strict=False):
+        lines += [f"  {name:<{width}}{band['macro']:>8}{band['small']:>8}{band['sectors']:>8}"]
+    if rest := bands[_MOST_LINES:]:
+        lines += [f"  and {sum(b['macro'] + b['small'] for b in rest)} on {len(rest)} more bands"]
+    return [*lines, ""]
+
+
+def _user_lines(facts: dict[str, Any]) -> list[str]:
+    users = facts["n_users"]
+    lines = [f"{users} users", f"  {'percentile':<15}" + "".join(f"{p:>9}" for p in _PERCENTILES)]
+    if sinr_db := facts["best_sinr_db"]:
+        lines += ["  best SINR (dB) " + "".join(f"{value:>9.1f}" for value in sinr_db.values())]
+    lines += [
+        "  best time (ms) " + "".join(f"{1e3 * t:>9.3g}" for t in facts["best_time"].values())
+    ]
+    for key, what in (
+        ("users_with_a_choice", f"a choice: a second link at most {CHOICE_FACTOR} times as slow"),
+        ("users_with_an_interferer", "an interferer"),
+    ):
+        if (count := facts[key]) is not None:
+            lines += [f"  {count} ({count / users:.0%}) have {what}"]
+    return [*lines, ""]
