@@ -2,13 +2,15 @@
 
 from typing import TYPE_CHECKING, Any
 
-from baselines.methods import load as _load
 from baselines.methods import solve
 from baselines.outage import repair
 from baselines.policies import make_parallel_policy, make_policy
 from baselines.solution import Solution, load_solution
+from baselines.solvers import load as _load
+from baselines.solvers import solver
 
 if TYPE_CHECKING:
+    from baselines.learned.runs import train
     from baselines.learned.sb3_env import SB3VecEnv
     from baselines.paper.randomized import randomized_plan
     from baselines.paper.relaxation import lp_bound
@@ -25,6 +27,8 @@ __all__ = [
     "randomized_plan",
     "repair",
     "solve",
+    "solver",
+    "train",
 ]
 
 # These load on first use, and with them torch, pandas or HiGHS.
@@ -33,6 +37,7 @@ _LAZY = {
     "compare": "baselines.study.comparison",
     "lp_bound": "baselines.paper.relaxation",
     "randomized_plan": "baselines.paper.randomized",
+    "train": "baselines.learned.runs",
 }
 
 

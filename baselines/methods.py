@@ -1,94 +1,147 @@
-"""The table of method names, and `solve`."""
+"""The table of methods, and `solve`."""
 
-import inspect
 import json
 import re
-from collections.abc import Callable
-from functools import cache
-from importlib import import_module
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
-from baselines.bounded import Bounded
+from baselines.own import load_own
 from baselines.solution import Solution
+from baselines.solvers import SHARED_OPTIONS, Bounded, OwnSolver, Solver, load, option_names, solver
 from femto_gym.errors import InputError, check_count, check_name, check_positive
-from femto_gym.objectives import OBJECTIVES
-from femto_gym.problem.instance import Assignment, Instance
+from femto_gym.objectives import ObjectiveLike, as_objective
+from femto_gym.problem.instance import Instance
 from femto_gym.problem.schedule import schedule
 
-# A solver takes an instance and keyword options. It is given `objective`, `seed` and `time_limit`
-# if it has parameters of those names.
-Solver = Callable[..., Assignment | Bounded]
 
-# Modules load on first use, so that nobody waits for a library that their method does not need.
+@dataclass(frozen=True)
+class Method:
+    """Where a method's functions are, as `module:name` under `baselines`.
+
+    Attributes:
+        solver: From an instance and keyword options to an assignment, or a `Bounded`.
+        policy: If it decides step by step: from an environment and the same options to a policy, or
+            to None if the environment does not show what it needs. Else the solver plans.
+        policy_in: The same for single environments, by their names. These set the options there.
+    """
+
+    solver: str | None
+    policy: str | None = None
+    policy_in: Mapping[str, str] = field(default_factory=dict)
+
+
 METHODS = {
-    "selfish": "baselines.paper.selfish:selfish",
-    "greedy": "baselines.paper.greedy:greedy",
-    "rounding": "baselines.paper.rounding:rounding",
-    "sequential-fixing": "baselines.paper.sequential_fixing:sequential_fixing",
-    "randomized": "baselines.paper.randomized:randomized",
-    "random": "baselines.rules.marginal:random",
-    "marginal": "baselines.rules.marginal:marginal",
-    "range-expansion": "baselines.rules.range_expansion:range_expansion",
-    "hysteresis": "baselines.rules.hysteresis:hysteresis",
-    "priced": "baselines.rules.priced:priced",
-    "search": "baselines.exact.search:search",
-    "optimal": "baselines.exact.makespan:optimal",
-    "agent": "baselines.learned.agent:agent",
+    "selfish": Method("paper.selfish:selfish"),
+    "greedy": Method("paper.greedy:greedy"),
+    "rounding": Method("paper.rounding:rounding"),
+    "sequential-fixing": Method("paper.sequential_fixing:sequential_fixing"),
+    "randomized": Method("paper.randomized:randomized"),
+    "random": Method("rules.random:random"),
+    "marginal": Method("rules.marginal:marginal", "rules.marginal:marginal_policy"),
+    "range-expansion": Method("rules.range_expansion:range_expansion"),
+    "hysteresis": Method(
+        "rules.hysteresis:hysteresis", policy_in={"mobile": "rules.hysteresis:hysteresis_policy"}
+    ),
+    "dual-pricing": Method("rules.dual_pricing:dual_pricing"),
+    "priced": Method("rules.priced:priced", "rules.priced:priced_policy"),
+    "search": Method("exact:search"),
+    "optimal": Method("exact:optimal"),
+    "agent": Method("learned.agent:agent", "learned.agent:agent_policy"),
 }
-PAPER_METHODS = ("selfish", "greedy", "rounding", "sequential-fixing", "randomized")
 
-_SHARED_OPTIONS = ("objective", "seed", "time_limit")
+
+class Request(NamedTuple):
+    """A checked request for a method: its functions, and the keywords to call them with."""
+
+    name: str
+    solver: Solver | None
+    policy: Any
+    arguments: dict[str, Any]
+
+    def answer(self, instance: Instance) -> Bounded:
+        """Run the solver."""
+        if self.solver is None:
+            raise InputError(f"the method {self.name} cannot solve an instance")
+        found = self.solver(instance, **self.arguments)
+        return found if isinstance(found, Bounded) else Bounded(found)
 
 
 def solve(
     instance: Instance,
-    method: str,
-    objective: str = "latency",
+    method: str | Solver,
+    objective: ObjectiveLike = "latency",
     *,
     seed: int = 0,
     time_limit: float | None = None,
     **options: Any,
 ) -> Solution:
-    """Assign the users of an instance by a named method.
+    """Assign the users of an instance.
 
     Args:
-        objective: `"latency"` or `"makespan"`. The paper's methods act the same for both.
+        method: A name, or your own function from an instance to an assignment.
+        objective: A name, or your own function of an instance and an assignment. The paper's
+            methods act the same for all.
         seed: For the methods that draw random numbers.
-        time_limit: In seconds, for `search` and `optimal` on the makespan.
+        time_limit: In seconds, for `search` and `optimal`.
         options: The method's own, such as `rho=5` for `rounding`.
     """
     if not isinstance(instance, Instance):
         raise InputError(f"solve needs a femto_gym.Instance, not a {type(instance).__name__}")
-    solver, arguments = bind(method, objective, seed, time_limit, options)
-    answer = solver(instance, **arguments)
-    found = answer if isinstance(answer, Bounded) else Bounded(answer, 0.0)
+    bound = bind(method, objective, {"seed": seed, "time_limit": time_limit, **options})
+    found = bound.answer(instance)
     plan = schedule(instance, found.assignment)
-    return Solution(instance, method, objective, plan, found.lower_bound)
+    plan.value(objective)  # An own objective's error comes now, and not on first use.
+    return Solution(instance, bound.name, objective, plan, found.lower_bound)
 
 
 def bind(
-    method: str, objective: str, seed: int, time_limit: float | None, options: dict[str, Any]
-) -> tuple[Solver, dict[str, Any]]:
-    """Check a request, and return the method's solver with the keywords to call it with."""
-    check_name("objective", objective, OBJECTIVES)
-    check_count("seed", seed, least=0)
-    if time_limit is not None:
-        check_positive("time_limit", time_limit)
+    method: str | Solver, objective: ObjectiveLike, options: dict[str, Any], environment: str = ""
+) -> Request:
+    """Check a request for a method, as a solver or in the environment of that name."""
+    as_objective(objective)
+    shared = {"objective": objective, "seed": 0, "time_limit": None}
+    shared |= {name: options[name] for name in options.keys() & {"seed", "time_limit"}}
+    own = {name: value for name, value in options.items() if name not in ("seed", "time_limit")}
+    check_count("seed", shared["seed"], least=0)
+    if shared["time_limit"] is not None:
+        check_positive("time_limit", shared["time_limit"])
+    if callable(method) or (isinstance(method, str) and is_own(method)):
+        mine = own_solver(method)
+        return Request(mine.__name__, mine, None, shared | own)
+    name = method
     if isinstance(method, str) and method.startswith("agent:"):
-        method, options = "agent", {**options, "folder": method.removeprefix("agent:")}
-    check_name("method", method, [*METHODS, "agent:RUN_FOLDER"])
-    solver, parameters = _solver(method)
-    own = [name for name in parameters if name not in _SHARED_OPTIONS]
-    for name in options:
-        if name not in own:
-            valid = f"its options are: {', '.join(own)}" if own else "it has none"
-            raise InputError(f"method {method!r} has no option {name!r}; {valid}")
-    shared = zip(_SHARED_OPTIONS, (objective, seed, time_limit), strict=True)
-    return solver, {name: value for name, value in shared if name in parameters} | options
+        name, own = "agent", {**own, "folder": method.removeprefix("agent:")}
+    check_name("method", name, [*METHODS, "agent:RUN_FOLDER"])
+    entry = METHODS[name]
+    paths = entry.solver, entry.policy_in.get(environment, entry.policy)
+    loaded: list[Any] = [path and load(f"baselines.{path}") for path in paths]
+    function, policy = loaded
+    parameters = option_names(policy if environment in entry.policy_in else function or policy)
+    valid = [each for each in parameters if each not in SHARED_OPTIONS]
+    for option in own:
+        if option not in valid:
+            listed = f"its options are: {', '.join(valid)}" if valid else "it has none"
+            raise InputError(f"method {name!r} has no option {option!r}; {listed}")
+    taken = {key: value for key, value in shared.items() if key in parameters}
+    return Request(method, function, policy, taken | own)
 
 
-def parse_method(text: str, objective: str) -> tuple[str, dict[str, Any]]:
-    """Split `rounding@rho=3` or `search@effort=5,seed=1` into a checked name and options."""
+def is_own(method: str) -> bool:
+    """Whether a method's name is a `module:name`."""
+    return ":" in method and not method.startswith("agent:")
+
+
+def own_solver(method: str | Solver) -> OwnSolver:
+    """A function, or the one at `module:name` or `solver:module:name`."""
+    if isinstance(method, str):
+        path = method.removeprefix("solver:") if method.count(":") > 1 else method
+        return solver(load_own(path))
+    return solver(method)
+
+
+def parse_method(text: str) -> tuple[str, dict[str, Any]]:
+    """Split `rounding@rho=3` or `search@effort=5,seed=1` into a name and options."""
     name, options = text, {}
     if match := re.fullmatch(r"(.+)@(\w+=[^@/\\]*)", text):
         name = match[1]
@@ -97,18 +150,4 @@ def parse_method(text: str, objective: str) -> tuple[str, dict[str, Any]]:
                 options[key] = json.loads("Infinity" if value == "inf" else value)
             except ValueError:
                 options[key] = value
-    own = {key: value for key, value in options.items() if key not in ("seed", "time_limit")}
-    bind(name, objective, options.get("seed", 0), options.get("time_limit"), own)
     return name, options
-
-
-def load(path: str) -> Any:
-    """The object at `module:name`."""
-    module, _, name = path.partition(":")
-    return getattr(import_module(module), name)
-
-
-@cache
-def _solver(method: str) -> tuple[Solver, list[str]]:
-    solver: Solver = load(METHODS[method])
-    return solver, list(inspect.signature(solver).parameters)[1:]

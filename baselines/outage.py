@@ -7,15 +7,17 @@ import numpy as np
 
 from baselines.methods import solve
 from baselines.solution import Solution
+from baselines.solvers import Solver
 from femto_gym.errors import InputError
 from femto_gym.files.wide import station_index
+from femto_gym.problem.schedule import schedule
 from femto_gym.radio import Radio
 
 
 def repair(
     solution: Solution,
     station: int | str,
-    method: str = "optimal",
+    method: str | Solver = "optimal",
     *,
     radio: Radio | None = None,
     **options: Any,
@@ -23,7 +25,7 @@ def repair(
     """Switch a station off, keep everyone else in place, and let `method` place its users.
 
     The result's instance is the network without that station, so outages can follow each other. Its
-    bound and its proof hold among repairs only: moving other users too may do better.
+    bound is one for that whole network, where moving other users too may do better.
 
     Args:
         station: An index or a name.
@@ -45,4 +47,4 @@ def repair(
     after = replace(before, service_time=time, rx_power_dbm=power)
     kept = np.where(solution.assignment == off, -1, solution.assignment)
     mended = solve(after.pin(kept), method, solution.objective, **options)
-    return replace(mended, instance=after, _own_bound=mended.lower_bound)
+    return Solution(after, mended.method, solution.objective, schedule(after, mended.assignment))

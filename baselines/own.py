@@ -2,7 +2,6 @@
 
 import importlib
 import sys
-from contextlib import suppress
 from functools import reduce
 from importlib.machinery import PathFinder
 from pathlib import Path
@@ -32,15 +31,6 @@ def absolute_path(path: str) -> str:
     if path.rpartition(":")[0].endswith(".py"):
         return f"{folder / module}.py:{name}"
     return f"{folder / module}:{name}" if _file_in(folder, module) else f"{module}:{name}"
-
-
-def send_by_value(path: str) -> None:
-    """Let objects of a loaded part's module travel to workers, which could not import it."""
-    top = _parts(path)[1].partition(".")[0]
-    # Until version 1.6, joblib pickles with a copy of its own.
-    for pickler in ("cloudpickle", "joblib.externals.cloudpickle") if top in _own_modules else ():
-        with suppress(ImportError):
-            importlib.import_module(pickler).register_pickle_by_value(sys.modules[top])
 
 
 def _parts(path: str) -> tuple[Path, str, str]:

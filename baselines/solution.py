@@ -1,19 +1,20 @@
 """A method's answer, and how it is stored."""
 
+import math
 import os
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
-from baselines.bounded import PROOF_TOLERANCE
+from baselines.exact import exact_of, optimal
+from baselines.solvers import PROOF_TOLERANCE, load
 from femto_gym.errors import InputError
 from femto_gym.files.stored import load_record, save_record
-from femto_gym.objectives import as_objective
-from femto_gym.problem.bounds import price_bound
+from femto_gym.objectives import OBJECTIVES, as_objective, table_name
 from femto_gym.problem.instance import Assignment, Instance
-from femto_gym.problem.prices import find_prices
 from femto_gym.problem.schedule import Schedule, schedule
 
-_MOST_LP_LINKS = 5_000
+_PROOF_SECONDS = 5.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,14 +22,16 @@ class Solution:
     """A method's answer to an instance.
 
     Attributes:
+        objective: As it was given: a name, or a function. A file keeps only a function's name.
         schedule: The SPT schedule of the assignment.
     """
 
     instance: Instance
     method: str
-    objective: str
+    objective: Any
     schedule: Schedule
-    _own_bound: float = field(default=0.0, repr=False)  # what the method itself has shown
+    _own_bound: float = field(default=-math.inf, repr=False)  # what the method itself has shown
+    _stored_value: float | None = field(default=None, repr=False)  # if the objective is not here
 
     @property
     def assignment(self) -> Assignment:
@@ -37,36 +40,46 @@ class Solution:
 
     @property
     def value(self) -> float:
-        """The objective's value in seconds."""
+        """The objective's value: in seconds, or in the unit of your own."""
+        if self._stored_value is not None:
+            return self._stored_value
         return self.schedule.value(self.objective)
 
     @cached_property
     def lower_bound(self) -> float:
-        """No assignment does better on the objective than this many seconds.
+        """No assignment of `instance` does better than this; -inf if nothing is known.
 
         For the makespan it is at least the value of LP (8), or close to it for a large instance.
         It is computed on first use, so that it adds nothing to a method's time.
         """
+        if self._stored_value is not None:
+            return self._own_bound
         bound = max(self._own_bound, as_objective(self.objective).bound(self.instance))
-        if self.objective == "makespan" and self.value > bound * (1 + PROOF_TOLERANCE):
-            time = self.instance.service_time
-            if time.size > _MOST_LP_LINKS:
-                bound = max(bound, price_bound(time, find_prices(time)))
-            else:
-                from baselines.paper.relaxation import lp_bound
-
-                bound = max(bound, lp_bound(self.instance))
+        exact = exact_of(self.objective)
+        if exact is not None and exact.bound is not None and not self._meets(bound):
+            bound = max(bound, load(exact.bound)(self.instance))
         return float(min(bound, self.value))
 
     @property
     def proven_optimal(self) -> bool:
         """Whether the value meets the lower bound, to one part in a million."""
-        return self.value <= self.lower_bound * (1 + PROOF_TOLERANCE)
+        return self._meets(self.lower_bound)
+
+    def _meets(self, bound: float) -> bool:
+        return bound > -math.inf and self.value <= bound + PROOF_TOLERANCE * abs(bound)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the solution and its instance to a `.npz` file."""
-        kept = {name: getattr(self, name) for name in ("method", "objective", "lower_bound")}
-        save_record(path, self.instance, kept | {"assignment": self.assignment.tolist()})
+        stored = self._stored_value is not None
+        kept = {
+            "method": self.method,
+            "objective": self.objective if stored else as_objective(self.objective).name,
+            "own_objective": stored or table_name(self.objective) is None,
+            "value": self.value,
+            "lower_bound": self.lower_bound,
+            "assignment": self.assignment.tolist(),
+        }
+        save_record(path, self.instance, kept)
 
 
 def load_solution(path: str | os.PathLike[str]) -> Solution:
@@ -74,5 +87,11 @@ def load_solution(path: str | os.PathLike[str]) -> Solution:
     instance, kept = load_record(path)
     if not kept.keys() >= {"assignment", "method", "objective", "lower_bound"}:
         raise InputError(f"{path} holds an instance, but no solution")
-    plan = schedule(instance, kept["assignment"])
-    return Solution(instance, kept["method"], kept["objective"], plan, kept["lower_bound"])
+    plan, bound = schedule(instance, kept["assignment"]), kept["lower_bound"]
+    if "value" not in kept and not instance.permitted.any(axis=1).all():
+        # It may be a repair by release 0.1, whose bound held only with the other users pinned.
+        proof = optimal(instance, objective=kept["objective"], time_limit=_PROOF_SECONDS)
+        bound = min(bound, proof.lower_bound)
+    absent = kept.get("own_objective") or kept["objective"] not in OBJECTIVES
+    value = kept.get("value") if absent else None
+    return Solution(instance, kept["method"], kept["objective"], plan, bound, value)

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 import baselines
-from baselines.methods import METHODS, PAPER_METHODS
+from baselines.environments.placement import PAPER_METHODS
+from baselines.methods import METHODS
 from baselines.study.tables import Grid, paired_grid, summary_grid
 from femto_gym.scenarios import Dynamics, from_rx_power, make_scenario
 from femto_gym.suites import SUITES

@@ -84,6 +84,7 @@ def training() -> None:
     """The share of the training loop alone; start-up and the final comparison would lower it."""
     from pathlib import Path
 
+    from baselines.environments import choose_environment
     from baselines.learned.sb3_env import SB3VecEnv
     from baselines.learned.settings import TrainSettings
     from baselines.learned.training import Trainer
@@ -105,7 +106,12 @@ def training() -> None:
         with tempfile.TemporaryDirectory() as folder:
             settings = TrainSettings(objective=objective, validation=1)
             trainer, inside = (
-                Trainer(settings, femto_gym.scenarios.PaperScenario(), None, Path(folder)),
+                Trainer(
+                    settings,
+                    femto_gym.scenarios.PaperScenario(),
+                    choose_environment(),
+                    Path(folder),
+                ),
                 0.0,
             )
             total = seconds(trainer.run)

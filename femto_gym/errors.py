@@ -21,10 +21,12 @@ def check_name(kind: str, name: object, valid: Iterable[str]) -> None:
         raise InputError(f"unknown {kind} {name!r}; choose from: {', '.join(names)}")
 
 
-def check_count(name: str, value: object, least: int = 1) -> None:
-    """Refuse anything but a whole number of at least `least`."""
+def check_count(name: str, value: object, least: int = 1, most: float = math.inf) -> None:
+    """Refuse anything but a whole number from `least` to `most`."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}")
+    if int(value) > most:
+        raise InputError(f"{name} is {value:,}, and the limit is {most:,}")
 
 
 def check_number(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> None:
@@ -49,6 +51,11 @@ def check_format(path: object, found: object, newest: int) -> None:
             f"{path} has format version {found!r}, but this femto-gym reads up to {newest}; "
             "upgrade it"
         )
+
+
+def name_of(part: object) -> str:
+    """What messages and tables call a user's function, class or object."""
+    return str(getattr(part, "__name__", type(part).__name__))
 
 
 def call_own(what: str, function: Callable[..., T], *arguments: Any, **keywords: Any) -> T:

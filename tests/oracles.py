@@ -23,13 +23,18 @@ def instance_of(record):
 
 
 def objectives(time, assignment):
-    """Both objectives, straight from their definitions."""
-    loads, waiting = [], 0.0
+    """The objectives, straight from their definitions."""
+    loads, waiting, logs = [], 0.0, 0.0
     for station, row in enumerate(time):
         own = sorted(row[user] for user, chosen in enumerate(assignment) if chosen == station)
         waiting += sum(itertools.accumulate(own))
         loads.append(sum(own))
-    return {"makespan": max(loads), "latency": waiting / len(assignment)}
+        logs += sum(math.log(1e3 * each * len(own)) for each in own)
+    return {
+        "makespan": max(loads),
+        "latency": waiting / len(assignment),
+        "proportional-fair": 1e-3 * math.exp(logs / len(assignment)),
+    }
 
 
 def brute_force(instance, objective):

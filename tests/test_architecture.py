@@ -8,18 +8,11 @@ from oracles import ROOT
 # A part may import only from those before it.
 LAYERS = [
     *(f"femto_gym.{name}" for name in ("errors", "arrays", "compiled", "problem", "objectives")),
-    *(
-        f"femto_gym.{name}"
-        for name in ("radio", "files", "scenarios", "traffic", "suites", "viewer", "envs")
-    ),
-    *(
-        f"baselines.{name}"
-        for name in ("own", "bounded", "seeding", "highs", "rollout", "paper", "exact", "rules")
-    ),
-    *(
-        f"baselines.{name}"
-        for name in ("solution", "learned", "methods", "policies", "outage", "study", "cli")
-    ),
+    *(f"femto_gym.{name}" for name in ("radio", "files", "scenarios", "traffic", "suites")),
+    *(f"femto_gym.{name}" for name in ("viewer", "envs")),
+    *(f"baselines.{name}" for name in ("own", "solvers", "seeding", "highs", "rollout", "paper")),
+    *(f"baselines.{name}" for name in ("exact", "rules", "solution", "environments", "learned")),
+    *(f"baselines.{name}" for name in ("methods", "policies", "outage", "study", "cli")),
 ]
 
 

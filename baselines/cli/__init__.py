@@ -1,5 +1,6 @@
 """The `femto-gym` command."""
 
+import io
 import logging
 import sys
 from collections.abc import Sequence
@@ -39,6 +40,10 @@ def _printable(text: str) -> str:
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command and exit. A user's mistake gets one message and the status 2."""
+    for stream in (sys.stdout, sys.stderr):
+        # Redirected output on Windows has a code page that lacks Greek letters and most scripts.
+        if isinstance(stream, io.TextIOWrapper) and stream.errors != "backslashreplace":
+            stream.reconfigure(errors="backslashreplace")
     log, notes = logging.getLogger("femto_gym"), _Notes()
     level = log.level
     log.addHandler(notes)
@@ -48,6 +53,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
         app(arguments, prog_name="femto-gym", obj=arguments)
     except (InputError, OSError) as error:
         print(f"error: {_printable(str(error))}", file=sys.stderr)
+        sys.exit(2)
+    except MemoryError:
+        print("error: out of memory; try fewer users, stations or environments", file=sys.stderr)
         sys.exit(2)
     finally:
         log.removeHandler(notes)

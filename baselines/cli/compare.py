@@ -5,20 +5,13 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from baselines.cli.choices import check_id, load_environment, load_metrics, named_or_own
 from baselines.cli.motion import Motion
 from baselines.cli.network import Network, flag
-from baselines.cli.options import (
-    METHOD_HELP,
-    Jobs,
-    Objective,
-    Observation,
-    Seed,
-    UserOrder,
-    with_groups,
-)
+from baselines.cli.options import METHOD_HELP, Jobs, Objective, Seed, Wrapper, with_groups
 from baselines.cli.terminal import progress_bar, say, show
-from baselines.methods import PAPER_METHODS
-from femto_gym.envs.placement.task import Task
+from baselines.environments import choose_environment
+from baselines.own import load_own
 from femto_gym.errors import InputError
 from femto_gym.files.atomic import new_folder
 from femto_gym.suites import SUITES
@@ -26,10 +19,9 @@ from femto_gym.suites import SUITES
 if TYPE_CHECKING:
     from baselines.study.evaluation import Result, Study
 
-MOBILE_METHODS = ("selfish", "greedy", "hysteresis", "marginal", "optimal")
-
 _HELP = (
-    f"{METHOD_HELP} Also module:function, and LABEL=METHOD; those of one label are pooled. "
+    f"{METHOD_HELP} Also your own policy as module:name, or solver as "
+    "solver:module:name. LABEL=METHOD names one, and those of one label are pooled. "
     "Repeat it, or list names with commas."
 )
 
@@ -42,12 +34,27 @@ def compare(
         list[str] | None, typer.Option("--method", "--methods", "-m", help=_HELP)
     ] = None,
     suite: Annotated[str | None, typer.Option(help=", ".join(SUITES))] = None,
-    objective: Objective = Task.objective,
+    objective: Objective = "latency",
+    metric: Annotated[
+        list[str] | None,
+        typer.Option(metavar="[LABEL=]MODULE:NAME", help="Your own column. Repeat it for more."),
+    ] = None,
     n_instances: Annotated[
         int | None, typer.Option(help="Instances or episodes. Default: 100.")
     ] = None,
-    observation: Observation = Task.observation,
-    user_order: UserOrder = Task.user_order,
+    env_id: Annotated[
+        str | None, typer.Option(help="The version that policies act in. Default: -v0.")
+    ] = None,
+    observation: Annotated[
+        str | None, typer.Option(help="lookahead (default), local or full.")
+    ] = None,
+    user_order: Annotated[
+        str | None, typer.Option(help="longest-first (default) or arrival.")
+    ] = None,
+    wrapper: Wrapper = None,
+    assignments: Annotated[
+        bool, typer.Option("--assignments", help="Add each assignment to rows.csv.")
+    ] = False,
     against: Annotated[
         str | None, typer.Option(help="The label for paired figures. Default: the first.")
     ] = None,
@@ -67,26 +74,29 @@ def compare(
     ] = None,
 ) -> None:
     """Compare methods on the same instances, and write tables, figures and a report."""
-    from baselines.study.entrants import enter, labelled
+    from baselines.study.contenders import labelled
     from baselines.study.evaluation import Study
+    from baselines.study.setup import Setup, env_keywords
     from baselines.study.sources import scenario_source, suite_source
     from baselines.study.tables import paired_grid, summary_grid
 
-    task = Task(objective, observation, user_order)
-    usual = (*MOBILE_METHODS, "agent") if motion.mobile else (*PAPER_METHODS, "search", "agent")
-    entrants = enter(labelled(method or usual), objective)
     if suite is None:
-        scenario, dynamics = motion.load(network)
+        environment, scenario = load_environment(network, motion, env_id)
         scenario = network.split(scenario)[1] if held_out else scenario
         count = 100 if n_instances is None else n_instances
-        source = scenario_source(scenario, count, seed, dynamics, name=network.name)
+        source = scenario_source(environment, scenario, count, seed, network.name)
     elif network.given or motion != Motion():
         raise InputError(
             f"a suite is fixed, so {flag(min(network.given or ['mobile']))} does not apply"
         )
     else:
-        source = suite_source(suite).first(n_instances)
-    study = Study(source, task, entrants, against, seed, time_limit)
+        environment, source = choose_environment(), suite_source(suite).first(n_instances)
+        check_id(environment, env_id)
+    keywords = env_keywords(env_id, None, observation=observation, user_order=user_order)
+    own_wrapper = wrapper and load_own(wrapper)
+    setup = Setup(environment, named_or_own(objective), keywords, own_wrapper, seed, time_limit)
+    methods = labelled(method or environment.usual_methods(setup.goal))
+    study = Study(source, setup, methods, against, load_metrics(metric), assignments)
     folder = out or new_folder(None, "results/compare")
     result = run_study(study, jobs, scheduler, folder, f"add --out {folder} to resume")
     show(summary_grid(result.title, result.summary))

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from baselines.own import absolute_path, load_own, send_by_value
+from baselines.own import absolute_path, load_own
 from femto_gym.errors import InputError, check_name
 from femto_gym.files import TableFormat
 from femto_gym.files.lists.roles import ROLES
@@ -283,7 +283,6 @@ def _numbers(name: str, text: str | None) -> list[float] | None:
 def _own_scenario(path: str) -> Any:
     """A scenario object, or what a class or a function without arguments gives."""
     found = load_own(path)
-    send_by_value(path)
     if isinstance(found, type) or (callable(found) and not hasattr(found, "draw")):
         try:
             found = found()

@@ -9,10 +9,12 @@ from typing import Annotated, Any
 import typer
 
 from baselines.methods import METHODS
+from femto_gym.objectives import OBJECTIVES
 
-Objective = Annotated[str, typer.Option(help="latency or makespan.")]
-Observation = Annotated[str, typer.Option(help="lookahead, local or full.")]
-UserOrder = Annotated[str, typer.Option(help="longest-first or arrival.")]
+Objective = Annotated[str, typer.Option(help=f"{', '.join(OBJECTIVES)}, or module:name.")]
+Wrapper = Annotated[
+    str | None, typer.Option(metavar="MODULE:NAME", help="Your own observation wrapper.")
+]
 Seed = Annotated[int, typer.Option(help="The same seed gives the same result.", min=0)]
 Jobs = Annotated[int, typer.Option(help="Processes; -1 takes all cores.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace output files that exist.")]

@@ -5,11 +5,12 @@ from typing import Annotated
 
 import typer
 
+from baselines.cli.choices import load_environment, named_or_own
 from baselines.cli.motion import Motion
 from baselines.cli.network import Network
 from baselines.cli.options import METHOD_HELP, Objective, Overwrite, Seed, with_groups
 from baselines.cli.terminal import check_free, say
-from baselines.methods import parse_method, solve
+from baselines.methods import bind, parse_method, solve
 from baselines.solution import load_solution
 from femto_gym.errors import InputError
 
@@ -30,16 +31,21 @@ def render(
     """Draw a map of links beside each station's schedule. It needs no display."""
     from baselines.study import animations
 
-    out = out or Path("episode.gif" if motion.mobile else "solution.png")
-    check_free(out, (".gif",) if motion.mobile else (".png", ".gif"), overwrite)
-    name, options = parse_method(method, objective)
-    options = {"seed": seed, **options}
     if solution is not None:
         if network.given or motion != Motion():
             raise InputError("--solution brings its own network; leave the other options out")
+        check_free(out := out or Path("solution.png"), (".png", ".gif"), overwrite)
         animations.save_solution(load_solution(solution), out)
-    elif motion == Motion():
-        animations.save_solution(solve(network.instance(seed), name, objective, **options), out)
     else:
-        animations.save_episode(*motion.load(network, seed), objective, name, options, seed, out)
+        environment, scenario = load_environment(network, motion, seed=seed)
+        files = [Path(name) for name in environment.picture_files]
+        check_free(out := out or files[0], tuple(file.suffix for file in files), overwrite)
+        (name, options), aim = parse_method(method), named_or_own(objective)
+        bind(name, aim, options := {"seed": seed, **options}, environment.name)
+        if environment.solvable:
+            animations.save_solution(
+                solve(network.instance(seed, scenario), name, aim, **options), out
+            )
+        else:
+            animations.save_episode(environment, scenario, aim, name, options, seed, out)
     say(f"Wrote {out}")

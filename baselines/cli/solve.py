@@ -1,23 +1,26 @@
 """`femto-gym solve`."""
 
 import json
+import math
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from baselines import methods
+from baselines.cli.choices import named_or_own
 from baselines.cli.network import Network
 from baselines.cli.options import METHOD_HELP, Objective, Overwrite, Seed, with_groups
 from baselines.cli.terminal import check_free
 from femto_gym.files import export_schedule
+from femto_gym.objectives import as_objective
 from femto_gym.viewer.text import describe
 
 
 @with_groups
 def solve(
     network: Network,
-    method: Annotated[str, typer.Option(help=METHOD_HELP)] = "search",
+    method: Annotated[str, typer.Option(help=f"{METHOD_HELP} Your own is module:name.")] = "search",
     objective: Objective = "latency",
     seed: Seed = 0,
     time_limit: Annotated[
@@ -35,25 +38,31 @@ def solve(
     """Assign the users of one network: all of a file, or one draw of a scenario."""
     check_free(export, (".csv",), overwrite)
     check_free(save, (".npz",), overwrite)
-    name, options = methods.parse_method(method, objective)
+    name, options = methods.parse_method(method)
+    aim = named_or_own(objective)
+    methods.bind(name, aim, options)
     instance = network.instance(seed)
     solution = methods.solve(
-        instance, name, objective, **{"seed": seed, "time_limit": time_limit, **options}
+        instance, name, aim, **{"seed": seed, "time_limit": time_limit, **options}
     )
     plan = solution.schedule
     if export is not None:
         export_schedule(instance, plan, export)
     if save is not None:
         solution.save(save)
+    goal, bound = as_objective(aim), solution.lower_bound
     if as_json:
         sizes = {"n_users": instance.n_users, "n_stations": instance.n_stations}
         figures = {name: getattr(plan, name) for name in ("makespan", "mean_latency", "fairness")}
-        proof = {"lower_bound": solution.lower_bound, "proven_optimal": solution.proven_optimal}
+        figures[goal.column] = solution.value
+        known = bound if math.isfinite(bound) else None
+        proof = {"lower_bound": known, "proven_optimal": solution.proven_optimal}
         print(json.dumps(sizes | figures | proof | {"assignment": plan.assignment.tolist()}))
         return
     print(describe(instance, plan.assignment))
-    standing = "proven optimal"
-    if not solution.proven_optimal:
-        excess = solution.value / solution.lower_bound - 1
-        standing = f"{excess:.2%} above the lower bound of {solution.lower_bound:.6g} s"
-    print(f"{method}: {objective} {solution.value:.6g} s, {standing}; fairness {plan.fairness:.3f}")
+    unit = f" {goal.unit}" * bool(goal.unit)
+    standing = "proven optimal" if solution.proven_optimal else "no lower bound is known"
+    if bound > 0 and not solution.proven_optimal:
+        standing = f"{solution.value / bound - 1:.2%} above the lower bound of {bound:.6g}{unit}"
+    value = f"{goal.name} {solution.value:.6g}{unit}"
+    print(f"{method}: {value}, {standing}; fairness {plan.fairness:.3f}")

@@ -7,17 +7,21 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from baselines.cli.compare import MOBILE_METHODS, run_study
+from baselines.cli.choices import load_environment, named_or_own
+from baselines.cli.compare import run_study
 from baselines.cli.motion import Motion
 from baselines.cli.network import Network
-from baselines.cli.options import Objective, Seed, UserOrder, with_groups
+from baselines.cli.options import Objective, Seed, Wrapper, with_groups
 from baselines.cli.terminal import progress_bar, say, show
-from baselines.learned.run_folder import damaged_settings, locked, read_settings, write_settings
+from baselines.environments import Environment
+from baselines.learned.run_folder import damaged_settings, read_settings
+from baselines.learned.runs import opened
 from baselines.learned.settings import ALGORITHMS, TrainSettings
-from baselines.methods import PAPER_METHODS
+from baselines.own import absolute_path, load_own
+from baselines.study.sources import check_problems, scenario_source
 from femto_gym.errors import InputError
-from femto_gym.files.atomic import new_folder, write_text
-from femto_gym.scenarios import Dynamics, Scenario, UserPool
+from femto_gym.files.atomic import write_text
+from femto_gym.scenarios import Scenario, UserPool
 
 if TYPE_CHECKING:
     from baselines.learned.training import Trainer
@@ -31,11 +35,14 @@ def train(
     network: Network,
     motion: Motion,
     objective: Objective = _USUAL.objective,
-    observation: Annotated[str, typer.Option(help="lookahead or local.")] = _USUAL.observation,
-    user_order: UserOrder = _USUAL.user_order,
+    observation: Annotated[
+        str, typer.Option(help="lookahead or local; under a wrapper also full.")
+    ] = _USUAL.observation,
+    user_order: Annotated[str, typer.Option(help="longest-first or arrival.")] = _USUAL.user_order,
+    wrapper: Wrapper = None,
     algo: Annotated[str, typer.Option(help=", ".join(ALGORITHMS))] = _USUAL.algo,
     policy: Annotated[
-        str, typer.Option(help="shared (one scorer for all stations) or mlp.")
+        str | None, typer.Option(help="shared (one scorer for all stations; default) or mlp.")
     ] = _USUAL.policy,
     steps: Annotated[
         int, typer.Option("--steps", "--timesteps", help="Of reinforcement learning.")
@@ -72,7 +79,8 @@ def train(
     command = shlex.join(["femto-gym", *context.obj])
     if resume is None:
         settings = TrainSettings(
-            objective=objective,
+            objective=named_or_own(objective),
+            wrapper=wrapper and load_own(wrapper),
             observation=observation,
             user_order=user_order,
             algo=algo.lower().replace("_", "-").replace("maskableppo", "maskable-ppo"),
@@ -87,35 +95,38 @@ def train(
             validation=validation,
             seed=seed,
         )
+        paths = {"objective": objective, "wrapper": wrapper or ""}
+        own = {part: absolute_path(path) for part, path in paths.items() if ":" in path}
     else:
         if sum(word.startswith("--") for word in context.obj) > 1:
             raise InputError("--resume takes the run's own settings; leave the other options out")
         stored = read_settings(resume)
+        if stored.get("command") == "baselines.train":
+            raise InputError(f"{resume} was begun in Python; call train again, with resume=True")
+        own = stored.get("own", {})
         with damaged_settings(resume):
-            settings, command = TrainSettings(**stored["training"]), stored["command"]
             network, motion = Network(**stored["network"]), Motion(**stored["motion"])
-            n_instances = int(stored["n_instances"])
-    scenario, dynamics = motion.load(network)
-    if dynamics and settings.rollout_steps:
-        raise InputError("--rollout-steps sees one frame only, so it does not apply with --mobile")
+            training, command = dict(stored["training"]), stored["command"]
+            n_instances, paths = int(stored["n_instances"]), dict(own)
+        training |= {part: load_own(path) for part, path in paths.items()}
+        with damaged_settings(resume):
+            settings = TrainSettings(**training)
+    environment, scenario = load_environment(network, motion)
+    check_problems(scenario, max(n_instances, 1))
     seen, unseen = network.split(scenario)
     if isinstance(seen, UserPool) and isinstance(unseen, UserPool):
         say(
             f"Training on {seen.network.n_users} users and evaluating on the other "
             f"{unseen.network.n_users}, {seen.n_users} per episode"
         )
-    folder = resume or new_folder(out, f"runs/{settings.objective}")
-    with locked(folder):
-        request = {"command": command, "training": asdict(settings), "n_instances": n_instances}
-        write_settings(
-            folder, request | {"network": network.absolute().given, "motion": asdict(motion)}, seen
-        )
+    request = {"command": command, "training": settings.stored(), "n_instances": n_instances}
+    request |= {"own": own, "network": network.absolute().given, "motion": asdict(motion)}
+    with opened(settings, seen, environment, request, resume or out, bool(resume)) as run:
+        trainer, folder = run
         say(f"Run folder: {folder}")
-        from baselines.learned.training import Trainer
-
-        _train(Trainer(settings, seen, dynamics, folder, command), folder)
+        _train(trainer, folder)
         if n_instances:
-            _evaluate(settings, unseen, dynamics, n_instances, network.name, folder)
+            _evaluate(settings, unseen, environment, n_instances, network.name, folder)
     say(f"The agent is in {folder}; use it as the method agent:{folder}")
 
 
@@ -132,23 +143,20 @@ def _train(trainer: "Trainer", folder: Path) -> None:
 def _evaluate(
     settings: TrainSettings,
     scenario: Scenario,
-    dynamics: Dynamics | None,
+    environment: Environment,
     count: int,
     name: str,
     folder: Path,
 ) -> None:
-    from baselines.study.entrants import enter
     from baselines.study.evaluation import Study
     from baselines.study.report import write_frame
-    from baselines.study.sources import scenario_source
+    from baselines.study.setup import Setup
     from baselines.study.tables import summary_grid
 
-    others = (
-        MOBILE_METHODS if dynamics else ("random", *PAPER_METHODS, "marginal", "priced", "optimal")
-    )
-    entrants = enter([{"trained agent": f"agent:{folder}"}, *others], settings.objective)
-    source = scenario_source(scenario, count, 0, dynamics, name=name)
-    study = Study(source, settings.task, entrants, None, 0, time_limit=5.0)
+    keywords = {"observation": settings.observation, "user_order": settings.user_order}
+    setup = Setup(environment, settings.objective, keywords, settings.wrapper, time_limit=5.0)
+    methods = [{"trained agent": folder}, *environment.rivals(setup.goal)]
+    study = Study(scenario_source(environment, scenario, count, 0, name), setup, methods)
     result = run_study(study, 1, None, folder / "comparison", f"go on with --resume {folder}")
     table = summary_grid(result.title, result.summary, brief=True)
     write_text(folder / "results.md", table.markdown())

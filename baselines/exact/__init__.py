@@ -1,1 +1,94 @@
-"""Exact solvers, and the search that gives them a start."""
+"""Exact solvers and searches: their table by objective, and the methods `optimal` and `search`."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from baselines.solvers import Bounded, OwnSolver, Solver, call
+from femto_gym.errors import InputError, check_positive
+from femto_gym.objectives import ObjectiveLike, as_objective, table_name
+from femto_gym.problem.instance import Instance
+
+__all__ = ["EXACT", "Exact"]
+
+_EFFORT_UNDER_A_TIME_LIMIT = 300.0
+
+
+@dataclass(frozen=True)
+class Exact:
+    """How an objective is solved. Each is a solver, or its `module:name`.
+
+    Attributes:
+        solver: Returns an optimal assignment. One given by name returns a `Bounded`, and keeps a
+            time limit.
+        search: What `search` runs, if `solver` is too slow for that.
+        bound: A function of an instance that is slower and tighter than the objective's own bound.
+        teacher: What imitation learns from, if not `search`. It gets the instance with pins.
+    """
+
+    solver: str | Solver
+    search: str | Solver | None = None
+    bound: str | None = None
+    teacher: str | None = None
+
+
+EXACT: dict[str, Exact] = {
+    "latency": Exact("baselines.exact.latency:optimal_latency"),
+    "proportional-fair": Exact("baselines.exact.proportional_fair:optimal_proportional_fair"),
+    "makespan": Exact(
+        "baselines.exact.makespan:optimal_makespan",
+        search="baselines.exact.makespan_search:search",
+        bound="baselines.exact.makespan_search:relaxation_bound",
+        teacher="baselines.exact.makespan_search:quick_search",
+    ),
+}
+
+
+def exact_of(objective: ObjectiveLike) -> Exact | None:
+    """An objective's line of the table, if it has one."""
+    return EXACT.get(table_name(objective) or "")
+
+
+def optimal(
+    instance: Instance,
+    *,
+    objective: ObjectiveLike,
+    seed: int = 0,
+    time_limit: float | None = None,
+    solver: Any = None,
+) -> Bounded:
+    """A proven optimum or, if `time_limit` runs out, the best so far with a valid bound.
+
+    `solver` is a PuLP solver or its name, where the objective needs one; the default is HiGHS.
+    """
+    goal = as_objective(objective)
+    if (exact := exact_of(objective)) is None:
+        raise InputError(f"the objective {goal.name} has no exact solver; use the method search")
+    shared = {"objective": objective, "seed": seed, "time_limit": time_limit, "solver": solver}
+    if isinstance(exact.solver, str):
+        return call(exact.solver, instance, **shared)
+    assignment = OwnSolver(exact.solver)(instance, objective=objective, seed=seed)
+    return Bounded(assignment, goal.checked_value(instance, assignment))
+
+
+def search(
+    instance: Instance,
+    *,
+    objective: ObjectiveLike,
+    seed: int = 0,
+    time_limit: float | None = None,
+    effort: float | None = None,
+) -> Bounded:
+    """Local search, or the exact solver where that is as quick.
+
+    `effort` scales the number of moves, and the same effort and seed give the same answer. It is 1
+    by default, and 300 under a `time_limit`. The search ends early if it meets its lower bound.
+    """
+    if effort is None:
+        effort = 1.0 if time_limit is None else _EFFORT_UNDER_A_TIME_LIMIT
+    check_positive("effort", effort)
+    shared: dict[str, Any] = {"objective": objective, "seed": seed, "time_limit": time_limit}
+    if (exact := exact_of(objective)) is None:
+        return call("baselines.exact.own_search:search", instance, **shared, effort=effort)
+    if exact.search is None:
+        return optimal(instance, **shared)
+    return call(exact.search, instance, **shared, effort=effort)

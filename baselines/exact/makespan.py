@@ -1,4 +1,4 @@
-"""`optimal`: proven optima for both objectives."""
+"""The least makespan, with a proof."""
 
 import math
 import time
@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from baselines.bounded import PROOF_TOLERANCE, Bounded
 from baselines.exact.common_divisor import common_divisor, round_up
-from baselines.exact.latency import proven_latency
+from baselines.exact.makespan_search import search_makespan, warm_up
 from baselines.exact.milp import pick_solver, solve_under
-from baselines.exact.search import deadline_in, search_makespan
+from baselines.solvers import PROOF_TOLERANCE, Bounded, deadline_in
 from femto_gym.arrays import Floats
 from femto_gym.problem.bounds import price_bound
 from femto_gym.problem.instance import Instance
@@ -21,23 +20,12 @@ _SEARCH_EFFORT = 6.0
 _SCALED_MAKESPAN = 1000.0  # far above the solver's absolute tolerances
 
 
-def optimal(
-    instance: Instance,
-    *,
-    objective: str = "makespan",
-    seed: int = 0,
-    time_limit: float | None = None,
-    solver: Any = None,
+def optimal_makespan(
+    instance: Instance, *, seed: int = 0, time_limit: float | None = None, solver: Any = None
 ) -> Bounded:
-    """Latency by linear assignment. Makespan by `search`, then MILP (7) for anything better.
-
-    `solver` is a PuLP solver or its name; the default is HiGHS. If `time_limit` runs out, the
-    answer is the best assignment so far with a valid bound.
-    """
-    if objective == "latency":
-        return proven_latency(instance)
+    """`search`, and then MILP (7) for anything better."""
     solver = pick_solver(solver)
-    deadline = deadline_in(time_limit)
+    deadline = deadline_in(time_limit, warm_up)
     halfway = deadline - (time_limit or 0) / 2
     found = search_makespan(instance.service_time, _SEARCH_EFFORT, seed, halfway)
     assignment, bound = found.assignment, found.lower_bound

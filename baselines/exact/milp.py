@@ -2,6 +2,7 @@
 
 import copy
 import math
+import re
 import time
 from dataclasses import dataclass
 from typing import Any
@@ -16,6 +17,7 @@ from femto_gym.errors import InputError
 from femto_gym.problem.instance import Assignment
 
 _INFEASIBLE = -1  # PuLP's status code
+_SAFE_SHARE = 0.5  # of a time limit
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +91,8 @@ def solve_under(
     if (seconds := deadline - time.perf_counter()) <= 0:
         return Outcome(None, floor)
     if seconds < math.inf:
-        solver.timeLimit = seconds
+        # GLPK takes whole seconds only, and with 0 it has no limit.
+        solver.timeLimit = max(int(seconds), 1) if "GLPK" in solver.name else seconds
 
     bound = _run(problem, solver)
     for user, links in chosen.items():
@@ -103,10 +106,17 @@ def solve_under(
 def _run(problem: Any, solver: Any) -> float:
     """Solve, and return a bound that can be trusted."""
     if not isinstance(solver, pulp.HiGHS):
-        # PuLP may call a time-out optimal, so only "infeasible" counts as a proof.
+        # PuLP may call a time-out optimal, so only "infeasible" can be a proof. CBC says that of a
+        # time-out too, so the answer must come well before any limit, by the clock or in CPU time.
+        start = time.perf_counter()
         result = problem.solve(solver)
         status = getattr(result, "status", result)
-        return math.inf if getattr(status, "value", status) == _INFEASIBLE else -math.inf
+        spent = (time.perf_counter() - start) * (
+            getattr(solver, "optionsDict", {}).get("threads") or 1
+        )
+        in_time = not _limits(solver) or spent < _SAFE_SHARE * min(_limits(solver))
+        proven = in_time and getattr(status, "value", status) == _INFEASIBLE
+        return math.inf if proven else -math.inf
 
     def call(lp: Any, **_: Any) -> None:
         lp.solverModel.HandleUserInterrupt = True
@@ -120,3 +130,12 @@ def _run(problem: Any, solver: Any) -> float:
         return math.inf
     bound = float(highs.getInfo().mip_dual_bound)
     return bound if status in (kinds.kOptimal, kinds.kTimeLimit) and bound < math.inf else -math.inf
+
+
+def _limits(solver: Any) -> list[float]:
+    """The seconds after which a solver may give up. A limit that cannot be read counts as 0."""
+    limits = [] if solver.timeLimit is None else [float(solver.timeLimit)]
+    options = " ".join(map(str, solver.options or ()))
+    if re.search(r"sec|tmlim|time|limit|max", options, re.IGNORECASE):
+        limits.append(0.0)
+    return limits + [0.0] * bool(getattr(solver, "optionsDict", {}).get("maxNodes"))

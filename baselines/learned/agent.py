@@ -1,7 +1,7 @@
 """The methods `agent` and `agent:RUN_FOLDER`. Acting needs NumPy only."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -9,16 +9,20 @@ from typing import Any
 
 import numpy as np
 
+from baselines.environments import ENVIRONMENTS, environment_of
 from baselines.learned.network import Backend, forward
 from baselines.learned.store import AgentSpec, Tensors, load_agent
+from baselines.learned.wrapped import as_blocks
 from baselines.rollout import best_rollout
 from baselines.seeding import instance_rng
 from femto_gym.arrays import Floats32, Ints
-from femto_gym.envs.mobile import MobileAssociationEnv
+from femto_gym.envs.batch import check_batch_size
 from femto_gym.envs.placement.env import PlacementEnv
 from femto_gym.envs.placement.local import permitted
 from femto_gym.envs.placement.placements import Placements
+from femto_gym.envs.placement.task import Task
 from femto_gym.errors import InputError, check_count
+from femto_gym.objectives import OBJECTIVES, ObjectiveLike, as_objective, table_name
 from femto_gym.problem.instance import Assignment, Instance
 
 SHIPPED = Path(__file__).with_name("weights")
@@ -73,7 +77,7 @@ def shipped(name: str) -> Agent:
 def agent(
     instance: Instance,
     *,
-    objective: str = "latency",
+    objective: ObjectiveLike,
     seed: int = 0,
     samples: int = 1,
     folder: str | Path | None = None,
@@ -83,15 +87,21 @@ def agent(
     With `samples` above 1, the best of that many rollouts in one batch, the greedy one among them.
     """
     check_count("samples", samples)
-    actor = shipped(objective) if folder is None else _from_folder(folder, objective)
-    if actor.spec.mobile:
-        raise InputError(f"the agent in {folder} needs {actor.spec.environment}, not one instance")
+    check_batch_size(samples, instance.service_time.size)
+    if folder is None:
+        actor = _first_shipped([str(table_name(objective))], objective)
+    else:
+        actor = _from_folder(folder, objective)
+    spec = actor.spec
+    if spec.wrapper is not None or not ENVIRONMENTS[spec.environment].solvable:
+        needed = spec.env_id + (f" under the wrapper {spec.wrapper}" if spec.wrapper else "")
+        raise InputError(f"the agent in {folder} needs {needed}, not one instance")
     actor.check_stations(instance.n_stations)
     rng = instance_rng(instance, seed)
     heat = np.geomspace(_COOLEST, _HOTTEST, samples - 1)[:, None]
 
-    def rule(episodes: Placements) -> Ints:
-        features = episodes.state.features
+    def rule(placements: Placements) -> Ints:
+        features = placements.state.features
         # On its own, so that the batch's size cannot tip a near tie of the greedy rollout.
         greedy = actor.choose(features[:1])
         if samples == 1:
@@ -99,7 +109,8 @@ def agent(
         scores = actor.scores(features[1:])
         return np.append(greedy, (scores + heat * rng.gumbel(size=scores.shape)).argmax(axis=1))
 
-    return best_rollout(actor.spec.task, instance, rule, samples)
+    aim = objective if spec.objective == as_objective(objective).name else spec.objective
+    return best_rollout(Task(aim, spec.observation, spec.user_order), instance, rule, samples)
 
 
 def agent_policy(
@@ -107,45 +118,60 @@ def agent_policy(
 ) -> Callable[[Any], int] | None:
     """The agent acting on the environment's observations; None if it has to plan with `agent`."""
     check_count("samples", samples)
-    task, mobile = env.task, isinstance(env, MobileAssociationEnv)
-    if folder is not None:
-        actor = _from_folder(folder, env.objective)
-    elif mobile and env.objective == "latency" and task.observation == "lookahead":
-        actor = shipped("mobile-latency")
+    task, entry = env.task, environment_of(env)
+    if folder is None:
+        actor = _first_shipped(entry.shipped_agents(env), env.objective)
     else:
-        actor = shipped(f"online-{env.objective}" if task.online else env.objective)
+        actor = _from_folder(folder, env.objective)
     actor.check_stations(env.n_stations)
-    spec = actor.spec
-    if folder is not None and (spec.observation != task.observation or spec.mobile > mobile):
+    spec, plans = actor.spec, ENVIRONMENTS[actor.spec.environment].solvable
+    lacking = not plans and spec.environment != entry.name
+    if folder is not None and (spec.observation != task.observation or lacking):
         raise InputError(
             f"the agent in {folder} was made for the observation {spec.observation!r} of "
-            f"{spec.environment}, but this environment gives {task.observation!r}"
-            + (" and no mobile features" if spec.mobile > mobile else "")
+            f"{spec.env_id}, but this environment gives {task.observation!r} of {entry.id}"
         )
-    if samples > 1 and (task.online or spec.mobile):
+    if samples > 1 and (task.online or not plans):
         raise InputError("samples above 1 would have to replay the future of this environment")
-    in_order = spec.user_order == task.user_order or spec.mobile or folder is not None
-    same_view = (spec.observation, spec.objective) == (task.observation, task.objective)
-    if samples > 1 or not same_view or not in_order:
+    in_order = spec.user_order == task.user_order or not plans or folder is not None
+    aim = as_objective(env.objective).name
+    if samples > 1 or not in_order or (spec.observation, spec.objective) != (task.observation, aim):
         return None
+    shape = None if spec.wrapper else env.batch.observation_space().shape
 
     def act(observation: Any) -> int:
-        if np.shape(observation) != env.observation_space.shape:
+        if np.shape(observation) != shape:
             raise InputError(
-                f"the agent needs an observation of shape {env.observation_space.shape}, "
-                f"not {np.shape(observation)}"
+                f"the agent needs an observation of shape {shape}, not {np.shape(observation)}"
             )
         blocks = np.reshape(observation, (1, env.n_stations, -1))
         return int(actor.choose(blocks[:, :, : len(spec.features)])[0])
 
-    return act
+    def act_wrapped(observation: Any) -> int:
+        blocks = as_blocks(observation, env.action_masks(), str(spec.wrapper))
+        if blocks.shape[1] != len(spec.features):
+            raise InputError(f"the agent in {folder} needs the observations of {spec.wrapper}")
+        return int(actor.choose(blocks[None])[0])
+
+    return act if spec.wrapper is None else act_wrapped
 
 
-def _from_folder(folder: str | Path, objective: str) -> Agent:
+def _first_shipped(names: Sequence[str], objective: ObjectiveLike) -> Agent:
+    for name in names:
+        if (SHIPPED / name).is_dir():
+            return shipped(name)
+    raise InputError(
+        f"no agent is shipped for the objective {as_objective(objective).name}; "
+        "train one, and use it as agent:RUN_FOLDER"
+    )
+
+
+def _from_folder(folder: str | Path, objective: ObjectiveLike) -> Agent:
     actor = Agent(*load_agent(Path(folder).expanduser()))
-    if actor.spec.objective != objective:
-        note = f"the agent in {folder} was trained for {actor.spec.objective}, not for {objective}"
-        if actor.spec.mobile:
+    spec, aim = actor.spec, as_objective(objective).name
+    if spec.objective != aim:
+        note = f"the agent in {folder} was trained for {spec.objective}, not for {aim}"
+        if spec.objective not in OBJECTIVES or not ENVIRONMENTS[spec.environment].solvable:
             raise InputError(note)
         warnings.warn(f"{note}; it still aims at its own objective", stacklevel=1)
     return actor

@@ -4,7 +4,6 @@ import math
 from collections.abc import Generator
 from typing import Any
 
-import numpy as np
 import torch
 from sb3_contrib import MaskablePPO
 from sb3_contrib.common.maskable.buffers import MaskableRolloutBuffer, MaskableRolloutBufferSamples
@@ -12,45 +11,12 @@ from stable_baselines3 import A2C, DQN, PPO
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.logger import Logger
 
-from baselines.learned.sb3_env import SB3VecEnv
 from baselines.learned.sb3_policy import MaskableScorerPolicy, ScorerDQNPolicy, ScorerPolicy
 from baselines.learned.settings import TrainSettings
+from baselines.learned.training_env import TrainingEnv
 from femto_gym.envs.placement.lookahead import LOOKAHEAD_FEATURES, PRICE_FEATURES
-from femto_gym.scenarios import Dynamics, Scenario
 
 ROLLOUT_STEPS = 64  # per environment
-
-# Shaped rewards are a few percent of the scaled objective. These bring returns near 1.
-_GAIN = {"makespan": 10.0, "latency": 50.0}
-
-
-class TrainingEnv(SB3VecEnv):
-    """Rewards in units of each instance's rough objective, so that no instance drowns the others.
-
-    The online environment may not scale its own rewards. Here only the trainer sees them.
-    """
-
-    def __init__(
-        self, settings: TrainSettings, scenario: Scenario, dynamics: Dynamics | None
-    ) -> None:
-        shaping = settings.shaping and not settings.task.online
-        super().__init__(
-            settings.n_envs,
-            scenario=scenario,
-            objective=settings.objective,
-            observation=settings.observation,
-            user_order=settings.user_order,
-            shaping=shaping,
-            **({} if dynamics is None else {"dynamics": dynamics}),  # type: ignore[arg-type, unused-ignore]
-        )
-        self._gain = _GAIN[settings.objective] if shaping else 1.0
-
-    def step_wait(self) -> Any:
-        per_ms = 1e-3 * self._gain / self.native.batch.placements.scale
-        observation, reward, ended, infos = super().step_wait()
-        scaled = reward * per_ms
-        # An untrained agent takes links a million times too slow. This leaves small rewards alone.
-        return observation, np.arcsinh(scaled).astype(reward.dtype), ended, infos
 
 
 class _DoubtBuffer(MaskableRolloutBuffer):
@@ -69,15 +35,17 @@ class _DoubtBuffer(MaskableRolloutBuffer):
             yield self._get_samples(batch.numpy())
 
 
-def new_model(settings: TrainSettings, env: TrainingEnv, mobile: bool) -> BaseAlgorithm:
+def new_model(
+    settings: TrainSettings, env: TrainingEnv, network: str, gamma: float
+) -> BaseAlgorithm:
     """An untrained model."""
     hidden = PRICE_FEATURES if settings.observation == "lookahead" and not settings.prices else ()
     blind_to = [LOOKAHEAD_FEATURES.index(name) for name in hidden]
     shared: dict[str, Any] = {
         "env": env,
-        "gamma": 0.99 if mobile else 1.0,
+        "gamma": gamma,
         "device": "cpu",
-        "policy_kwargs": {"network": settings.policy, "blind_to": blind_to},
+        "policy_kwargs": {"network": network, "blind_to": blind_to},
     }
     ppo = {"n_steps": ROLLOUT_STEPS, "n_epochs": 2, "gae_lambda": 0.9, **shared}
     model: BaseAlgorithm

@@ -1,23 +1,21 @@
 """Learning from a teacher, on the states that the student itself reaches."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 
 from baselines.learned.expert import Expert
-from baselines.learned.sb3_env import SB3VecEnv
 from baselines.learned.sb3_policy import Scorer
-from baselines.rules.priced import WEIGHTS, cheapest
+from baselines.learned.training_env import TrainingEnv
+from baselines.learned.tuning import tuning_for
+from baselines.rules.priced import cheapest, weights_for
 from femto_gym.arrays import Floats, Floats32, Ints
-from femto_gym.envs.placement.batch import PlacementBatch
 
 _STEPS_PER_FIT = 16  # of the whole batch of environments
 _BATCH = 256
 
-_HORIZON = 20  # steps; by then the plan knows the makespan about as well as the end would
-_PER_UNIT_WEIGHT = {"makespan": 0.01, "latency": 0.001}  # relative difference between two outcomes
 _HEAVIEST = 8.0
 
 
@@ -41,47 +39,48 @@ class Lesson(NamedTuple):
 Teacher = Callable[[Floats32], Lesson]
 
 
-def dagger(feed: PlacementBatch, student_share: float, rng: np.random.Generator) -> Teacher:
+def dagger(env: TrainingEnv, student_share: float, rng: np.random.Generator) -> Teacher:
     """The expert names the best station. The student takes `student_share` of the actions."""
-    expert = Expert(feed)
+    experts = [Expert(env.environment, batch) for batch in env.batches]
 
     def teach(scores: Floats32) -> Lesson:
-        advice = expert()
+        advice = np.concatenate([expert() for expert in experts])
+        ended = np.concatenate([batch.placements.ended for batch in env.batches])
         doubt = 1 - 1 / np.exp(scores - scores.max(axis=1, keepdims=True)).sum(axis=1)
         # Most users have one obvious station. Keeping few of those, by the student's doubt and
         # never by the label, spends the updates on real decisions and biases nothing.
         keep = rng.random(len(scores)) < np.maximum(20 * doubt, 0.05)
-        rows = np.flatnonzero(keep & ~feed.placements.ended)
+        rows = np.flatnonzero(keep & ~ended)
         actions = np.where(rng.random(len(scores)) < student_share, scores.argmax(axis=1), advice)
         return Lesson(rows, advice[rows], np.ones(scores[rows].shape), np.ones(len(rows)), actions)
 
     return teach
 
 
-def paired_rollouts(feed: PlacementBatch, rng: np.random.Generator) -> Teacher:
+def paired_rollouts(env: TrainingEnv, rng: np.random.Generator) -> Teacher:
     """Try the student's two best stations, let `priced` play on from each, and compare the ends.
 
     The expert's choice may pay only if perfect play follows. This asks what pays under imperfect
     play, and both rollouts share their instance, so it is far less noisy than a policy gradient.
     """
-    episodes, task = feed.placements, feed.placements.task
-    weights = WEIGHTS[task.observation, task.objective]
-    cut_short = task.objective == "makespan" and task.observation == "lookahead"
+    placements, task = env.batches[0].placements, env.batches[0].task
+    weights, tuning = weights_for(task.observation, task.objective), tuning_for(task.objective)
+    cut_short = tuning.horizon is not None and task.observation == "lookahead"
 
     def teach(scores: Floats32) -> Lesson:
         ranked = (-scores).argsort(axis=1, kind="stable")
-        pair = ranked[:, [0, min(1, episodes.n_stations - 1)]]
+        pair = ranked[:, [0, min(1, placements.n_stations - 1)]]
         first, second = np.take_along_axis(scores, pair, axis=1).T
         close = rng.random(len(scores)) < np.maximum(6 * np.exp(second - first), 0.003)
-        rows = np.flatnonzero(close & (episodes.state.mask.sum(axis=1) > 1))
-        twins = episodes.fork(rows.repeat(2))
+        rows = np.flatnonzero(close & (placements.state.mask.sum(axis=1) > 1))
+        twins = placements.fork(rows.repeat(2))
         twins.advance(pair[rows].ravel())
-        for _ in range(_HORIZON if cut_short else episodes.n_users):
+        for _ in range(tuning.horizon or 0 if cut_short else placements.n_users):
             if twins.ended.all():
                 break
             twins.advance(cheapest(twins.state.features, task.observation, weights))
         outcome = (twins.planned_makespan() if cut_short else twins.value).reshape(-1, 2)
-        stake = np.ptp(outcome, axis=1) / outcome.min(axis=1) / _PER_UNIT_WEIGHT[task.objective]
+        stake = np.ptp(outcome, axis=1) / outcome.min(axis=1) / tuning.stake
         rows, outcome, stake = rows[stake > 0], outcome[stake > 0], stake[stake > 0]
         rivals = np.zeros(scores[rows].shape)
         np.put_along_axis(rivals, pair[rows], 1.0, axis=1)
@@ -95,15 +94,15 @@ def learn_from(
     teacher: Teacher,
     scorer: Scorer,
     optimizer: torch.optim.Optimizer,
-    env: SB3VecEnv,
+    env: TrainingEnv,
     rates: Floats,
     uses: int,
     rng: np.random.Generator,
     advance: Callable[[int], None],
 ) -> None:
     """One round: a step of all environments per learning rate, and `uses` updates per lesson."""
-    observation = env.reset()
-    most, stations = len(rates) * env.num_envs, env.native.batch.placements.n_stations
+    observation: Any = env.reset()
+    most, stations = len(rates) * env.num_envs, env.batches[0].n_actions
     states, rivals = torch.empty((most, observation.shape[1])), torch.empty((most, stations))
     better, weight = torch.empty(most, dtype=torch.long), torch.empty(most)
     stored = fitted = 0

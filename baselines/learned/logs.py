@@ -10,10 +10,11 @@ from matplotlib.ticker import EngFormatter, LogLocator, NullFormatter
 
 from femto_gym.files.atomic import replacing
 from femto_gym.files.export import write_csv
+from femto_gym.objectives import Objective
 
 
 def write_progress(
-    folder: Path, objective: str, history: list[dict[str, Any]], losses: dict[str, Any]
+    folder: Path, objective: Objective, history: list[dict[str, Any]], losses: dict[str, Any]
 ) -> None:
     """Rewrite the table and the curve, and log the last row with SB3's latest `losses`."""
     write_csv(folder / "progress.csv", list(history[0]), (list(row.values()) for row in history))
@@ -24,7 +25,8 @@ def write_progress(
     from torch.utils.tensorboard import SummaryWriter
 
     last = history[-1]
-    scalars = {**losses, f"validation/{objective}_ms": 1e3 * last["value"]}
+    label = objective.name + ("_ms" if objective.unit == "s" else "")
+    scalars = {**losses, f"validation/{label}": objective.shown_per_value * last["value"]}
     if last["gap"] is not None:
         scalars[f"validation/gap_to_{last['gap_to']}"] = last["gap"]
     with SummaryWriter(str(folder / "tensorboard")) as writer:
@@ -32,13 +34,14 @@ def write_progress(
             writer.add_scalar(name, value, last["steps"])
 
 
-def _curve(objective: str, history: list[dict[str, Any]]) -> Figure:
+def _curve(objective: Objective, history: list[dict[str, Any]]) -> Figure:
     figure = Figure(figsize=(6.4, 4.0), layout="constrained")
     axes = figure.subplots()
-    has_gap = history[0]["gap"] is not None
+    has_gap = all(row["gap"] is not None for row in history)
 
     def points(rows: list[dict[str, Any]]) -> tuple[list[float], list[float]]:
-        heights = [max(100 * row["gap"], 1e-3) if has_gap else 1e3 * row["value"] for row in rows]
+        per = objective.shown_per_value
+        heights = [max(100 * row["gap"], 1e-3) if has_gap else per * row["value"] for row in rows]
         return [row["steps"] for row in rows], heights
 
     axes.plot(*points(history), color="#999", zorder=1)
@@ -49,14 +52,18 @@ def _curve(objective: str, history: list[dict[str, Any]]) -> Figure:
         axes.plot(steps, heights, marker, label=phase + note)
     kept = [row for row in history if row["best"]][-1:]
     axes.plot(*points(kept), "o", markersize=14, fillstyle="none", color="k", label="kept")
-    label = f"gap to the {history[-1]['gap_to']} (%)" if has_gap else "mean (ms)"
-    axes.set(xlabel="environment steps", ylabel=f"validation {objective}: {label}", yscale="log")
-    if trained := points(history[1:])[1]:  # The untrained agent may be off by a factor of 1,000.
-        axes.set_ylim(0.6 * min(trained), 2.5 * max(trained))
+    label = "mean (ms)" if objective.unit == "s" else "mean"
+    label = f"gap to the {history[-1]['gap_to']} (%)" if has_gap else label
+    axes.set_xlabel("environment steps")
+    axes.set_ylabel(f"validation {objective.name}: {label}", parse_math=False)
     axes.xaxis.set_major_formatter(EngFormatter())
-    axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-    axes.yaxis.set_major_formatter("{x:g}")
-    axes.yaxis.set_minor_formatter(NullFormatter())
+    if min(points(history)[1]) > 0:
+        axes.set_yscale("log")
+        if trained := points(history[1:])[1]:  # The untrained agent may be 1,000 times off.
+            axes.set_ylim(0.6 * min(trained), 2.5 * max(trained))
+        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axes.yaxis.set_major_formatter("{x:g}")
+        axes.yaxis.set_minor_formatter(NullFormatter())
     axes.grid(alpha=0.3)
     axes.legend()
     return figure

@@ -17,7 +17,7 @@ from femto_gym.files.atomic import write_text
 from femto_gym.scenarios import Scenario, UserPool
 from femto_gym.scenarios.base import first_instance
 
-FORMAT = 1
+FORMAT = 2  # Version 1 had no own parts.
 
 _PACKAGES = (
     "femto-gym",

@@ -1,65 +1,70 @@
-"""The native vector environment as a Stable-Baselines3 `VecEnv`."""
+"""The native vector environments as Stable-Baselines3's `VecEnv`."""
 
 from typing import Any
 
+import gymnasium
 import numpy as np
-from gymnasium import Wrapper
 from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices
 
+from baselines.environments import choose_environment
 from femto_gym.arrays import Bools
-from femto_gym.envs.association import AssociationVectorEnv
-from femto_gym.envs.mobile import MobileAssociationVectorEnv
 
 
 class SB3VecEnv(VecEnv):
     """`num_envs` environments with action masks, for SB3. Takes the keywords of `gym.make_vec`.
 
-    With `dynamics`, they are those of `femto_gym/MobileAssociation-v0`.
+    Each `info` is that of a single environment. An episode's last has `episode`, for SB3's logging.
 
-    The `info` of an episode's last step has its results, and `episode` for SB3's own logging.
+    Args:
+        env_id: By default `femto_gym/Association-v0`, or the `-v0` that a keyword such as
+            `dynamics` belongs to.
     """
 
-    def __init__(self, num_envs: int, **keywords: Any) -> None:
-        kind = MobileAssociationVectorEnv if "dynamics" in keywords else AssociationVectorEnv
-        self.native = kind(num_envs, autoreset_mode=AutoresetMode.SAME_STEP, **keywords)
+    def __init__(self, num_envs: int, env_id: str | None = None, **keywords: Any) -> None:
+        # Here `dynamics=None` means the default dynamics.
+        entry = choose_environment(env_id, **dict.fromkeys(keywords, True))
+        keywords = gymnasium.spec(env_id or f"{entry.id}-v0").kwargs | keywords
+        self.native = entry.vector(num_envs, autoreset_mode=AutoresetMode.SAME_STEP, **keywords)
         self._actions = np.zeros(num_envs, np.int64)
         self._returns, self._lengths = np.zeros(num_envs), np.zeros(num_envs, np.int64)
         spaces = self.native.single_observation_space, self.native.single_action_space
         super().__init__(num_envs, *spaces)
 
     def action_masks(self) -> Bools:
-        """(num_envs, stations): which stations may serve each current user."""
-        return self.native.action_masks()
+        """(num_envs, actions): which are permitted now."""
+        masks: Bools = self.native.action_masks()
+        return masks
 
     def reset(self) -> Any:
-        observation, _ = self.native.reset(seed=self._seeds)
+        alike: dict[int, list[int]] = {}  # the rows by their options
         for row, options in enumerate(self._options):
-            if options:
-                only = np.arange(self.num_envs) == row
-                observation, _ = self.native.reset(options={**options, "reset_mask": only})
+            alike.setdefault(id(options) if options else 0, []).append(row)
+        for rows in alike.values():
+            only = {**self._options[rows[0]], "reset_mask": np.isin(range(self.num_envs), rows)}
+            observation, info = self.native.reset(seed=self._seeds, options=only)
+            for row, own in zip(rows, _by_row(info, rows), strict=True):
+                self.reset_infos[row] = own
         self._reset_seeds()
         self._reset_options()
         self._returns[:], self._lengths[:] = 0, 0
         return observation
 
     def step_async(self, actions: Any) -> None:
-        self._actions = np.reshape(actions, -1)
+        self._actions = np.reshape(actions, self.native.action_space.shape)
 
     def step_wait(self) -> Any:
         observation, reward, terminated, truncated, info = self.native.step(self._actions)
         ended = terminated | truncated
         self._returns += reward
         self._lengths += 1
-        infos: list[dict[str, Any]] = [
-            {"invalid_action": invalid} for invalid in info.get("invalid_action", ended).tolist()
-        ]
-        for row in np.flatnonzero(ended):
-            last = info["final_info"]
-            infos[row] = {name: last[name][row] for name in last if not name.startswith("_")}
-            infos[row] |= {
-                "terminal_observation": info["final_obs"][row],
-                "TimeLimit.truncated": bool(truncated[row]),
+        final_obs, final_info = info.pop("final_obs", ()), info.pop("final_info", {})
+        infos, rows = _by_row(info, slice(None)), np.flatnonzero(ended).tolist()
+        for row, last in zip(rows, _by_row(final_info, rows), strict=True):
+            self.reset_infos[row] = infos[row]
+            infos[row] = last | {
+                "terminal_observation": final_obs[row],
+                "TimeLimit.truncated": bool(truncated[row] and not terminated[row]),
                 "episode": {"r": float(self._returns[row]), "l": int(self._lengths[row])},
             }
         self._returns[ended], self._lengths[ended] = 0, 0
@@ -71,8 +76,18 @@ class SB3VecEnv(VecEnv):
     def get_images(self) -> Any:
         return self.native.render()
 
+    def render(self, mode: str | None = None) -> Any:
+        """For `ansi` the environments' texts, one under the other."""
+        if self.render_mode == "ansi" and mode in (None, "ansi"):
+            return "\n".join(self.native.render())
+        return self.native.render() if self.render_mode == "human" else super().render(mode)
+
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        return [getattr(self.native, attr_name)] * len(list(self._get_indices(indices)))
+        rows = list(self._get_indices(indices))
+        if attr_name in ("action_masks", "render"):
+            return [lambda row=row: self.native.call(attr_name)[row] for row in rows]
+        each = self.native.call(attr_name)
+        return [each[row] for row in rows]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
         raise AttributeError(f"cannot set {attr_name!r}: the batch has no separate environments")
@@ -80,14 +95,29 @@ class SB3VecEnv(VecEnv):
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
     ) -> Any:
-        if method_name != "action_masks":
+        if method_name not in ("action_masks", "render"):
             raise AttributeError(
-                f"cannot call {method_name!r}: only action_masks is per environment"
+                f"cannot call {method_name!r}: only action_masks and render are per environment"
             )
-        masks = self.action_masks()
-        return masks if indices is None else masks[list(self._get_indices(indices))]
+        each = self.action_masks() if method_name == "action_masks" else self.native.call("render")
+        return each if indices is None else [each[row] for row in self._get_indices(indices)]
 
     def env_is_wrapped(
-        self, wrapper_class: type[Wrapper[Any, Any, Any, Any]], indices: VecEnvIndices = None
+        self,
+        wrapper_class: type[gymnasium.Wrapper[Any, Any, Any, Any]],
+        indices: VecEnvIndices = None,
     ) -> list[bool]:
         return [False for _ in self._get_indices(indices)]
+
+
+def _by_row(info: dict[str, Any], rows: list[int] | slice) -> list[dict[str, Any]]:
+    """A vector environment's `info`, as a dictionary for each of the rows."""
+    infos: list[dict[str, Any]] = []
+    for name in [name for name in info if not name.startswith("_")]:
+        values, present = info[name][rows], info[f"_{name}"][rows].tolist()
+        infos = infos or [{} for _ in present]
+        each = values.tolist() if values.ndim == 1 else values
+        for own, value, there in zip(infos, each, present, strict=True):
+            if there:
+                own[name] = value
+    return infos

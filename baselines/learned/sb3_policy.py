@@ -103,8 +103,8 @@ class _WithScorer:
         )
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
-        inherited: Any = super()
-        return {**inherited._get_constructor_parameters(), **self._scorer_options}
+        inherited = super()._get_constructor_parameters()  # type: ignore[misc]
+        return {**inherited, **self._scorer_options}
 
 
 class MaskableScorerPolicy(_WithScorer, MaskableActorCriticPolicy):

@@ -1,13 +1,17 @@
 """Everything that decides a training run."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from typing import Any
 
 from baselines.learned.network import NETWORKS
-from baselines.learned.store import AgentSpec
+from baselines.rules.priced import weights_for
 from femto_gym.envs.placement.task import FEATURES, Task
-from femto_gym.errors import InputError, check_count, check_name, check_positive
+from femto_gym.errors import InputError, check_count, check_name, check_positive, name_of
+from femto_gym.objectives import as_objective
 
 ALGORITHMS = ("maskable-ppo", "ppo", "a2c", "dqn")
+
+_MOST_STEPS, _MOST_ENVS, _MOST_VALIDATION = 10**11, 16_384, 100_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -15,6 +19,9 @@ class TrainSettings:
     """The same settings and scenario give the same agent.
 
     Attributes:
+        objective: A name, or a function of an instance and an assignment.
+        wrapper: A function from an environment to one with another observation.
+        policy: `"shared"` or `"mlp"`; by default shared, if the observation has a row per station.
         imitation_steps: Environment steps of DAgger.
         rollout_steps: Then, steps of learning from paired rollouts.
         steps: Last, steps of reinforcement learning.
@@ -23,11 +30,12 @@ class TrainSettings:
         validation: How many instances choose the best agent.
     """
 
-    objective: str = "latency"
+    objective: Any = "latency"
     observation: str = Task.observation
     user_order: str = Task.user_order
+    wrapper: Any = None
     algo: str = "maskable-ppo"
-    policy: str = "shared"
+    policy: str | None = None
     imitation_steps: int = 80_000
     rollout_steps: int = 0
     steps: int = 320_000
@@ -39,26 +47,39 @@ class TrainSettings:
     seed: int = 0
 
     def __post_init__(self) -> None:
-        check_name("objective", self.objective, ("latency", "makespan"))
-        check_name("observation for training", self.observation, FEATURES)
+        Task(**self.keywords)
+        if self.wrapper is None:
+            check_name("observation for training", self.observation, FEATURES)
+        elif not callable(self.wrapper):
+            raise InputError(f"wrapper must be a function of an environment, not {self.wrapper!r}")
         check_name("algo", self.algo, ALGORITHMS)
-        check_name("policy", self.policy, NETWORKS)
-        for name in ("imitation_steps", "rollout_steps", "steps", "seed"):
-            check_count(name, getattr(self, name), least=0)
-        check_count("n_envs", self.n_envs)
-        check_count("validation", self.validation)
+        check_name("policy", self.policy or "shared", NETWORKS)
+        for name in ("imitation_steps", "rollout_steps", "steps"):
+            check_count(name, getattr(self, name), least=0, most=_MOST_STEPS)
+        check_count("seed", self.seed, least=0)
+        check_count("n_envs", self.n_envs, most=_MOST_ENVS)
+        check_count("validation", self.validation, most=_MOST_VALIDATION)
         check_positive("learning_rate", self.learning_rate)
         if self.steps + self.imitation_steps + self.rollout_steps == 0:
             raise InputError("every number of steps is 0, so there is nothing to train")
-        _ = self.task
+        if self.wrapper is not None and (self.rollout_steps or not self.prices):
+            raise InputError("rollout_steps and prices=False do not apply with a wrapper")
+        if self.rollout_steps:
+            weights_for(self.observation, self.objective)
 
     @property
-    def task(self) -> Task:
-        return Task(self.objective, self.observation, self.user_order)
+    def keywords(self) -> dict[str, Any]:
+        """Those of the environment."""
+        return {name: getattr(self, name) for name in ("objective", "observation", "user_order")}
 
-    def spec(self, n_stations: int, mobile: bool) -> AgentSpec:
-        """What the trained agent will be made for."""
-        fixed = n_stations if self.policy == "mlp" else None
-        return AgentSpec(
-            self.objective, self.observation, self.user_order, mobile, self.policy, fixed
-        )
+    @property
+    def shaped(self) -> bool:
+        """Whether rewards are shaped: if asked for, and if the task allows it."""
+        possible = as_objective(self.objective).planner and not Task(**self.keywords).online
+        return bool(self.shaping and possible)
+
+    def stored(self) -> dict[str, Any]:
+        """As JSON holds them: own parts by their names."""
+        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        wrapper = self.wrapper and name_of(self.wrapper)
+        return values | {"objective": as_objective(self.objective).name, "wrapper": wrapper}

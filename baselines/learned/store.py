@@ -10,13 +10,13 @@ import numpy as np
 from safetensors import SafetensorError, safe_open
 from safetensors.numpy import save
 
+from baselines.environments import ENVIRONMENTS
 from baselines.learned.network import NETWORKS, layer_shapes
-from femto_gym.envs.mobile.features import MOBILE_FEATURES
 from femto_gym.envs.placement.task import FEATURES, Task
 from femto_gym.errors import InputError, check_count, check_format, check_name
 from femto_gym.files.atomic import replacing, write_text
 
-FORMAT = 1
+FORMAT = 2
 
 Tensors = dict[str, Any]
 
@@ -26,43 +26,49 @@ class AgentSpec:
     """What an agent was made for.
 
     Attributes:
+        objective: Its name.
+        environment: The name of its entry in `ENVIRONMENTS`.
         n_stations: The only number of stations that an `"mlp"` network takes.
+        wrapper: The name of the user's wrapper that it saw through. Loading never imports it.
+        own_features: How many values per station that wrapper gave.
     """
 
     objective: str
     observation: str
     user_order: str
-    mobile: bool
+    environment: str
     network: str
     n_stations: int | None
+    wrapper: str | None = None
+    own_features: int = 0
 
     def __post_init__(self) -> None:
-        check_name("observation", self.observation, FEATURES)
+        check_name("environment", self.environment, ENVIRONMENTS)
         check_name("network", self.network, NETWORKS)
         if self.network == "mlp":
             check_count("n_stations", self.n_stations)
-        Task(self.objective, self.observation, self.user_order)
-
-    @property
-    def task(self) -> Task:
-        return Task(self.objective, self.observation, self.user_order)
+        check_count("own_features", self.own_features, least=0)
+        if self.wrapper is None:
+            check_name("observation", self.observation, FEATURES)
+        Task(observation=self.observation, user_order=self.user_order)
 
     @property
     def features(self) -> tuple[str, ...]:
-        """The names in each station's block of the observation."""
-        return FEATURES[self.observation] + (MOBILE_FEATURES if self.mobile else ())
+        """The names in each station's block of the network's input."""
+        if self.wrapper is not None:
+            return ("permitted", "known", *(f"own_{index}" for index in range(self.own_features)))
+        return FEATURES[self.observation] + ENVIRONMENTS[self.environment].features
 
     @property
-    def environment(self) -> str:
-        return f"femto_gym/{'Mobile' if self.mobile else ''}Association-v0"
+    def env_id(self) -> str:
+        return ENVIRONMENTS[self.environment].id
 
 
 def save_agent(folder: Path, spec: AgentSpec, weights: Tensors, made_by: dict[str, Any]) -> None:
     """Write both files. Either is valid with any version of the other from the same run."""
-    head = {"format": FORMAT, "environment": spec.environment, **asdict(spec)}
     save_tensors(folder / "agent.safetensors", weights, {})
-    text = json.dumps({**head, "features": spec.features, "made_by": made_by}, indent=1)
-    write_text(folder / "agent.json", text + "\n")
+    content = {"format": FORMAT, **asdict(spec), "features": spec.features, "made_by": made_by}
+    write_text(folder / "agent.json", json.dumps(content, indent=1) + "\n")
 
 
 def load_agent(folder: Path) -> tuple[AgentSpec, Tensors]:
@@ -75,6 +81,9 @@ def load_agent(folder: Path) -> tuple[AgentSpec, Tensors]:
         raise InputError(f"{folder} is no run folder with an agent: it has no agent.json{zipped}")
     head = read_json(path, FORMAT)
     try:
+        if head["format"] == 1:
+            head |= {"wrapper": None, "own_features": 0}
+            head["environment"] = "mobile" if head["mobile"] else "association"
         spec = AgentSpec(**{name: head[name] for name in AgentSpec.__annotations__})
         features = tuple(head["features"])
     except (KeyError, TypeError, InputError) as error:
@@ -82,7 +91,7 @@ def load_agent(folder: Path) -> tuple[AgentSpec, Tensors]:
     if features != spec.features:
         raise InputError(
             f"{path} was made for another observation: its features are not those of "
-            f"{spec.observation!r} in {spec.environment}"
+            f"{spec.observation!r} in {spec.env_id}"
         )
     weights, _ = load_tensors(folder / "agent.safetensors")
     shapes: dict[str, tuple[int, ...]] = {}

@@ -17,17 +17,20 @@ import numpy as np
 import torch
 from stable_baselines3.common.utils import ConstantSchedule
 
+from baselines.environments import Environment
 from baselines.learned.agent import Agent
-from baselines.learned.algorithms import ROLLOUT_STEPS, TrainingEnv, new_model
+from baselines.learned.algorithms import ROLLOUT_STEPS, new_model
 from baselines.learned.checkpoint import load_checkpoint, save_checkpoint
 from baselines.learned.imitation import dagger, learn_from, paired_rollouts
 from baselines.learned.logs import write_progress
 from baselines.learned.sb3_policy import scorer_of
 from baselines.learned.settings import TrainSettings
 from baselines.learned.store import save_agent
+from baselines.learned.training_env import TrainingEnv
 from baselines.learned.validation import Validation
 from femto_gym.files.atomic import replacing
-from femto_gym.scenarios import Dynamics, Scenario
+from femto_gym.objectives import as_objective
+from femto_gym.scenarios import Scenario
 
 # The phases with a teacher: the first learning rate, and the updates per lesson.
 _TAUGHT = {"imitation": (3e-3, 8), "rollouts": (1e-3, 4)}
@@ -70,18 +73,19 @@ class Trainer:
         self,
         settings: TrainSettings,
         scenario: Scenario,
-        dynamics: Dynamics | None,
+        environment: Environment,
         folder: Path,
         command: str = "",
     ) -> None:
-        self._settings, self._scenario, self._dynamics = settings, scenario, dynamics
+        self._settings, self._scenario, self._environment = settings, scenario, environment
         self._folder, self._command = folder, command
-        self._spec = settings.spec(scenario.n_stations, mobile=dynamics is not None)
+        self._objective = as_objective(settings.objective)
         self._rounds = plan_rounds(settings)
-        self._env = TrainingEnv(settings, scenario, dynamics)
+        self._env = TrainingEnv(settings, scenario, environment)
+        self._spec = self._env.agent_spec
         with _own_process_state():
             torch.manual_seed(settings.seed % 2**63)
-            self._model = new_model(settings, self._env, self._spec.mobile)
+            self._model = new_model(settings, self._env, self._spec.network, environment.gamma)
         self._scorer = scorer_of(self._model.policy)
         self._optimizers = {
             "imitation": torch.optim.Adam(self._scorer.parameters()),
@@ -109,7 +113,7 @@ class Trainer:
             return "training"
         last = self.history[-1]
         gap = "" if last["gap"] is None else f", {last['gap']:.2%} above the {last['gap_to']}"
-        return f"training: {self._settings.objective} {1e3 * last['value']:.3f} ms{gap}"
+        return f"training: {self._objective.name} {self._objective.shown(last['value'])}{gap}"
 
     def run(self, on_progress: Callable[[], None] = lambda: None) -> None:
         """Train to the end. On Ctrl-C, keep the weights if they are best, and re-raise."""
@@ -117,7 +121,7 @@ class Trainer:
             return
         self._on_progress = on_progress
         self._start = time.perf_counter() - (self.history[-1]["seconds"] if self.history else 0.0)
-        validation = Validation(self._settings, self._scenario, self._dynamics)
+        validation = Validation(self._settings, self._scenario, self._environment)
         with _own_process_state():
             try:
                 if not self.history:
@@ -134,11 +138,11 @@ class Trainer:
         rng = np.random.default_rng([self._settings.seed, index])
         self._model.set_random_seed(int(rng.integers(2**31)))
         if round_.phase in _TAUGHT:
-            feed, (first_rate, uses) = self._env.native.batch, _TAUGHT[round_.phase]
+            env, (first_rate, uses) = self._env, _TAUGHT[round_.phase]
             # An untrained student would only lead the expert into states that never come up again.
             share = 0.5 if index else 0.0
             imitating = round_.phase == "imitation"
-            teacher = dagger(feed, share, rng) if imitating else paired_rollouts(feed, rng)
+            teacher = dagger(env, share, rng) if imitating else paired_rollouts(env, rng)
             rates = first_rate * (1 - np.linspace(*round_.span, round_.batch_steps, endpoint=False))
             optimizer = self._optimizers["imitation"]
             learn_from(teacher, self._scorer, optimizer, self._env, rates, uses, rng, self._advance)
@@ -173,7 +177,7 @@ class Trainer:
         )
         progress = {"history": self.history, "best_rank": self._best_rank}
         write_progress(
-            self._folder, self._settings.objective, self.history, self._model.logger.name_to_value
+            self._folder, self._objective, self.history, self._model.logger.name_to_value
         )
         save_checkpoint(self._checkpoint, self._model.policy, self._optimizers, progress)
         self._on_progress()

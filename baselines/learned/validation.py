@@ -1,25 +1,25 @@
-"""Judging an agent during training, on instances that neither train it nor report on it."""
+"""Judging an agent during training, on problems that neither train it nor report on it."""
 
 from typing import NamedTuple
 
 import numpy as np
 from joblib import Parallel, delayed
 
-from baselines.exact.makespan import optimal
+from baselines.environments import Environment
+from baselines.exact import exact_of, optimal, search
 from baselines.learned.agent import Agent
 from baselines.learned.settings import TrainSettings
-from baselines.rollout import play
+from baselines.learned.wrapped import Blocks
+from baselines.rollout import play_keys
 from baselines.solution import Solution
 from femto_gym.arrays import Floats
 from femto_gym.compiled.streams import held_out_keys
-from femto_gym.envs.mobile.batch import MobileBatch
 from femto_gym.objectives import as_objective
 from femto_gym.problem.instance import Instance
 from femto_gym.problem.schedule import schedule
-from femto_gym.scenarios import Dynamics, Scenario
-from femto_gym.scenarios.base import instance_of
+from femto_gym.scenarios import Scenario
 
-_PROOF_SECONDS, _MOST_PROOFS = 3.0, 40
+_PROOF_SECONDS, _MOST_SLOW_REFERENCES = 3.0, 40
 
 
 class Score(NamedTuple):
@@ -27,9 +27,9 @@ class Score(NamedTuple):
 
     Attributes:
         rank: Lower is better. It uses no solver, so that no time limit can change which agent wins.
-        value: The mean objective in seconds.
-        gap: The mean gap to `Validation.gap_to`, or None. Proofs for the makespan take long, so
-            there it covers only the first instances.
+        value: The mean objective.
+        gap: The mean gap to `Validation.gap_to`, or None. Where the reference takes long, it covers
+            only the first instances.
     """
 
     rank: float
@@ -38,63 +38,71 @@ class Score(NamedTuple):
 
 
 class Validation:
-    """Fixed instances with their optima, or fixed episodes of a moving network.
+    """Fixed episodes, with their optima where a solver gives those.
 
     Attributes:
-        gap_to: `"optimum"`, or `"bound"` if some optimum could not be proven in time.
+        gap_to: `"optimum"`; `"bound"` if some optimum could not be proven in time; or `"result of
+            search"` for an objective that has no exact solver.
     """
 
     def __init__(
-        self, settings: TrainSettings, scenario: Scenario, dynamics: Dynamics | None
+        self, settings: TrainSettings, scenario: Scenario, environment: Environment
     ) -> None:
-        self._task, self._scenario, self._dynamics = settings.task, scenario, dynamics
+        self._settings, self._objective = settings, as_objective(settings.objective)
         self._keys = held_out_keys("validation", settings.validation)
-        self.gap_to = "optimum"
-        if dynamics is not None:
-            return
-        instances = [instance_of(scenario, key) for key in self._keys]
-        self._times = np.full((len(instances), scenario.n_stations, scenario.n_users), np.inf)
-        for times, instance in zip(self._times, instances, strict=True):
-            times[: instance.n_stations, : instance.n_users] = instance.service_time
-        self._scale = np.array(
-            [as_objective(settings.objective).bound(instance) for instance in instances]
-        )
+        self._figure = environment.prefix + self._objective.column
+        if settings.wrapper is None:
+            self._batch = environment.make_batch(len(self._keys), scenario, **settings.keywords)
+        else:
+            self._env = Blocks(environment.make(scenario, **settings.keywords), settings.wrapper)
+        self.gap_to, self._scale, self._reference = "optimum", np.ones(1), np.empty(0)
+        if environment.solvable:
+            self._solve_all([environment.problem(scenario, key) for key in self._keys.tolist()])
+
+    def _solve_all(self, instances: list[Instance]) -> None:
+        bounds = np.array([self._objective.bound(instance) for instance in instances])
+        self._scale = bounds if (bounds > 0).all() else self._scale
+        exact = exact_of(self._settings.objective)
+        quick = exact is not None and exact.search is None
         # HiGHS lets go of the interpreter lock, so a second thread halves the wait.
-        proofs = instances[: _MOST_PROOFS if settings.objective == "makespan" else None]
-        optima = Parallel(2, prefer="threads")(
-            delayed(_solve)(instance, settings.objective) for instance in proofs
+        found = Parallel(2 if self._objective.kernels else 1, prefer="threads")(
+            delayed(self._solve)(instance, exact is not None)
+            for instance in instances[: None if quick else _MOST_SLOW_REFERENCES]
         )
-        self._reference = np.array([s.value if s.proven_optimal else s.lower_bound for s in optima])
-        self.gap_to = "optimum" if all(s.proven_optimal for s in optima) else "bound"
+        unproven = [exact is not None and not each.proven_optimal for each in found]
+        pairs = zip(found, unproven, strict=True)
+        self._reference = np.array([s.lower_bound if open_ else s.value for s, open_ in pairs])
+        self.gap_to = (
+            "result of search" if exact is None else "bound" if any(unproven) else "optimum"
+        )
+
+    def _solve(self, instance: Instance, exactly: bool) -> Solution:
+        objective = self._settings.objective
+        if exactly:
+            found = optimal(instance, objective=objective, time_limit=_PROOF_SECONDS)
+        else:
+            found = search(instance, objective=objective)
+        return Solution(
+            instance, "", objective, schedule(instance, found.assignment), found.lower_bound
+        )
 
     def __call__(self, agent: Agent) -> Score:
         """Greedy rollouts, with masks."""
-        if self._dynamics is not None:
-            value = float(self._mobile_values(agent).mean())
-            return Score(value, value, None)
-        ended = play(
-            self._task, self._times, lambda episodes: agent.choose(episodes.state.features)
-        )
-        values = ended.value
-        gap = float((values[: len(self._reference)] / self._reference - 1).mean())
+        if self._settings.wrapper is None:
+            values = play_keys(self._batch, self._keys, agent.choose, self._figure)
+        else:
+            values = self._play_wrapped(agent)
+        gap, reference = None, self._reference
+        if reference.size and reference.all():
+            gap = float(((values[: len(reference)] - reference) / abs(reference)).mean())
         return Score(float((values / self._scale).mean()), float(values.mean()), gap)
 
-    def _mobile_values(self, agent: Agent) -> Floats:
-        count = len(self._keys)
-        frames = MobileBatch(self._scenario, self._dynamics, self._task, count)  # type: ignore[arg-type]
-        frames.begin_keys(np.arange(count), self._keys)
-        name = "episode_makespan" if self._task.objective == "makespan" else "episode_mean_latency"
-        values = np.zeros(count)
-        while not frames.over.all():
-            frames.placements.advance(agent.choose(frames.observe()))
-            complete = np.flatnonzero(frames.placements.ended & ~frames.over)
-            for rows, report in frames.settle(complete) if complete.size else ():
-                values[rows] = report.get(name, 0.0)
-        return values
-
-
-def _solve(instance: Instance, objective: str) -> Solution:
-    found = optimal(instance, objective=objective, time_limit=_PROOF_SECONDS)
-    return Solution(
-        instance, "optimal", objective, schedule(instance, found.assignment), found.lower_bound
-    )
+    def _play_wrapped(self, agent: Agent) -> Floats:
+        values = []
+        for key in self._keys.tolist():
+            (observation, info), over = self._env.reset(options={"key": key}), False
+            while not over:
+                observation, _, *ends, info = self._env.step(agent.choose(observation[None])[0])
+                over = any(ends)
+            values.append(info[self._figure])
+        return np.array(values)

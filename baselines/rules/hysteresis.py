@@ -6,7 +6,6 @@ import numpy as np
 
 from baselines.rules.range_expansion import biased_power, range_expansion
 from femto_gym.envs.mobile import MobileAssociationEnv
-from femto_gym.envs.placement.env import PlacementEnv
 from femto_gym.errors import check_count, check_number
 from femto_gym.problem.instance import Assignment, Instance
 
@@ -31,16 +30,14 @@ def hysteresis(
 
 
 def hysteresis_policy(
-    env: PlacementEnv,
+    env: MobileAssociationEnv,
     *,
     margin_db: float = _MARGIN_DB,
     time_to_trigger: int = _TIME_TO_TRIGGER,
     bias_db: float = _BIAS_DB,
-) -> Callable[[object], int] | None:
+) -> Callable[[object], int]:
     """`hysteresis` with the measurements of a moving network's last frames."""
     _check(margin_db, time_to_trigger)
-    if not isinstance(env, MobileAssociationEnv):
-        return None
 
     def act(observation: object) -> int:
         if (user := env.current_user) is None:

@@ -10,6 +10,8 @@ from femto_gym.arrays import Floats32, Ints
 from femto_gym.envs.placement.env import PlacementEnv
 from femto_gym.envs.placement.local import permitted
 from femto_gym.envs.placement.task import FEATURES, Task
+from femto_gym.errors import InputError
+from femto_gym.objectives import ObjectiveLike, as_objective, table_name
 from femto_gym.problem.instance import Assignment, Instance
 
 # The weight of each feature in a station's cost, by observation and objective. They come from
@@ -37,7 +39,21 @@ WEIGHTS: dict[tuple[str, str], dict[str, float]] = {
         "popularity": 0.88,
         "extra_rise": 0.1,
     },
+    ("lookahead", "proportional-fair"): {"regret": 1.0, "share": -0.06, "slowdown": 0.01},
+    ("local", "proportional-fair"): {
+        "relative_rise": 1.0,
+        "slowdown": 0.7,
+        "popularity": 0.9,
+        "extra_rise": 0.1,
+    },
 }
+
+
+def weights_for(observation: str, objective: ObjectiveLike) -> dict[str, float]:
+    """The tuned weights."""
+    if (key := (observation, table_name(objective) or "")) not in WEIGHTS:
+        raise InputError(f"priced has no weights for the objective {as_objective(objective).name}")
+    return WEIGHTS[key]
 
 
 def cheapest(features: Floats32, observation: str, weights: Mapping[str, float]) -> Ints:
@@ -48,9 +64,9 @@ def cheapest(features: Floats32, observation: str, weights: Mapping[str, float])
     return stations
 
 
-def priced(instance: Instance, *, objective: str = "latency") -> Assignment:
+def priced(instance: Instance, *, objective: ObjectiveLike) -> Assignment:
     """Send each user in turn to the station with the least weighted sum of a few price features."""
-    weights = WEIGHTS["lookahead", objective]
+    weights = weights_for("lookahead", objective)
     return best_rollout(
         Task(objective),
         instance,
@@ -63,5 +79,5 @@ def priced_policy(env: PlacementEnv, **_: object) -> Callable[[Any], int] | None
     kind = env.task.observation
     if kind not in FEATURES:
         return None
-    weights = WEIGHTS[kind, env.objective]
+    weights = weights_for(kind, env.objective)
     return lambda seen: int(cheapest(np.reshape(seen, (1, env.n_stations, -1)), kind, weights)[0])

@@ -1,19 +1,20 @@
 """A picture of a solution, and animations of its users being placed or of a network moving."""
 
 import functools
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from PIL import Image
 
+from baselines.environments import Environment
 from baselines.policies import make_policy
 from baselines.solution import Solution
 from baselines.study.figures import any_script, short
-from femto_gym.envs.mobile import MobileAssociationEnv
 from femto_gym.files.atomic import replacing
-from femto_gym.scenarios import Dynamics, Scenario
+from femto_gym.objectives import ObjectiveLike
+from femto_gym.scenarios import Scenario
 from femto_gym.viewer.picture import draw, pixels
 
 _MOST_PICTURES = 41  # of a static episode; larger ones place several users per picture
@@ -36,26 +37,17 @@ def save_solution(solution: Solution, path: Path) -> None:
 
 
 def save_episode(
+    environment: Environment,
     scenario: Scenario,
-    dynamics: Dynamics | None,
-    objective: str,
+    objective: ObjectiveLike,
     method: str,
     options: dict[str, Any],
     seed: int,
     path: Path,
 ) -> None:
-    """A GIF with a picture of each finished frame of a moving network."""
-    env = MobileAssociationEnv(scenario, dynamics=dynamics, objective=objective)
-    policy = make_policy(method, env, **options)
-
-    def pictures() -> Iterator[Any]:
-        observation, _ = env.reset(seed=seed)
-        for frame in range(env.dynamics.n_frames):
-            while env.batch.frame[0] == frame:
-                observation = env.step(policy(observation))[0]
-            yield env.batch.render(0, "rgb_array", frame)
-
-    _save_gif(pictures(), 400, path)
+    """A GIF of one episode."""
+    env = environment.make(scenario, objective=objective)
+    _save_gif(environment.pictures(env, make_policy(method, env, **options), seed), 400, path)
 
 
 def _save_gif(pictures: Iterable[Any], milliseconds: int, path: Path) -> None:

@@ -1,15 +1,19 @@
-"""Rebuild the suites: `python -m baselines.study.build_suites [NAME ...]`."""
+"""Rebuild the suites: `python -m baselines.study.build_suites [--keep] [NAME ...]`.
+
+With `--keep`, the stored instances and optima stay, and only missing objectives are added.
+"""
 
 import sys
 
 import numpy as np
 
+from baselines.exact import EXACT
 from baselines.methods import solve
 from femto_gym.compiled.streams import held_out_keys
 from femto_gym.errors import check_name
 from femto_gym.scenarios import make_scenario
 from femto_gym.scenarios.base import instance_of
-from femto_gym.suites.suite import FOLDER, SUITES, Optima, Suite, write_suite
+from femto_gym.suites.suite import FOLDER, SUITES, Optima, Suite, load_suite, write_suite
 
 _PROOF_SECONDS = 120.0
 
@@ -19,19 +23,24 @@ def build_suite(name: str, count: int = 100) -> Suite:
     check_name("suite", name, SUITES)
     scenario = make_scenario(SUITES[name][0], n_users=SUITES[name][1])
     instances = tuple(instance_of(scenario, key) for key in held_out_keys(f"suite {name}", count))
-    optima: dict[str, Optima] = {}
-    for objective in ("latency", "makespan"):
+    return with_all_optima(Suite(name, instances, {}))
+
+
+def with_all_optima(suite: Suite) -> Suite:
+    """Solve the instances for each objective that the suite lacks."""
+    instances, optima = suite.instances, dict(suite.optima)
+    for objective in [name for name in EXACT if name not in optima]:
         best = [solve(each, "optimal", objective, time_limit=_PROOF_SECONDS) for each in instances]
         columns = zip(
             *((s.assignment, s.value, s.lower_bound, s.proven_optimal) for s in best), strict=True
         )
         optima[objective] = Optima(*map(np.array, columns))
-    return Suite(name, instances, optima)
+    return Suite(suite.name, instances, optima)
 
 
 if __name__ == "__main__":
-    for wanted in sys.argv[1:] or SUITES:
-        suite = build_suite(wanted)
+    for wanted in [name for name in sys.argv[1:] if name != "--keep"] or SUITES:
+        suite = with_all_optima(load_suite(wanted)) if "--keep" in sys.argv else build_suite(wanted)
         write_suite(suite, FOLDER)
         proven = {objective: int(optima.proven.sum()) for objective, optima in suite.optima.items()}
         print(wanted, "proven:", proven, flush=True)

@@ -1,4 +1,4 @@
-"""`compare`: every method on the same instances, each scored against the optimum."""
+"""`compare`: every method on the same problems, each scored against a reference."""
 
 import os
 from collections.abc import Sequence
@@ -7,11 +7,12 @@ from typing import Any
 
 import pandas as pd
 
-from baselines.study.entrants import enter
+from baselines.environments import choose_environment
 from baselines.study.evaluation import Study
-from baselines.study.sources import Source, scenario_source, suite_source
-from femto_gym.envs.placement.task import Task
+from baselines.study.setup import Metrics, Setup, env_keywords
+from baselines.study.sources import given_source, scenario_source, suite_source
 from femto_gym.errors import InputError
+from femto_gym.objectives import ObjectiveLike
 from femto_gym.problem.instance import Instance
 from femto_gym.scenarios import Dynamics, Scenario
 
@@ -22,12 +23,16 @@ def compare(
     suite: str | None = None,
     scenario: str | Scenario | None = None,
     instances: Sequence[Instance] | None = None,
-    objective: str = "latency",
+    objective: ObjectiveLike = "latency",
+    metrics: Metrics | None = None,
     n_instances: int | None = None,
     n_users: int | None = None,
     n_stations: int | None = None,
-    observation: str = Task.observation,
-    user_order: str = Task.user_order,
+    env_id: str | None = None,
+    observation: str | None = None,
+    user_order: str | None = None,
+    env_kwargs: dict[str, Any] | None = None,
+    wrapper: Any = None,
     dynamics: Dynamics | None = None,
     against: str | None = None,
     seed: int = 0,
@@ -36,45 +41,52 @@ def compare(
     scheduler: str | None = None,
     out: str | os.PathLike[str] | None = None,
     per_instance: bool = False,
+    assignments: bool = False,
 ) -> pd.DataFrame:
     """Compare methods, and return a row for each. Times are in seconds, and gaps are fractions.
 
     Args:
         methods: Names such as `"greedy"`, `"rounding@rho=3"`, `"agent:RUN_FOLDER"` or
-            `"module:function"`; or a mapping from a label to a name, a function `env -> policy`, an
-            SB3 model, or a list of those, which are pooled as training seeds. A list may mix names
-            and mappings.
+            `"module:function"`; or a mapping from a label to a name, a function `env -> policy`, a
+            `baselines.solver`, an SB3 model, a run folder's `Path`, or a list of those, which are
+            pooled as training seeds. A list may mix names and mappings.
         suite, scenario, instances: One of these says what to play; by default `"paper-open"`.
+        objective: A name, or a function of an instance and an assignment.
+        metrics: More columns: a function of an instance and an assignment, by name.
         n_instances: How many; by default 100, or all that are given.
-        observation, user_order: Those of the environment that policies act in.
+        env_id, observation, user_order, env_kwargs: The environment that policies act in; by
+            default a `-v0`. Where these are silent, an SB3 model gets the one that it was made in.
+        wrapper: A function from an environment to what your own policies see.
         dynamics: Play episodes of a moving network.
         against: The label that paired figures refer to; by default the first.
         time_limit: Seconds per instance for `optimal` and for the reference that gaps refer to.
         jobs, scheduler: Processes (-1 for all cores), or a Dask address. They change no result.
         out: A new folder for tables, figures and the report, or that of a run to resume.
         per_instance: Return a row per instance and method.
+        assignments: The same, with a column `assignment`.
     """
+    environment = choose_environment(env_id, dynamics=dynamics)
+    keywords = env_keywords(env_id, env_kwargs, observation=observation, user_order=user_order)
+    setup = Setup(environment, objective, keywords, wrapper, seed, time_limit)
     if sum(source is not None for source in (suite, scenario, instances)) > 1:
         raise InputError("give only one of suite, scenario and instances")
-    source = (
-        suite_source(suite) if suite else None if instances is None else Source("given", instances)
-    )
-    if source is None:
+    if suite is None and instances is None:
+        scenario = "paper-open" if scenario is None else scenario
+        name = scenario if isinstance(scenario, str) else type(scenario).__name__
+        made = environment.scenario(scenario, n_users, n_stations)
         count = 100 if n_instances is None else n_instances
-        source = scenario_source(
-            scenario or "paper-open", count, seed, dynamics, n_users, n_stations
-        )
-    elif dynamics is not None or n_users is not None or n_stations is not None:
+        source = scenario_source(environment, made, count, seed, name)
+    elif not environment.solvable or n_users is not None or n_stations is not None:
         raise InputError(
-            "dynamics, n_users and n_stations need a scenario; these instances are fixed"
+            f"{environment.keyword or 'dynamics'}, n_users and n_stations need a scenario; "
+            "these instances are fixed"
         )
-    task = Task(objective, observation, user_order)
-    study = Study(
-        source.first(n_instances), task, enter(methods, objective), against, seed, time_limit
-    )
+    else:
+        source = suite_source(str(suite)) if instances is None else given_source(instances)
+    study = Study(source.first(n_instances), setup, methods, against, metrics, assignments)
     result = study.run(jobs, scheduler, None if out is None else Path(out))
     if out is not None:
         from baselines.study.report import write_outputs
 
         write_outputs(result, Path(out))
-    return result.rows if per_instance else result.summary
+    return result.rows if per_instance or assignments else result.summary

@@ -1,27 +1,34 @@
-"""Running a comparison, and scoring its records against the optimum."""
+"""Running a comparison, and scoring its records against a reference."""
 
+import logging
+import math
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from baselines.study.entrants import Entrant
-from baselines.study.journal import Journal
+from baselines.environments.base import Record
+from baselines.study.contenders import Contender, contenders_of
+from baselines.study.journal import Journal, Who
+from baselines.study.scoring import Scorer, yardstick
+from baselines.study.setup import Metrics, Setup
 from baselines.study.sources import Source
 from baselines.study.statistics import summarise
-from baselines.study.trials import Record, Trial
+from baselines.study.trials import Trial
 from baselines.study.workers import run_trials
-from femto_gym.envs.mobile.batch import MEANS, TOTALS
-from femto_gym.envs.placement.task import Task
-from femto_gym.errors import InputError, check_count, check_name, check_positive
+from femto_gym.errors import check_count, check_name
+from femto_gym.objectives import table_name
 from femto_gym.problem.instance import Instance
 
-PER_FRAME = "per-frame optimum"
-
 _REFERENCE = "(reference)"
+_REPLAYS = 3  # problems on which a method shows that its stored rows are still its own
+
+log = logging.getLogger("femto_gym.compare")
+
+Records = dict[tuple[int, str, int], Record]  # by problem, label and run
 
 
 @dataclass(frozen=True)
@@ -29,11 +36,11 @@ class Result:
     """A finished comparison.
 
     Attributes:
-        example: The first instance, unless the network moves, and each method's assignment there.
+        summary: Its `attrs` say how to print it, and how many rows were `reused`.
+        example: The first problem, if that is an instance, and each method's assignment there.
     """
 
     title: str
-    objective: str
     seed: int
     rows: pd.DataFrame
     summary: pd.DataFrame
@@ -46,41 +53,35 @@ class Study:
     def __init__(
         self,
         source: Source,
-        task: Task,
-        entrants: list[Entrant],
-        against: str | None,
-        seed: int,
-        time_limit: float,
+        setup: Setup,
+        methods: Any,
+        against: str | None = None,
+        metrics: Metrics | None = None,
+        assignments: bool = False,
     ) -> None:
-        check_count("seed", seed, least=0)
-        check_positive("time_limit", time_limit)
-        self._source, self._task, self._seed = source, task, seed
-        exact = Entrant(_REFERENCE, 0, "optimal", "optimal")
-        self._entrants = []
-        for entrant in entrants:
-            if entrant.method == "optimal":
-                # Over an episode it is no optimum: a method that looks ahead can beat it.
-                label = PER_FRAME if source.mobile and entrant.label == "optimal" else entrant.label
-                against = label if against == entrant.label else against
-                plain = not entrant.options
-                entrant = replace(
-                    entrant, label=label, options={"time_limit": time_limit, **entrant.options}
-                )
-                exact = entrant if plain else exact
-            self._entrants.append(entrant)
-        self._against = against or self._entrants[0].label
-        check_name(
-            "label for `against`", self._against, dict.fromkeys(e.label for e in self._entrants)
-        )
-        self._reference = replace(exact, options={"time_limit": time_limit})
-        self._description: dict[str, Any] = {
-            "instances": source.digest(),
-            "methods": [(entrant.label, entrant.identity) for entrant in self._entrants],
-            "task": asdict(task) | {"invalid_action": "fallback"},
-            "seed": seed,
-            "time_limit": time_limit,
-        }
-        del self._description["task"]["max_slowdown"], self._description["task"]["extras"]
+        self._source, self._setup, self._assignments = source, setup, assignments
+        self._scorer = Scorer(setup, source, metrics or {})
+        self._needs_assignments = assignments or bool(metrics)
+        self._reference = reference = setup.environment.reference(setup.goal)
+        self._optima = source.optima.get(table_name(setup.objective) or "")
+        limit = {"time_limit": setup.time_limit} if reference.method == "optimal" else {}
+        known_as = f"{reference.method} {{}}"
+        self._judge = Contender(_REFERENCE, 0, reference.method, limit, known_as=known_as)
+        self._contenders = []
+        for each in contenders_of(methods, setup):
+            if each.method == reference.method:
+                plain, renamed = not each.options, reference.kind == "value"
+                label = reference.label if renamed and each.label == each.method else each.label
+                against = label if against == each.label else against
+                each = replace(each, label=label, options=limit | each.options)
+                self._judge = each if plain else self._judge
+            self._contenders.append(each)
+        self._against = against or self._contenders[0].label
+        labels = dict.fromkeys(each.label for each in self._contenders)
+        check_name("label for `against`", self._against, labels)
+        self._players = list(self._contenders)
+        if self._optima is None and self._judge.label == _REFERENCE:
+            self._players.append(self._judge)
 
     def run(
         self,
@@ -92,81 +93,107 @@ class Study:
         """Play what `out` does not hold yet, and keep the records there."""
         if jobs != -1:
             check_count("jobs", jobs)
-        journal = None if out is None else Journal(out, self._description)
-        records = {_key(record): record for record in (journal.records if journal else ())}
-        players = list(self._entrants)
-        if self._source.optima is None and self._reference.label == _REFERENCE:
-            players.append(self._reference)
-        trials = []
-        for index, problem in enumerate(self._source.problems):
-            if waiting := [e for e in players if (index, e.label, e.run) not in records]:
-                trials.append(Trial(index, problem, self._task, self._seed, waiting))
+        journal = None if out is None else self._open(out, jobs, scheduler)
+        records = _by_key(journal.records if journal else [])
+        if reused := len(records):
+            log.warning(f"reusing {reused} rows of the same methods from {out}")
         total = len(self._source.problems)
-        for done, finished in enumerate(
-            run_trials(trials, jobs, scheduler), total - len(trials) + 1
-        ):
+        trials = self._trials(lambda key: key not in records)
+        played = run_trials(trials, jobs, scheduler)
+        for done, finished in enumerate(played, total - len(trials) + 1):
             if journal:
                 journal.add(finished)
-            records |= {_key(record): record for record in finished}
+            records |= _by_key(finished)
             on_progress(done, total)
-        return self._result(records)
+        return self._result(records, reused)
 
-    def _yardstick(self, index: int, records: dict[Any, Record]) -> tuple[float, str]:
-        """What an instance's gaps refer to, in seconds and in words."""
-        if self._source.optima is not None:
-            optima = self._source.optima[self._task.objective]
-            value, bound, proven = (
-                optima.value[index],
-                optima.lower_bound[index],
-                optima.proven[index],
+    def _trials(self, wanted: Callable[[tuple[int, str, int]], bool]) -> list[Trial]:
+        return [
+            Trial(index, problem, self._setup, waiting)
+            for index, problem in enumerate(self._source.problems)
+            if (
+                waiting := [each for each in self._players if wanted((index, each.label, each.run))]
             )
-        else:
-            record = records[index, self._reference.label, self._reference.run]
-            if "error" in record:
-                raise InputError(f"the optimum of instance {index} failed: {record['error']}")
-            value = record[self._value_column]
-            if self._source.mobile:
-                return value, PER_FRAME
-            bound, proven = record["lower_bound"], record["proven"]
-        return (float(value), "optimum") if proven else (float(bound), "bound")
+        ]
 
-    @property
-    def _value_column(self) -> str:
-        return "makespan" if self._task.objective == "makespan" else "mean_latency"
+    def _open(self, out: Path, jobs: int, scheduler: str | None) -> Journal:
+        """The journal, with only those records that are known to be these methods'."""
+        setup = self._setup
+        description = {
+            **self._source.digests(setup.environment),
+            "methods": [each.label for each in self._contenders],
+            "task": {"objective": setup.goal.name, **setup.changed},
+            "seed": setup.seed,
+            "time_limit": setup.time_limit,
+        }
+        identities = {(each.label, each.run): each.identity(setup) for each in self._players}
+        journal = Journal(out, description, identities, (_REFERENCE, 0))
+        stale, stored = set(journal.changed), _by_key(journal.records)
+        if self._needs_assignments:
+            stale |= {key[1:] for key, record in stored.items() if "assignment" not in record}
+        # An identity cannot see all that a method reads, nor the next release's shipped weights.
+        checked: set[tuple[int, str, int]] = set()
+        for each in self._players:
+            who: Who = (each.label, each.run)
+            if who not in stale and (each.known_as is None or each.method == "agent"):
+                checked |= set(sorted(key for key in stored if key[1:] == who)[:_REPLAYS])
+        for finished in run_trials(self._trials(checked.__contains__), jobs, scheduler):
+            again = _by_key(finished).items()
+            stale |= {key[1:] for key, record in again if not _agree(stored[key], record)}
+        if archive := journal.forget(stale):
+            labels = ", ".join(sorted({label for label, _ in stale}))
+            log.warning(
+                f"{labels} may have changed and will play again; the old files are in {archive}"
+            )
+        return journal
 
-    def _result(self, records: dict[Any, Record]) -> Result:
-        source, tidy = self._source, []
-        figures = (*MEANS, *(TOTALS if source.mobile else ()), "seconds", "invalid_actions")
+    def _result(self, records: Records, reused: int) -> Result:
+        source, setup, scorer, tidy = self._source, self._setup, self._scorer, []
         for index in range(len(source.problems)):
-            reference, gap_to = self._yardstick(index, records)
-            for entrant in self._entrants:
-                record = records[index, entrant.label, entrant.run]
-                value = record.get(self._value_column, np.nan)
-                gap = value / reference - 1 if reference else 0.0 * value
-                row = {
-                    "instance": index,
-                    "method": entrant.label,
-                    "run": entrant.run,
-                    "value": value,
-                }
-                row |= {
-                    "reference": reference,
-                    "gap": 0.0 if abs(gap) < 1e-12 else gap,
-                    "gap_to": gap_to,
-                }
-                row |= {
-                    name: np.nan if record.get(name) is None else record[name] for name in figures
-                }
-                tidy.append(row | {"error": record.get("error", "")})
-        rows, first = pd.DataFrame(tidy), source.problems[0]
-        example = None
-        if isinstance(first, Instance):
-            played = (records[0, entrant.label, 0] for entrant in self._entrants)
-            example = first, {r["method"]: r["assignment"] for r in played if "assignment" in r}
-        title = f"{source.name}: {self._task.objective}, {source.description}"
-        summary = summarise(rows, self._against, self._seed)
-        return Result(title, self._task.objective, self._seed, rows, summary, example)
+            scored = {
+                (each.label, each.run): scorer.figures(index, records[index, each.label, each.run])
+                for each in self._players
+            }
+            if (optima := self._optima) is None:
+                judged = scored[self._judge.label, self._judge.run]
+            else:
+                judged = {name: vars(optima)[name][index] for name in vars(optima)}
+            reference, gap_to = yardstick(self._reference, judged, list(scored.values()))
+            for each in self._contenders:
+                record = scored[each.label, each.run]
+                row = {"instance": index, "method": each.label, "run": each.run}
+                row |= scorer.row(record, float(reference), gap_to)
+                if self._assignments:
+                    row["assignment"] = (
+                        np.array(record["assignment"]) if "value" in record else None
+                    )
+                tidy.append(row)
+        rows, example = pd.DataFrame(tidy), None
+        if setup.environment.solvable:
+            first = (records[0, each.label, 0] for each in self._contenders)
+            played = {r["method"]: r["assignment"] for r in first if "assignment" in r}
+            example = source.problems[0], played
+        summary = summarise(rows, self._against, setup.seed, [c.name for c in scorer.columns])
+        proven = set(rows["gap_to"]) == {"optimum"}
+        summary.attrs = {
+            "columns": [list(column) for column in scorer.columns],
+            "unit": setup.goal.unit,
+            "notes": [self._reference.note] * (not proven and bool(self._reference.note)),
+            "reused": reused,
+        }
+        title = f"{source.name}: {setup.goal.name}, {source.description(setup.environment)}"
+        return Result(title, setup.seed, rows, summary, example)
 
 
-def _key(record: Record) -> tuple[int, str, int]:
-    return record["instance"], record["method"], record["run"]
+def _by_key(records: list[Record]) -> Records:
+    return {(record["instance"], record["method"], record["run"]): record for record in records}
+
+
+def _agree(stored: Record, again: Record) -> bool:
+    """Whether a replay gave the same, but for the time that it took."""
+    if "error" in again:
+        return False
+    if "assignment" in stored:
+        return bool(stored["assignment"] == again["assignment"])
+    figures = [name for name in stored if isinstance(stored[name], float) and name != "seconds"]
+    return all(math.isclose(stored[name], again[name], rel_tol=1e-9) for name in figures)

@@ -12,7 +12,7 @@ import pandas as pd
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
-from baselines.study.evaluation import PER_FRAME
+from baselines.environments.mobile import PER_FRAME
 from baselines.study.statistics import working
 from baselines.study.tables import one_line
 from femto_gym.files.atomic import replacing
@@ -27,6 +27,7 @@ _STYLES = {
     "marginal": ("#7a5c00", "<"),
     "range-expansion": ("#8fb339", "h"),
     "hysteresis": ("#006d77", "8"),
+    "dual-pricing": ("#a6761d", "p"),
     "priced": ("#56b4e9", "P"),
     "search": ("#5d3a9b", ">"),
     "agent": ("#b2182b", "*"),
@@ -78,6 +79,7 @@ def short(label: str, longest: int = 32) -> str:
 def _gap_scale(axis: Axis, gaps: Any, gap_to: str) -> None:
     """Linear up to 0.1%, and logarithmic beyond, so that zero and negative gaps show too."""
     axes: Any = axis.axes
+    gaps = gaps[np.isfinite(gaps)]
     name = axis.axis_name  # type: ignore[attr-defined]
     getattr(axes, f"set_{name}scale")("symlog", linthresh=0.1, linscale=0.6)
     getattr(axes, f"set_{name}lim")(
@@ -112,7 +114,8 @@ def quality_against_time(summary: pd.DataFrame) -> Figure:
 
 def gap_distribution(rows: pd.DataFrame, summary: pd.DataFrame) -> Figure:
     """Every instance's gap, under a box of the quartiles with whiskers at 5% and 95%."""
-    gaps = {label: 100 * group["gap"].to_numpy(float) for label, group in working(rows).items()}
+    defined = {label: group["gap"].dropna() for label, group in working(rows).items()}
+    gaps = {label: 100 * each.to_numpy(float) for label, each in defined.items() if len(each)}
     figure = Figure(figsize=(8, 1.2 + 0.4 * len(gaps)), layout="constrained")
     axes, style, rng = figure.subplots(), styles(summary["method"]), np.random.default_rng(0)
     for place, (label, values) in enumerate(gaps.items()):

@@ -1,16 +1,30 @@
 """A comparison's finished records on disk, from which an interrupted one resumes."""
 
+import itertools
 import json
 import os
+import shutil
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
+from baselines.environments.base import Record
 from baselines.learned.store import read_json
-from baselines.study.trials import Record
 from femto_gym.errors import InputError
 from femto_gym.files.atomic import new_folder, write_text
 
-FORMAT = 1
+FORMAT = 2
+
+Who = tuple[str, int]  # a label and a run
+
+# Version 1 spelled these out, and version 2 has only what differs from them.
+_FIRST_DEFAULTS = {
+    "observation": "lookahead",
+    "user_order": "longest-first",
+    "invalid_action": "fallback",
+    "shaping": False,
+    "scale_reward": False,
+}
 
 
 class Journal:
@@ -18,22 +32,37 @@ class Journal:
 
     Attributes:
         records: Those that an earlier run finished without an error.
+        changed: The methods whose identity differs from that run's.
     """
 
-    def __init__(self, folder: Path, description: dict[str, Any]) -> None:
-        self._path = folder / "records.jsonl"
-        manifest = folder / "comparison.json"
-        description = json.loads(json.dumps({"format": FORMAT, **description}))
-        if not manifest.exists():
+    def __init__(
+        self, folder: Path, description: dict[str, Any], identities: dict[Who, str], reference: Who
+    ) -> None:
+        self._folder, self._path = folder, folder / "records.jsonl"
+        listed = [[*who, identity] for who, identity in identities.items()]
+        self._manifest = json.loads(
+            json.dumps({"format": FORMAT, **description, "identities": listed}, default=repr)
+        )
+        if not (folder / "comparison.json").exists():
             new_folder(folder, folder)
-            write_text(manifest, json.dumps(description, indent=1) + "\n")
-        earlier = read_json(manifest, FORMAT)
-        if changed := [name for name in description if earlier.get(name) != description[name]]:
+            self._write_manifest()
+        earlier = read_json(folder / "comparison.json", FORMAT)
+        try:
+            if earlier["format"] == 1:
+                earlier = self._manifest | _from_first(earlier, reference)
+            known = {(label, run): identity for label, run, identity in earlier["identities"]}
+        except (KeyError, TypeError, ValueError, AttributeError) as error:
+            raise InputError(f"{folder / 'comparison.json'} is damaged: {error}") from None
+        if differing := [name for name in description if earlier.get(name) != self._manifest[name]]:
             raise InputError(
-                f"{folder} holds a comparison that differs in its {', '.join(changed)}, and is "
+                f"{folder} holds a comparison that differs in its {', '.join(differing)}, and is "
                 "never overwritten; name a new folder"
             )
+        self.changed = {who for who, identity in identities.items() if known.get(who) != identity}
         self.records = self._read()
+
+    def _write_manifest(self) -> None:
+        write_text(self._folder / "comparison.json", json.dumps(self._manifest, indent=1) + "\n")
 
     def _read(self) -> list[Record]:
         content = self._path.read_bytes() if self._path.exists() else b""
@@ -49,9 +78,38 @@ class Journal:
                 raise InputError(f"{self._path}, line {number} is damaged; delete it") from None
         return [record for record in records.values() if "error" not in record]
 
+    def forget(self, stale: Collection[Who]) -> Path | None:
+        """Drop these methods' records. The folder's files are first copied to the returned one."""
+        kept = [each for each in self.records if (each["method"], each["run"]) not in stale]
+        archive = None
+        if len(kept) < len(self.records):
+            names = (self._folder / f"earlier-{number}" for number in itertools.count(1))
+            archive = new_folder(next(name for name in names if not name.exists()), "")
+            for path in filter(Path.is_file, self._folder.iterdir()):
+                shutil.copy2(path, archive)
+            write_text(self._path, _lines(kept))
+            self.records = kept
+        if self.changed:
+            self._write_manifest()
+        return archive
+
     def add(self, records: list[Record]) -> None:
         """Append records, and have them on the disk before returning."""
         with self._path.open("a", encoding="utf-8") as file:
-            file.write("".join(json.dumps(record) + "\n" for record in records))
+            file.write(_lines(records))
             file.flush()
             os.fsync(file.fileno())
+
+
+def _lines(records: list[Record]) -> str:
+    return "".join(json.dumps(record) + "\n" for record in records)
+
+
+def _from_first(manifest: dict[str, Any], reference: Who) -> dict[str, Any]:
+    """A manifest of version 1. It knew own methods by their source alone, so those never match."""
+    labels = [label for label, _ in manifest["methods"]]
+    identities = [[*reference, "optimal {}"]]
+    for place, (label, identity) in enumerate(manifest["methods"]):
+        identities.append([label, labels[:place].count(label), identity])
+    task = {k: v for k, v in manifest["task"].items() if _FIRST_DEFAULTS.get(k, ()) != v}
+    return manifest | {"methods": labels, "identities": identities, "task": task}

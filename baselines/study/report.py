@@ -26,7 +26,11 @@ def write_frame(path: Path, frame: pd.DataFrame) -> None:
 
 def write_outputs(result: Result, folder: Path) -> None:
     """CSV, Markdown and LaTeX tables, figures, and one self-contained HTML page."""
-    write_frame(folder / "rows.csv", result.rows)
+    rows = result.rows
+    if "assignment" in rows:
+        texts = ["" if each is None else str(each.tolist()) for each in rows["assignment"]]
+        rows = rows.assign(assignment=texts)
+    write_frame(folder / "rows.csv", rows)
     write_frame(folder / "summary.csv", result.summary)
     write_frame(folder / "pairs.csv", pairs(result.rows, result.seed))
     grids = summary_grid(result.title, result.summary), paired_grid(result.summary)

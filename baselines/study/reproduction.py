@@ -50,7 +50,7 @@ class Setup:
     seed: int = 0
 
     def __post_init__(self) -> None:
-        check_count("runs", self.runs, least=2)
+        check_count("runs", self.runs, least=2, most=10_000)
         check_positive("radius", self.radius)
         check_positive("threshold_factor", self.threshold_factor)
         check_count("seed", self.seed, least=0)

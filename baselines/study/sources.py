@@ -2,41 +2,39 @@
 
 import hashlib
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import Any
 
-from baselines.study.trials import Episode
+from baselines.environments import Environment
 from femto_gym.compiled.streams import held_out_keys
+from femto_gym.envs.batch import MOST_BATCH_LINKS
 from femto_gym.errors import InputError, check_count
 from femto_gym.problem.instance import Instance
-from femto_gym.scenarios import Dynamics, Scenario, make_scenario
-from femto_gym.scenarios.base import instance_of
-from femto_gym.scenarios.world import draw_world, moving_scenario
-from femto_gym.suites import Optima, load_suite
+from femto_gym.scenarios import Scenario, make_scenario
+from femto_gym.suites import SUITES, Optima, load_suite
+
+MOST_PROBLEMS = 100_000
 
 
 @dataclass(frozen=True)
 class Source:
-    """What is played, with the optima by objective if they are known."""
+    """What is played.
+
+    Attributes:
+        optima: By objective, where they are known.
+        packet_bits: The size of a packet, if that is known and the instances do not state it.
+    """
 
     name: str
-    problems: Sequence[Instance | Episode]
-    optima: dict[str, Optima] | None = None
+    problems: Sequence[Any]
+    optima: dict[str, Optima] = field(default_factory=dict)
+    packet_bits: float | None = None
 
-    def __post_init__(self) -> None:
-        if not self.problems or not all(isinstance(p, Instance | Episode) for p in self.problems):
-            raise InputError("instances must be a list of one or more femto_gym.Instance")
-
-    @property
-    def mobile(self) -> bool:
-        return isinstance(self.problems[0], Episode)
-
-    @property
-    def description(self) -> str:
+    def description(self, environment: Environment) -> str:
         """How many problems there are, and of what size if they have one."""
-        sized = (each if isinstance(each, Instance) else each.scenario for each in self.problems)
+        sized = (getattr(each, "scenario", each) for each in self.problems)
         sizes = {f", {each.n_stations} stations, {each.n_users} users" for each in sized}
-        size = sizes.pop() if len(sizes) == 1 else ""
-        return f"{len(self.problems)} {'episodes' if self.mobile else 'instances'}{size}"
+        return f"{len(self.problems)} {environment.noun}{sizes.pop() if len(sizes) == 1 else ''}"
 
     def first(self, count: int | None) -> "Source":
         """Only the first `count`, or all."""
@@ -47,40 +45,44 @@ class Source:
             raise InputError(f"{self.name} has only {len(self.problems)} instances, not {count}")
         return replace(self, problems=self.problems[:count])
 
-    def digest(self) -> str:
-        """Tells these problems from any others."""
-        digest = hashlib.sha256()
+    def digests(self, environment: Environment) -> dict[str, str]:
+        """They tell these problems from any others."""
+        digests = {"instances": hashlib.sha256(), "details": hashlib.sha256()}
         for problem in self.problems:
-            if isinstance(problem, Instance):
-                digest.update(problem.service_time.tobytes() + str(problem.macro).encode())
-            else:
-                world = draw_world(problem.scenario, problem.dynamics, problem.key)
-                rules = (problem.dynamics.handover_time, problem.dynamics.ping_pong_frames)
-                digest.update(world.service_time.tobytes() + str(rules).encode())
-        return digest.hexdigest()[:16]
+            for digest, content in zip(digests.values(), environment.content(problem), strict=True):
+                digest.update(content)
+        return {name: digest.hexdigest()[:16] for name, digest in digests.items()}
+
+
+def given_source(instances: Sequence[Instance]) -> Source:
+    """The user's own instances."""
+    listed = list(instances) if hasattr(instances, "__iter__") else []
+    if not listed or not all(isinstance(each, Instance) for each in listed):
+        raise InputError("instances must be a list of one or more femto_gym.Instance")
+    return Source("given", listed)
 
 
 def suite_source(name: str) -> Source:
     """A suite's instances and optima."""
     suite = load_suite(name)
-    return Source(name, suite.instances, suite.optima)
+    return Source(name, suite.instances, suite.optima, _packet_bits(make_scenario(SUITES[name][0])))
 
 
 def scenario_source(
-    scenario: str | Scenario,
-    count: int,
-    seed: int,
-    dynamics: Dynamics | None,
-    n_users: int | None = None,
-    n_stations: int | None = None,
-    name: str | None = None,
+    environment: Environment, scenario: Scenario, count: int, seed: int, name: str
 ) -> Source:
     """Draws that no training episode, validation or suite has."""
-    check_count("n_instances", count)
+    check_problems(scenario, count)
     keys = held_out_keys(f"comparison {seed}", count).tolist()
-    name = name or (scenario if isinstance(scenario, str) else type(scenario).__name__)
-    if dynamics is not None:
-        moving = moving_scenario(scenario, dynamics, n_users, n_stations)
-        return Source(name, [Episode(moving, dynamics, key) for key in keys])
-    made = make_scenario(scenario, n_users=n_users, n_stations=n_stations)
-    return Source(name, [instance_of(made, key) for key in keys])
+    problems = [environment.problem(scenario, key) for key in keys]
+    return Source(name, problems, packet_bits=_packet_bits(scenario))
+
+
+def check_problems(scenario: Scenario, count: int) -> None:
+    """Refuse more problems than memory could hold."""
+    fitting = max(MOST_BATCH_LINKS // (scenario.n_stations * scenario.n_users), 1)
+    check_count("n_instances", count, most=min(MOST_PROBLEMS, fitting))
+
+
+def _packet_bits(scenario: Scenario) -> float | None:
+    return getattr(getattr(scenario, "radio", None), "packet_bits", None)

@@ -6,12 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from baselines.bounded import PROOF_TOLERANCE
+from baselines.solvers import PROOF_TOLERANCE
 from femto_gym.arrays import Floats
 
 _RESAMPLES = 2000
-_AVERAGED = ("mean_latency", "makespan", "fairness", "offloaded")
-_AVERAGED_IF_PRESENT = ("handovers", "ping_pongs", "uncovered")
 
 
 def resampled_means(values: Floats, seed: int, stream: int = 0) -> Floats:
@@ -43,7 +41,7 @@ def _by_run(rows: pd.DataFrame, column: str) -> Floats:
 def working(rows: pd.DataFrame) -> dict[str, pd.DataFrame]:
     """The rows of each method that never failed. Figures from a part would flatter the others."""
     groups = {str(label): group for label, group in rows.groupby("method", sort=False)}
-    return {label: group for label, group in groups.items() if (group["error"] == "").all()}
+    return {label: group for label, group in groups.items() if group["value"].notna().all()}
 
 
 def pairs(rows: pd.DataFrame, seed: int) -> pd.DataFrame:
@@ -61,8 +59,8 @@ def pairs(rows: pd.DataFrame, seed: int) -> pd.DataFrame:
     return pd.DataFrame(records, columns=["method", "against", *columns])
 
 
-def summarise(rows: pd.DataFrame, against: str, seed: int) -> pd.DataFrame:
-    """A row per method. docs/comparing.md defines the columns."""
+def summarise(rows: pd.DataFrame, against: str, seed: int, figures: list[str]) -> pd.DataFrame:
+    """A row per method, with the means of `figures`. docs/comparing.md defines the columns."""
     kinds = set(rows["gap_to"])
     gap_to = "bound" if "bound" in kinds else kinds.pop()
     usable, records = working(rows), []
@@ -70,7 +68,8 @@ def summarise(rows: pd.DataFrame, against: str, seed: int) -> pd.DataFrame:
         errors = group["error"][group["error"] != ""]
         record: dict[str, Any] = {"method": label, "gap_to": gap_to}
         record |= {"instances": group["instance"].nunique(), "runs": group["run"].nunique()}
-        record |= {"failed": len(errors), "error": errors.iloc[0] if len(errors) else ""}
+        record |= {"failed": int(group["value"].isna().sum())}
+        record |= {"error": errors.iloc[0] if len(errors) else ""}
         if label in usable:
             gaps = _by_run(group, "gap")
             record |= {"gap_mean": gaps.mean(), "gap_median": np.median(gaps)}
@@ -79,13 +78,13 @@ def summarise(rows: pd.DataFrame, against: str, seed: int) -> pd.DataFrame:
             values = resampled_means(_by_run(group, "value"), seed)
             record["value_low"], record["value_high"] = interval(values)
             record["invalid_actions"] = group["invalid_actions"].sum()
-            for name in ("value", *_AVERAGED, *_AVERAGED_IF_PRESENT, "seconds"):
-                record |= {name: group[name].astype(float).mean()} if name in group else {}
+            for name in ("value", *figures, "seconds"):
+                # A network without a macro has no `offloaded`; any other hole spoils the mean.
+                record[name] = group[name].astype(float).mean(skipna=name == "offloaded")
         records.append(record)
     columns = [
         *("method", "gap_mean", "gap_low", "gap_high", "gap_median", "gap_p95", "gap_to"),
-        *("value", "value_low", "value_high", *_AVERAGED),
-        *(name for name in _AVERAGED_IF_PRESENT if name in rows),
+        *("value", "value_low", "value_high", *(name for name in figures if name != "value")),
         *("seconds", "invalid_actions", "instances", "runs", "failed", "error"),
     ]
     paired = pairs(rows, seed)

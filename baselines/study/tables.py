@@ -1,10 +1,15 @@
 """Printed tables: for the terminal, Markdown and LaTeX. Users' labels stay text in each."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
+
+from baselines.environments.base import Column
+
+_BEFORE_THE_GAP = ("value", "mean_latency", "makespan", "fairness")
 
 _LATEX = {
     **{char: "\\" + char for char in "&%$#_{}"},
@@ -62,61 +67,65 @@ def _number(value: Any, form: str, factor: float = 1.0) -> str:
     return "" if pd.isna(value) else format(value * factor, form)
 
 
-def _ms(seconds: Any) -> str:
-    return _number(seconds, ".3f" if seconds < 1 else ".0f", 1e3)
+def _figure(name: str, factor: float, form: str) -> Callable[[Any], str]:
+    """A fixed-point figure of four digits or more needs no decimals."""
+
+    def cell(row: Any) -> str:
+        large = form.endswith("f") and abs(row[name] * factor) >= 1000
+        return _number(row[name], ".0f" if large else form, factor)
+
+    return cell
+
+
+def _percent(*names: str) -> Callable[[Any], str]:
+    return lambda row: " to ".join(filter(None, (_number(row[n], ".2f", 100) for n in names)))
 
 
 def summary_grid(title: str, summary: pd.DataFrame, brief: bool = False) -> Grid:
     """The summary in ms and percent. `brief` leaves out what a terminal has no room for."""
-    gap_to = summary["gap_to"].iloc[0]
-    columns: dict[str, Any] = {
-        "latency (ms)": lambda row: _ms(row.mean_latency),
-        "makespan (ms)": lambda row: _ms(row.makespan),
-        "fairness": lambda row: f"{row.fairness:.3f}",
-        f"gap to {gap_to} (%)": lambda row: f"{100 * row.gap_mean:.2f}",
-        "95% interval": lambda row: f"{100 * row.gap_low:.2f} to {100 * row.gap_high:.2f}",
-        "median gap": lambda row: f"{100 * row.gap_median:.2f}",
-        "p95 gap": lambda row: f"{100 * row.gap_p95:.2f}",
-        "offloaded (%)": lambda row: _number(row.offloaded, ".0f", 100),
-        "handovers": lambda row: f"{row.handovers:.1f}",
-        "ping-pongs": lambda row: f"{row.ping_pongs:.1f}",
-        "time (ms)": lambda row: _number(row.seconds, ".2f" if row.seconds < 0.1 else ".0f", 1e3),
-        "invalid": lambda row: f"{row.invalid_actions:.0f}",
-    }
-    dropped = ["handovers", "ping-pongs"] * ("handovers" not in summary)
-    dropped += ["median gap", "p95 gap", "offloaded (%)", "95% interval", "ping-pongs"] * brief
-    dropped += ["invalid"] * (brief and not summary["invalid_actions"].sum())
-    columns = {name: cell for name, cell in columns.items() if name not in dropped}
+    figures = [Column(*each) for each in summary.attrs["columns"]]
+    first = [each for each in figures if each.name in _BEFORE_THE_GAP]
+    columns = [(each.header, _figure(each.name, each.factor, each.form)) for each in first]
+    columns += [(f"gap to {summary['gap_to'].iloc[0]} (%)", _percent("gap_mean"))]
+    if not brief:
+        columns += [("95% interval", _percent("gap_low", "gap_high"))]
+        columns += [("median gap", _percent("gap_median")), ("p95 gap", _percent("gap_p95"))]
+    columns += [
+        (each.header, _figure(each.name, each.factor, each.form))
+        for each in figures
+        if each not in first and (each.brief or not brief)
+    ]
+    columns += [("time (ms)", _figure("seconds", 1e3, ".2f"))]
+    if not brief or summary["invalid_actions"].sum():
+        columns += [("invalid", _figure("invalid_actions", 1, ".0f"))]
     rows, notes = [], []
-    for row in summary.itertuples():
-        cells = (
-            ["failed", *[""] * (len(columns) - 1)]
-            if row.failed
-            else [c(row) for c in columns.values()]
-        )
-        rows.append([str(row.method) + (f" ({row.runs!s} runs)" if row.runs != 1 else ""), *cells])
-        if row.failed:
-            notes.append(f"{row.method!s} failed {row.failed!s} time(s), first with {row.error!s}")
-    if gap_to == "bound":
-        notes.append(
-            "Some optima were not proven in time. There a gap is to a lower bound, "
-            "so it is at least the gap to the optimum."
-        )
-    elif gap_to != "optimum":
-        notes.append(f"The {gap_to} is no bound over an episode, so a gap can be negative.")
-    return Grid(title, ["method", *columns], rows, tuple(notes))
+    for row in summary.to_dict("records"):
+        label = str(row["method"]) + (f" ({row['runs']} runs)" if row["runs"] != 1 else "")
+        if row["failed"]:
+            rows.append([label, "failed", *[""] * (len(columns) - 1)])
+            notes.append(f"Failed {row['failed']} time(s), first with {row['error']}")
+        else:
+            rows.append([label, *(cell(row) for _, cell in columns)])
+            notes += [f"For {row['method']}, {row['error']}"] * bool(row["error"])
+    if summary["gap_mean"][summary["failed"] == 0].isna().any():
+        notes.append("Some references are 0, so a gap is not defined; see the paired differences.")
+    notes += summary.attrs["notes"]
+    if reused := summary.attrs["reused"]:
+        notes.append(f"{reused} rows were reused from an earlier run in the same folder.")
+    return Grid(title, ["method", *(header for header, _ in columns)], rows, tuple(notes))
 
 
 def paired_grid(summary: pd.DataFrame) -> Grid:
     """Each method against the reference method, on the same instances."""
+    factor, form, unit = (1e3, "+.4f", " (ms)") if summary.attrs["unit"] == "s" else (1, "+.4g", "")
     rows = [
         [
             str(row["method"]),
             *(f"{row[name]:.0f}" for name in ("wins", "ties", "losses")),
-            f"{1e3 * row['difference']:+.4f}",
-            f"{1e3 * row['difference_low']:+.4f} to {1e3 * row['difference_high']:+.4f}",
+            format(factor * row["difference"], form),
+            " to ".join(format(factor * row[f"difference_{end}"], form) for end in ("low", "high")),
         ]
         for row in summary.dropna(subset="difference").to_dict("records")
     ]
-    header = ["method", "wins", "ties", "losses", "difference (ms)", "95% interval"]
+    header = ["method", "wins", "ties", "losses", f"difference{unit}", "95% interval"]
     return Grid(f"Paired against {summary['against'].iloc[0]}; negative is better", header, rows)

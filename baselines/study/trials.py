@@ -1,4 +1,4 @@
-"""Running methods on one instance. A result depends on nothing but the trial."""
+"""Running methods on one problem. A result depends on nothing but the trial."""
 
 import time
 from contextlib import suppress
@@ -7,116 +7,110 @@ from typing import Any
 
 import numpy as np
 
+from baselines.environments.base import Record
+from baselines.learned.wrapped import Guarded
 from baselines.methods import solve
 from baselines.policies import make_policy
-from baselines.study.entrants import Entrant
-from femto_gym.envs.association import AssociationEnv
-from femto_gym.envs.mobile import MobileAssociationEnv
-from femto_gym.envs.mobile.batch import MEANS, TOTALS
-from femto_gym.envs.placement.env import PlacementEnv
-from femto_gym.envs.placement.task import Task
+from baselines.study.contenders import Contender
+from baselines.study.models import Model
+from baselines.study.setup import Setup
+from femto_gym.errors import InputError
 from femto_gym.problem.instance import Instance
-from femto_gym.problem.schedule import Schedule, schedule
-from femto_gym.scenarios import Dynamics, UserPool
-from femto_gym.scenarios.geometric import GeometricScenario
-
-Record = dict[str, Any]  # one entrant on one instance, as JSON holds it
 
 _warm: set[tuple[str, str]] = set()  # what this process has already loaded and compiled
 
-
-@dataclass(frozen=True)
-class Episode:
-    """One episode of a moving network."""
-
-    scenario: GeometricScenario
-    dynamics: Dynamics
-    key: int
+_SOLVER_HINT = (
+    "if it is a function of an instance, pass it as baselines.solver(f) or solver:module:f"
+)
 
 
 @dataclass(frozen=True)
 class Trial:
-    """An instance, and the entrants that have yet to play it."""
+    """A problem, and the contenders that have yet to play it."""
 
     index: int
-    problem: Instance | Episode
-    task: Task
-    seed: int
-    entrants: list[Entrant]
+    problem: Any
+    setup: Setup
+    contenders: list[Contender]
 
 
 def run_trial(trial: Trial) -> list[Record]:
-    """A record per entrant. One that raises gets a record of its error."""
+    """A record per contender. One that raises gets a record of its error."""
     records = []
-    for entrant in trial.entrants:
-        record: Record = {"instance": trial.index, "method": entrant.label, "run": entrant.run}
+    for contender in trial.contenders:
+        record: Record = {"instance": trial.index, "method": contender.label, "run": contender.run}
         try:
-            _warm_up(trial, entrant)
-            record |= _play(trial, entrant)
+            _warm_up(trial.setup, contender)
+            record |= (_solve if _is_direct(trial.setup, contender) else _play)(trial, contender)
         except (Exception, SystemExit) as error:
-            record["error"] = f"{type(error).__name__}: {error}"
+            kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
+            record["error"] = f"{contender.label}: {kind}{error}"
         records.append(record)
     return records
 
 
-def _warm_up(trial: Trial, entrant: Entrant) -> None:
-    """Keep imports and compiling out of the first instance's time."""
-    if entrant.method is None or (entrant.method, trial.task.objective) in _warm:
+def _warm_up(setup: Setup, contender: Contender) -> None:
+    """Keep our imports and compiling out of the first problem's time."""
+    if not isinstance(contender.method, str) or (contender.method, setup.goal.name) in _warm:
         return
-    _warm.add((entrant.method, trial.task.objective))
+    _warm.add((contender.method, setup.goal.name))
     with suppress(ValueError):  # The method may refuse this instance and still take the real one.
         times = [[2.0, 3.1, 3.5], [3.0, 2.2, 2.7]]
-        solve(Instance(times, rx_power_dbm=times), entrant.method, trial.task.objective)
+        solve(Instance(times, rx_power_dbm=times), contender.method, setup.objective)
 
 
-def _play(trial: Trial, entrant: Entrant) -> Record:
-    problem, task = trial.problem, trial.task
-    options = {"seed": trial.seed, **entrant.options}
-    keywords: dict[str, Any] = {
-        "objective": task.objective,
-        "observation": task.observation,
-        "user_order": task.user_order,
-    }
-    # `optimal` needs no environment to tell it the order, and only `solve` gives its proof.
-    direct = task == Task(task.objective) or entrant.method == "optimal"
-    if isinstance(problem, Instance) and entrant.method is not None and direct:
-        start = time.perf_counter()
-        solution = solve(problem, entrant.method, task.objective, **options)
-        effort = {"seconds": time.perf_counter() - start, "invalid_actions": 0}
-        if entrant.method == "optimal":
-            effort |= {"lower_bound": solution.lower_bound, "proven": solution.proven_optimal}
-        return _figures(problem, solution.schedule) | effort
+def _is_direct(setup: Setup, contender: Contender) -> bool:
+    """`optimal` needs no environment to tell it the order, and only `solve` gives its proof."""
+    plain = contender.method is not None and not contender.wrapped and not setup.changed
+    return setup.environment.solvable and (plain or contender.method == "optimal")
 
-    env: PlacementEnv
-    seed = int(np.random.SeedSequence([trial.seed, trial.index]).generate_state(1)[0])
-    if isinstance(problem, Instance):
-        env = AssociationEnv(UserPool(problem, problem.n_users), **keywords)
-        observation, _ = env.reset(seed=seed, options={"instance": problem})
-    else:
-        env = MobileAssociationEnv(problem.scenario, dynamics=problem.dynamics, **keywords)
-        observation, _ = env.reset(seed=seed, options={"key": problem.key})
-    env.action_space.seed(seed)
-    if entrant.maker is not None:
-        policy = entrant.maker(env)
-    else:
-        policy = make_policy(str(entrant.method), env, **options)
+
+def _solve(trial: Trial, contender: Contender) -> Record:
+    assert contender.method is not None
+    options = {"seed": trial.setup.seed, **contender.options}
+    start = time.perf_counter()
+    solution = solve(trial.problem, contender.method, trial.setup.objective, **options)
+    record: Record = {"seconds": time.perf_counter() - start, "invalid_actions": 0}
+    if contender.method == "optimal":
+        record |= {"lower_bound": solution.lower_bound, "proven": solution.proven_optimal}
+    return record | {"assignment": solution.assignment.tolist()}
+
+
+def _play(trial: Trial, contender: Contender) -> Record:
+    setup, maker = trial.setup, contender.maker
+    scenario, options = setup.environment.start(trial.problem)
+    keywords = (maker.view if isinstance(maker, Model) else {}) | setup.keywords
+    env = core = setup.environment.make(scenario, objective=setup.objective, **keywords)
+    if contender.wrapped:
+        env = Guarded(env, setup.wrapper)
+    if isinstance(maker, Model):
+        env = maker.wrap(env)
+    seed = int(np.random.SeedSequence([setup.seed, trial.index]).generate_state(1)[0])
+    observation, info = env.reset(seed=seed, options=options)
+    core.action_space.seed(seed)
+
     invalid, over, start = 0, False, time.perf_counter()
+    policy = _policy(contender, env, setup.seed)
     while not over:
         observation, _, terminated, truncated, info = env.step(policy(observation))
-        invalid += info["invalid_action"]
+        invalid += int(info["invalid_action"])
         over = terminated or truncated
     effort = {"seconds": time.perf_counter() - start, "invalid_actions": invalid}
-    if isinstance(problem, Instance):
-        return _figures(problem, schedule(problem, info["assignment"])) | effort
-    return {name: info[f"episode_{name}"] for name in MEANS + TOTALS} | effort
+    if not core.batch.over[0]:
+        raise InputError("a wrapper ended the episode before its end")
+    return setup.environment.outcome(core, info) | effort
 
 
-def _figures(instance: Instance, plan: Schedule) -> Record:
-    is_macro = instance.is_macro
-    return {
-        "mean_latency": plan.mean_latency,
-        "makespan": plan.makespan,
-        "fairness": plan.fairness,
-        "offloaded": float((~is_macro[plan.assignment]).mean()) if is_macro.any() else None,
-        "assignment": plan.assignment.tolist(),
-    }
+def _policy(contender: Contender, env: Any, seed: int) -> Any:
+    if contender.method is not None:
+        return make_policy(contender.method, env, **{"seed": seed, **contender.options})
+    assert contender.maker is not None
+    try:
+        policy = contender.maker(env.env if isinstance(env, Guarded) else env)
+    except AttributeError as error:
+        if error.obj is env and error.name in (*vars(Instance), *Instance.__annotations__):
+            raise InputError(f"{error}; {_SOLVER_HINT}") from error
+        raise
+    if not callable(policy):
+        raise InputError(f"it must return a policy, not {type(policy).__name__}; {_SOLVER_HINT}")
+    return policy

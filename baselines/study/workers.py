@@ -1,9 +1,15 @@
 """Spreading trials over processes or a Dask cluster."""
 
+import pickle
+import sys
 from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor
 
-from baselines.study.trials import Record, Trial, run_trial
+import cloudpickle
+
+from baselines.environments.base import Record
+from baselines.study.fingerprint import is_own_module
+from baselines.study.trials import Trial, run_trial
 from femto_gym.errors import InputError
 
 _ATTEMPTS = 3  # with new processes, after one has died
@@ -11,19 +17,50 @@ _ATTEMPTS = 3  # with new processes, after one has died
 
 def run_trials(trials: list[Trial], jobs: int, scheduler: str | None) -> Iterator[list[Record]]:
     """Each trial's records, as they are finished."""
-    if scheduler is not None:
+    if scheduler is not None and trials:
         return _on_cluster(trials, scheduler)
-    return map(run_trial, trials) if jobs == 1 else _in_processes(trials, jobs)
+    return map(run_trial, trials) if jobs == 1 or not trials else _in_processes(trials, jobs)
+
+
+def _packed(trials: list[Trial]) -> list[bytes]:
+    """The user's modules go by value where they can.
+
+    A worker that imported them would miss what has been set in them since, such as new weights.
+    """
+    registered = cloudpickle.list_registry_pickle_by_value()
+    names = {name for name, module in list(sys.modules.items()) if is_own_module(module)}
+    own = [sys.modules[name] for name in names - registered if sys.modules[name].__name__ == name]
+    try:
+        for module in own:
+            cloudpickle.register_pickle_by_value(module)
+        packed: list[bytes] = [cloudpickle.dumps(trial) for trial in trials]
+        return packed
+    except Exception:
+        pass  # By name, then.
+    finally:
+        for module in own:
+            cloudpickle.unregister_pickle_by_value(module)
+    try:
+        return [cloudpickle.dumps(trial) for trial in trials]
+    except Exception as error:
+        raise InputError(f"cannot send a method to another process: {error}; use jobs=1") from error
+
+
+def _run_packed(packed: bytes) -> list[Record]:
+    trial: Trial = pickle.loads(packed)
+    trial.setup.register()
+    return run_trial(trial)
 
 
 def _in_processes(trials: list[Trial], jobs: int) -> Iterator[list[Record]]:
     from joblib import Parallel, delayed
 
-    waiting = {trial.index: trial for trial in trials}
+    waiting = dict(zip((trial.index for trial in trials), _packed(trials), strict=True))
+    jobs = min(jobs, max(len(trials), 2))
     for _ in range(_ATTEMPTS):
         parallel = Parallel(jobs, return_as="generator_unordered", batch_size=1, max_nbytes=None)
         try:
-            for records in parallel(map(delayed(run_trial), list(waiting.values()))):
+            for records in parallel(map(delayed(_run_packed), list(waiting.values()))):
                 del waiting[records[0]["instance"]]
                 yield records
         except BrokenExecutor:
@@ -45,8 +82,7 @@ def _on_cluster(trials: list[Trial], address: str) -> Iterator[list[Record]]:
     except (OSError, ValueError) as error:
         raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
     with client:
-        # Dask itself runs a lost worker's trials again. The closure keeps it from taking them
-        # apart.
-        futures = [client.submit(lambda t=trial: run_trial(t), pure=False) for trial in trials]
+        # Dask itself runs a lost worker's trials again.
+        futures = [client.submit(_run_packed, each, pure=False) for each in _packed(trials)]
         for future in as_completed(futures, loop=client.loop):
             yield future.result()

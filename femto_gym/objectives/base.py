@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from femto_gym.arrays import Floats, Ints
-from femto_gym.errors import checked_number
+from femto_gym.errors import checked_number, name_of
 from femto_gym.problem.instance import Assignment, Instance
 from femto_gym.problem.state import Plan, State
 
@@ -72,6 +72,10 @@ class Objective(ABC):
         """From the value to what tables show."""
         return 1e3 if self.unit == "s" else 1.0
 
+    def shown(self, value: float) -> str:
+        """A value in words."""
+        return f"{1e3 * value:.3f} ms" if self.unit == "s" else f"{value:.6g}"
+
     @property
     def reward_per_cost(self) -> float:
         """The reward is minus this times the rise."""
@@ -91,7 +95,7 @@ class FunctionObjective(Objective):
 
     def __init__(self, function: Callable[[Instance, Assignment], float]) -> None:
         self.function = function
-        self.name = getattr(function, "__name__", type(function).__name__)
+        self.name = name_of(function)
 
     def value(self, instance: Instance, assignment: Assignment) -> float:
         return self.function(instance, assignment)

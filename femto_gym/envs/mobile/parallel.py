@@ -57,6 +57,7 @@ class ParallelAssociationEnv(ParallelEnv):  # type: ignore[misc]
         self._interface = Interface(invalid_action, render_mode=render_mode)
         self.render_mode, self._shared = render_mode, reward == "shared"
         self._mask_in_observation, self._window = mask_in_observation, Window(fps=3)
+        self.max_slowdown = max_slowdown
         task = {"observation": "local", "user_order": "arrival", "max_slowdown": max_slowdown}
         self._batch, _ = mobile_batch(1, scenario, dynamics, n_users, n_stations, **task)
         self.scenario, self.dynamics = self._batch.scenario, self._batch.dynamics

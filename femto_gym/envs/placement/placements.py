@@ -63,6 +63,8 @@ class Placements:
         fixed, ints = (self.state, self._plan, self._shaping), np.zeros(1, np.int64)
         self._begin = entry_point(kernels.begin, *fixed, ints, self.state.time, self.order)
         self._advance = entry_point(kernels.advance, *fixed, 0, 0, ints)
+        if self.objective.column != "mean_latency":  # now, and not in the middle of a timed episode
+            entry_point(step.mean_latency, self.order, self.state.own_time, ints, self.scale)
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_begin": None, "_advance": None}

@@ -8,9 +8,9 @@ from oracles import brute_force, case, draws, instance_of, instances
 from scipy.optimize import linear_sum_assignment
 
 import baselines
-from baselines.bounded import Bounded
 from baselines.exact import makespan
 from baselines.exact.common_divisor import common_divisor
+from baselines.solvers import Bounded
 from femto_gym import InputError, Instance
 from femto_gym.scenarios import from_service_times
 

@@ -131,8 +131,8 @@ assert "torch" not in sys.modules
         ("agent.json", lambda data: data.replace(b'"network"', b'"net"'), "agent.json is damaged"),
         (
             "agent.json",
-            lambda data: data.replace(b'"format": 1', b'"format": 2'),
-            "format version 2",
+            lambda data: data.replace(b'"format": 1', b'"format": 99'),
+            "format version 99",
         ),
         ("agent.json", lambda data: data.replace(b'"regret"', b'"other"'), "another observation"),
     ],

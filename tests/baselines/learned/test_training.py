@@ -11,6 +11,7 @@ from sb3_contrib import MaskablePPO
 from stable_baselines3.common.vec_env import SubprocVecEnv
 
 import baselines
+from baselines.environments import choose_environment
 from baselines.learned.settings import ALGORITHMS, TrainSettings
 from baselines.learned.training import Trainer
 from femto_gym import InputError
@@ -28,7 +29,9 @@ def no_pictures(monkeypatch):
 
 def train(folder, dynamics=None, on_progress=lambda trainer: None, **changes):
     folder.mkdir(exist_ok=True)
-    trainer = Trainer(replace(QUICK, **changes), SMALL, dynamics, folder)
+    trainer = Trainer(
+        replace(QUICK, **changes), SMALL, choose_environment(dynamics=dynamics), folder
+    )
     trainer.run(partial(on_progress, trainer))
     return trainer
 

@@ -15,7 +15,7 @@ from oracles import ROOT, brute_force, draws
 from sb3_contrib import MaskablePPO
 
 import baselines
-from baselines.study.entrants import labelled
+from baselines.study.contenders import labelled
 from baselines.study.statistics import interval, resampled_means
 from femto_gym import InputError, Instance
 from femto_gym.scenarios import Dynamics

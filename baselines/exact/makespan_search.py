@@ -1,4 +1,4 @@
-"""`search`: near-optimal makespans in milliseconds, with a valid lower bound."""
+"""The search for the makespan: near-optimal in milliseconds, with a valid lower bound."""
 
 import math
 import time
@@ -6,55 +6,55 @@ from functools import cache
 
 import numpy as np
 
-from baselines.bounded import Bounded
 from baselines.exact.common_divisor import common_divisor, round_up
-from baselines.exact.latency import proven_latency
 from baselines.exact.local_search import Walk, improve
+from baselines.solvers import Bounded, deadline_in
 from femto_gym.arrays import Floats
 from femto_gym.compiled.streams import Streams
-from femto_gym.errors import check_positive
 from femto_gym.problem.bounds import price_bound
 from femto_gym.problem.instance import Instance
 from femto_gym.problem.prices import find_prices
 
 _MOVES = 2_500  # per unit of effort, times links to the power 3/4
-_EFFORT_UNDER_A_TIME_LIMIT = 300.0
+_QUICK_EFFORT = 0.3
+_MOST_LP_LINKS = 5_000
 _MOVES_PER_LOOK_AT_THE_CLOCK = 250_000
 _OPTIONS = 12  # stations that a user considers
 _LOWEST_PRICE = 1e-3  # of the highest, so that every station's overload costs something
 
 
 def search(
-    instance: Instance,
-    *,
-    objective: str = "makespan",
-    seed: int = 0,
-    time_limit: float | None = None,
-    effort: float | None = None,
+    instance: Instance, *, seed: int = 0, time_limit: float | None = None, effort: float = 1.0
 ) -> Bounded:
-    """Price-guided local search for the makespan. For latency, the exact method is as quick.
-
-    `effort` scales the number of moves, and the same effort and seed give the same answer. It is 1
-    by default, and 300 under a `time_limit`. The search ends early if it meets its lower bound.
-    """
-    if effort is None:
-        effort = 1.0 if time_limit is None else _EFFORT_UNDER_A_TIME_LIMIT
-    check_positive("effort", effort)
-    if objective == "latency":
-        return proven_latency(instance)
-    return search_makespan(instance.service_time, effort, seed, deadline_in(time_limit))
+    """Price-guided local search."""
+    return search_makespan(instance.service_time, effort, seed, deadline_in(time_limit, warm_up))
 
 
-def deadline_in(time_limit: float | None) -> float:
-    """The `time.perf_counter()` at which a limit runs out. Compiling does not count towards it."""
-    if time_limit is None:
-        return math.inf
-    _compile()
-    return time.perf_counter() + time_limit
+def quick_search(instance: Instance, *, time_limit: float | None = None) -> Bounded:
+    """A short search. Only loads matter, so a station's pinned users count as one."""
+    time, assignment = instance.service_time, instance.service_time.argmin(axis=0)
+    free = instance.permitted.sum(axis=0) > 1
+    load = np.bincount(assignment[~free], instance.best_time[~free], instance.n_stations)
+    pinned = np.where(np.eye(len(load), dtype=bool), load, np.inf)[:, load > 0]
+    deadline = deadline_in(time_limit, warm_up)
+    found = search_makespan(np.hstack([time[:, free], pinned]), _QUICK_EFFORT, 0, deadline)
+    assignment[free] = found.assignment[: free.sum()]
+    return Bounded(assignment)
+
+
+def relaxation_bound(instance: Instance) -> float:
+    """The value of LP (8), or close to it for a large instance."""
+    time = instance.service_time
+    if time.size > _MOST_LP_LINKS:
+        return price_bound(time, find_prices(time))
+    from baselines.paper.relaxation import lp_bound
+
+    return lp_bound(instance)
 
 
 @cache
-def _compile() -> None:
+def warm_up() -> None:
+    """Compile the search's kernels."""
     search_makespan(np.array([[2.0, 3.0, 3.5], [3.0, 2.0, 2.5]]), 1.0)
 
 

@@ -1,0 +1,81 @@
+"""The entry of `femto_gym/Association`."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from baselines.environments.base import Record, Reference
+from baselines.environments.placement import COLUMNS, PAPER_METHODS, Placement, suited
+from baselines.exact import exact_of
+from femto_gym.arrays import Ints
+from femto_gym.envs.association import AssociationEnv, AssociationVectorEnv
+from femto_gym.objectives import Objective, table_name
+from femto_gym.problem.instance import Instance
+from femto_gym.problem.schedule import schedule
+from femto_gym.scenarios import Scenario, UserPool, make_scenario
+from femto_gym.scenarios.base import instance_of
+
+
+class Association(Placement):
+    """A problem is an `Instance`."""
+
+    name, id = "association", "femto_gym/Association"
+    single, vector = AssociationEnv, AssociationVectorEnv
+    noun, columns, solvable = "instances", COLUMNS, True
+    picture_files = ("solution.png", "episode.gif")
+
+    def scenario(
+        self, scenario: str | Scenario, n_users: int | None = None, n_stations: int | None = None
+    ) -> Scenario:
+        return make_scenario(scenario, n_users=n_users, n_stations=n_stations)
+
+    def problem(self, scenario: Scenario, key: int) -> Instance:
+        return instance_of(scenario, key)
+
+    def start(self, problem: Instance) -> tuple[Scenario, dict[str, Any]]:
+        return UserPool(problem, problem.n_users), {"instance": problem}
+
+    def content(self, problem: Instance) -> tuple[bytes, bytes]:
+        arrays = (problem.rx_power_dbm, problem.packet_bits, problem.station_xy, problem.user_xy)
+        details = b"".join(b"-" if array is None else array.tobytes() for array in arrays)
+        times = problem.service_time.tobytes() + str(problem.macro).encode()
+        return times, details + str(problem.other_macros).encode()
+
+    def outcome(self, env: Any, info: dict[str, Any]) -> Record:
+        return {"assignment": env.assignment.tolist()}
+
+    def figures(self, problem: Instance, record: Record, objective: Objective) -> Record:
+        plan, is_macro = schedule(problem, record["assignment"]), problem.is_macro
+        return record | {
+            "mean_latency": plan.mean_latency,
+            "makespan": plan.makespan,
+            "fairness": plan.fairness,
+            "offloaded": float((~is_macro[plan.assignment]).mean()) if is_macro.any() else None,
+            objective.column: plan.value(objective),
+        }
+
+    def snapshots(self, problem: Instance, record: Record) -> Iterator[tuple[Instance, Ints]]:
+        yield problem, np.array(record["assignment"])
+
+    def reference(self, objective: Objective) -> Reference:
+        if exact_of(objective) is None:
+            note = (
+                f"{objective.name} has no exact solver, so gaps are to the best that search or any "
+                "method here found. The gaps to the optimum may be larger."
+            )
+            return Reference("search", "best found", "best", note)
+        note = (
+            "Some optima were not proven in time. There a gap is to a lower bound, "
+            "so it is at least the gap to the optimum."
+        )
+        return Reference("optimal", "optimum", "proof", note)
+
+    def usual_methods(self, objective: Objective) -> Sequence[str]:
+        return suited((*PAPER_METHODS, "search", "agent"), objective)
+
+    def rivals(self, objective: Objective) -> Sequence[str]:
+        return suited(("random", *PAPER_METHODS, "marginal", "priced", "optimal"), objective)
+
+    def shipped_agents(self, env: Any) -> Sequence[str]:
+        return [f"{'online-' * env.task.online}{table_name(env.objective)}"]

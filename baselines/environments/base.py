@@ -1,0 +1,156 @@
+"""What `baselines` must know of an environment."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple
+
+from femto_gym.arrays import Floats, Ints
+from femto_gym.objectives import Objective
+from femto_gym.scenarios import Scenario
+
+Record = dict[str, Any]  # one method on one problem, as JSON holds it
+
+
+class Column(NamedTuple):
+    """A figure per problem, which tables give as a mean: `format(factor * mean, form)`."""
+
+    name: str
+    header: str
+    factor: float = 1.0
+    form: str = ".3f"
+    brief: bool = True  # whether a terminal has room for it
+
+
+class Reference(NamedTuple):
+    """The method that gaps refer to.
+
+    Attributes:
+        label: What tables call it.
+        kind: `"proof"`: its value if that is proven, and else its bound. `"value"`: its value.
+            `"best"`: the best value of any method.
+        note: What a reader must know about such gaps.
+    """
+
+    method: str
+    label: str
+    kind: str
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class Episode:
+    """A problem that an environment draws from a key."""
+
+    scenario: Any
+    key: int
+
+
+class Environment(ABC):
+    """An environment's entry, with the settings that only it has.
+
+    A *problem* is what one episode plays. It is the same for every method.
+
+    Attributes:
+        id: Without its version.
+        keyword: The argument that carries `settings`, and whose presence selects the environment.
+        noun: What tables call the problems.
+        prefix: Of the keys of the last `info` that cover the whole episode.
+        features: The names that it adds to each station's block of the observation.
+        gamma: The discount in training.
+        solvable: Whether a problem is one `Instance`, which a solver answers without stepping.
+        has_rates: Whether its `snapshots` are instances, whose users have rates.
+    """
+
+    name: ClassVar[str]
+    id: ClassVar[str]
+    keyword: ClassVar[str] = ""
+    single: ClassVar[type[Any]]
+    vector: ClassVar[type[Any]]
+    noun: ClassVar[str] = "episodes"
+    prefix: ClassVar[str] = ""
+    columns: ClassVar[tuple[Column, ...]]
+    features: ClassVar[tuple[str, ...]] = ()
+    gamma: ClassVar[float] = 1.0
+    solvable: ClassVar[bool] = False
+    has_rates: ClassVar[bool] = False
+    picture_files: ClassVar[tuple[str, ...]]  # what `render` can write; the first by default
+
+    def __init__(self, settings: Any = None) -> None:
+        self.settings = settings
+
+    @property
+    def keywords(self) -> dict[str, Any]:
+        """`settings`, as the environment takes them."""
+        return {self.keyword: self.settings} if self.keyword else {}
+
+    def make(self, scenario: Scenario, **keywords: Any) -> Any:
+        """A single environment."""
+        return self.single(scenario, **self.keywords, **keywords)
+
+    def make_batch(self, count: int, scenario: Scenario, **keywords: Any) -> Any:
+        """The `Batch` of a vector environment."""
+        return self.vector(count, scenario, **self.keywords, **keywords).batch
+
+    @abstractmethod
+    def changed(self, keywords: dict[str, Any]) -> dict[str, Any]:
+        """Check keywords for `make`, and return those that differ from the defaults."""
+
+    @abstractmethod
+    def scenario(
+        self, scenario: str | Scenario, n_users: int | None = None, n_stations: int | None = None
+    ) -> Scenario:
+        """A checked scenario of that size."""
+
+    def problem(self, scenario: Scenario, key: int) -> Any:
+        """The problem of a key."""
+        return Episode(scenario, key)
+
+    def start(self, problem: Any) -> tuple[Scenario, dict[str, Any]]:
+        """The scenario to `make`, and the options of `reset`, that play a problem."""
+        return problem.scenario, {"key": problem.key}
+
+    @abstractmethod
+    def content(self, problem: Any) -> tuple[bytes, bytes]:
+        """What tells a problem from any other: its times, and what else a method may read."""
+
+    @abstractmethod
+    def outcome(self, env: Any, info: dict[str, Any]) -> Record:
+        """What to keep of an ended episode, with the `assignment`."""
+
+    def figures(self, problem: Any, record: Record, objective: Objective) -> Record:
+        """The record with its `columns`, and the objective under its own column's name."""
+        return record
+
+    @abstractmethod
+    def snapshots(self, problem: Any, record: Record) -> Iterator[tuple[Any, Ints]]:
+        """The instances that were played, with their assignments: what a metric is given."""
+
+    @abstractmethod
+    def reference(self, objective: Objective) -> Reference:
+        """What gaps refer to."""
+
+    @abstractmethod
+    def usual_methods(self, objective: Objective) -> Sequence[str]:
+        """What `compare` runs unless it is told."""
+
+    @abstractmethod
+    def rivals(self, objective: Objective) -> Sequence[str]:
+        """What a newly trained agent is compared with."""
+
+    @abstractmethod
+    def shipped_agents(self, env: Any) -> Sequence[str]:
+        """The names of the weights that could play `env`, the fittest first."""
+
+    def teacher_times(self, batch: Any, row: int) -> Floats:
+        """(stations, users): the times by which a teacher plans a row's instance."""
+        times: Floats = batch.instance(row).service_time
+        return times
+
+    def pictures(self, env: Any, policy: Callable[[Any], Any], seed: int) -> Iterator[Any]:
+        """The pixels of the pictures of one episode; by default one after each step."""
+        observation, over = env.reset(seed=seed)[0], False
+        while not over:
+            observation, _, terminated, truncated, _ = env.step(policy(observation))
+            over = terminated or truncated
+            yield env.batch.render(0, "rgb_array")

@@ -1,0 +1,128 @@
+"""The entry of `femto_gym/MobileAssociation`."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from baselines.environments.base import Column, Episode, Record, Reference
+from baselines.environments.placement import COLUMNS, Placement, suited
+from baselines.exact import exact_of
+from femto_gym.arrays import Floats, Ints
+from femto_gym.envs.mobile import MobileAssociationEnv, MobileAssociationVectorEnv
+from femto_gym.envs.mobile.features import MOBILE_FEATURES
+from femto_gym.envs.mobile.handovers import with_interruption
+from femto_gym.objectives import Objective, table_name
+from femto_gym.problem.instance import Instance
+from femto_gym.scenarios import Dynamics, Scenario
+from femto_gym.scenarios.world import World, draw_world, moving_scenario
+
+PER_FRAME = "per-frame optimum"
+
+_RIVALS = ("selfish", "greedy", "hysteresis", "marginal", "priced", "optimal")
+_HORIZON = 4  # frames that the teacher sees
+_TRUST = 0.7  # in what a user's own future says, which ignores the load that others bring
+
+
+class Mobile(Placement):
+    """A problem is the key of a moving world."""
+
+    name, id, keyword = "mobile", "femto_gym/MobileAssociation", "dynamics"
+    single, vector = MobileAssociationEnv, MobileAssociationVectorEnv
+    prefix, features, gamma = "episode_", MOBILE_FEATURES, 0.99
+    picture_files, switches = ("episode.gif",), ("renumber_users",)
+    columns = (
+        *COLUMNS,
+        Column("handovers", "handovers", form=".1f"),
+        Column("ping_pongs", "ping-pongs", form=".1f", brief=False),
+        Column("uncovered", "uncovered", form=".1f", brief=False),
+    )
+
+    def __init__(self, settings: Dynamics | None = None) -> None:
+        super().__init__(Dynamics() if settings is None else settings)
+        self._last_world: tuple[Episode, World] | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_last_world": None}
+
+    def _world(self, problem: Episode) -> World:
+        if self._last_world is None or self._last_world[0] is not problem:
+            self._last_world = problem, draw_world(problem.scenario, self.settings, problem.key)
+        return self._last_world[1]
+
+    def scenario(
+        self, scenario: str | Scenario, n_users: int | None = None, n_stations: int | None = None
+    ) -> Scenario:
+        moving: Scenario = moving_scenario(scenario, self.settings, n_users, n_stations)
+        return moving
+
+    def content(self, problem: Episode) -> tuple[bytes, bytes]:
+        world, rules = (
+            self._world(problem),
+            (self.settings.handover_time, self.settings.ping_pong_frames),
+        )
+        details = (world.rx_power_dbm, world.user_xy, world.active, problem.scenario.is_macro)
+        times = world.service_time.tobytes() + str(rules).encode()
+        return times, b"".join(array.tobytes() for array in details)
+
+    def outcome(self, env: Any, info: dict[str, Any]) -> Record:
+        frames = (env.batch.frame_assignment(0, frame) for frame in range(self.settings.n_frames))
+        return {
+            name.removeprefix(self.prefix): np.asarray(value).item()
+            for name, value in info.items()
+            if name.startswith(self.prefix)
+        } | {"assignment": [each.tolist() for each in frames]}
+
+    def snapshots(self, problem: Episode, record: Record) -> Iterator[tuple[Instance, Ints]]:
+        world, serving = self._world(problem), np.full(problem.scenario.n_users, -1)
+        for frame, stations in enumerate(np.array(record["assignment"])):
+            if stations.max() >= 0:
+                plain, handover = world.service_time[frame], self.settings.handover_time
+                instance = world.instance(frame, with_interruption(plain, serving, handover))
+                yield instance, stations[stations >= 0]
+            serving = stations
+
+    def reference(self, objective: Objective) -> Reference:
+        if exact_of(objective) is None:
+            note = "Gaps are to the best that search, frame by frame, or any method here found."
+            return Reference("search", "best found", "best", note)
+        # It is no optimum over an episode: a method that looks ahead can beat it.
+        note = f"The {PER_FRAME} is no bound over an episode, so a gap can be negative."
+        return Reference("optimal", PER_FRAME, "value", note)
+
+    def usual_methods(self, objective: Objective) -> Sequence[str]:
+        return suited((*_RIVALS, "agent"), objective)
+
+    def rivals(self, objective: Objective) -> Sequence[str]:
+        return suited(_RIVALS, objective)
+
+    def shipped_agents(self, env: Any) -> Sequence[str]:
+        name = table_name(env.objective)
+        fitting = [f"mobile-{name}"] * (env.task.observation == "lookahead")
+        return [*fitting, f"{'online-' * env.task.online}{name}"]
+
+    def teacher_times(self, batch: Any, row: int) -> Floats:
+        """Adds what being at a station now costs a user in the next frames.
+
+        The teacher sees the future that the student must guess. This is a shortest path over
+        stations and frames, so no station is worse than the best by more than one handover.
+        """
+        now = batch.frame[row]
+        coming = batch.worlds[row].service_time[now + 1 : now + 1 + _HORIZON]
+        later = np.zeros(coming.shape[1:])
+        for time in coming[::-1]:
+            total = time + _TRUST * later
+            best = total.min(axis=0)
+            served = best < np.inf
+            extra = total - np.where(served, best, 0.0)
+            later = np.minimum(extra, self.settings.handover_time) * served
+        times: Floats = super().teacher_times(batch, row) + _TRUST * later[:, batch.user_id(row)]
+        return times
+
+    def pictures(self, env: Any, policy: Any, seed: int) -> Iterator[Any]:
+        """Each finished frame."""
+        observation, _ = env.reset(seed=seed)
+        for frame in range(self.settings.n_frames):
+            while env.batch.frame[0] == frame:
+                observation = env.step(policy(observation))[0]
+            yield env.batch.render(0, "rgb_array", frame)

@@ -1,0 +1,255 @@
+"""The slot assignment as a minimum-cost flow, whose graph grows with the links and not the slots.
+
+A station is a chain of nodes, one for each weight among its links, which leads from the heaviest
+down to the sink. A user enters at its link's node. The k-th unit of flow over an arc costs the
+difference in weight of its ends times `rising[k]`, which adds up to the slots' costs.
+
+A node's price is the cost of going on from there. Prices always suit the arcs' flows, and every
+user is on its cheapest link; `balance` then makes the flows meet by successive shortest paths.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from femto_gym.arrays import Bools, Floats, Ints, Keys
+from femto_gym.compiled.jit import kernel, part
+from femto_gym.compiled.streams import next_uniform
+
+
+class Graph(NamedTuple):
+    """Node 0 is the sink, and each chain follows in rising order. Links are sorted by user."""
+
+    rising: Floats
+    station_start: Ints  # (stations + 1,): each chain's nodes
+    weight: Floats  # (nodes,)
+    parent: Ints  # (nodes,): the next node towards the sink
+    flow: Ints  # (nodes,): over the arc to the parent
+    price: Floats  # (nodes,)
+    excess: Ints  # (nodes,): what comes in, less what goes on
+    node_start: Ints  # (nodes + 1,): into `node_links`
+    node_links: Ints  # (links,)
+    user_start: Ints  # (users + 1,): each user's links
+    link_user: Ints
+    link_station: Ints
+    link_node: Ints
+    link_entry: Floats
+    chosen: Ints  # (users,): links
+    random: Keys  # (1,)
+    # The search for a shortest path
+    distance: Floats  # (nodes,)
+    before: Ints  # (nodes,): the node that it was reached from
+    over: Ints  # (nodes,): the link that a user took for that, or -1 for an arc
+    heap: Ints  # (nodes,)
+    place: Ints  # (nodes,): in the heap; -1 if not reached, and -2 if settled
+    reached: Ints  # (nodes,)
+
+    def assignment(self) -> Ints:
+        """Each user's station."""
+        return self.link_station[self.chosen]
+
+    def surplus(self) -> float:
+        """What the arcs earn at these prices beyond their costs: the dual's term for stations."""
+        arc_cost = np.r_[0.0, self.rising.cumsum()][self.flow]
+        earned = (self.price - self.price[self.parent]) * self.flow
+        return float((earned - (self.weight - self.weight[self.parent]) * arc_cost).sum())
+
+
+def new_graph(
+    entry: Floats,
+    weight: Floats,
+    rising: Floats,
+    listed: Bools,
+    assignment: Ints,
+    price: Floats | None = None,
+) -> Graph:
+    """The graph of the `listed` links, with an assignment's flows and the links' prices, if any."""
+    user, station = (np.array(each, np.int64) for each in np.nonzero(listed.T))
+    link_weight, link_entry = weight[station, user], entry[station, user]
+    by_node = np.lexsort((link_weight, station))
+    new_station = np.diff(station[by_node], prepend=-1) > 0
+    new_node = new_station | (np.diff(link_weight[by_node], prepend=0.0) != 0)
+    link_node, firsts = np.empty_like(by_node), by_node[new_node]
+    link_node[by_node] = new_node.cumsum()
+    nodes = len(firsts) + 1
+    graph = Graph(
+        rising=np.array(rising),
+        station_start=1 + station[firsts].searchsorted(np.arange(len(listed) + 1)),
+        weight=np.r_[0.0, link_weight[firsts]],
+        parent=np.r_[0, np.where(new_station[new_node], 0, np.arange(nodes - 1))],
+        flow=np.zeros(nodes, np.int64),
+        price=np.zeros(nodes),
+        excess=np.zeros(nodes, np.int64),
+        node_start=np.r_[0, np.flatnonzero(new_node), len(user)],
+        node_links=by_node,
+        user_start=user.searchsorted(np.arange(listed.shape[1] + 1)),
+        link_user=user,
+        link_station=station,
+        link_node=link_node,
+        link_entry=link_entry,
+        chosen=np.flatnonzero(station == assignment[user]),
+        random=np.zeros(1, np.uint64),
+        distance=np.zeros(nodes),
+        before=np.zeros(nodes, np.int64),
+        over=np.zeros(nodes, np.int64),
+        heap=np.zeros(nodes, np.int64),
+        place=np.full(nodes, -1, np.int64),
+        reached=np.zeros(nodes, np.int64),
+    )
+    sweep(graph, 0.0)
+    if price is not None:
+        graph.price[1:] = (price[station, user] - link_entry)[firsts]
+    return graph
+
+
+def write_prices(graph: Graph, weight: Floats, out: Floats) -> None:
+    """The price of going on from any link, listed or not: linear between its chain's nodes."""
+    graph.price[:] -= graph.price[0]
+    for station, own in enumerate(weight):
+        chain = np.r_[0, graph.station_start[station] : graph.station_start[station + 1]]
+        chain = chain[(graph.flow[chain] > 0) | (chain == 0)]
+        out[station] = np.interp(own, graph.weight[chain], graph.price[chain])
+        out[station] += graph.rising[0] * np.maximum(own - graph.weight[chain[-1]], 0.0)
+
+
+@kernel
+def sweep(graph: Graph, share: float) -> None:
+    """Let a share of the users take their cheapest links, and set flows and prices to match."""
+    for user in range(len(graph.chosen)):
+        if next_uniform(graph.random, 0) < share:
+            graph.chosen[user] = _cheapest_link(graph, user)
+    graph.flow[:] = 0
+    for link in graph.chosen:
+        graph.flow[graph.link_node[link]] += 1
+    for node in range(len(graph.flow) - 1, 0, -1):
+        graph.flow[graph.parent[node]] += graph.flow[node]
+    graph.flow[0] = 0
+    for node in range(1, len(graph.flow)):
+        flow, parent = graph.flow[node], graph.parent[node]
+        slope = (graph.rising[max(flow - 1, 0)] + graph.rising[flow]) / 2
+        graph.price[node] = (
+            graph.price[parent] + (graph.weight[node] - graph.weight[parent]) * slope
+        )
+
+
+@kernel
+def take_cheapest(graph: Graph) -> None:
+    """Put every user on its cheapest link, and leave the arcs' flows as they are."""
+    for user in range(len(graph.chosen)):
+        graph.excess[graph.link_node[graph.chosen[user]]] -= 1
+        graph.chosen[user] = _cheapest_link(graph, user)
+        graph.excess[graph.link_node[graph.chosen[user]]] += 1
+
+
+@kernel
+def balance(graph: Graph, work: int) -> bool:
+    """Send excess on to where it is missing, for about `work` steps. True once none is left."""
+    for source in range(len(graph.excess)):
+        while graph.excess[source] > 0:
+            if work <= 0:
+                return False
+            end, steps = _shortest_path(graph, source)
+            work -= steps
+            graph.excess[source] -= 1
+            graph.excess[end] += 1
+            while end != source:
+                start, link = graph.before[end], graph.over[end]
+                if link >= 0:
+                    graph.chosen[graph.link_user[link]] = link
+                elif start > end:
+                    graph.flow[start] += 1
+                else:
+                    graph.flow[end] -= 1
+                end = start
+    return True
+
+
+@part
+def _cheapest_link(graph: Graph, user: int) -> int:
+    best: int = graph.chosen[user]
+    for link in range(graph.user_start[user], graph.user_start[user + 1]):
+        if _link_price(graph, link) < _link_price(graph, best):
+            best = link
+    return best
+
+
+@part
+def _link_price(graph: Graph, link: int) -> float:
+    return float(graph.link_entry[link] + graph.price[graph.link_node[link]])
+
+
+@part
+def _shortest_path(graph: Graph, source: int) -> tuple[int, int]:
+    """Dijkstra's search on reduced costs, up to the nearest node that lacks flow.
+
+    It moves the prices so that the path costs nothing, and returns that node and its own steps.
+    """
+    price, weight, flow = graph.price, graph.weight, graph.flow
+    size, count = _offer(graph, 0, 0, source, 0.0, source, -1)
+    steps = 0
+    while True:
+        node = graph.heap[0]
+        size = _pop(graph, size)
+        if graph.excess[node] < 0:
+            break
+        far, parent = graph.distance[node], graph.parent[node]
+        if node > 0 and flow[node] < len(graph.rising) - 1:
+            cost = (weight[node] - weight[parent]) * graph.rising[flow[node]]
+            cost = max(cost + price[parent] - price[node], 0.0)
+            size, count = _offer(graph, size, count, parent, far + cost, node, -1)
+        for chain in range(len(graph.station_start) - 1 if node == 0 else 1):
+            child = graph.station_start[chain] if node == 0 else node + 1
+            if child < len(flow) and graph.parent[child] == node and flow[child] > 0:
+                saved = (weight[child] - weight[node]) * graph.rising[flow[child] - 1]
+                cost = max(price[child] - price[node] - saved, 0.0)
+                size, count = _offer(graph, size, count, child, far + cost, node, -1)
+        for own in graph.node_links[graph.node_start[node] : graph.node_start[node + 1]]:
+            user, steps = graph.link_user[own], steps + 1
+            if graph.chosen[user] == own:
+                for link in range(graph.user_start[user], graph.user_start[user + 1]):
+                    cost = max(_link_price(graph, link) - _link_price(graph, own), 0.0)
+                    other = graph.link_node[link]
+                    size, count = _offer(graph, size, count, other, far + cost, node, link)
+    for each in graph.reached[:count]:
+        price[each] += max(graph.distance[node] - graph.distance[each], 0.0)
+        graph.place[each] = -1
+    return node, steps + count
+
+
+@part
+def _offer(
+    graph: Graph, size: int, count: int, node: int, distance: float, before: int, over: int
+) -> tuple[int, int]:
+    """Keep a way to a node if it is the shortest yet. Returns the sizes of `heap` and `reached`."""
+    place = graph.place[node]
+    if place == -2 or (place >= 0 and distance >= graph.distance[node]):
+        return size, count
+    if place == -1:
+        graph.reached[count] = node
+        place, size, count = size, size + 1, count + 1
+    graph.distance[node], graph.before[node], graph.over[node] = distance, before, over
+    while place > 0 and graph.distance[graph.heap[(place - 1) // 2]] > distance:
+        graph.heap[place] = graph.heap[(place - 1) // 2]
+        graph.place[graph.heap[place]] = place
+        place = (place - 1) // 2
+    graph.heap[place], graph.place[node] = node, place
+    return size, count
+
+
+@part
+def _pop(graph: Graph, size: int) -> int:
+    """Settle the nearest node, and return the heap's size."""
+    heap, distance = graph.heap, graph.distance
+    nearest, last, size, place = heap[0], heap[size - 1], size - 1, 0
+    while 2 * place + 1 < size:
+        child = 2 * place + 1
+        if child + 1 < size and distance[heap[child + 1]] < distance[heap[child]]:
+            child += 1
+        if distance[heap[child]] >= distance[last]:
+            break
+        heap[place] = heap[child]
+        graph.place[heap[place]] = place
+        place = child
+    heap[place], graph.place[last] = last, place
+    graph.place[nearest] = -2
+    return size

@@ -1,0 +1,124 @@
+"""Assigning users to slots (station, k) at least cost, where later slots cost more."""
+
+import math
+import time
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from baselines.exact import flow
+from baselines.solvers import deadline_in
+from femto_gym.arrays import Bools, Floats, Ints
+from femto_gym.problem.instance import Assignment
+
+_MOST_DENSE_USERS = 250  # The dense solver is cubic, and cannot be stopped.
+_FIRST_LINKS, _MORE_LINKS = 6, 2  # per user
+_SWEEPS = 150
+_WORK_PER_LOOK_AT_THE_CLOCK = 1_000_000
+
+
+class SlotCosts(NamedTuple):
+    """Slot k of station m costs user n `entry[m, n] + weight[m, n] · rising[k]`.
+
+    Attributes:
+        entry, weight: (stations, users). Either is inf for a forbidden link. Weights are positive.
+        rising: (users + 1,): increasing, from 0 or more.
+    """
+
+    entry: Floats
+    weight: Floats
+    rising: Floats
+
+
+def least_cost(costs: SlotCosts, time_limit: float | None) -> tuple[Assignment, float | None]:
+    """The optimum and None or, if time ran out, the best so far and a bound on the total."""
+    if costs.entry.shape[1] <= _MOST_DENSE_USERS:
+        return by_dense_assignment(costs), None
+    return by_flow(costs, deadline_in(time_limit, _compile))
+
+
+def by_dense_assignment(costs: SlotCosts) -> Assignment:
+    """SciPy's linear assignment.
+
+    Each station starts with a few more slots than users who like it best, and gets more only if
+    they all fill. An empty slot has dual price 0, and a station's further slots cost every user
+    more than it does. So once each station has an empty slot, no missing slot can help.
+    """
+    n_stations, n_users = costs.entry.shape
+    first = costs.entry + costs.weight * costs.rising[0]
+    most = np.isfinite(first).sum(axis=1)
+    fans = np.bincount(first.argmin(axis=0), minlength=n_stations)
+    slots = np.minimum(np.maximum(fans, n_users // n_stations) + 3, most)
+    while True:
+        station = np.repeat(np.arange(n_stations), slots)
+        cost = costs.weight.T[:, station]
+        cost *= np.concatenate([costs.rising[:count] for count in slots])
+        cost += costs.entry.T[:, station]
+        assignment: Assignment = station[linear_sum_assignment(cost)[1]]
+        full = (np.bincount(assignment, minlength=n_stations) == slots) & (slots < most)
+        if not full.any():
+            return assignment
+        slots = np.minimum(slots + full * (slots // 2 + 1), most)
+
+
+def by_flow(costs: SlotCosts, deadline: float = math.inf) -> tuple[Assignment, float | None]:
+    """A flow over a few links per user. Its prices then say whether any other link could help."""
+    users = np.arange(costs.entry.shape[1])
+    price = costs.entry + costs.weight * costs.rising[0]
+    dearest = (costs.entry + costs.weight * costs.rising[-2]).min(axis=0)
+    listed = _cheapest(price, _FIRST_LINKS) & (price <= dearest)
+    best = assignment = price.argmin(axis=0)
+    listed[best, users] = True
+    graph = flow.new_graph(*costs, listed, assignment)
+    for sweep in range(_SWEEPS):
+        flow.sweep(graph, 2 / (4 + sweep) if sweep < _SWEEPS - 1 else 0.0)
+        if time.perf_counter() > deadline:
+            flow.sweep(graph, 0.0)
+            break
+    while True:
+        best = min(best, graph.assignment(), key=lambda each: _total(costs, each))
+        flow.take_cheapest(graph)
+        done = False
+        while not done and time.perf_counter() < deadline:
+            done = flow.balance(graph, _WORK_PER_LOOK_AT_THE_CLOCK)
+        assignment = graph.assignment()
+        flow.write_prices(graph, costs.weight, price)
+        price += costs.entry
+        own = price[assignment, users]
+        better = ~listed & (price < own - 1e-13 * abs(own).max())
+        if done and not better.any():
+            return assignment, None
+        if not done:
+            best = min(best, assignment, key=lambda each: _total(costs, each))
+            paid = price.min(axis=0)
+            return best, float(paid.sum() - graph.surplus() - 1e-12 * abs(paid).sum())
+        unhappy = better.any(axis=0)
+        listed[:, unhappy] |= _cheapest(np.where(better, price, np.inf)[:, unhappy], _MORE_LINKS)
+        graph = flow.new_graph(*costs, listed, assignment, price)
+
+
+def _cheapest(price: Floats, count: int) -> Bools:
+    """(stations, users): each user's `count` cheapest links, as far as they are finite."""
+    if count >= len(price):
+        return np.isfinite(price)
+    chosen = np.zeros(price.shape, bool)
+    for first in range(0, price.shape[1], 1024):  # in parts, to spare memory
+        part = slice(first, first + 1024)
+        stations = price[:, part].argpartition(count - 1, axis=0)[:count]
+        np.put_along_axis(chosen[:, part], stations, True, axis=0)
+    return chosen & np.isfinite(price)
+
+
+def _total(costs: SlotCosts, assignment: Ints) -> float:
+    """The cost of an assignment, with each station's heaviest user in its first slot."""
+    link = (assignment, np.arange(len(assignment)))
+    order = np.lexsort((-costs.weight[link], assignment))
+    slot = np.arange(len(order)) - assignment[order].searchsorted(assignment[order])
+    return float(costs.entry[link].sum() + costs.weight[link][order] @ costs.rising[slot])
+
+
+@cache
+def _compile() -> None:
+    by_flow(SlotCosts(np.zeros((2, 2)), np.ones((2, 2)), np.arange(1.0, 4.0)))

@@ -1,0 +1,30 @@
+"""The distributed pricing of Ye et al., "User Association for Load Balancing in Heterogeneous
+Cellular Networks" (arXiv:1205.2833), which aims at proportional fairness."""
+
+import numpy as np
+
+from femto_gym.errors import check_count
+from femto_gym.problem.instance import Assignment, Instance
+
+
+def dual_pricing(instance: Instance, *, rounds: int = 200) -> Assignment:
+    """Users take the station with the highest ln(rate) − μ, and stations move their prices μ.
+
+    A station supplies K = exp(μ − 1) places, and raises μ by a shrinking step times the demand
+    beyond that. The rounds need not settle, so the answer is the fairest of them.
+    """
+    check_count("rounds", rounds)
+    log_time, users = np.log(instance.service_time), np.arange(instance.n_users)
+    crowd = instance.n_users / instance.n_stations
+    price = np.full(instance.n_stations, 1 + np.log(crowd))
+    best, least = log_time.argmin(axis=0), np.inf
+    for done in range(rounds):
+        assignment = (log_time + price[:, None]).argmin(axis=0)
+        demand = np.bincount(assignment, minlength=instance.n_stations)
+        cost = log_time[assignment, users].sum() + demand @ np.log(np.maximum(demand, 1))
+        if cost < least:
+            best, least = assignment, cost
+        supply = np.minimum(np.exp(price - 1), instance.n_users)
+        price += (demand - supply) / np.maximum(supply, np.maximum(demand, 1)) / np.sqrt(1 + done)
+    fairest: Assignment = best
+    return fairest

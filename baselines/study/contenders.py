@@ -1,0 +1,126 @@
+"""The methods of a comparison: built-in ones, saved runs, SB3 models, own policies and solvers."""
+
+import hashlib
+import os
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from baselines.learned.store import load_agent
+from baselines.methods import bind, is_own, own_solver, parse_method
+from baselines.own import load_own
+from baselines.policies import Policy
+from baselines.solvers import OwnSolver
+from baselines.study.fingerprint import fingerprint
+from baselines.study.models import Model, model_of
+from baselines.study.setup import Setup
+from femto_gym.errors import InputError, name_of
+
+
+@dataclass(frozen=True)
+class Contender:
+    """One method. Contenders with the same label are training seeds of one agent, and are pooled.
+
+    Attributes:
+        run: Its place among those of its label.
+        method, options: For `solve` and `make_policy`, if it is built in or a solver.
+        maker: Otherwise, a function from an environment to a policy.
+        wrapped: Whether it sees the environment through the comparison's wrapper.
+        known_as: Tells it from any other method, if its name does.
+    """
+
+    label: str
+    run: int
+    method: str | OwnSolver | None = None
+    options: dict[str, Any] = field(default_factory=dict)
+    maker: Callable[[Any], Policy] | None = None
+    wrapped: bool = False
+    known_as: str | None = None
+
+    def identity(self, setup: Setup) -> str:
+        """Changes when the method does, so that no resumed comparison mixes two."""
+        own: list[object] = [] if self.known_as else [self.method, self.options, self.maker]
+        if isinstance(self.maker, Model):
+            own = [self.maker.policy, self.maker.view, self.maker.wrappers, self.maker.vec_wrappers]
+        own += [setup.wrapper] * self.wrapped + setup.own_objective
+        return " ".join(filter(None, (self.known_as, fingerprint(*own) if own else None)))
+
+
+def contenders_of(methods: Any, setup: Setup) -> list[Contender]:
+    """Check what `compare` was given: names, mappings from labels to methods, or a list of both."""
+    pairs: list[tuple[str, Any]] = []
+    one = isinstance(methods, str | Mapping | os.PathLike) or callable(methods)
+    for item in [methods] if one or hasattr(methods, "predict") else methods:
+        if isinstance(item, Mapping):
+            pairs += ((str(label), method) for label, method in item.items())
+        elif isinstance(item, str | os.PathLike):
+            pairs += [] if (str(item), item) in pairs else [(str(item), item)]
+        else:
+            pairs.append((name_of(item), item))
+            if sum(label == pairs[-1][0] for label, _ in pairs) > 1:
+                raise InputError(
+                    f"two methods are called {pairs[-1][0]!r}; label them in a mapping"
+                )
+    contenders: list[Contender] = []
+    for label, runs in pairs:
+        for method in runs if isinstance(runs, list | tuple) else [runs]:
+            run = sum(each.label == label for each in contenders)
+            contenders.append(_contender(label, run, method, setup))
+    if not contenders:
+        raise InputError("there is no method to compare")
+    return contenders
+
+
+def labelled(arguments: Sequence[str]) -> list[str | dict[str, str]]:
+    """The command line's `METHOD`, `METHOD,METHOD` and `LABEL=METHOD`, as `compare` takes them."""
+    methods: list[str | dict[str, str]] = []
+    for argument in arguments:
+        # The last = that does not set an option, so that a label may hold one too.
+        named = re.fullmatch(r"((?:(?!agent:)[^@])+)=(.+)", argument, re.DOTALL)
+        methods += [{named[1]: named[2]}] if named else re.split(r",(?!\w+=)", argument)
+    return methods
+
+
+def _contender(label: str, run: int, method: Any, setup: Setup) -> Contender:
+    wrapping, options = setup.wrapper is not None, dict[str, Any]()
+    if isinstance(method, os.PathLike):
+        return _saved_run(label, run, Path(method), {}, setup)
+    if isinstance(method, str):
+        name, options = parse_method(method)
+        if not is_own(name):
+            bind(name, setup.objective, options, setup.environment.name)
+            if name.startswith("agent:"):
+                return _saved_run(label, run, Path(name.removeprefix("agent:")), options, setup)
+            return Contender(label, run, name, options, known_as=f"{method} {options}")
+        marked = name.startswith("solver:") and name.count(":") > 1
+        method = own_solver(name) if marked else load_own(name)
+    if isinstance(method, OwnSolver):
+        return Contender(label, run, method, options)
+    if options:
+        raise InputError(f"the policy {label} takes no options; only a solver does")
+    if hasattr(method, "predict"):
+        model = model_of(method, label, wrapping)
+        return Contender(label, run, maker=model, wrapped=wrapping and model.wrappers is None)
+    if not callable(method):
+        raise InputError(
+            f"method {label!r} must be a name, a function from an environment to a policy, "
+            f"a baselines.solver or an SB3 model, not {method!r}"
+        )
+    return Contender(label, run, maker=method, wrapped=wrapping)
+
+
+def _saved_run(
+    label: str, run: int, folder: Path, options: dict[str, Any], setup: Setup
+) -> Contender:
+    folder = folder.expanduser().resolve()
+    spec, weights = load_agent(folder)
+    if spec.wrapper is not None and spec.wrapper != (setup.wrapper and name_of(setup.wrapper)):
+        raise InputError(
+            f"the agent in {folder} was trained under the wrapper {spec.wrapper}; "
+            "give that as wrapper (--wrapper)"
+        )
+    digest = hashlib.sha256(b"".join(weights[key].tobytes() for key in sorted(weights)))
+    known_as = f"{digest.hexdigest()[:16]} {options}"
+    return Contender(label, run, f"agent:{folder}", options, None, bool(spec.wrapper), known_as)

@@ -1,0 +1,157 @@
+"""Playing a Stable-Baselines3 model as it was trained: with its view, wrappers and statistics."""
+
+import inspect
+import io
+import pickle
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import cloudpickle
+import gymnasium
+import numpy as np
+from gymnasium import spaces
+
+from baselines.policies import Policy
+from femto_gym.envs.interface import VIEW, row_of
+from femto_gym.errors import InputError
+
+# Wrappers that change neither observations nor actions. Some hold open files.
+_BOOKKEEPERS = {
+    *("Monitor", "OrderEnforcing", "PassiveEnvChecker", "TimeLimit", "ActionMasker"),
+    *("RecordEpisodeStatistics", "RecordVideo", "VecMonitor", "VecVideoRecorder", "VecCheckNan"),
+}
+
+
+@dataclass(frozen=True)
+class Model:
+    """A model's policy, acting greedily, with masks if it takes them.
+
+    The wrappers are copies, made in this process, each without what it wrapped.
+
+    Attributes:
+        view: The keywords of the environment that it was made in.
+        wrappers, vec_wrappers: Innermost first. `wrappers` is None if the model cannot tell them.
+    """
+
+    policy: Any
+    view: dict[str, Any]
+    wrappers: tuple[bytes, ...] | None
+    vec_wrappers: tuple[bytes, ...]
+    n_envs: int
+
+    def wrap(self, env: Any) -> Any:
+        """An environment under copies of the model's wrappers, with their statistics frozen."""
+        for copied in self.wrappers or ():
+            env = _attached(copied, env, env.unwrapped)
+            if hasattr(type(env), "update_running_mean"):
+                env.update_running_mean = False
+        return env
+
+    def __call__(self, env: Any) -> Policy:
+        masked = "action_masks" in inspect.signature(self.policy.predict).parameters
+        memory = None
+
+        def act(observation: Any) -> Any:
+            nonlocal memory
+            more = {"action_masks": env.get_wrapper_attr("action_masks")()} if masked else {}
+            more |= {} if memory is None else {"state": memory}
+            action, memory = self.policy.predict(observation, deterministic=True, **more)
+            return np.asarray(action).item() if np.size(action) == 1 else action
+
+        return self._behind_vec_wrappers(env, act) if self.vec_wrappers else act
+
+    def _behind_vec_wrappers(self, env: Any, act: Policy) -> Policy:
+        from baselines.study.repeated_env import RepeatedEnv
+
+        outer = inner = RepeatedEnv(env, self.n_envs)
+        for copied in self.vec_wrappers:
+            layer = _attached(copied, outer, inner)
+            if hasattr(type(layer), "normalize_obs"):  # Its copy leaves the environment out.
+                layer.set_venv(outer)
+                layer.training = False
+            outer = layer
+
+        def through(observation: Any) -> Any:
+            inner.observation = observation
+            seen = outer.reset() if inner.action is None else outer.step_wait()[0]
+            outer.step_async(np.array([act(row_of(seen, 0))] * self.n_envs))
+            return inner.action
+
+        return through
+
+
+def model_of(model: Any, label: str, wrapper_given: bool) -> Model:
+    """Take a model apart. It also holds its environments and open files, which cannot travel."""
+    policy = getattr(model, "policy", model)
+    view = dict(getattr(getattr(policy, "action_space", None), VIEW, {}))
+    venv = model.get_env() if hasattr(model, "get_env") else None
+    if venv is None:
+        _refuse_lost_statistics(model, label)
+        return Model(policy, view, None, (), 1)
+    chain = [venv]
+    while "venv" in vars(chain[-1]):
+        chain.append(chain[-1].venv)
+    base, wrappers = chain[-1], tuple[bytes, ...]()
+    if hasattr(base, "envs"):
+        singles = [base.envs[0]]
+        while isinstance(singles[-1], gymnasium.Wrapper):
+            singles.append(singles[-1].env)
+        wrappers = _detached(singles, label)
+    elif hasattr(base, "remotes"):
+        names = re.findall(r"<(\w+)", base.env_method("__repr__", indices=0)[0])
+        if own := [name for name in names if name not in _BOOKKEEPERS and not name.endswith("Env")]:
+            if not wrapper_given:
+                raise InputError(
+                    f"the wrapper {own[0]} of the model {label} is in another process; pass it as "
+                    "wrapper=, or give the model the same environment in a DummyVecEnv"
+                )
+            return Model(policy, view, None, _detached(chain, label), venv.num_envs)
+    return Model(policy, view, wrappers, _detached(chain, label), venv.num_envs)
+
+
+def _refuse_lost_statistics(model: Any, label: str) -> None:
+    """A loaded model keeps its last observation, which shows whether that had been normalised."""
+    last: Any = getattr(model, "_last_obs", None)
+    space: Any = getattr(model, "observation_space", None)
+    pairs = [(last[key], space[key]) for key in last] if isinstance(last, dict) else [(last, space)]
+    for seen, box in pairs:
+        fits = isinstance(box, spaces.Box) and np.shape(seen)[1:] == box.shape and seen is not None
+        if fits and ((seen < box.low - 1e-3) | (seen > box.high + 1e-3)).any():
+            raise InputError(
+                f"the model {label} was trained on normalised observations, and has no "
+                "environment; give it its VecNormalize with model.set_env"
+            )
+
+
+def _detached(chain: list[Any], label: str) -> tuple[bytes, ...]:
+    """A copy of each wrapper of a chain that ends in the environment itself."""
+    copies = []
+    for place, layer in reversed(list(enumerate(chain[:-1]))):
+        if type(layer).__name__ in _BOOKKEEPERS:
+            continue
+        below = {id(each): "inner" for each in chain[place + 1 :]} | {id(chain[-1]): "core"}
+        pickler = _Detaching(buffer := io.BytesIO())
+        pickler.below = below
+        try:
+            pickler.dump(layer)
+        except Exception as error:
+            name = type(layer).__name__
+            raise InputError(f"cannot copy the wrapper {name} of {label}: {error}") from error
+        copies.append(buffer.getvalue())
+    return tuple(copies)
+
+
+class _Detaching(cloudpickle.Pickler):  # type: ignore[misc]
+    below: dict[int, str]
+
+    def persistent_id(self, thing: object) -> str | None:
+        return self.below.get(id(thing))
+
+
+def _attached(copied: bytes, inner: Any, core: Any) -> Any:
+    class Attaching(pickle.Unpickler):
+        def persistent_load(self, name: str) -> Any:
+            return core if name == "core" else inner
+
+    return Attaching(io.BytesIO(copied)).load()

@@ -1,0 +1,107 @@
+"""From the methods' records to a row each: figures, rates, the user's metrics, and the gap."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from baselines.environments.base import Column, Record, Reference
+from baselines.study.setup import Metrics, Setup
+from baselines.study.sources import Source
+from femto_gym.errors import InputError, checked_number
+
+# Each user's rate if its station shares its time equally, in bit/s.
+RATES = (
+    Column("rate_mean", "mean rate (Mbit/s)", 1e-6),
+    Column("rate_median", "median rate", 1e-6),
+    Column("rate_p5", "p5 rate", 1e-6),
+)
+
+_TAKEN = (
+    *("instance", "method", "run", "value", "reference", "seconds", "error", "assignment"),
+    *("invalid_actions", "instances", "runs", "failed", "against", "wins", "ties", "losses"),
+)
+
+
+class Scorer:
+    """Scores records in the user's process, so that a resumed comparison's figures are all new.
+
+    Attributes:
+        columns: The figures that each row has.
+    """
+
+    def __init__(self, setup: Setup, source: Source, metrics: Metrics) -> None:
+        self._setup, self._source, self._metrics = setup, source, metrics
+        goal, columns = setup.goal, list(setup.environment.columns)
+        if goal.column not in (column.name for column in columns):
+            header = goal.name + (" (ms)" if goal.unit == "s" else "")
+            form = ".3f" if goal.unit == "s" else ".5g"
+            columns.insert(0, Column("value", header, goal.shown_per_value, form))
+        stated = all(getattr(each, "packet_bits", None) is not None for each in source.problems)
+        self._rates = setup.environment.has_rates and (stated or source.packet_bits is not None)
+        columns += RATES * self._rates
+        if not hasattr(metrics, "items"):
+            raise InputError(f"metrics must map names to functions, not {metrics!r}")
+        for name, metric in metrics.items():
+            if not callable(metric):
+                raise InputError(f"the metric {name} must be a function, not {metric!r}")
+            ours = str(name).startswith(("gap", "value_", "difference"))
+            if ours or name in (*_TAKEN, *(column.name for column in columns)):
+                raise InputError(f"the table has a column {name} already; rename the metric")
+            columns.append(Column(name, name, form=".5g"))
+        self.columns = columns
+
+    def figures(self, index: int, record: Record) -> Record:
+        """A record with its `value` and its figures, or with an error."""
+        if "error" in record:
+            return record
+        problem, goal = self._source.problems[index], self._setup.goal
+        try:
+            record = self._setup.environment.figures(problem, record, goal)
+        except InputError as error:
+            return {"error": str(error)}
+        record = record | {"value": record[goal.column]}
+        if "assignment" not in record or not (self._rates or self._metrics):
+            return record
+        played = list(self._setup.environment.snapshots(problem, record))
+        if self._rates and played:
+            means = np.mean([self._rate_figures(*each) for each in played], axis=0)
+            record |= zip((column.name for column in RATES), means.tolist(), strict=True)
+        for name, metric in self._metrics.items() if played else ():
+            try:
+                each = [
+                    checked_number(f"the metric {name}", metric, i, a.copy()) for i, a in played
+                ]
+                record[name] = float(np.mean(each))
+            except InputError as error:  # The method's other figures still stand.
+                record.setdefault("error", str(error))
+        return record
+
+    def _rate_figures(self, instance: Any, assignment: Any) -> tuple[float, float, float]:
+        bits = self._source.packet_bits if instance.packet_bits is None else instance.packet_bits
+        time = instance.service_time[assignment, np.arange(instance.n_users)]
+        rate = np.sort(bits / (time * np.bincount(assignment)[assignment]))
+        median, edge = np.interp(np.array([0.5, 0.05]) * (len(rate) - 1), range(len(rate)), rate)
+        return rate.mean(), median, edge
+
+    def row(self, record: Record, reference: float, gap_to: str) -> dict[str, Any]:
+        """The columns of a scored record. No gap is defined to a reference of 0."""
+        value = record.get("value", math.nan)
+        gap = (value - reference) / abs(reference) if reference else math.nan
+        gap = 0.0 if value == reference or abs(gap) < 1e-12 else gap
+        row = {"value": value, "reference": reference, "gap": gap, "gap_to": gap_to}
+        for name in (*(column.name for column in self.columns), "seconds", "invalid_actions"):
+            row[name] = math.nan if record.get(name) is None else record[name]
+        return row | {"error": record.get("error", "")}
+
+
+def yardstick(reference: Reference, own: Record, others: list[Record]) -> tuple[float, str]:
+    """What a problem's gaps refer to, as a value and in words. `own` is the reference's."""
+    values = [record["value"] for record in (own, *others) if "value" in record]
+    if reference.kind == "best" and values:
+        return min(values), reference.label
+    if "value" not in own:
+        raise InputError(f"the {reference.label} of a problem failed: {own['error']}")
+    if reference.kind == "proof" and not own["proven"]:
+        return own["lower_bound"], "bound"
+    return own["value"], reference.label

@@ -1,0 +1,74 @@
+"""What all methods of a comparison play under."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import gymnasium
+
+from baselines.environments import Environment
+from baselines.exact import EXACT, Exact, exact_of
+from femto_gym.errors import InputError, check_count, check_positive
+from femto_gym.objectives import OBJECTIVES, Objective, as_objective, table_name
+
+# From an instance and its assignment to one number.
+Metrics = Mapping[str, Callable[[Any, Any], float]]
+
+
+@dataclass(frozen=True)
+class Setup:
+    """A checked request, but for the methods and the problems.
+
+    Attributes:
+        objective: As it was given.
+        keywords: Those that the user set for the environment.
+        time_limit: Seconds per instance for the exact solver.
+    """
+
+    environment: Environment
+    objective: Any = "latency"
+    keywords: dict[str, Any] = field(default_factory=dict)
+    wrapper: Any = None
+    seed: int = 0
+    time_limit: float = 20.0
+    goal: Objective = field(init=False)
+    exact: Exact | None = field(init=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "goal", as_objective(self.objective))
+        object.__setattr__(self, "exact", exact_of(self.objective))
+        check_count("seed", self.seed, least=0)
+        check_positive("time_limit", self.time_limit)
+        if "objective" in self.keywords:
+            raise InputError("give the objective as an argument of its own")
+        self.environment.changed({**self.keywords, "objective": self.objective})
+        if self.wrapper is not None and not callable(self.wrapper):
+            raise InputError(f"wrapper must be a function of an environment, not {self.wrapper!r}")
+
+    @property
+    def changed(self) -> dict[str, Any]:
+        """The environment's keywords that differ from its defaults."""
+        return self.environment.changed(self.keywords)
+
+    @property
+    def own_objective(self) -> list[object]:
+        """The objective and its solvers, if they are not built in."""
+        ours = type(self.goal).__module__.startswith("femto_gym.") and table_name(self.objective)
+        return [] if ours else [self.goal, self.exact]
+
+    def register(self) -> None:
+        """Give a worker the lines that the user has added to the tables of objectives."""
+        if self.own_objective and (isinstance(self.objective, str) or self.exact is not None):
+            OBJECTIVES[self.objective if isinstance(self.objective, str) else self.goal.name] = (
+                self.goal
+            )
+            EXACT.pop(self.goal.name, None)
+            EXACT.update({} if self.exact is None else {self.goal.name: self.exact})
+
+
+def env_keywords(env_id: str | None, more: dict[str, Any] | None, **named: Any) -> dict[str, Any]:
+    """An id's defaults, under the keywords that were given."""
+    defaults = {} if env_id is None else gymnasium.spec(env_id).kwargs
+    return (
+        defaults | (more or {}) | {key: value for key, value in named.items() if value is not None}
+    )
