@@ -1,5 +1,6 @@
 import ast
 import os
+import re
 import subprocess
 import sys
 
@@ -65,3 +66,20 @@ def test_a_first_run_says_that_it_compiles_and_a_read_only_install_still_caches(
         False,
         True,
     ]
+
+
+def test_only_tables_and_entries_ask_which_objective_or_environment_it_is():
+    objective = r"""(==|!=|\bin) +[(\[]?["'](latency|makespan|proportional-fair)["']"""
+    environment = r"isinstance\([^)]*(Env|Batch)\b|dynamics is (not )?None|\.mobile\b"
+    asking = [
+        f"{path.relative_to(ROOT)}: {line.strip()}"
+        for package, pattern in (
+            ("femto_gym", objective),
+            ("baselines", f"{objective}|{environment}"),
+        )
+        for path in (ROOT / package).rglob("*.py")
+        if path.parent.name != "environments"
+        for line in path.read_text().splitlines()
+        if re.search(pattern, line)
+    ]
+    assert asking == []

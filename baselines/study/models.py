@@ -5,7 +5,7 @@ import io
 import pickle
 import re
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import cloudpickle
 import gymnasium
@@ -36,14 +36,14 @@ class Model:
 
     policy: Any
     view: dict[str, Any]
-    wrappers: tuple[bytes, ...] | None
-    vec_wrappers: tuple[bytes, ...]
+    wrappers: tuple["Layer", ...] | None
+    vec_wrappers: tuple["Layer", ...]
     n_envs: int
 
     def wrap(self, env: Any) -> Any:
         """An environment under copies of the model's wrappers, with their statistics frozen."""
-        for copied in self.wrappers or ():
-            env = _attached(copied, env, env.unwrapped)
+        for layer in self.wrappers or ():
+            env = layer.attached(env, env.unwrapped)
             if hasattr(type(env), "update_running_mean"):
                 env.update_running_mean = False
         return env
@@ -64,13 +64,14 @@ class Model:
     def _behind_vec_wrappers(self, env: Any, act: Policy) -> Policy:
         from baselines.study.repeated_env import RepeatedEnv
 
-        outer = inner = RepeatedEnv(env, self.n_envs)
-        for copied in self.vec_wrappers:
-            layer = _attached(copied, outer, inner)
-            if hasattr(type(layer), "normalize_obs"):  # Its copy leaves the environment out.
-                layer.set_venv(outer)
-                layer.training = False
-            outer = layer
+        inner = RepeatedEnv(env, self.n_envs)
+        outer: Any = inner
+        for layer in self.vec_wrappers:
+            below, outer = outer, layer.attached(outer, inner)
+            outer.class_attributes = dict(inspect.getmembers(type(outer)))
+            if hasattr(type(outer), "normalize_obs"):  # Its copy leaves the environment out.
+                outer.set_venv(below)
+                outer.training = False
 
         def through(observation: Any) -> Any:
             inner.observation = observation
@@ -92,12 +93,12 @@ def model_of(model: Any, label: str, wrapper_given: bool) -> Model:
     chain = [venv]
     while "venv" in vars(chain[-1]):
         chain.append(chain[-1].venv)
-    base, wrappers = chain[-1], tuple[bytes, ...]()
+    base, wrappers = chain[-1], tuple[Layer, ...]()
     if hasattr(base, "envs"):
         singles = [base.envs[0]]
         while isinstance(singles[-1], gymnasium.Wrapper):
             singles.append(singles[-1].env)
-        wrappers = _detached(singles, label)
+        wrappers = _detached(singles)
     elif hasattr(base, "remotes"):
         names = re.findall(r"<(\w+)", base.env_method("__repr__", indices=0)[0])
         if own := [name for name in names if name not in _BOOKKEEPERS and not name.endswith("Env")]:
@@ -106,8 +107,8 @@ def model_of(model: Any, label: str, wrapper_given: bool) -> Model:
                     f"the wrapper {own[0]} of the model {label} is in another process; pass it as "
                     "wrapper=, or give the model the same environment in a DummyVecEnv"
                 )
-            return Model(policy, view, None, _detached(chain, label), venv.num_envs)
-    return Model(policy, view, wrappers, _detached(chain, label), venv.num_envs)
+            return Model(policy, view, None, _detached(chain), venv.num_envs)
+    return Model(policy, view, wrappers, _detached(chain), venv.num_envs)
 
 
 def _refuse_lost_statistics(model: Any, label: str) -> None:
@@ -124,34 +125,51 @@ def _refuse_lost_statistics(model: Any, label: str) -> None:
             )
 
 
-def _detached(chain: list[Any], label: str) -> tuple[bytes, ...]:
-    """A copy of each wrapper of a chain that ends in the environment itself."""
-    copies = []
-    for place, layer in reversed(list(enumerate(chain[:-1]))):
-        if type(layer).__name__ in _BOOKKEEPERS:
+class Layer(NamedTuple):
+    """A wrapper without what it wrapped.
+
+    Attributes:
+        shared: Its attributes that cannot be copied, such as open files.
+    """
+
+    copied: bytes
+    shared: dict[str, Any]
+
+    def attached(self, inner: Any, core: Any) -> Any:
+        """A new copy around `inner`. Whatever referred to the environment now refers to `core`."""
+        known = {**self.shared, "(inner)": inner, "(core)": core, "(class)": {}}
+
+        class Attaching(pickle.Unpickler):
+            def persistent_load(self, name: str) -> Any:
+                return known[name]
+
+        return Attaching(io.BytesIO(self.copied)).load()
+
+
+def _detached(chain: list[Any]) -> tuple[Layer, ...]:
+    """The wrappers of a chain that ends in the environment itself, innermost first."""
+    layers = []
+    for place, wrapper in reversed(list(enumerate(chain[:-1]))):
+        if type(wrapper).__name__ in _BOOKKEEPERS or isinstance(wrapper, gymnasium.RewardWrapper):
             continue
-        below = {id(each): "inner" for each in chain[place + 1 :]} | {id(chain[-1]): "core"}
-        pickler = _Detaching(buffer := io.BytesIO())
-        pickler.below = below
-        try:
-            pickler.dump(layer)
-        except Exception as error:
-            name = type(layer).__name__
-            raise InputError(f"cannot copy the wrapper {name} of {label}: {error}") from error
-        copies.append(buffer.getvalue())
-    return tuple(copies)
+        names = {id(each): "(inner)" for each in chain[place + 1 :]} | {id(chain[-1]): "(core)"}
+        shared = {}
+        for name, value in vars(wrapper).items():
+            if name == "class_attributes":  # SB3's list of a vector wrapper's own members
+                names[id(value)] = "(class)"
+                continue
+            try:
+                _copied(value, names)
+            except Exception:
+                names[id(value)], shared[name] = name, value
+        layers.append(Layer(_copied(wrapper, names), shared))
+    return tuple(layers)
 
 
-class _Detaching(cloudpickle.Pickler):  # type: ignore[misc]
-    below: dict[int, str]
+def _copied(thing: Any, names: dict[int, str]) -> bytes:
+    class Detaching(cloudpickle.Pickler):  # type: ignore[misc]
+        def persistent_id(self, part: object) -> str | None:
+            return names.get(id(part))
 
-    def persistent_id(self, thing: object) -> str | None:
-        return self.below.get(id(thing))
-
-
-def _attached(copied: bytes, inner: Any, core: Any) -> Any:
-    class Attaching(pickle.Unpickler):
-        def persistent_load(self, name: str) -> Any:
-            return core if name == "core" else inner
-
-    return Attaching(io.BytesIO(copied)).load()
+    Detaching(buffer := io.BytesIO()).dump(thing)
+    return buffer.getvalue()

@@ -1,6 +1,5 @@
 """A `Batch` of one behind Gymnasium's interface."""
 
-import math
 import operator
 from typing import Any
 
@@ -86,7 +85,7 @@ class SingleEnv(WithSpec, WithSeeds, gymnasium.Env[Observation, Any]):
         batch.advance(self._action, 0, 1)
         reward = state.reward.item()
         if self.interface.compress_reward:
-            reward = math.asinh(reward)
+            reward = np.arcsinh(state.reward).item()  # the bits of the vector environment
         if self._blank:
             info = self._fixed_info(state.invalid[0])
         else:

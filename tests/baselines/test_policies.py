@@ -10,6 +10,7 @@ import baselines
 import femto_gym
 from baselines.methods import METHODS
 from femto_gym import InputError, Instance
+from femto_gym.files.stored import save_record
 from femto_gym.radio import LogDistance, Radio
 from femto_gym.scenarios import Dynamics, PaperScenario, Tier
 
@@ -163,3 +164,28 @@ def test_randomized_is_a_joint_policy_of_the_parallel_environment():
             seen, *_, infos = env.step(policy(seen))
         latency[method] = infos["user_0"]["episode_mean_latency"]
     assert latency["randomized"] < latency["random"] / 3
+
+
+@pytest.mark.parametrize("objective", OBJECTIVES)
+def test_a_repairs_bound_holds_for_its_instance_also_in_an_old_file(objective, tmp_path):
+    worse = 0
+    for instance in draws(6, n_users=7, n_stations=3):
+        repaired = baselines.repair(baselines.solve(instance, "random", objective), 1)
+        repaired.save(tmp_path / "new.npz")
+        old = {"method": "optimal", "objective": objective, "lower_bound": repaired.value}
+        old["assignment"] = repaired.assignment.tolist()
+        save_record(tmp_path / "old.npz", repaired.instance, old)
+        optimum = brute_force(repaired.instance, objective)
+        worse += repaired.value > optimum * 1.01
+        for each in (repaired, *map(baselines.load_solution, tmp_path.iterdir())):
+            assert each.lower_bound <= optimum * (1 + 1e-9)
+    assert worse
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_no_method_takes_a_link_that_v1_masks(method):
+    keywords = {"n_users": 12, "max_slowdown": 2, "mask_in_observation": True}
+    env = gym.make("femto_gym/Association-v1", invalid_action="raise", **keywords)
+    assignment = play(env, baselines.make_policy(method, env), seed=0)[1]["assignment"]
+    time = env.instance.service_time[assignment, np.arange(12)]
+    assert (time <= 2 * env.instance.best_time).all()

@@ -1,4 +1,5 @@
 import json
+import os
 import signal
 import subprocess
 import sys
@@ -105,6 +106,15 @@ def test_public_files_solve_as_they_stand(cli, public_data, arguments, size):
         ("train --resume .", "no settings.json"),
         ("train --speed 2", "--speed applies only with --mobile"),
         ("render --out picture.bmp", "must end in .png or .gif"),
+        ("compare --n-instances 100000000", "the limit is 100,000"),
+        ("compare --n-instances 5000 --n-users 100000", "the limit is 333"),
+        ("train --n-envs 100000000", "the limit is 16,384"),
+        ("train --n-envs 10000 --n-users 100000", "the limits are"),
+        ("train --n-instances 100000000", "the limit is 100,000"),
+        ("train --validation 100000000", "the limit is 100,000"),
+        ("solve --method agent@samples=100000000", "the limits are"),
+        ("reproduce --runs 100000000", "the limit is 10,000"),
+        ("compare --env-id femto_gym/MobileAssociation-v1", "goes with --mobile"),
         ("reproduce --runs 1", "runs must be"),
     ],
 )
@@ -198,3 +208,18 @@ def test_ctrl_c_leaves_a_loadable_agent_and_a_run_that_resumes(cli, tmp_path):
     assert baselines.solve(Instance([[1.0]]), "agent:run").value == 1
     assert cli("train", "--resume", "run")[0] == 0
     assert pd.read_csv(tmp_path / "run" / "progress.csv").steps.tolist() == [0, 500, 1000, 1500]
+
+
+def test_output_survives_a_code_page_that_lacks_its_letters(tmp_path):
+    (tmp_path / "times.csv").write_text("user,東京,Λ\na,1,2\nb,2,1\n", encoding="utf-8")
+    command = [
+        sys.executable,
+        "-m",
+        "baselines",
+        "solve",
+        "--service-times",
+        tmp_path / "times.csv",
+    ]
+    environment = os.environ | {"PYTHONIOENCODING": "cp1252"}
+    done = subprocess.run(command, env=environment, capture_output=True, cwd=ROOT)
+    assert done.returncode == 0 and rb"\u6771\u4eac" in done.stdout, done.stderr

@@ -144,3 +144,34 @@ def test_search_comes_close_to_the_published_optima(public_data):
         assert solution.lower_bound <= int(optimum) * (1 + 1e-12)
         gaps.append(solution.value / int(optimum) - 1)
     assert min(gaps) >= 0 and np.mean(gaps) <= 0.015
+
+
+class Stalling(pulp.LpSolver):
+    """As CBC does, it calls a programme infeasible when its time is up."""
+
+    name, limits = "GLPK_STAND_IN", []
+
+    def available(self):
+        return True
+
+    def actualSolve(self, problem, **_):
+        self.limits.append(self.timeLimit)
+        self.clock[0] += self.timeLimit or 5
+        return -1
+
+
+@pytest.mark.parametrize(
+    ("time_limit", "own"), [(2.5, {}), (None, {"timeLimit": 3}), (None, {"options": ["sec 1"]})]
+)
+def test_a_solver_that_may_have_timed_out_proves_nothing(
+    no_head_start, monkeypatch, time_limit, own
+):
+    (instance,), solver = draws(1, n_users=9, n_stations=3), Stalling(**own)
+    solver.clock = [0.0]
+    monkeypatch.setattr("time.perf_counter", lambda: solver.clock[0])
+    monkeypatch.setattr(pulp.LpProblem, "solve", lambda problem, s: s.actualSolve(problem))
+    solution = baselines.solve(
+        instance, "optimal", "makespan", time_limit=time_limit, solver=solver
+    )
+    assert solution.lower_bound <= brute_force(instance, "makespan") < solution.value
+    assert solver.limits[-1] == (2 if time_limit else own.get("timeLimit"))  # whole, for GLPK

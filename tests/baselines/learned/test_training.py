@@ -8,7 +8,7 @@ import pytest
 import torch
 from oracles import play
 from sb3_contrib import MaskablePPO
-from stable_baselines3.common.vec_env import SubprocVecEnv
+from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv
 
 import baselines
 from baselines.environments import choose_environment
@@ -137,3 +137,32 @@ def test_it_trains_in_spawned_processes():
     finally:
         envs.close()
     assert not torch.equal(before, torch.nn.utils.parameters_to_vector(model.policy.parameters()))
+
+
+@pytest.mark.parametrize("env_id", ["femto_gym/MobileAssociation-v0", "femto_gym/Association-v1"])
+def test_the_sb3_adapter_equals_a_dummy_vec_env(env_id):
+    keywords = {"n_users": 3, "render_mode": "ansi"}
+    keywords |= {"dynamics": Dynamics(n_frames=2)} if "Mobile" in env_id else {}
+    ours = baselines.SB3VecEnv(2, env_id, **keywords)
+    theirs = DummyVecEnv([partial(gym.make, env_id, **keywords)] * 2)
+
+    def same(own, other):
+        own = {key: value for key, value in own.items() if key != "episode"}
+        other = {key: value for key, value in other.items() if key in own or value is not False}
+        assert own.keys() == other.keys()
+        for key in own:
+            np.testing.assert_array_equal(own[key], other[key])
+
+    for envs in (ours, theirs):
+        envs.seed(3), envs.set_options([{}, {"key": 9}])
+    np.testing.assert_array_equal(ours.reset(), theirs.reset())
+    for _ in range(14):
+        (seen, *_, infos), (other_seen, *_, others) = (
+            e.step(np.array([0, 2])) for e in (ours, theirs)
+        )
+        np.testing.assert_array_equal(seen, other_seen)
+        for pair in zip(infos + ours.reset_infos, others + theirs.reset_infos, strict=True):
+            same(*pair)
+    for name in ("action_space", "observation_space", "current_user", "instance"):
+        assert ours.get_attr(name) == theirs.get_attr(name)
+    assert ours.render() == "\n".join(theirs.env_method("render"))

@@ -1,4 +1,6 @@
 import copy
+import multiprocessing
+import os
 
 import gymnasium as gym
 import numpy as np
@@ -34,6 +36,13 @@ def assert_same(ours, theirs):
         {"id": ID, "objective": "makespan", "shaping": True, "threads": 3},
         {"id": ID, "observation": "full", "user_order": "arrival"},
         MOBILE,
+        {
+            "id": "femto_gym/Association-v1",
+            "objective": "proportional-fair",
+            "compress_reward": True,
+        },
+        {**MOBILE, "id": "femto_gym/MobileAssociation-v1", "observation": "full"},
+        {"id": "femto_gym/Association-v1", "mask_in_observation": True},
     ],
 )
 def test_it_gives_the_trajectories_of_single_environments(mode, keywords):
@@ -82,3 +91,55 @@ def test_without_autoreset_an_ended_episode_needs_a_reset():
     envs.step([0, 0])
     with pytest.raises(gym.error.ResetNeeded, match="environment 0 has ended"):
         envs.step([0, 0])
+
+
+@pytest.mark.parametrize("mode", AutoresetMode)
+def test_max_episode_steps_truncates_as_a_time_limit_does(mode):
+    keywords = {"id": ID, "num_envs": 2, "n_users": 5, "max_episode_steps": 3}
+    native = gym.make_vec(autoreset_mode=mode, **keywords)
+    singles = gym.make_vec(
+        vectorization_mode="sync", vector_kwargs={"autoreset_mode": mode}, **keywords
+    )
+    assert_same(native.reset(seed=1), singles.reset(seed=1))
+    for step in range(3 if mode == AutoresetMode.DISABLED else 9):
+        assert_same(outcome := native.step([0, 1]), singles.step([0, 1]))
+        assert step > 2 or outcome[3].tolist() == [step == 2] * 2
+
+
+@pytest.mark.parametrize("keywords", [{"id": ID}, MOBILE])
+def test_it_tells_what_single_environments_tell(keywords):
+    native, singles = (
+        gym.make_vec(num_envs=3, n_users=6, render_mode="ansi", vectorization_mode=mode, **keywords)
+        for mode in ("vector_entry_point", "sync")
+    )
+    for envs in (native, singles):
+        envs.reset(seed=2), envs.step([0, 1, 2])
+    for name in ("instance", "current_user", "n_users", "action_space", "render"):
+        assert native.call(name) == native.get_attr(name) == singles.call(name)
+    assert native.instance == singles.call("instance")
+    assert native.current_user.tolist() == list(singles.call("current_user"))
+    for padded, own in zip(native.assignment, singles.call("assignment"), strict=True):
+        assert padded.tolist() == own.tolist() + [-1] * (6 - len(own))
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="There is no fork here.")
+@pytest.mark.filterwarnings("ignore:.*fork")
+def test_threads_go_on_after_a_fork():
+    envs = gym.make_vec(ID, 4, threads=2, n_users=3)
+    envs.reset(seed=0), envs.step([0] * 4)
+    context = multiprocessing.get_context("fork")
+    receiver, sender = context.Pipe(duplex=False)
+    child = context.Process(target=lambda: sender.send(envs.step([1] * 4)[1]), daemon=True)
+    child.start()
+    try:
+        assert receiver.poll(60) and receiver.recv().tolist() == envs.step([1] * 4)[1].tolist()
+    finally:
+        child.kill()
+
+
+@pytest.mark.parametrize(
+    "keywords", [{"id": ID, "num_envs": 10**8}, {**MOBILE, "num_envs": 900_000}]
+)
+def test_too_many_environments_are_refused_at_once(keywords):
+    with pytest.raises(InputError, match="the limits are"):
+        gym.make_vec(**keywords)
