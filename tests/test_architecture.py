@@ -69,8 +69,10 @@ def test_a_first_run_says_that_it_compiles_and_a_read_only_install_still_caches(
 
 
 def test_only_tables_and_entries_ask_which_objective_or_environment_it_is():
-    objective = r"""(==|!=|\bin) +[(\[]?["'](latency|makespan|proportional-fair)["']"""
-    environment = r"isinstance\([^)]*(Env|Batch)\b|dynamics is (not )?None|\.mobile\b"
+    objective = r"""(==|!=|\bif \S+ in) +[(\[]?["'](latency|makespan|proportional-fair)["']"""
+    environment = (
+        r"isinstance\([^)]*(Env|Batch)\b|dynamics is (not )?None|(spec|motion|source)\.mobile\b"
+    )
     asking = [
         f"{path.relative_to(ROOT)}: {line.strip()}"
         for package, pattern in (
@@ -80,6 +82,6 @@ def test_only_tables_and_entries_ask_which_objective_or_environment_it_is():
         for path in (ROOT / package).rglob("*.py")
         if path.parent.name != "environments"
         for line in path.read_text().splitlines()
-        if re.search(pattern, line)
+        if re.search(pattern, line) and not re.search("column ==", line)  # a column of a table
     ]
     assert asking == []

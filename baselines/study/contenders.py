@@ -43,7 +43,7 @@ class Contender:
         """Changes when the method does, so that no resumed comparison mixes two."""
         own: list[object] = [] if self.known_as else [self.method, self.options, self.maker]
         if isinstance(self.maker, Model):
-            own = [self.maker.policy, self.maker.view, self.maker.wrappers, self.maker.vec_wrappers]
+            own = self.maker.content
         own += [setup.wrapper] * self.wrapped + setup.own_objective
         return " ".join(filter(None, (self.known_as, fingerprint(*own) if own else None)))
 

@@ -82,6 +82,9 @@ def _contents(part: Any) -> Iterator[object]:
     elif hasattr(part, "predict") and hasattr(part, "get_vec_normalize_env"):
         # An SB3 model also holds its log files, and buffers that decide no action.
         yield from (part.policy, getattr(part.get_vec_normalize_env(), "obs_rms", None))
+    elif hasattr(part, "predict") and hasattr(part, "state_dict"):
+        # Its policy keeps the last distribution that it computed.
+        yield from (type(part), repr(part), part.state_dict())
     else:
         recipe = part.__reduce_ex__(4)
         pieces = [recipe] if isinstance(recipe, str) else recipe

@@ -40,6 +40,12 @@ class Model:
     vec_wrappers: tuple["Layer", ...]
     n_envs: int
 
+    @property
+    def content(self) -> list[object]:
+        """All that decides its actions."""
+        layers = (*(self.wrappers or ()), *self.vec_wrappers)
+        return [self.policy, self.view, [(layer.kind, layer.attributes()) for layer in layers]]
+
     def wrap(self, env: Any) -> Any:
         """An environment under copies of the model's wrappers, with their statistics frozen."""
         for layer in self.wrappers or ():
@@ -67,10 +73,8 @@ class Model:
         inner = RepeatedEnv(env, self.n_envs)
         outer: Any = inner
         for layer in self.vec_wrappers:
-            below, outer = outer, layer.attached(outer, inner)
-            outer.class_attributes = dict(inspect.getmembers(type(outer)))
-            if hasattr(type(outer), "normalize_obs"):  # Its copy leaves the environment out.
-                outer.set_venv(below)
+            outer = layer.attached(outer, inner)
+            if hasattr(type(outer), "normalize_obs"):
                 outer.training = False
 
         def through(observation: Any) -> Any:
@@ -129,15 +133,23 @@ class Layer(NamedTuple):
     """A wrapper without what it wrapped.
 
     Attributes:
-        shared: Its attributes that cannot be copied, such as open files.
+        copied: Its attributes.
+        shared: Those that cannot be copied, such as open files.
     """
 
+    kind: type
     copied: bytes
     shared: dict[str, Any]
 
     def attached(self, inner: Any, core: Any) -> Any:
         """A new copy around `inner`. Whatever referred to the environment now refers to `core`."""
-        known = {**self.shared, "(inner)": inner, "(core)": core, "(class)": {}}
+        wrapper: Any = object.__new__(self.kind)
+        vars(wrapper).update(self.attributes(wrapper, inner, core))
+        return wrapper
+
+    def attributes(self, wrapper: Any = None, inner: Any = None, core: Any = None) -> Any:
+        """A new copy of the attributes."""
+        known = {**self.shared, "(self)": wrapper, "(inner)": inner, "(core)": core, "(class)": {}}
 
         class Attaching(pickle.Unpickler):
             def persistent_load(self, name: str) -> Any:
@@ -153,7 +165,7 @@ def _detached(chain: list[Any]) -> tuple[Layer, ...]:
         if type(wrapper).__name__ in _BOOKKEEPERS or isinstance(wrapper, gymnasium.RewardWrapper):
             continue
         names = {id(each): "(inner)" for each in chain[place + 1 :]} | {id(chain[-1]): "(core)"}
-        shared = {}
+        names[id(wrapper)], shared = "(self)", {}
         for name, value in vars(wrapper).items():
             if name == "class_attributes":  # SB3's list of a vector wrapper's own members
                 names[id(value)] = "(class)"
@@ -162,7 +174,7 @@ def _detached(chain: list[Any]) -> tuple[Layer, ...]:
                 _copied(value, names)
             except Exception:
                 names[id(value)], shared[name] = name, value
-        layers.append(Layer(_copied(wrapper, names), shared))
+        layers.append(Layer(type(wrapper), _copied(vars(wrapper), names), shared))
     return tuple(layers)
 
 

@@ -71,7 +71,7 @@ class SingleEnv(WithSpec, WithSeeds, gymnasium.Env[Observation, Any]):
         self._running = False
         self.batch.begin(self._row, options)
         self._started = self._running = True
-        info = self._fixed_info(np.False_) if self._blank else {}
+        info = self._fixed_info(False) if self._blank else {}
         return self._observe(info), info
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
@@ -87,7 +87,7 @@ class SingleEnv(WithSpec, WithSeeds, gymnasium.Env[Observation, Any]):
         if self.interface.compress_reward:
             reward = np.arcsinh(state.reward).item()  # the bits of the vector environment
         if self._blank:
-            info = self._fixed_info(state.invalid[0])
+            info = self._fixed_info(state.invalid.item())
         else:
             info = {"invalid_action": state.invalid.item()}
         if state.cursor.item() == state.size.item():
@@ -109,8 +109,9 @@ class SingleEnv(WithSpec, WithSeeds, gymnasium.Env[Observation, Any]):
     def close(self) -> None:
         self._window.close()
 
-    def _fixed_info(self, invalid: np.bool_) -> dict[str, Any]:
-        info = {"invalid_action": invalid, **self._blank}
+    def _fixed_info(self, invalid: bool) -> dict[str, Any]:
+        # An array, since Gymnasium would gather NumPy's bare bools as objects.
+        info = {"invalid_action": np.array(invalid), **self._blank}
         for name in self._arrays:
             info[name] = info[name].copy()
         return info

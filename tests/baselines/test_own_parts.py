@@ -98,7 +98,7 @@ def test_search_improves_an_own_objective_and_gaps_refer_to_the_best_found(tmp_p
     assert rows.value.tolist() == [
         squares(usual[r.instance], r.assignment) for r in rows.itertuples()
     ]
-    assert (rows.gap[rows.method != "search"] > 0).all()
+    assert rows.gap[rows.method != "search"].mean() > 0.05
     assert "gap to best found" in (tmp_path / "report.html").read_text()
     assert (
         json.loads(pd.read_csv(tmp_path / "rows.csv").assignment[0]) == rows.assignment[0].tolist()
@@ -237,7 +237,7 @@ def test_an_agent_trains_and_plays_under_an_own_wrapper(observation, tmp_path, n
         baselines.compare([run], **where)
 
 
-def test_the_command_line_takes_each_own_part(cli, tmp_path, monkeypatch, no_pictures):
+def test_the_command_line_takes_each_own_part(cli, tmp_path, monkeypatch):
     (tmp_path / "parts.py").write_text(MINE)
     aim, small = ("--objective", "parts:squares"), ("--n-users", 8, "--n-stations", 3)
     answer = json.loads(cli("solve", "--method", "parts:fastest", *aim, *small, "--json")[1])
@@ -247,11 +247,12 @@ def test_the_command_line_takes_each_own_part(cli, tmp_path, monkeypatch, no_pic
     own = (*aim, *small, "--wrapper", "parts.py:Times", "--n-instances", 2)
     tiny = ("--steps", 256, "--n-envs", 4, "--validation", 2)
     status, out, err = cli("train", *own, *tiny, "--out", "run")
-    assert status == 0 and "gap to best found" in out, err
+    assert status == 0 and "gap to best found" in (tmp_path / "run" / "results.md").read_text(), err
     methods = ("-m", "solver:parts:fastest,parts:by_wrapper,selfish,agent:run")
     status, out, err = cli("compare", *own, *methods, "--metric", "n=parts:on_macro", "--jobs", 2)
-    values = [line.split()[1] for line in out.splitlines()[3:6]]
-    assert status == 0 and len(set(values)) == 1 and "failed" not in out, out + err
+    table = pd.read_csv(next(tmp_path.glob("results/*/summary.csv")))
+    assert status == 0 and table.value[:3].nunique() == table.n[:3].nunique() == 1, out + err
+    assert not table.failed.any()
     (tmp_path / "elsewhere").mkdir()
     monkeypatch.chdir(tmp_path / "elsewhere")
     assert cli("train", "--resume", "../run")[0] == 0

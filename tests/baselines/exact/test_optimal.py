@@ -166,7 +166,10 @@ class Stalling(pulp.LpSolver):
 def test_a_solver_that_may_have_timed_out_proves_nothing(
     no_head_start, monkeypatch, time_limit, own
 ):
-    (instance,), solver = draws(1, n_users=9, n_stations=3), Stalling(**own)
+    instance, solver = (
+        Instance(np.random.default_rng(0).random((2, 8)) + [[1], [2]]),
+        Stalling(**own),
+    )
     solver.clock = [0.0]
     monkeypatch.setattr("time.perf_counter", lambda: solver.clock[0])
     monkeypatch.setattr(pulp.LpProblem, "solve", lambda problem, s: s.actualSolve(problem))

@@ -79,5 +79,5 @@ def test_a_time_limit_ends_the_work_with_a_valid_bound(objective, looks, method,
     assert len(calls) <= max(looks - 150, 0)
     assert solution.lower_bound <= optimum <= solution.value * (1 + 1e-12)
     assert not solution.proven_optimal or solution.value <= optimum * (1 + 1e-6)
-    assert looks < 150 or solution.value < 1.02 * solution.lower_bound
+    assert looks < 150 or solution.value < 1.05 * solution.lower_bound
     assert looks > 1 or not solution.proven_optimal

@@ -8,7 +8,7 @@ FAIR = "proportional-fair"
 
 
 def test_prices_push_users_off_a_crowded_station():
-    instance = Instance([[1, 1, 1, 1], [1.5, 2, 6, 9]])  # Two each give 2⁴ · 3; all at one, 4⁴.
+    instance = Instance([[1, 1, 1, 1], [1.2, 1.4, 6, 9]])  # Π K·t: 2⁴ · 1.68 < 3³ · 1.2 < 4⁴
     assert baselines.solve(instance, "dual-pricing", FAIR).assignment.tolist() == [1, 1, 0, 0]
     assert baselines.solve(instance, "dual-pricing", rounds=1).assignment.tolist() == [0] * 4
 

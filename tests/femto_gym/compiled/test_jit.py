@@ -6,7 +6,7 @@ from oracles import ROOT
 
 FILES = {
     "__init__": "",
-    "state": "from typing import NamedTuple\nOFFSET = 1\nclass Pair(NamedTuple):\n a: int\n b: int\n",
+    "state": "import typing as t\nOFFSET = 1\nclass Pair(t.NamedTuple):\n a: int\n b: int\n",
     "lanes": (
         "from numba.extending import intrinsic\n"
         "seven = intrinsic(lambda _, x: (x(x), lambda c, b, s, v: v[0].type(7)))\n"

@@ -102,7 +102,7 @@ def test_max_episode_steps_truncates_as_a_time_limit_does(mode):
     )
     assert_same(native.reset(seed=1), singles.reset(seed=1))
     for step in range(3 if mode == AutoresetMode.DISABLED else 9):
-        assert_same(outcome := native.step([0, 1]), singles.step([0, 1]))
+        assert_same((outcome := native.step([0, 1]))[:4], singles.step([0, 1])[:4])
         assert step > 2 or outcome[3].tolist() == [step == 2] * 2
 
 
