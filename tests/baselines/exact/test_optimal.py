@@ -167,7 +167,7 @@ def test_a_solver_that_may_have_timed_out_proves_nothing(
     no_head_start, monkeypatch, time_limit, own
 ):
     instance, solver = (
-        Instance(np.random.default_rng(0).random((2, 8)) + [[1], [2]]),
+        Instance(np.random.default_rng(0).uniform([[1], [2]], [[2], [3]], (2, 8))),
         Stalling(**own),
     )
     solver.clock = [0.0]
