@@ -13,11 +13,15 @@ from femto_gym.files.tables.table import Table
 
 # Phones and modems write these where they have no value.
 _UNAVAILABLE = {"-1", "2147483647", "9223372036854775807", "4294967295"}
+_UNAVAILABLE |= {"inf", "-inf", "#div/0!", "#value!", "#ref!"}
 
 
 def label_of(text: str) -> str:
     """A cell's or a band's label without what spreadsheets add: `011` and `11.0` are `11`."""
-    whole = re.fullmatch(r"0*(-?\d+?)([.,]0+)?", text.strip())
+    number = plain(text)
+    if re.fullmatch(r"\d[.,]\d{1,15}e\+\d\d", number):
+        number = f"{float(number.replace(',', '.')):f}"
+    whole = re.fullmatch(r"0*(-?\d+?)([.,]0+)?", number)
     return whole[1] if whole else text.strip()
 
 

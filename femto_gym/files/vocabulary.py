@@ -8,14 +8,16 @@ from femto_gym.files.tables.cells import split_name
 
 # Ranks among the columns that name a cell. A neighbour is usually known by its PCI alone.
 PHYSICAL, UNSPECIFIC, GLOBAL, MAST, ADDRESS = range(5)
+# Ranks among other things. An everyday word may also be part of a station's name: "Battery Park".
+TECHNICAL, EVERYDAY = range(2)
 # Ranks among signals.
 REFERENCE, LEVEL, WIDEBAND, VAGUE, GAIN = range(5)
 
 # Each role's words, best first. A name with words of several roles has the first role.
 _ROLES = {
     "other": (
-        "rsrq sinr snr rssnr snir cinr sir cqi ecno ecio qual rxqual quality bler ber mcs asu bars "
-        "throughput thp rate bitrate noise interference txpower eirp erp headroom phr distance "
+        "rsrq sinr snr rssnr snir cinr cqi ecno ecio rxqual bler noise interference txpower eirp",
+        "qual quality sir ber mcs asu bars throughput thp rate bitrate erp headroom phr distance "
         "speed latency ping rtt jitter temperature battery bandwidth bearing azimuth tilt",
     ),
     "signal": (
@@ -49,8 +51,9 @@ _SERVING = {"serving", "serv", "srv", "svc", "sc", "s", "p", "primary", "main", 
 _NEIGHBOUR = {"n", "nb", "nc", "nbr", "ngh", "neigh", "adj", "adjacent", "detected", "monitored"}
 _NEIGHBOUR |= {"neighbor", "neighbors", "neighbour", "neighbours"}
 # With these, a signal belongs to whichever cell holds that place at the moment.
-_PLACES = {"serving", "secondary", "best", "strongest", "max", "min", "avg", "mean", "median"}
-_PLACES |= {"top", "second", "third", "neighbor", "neighbors", "neighbour", "neighbours"}
+_SLOTS = {"serving", "strongest", "neighbor", "neighbors", "neighbour", "neighbours"}
+STATISTICS = frozenset({"best", "max", "min", "avg", "mean", "median"})
+_PLACES = _SLOTS | STATISTICS | {"secondary", "top", "second", "third"}
 _FILLERS = {"id", "identity", "identifier", "name", "index", "number", "num", "no", "address", "rx"}
 _FILLERS |= {"received", "ss", "ssb", "dl", "base", "db", "of", "cpich", "center", "centre", "mhz"}
 _PARTS = {"phys", "phy", "physical", "tx", "ul", "pwr", "path", "lev", "wifi", "raw"}
@@ -103,12 +106,11 @@ class Meaning(NamedTuple):
     @property
     def is_place(self) -> bool:
         """Whether the name is that of a place in a ranking, which cells take in turn."""
-        short = self.words & (_NEIGHBOUR | _SERVING) if self.role == "signal" else None
         # "Main hall" and "top floor" may well be access points.
-        alone = self.words <= _PLACES | _NEIGHBOUR | _SERVING
-        return bool(self.words & _PLACES and (alone or self.role == "signal")) or bool(
-            short and alone
-        )
+        alone = bool(self.words) and self.words <= _PLACES | _NEIGHBOUR | _SERVING
+        if self.role == "signal":
+            return alone or bool(self.words & (_SLOTS | STATISTICS))
+        return alone and bool(self.words & _SLOTS)
 
 
 @lru_cache(maxsize=4096)

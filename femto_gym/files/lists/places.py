@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -11,12 +12,12 @@ from femto_gym.errors import InputError, check_name
 from femto_gym.files.labels import told_apart
 from femto_gym.files.lists.roles import Columns
 from femto_gym.files.notes import log, quoted, some
-from femto_gym.files.tables.cells import split_name
+from femto_gym.files.tables.cells import MISSING, is_unit, plain, split_name
+from femto_gym.files.tables.degrees import read_degrees
 from femto_gym.files.tables.records import to_degrees
 from femto_gym.files.tables.table import Table
 
 METRES_PER = {"": 1.0, "m": 1.0, "km": 1e3, "ft": 0.3048}
-DEGREES = {"": 1.0, "deg": 1.0}
 
 
 @dataclass
@@ -131,8 +132,13 @@ def read_places(columns: Columns, coordinates: str | None, *, gaps: bool = False
         check_name("coordinates", coordinates, ("latlon", "lonlat", "xy", "EPSG:CODE"))
     east, north, degrees = _position_columns(columns, coordinates)
     columns.used |= {east: "longitude", north: "latitude"} if degrees else {east: "x", north: "y"}
-    factors = DEGREES if degrees else dict.fromkeys(METRES_PER, 1.0) if system else METRES_PER
-    points = np.column_stack([table.scaled(east, factors), table.scaled(north, factors)])
+    factors = dict.fromkeys(METRES_PER, 1.0) if system else METRES_PER
+    if len(table.lines) > 1 and all(
+        plain(cell) in MISSING or is_unit(cell) for cell in table.cells[0]
+    ):
+        columns.table = table = table.select(np.arange(len(table.lines)) > 0)  # a row of no units
+    read = read_degrees if degrees else partial(Table.scaled, factors=factors)
+    points = np.column_stack([read(table, east), read(table, north)])
     unfixed = np.isnan(points).any(axis=1) | (degrees & ~points.any(axis=1))
     if gaps and unfixed.any() and not unfixed.all():
         log.info(f"{table.source}: left out {unfixed.sum()} row(s) without a position")

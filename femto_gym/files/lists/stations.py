@@ -16,9 +16,10 @@ from femto_gym.files.carriers import (
     technology_column,
 )
 from femto_gym.files.labels import first_seen, labels
-from femto_gym.files.lists.places import DEGREES, Places, refuse
+from femto_gym.files.lists.places import Places, refuse
 from femto_gym.files.notes import log, quoted
 from femto_gym.files.tables.cells import MISSING, plain
+from femto_gym.files.tables.degrees import DEGREES
 from femto_gym.files.tables.table import Table
 from femto_gym.files.vocabulary import joined_words, meaning
 from femto_gym.problem.instance import Carriers

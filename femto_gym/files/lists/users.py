@@ -1,17 +1,20 @@
 """What a list says of its users: packets, closed access, and movement."""
 
 import re
+from collections import Counter
 from dataclasses import replace
+from unicodedata import normalize
 
 import numpy as np
 
 from femto_gym.arrays import Bools, Floats, Ints
 from femto_gym.errors import InputError
-from femto_gym.files.lists.places import Places
+from femto_gym.files.lists.places import Places, refuse
 from femto_gym.files.lists.roles import Columns
-from femto_gym.files.notes import quoted, some
+from femto_gym.files.notes import log, quoted, some
 from femto_gym.files.tables.cells import MISSING, plain
 from femto_gym.files.tables.clock import read_seconds
+from femto_gym.files.tables.table import Table
 from femto_gym.files.vocabulary import joined_words
 from femto_gym.radio.mobility import Tracks
 
@@ -73,9 +76,10 @@ def read_tracks(people: Places, xy: Floats, unit: str | None, pattern: str | Non
     """A track per user, from rows in any order. Without a column of users, all are one's."""
     table, user = people.table, _user_column(people.columns)
     time = _seconds(people.columns, unit, pattern)
-    names, user_of = (["0"], np.zeros(len(xy), np.int64)) if user is None else table.distinct(user)
+    names, user_of = ["0"], np.zeros(len(xy), np.int64)
     if user is not None:
         people.columns.used[user] = "user"
+        names, user_of = _users(table, user)
     order: Ints = np.lexsort((time, user_of))
     again = (np.diff(user_of[order]) == 0) & (np.diff(time[order]) == 0)
     apart = again & (np.hypot(*np.diff(xy[order], axis=0).T) > 50)
@@ -89,6 +93,18 @@ def read_tracks(people: Places, xy: Floats, unit: str | None, pattern: str | Non
     order = order[np.append(~again, True)]
     starts = np.searchsorted(user_of[order], np.arange(len(names) + 1))
     return Tracks(tuple(names), starts, time[order], xy[order])
+
+
+def _users(table: Table, column: int) -> tuple[list[str], Ints]:
+    """The users' names, and each row's user."""
+    refuse(table, column, table.cells[:, column] == "", "no user's name")
+    texts, places = table.distinct(column)
+    numbers: dict[str, int] = {}
+    merged = [numbers.setdefault(normalize("NFKC", text), len(numbers)) for text in texts]
+    alike = Counter(name.lower().rstrip(".") for name in numbers)
+    if twins := [name for name in numbers if alike[name.lower().rstrip(".")] > 1]:
+        log.warning(f"{table.source}: took {some(twins, 4)} for different users")
+    return list(numbers), np.array(merged, np.int64)[places]
 
 
 def _seconds(columns: Columns, unit: str | None, pattern: str | None) -> Floats:

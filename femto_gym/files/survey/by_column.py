@@ -14,7 +14,15 @@ from femto_gym.files.survey.pairs import PAIR_OPTION, columns_of, holds_labels
 from femto_gym.files.survey.signals import UNIT_CHOICE, Readings, is_gain, like_dbm, read_signals
 from femto_gym.files.tables.cells import split_name
 from femto_gym.files.tables.table import Table
-from femto_gym.files.vocabulary import GAIN, REFERENCE, UNSPECIFIC, WIDEBAND, meaning
+from femto_gym.files.vocabulary import (
+    GAIN,
+    REFERENCE,
+    STATISTICS,
+    TECHNICAL,
+    UNSPECIFIC,
+    WIDEBAND,
+    meaning,
+)
 from femto_gym.files.wide import find_stations
 
 LONG_OPTIONS = "--user-column, --cell-columns and --value-column"
@@ -58,12 +66,16 @@ def _unlike(table: Table, unit: str, found: dict[int, Floats], chosen: bool) -> 
 
 def _by_name(table: Table, unit: str, columns: list[int], chosen: bool) -> dict[int, str]:
     said = {column: meaning(table.names[column]) for column in columns}
+
+    def strong(column: int) -> bool:
+        return like_dbm(table.survey(column)[0])
+
     reasons = {}
     for column, own in said.items():
         numbered = own.numbers and own.role == "cell" and own.rank == UNSPECIFIC
         name = table.names[column]
         measured = name.endswith((")", "]")) and split_name(name)[1] not in ("", *_POWER_WORDS)
-        if own.role == "other" or measured:
+        if measured or (own.role == "other" and (own.rank == TECHNICAL or not strong(column))):
             reasons[column] = "by name, as no received power"
         elif own.role in ("cell", "carrier", "operator") and not numbered:
             reasons |= {column: "by name, as labels"} if holds_labels(table, column) else {}
@@ -78,9 +90,13 @@ def _by_name(table: Table, unit: str, columns: list[int], chosen: bool) -> dict[
         elif len(ranks) > 1 and GAIN in ranks and (own.rank == GAIN) != is_gain(unit):
             reasons[column] = "by name, as of another unit"
     left = {column: own for column, own in left.items() if column not in reasons}
+    # "AP1 mean RSSI" and "AP2 mean RSSI" are stations, if all columns are that one statistic.
+    shared = {own.words & STATISTICS for c, own in left.items() if c in signals}
+    if len(left) > 1 and len(shared) == 1 and all(len(own.words) < 3 for own in left.values()):
+        left = {c: own._replace(words=own.words - STATISTICS) for c, own in left.items()}
     slots = [c for c, own in left.items() if own.is_place or (c in signals and own.bare)]
-    if any(c not in slots and like_dbm(table.survey(c)[0]) for c in left):
-        return reasons | dict.fromkeys(slots, "by name, as no one station's")
+    if any(c not in slots and strong(c) for c in left):
+        return reasons | dict.fromkeys(slots, "named like a slot and no station")
     if len(slots) > 1 or any(left[column].is_place for column in slots):
         raise InputError(
             f"{table.source}: no column was found that says whose signal is in "

@@ -9,8 +9,6 @@ from typing import Any
 import numpy as np
 
 from femto_gym.errors import InputError, check_name
-from femto_gym.files.carriers import operator_column, technology_column
-from femto_gym.files.labels import first_seen
 from femto_gym.files.limits import check_file
 from femto_gym.files.matrices import SUFFIXES, read_matrix
 from femto_gym.files.notes import log, some
@@ -28,15 +26,10 @@ from femto_gym.files.survey.pairs import (
     with_carriers,
 )
 from femto_gym.files.survey.signals import Readings, like_dbm
+from femto_gym.files.survey.users import user_columns
 from femto_gym.files.tables.table import Source, Table, TableFormat, is_path, read_table
 from femto_gym.files.vocabulary import joined_words, meaning
 from femto_gym.files.wide import describes_user, matching
-
-_POINTS = r"((measurement|test|reference|grid)?point|job)"
-_SPOTS = r"(location|position|spot|sample|scan)"
-_MOVERS = r"(user|username|ue|device|client|imsi|imei|phone|vehicle)"
-_MOMENTS = r"(gps|utc|local|unix|system)?(date|day|time|datetime|timestamp|epoch|utc|t|ts)(utc)?"
-_COORDINATES = r"(gps|ue|user|pos|rx)?(lat|latitude|lon|lng|long|longitude|x|y|z)"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -90,7 +83,9 @@ def read_power(table: Table, choices: Choices, unit: str, combine: str) -> Readi
     if len(pairs) == 1 and not (choices.cell_columns or choices.pairs):
         pairs = [with_identity(table, pairs[0], users)]
     if len(pairs) == 1 and choices.user_column is None:
-        users = _user_columns(table, pairs[0])
+        if (found := user_columns(table, pairs[0])) is None:
+            raise _which_is_which(table)
+        users = found
     return read_by_cell(table, pairs, users, unit, combine)
 
 
@@ -114,10 +109,11 @@ def _pairs(table: Table, choices: Choices, unit: str) -> list[Pair]:
         if meaning(table.names[signals[0]]).role == "other":
             log.warning(f"{table.source}: by its name, {choices.value_column} is no received power")
     elif choices.columns:
-        signals = sorted(matching(table, choices.columns)[0] - {*cells, *columns_of(table, "cell")})
+        chosen = matching(table, choices.columns)[0] - {*cells, *columns_of(table, "cell")}
+        signals = sorted(chosen if asked else chosen & set(columns_of(table, "signal")))
     else:
         signals = columns_of(table, "signal")
-    pairs = [] if cells else find_pairs(table, signals)
+    pairs = [] if cells or not signals else find_pairs(table, signals)
     if not pairs and signals:
         pairs = _lone_pair(table, cells, signals)
     if not pairs and asked:
@@ -180,48 +176,6 @@ def _stray_signals(table: Table, pairs: list[Pair]) -> list[int]:
         if several or like_dbm(values):
             stray.append(column)
     return stray
-
-
-def _user_columns(table: Table, pair: Pair) -> list[int]:
-    """What makes rows one user in a table with a row per reading. None means each row is one."""
-    taken = {*pair.cells, pair.signal, *pair.carriers}
-
-    def called(pattern: str) -> list[int]:
-        hits = (re.fullmatch(pattern, joined_words(name)) for name in table.names)
-        return [
-            c for c, hit in enumerate(hits) if hit and c not in taken and not table.blank(c).all()
-        ]
-
-    def groups(columns: list[int]) -> int:
-        return len(first_seen(np.transpose([table.distinct(c)[1] for c in columns]))[0])
-
-    def fewest(columns: list[int]) -> list[int]:
-        """Without those that tell no further rows apart."""
-        kept = columns[:1]
-        for column in columns[1:]:
-            kept += [column] * (groups([*kept, column]) > groups(kept))
-        return kept[1:] if len(kept) > 1 and groups(kept[:1]) == 1 else kept
-
-    suffix = "(id|name|index|no|number)?"
-    movers, moments, places = called(_MOVERS + suffix), called(_MOMENTS), called(_COORDINATES)
-    # A "location" with one or two values is indoors or out, or GPS or network.
-    spots = [c for c in called(_SPOTS + suffix) if groups([c]) > 2 or not (moments or places)]
-    spots = called(_POINTS + suffix) or spots
-    if spots:
-        return fewest(spots + movers)
-    if movers:
-        moves = bool(places) and groups(movers + places) > groups(movers)
-        # With one reading at a time, a phone's cells follow each other and are not heard together.
-        in_turn = bool(moments) and groups(movers + moments) == len(table.lines)
-        in_turn &= groups(movers + list(pair.cells)) < len(table.lines)
-        return fewest(movers + (moments + places if moves or in_turn else []))
-    if moments or places:
-        return fewest(moments + places)
-    others = {operator_column(table), technology_column(table), *taken}
-    for column, name in enumerate(table.names):
-        if column not in others and not meaning(name).role and groups([column]) < len(table.lines):
-            raise _which_is_which(table)
-    return []
 
 
 def _which_is_which(table: Table) -> InputError:

@@ -33,10 +33,11 @@ def read_seconds(table: Table, column: int, unit: str | None, pattern: str | Non
         texts, places = table.distinct(column)
         seconds = _from_texts(table, column, texts, pattern)[places]
     else:
-        if unit is None and not split_name(table.names[column])[1] and values.min() > 1e11:
-            unit = _unix_unit(table, column, float(values.min()))
-        check_name("time unit", unit or "s", SECONDS_PER)
-        seconds = table.scaled(column, SECONDS_PER | {"": SECONDS_PER[unit or "s"]})
+        if unit is None and not split_name(table.names[column])[1]:
+            unit = _unit_by_size(table, column, values)
+        factors = SECONDS_PER | {"min": 60.0, "h": 3600.0, "d": _DAY}
+        check_name("time unit", unit or "s", factors)
+        seconds = table.scaled(column, SECONDS_PER | {"": factors[unit or "s"]})
     if not (known := np.isfinite(seconds)).all():
         row = int(known.argmin())
         raise InputError(
@@ -47,7 +48,15 @@ def read_seconds(table: Table, column: int, unit: str | None, pattern: str | Non
     return elapsed
 
 
-def _unix_unit(table: Table, column: int, earliest: float) -> str:
+def _unit_by_size(table: Table, column: int, values: Floats) -> str:
+    earliest, steps = float(values.min()), np.diff(np.unique(values))
+    if 30_000 < earliest < 60_000 and steps.size and np.median(steps) < 0.005:
+        raise InputError(
+            f"{table.where(0, column)}: these may be a spreadsheet's dates, which count days; "
+            "set --time-unit d or --time-unit s"
+        )
+    if not earliest > 1e11:
+        return "s"
     if re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d[0-2]\d[0-5]\d[0-5]\d", f"{earliest:.0f}"):
         raise InputError(
             f"{table.where(0, column)}: this may be a date without separators; set --time-format "

@@ -128,9 +128,15 @@ class Table:
 
     def distinct(self, column: int) -> tuple[list[str], Ints]:
         """A column's different texts in order of appearance, and each row's place among them."""
-        places: dict[str, int] = {}
-        numbers = [places.setdefault(text, len(places)) for text in self.texts(column)]
-        return list(places), np.array(numbers, np.int64)
+        if column not in self._distinct:
+            places: dict[str, int] = {}
+            numbers = [places.setdefault(text, len(places)) for text in self.texts(column)]
+            self._distinct[column] = list(places), np.array(numbers, np.int64)
+        return self._distinct[column]
+
+    @cached_property
+    def _distinct(self) -> dict[int, tuple[list[str], Ints]]:
+        return {}
 
     def blank(self, column: int) -> Bools:
         """Which cells are empty, or hold a marker for nothing."""

@@ -152,3 +152,18 @@ def test_heights_that_a_model_cannot_take_or_is_not_made_for_are_pointed_out(rea
     assert "line 2, 3" in caplog.text and "line 4: a height of 400 m is outside" in caplog.text
     low, usual = (read("x,y\n0,0", f"x,y,height\n50,0,{h}\n0,70,60").network for h in (0, ""))
     assert low == usual and "line 3: a height of 60 m is outside" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "row",
+    [
+        "37°48'36\"S;144°57'00.0\"W",
+        "S 37.81;W 144.95",
+        "37S48'36'';144W57'00''",
+        "-37:48:36;-144:57:00",
+        "37,81 S;144,95° W",
+    ],
+)
+def test_degrees_may_have_minutes_seconds_and_hemispheres(read, row):
+    pool = read(f"lat;lon;height\n-;-;-\n{row};12", "lat,lon\n-37.81,-144.95")
+    np.testing.assert_allclose(pool.network.user_xy, [[0, 0]], atol=1e-6)

@@ -262,3 +262,21 @@ def test_rome_is_read_without_options(public_data):
     rows = pd.read_csv(path).dropna(subset="rsrp")
     cells = rows.groupby(["npci", "enodeb_id", "operator_id"]).ngroups
     assert from_rx_power(path).network.service_time.shape == (cells, rows.point_id.nunique())
+
+
+@pytest.mark.parametrize(
+    "header",
+    ["Battery Park,ASUS", "top floor,Main", "AP1 mean RSSI,AP2 mean RSSI", "Band room,Level 2"],
+)
+def test_everyday_words_in_a_name_leave_it_a_station(read, header):
+    assert read(header, "-60,-70", "-75,-65").station_names == tuple(header.split(","))
+
+
+def test_a_scanner_s_readings_of_one_place_are_one_user(read):
+    rows = ("0.1,45.1,7,-70", "0.2,45.1,8,-80", "1.1,45.2,7,-85", "1.2,45.2,8,-75")
+    assert read("time,lat,pci,rsrp", *rows).rx_power_dbm.tolist() == [[-70, -85], [-80, -75]]
+
+
+def test_a_label_is_one_however_a_spreadsheet_wrote_it(read):
+    rows = ("p,7,1300,-60", "q,007,1.300E+03,-61", "r,7.0,１３００,-62", "s,7,#DIV/0!,-63")
+    assert read("point,pci,earfcn,rsrp", *rows).station_names == ("7",)

@@ -108,3 +108,10 @@ def test_the_command_fits_an_episode_into_the_recording(read, tmp_path):
     assert (dynamics.n_frames, dynamics.idle_probability) == (9, 0)
     with pytest.raises(InputError, match="--speed"):
         Motion(mobile=True, speed=2).load(network)
+
+
+def test_a_spreadsheet_s_days_are_not_taken_for_seconds(read):
+    days = "ue,time,x,y\n1,45365.5,0,0\n1,45365.5001,5,0"
+    with pytest.raises(InputError, match="--time-unit d"):
+        read(days)
+    assert read(days, time_unit="d").tracks.duration == pytest.approx(8.64)
