@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test lint benchmark
+.PHONY: install demo test test-lowest test-clients lint benchmark
 
 install: .venv/installed
 
@@ -17,6 +17,20 @@ demo: install
 
 test: install
 	$(BIN)/python -m pytest -n 2 --dist worksteal
+
+# The tests that need no torch, at the lowest versions that pyproject.toml allows.
+test-lowest:
+	$(PYTHON) -m venv .venv-lowest
+	$(PYTHON) .ci/lowest.py > .venv-lowest/requirements.txt
+	.venv-lowest/bin/pip install --quiet -r .venv-lowest/requirements.txt
+	NUMBA_CACHE_DIR=$(CURDIR)/.venv-lowest/numba .venv-lowest/bin/python -m pytest -n 2 --dist worksteal
+
+# Other libraries as clients. They are large, and pin versions of their own.
+test-clients:
+	$(PYTHON) -m venv .venv-clients
+	.venv-clients/bin/pip install --quiet -r constraints.txt
+	.venv-clients/bin/pip install --quiet -c constraints.txt -e . -r tests/clients/requirements.txt
+	.venv-clients/bin/python -m pytest tests/clients
 
 lint: install
 	$(BIN)/ruff check

@@ -16,6 +16,7 @@ from femto_gym.scenarios import Dynamics, from_rx_power, make_scenario
 from femto_gym.suites import SUITES
 
 OBJECTIVES = ("makespan", "latency")
+FAIR = "proportional-fair"
 SAMPLED = "agent@samples=64"
 
 
@@ -52,6 +53,26 @@ def suites() -> None:
         show_gaps(f"Mean gap to the optimum in %, {objective}", tables)
 
 
+def fairness() -> None:
+    methods = ["agent", "priced", "dual-pricing", "marginal", *PAPER_METHODS]
+    tables = {name: run(name, methods, FAIR, suite=name) for name in SUITES}
+    show_gaps("Mean gap to the optimum in %, proportional fairness", tables)
+    task = {"suite": "paper-open-80", "observation": "local", "user_order": "arrival"}
+    table = run("online", ["marginal", "agent", "priced", "selfish"], FAIR, **task)
+    show_gaps("Online", {"gap to the offline optimum (%)": table})
+
+
+def stock_ppo() -> None:
+    """Stable-Baselines3's quick start, with nothing set but the seed."""
+    import gymnasium as gym
+    from stable_baselines3 import PPO
+
+    for seed in range(3):
+        model = PPO("MlpPolicy", gym.make("femto_gym/Association-v1"), seed=seed).learn(100_000)
+        row = baselines.compare({"ppo": model}, suite="paper-open-80").loc["ppo"]
+        print(f"seed {seed}: gap {row.gap_mean:.2%}, invalid {row.invalid_actions:.0f}", flush=True)
+
+
 def hetnet() -> None:
     biases = [f"range-expansion@bias_db={bias}" for bias in range(13)]
     for objective in OBJECTIVES:
@@ -85,7 +106,7 @@ def online() -> None:
 
 
 def mobile() -> None:
-    methods = ["agent", "optimal", "hysteresis", "greedy", "selfish", "marginal"]
+    methods = ["agent", "optimal", "priced", "hysteresis", "greedy", "selfish", "marginal"]
     table = run("mobile", methods, "latency", dynamics=Dynamics())
     print(summary_grid("100 episodes", table, brief=True).markdown(), paired_grid(table).markdown())
 
@@ -122,7 +143,10 @@ def margin() -> None:
             )
 
 
-SECTIONS = {each.__name__: each for each in (suites, hetnet, transfer, online, mobile, margin)}
+SECTIONS = {
+    each.__name__: each
+    for each in (suites, fairness, stock_ppo, hetnet, transfer, online, mobile, margin)
+}
 
 if __name__ == "__main__":
     for section in sys.argv[1:] or SECTIONS:

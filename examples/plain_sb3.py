@@ -2,26 +2,13 @@
 
 import sys
 
-import numpy as np
 from sb3_contrib import MaskablePPO
-from stable_baselines3.common.vec_env import VecEnvWrapper
 
 import baselines
 
-
-class Compressed(VecEnvWrapper):
-    """A bad link can be a million times too slow, and such rewards would drown all others."""
-
-    def reset(self):
-        return self.venv.reset()
-
-    def step_wait(self):
-        observations, rewards, ended, infos = self.venv.step_wait()
-        return observations, np.arcsinh(rewards), ended, infos
-
-
 steps = int(sys.argv[1]) if sys.argv[1:] else 200_000
-envs = Compressed(baselines.SB3VecEnv(64, n_users=30, shaping=True, scale_reward=True))
+rewards = {"shaping": True, "scale_reward": True, "compress_reward": True}
+envs = baselines.SB3VecEnv(64, "femto_gym/Association-v1", n_users=30, **rewards)
 settings = {"n_steps": 32, "batch_size": 256, "n_epochs": 4, "learning_rate": 1e-3}
 model = MaskablePPO("MlpPolicy", envs, gamma=1.0, gae_lambda=0.5, seed=0, **settings)
 model.learn(steps)

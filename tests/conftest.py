@@ -1,4 +1,6 @@
 import os
+import re
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -9,6 +11,8 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 import baselines  # noqa: F401  (before pytest can take the folders under tests/ for these)
 import femto_gym  # noqa: F401
+
+HAS_TORCH = find_spec("torch") is not None
 
 settings.register_profile(
     "quick",
@@ -41,3 +45,21 @@ def cli(capsys, tmp_path, monkeypatch):
         return (ended.value.code, *capsys.readouterr())
 
     return run
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call():
+    """`make test-lowest` installs no torch. There, a test that turns out to need it is skipped."""
+    try:
+        return (yield)
+    except ModuleNotFoundError as error:
+        if HAS_TORCH or error.name not in ("torch", "stable_baselines3", "sb3_contrib"):
+            raise
+        pytest.skip("it needs torch")
+
+
+def pytest_ignore_collect(collection_path):
+    if not HAS_TORCH and collection_path.suffix == ".py":
+        imports = r"^(from|import) (torch|stable_baselines3|sb3_contrib)\b"
+        return bool(re.search(imports, collection_path.read_text(), re.MULTILINE)) or None
+    return None

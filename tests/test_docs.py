@@ -4,13 +4,16 @@ import re
 import runpy
 import shlex
 import sys
+from unittest import mock
 
 import pytest
 from oracles import ROOT
 
+from baselines.exact import EXACT
 from baselines.methods import METHODS
 from femto_gym.envs.mobile.features import MOBILE_FEATURES
 from femto_gym.envs.placement.lookahead import LOOKAHEAD_FEATURES
+from femto_gym.objectives import OBJECTIVES
 from femto_gym.suites import SUITES
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -36,8 +39,10 @@ def blocks(page, language):
 def test_python_blocks_run_and_print(page, tmp_path, monkeypatch, capsys):
     (tmp_path / "examples").symlink_to(ROOT / "examples")
     monkeypatch.chdir(tmp_path)
-    exec("\n".join(blocks(page, "python")), {})
-    assert capsys.readouterr().out
+    with mock.patch.dict(OBJECTIVES), mock.patch.dict(EXACT):  # One page adds to them.
+        exec("\n".join(blocks(page, "python")), {})
+    out = capsys.readouterr().out
+    assert out and (page.name != "own.md" or "NaN" not in out)
 
 
 def test_the_manual_solves_every_example_file(cli, tmp_path):
@@ -68,5 +73,5 @@ def test_links_lead_somewhere_and_every_name_is_documented():
         for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
             assert (page.parent / target).exists(), f"{page.name}: {target}"
     manual = "".join(page.read_text() for page in PAGES)
-    names = (*METHODS, *SUITES, *LOOKAHEAD_FEATURES, *MOBILE_FEATURES)
+    names = (*METHODS, *OBJECTIVES, *SUITES, *LOOKAHEAD_FEATURES, *MOBILE_FEATURES)
     assert [name for name in names if f"`{name}`" not in manual] == []

@@ -15,7 +15,6 @@ import pytest
 import typer
 from oracles import objectives, play
 from release import record
-from sb3_contrib import MaskablePPO
 
 import baselines
 from baselines.cli import app
@@ -101,6 +100,8 @@ def test_an_instance_and_a_solution_open_whole():
 
 
 def test_a_run_that_was_killed_opens_and_resumes(stored, cli):
+    from sb3_contrib import MaskablePPO
+
     env = gym.make("femto_gym/Association-v0", n_users=8, n_stations=3)
     model = MaskablePPO.load("run/model.zip")
     ours = play(env, baselines.make_policy("agent:run", env), seed=0)

@@ -11,7 +11,6 @@ import pandas as pd
 import pytest
 from oracles import ROOT
 from PIL import Image
-from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 import baselines
 from baselines.cli.network import Network
@@ -169,6 +168,8 @@ def test_training_on_a_file_keeps_its_evaluation_users_out_and_fills_a_new_folde
     run = tmp_path / "run"
     assert {"trained agent", "marginal", "rounding"} <= set(pd.read_csv(run / "results.csv").method)
     assert json.loads((run / "settings.json").read_text())["versions"]["numpy"] == np.__version__
+    from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+
     events = (
         EventAccumulator(str(run / "tensorboard")).Reload().Scalars("validation/gap_to_optimum")
     )
@@ -181,6 +182,7 @@ def test_training_on_a_file_keeps_its_evaluation_users_out_and_fills_a_new_folde
 
 
 def test_ctrl_c_leaves_a_loadable_agent_and_a_run_that_resumes(cli, tmp_path):
+    pytest.importorskip("torch")
     arguments = [
         "--n-users",
         "6",

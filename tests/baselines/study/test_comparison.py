@@ -12,7 +12,6 @@ import pandas as pd
 import pytest
 from distributed import LocalCluster
 from oracles import ROOT, brute_force, draws
-from sb3_contrib import MaskablePPO
 
 import baselines
 from baselines.study.contenders import labelled
@@ -113,6 +112,8 @@ def test_training_seeds_pool_without_counting_as_more_instances():
 
 
 def test_a_live_sb3_model_gets_masks():
+    from sb3_contrib import MaskablePPO
+
     model = MaskablePPO("MlpPolicy", gym.make("femto_gym/Association-v0"), seed=0)
     row = baselines.compare({"ppo": model}, suite="paper-closed-30", n_instances=2).loc["ppo"]
     assert (row.failed, row.invalid_actions) == (0, 0)

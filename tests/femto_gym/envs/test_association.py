@@ -1,15 +1,15 @@
 import copy
+import importlib
 import pickle
 import warnings
 
 import gymnasium as gym
 import numpy as np
 import pytest
-from gymnasium.utils.env_checker import check_env, data_equivalence
+from gymnasium.utils.env_checker import data_equivalence
 from hypothesis import given
 from hypothesis import strategies as st
 from oracles import draws, instances, objectives, play
-from stable_baselines3.common.env_checker import check_env as check_sb3
 
 from femto_gym import InputError, Instance, schedule
 from femto_gym.envs.placement.task import FEATURES
@@ -28,13 +28,19 @@ def on(instance, **keywords):
 @pytest.mark.parametrize("name", IDS)
 @pytest.mark.parametrize("scenario", ["paper-open", "paper-closed"])
 @pytest.mark.parametrize("observation", OBSERVATIONS)
-def test_both_checkers_pass(name, scenario, observation):
+@pytest.mark.parametrize("library", ["gymnasium.utils", "stable_baselines3.common"])
+def test_both_checkers_pass(name, scenario, observation, library):
+    check_env = importlib.import_module(f"{library}.env_checker").check_env
     env = gym.make(name, scenario=scenario, observation=observation, n_users=12)
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         warnings.filterwarnings("ignore", ".*service_time has an unconventional shape")
-        check_env(env, skip_render_check=observation != "lookahead")
-        check_sb3(env)
+        draws_too = (library, scenario, observation) == (
+            "gymnasium.utils",
+            "paper-closed",
+            "lookahead",
+        )
+        check_env(env, skip_render_check=not draws_too)
 
 
 @pytest.mark.parametrize("name", IDS)

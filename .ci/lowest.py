@@ -1,0 +1,10 @@
+"""Print the lowest version that pyproject.toml allows of each requirement that needs no torch."""
+
+import tomllib
+from pathlib import Path
+
+project = tomllib.loads(Path("pyproject.toml").read_text())["project"]
+extras = project["optional-dependencies"]
+for requirement in (*project["dependencies"], *extras["dask"], *extras["dev"]):
+    if ">=" in requirement and not requirement.startswith(("stable-baselines3", "sb3-contrib")):
+        print(requirement.replace(">=", "=="))
