@@ -1,6 +1,5 @@
 """Telling which layout a table of received power has."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -26,6 +25,7 @@ from femto_gym.files.survey.pairs import (
     with_carriers,
 )
 from femto_gym.files.survey.signals import Readings, like_dbm
+from femto_gym.files.survey.spread import spread_lists
 from femto_gym.files.survey.users import user_columns
 from femto_gym.files.tables.table import Source, Table, TableFormat, is_path, read_table
 from femto_gym.files.vocabulary import joined_words, meaning
@@ -62,6 +62,7 @@ def read_survey(
 def read_power(table: Table, choices: Choices, unit: str, combine: str) -> Readings:
     """Read a table by cell if options or its header say so, and else by column."""
     check_name("combine rule", combine, ("mean", "median", "max"))
+    table = spread_lists(table)
     users = _listed(table, choices.user_column)
     if choices.pairs and (choices.cell_columns or choices.value_column):
         raise InputError("give either --pair, or --cell-columns and --value-column")
@@ -169,11 +170,7 @@ def _stray_signals(table: Table, pairs: list[Pair]) -> list[int]:
         )
         if column in used or again or said.role == "other" or describes_user(name, joined):
             continue
-        values, words = table.survey(column)
-        several = said.role == "signal" and any(
-            re.search(r"-\d\d.*-\d\d", cell) for cell in table.cells[words, column][:100].tolist()
-        )
-        if several or like_dbm(values):
+        if like_dbm(table.survey(column)[0]):
             stray.append(column)
     return stray
 

@@ -280,3 +280,15 @@ def test_a_scanner_s_readings_of_one_place_are_one_user(read):
 def test_a_label_is_one_however_a_spreadsheet_wrote_it(read):
     rows = ("p,7,1300,-60", "q,007,1.300E+03,-61", "r,7.0,１３００,-62", "s,7,#DIV/0!,-63")
     assert read("point,pci,earfcn,rsrp", *rows).station_names == ("7",)
+
+
+@pytest.mark.parametrize("form", ['"{},{}"', "{};{}", '"[{}, {}]"'])
+def test_neighbours_may_be_listed_in_one_cell(read, form):
+    header = "PCI (pcell),RSRP (pcell),Physical layer identity (detected),RSRP (detected)"
+    rows = [
+        f"{a},{b},{form.format(c, e)},{form.format(d, f)}"
+        for a, b, c, d, e, f in (SLOTS[row].split(",") for row in (0, 2))
+    ]
+    assert by_station(read(header, rows[0], "12,-71,11,-92", rows[1])) == HEARD
+    with pytest.raises(InputError, match=r"line 3.*lists 1 values"):
+        read(header, rows[0], f"12,-71,11,{form.format(-92, -99)}")
