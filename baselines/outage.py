@@ -30,7 +30,7 @@ def repair(
     Args:
         station: An index or a name.
         radio: The network's link model. With it, times are computed anew without the station's
-            interference; otherwise the other links stay as they are.
+            interference on its carrier; otherwise the other links stay as they are.
         options: As for `solve`.
     """
     before = solution.instance
@@ -43,7 +43,8 @@ def repair(
         if power is None:
             raise InputError("times can be computed anew only for an instance with rx_power_dbm")
         bits = radio.packet_bits if before.packet_bits is None else before.packet_bits
-        time = radio.service_time(power, np.isinf(time)) * (bits / radio.packet_bits)
+        time = radio.service_time(power, np.isinf(time), carrier=before.carrier)
+        time *= bits / radio.packet_bits
     after = replace(before, service_time=time, rx_power_dbm=power)
     kept = np.where(solution.assignment == off, -1, solution.assignment)
     mended = solve(after.pin(kept), method, solution.objective, **options)

@@ -1,12 +1,16 @@
 import json
 import zipfile
 
+import gymnasium as gym
 import numpy as np
+import pandas as pd
 import pytest
 
+import baselines
 from femto_gym import InputError, Instance
 from femto_gym.files import load_instance, save_instance
 from femto_gym.radio import Radio
+from femto_gym.scenarios import Dynamics, from_sites
 
 
 def test_only_equal_labels_interfere():
@@ -53,3 +57,27 @@ def test_a_plain_instance_keeps_format_1_and_opens_with_the_stray_member_of_nump
     with zipfile.ZipFile(path, "a") as archive, archive.open("allow_pickle.npy", "w") as member:
         np.save(member, np.array(False))
     assert load_instance(path) == instance
+
+
+def test_a_repair_keeps_the_carriers_apart():
+    power, carrier = np.array([[-74.0], [-50.0], [-90.0]]), ["a", "a", "b"]
+    before = Instance(
+        Radio().service_time(power, carrier=carrier), rx_power_dbm=power, carrier=carrier
+    )
+    mended = baselines.repair(baselines.solve(before, "selfish"), 1, "selfish", radio=Radio())
+    assert mended.value == pytest.approx(8e-4 / np.log2(1 + 1000))
+
+
+def test_the_environments_keep_the_carriers_apart():
+    sites = from_sites(
+        pd.DataFrame({"x": [0, 50], "y": [0, 50], "earfcn": [1300, 6300]}), n_users=3
+    )
+    dynamics = Dynamics(n_frames=2, failure_probability=0, idle_probability=0)
+    for env in (
+        gym.make("femto_gym/Association-v0", scenario=sites),
+        gym.make("femto_gym/MobileAssociation-v0", scenario=sites, dynamics=dynamics),
+    ):
+        env.reset(seed=0)
+        instance = env.unwrapped.instance
+        snr = 10 ** ((instance.rx_power_dbm + 174 - 9) / 10) / 20e6
+        np.testing.assert_allclose(instance.service_time, 4e-4 / np.log2(1 + snr))
