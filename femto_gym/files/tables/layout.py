@@ -75,6 +75,8 @@ class Layout:
 
     def is_note(self, row: list[str]) -> bool:
         """Whether a row above or below the table is words and not data."""
+        if len(row) == self.width and row[0][:1].isdigit() and parse_number(row[0]):
+            return False  # The usual case, which a large file is mostly spent on.
         filled = [cell for cell in row if cell.strip()]
         if not any(map(self._is_text, filled)):
             return False
