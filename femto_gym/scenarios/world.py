@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
@@ -106,7 +105,7 @@ class World:
 
 def moving_scenario(
     scenario: str | Scenario, dynamics: Dynamics, n_users: int | None, n_stations: int | None
-) -> Any:
+) -> MovingScenario:
     """A scenario that these dynamics can run on."""
     if not isinstance(dynamics, Dynamics):
         raise InputError(f"dynamics must be a Dynamics, not {dynamics!r}")
