@@ -39,12 +39,12 @@ WEIGHTS: dict[tuple[str, str], dict[str, float]] = {
         "popularity": 0.88,
         "extra_rise": 0.1,
     },
-    ("lookahead", "proportional-fair"): {"regret": 1.0, "share": -0.06, "slowdown": 0.01},
+    ("lookahead", "proportional-fair"): {"regret": 1.0, "share": -0.61, "slowdown": -0.04},
     ("local", "proportional-fair"): {
         "relative_rise": 1.0,
-        "slowdown": 0.7,
-        "popularity": 0.9,
-        "extra_rise": 0.1,
+        "slowdown": 1.34,
+        "popularity": 0.23,
+        "extra_rise": 0.54,
     },
 }
 

@@ -16,6 +16,7 @@ from femto_gym.suites import load_suite
 
 ID = "femto_gym/Association-v0"
 NAMES = ("latency", "makespan", "online-latency", "online-makespan", "mobile-latency")
+NAMES += ("proportional-fair",)
 OBJECTIVES = pytest.mark.parametrize("objective", ["latency", "makespan"])
 
 
@@ -27,7 +28,9 @@ def test_shipped_weights_are_small_and_say_what_made_them(name):
     assert shipped(name).spec.objective in name
 
 
-@pytest.mark.parametrize(("objective", "most"), [("latency", 0.0025), ("makespan", 0.015)])
+@pytest.mark.parametrize(
+    ("objective", "most"), [("latency", 0.0025), ("makespan", 0.015), ("proportional-fair", 0.001)]
+)
 def test_the_shipped_agents_keep_their_gap(objective, most):
     suite = load_suite("paper-open-80")
     values = [baselines.solve(each, "agent", objective).value for each in suite.instances]
