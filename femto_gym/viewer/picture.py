@@ -63,7 +63,7 @@ def draw(
     parts = (title, motion.caption if motion else "", headline(instance, by_station))
     figure = blank(": ".join(filter(None, parts)))
     left, right = (
-        figure.add_axes((0.07, 0.12, 0.35, 0.76)),
+        figure.add_axes((0.09, 0.12, 0.35, 0.76)),
         figure.add_axes((0.57, 0.12, 0.41, 0.76)),
     )
     if instance.station_xy is None or instance.user_xy is None:

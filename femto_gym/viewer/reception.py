@@ -19,7 +19,7 @@ def draw_reception(instance: Instance, sinr_db: Floats | None, title: str) -> Fi
     Stations are coloured by band. Without positions, the matrix of links stands in for the map.
     """
     figure = blank(title)
-    left = figure.add_axes((0.08, 0.12, 0.46, 0.78))
+    left = figure.add_axes((0.09, 0.12, 0.45, 0.78))
     right = figure.add_axes((0.67, 0.12, 0.31, 0.78))
     best, label = sinr_db, "best SINR (dB)"
     if best is None:
