@@ -15,6 +15,7 @@ from femto_gym.files.stored import is_record, load_instance
 from femto_gym.files.survey.reading import Choices, read_power, read_survey
 from femto_gym.files.survey.signals import GAIN_UNITS, POWER_UNITS, USUAL_TX_DBM, is_gain, unit_of
 from femto_gym.files.tables.table import Source, TableFormat, is_path
+from femto_gym.files.tables.transpose import transposed
 from femto_gym.files.tables.where import Where, conditions_of, keep_rows
 from femto_gym.files.times import read_times
 from femto_gym.files.wide import find_macro
@@ -84,7 +85,7 @@ def from_rx_power(
         carrier_column=carrier_column,
         pairs=pairs,
     )
-    found = read_power(table.transposed() if transpose else table, choices, unit, combine)
+    found = read_power(transposed(table) if transpose else table, choices, unit, combine)
     power, carrier = found.power_dbm, found.carrier
     if is_matrix:
         _point_out_shape(table.source, power, transpose)

@@ -104,28 +104,6 @@ class Table:
         parts: Any = {"cells": self.cells[rows], "lines": self.lines[rows], "stored": stored}
         return replace(self, decimal=self._mark or None, **parts)
 
-    def transposed(self) -> "Table":
-        """With rows for columns. A first column of words or of ids names the new ones."""
-        values, words = self.survey(0)
-        ids = self.named and ((values % 1 == 0) & (values >= 0)).all()
-        labelled = bool(len(self.names) > 1 and (words.any() or ids))
-        cells = self.cells[:, int(labelled) :].T
-        stored = None if self.stored is None else self.stored[:, int(labelled) :].T
-        names = tuple(self.texts(0)) if labelled else _numbered(cells)
-        if self.named:
-            heads = np.array(self.names[labelled:]).astype(StringDType())[:, None]
-            cells, names = np.hstack([heads, cells]), ("name", *names)
-            stored = None if stored is None else np.pad(stored, ((0, 0), (1, 0)))
-        lines = np.arange(len(cells)) + 1 + labelled
-        parts: Any = {"names": names, "cells": cells, "lines": lines, "stored": stored}
-        return replace(
-            self,
-            named=labelled or self.named,
-            counted="column",
-            decimal=self._mark or None,
-            **parts,
-        )
-
     def distinct(self, column: int) -> tuple[list[str], Ints]:
         """A column's different texts in order of appearance, and each row's place among them."""
         if column not in self._distinct:
