@@ -1,0 +1,249 @@
+"""Plots with Pillow. A matplotlib figure takes ten times as long, too long for a frame per step."""
+
+import math
+from collections.abc import Iterable, Sequence
+from functools import cache, lru_cache
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from PIL import Image, ImageDraw, ImageFont
+
+from femto_gym.arrays import Floats
+
+WIDTH, HEIGHT = 960, 440
+_FINE = 2  # Shapes are drawn this much larger and then shrunk, which smooths their edges.
+
+Colour = str | tuple[int, ...]
+Range = tuple[float, float]
+
+# The corners of each marker, around a centre and within a radius of about 1.
+_POLYGONS = {
+    "square": [(-1, -1), (1, -1), (1, 1), (-1, 1)],
+    "triangle": [(0, -1.1), (1.1, 0.9), (-1.1, 0.9)],
+}
+_STROKES = {"x": [(-1, -1, 1, 1), (-1, 1, 1, -1)], "+": [(-1, 0, 1, 0), (0, -1, 0, 1)]}
+
+
+@cache
+def _font(size: int, bold: bool) -> Any:
+    """Matplotlib's own font, found without the wait for importing it."""
+    spec = find_spec("matplotlib")
+    fonts = Path((spec and spec.origin) or "").parent / "mpl-data" / "fonts" / "ttf"
+    try:
+        return ImageFont.truetype(fonts / f"DejaVuSans{'-Bold' * bold}.ttf", size)
+    except OSError:  # Some distributions move it.
+        return ImageFont.load_default(size)
+
+
+@lru_cache(maxsize=4096)
+def _lettering(text: str, size: int, bold: bool, upright: bool) -> Image.Image:
+    font = _font(size, bold)
+    mask = Image.new("L", (math.ceil(font.getlength(text)) + 1, round(1.25 * size)))
+    ImageDraw.Draw(mask).text((0, 0), text, 255, font)
+    return mask.rotate(90, expand=True) if upright else mask
+
+
+class Canvas:
+    """A picture with a title, and panels on it. Places are in pixels from the top left."""
+
+    def __init__(self, title: str) -> None:
+        self._image = Image.new("RGB", (WIDTH, HEIGHT), "white")
+        self._panels: list[Panel] = []
+        self._texts: list[tuple[Image.Image, tuple[int, int], Colour]] = []
+        size = 14 if len(title) < 115 else max(1600 // len(title), 8)
+        self.text(title, WIDTH / 2, 16, size=size)
+
+    def text(
+        self,
+        text: str,
+        x: float,
+        y: float,
+        align: float = 0.5,
+        *,
+        size: int = 13,
+        colour: Colour = "black",
+        bold: bool = False,
+        upright: bool = False,
+    ) -> int:
+        """One line over everything else, from `x` on if `align` is 0 and up to it if 1.
+
+        Returns its width.
+        """
+        line = "".join(char if char.isprintable() else " " for char in text)
+        mask = _lettering(line, size, bold, upright)
+        self._texts.append((mask, (round(x - align * mask.width), round(y - mask.height / 2)), colour))
+        return mask.width
+
+    def panel(self, box: tuple[int, int, int, int], x: Range, y: Range) -> "Panel":
+        """Axes in a box (left, top, right, bottom), with `y` from the bottom up."""
+        self._panels.append(Panel(self, box, x, y))
+        return self._panels[-1]
+
+    def legend(self, entries: Iterable[tuple[str, dict[str, Any]]], x: int, y: int) -> None:
+        """A row of labels, each after a mark that has these keywords of `Panel.marks`."""
+        for label, style in entries:
+            sample = self.panel((x, y - 8, x + 16, y + 8), (-1, 1), (-1, 1))
+            sample.framed = False
+            sample.marks([[0, 0]], **style)
+            x += 28 + self.text(label, x + 17, y, 0, size=11)
+
+    def image(self) -> Image.Image:
+        """The finished picture."""
+        image = self._image.copy()
+        for panel in self._panels:
+            panel.paste(image)
+        for mask, corner, colour in self._texts:
+            image.paste(colour, corner, mask)
+        return image
+
+    def pixels(self) -> NDArray[np.uint8]:
+        """(height, width, 3)."""
+        return np.array(self.image())
+
+
+class Panel:
+    """Axes. Places are in the data's units, sizes in pixels, and what sticks out is cut off."""
+
+    def __init__(self, canvas: Canvas, box: tuple[int, int, int, int], x: Range, y: Range) -> None:
+        self.framed = True
+        self._canvas, self._box, self._x, self._y = canvas, box, x, y
+        self._size = box[2] - box[0], box[3] - box[1]
+        self._image = Image.new("RGB", (_FINE * self._size[0], _FINE * self._size[1]), "white")
+        self._pen = ImageDraw.Draw(self._image, "RGBA")
+        self._ticks: list[tuple[float, float, float, float]] = []
+
+    def _fine(self, points: ArrayLike) -> Floats:
+        (left, right), (bottom, top) = self._x, self._y
+        share = (np.asarray(points, np.float64) - (left, top)) / (right - left, bottom - top)
+        fine: Floats = np.clip(share * self._image.size, -1e6, 1e6)
+        return fine
+
+    def _place(self, x: float, y: float) -> list[float]:
+        place: list[float] = (self._fine([x, y]) / _FINE + self._box[:2]).tolist()
+        return place
+
+    def lines(self, paths: ArrayLike, colours: Any, width: float = 1.0, opacity: float = 1.0) -> None:
+        """(lines, points, 2), with one colour or one for each."""
+        if np.size(paths):
+            fine = self._fine(paths).reshape(np.shape(paths)[0], -1).tolist()
+            for path, colour in zip(fine, _each(colours, len(fine), opacity), strict=True):
+                self._pen.line(path, colour, max(round(_FINE * width), 1))
+
+    def dashed(self, start: Range, end: Range) -> None:
+        """A dashed black line."""
+        count = max(int(np.ptp(self._fine([start, end]), axis=0).max() / (8 * _FINE)), 1)
+        shares = (np.arange(count)[:, None] + [0.0, 0.6]) / count
+        self.lines(start + shares[..., None] * np.subtract(end, start), "black")
+
+    def marks(
+        self,
+        points: ArrayLike,
+        radius: float,
+        fill: Any = None,
+        edge: Any = None,
+        shape: str = "circle",
+    ) -> None:
+        """(marks, 2): each a `circle`, `square`, `triangle`, `x` or `+`. Those two have only edges."""
+        if not np.size(points):
+            return
+        centres, reach, pen = self._fine(points).tolist(), _FINE * radius, self._pen
+        colours = zip(_each(fill, len(centres)), _each(edge, len(centres)), strict=True)
+        for (x, y), (inside, rim) in zip(centres, colours, strict=True):
+            if shape in _STROKES:
+                for a, b, c, d in _STROKES[shape]:
+                    stroke = (x + a * reach, y + b * reach, x + c * reach, y + d * reach)
+                    pen.line(stroke, rim, _FINE + (radius > 4) * _FINE)
+            elif shape in _POLYGONS:
+                self._polygon([(x + a * reach, y + b * reach) for a, b in _POLYGONS[shape]], inside, rim)
+            else:
+                pen.ellipse((x - reach, y - reach, x + reach, y + reach), inside, rim, _FINE)
+
+    def wedges(
+        self, points: ArrayLike, degrees: Iterable[float], radius: float, fill: Any, edge: Any
+    ) -> None:
+        """Slices that open from each point towards its angle, anticlockwise from the right."""
+        centres = self._fine(points).reshape(-1, 2).tolist()
+        for (x, y), angle, inside in zip(centres, degrees, _each(fill, len(centres)), strict=True):
+            arc = (math.radians(angle + offset) for offset in (-35, -12, 12, 35))
+            rim = [(x + _FINE * radius * math.cos(a), y - _FINE * radius * math.sin(a)) for a in arc]
+            self._polygon([(x, y), *rim], inside, edge)
+
+    def _polygon(self, corners: list[tuple[float, float]], inside: Any, rim: Any) -> None:
+        self._pen.polygon(corners, inside)
+        if rim is not None:  # Pillow's own wide outline would copy the whole image.
+            self._pen.line([*corners, corners[0]], rim, _FINE)
+
+    def bars(self, corners: ArrayLike, colours: Any, parted: bool = False) -> None:
+        """(bars, 2, 2): two opposite corners of each. `parted` leaves a white line at each's left."""
+        if np.size(corners):
+            boxes = np.sort(self._fine(corners), axis=1).reshape(-1, 4)
+            boxes[:, 0] += parted * np.minimum(_FINE, (boxes[:, 2] - boxes[:, 0]) / 3)
+            for box, colour in zip(boxes.tolist(), _each(colours, len(boxes)), strict=True):
+                self._pen.rectangle(box, colour)
+
+    def shade(self, darkness: Floats) -> None:
+        """Fill the panel with a matrix of greys, from 0 for white to 1 for black."""
+        greys = Image.fromarray((255 * (1 - darkness)).astype(np.uint8))
+        self._image.paste(greys.resize(self._image.size, Image.Resampling.NEAREST))
+
+    def label(self, text: str, x: float, y: float, offset: float = 8, **style: Any) -> None:
+        """A text above and to the right of a point."""
+        across, down = self._place(x, y)
+        self._canvas.text(text, across + offset, down - 1.5 * offset, 0, **style)
+
+    def x_axis(self, title: str, whole: bool = False) -> None:
+        """Round numbers and a title below the panel."""
+        left, _, right, bottom = self._box
+        for value, text in _round_numbers(self._x, whole):
+            across = self._place(value, self._y[0])[0]
+            self._ticks.append((across, bottom, across, bottom + 4))
+            self._canvas.text(text, across, bottom + 14)
+        self._canvas.text(title, (left + right) / 2, bottom + 34)
+
+    def y_axis(self, title: str, whole: bool = False, names: Sequence[str] | None = None) -> None:
+        """Round numbers or `names` for 0, 1 and so on, and a title, left of the panel."""
+        left, top, _, bottom = self._box
+        widest = 0
+        for value, text in _round_numbers(self._y, whole) if names is None else enumerate(names):
+            down = self._place(self._x[0], value)[1]
+            self._ticks.append((left - 4, down, left, down))
+            widest = max(widest, self._canvas.text(text, left - 7, down, 1, size=13 - bool(names)))
+        self._canvas.text(title, max(left - widest - 20, 9), (top + bottom) / 2, upright=True)
+
+    def paste(self, image: Image.Image) -> None:
+        """Put the panel on its canvas's picture."""
+        image.paste(self._image.reduce(_FINE), self._box[:2])
+        pen = ImageDraw.Draw(image)
+        for tick in self._ticks:
+            pen.line(tick, "black")
+        if self.framed:
+            pen.rectangle(self._box, outline="black")
+
+
+def square_around(points: Floats, margin: float = 0.06) -> tuple[Range, Range]:
+    """The ranges of a square map that shows all the points."""
+    low, high = points.min(axis=0), points.max(axis=0)
+    (x, y), reach = (low + high) / 2, (0.5 + margin) * float((high - low).max()) or 1.0
+    return (x - reach, x + reach), (y - reach, y + reach)
+
+
+def _each(colours: Any, count: int, opacity: float = 1.0) -> list[Any]:
+    """A name for all, or an array of a row of red, green and blue for each."""
+    if colours is None or isinstance(colours, str):
+        return [colours] * count
+    rows = np.broadcast_to(colours, (count, 3)).tolist()
+    return [(*row, round(255 * opacity)) for row in rows]
+
+
+def _round_numbers(limits: Range, whole: bool) -> list[tuple[float, str]]:
+    """Up to seven multiples of 1, 2 or 5 times a power of ten, with their texts."""
+    low, high = sorted(limits)
+    power = 10.0 ** math.floor(math.log10((high - low) / 6.5))
+    step = next(power * each for each in (1, 2, 5, 10) if (high - low) / (power * each) <= 6.5)
+    step = max(step, 1.0) if whole else step
+    values = [index * step for index in range(math.ceil(low / step), math.floor(high / step) + 1)]
+    digits = 8 if 1e-4 <= step < 1e5 else 3
+    return [(value, f"{value:.{digits}g}".replace("-", "−", value < 0)) for value in values]
