@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from baselines.clock import Interrupted
 from baselines.own import load_own
 from baselines.solution import Solution
 from baselines.solvers import SHARED_OPTIONS, Bounded, OwnSolver, Solver, load, option_names, solver
@@ -83,16 +84,26 @@ def solve(
         objective: A name, or your own function of an instance and an assignment. The paper's
             methods act the same for all.
         seed: For the methods that draw random numbers.
-        time_limit: In seconds, for `search` and `optimal`.
+        time_limit: In seconds, for `search` and `optimal`. On Ctrl-C these two raise a
+            `KeyboardInterrupt` whose `solution` is their best so far.
         options: The method's own, such as `rho=5` for `rounding`.
     """
     if not isinstance(instance, Instance):
         raise InputError(f"solve needs a femto_gym.Instance, not a {type(instance).__name__}")
-    bound = bind(method, objective, {"seed": seed, "time_limit": time_limit, **options})
-    found = bound.answer(instance)
-    plan = schedule(instance, found.assignment)
-    plan.value(objective)  # An own objective's error comes now, and not on first use.
-    return Solution(instance, bound.name, objective, plan, found.lower_bound)
+    request = bind(method, objective, {"seed": seed, "time_limit": time_limit, **options})
+
+    def solution_of(found: Bounded) -> Solution:
+        plan = schedule(instance, found.assignment)
+        plan.value(objective)  # An own objective's error comes now, and not on first use.
+        return Solution(instance, request.name, objective, plan, found.lower_bound)
+
+    try:
+        return solution_of(request.answer(instance))
+    except Interrupted as stopped:
+        ours = isinstance(stopped.solution, Bounded)  # and not that of a call in an own solver
+        if not ours:
+            raise KeyboardInterrupt from None
+        raise Interrupted(solution_of(stopped.solution)) from None
 
 
 def bind(

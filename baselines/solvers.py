@@ -2,7 +2,6 @@
 
 import inspect
 import math
-import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from importlib import import_module
@@ -88,11 +87,3 @@ def load(path: str) -> Any:
     """The object at `module:name`. Tables name modules so, and nobody waits for an unused one."""
     module, _, name = path.partition(":")
     return getattr(import_module(module), name)
-
-
-def deadline_in(time_limit: float | None, warm_up: Callable[[], object] = lambda: None) -> float:
-    """The `time.perf_counter()` at which a limit runs out. `warm_up` compiles, before it starts."""
-    if time_limit is None:
-        return math.inf
-    warm_up()
-    return time.perf_counter() + time_limit

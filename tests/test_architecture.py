@@ -11,7 +11,10 @@ LAYERS = [
     *(f"femto_gym.{name}" for name in ("errors", "arrays", "compiled", "problem", "objectives")),
     *(f"femto_gym.{name}" for name in ("radio", "files", "scenarios", "traffic", "suites")),
     *(f"femto_gym.{name}" for name in ("viewer", "envs")),
-    *(f"baselines.{name}" for name in ("own", "solvers", "seeding", "highs", "rollout", "paper")),
+    *(
+        f"baselines.{name}"
+        for name in ("own", "clock", "solvers", "seeding", "highs", "rollout", "paper")
+    ),
     *(f"baselines.{name}" for name in ("exact", "rules", "solution", "environments", "learned")),
     *(f"baselines.{name}" for name in ("methods", "policies", "outage", "study", "cli")),
 ]

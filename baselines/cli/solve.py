@@ -11,7 +11,9 @@ from baselines import methods
 from baselines.cli.choices import named_or_own
 from baselines.cli.network import Network
 from baselines.cli.options import METHOD_HELP, Objective, Overwrite, Seed, with_groups
-from baselines.cli.terminal import check_free
+from baselines.cli.terminal import check_free, heartbeat, say
+from baselines.clock import Interrupted
+from baselines.solution import Solution
 from femto_gym.files import export_schedule
 from femto_gym.objectives import as_objective
 from femto_gym.viewer.text import describe
@@ -42,15 +44,26 @@ def solve(
     aim = named_or_own(objective)
     methods.bind(name, aim, options)
     instance = network.instance(seed)
-    solution = methods.solve(
-        instance, name, aim, **{"seed": seed, "time_limit": time_limit, **options}
-    )
+    options, stopped = {"seed": seed, "time_limit": time_limit, **options}, False
+    try:
+        with heartbeat(f"solving by {method}"):
+            solution = methods.solve(instance, name, aim, **options)
+    except Interrupted as interruption:
+        solution, stopped = interruption.solution, True
+        say("Stopped. This is the best answer so far.")
     plan = solution.schedule
     if export is not None:
         export_schedule(instance, plan, export)
     if save is not None:
         solution.save(save)
-    goal, bound = as_objective(aim), solution.lower_bound
+    _print(solution, method, as_json)
+    if stopped:
+        raise typer.Exit(130)
+
+
+def _print(solution: Solution, method: str, as_json: bool) -> None:
+    instance, plan = solution.instance, solution.schedule
+    goal, bound = as_objective(solution.objective), solution.lower_bound
     if as_json:
         sizes = {"n_users": instance.n_users, "n_stations": instance.n_stations}
         figures = {name: getattr(plan, name) for name in ("makespan", "mean_latency", "fairness")}

@@ -1,6 +1,8 @@
 """Tables on standard output; progress and remarks on standard error."""
 
 import sys
+import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,10 +14,13 @@ from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn, Ti
 from rich.table import Table
 from rich.text import Text
 
+from baselines.clock import Clock
 from femto_gym.errors import InputError
 
 if TYPE_CHECKING:
     from baselines.study.tables import Grid
+
+_FIRST_BEAT = 3.0  # seconds
 
 
 def say(text: str) -> None:
@@ -65,6 +70,31 @@ def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
                 say(f"[{'#' * tenths:<10}] {done / total:4.0%} {text}")
 
         yield update
+
+
+@contextmanager
+def heartbeat(label: str) -> Iterator[None]:
+    """While work of unknown length goes on, say every few seconds how long, and how it stands."""
+    done, start = threading.Event(), time.monotonic()
+
+    def beat() -> None:
+        pause = _FIRST_BEAT
+        while not done.wait(pause):
+            text, clock = f"{label}: {time.monotonic() - start:.0f} s", Clock.running
+            if clock is not None:
+                if clock.standing is not None:
+                    text += ", best {:.6g}, bound {:.6g}".format(*clock.standing)
+                text += "; Ctrl-C gives the best so far"
+            say(text)
+            pause = min(1.5 * pause, 60)
+
+    thread = threading.Thread(target=beat, daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        done.set()
+        thread.join()
 
 
 def check_free(path: Path | None, suffixes: tuple[str, ...], overwrite: bool) -> None:

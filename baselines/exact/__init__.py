@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
-from baselines.solvers import Bounded, OwnSolver, Solver, call
+from baselines.clock import Clock, Interrupted
+from baselines.solvers import Bounded, OwnSolver, Solver, call, load
 from femto_gym.errors import InputError, check_positive
 from femto_gym.objectives import ObjectiveLike, as_objective, table_name
 from femto_gym.problem.instance import Instance
@@ -18,8 +19,8 @@ class Exact:
     """How an objective is solved. Each is a solver, or its `module:name`.
 
     Attributes:
-        solver: Returns an optimal assignment. One given by name returns a `Bounded`, and keeps a
-            time limit.
+        solver: Returns an optimal assignment. One given by name returns a `Bounded`, and stops
+            when its `clock` is up.
         search: What `search` runs, if `solver` is too slow for that.
         bound: A function of an instance that is slower and tighter than the objective's own bound.
         teacher: What imitation learns from, if not `search`. It gets the instance with pins.
@@ -63,9 +64,8 @@ def optimal(
     goal = as_objective(objective)
     if (exact := exact_of(objective)) is None:
         raise InputError(f"the objective {goal.name} has no exact solver; use the method search")
-    shared = {"objective": objective, "seed": seed, "time_limit": time_limit, "solver": solver}
     if isinstance(exact.solver, str):
-        return call(exact.solver, instance, **shared)
+        return _timed(exact.solver, instance, time_limit, seed=seed, solver=solver)
     assignment = OwnSolver(exact.solver)(instance, objective=objective, seed=seed)
     return Bounded(assignment, goal.checked_value(instance, assignment))
 
@@ -86,9 +86,19 @@ def search(
     if effort is None:
         effort = 1.0 if time_limit is None else _EFFORT_UNDER_A_TIME_LIMIT
     check_positive("effort", effort)
-    shared: dict[str, Any] = {"objective": objective, "seed": seed, "time_limit": time_limit}
-    if (exact := exact_of(objective)) is None:
-        return call("baselines.exact.own_search:search", instance, **shared, effort=effort)
-    if exact.search is None:
-        return optimal(instance, **shared)
-    return call(exact.search, instance, **shared, effort=effort)
+    exact = exact_of(objective)
+    if exact is not None and exact.search is None:
+        return optimal(instance, objective=objective, seed=seed, time_limit=time_limit)
+    function = (exact and exact.search) or "baselines.exact.own_search:search"
+    return _timed(function, instance, time_limit, objective=objective, seed=seed, effort=effort)
+
+
+def _timed(
+    function: str | Solver, instance: Instance, time_limit: float | None, **options: Any
+) -> Bounded:
+    function = load(function) if isinstance(function, str) else function
+    with Clock(time_limit) as clock:
+        found = call(function, instance, clock=clock, **options)
+    if clock.interrupted:
+        raise Interrupted(found)
+    return found

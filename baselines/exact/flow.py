@@ -36,10 +36,12 @@ class Graph(NamedTuple):
     link_entry: Floats
     chosen: Ints  # (users,): links
     random: Keys  # (1,)
-    # The search for a shortest path
+    # The search for shortest paths
     distance: Floats  # (nodes,)
     before: Ints  # (nodes,): the node that it was reached from
     over: Ints  # (nodes,): the link that a user took for that, or -1 for an arc
+    first: Ints  # (nodes,): the first node of that path
+    goal: Ints  # (nodes,): where the path with this first node ends, or -1
     heap: Ints  # (nodes,)
     place: Ints  # (nodes,): in the heap; -1 if not reached, and -2 if settled
     reached: Ints  # (nodes,)
@@ -92,6 +94,8 @@ def new_graph(
         distance=np.zeros(nodes),
         before=np.zeros(nodes, np.int64),
         over=np.zeros(nodes, np.int64),
+        first=np.zeros(nodes, np.int64),
+        goal=np.full(nodes, -1, np.int64),
         heap=np.zeros(nodes, np.int64),
         place=np.full(nodes, -1, np.int64),
         reached=np.zeros(nodes, np.int64),
@@ -106,7 +110,8 @@ def write_prices(graph: Graph, weight: Floats, out: Floats) -> None:
     """The price of going on from any link, listed or not: linear between its chain's nodes."""
     graph.price[:] -= graph.price[0]
     for station, own in enumerate(weight):
-        chain = np.r_[0, graph.station_start[station] : graph.station_start[station + 1]]
+        chain = np.arange(graph.station_start[station] - 1, graph.station_start[station + 1])
+        chain[0] = 0
         chain = chain[(graph.flow[chain] > 0) | (chain == 0)]
         out[station] = np.interp(own, graph.weight[chain], graph.price[chain])
         out[station] += graph.rising[0] * np.maximum(own - graph.weight[chain[-1]], 0.0)
@@ -143,24 +148,31 @@ def take_cheapest(graph: Graph) -> None:
 
 @kernel
 def balance(graph: Graph, work: int) -> bool:
-    """Send excess on to where it is missing, for about `work` steps. True once none is left."""
-    for source in range(len(graph.excess)):
+    """Send excess on to where it is missing, for about `work` steps. True once none is left.
+
+    A search that passed through the sink would spread over all stations. So the sink first takes
+    all that reaches it, and then serves the nodes that still lack flow, many in one search.
+    """
+    for source in range(len(graph.excess) - 1, -1, -1):
         while graph.excess[source] > 0:
             if work <= 0:
                 return False
-            end, steps = _shortest_path(graph, source)
-            work -= steps
-            graph.excess[source] -= 1
-            graph.excess[end] += 1
-            while end != source:
-                start, link = graph.before[end], graph.over[end]
-                if link >= 0:
-                    graph.chosen[graph.link_user[link]] = link
-                elif start > end:
-                    graph.flow[start] += 1
-                else:
-                    graph.flow[end] -= 1
-                end = start
+            count = _shortest_paths(graph, source)
+            work -= count
+            for first in graph.reached[:count]:  # Paths that begin differently share no node.
+                end, graph.goal[first] = graph.goal[first], -1
+                if end >= 0:
+                    graph.excess[source] -= 1
+                    graph.excess[end] += 1
+                while end >= 0 and end != source:
+                    start, link = graph.before[end], graph.over[end]
+                    if link >= 0:
+                        graph.chosen[graph.link_user[link]] = link
+                    elif start > end:
+                        graph.flow[start] += 1
+                    else:
+                        graph.flow[end] -= 1
+                    end = start
     return True
 
 
@@ -179,20 +191,25 @@ def _link_price(graph: Graph, link: int) -> float:
 
 
 @part
-def _shortest_path(graph: Graph, source: int) -> tuple[int, int]:
-    """Dijkstra's search on reduced costs, up to the nearest node that lacks flow.
+def _shortest_paths(graph: Graph, source: int) -> int:
+    """Dijkstra's search on reduced costs: to the nearest goal or, from the sink, to all.
 
-    It moves the prices so that the path costs nothing, and returns that node and its own steps.
+    It moves the prices so that the paths cost nothing, and returns how many nodes it reached.
     """
     price, weight, flow = graph.price, graph.weight, graph.flow
     size, count = _offer(graph, 0, 0, source, 0.0, source, -1)
-    steps = 0
-    while True:
+    missing, far = 1 if source else graph.excess[0], 0.0
+    while size > 0:
         node = graph.heap[0]
         size = _pop(graph, size)
-        if graph.excess[node] < 0:
-            break
-        far, parent = graph.distance[node], graph.parent[node]
+        before, far, parent = graph.before[node], graph.distance[node], graph.parent[node]
+        graph.first[node] = first = node if before == source else graph.first[before]
+        if graph.excess[node] < 0 or (node == 0 and source > 0):
+            if graph.goal[first] < 0:
+                graph.goal[first] = node
+            missing -= -graph.excess[node] if source == 0 else 1
+            if missing <= 0:
+                break
         if node > 0 and flow[node] < len(graph.rising) - 1:
             cost = (weight[node] - weight[parent]) * graph.rising[flow[node]]
             cost = max(cost + price[parent] - price[node], 0.0)
@@ -204,16 +221,16 @@ def _shortest_path(graph: Graph, source: int) -> tuple[int, int]:
                 cost = max(price[child] - price[node] - saved, 0.0)
                 size, count = _offer(graph, size, count, child, far + cost, node, -1)
         for own in graph.node_links[graph.node_start[node] : graph.node_start[node + 1]]:
-            user, steps = graph.link_user[own], steps + 1
+            user = graph.link_user[own]
             if graph.chosen[user] == own:
                 for link in range(graph.user_start[user], graph.user_start[user + 1]):
                     cost = max(_link_price(graph, link) - _link_price(graph, own), 0.0)
                     other = graph.link_node[link]
                     size, count = _offer(graph, size, count, other, far + cost, node, link)
     for each in graph.reached[:count]:
-        price[each] += max(graph.distance[node] - graph.distance[each], 0.0)
+        price[each] += max(far - graph.distance[each], 0.0)
         graph.place[each] = -1
-    return node, steps + count
+    return int(count)
 
 
 @part

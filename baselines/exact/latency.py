@@ -2,20 +2,21 @@
 
 import numpy as np
 
+from baselines.clock import Clock
 from baselines.exact.slots import SlotCosts, least_cost
 from baselines.solvers import Bounded
 from femto_gym.problem.instance import Instance
 from femto_gym.problem.schedule import schedule
 
 
-def optimal_latency(instance: Instance, *, time_limit: float | None = None) -> Bounded:
+def optimal_latency(instance: Instance, *, clock: Clock) -> Bounded:
     """A user served k-th from last adds k · t to the total."""
     unit = instance.best_time.max()
     time = instance.service_time / unit
     costs = SlotCosts(
         np.broadcast_to(0.0, time.shape), time, np.arange(1, instance.n_users + 2, dtype=np.float64)
     )
-    assignment, bound = least_cost(costs, time_limit)
+    assignment, bound = least_cost(costs, clock)
     if bound is None:
         return Bounded(assignment, schedule(instance, assignment).mean_latency)
     return Bounded(assignment, bound * unit / instance.n_users)

@@ -1,15 +1,17 @@
 """The least makespan, with a proof."""
 
 import math
-import time
+from functools import cache
 from typing import Any
 
 import numpy as np
 
+from baselines.clock import Clock
+from baselines.exact.branching import branch_and_bound
 from baselines.exact.common_divisor import common_divisor, round_up
-from baselines.exact.makespan_search import search_makespan, warm_up
+from baselines.exact.makespan_search import search_makespan
 from baselines.exact.milp import pick_solver, solve_under
-from baselines.solvers import PROOF_TOLERANCE, Bounded, deadline_in
+from baselines.solvers import PROOF_TOLERANCE, Bounded
 from femto_gym.arrays import Floats
 from femto_gym.problem.bounds import price_bound
 from femto_gym.problem.instance import Instance
@@ -21,16 +23,20 @@ _SCALED_MAKESPAN = 1000.0  # far above the solver's absolute tolerances
 
 
 def optimal_makespan(
-    instance: Instance, *, seed: int = 0, time_limit: float | None = None, solver: Any = None
+    instance: Instance, *, clock: Clock, seed: int = 0, solver: Any = None
 ) -> Bounded:
-    """`search`, and then MILP (7) for anything better."""
-    solver = pick_solver(solver)
-    deadline = deadline_in(time_limit, warm_up)
-    halfway = deadline - (time_limit or 0) / 2
-    found = search_makespan(instance.service_time, _SEARCH_EFFORT, seed, halfway)
+    """`search`, and then for anything better a short branch and bound, and MILP (7).
+
+    A `solver` of the user's gets the MILP at once.
+    """
+    branch = solver is None
+    solver = solver and pick_solver(solver)
+    clock.excuse(_compile)
+    found = search_makespan(instance.service_time, _SEARCH_EFFORT, seed, clock.share(0.5))
     assignment, bound = found.assignment, found.lower_bound
     best = schedule(instance, assignment).makespan
-    while best > bound * (1 + PROOF_TOLERANCE) and time.perf_counter() < deadline:
+    while best > bound * (1 + PROOF_TOLERANCE) and not clock.up():
+        clock.standing = best, bound
         useful = np.where(instance.service_time <= best, instance.service_time, np.inf)
         divisor = common_divisor(useful)
         unit = divisor or best / _SCALED_MAKESPAN
@@ -41,7 +47,16 @@ def optimal_makespan(
         if links is None:
             return Bounded(assignment, best if divisor else cutoff * unit)
 
-        outcome = solve_under(links, floor, cutoff, divisor > 0, solver, deadline)
+        if branch:
+            branch, step = False, PROOF_TOLERANCE / 2
+            better, complete = branch_and_bound(links, cutoff, divisor > 0, step, clock)
+            if better is not None:
+                assignment, best = better, schedule(instance, better).makespan
+            if complete:
+                return Bounded(assignment, best if divisor else best * (1 - step))
+            continue
+
+        outcome = solve_under(links, floor, cutoff, divisor > 0, solver or pick_solver(None), clock)
         if outcome.bound == math.inf:
             return Bounded(assignment, best if divisor else cutoff * unit)
         bound = max(bound, round_up(min(outcome.bound - 1e-5, cutoff) * unit, divisor))
@@ -52,6 +67,13 @@ def optimal_makespan(
             break
         assignment, best = outcome.assignment, makespan
     return Bounded(assignment, bound)
+
+
+@cache
+def _compile() -> None:
+    times = np.array([[2.0, 3.0, 3.5], [3.0, 2.0, 2.5]])
+    search_makespan(times, 1.0)
+    branch_and_bound(times, 5.0, False, PROOF_TOLERANCE, Clock())
 
 
 def _links_under(times: Floats, cutoff: float) -> Floats | None:

@@ -1,14 +1,14 @@
 """The search for the makespan: near-optimal in milliseconds, with a valid lower bound."""
 
 import math
-import time
 from functools import cache
 
 import numpy as np
 
+from baselines.clock import Clock
 from baselines.exact.common_divisor import common_divisor, round_up
 from baselines.exact.local_search import Walk, improve
-from baselines.solvers import Bounded, deadline_in
+from baselines.solvers import Bounded
 from femto_gym.arrays import Floats
 from femto_gym.compiled.streams import Streams
 from femto_gym.problem.bounds import price_bound
@@ -23,21 +23,18 @@ _OPTIONS = 12  # stations that a user considers
 _LOWEST_PRICE = 1e-3  # of the highest, so that every station's overload costs something
 
 
-def search(
-    instance: Instance, *, seed: int = 0, time_limit: float | None = None, effort: float = 1.0
-) -> Bounded:
+def search(instance: Instance, *, clock: Clock, seed: int = 0, effort: float = 1.0) -> Bounded:
     """Price-guided local search."""
-    return search_makespan(instance.service_time, effort, seed, deadline_in(time_limit, warm_up))
+    return search_makespan(instance.service_time, effort, seed, clock)
 
 
-def quick_search(instance: Instance, *, time_limit: float | None = None) -> Bounded:
+def quick_search(instance: Instance, *, clock: Clock | None = None) -> Bounded:
     """A short search. Only loads matter, so a station's pinned users count as one."""
     time, assignment = instance.service_time, instance.service_time.argmin(axis=0)
     free = instance.permitted.sum(axis=0) > 1
     load = np.bincount(assignment[~free], instance.best_time[~free], instance.n_stations)
     pinned = np.where(np.eye(len(load), dtype=bool), load, np.inf)[:, load > 0]
-    deadline = deadline_in(time_limit, warm_up)
-    found = search_makespan(np.hstack([time[:, free], pinned]), _QUICK_EFFORT, 0, deadline)
+    found = search_makespan(np.hstack([time[:, free], pinned]), _QUICK_EFFORT, 0, clock)
     assignment[free] = found.assignment[: free.sum()]
     return Bounded(assignment)
 
@@ -53,15 +50,16 @@ def relaxation_bound(instance: Instance) -> float:
 
 
 @cache
-def warm_up() -> None:
-    """Compile the search's kernels."""
+def _compile() -> None:
     search_makespan(np.array([[2.0, 3.0, 3.5], [3.0, 2.0, 2.5]]), 1.0)
 
 
 def search_makespan(
-    service_time: Floats, effort: float, seed: int = 0, deadline: float = math.inf
+    service_time: Floats, effort: float, seed: int = 0, clock: Clock | None = None
 ) -> Bounded:
     """`search` on a bare matrix."""
+    clock = clock or Clock()
+    clock.excuse(_compile)
     n_stations, n_users = service_time.shape
     users = np.arange(n_users)
     assignment, best_time = service_time.argmin(axis=0), service_time.min(axis=0)
@@ -82,7 +80,8 @@ def search_makespan(
         batch = min(moves, _MOVES_PER_LOOK_AT_THE_CLOCK)
         best = improve(walk, best, bound, floor * (1 + 1e-9), divisor, batch)
         moves -= batch
-        if time.perf_counter() > deadline:
+        clock.standing = best * selfish, floor * selfish
+        if clock.up():
             break
     makespan = float(np.bincount(walk.best, service_time[walk.best, users]).max())
     return Bounded(walk.best, min(floor * selfish, makespan))

@@ -11,6 +11,7 @@ import highspy
 import numpy as np
 import pulp
 
+from baselines.clock import Clock
 from baselines.highs import on_own_thread
 from femto_gym.arrays import Floats
 from femto_gym.errors import InputError
@@ -61,7 +62,7 @@ def pick_solver(solver: Any) -> Any:
 
 
 def solve_under(
-    times: Floats, floor: float, cutoff: float, whole: bool, solver: Any, deadline: float
+    times: Floats, floor: float, cutoff: float, whole: bool, solver: Any, clock: Clock
 ) -> Outcome:
     """Minimise the makespan from `floor` to `cutoff` over the finite links of `times`.
 
@@ -80,7 +81,7 @@ def solve_under(
             for station in np.flatnonzero(usable[:, user]).tolist()
         }
         problem += pulp.lpSum(chosen[user].values()) == 1
-        if time.perf_counter() > deadline:
+        if clock.up():
             return Outcome(None, floor)
     for station, row in enumerate(times):
         free_load = pulp.lpSum(
@@ -88,13 +89,13 @@ def solve_under(
             for user in np.flatnonzero(usable[station] & ~settled).tolist()
         )
         problem += free_load + float(row[usable[station] & settled].sum()) <= makespan
-    if (seconds := deadline - time.perf_counter()) <= 0:
+    if (seconds := clock.left) <= 0 or clock.up():
         return Outcome(None, floor)
     if seconds < math.inf:
         # GLPK takes whole seconds only, and with 0 it has no limit.
         solver.timeLimit = max(int(seconds), 1) if "GLPK" in solver.name else seconds
 
-    bound = _run(problem, solver)
+    bound = _run(problem, solver, clock)
     for user, links in chosen.items():
         taken = [station for station, x in links.items() if (x.value() or 0) > 0.5]
         if len(taken) != 1:  # With no incumbent, the variables read 0 or None.
@@ -103,24 +104,31 @@ def solve_under(
     return Outcome(assignment, max(bound, floor))
 
 
-def _run(problem: Any, solver: Any) -> float:
+def _run(problem: Any, solver: Any, clock: Clock) -> float:
     """Solve, and return a bound that can be trusted."""
     if not isinstance(solver, pulp.HiGHS):
         # PuLP may call a time-out optimal, so only "infeasible" can be a proof. CBC says that of a
         # time-out too, so the answer must come well before any limit, by the clock or in CPU time.
         start = time.perf_counter()
-        result = problem.solve(solver)
+        try:
+            result = problem.solve(solver)
+        except pulp.PulpSolverError:
+            if not clock.interrupted:  # Ctrl-C also reaches a solver's own process.
+                raise
+            return -math.inf
         status = getattr(result, "status", result)
         spent = (time.perf_counter() - start) * (
             getattr(solver, "optionsDict", {}).get("threads") or 1
         )
         in_time = not _limits(solver) or spent < _SAFE_SHARE * min(_limits(solver))
-        proven = in_time and getattr(status, "value", status) == _INFEASIBLE
+        proven = (
+            in_time and not clock.interrupted and getattr(status, "value", status) == _INFEASIBLE
+        )
         return math.inf if proven else -math.inf
 
     def call(lp: Any, **_: Any) -> None:
         lp.solverModel.HandleUserInterrupt = True
-        on_own_thread(lp.solverModel.run, lp.solverModel.cancelSolve)
+        on_own_thread(lp.solverModel.run, lp.solverModel.cancelSolve, lambda: clock.interrupted)
 
     solver.callSolver = call
     problem.solve(solver)
@@ -129,7 +137,8 @@ def _run(problem: Any, solver: Any) -> float:
     if status == kinds.kInfeasible:
         return math.inf
     bound = float(highs.getInfo().mip_dual_bound)
-    return bound if status in (kinds.kOptimal, kinds.kTimeLimit) and bound < math.inf else -math.inf
+    ended = status in (kinds.kOptimal, kinds.kTimeLimit, kinds.kInterrupt)
+    return bound if ended and bound < math.inf else -math.inf
 
 
 def _limits(solver: Any) -> list[float]:

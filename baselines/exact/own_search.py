@@ -2,16 +2,16 @@
 
 import itertools
 import math
-import time
 from collections.abc import Iterator
 
 import numpy as np
 
+from baselines.clock import Clock
 from baselines.exact.latency import optimal_latency
 from baselines.exact.makespan_search import quick_search
 from baselines.exact.proportional_fair import optimal_proportional_fair
 from baselines.seeding import instance_rng
-from baselines.solvers import Bounded, deadline_in
+from baselines.solvers import Bounded
 from femto_gym.objectives import ObjectiveLike, as_objective
 from femto_gym.problem.instance import Assignment, Instance
 
@@ -26,7 +26,7 @@ def search(
     *,
     objective: ObjectiveLike,
     seed: int = 0,
-    time_limit: float | None = None,
+    clock: Clock,
     effort: float = 1.0,
 ) -> Bounded:
     """Start from the best answer to a known objective, then move users alone and in pairs.
@@ -34,8 +34,7 @@ def search(
     A tiny instance is tried in full, which proves the answer.
     """
     goal, rng, users = as_objective(objective), instance_rng(instance, seed), instance.n_users
-    deadline = deadline_in(time_limit, lambda: quick_search(Instance([[2, 3, 3.5], [3, 2, 2.5]])))
-    time_, ranked = instance.service_time, instance.service_time.argsort(axis=0, kind="stable").T
+    time, ranked = instance.service_time, instance.service_time.argsort(axis=0, kind="stable").T
     options = [ranked[user, :count] for user, count in enumerate(instance.permitted.sum(axis=0))]
     budget = effort * max(
         _VALUES_PER_LINK * sum(min(len(o), _OPTIONS) for o in options), _LEAST_VALUES
@@ -43,16 +42,15 @@ def search(
 
     def rank(assignment: Assignment) -> tuple[float, float]:
         """Ties go to less service time, which leads across the plateaus of a maximum."""
-        return goal.checked_value(instance, assignment), time_[assignment, np.arange(users)].sum()
+        return goal.checked_value(instance, assignment), time[assignment, np.arange(users)].sum()
 
     tiny = sum(math.log(len(own)) for own in options) <= math.log(budget)
-    share = None if time_limit is None else time_limit / 4
-    starts = map(np.array, itertools.product(*options)) if tiny else _known_answers(instance, share)
+    starts = map(np.array, itertools.product(*options)) if tiny else _known_answers(instance, clock)
     best, best_rank = ranked[:, 0], rank(ranked[:, 0])
     for start in starts:
         if (found := rank(start)) < best_rank:
             best, best_rank = start, found
-        if time.perf_counter() > deadline:
+        if clock.up():
             return Bounded(best)
     if tiny:
         return Bounded(best, best_rank[0])
@@ -61,11 +59,7 @@ def search(
     while True:
         stuck = True
         for move in _moves(current, options, rng):
-            if (
-                (budget := budget - 1) < 0
-                or best_rank[0] <= floor
-                or time.perf_counter() > deadline
-            ):
+            if (budget := budget - 1) < 0 or best_rank[0] <= floor or clock.up():
                 return Bounded(best)
             tried = current.copy()
             for user, station in move:
@@ -73,7 +67,7 @@ def search(
             if (found := rank(tried)) < current_rank:
                 current[:], current_rank, stuck = tried, found, False
             if found < best_rank:
-                best, best_rank = tried, found
+                best, best_rank, clock.standing = tried, found, (found[0], floor)
         if stuck:
             current = best.copy()
             for user in rng.integers(users, size=3):
@@ -81,10 +75,10 @@ def search(
             current_rank, budget = rank(current), budget - 1
 
 
-def _known_answers(instance: Instance, time_limit: float | None) -> Iterator[Assignment]:
-    yield optimal_latency(instance, time_limit=time_limit).assignment
-    yield optimal_proportional_fair(instance, time_limit=time_limit).assignment
-    yield quick_search(instance, time_limit=time_limit).assignment
+def _known_answers(instance: Instance, clock: Clock) -> Iterator[Assignment]:
+    yield optimal_latency(instance, clock=clock.share(0.25)).assignment
+    yield optimal_proportional_fair(instance, clock=clock.share(0.25)).assignment
+    yield quick_search(instance, clock=clock.share(0.25)).assignment
 
 
 def _moves(

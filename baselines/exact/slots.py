@@ -1,22 +1,20 @@
 """Assigning users to slots (station, k) at least cost, where later slots cost more."""
 
-import math
-import time
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
+from baselines.clock import Clock
 from baselines.exact import flow
-from baselines.solvers import deadline_in
 from femto_gym.arrays import Bools, Floats, Ints
 from femto_gym.problem.instance import Assignment
 
 _MOST_DENSE_USERS = 250  # The dense solver is cubic, and cannot be stopped.
 _FIRST_LINKS, _MORE_LINKS = 6, 2  # per user
 _SWEEPS = 150
-_WORK_PER_LOOK_AT_THE_CLOCK = 1_000_000
+_WORK_PER_LOOK_AT_THE_CLOCK = 200_000
 
 
 class SlotCosts(NamedTuple):
@@ -32,11 +30,12 @@ class SlotCosts(NamedTuple):
     rising: Floats
 
 
-def least_cost(costs: SlotCosts, time_limit: float | None) -> tuple[Assignment, float | None]:
+def least_cost(costs: SlotCosts, clock: Clock) -> tuple[Assignment, float | None]:
     """The optimum and None or, if time ran out, the best so far and a bound on the total."""
     if costs.entry.shape[1] <= _MOST_DENSE_USERS:
         return by_dense_assignment(costs), None
-    return by_flow(costs, deadline_in(time_limit, _compile))
+    clock.excuse(_compile)
+    return by_flow(costs, clock)
 
 
 def by_dense_assignment(costs: SlotCosts) -> Assignment:
@@ -63,7 +62,7 @@ def by_dense_assignment(costs: SlotCosts) -> Assignment:
         slots = np.minimum(slots + full * (slots // 2 + 1), most)
 
 
-def by_flow(costs: SlotCosts, deadline: float = math.inf) -> tuple[Assignment, float | None]:
+def by_flow(costs: SlotCosts, clock: Clock) -> tuple[Assignment, float | None]:
     """A flow over a few links per user. Its prices then say whether any other link could help."""
     users = np.arange(costs.entry.shape[1])
     price = costs.entry + costs.weight * costs.rising[0]
@@ -74,14 +73,14 @@ def by_flow(costs: SlotCosts, deadline: float = math.inf) -> tuple[Assignment, f
     graph = flow.new_graph(*costs, listed, assignment)
     for sweep in range(_SWEEPS):
         flow.sweep(graph, 2 / (4 + sweep) if sweep < _SWEEPS - 1 else 0.0)
-        if time.perf_counter() > deadline:
+        if clock.up():
             flow.sweep(graph, 0.0)
             break
     while True:
         best = min(best, graph.assignment(), key=lambda each: _total(costs, each))
         flow.take_cheapest(graph)
         done = False
-        while not done and time.perf_counter() < deadline:
+        while not done and not clock.up():
             done = flow.balance(graph, _WORK_PER_LOOK_AT_THE_CLOCK)
         assignment = graph.assignment()
         flow.write_prices(graph, costs.weight, price)
@@ -121,4 +120,4 @@ def _total(costs: SlotCosts, assignment: Ints) -> float:
 
 @cache
 def _compile() -> None:
-    by_flow(SlotCosts(np.zeros((2, 2)), np.ones((2, 2)), np.arange(1.0, 4.0)))
+    by_flow(SlotCosts(np.zeros((2, 2)), np.ones((2, 2)), np.arange(1.0, 4.0)), Clock())

@@ -3,7 +3,7 @@
 import highspy
 import numpy as np
 
-from baselines.highs import on_own_thread
+from baselines.highs import on_own_thread, stop_when_abandoned
 from femto_gym.arrays import Bools, Floats, Ints
 from femto_gym.problem.bounds import price_bound
 from femto_gym.problem.instance import Instance
@@ -14,6 +14,8 @@ INTEGRAL = 1e-7
 # Links this many times slower than all users' best times together are left out. They could carry
 # only a share that HiGHS cannot tell from 0, and would ruin its numerics.
 _HOPELESS = 1e8
+
+_MOST_QUICK_LINKS = 100_000  # A smaller programme is solved before anyone would press Ctrl-C.
 
 
 class Relaxation:
@@ -41,6 +43,8 @@ class Relaxation:
         highs.setOptionValue("output_flag", False)
         highs.setOptionValue("threads", 1)
         highs.setOptionValue("presolve", "off")
+        if links > _MOST_QUICK_LINKS:
+            stop_when_abandoned(highs)
         no_index, no_value = np.empty(0, np.int32), np.empty(0)
         lowest = np.r_[np.ones(n_users), np.full(n_stations, -np.inf)]
         highest = np.r_[np.ones(n_users), np.zeros(n_stations)]
@@ -59,7 +63,8 @@ class Relaxation:
     def solve(self) -> Floats:
         """(links,): the shares at an optimal vertex."""
         self._highs.run()
-        if self._highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+        ends = (highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kInterrupt)
+        if self._highs.getModelStatus() not in ends:
             # Times that span many orders of magnitude can stall the simplex method.
             self._highs.clearSolver()
             self._highs.setOptionValue("presolve", "on")

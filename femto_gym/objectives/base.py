@@ -32,11 +32,13 @@ class Planner(NamedTuple):
 
     Attributes:
         relieved_load: How low a station's load gets if one waiting user makes way, if that matters.
+        sparse: Whether the parts can work on a sparse plan.
     """
 
     start: Callable[[State, Plan, int], None]
     update: Callable[[State, Plan, int], None]
     relieved_load: Callable[[State, Plan, int, int, float], float] | None = None
+    sparse: bool = False
 
 
 class Objective(ABC):

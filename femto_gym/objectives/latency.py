@@ -14,12 +14,24 @@ from femto_gym.compiled.lanes import LANES, least, load, splat, store, total
 from femto_gym.objectives.base import Kernels, Objective, Planner
 from femto_gym.problem.instance import Assignment, Instance
 from femto_gym.problem.schedule import schedule
-from femto_gym.problem.state import EXPECTED, GIVE, OWN_COST, OWN_TIME, PRICE, Plan, State
+from femto_gym.problem.state import (
+    EXPECTED,
+    GIVE,
+    OWN_COST,
+    OWN_TIME,
+    PRICE,
+    STALE,
+    Plan,
+    State,
+    cell_of,
+    cells_from,
+)
 
 _FIRST_SWEEPS = 3
 _TURNS = 2  # waiting users that respond to each placement
 _SOFTNESS = 3.0  # a link gets no share if it costs this many of the user's best times too much
 _NEGLIGIBLE = 0.01
+_WAITING_LOAD = LANES  # in `Plan.sums`, behind what the features keep there
 
 
 @part
@@ -72,15 +84,19 @@ def _update_plan(state: State, plan: Plan, row: int) -> None:
         _respond(state, plan, row, current + later)
 
     for station in range(stations):
-        expected = splat(0)
-        for user in range(current // LANES * LANES, size, LANES):
-            link = (row, station, user)
-            expected = expected + load(plan.share, link) * load(plan.time, link)
+        if plan.span.shape[1] == 0 or plan.span[row, station, STALE]:
+            expected = splat(0)
+            first, end = cells_from(plan.span, row, station, current, size)
+            for cell in range(first, end, LANES):
+                link = (row, station, cell)
+                expected = expected + load(plan.share, link) * load(plan.time, link)
+            plan.sums[row, station, _WAITING_LOAD] = total(expected)
         placed = state.load[row, station] / plan.unit[row]
-        cost = plan.cost[row, station, current]
-        plan.station[row, EXPECTED, station] = placed + total(expected)
+        own = (row, station, cell_of(plan.cells, row, station, current))
+        cost = plan.cost[own]
+        plan.station[row, EXPECTED, station] = placed + plan.sums[row, station, _WAITING_LOAD]
         plan.station[row, OWN_COST, station] = 4 * cost / plan.best[row, current]
-        plan.station[row, PRICE, station] = cost / plan.time[row, station, current]
+        plan.station[row, PRICE, station] = cost / plan.time[own]
 
 
 @vector_part
@@ -88,21 +104,24 @@ def _respond(state: State, plan: Plan, row: int, user: int) -> None:
     stations = plan.time.shape[1]
     cheapest = np.inf
     for station in range(stations):
-        cheapest = min(cheapest, plan.cost[row, station, user])
+        cheapest = min(cheapest, plan.cost[row, station, cell_of(plan.cells, row, station, user)])
     slope = 1 / (_SOFTNESS * plan.best[row, user])
     appeal = plan.station[row, GIVE]  # which this plan does not otherwise use
     appeals = 0.0
     for station in range(stations):
-        appeal[station] = max(1 - (plan.cost[row, station, user] - cheapest) * slope, 0.0) ** 3
+        cost = plan.cost[row, station, cell_of(plan.cells, row, station, user)]
+        appeal[station] = max(1 - (cost - cheapest) * slope, 0.0) ** 3
         appeals += appeal[station]
     # All of a user's shares move or none does, so that they always add up to 1.
     change = 0.0
     for station in range(stations):
         appeal[station] /= appeals
-        change += abs(appeal[station] - plan.share[row, station, user])
+        change += abs(
+            appeal[station] - plan.share[row, station, cell_of(plan.cells, row, station, user)]
+        )
     if change > _NEGLIGIBLE:
         for station in range(stations):
-            time = plan.time[row, station, user]
+            time = plan.time[row, station, cell_of(plan.cells, row, station, user)]
             _set_share(state, plan, row, station, user, time, appeal[station])
 
 
@@ -110,16 +129,20 @@ def _respond(state: State, plan: Plan, row: int, user: int) -> None:
 def _set_share(
     state: State, plan: Plan, row: int, station: int, user: int, time: float, share: float
 ) -> None:
-    change = np.float32(share) - plan.share[row, station, user]
+    own = (row, station, cell_of(plan.cells, row, station, user))
+    change = np.float32(share) - plan.share[own]
     if change == 0:
         return
-    plan.share[row, station, user] = share
-    own_cost = plan.cost[row, station, user]
+    plan.share[own] = share
+    if plan.span.shape[1]:
+        plan.span[row, station, STALE] = 1
+    own_cost = plan.cost[own]
     plan.estimate[row] += change * own_cost / state.size[row]
-    for other in range(state.cursor[row] // LANES * LANES, state.size[row], LANES):
-        link = (row, station, other)
+    first, end = cells_from(plan.span, row, station, state.cursor[row], state.size[row])
+    for cell in range(first, end, LANES):
+        link = (row, station, cell)
         store(plan.cost, link, load(plan.cost, link) + change * least(load(plan.time, link), time))
-    plan.cost[row, station, user] = own_cost  # A user does not wait for itself.
+    plan.cost[own] = own_cost  # A user does not wait for itself.
 
 
 class Latency(Objective):
@@ -127,7 +150,7 @@ class Latency(Objective):
 
     name, unit, column = "latency", "s", "mean_latency"
     kernels = Kernels(_write_rises, _charge)
-    planner = Planner(_start_plan, _update_plan)
+    planner = Planner(_start_plan, _update_plan, sparse=True)
 
     def value(self, instance: Instance, assignment: Assignment) -> float:
         placed = np.flatnonzero(assignment >= 0)

@@ -7,8 +7,10 @@ and is never placed, which lets episodes of different sizes share a batch.
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from femto_gym.arrays import Bools, Floats, Floats32, Ints
+from femto_gym.compiled.jit import part
 from femto_gym.compiled.lanes import LANES
 
 
@@ -35,7 +37,10 @@ class State(NamedTuple):
 class Plan(NamedTuple):
     """A fractional assignment of the waiting users. Times are multiples of `unit`.
 
-    The user axis is padded to whole lanes. A user that is placed or absent has times of 0.
+    A station's links lie in *cells*, in the order of placement and padded to whole lanes. A user
+    that is placed or absent has times of 0. In a dense plan a user's cell is its position, and the
+    last three arrays are empty. A sparse plan leaves the masked links out. Its last two cells stand
+    in for them and for the absent users.
     """
 
     unit: Floats  # (B,): the users' median best time in seconds
@@ -46,6 +51,9 @@ class Plan(NamedTuple):
     station: Floats32  # (B, 7, M): a row for each of the constants below
     sums: Floats32  # (B, M, 4 · LANES): scratch
     estimate: Floats  # (B,): the final cost under the plan, over `unit`
+    cells: NDArray[np.int32]  # (B, N + 2, M)
+    span: Ints  # (B, M, 3): see below
+    cell_best: Floats32  # (B, M, N): `best`, by cell
 
 
 # Rows of `State.history`. SEEN holds the sum of the best times in its first entry.
@@ -53,6 +61,10 @@ USERS, POPULARITY, QUALITY, SEEN = range(4)
 
 # Rows of `Plan.station`. OWN_TIME and OWN_COST are those of the current user's links.
 PRICE, EXPECTED, VARIANCE, ROOM, GIVE, OWN_TIME, OWN_COST = range(7)
+
+# Columns of `Plan.span`: the current user's cell, the end, and whether the station's links have
+# changed since `Plan.sums` took their sums.
+FIRST, END, STALE = range(3)
 
 # `Plan.time` is clipped to this range, so that even its square stays far inside that of float32.
 SHORTEST, LONGEST, FORBIDDEN = 1e-6, 1e7, 1e12
@@ -79,9 +91,9 @@ def new_state(episodes: int, stations: int, users: int, features: int) -> State:
     )
 
 
-def new_plan(episodes: int, stations: int, users: int) -> Plan:
+def new_plan(episodes: int, stations: int, users: int, sparse: bool = False) -> Plan:
     """An empty plan."""
-    padded = ((users + 1) // LANES + 1) * LANES  # Features look two users ahead.
+    padded = ((users + 1) // LANES + 1 + sparse) * LANES  # Features look two users ahead.
     return Plan(
         unit=np.ones(episodes),
         time=np.zeros((episodes, stations, padded), np.float32),
@@ -91,4 +103,22 @@ def new_plan(episodes: int, stations: int, users: int) -> Plan:
         station=np.zeros((episodes, 7, stations), np.float32),
         sums=np.zeros((episodes, stations, 4 * LANES), np.float32),
         estimate=np.zeros(episodes),
+        cells=np.zeros((episodes, (users + 2) * sparse, stations), np.int32),
+        span=np.zeros((episodes, stations * sparse, 3), np.int64),
+        cell_best=np.zeros((episodes, stations * sparse, padded), np.float32),
     )
+
+
+@part
+def cell_of(cells: NDArray[np.int32], row: int, station: int, user: int) -> int:
+    """Where a link lies in the plan's arrays."""
+    cell: int = cells[row, user, station] if cells.shape[1] else user
+    return cell
+
+
+@part
+def cells_from(span: Ints, row: int, station: int, user: int, size: int) -> tuple[int, int]:
+    """The start of a lane, and an end, between which lie a station's links from this user on."""
+    if span.shape[1]:
+        return span[row, station, FIRST] // LANES * LANES, span[row, station, END]
+    return user // LANES * LANES, size

@@ -74,7 +74,9 @@ class Canvas:
         """
         line = "".join(char if char.isprintable() else " " for char in text)
         mask = _lettering(line, size, bold, upright)
-        self._texts.append((mask, (round(x - align * mask.width), round(y - mask.height / 2)), colour))
+        self._texts.append(
+            (mask, (round(x - align * mask.width), round(y - mask.height / 2)), colour)
+        )
         return mask.width
 
     def panel(self, box: tuple[int, int, int, int], x: Range, y: Range) -> "Panel":
@@ -125,7 +127,9 @@ class Panel:
         place: list[float] = (self._fine([x, y]) / _FINE + self._box[:2]).tolist()
         return place
 
-    def lines(self, paths: ArrayLike, colours: Any, width: float = 1.0, opacity: float = 1.0) -> None:
+    def lines(
+        self, paths: ArrayLike, colours: Any, width: float = 1.0, opacity: float = 1.0
+    ) -> None:
         """(lines, points, 2), with one colour or one for each."""
         if np.size(paths):
             fine = self._fine(paths).reshape(np.shape(paths)[0], -1).tolist()
@@ -146,7 +150,7 @@ class Panel:
         edge: Any = None,
         shape: str = "circle",
     ) -> None:
-        """(marks, 2): each a `circle`, `square`, `triangle`, `x` or `+`. Those two have only edges."""
+        """(marks, 2): a `circle`, `square` or `triangle`, or the edge of an `x` or a `+`."""
         if not np.size(points):
             return
         centres, reach, pen = self._fine(points).tolist(), _FINE * radius, self._pen
@@ -157,7 +161,9 @@ class Panel:
                     stroke = (x + a * reach, y + b * reach, x + c * reach, y + d * reach)
                     pen.line(stroke, rim, _FINE + (radius > 4) * _FINE)
             elif shape in _POLYGONS:
-                self._polygon([(x + a * reach, y + b * reach) for a, b in _POLYGONS[shape]], inside, rim)
+                self._polygon(
+                    [(x + a * reach, y + b * reach) for a, b in _POLYGONS[shape]], inside, rim
+                )
             else:
                 pen.ellipse((x - reach, y - reach, x + reach, y + reach), inside, rim, _FINE)
 
@@ -168,7 +174,9 @@ class Panel:
         centres = self._fine(points).reshape(-1, 2).tolist()
         for (x, y), angle, inside in zip(centres, degrees, _each(fill, len(centres)), strict=True):
             arc = (math.radians(angle + offset) for offset in (-35, -12, 12, 35))
-            rim = [(x + _FINE * radius * math.cos(a), y - _FINE * radius * math.sin(a)) for a in arc]
+            rim = [
+                (x + _FINE * radius * math.cos(a), y - _FINE * radius * math.sin(a)) for a in arc
+            ]
             self._polygon([(x, y), *rim], inside, edge)
 
     def _polygon(self, corners: list[tuple[float, float]], inside: Any, rim: Any) -> None:
@@ -177,7 +185,7 @@ class Panel:
             self._pen.line([*corners, corners[0]], rim, _FINE)
 
     def bars(self, corners: ArrayLike, colours: Any, parted: bool = False) -> None:
-        """(bars, 2, 2): two opposite corners of each. `parted` leaves a white line at each's left."""
+        """(bars, 2, 2): two opposite corners of each. `parted` leaves a gap at their left."""
         if np.size(corners):
             boxes = np.sort(self._fine(corners), axis=1).reshape(-1, 4)
             boxes[:, 0] += parted * np.minimum(_FINE, (boxes[:, 2] - boxes[:, 0]) / 3)

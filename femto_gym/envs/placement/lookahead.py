@@ -9,9 +9,21 @@ from femto_gym.compiled.fields import store_fields
 from femto_gym.compiled.jit import vector_part
 from femto_gym.compiled.lanes import LANES, at_most, least, load, splat, total
 from femto_gym.envs.placement.local import LOCAL_FEATURES
-from femto_gym.problem.state import EXPECTED, OWN_COST, OWN_TIME, PRICE, SHORTEST, Plan, State
+from femto_gym.problem.state import (
+    EXPECTED,
+    OWN_COST,
+    OWN_TIME,
+    PRICE,
+    SHORTEST,
+    STALE,
+    Plan,
+    State,
+    cell_of,
+    cells_from,
+)
 
 _FIRST = len(LOCAL_FEATURES)
+_FAN_LOAD, _USERS, _VARIANCE, _GIVE = range(4)  # in `Plan.sums`
 _HOPELESS = 12.0  # times the user's best time; nobody makes way for such a link
 
 
@@ -58,6 +70,7 @@ def relieved_load(state: State, plan: Plan, row: int, station: int, crowded: flo
 def write_lookahead(state: State, plan: Plan, row: int) -> None:
     """Describe the users after the current one, and what the plan expects of them."""
     current, size, stations = state.cursor[row], state.size[row], state.load.shape[1]
+    sparse = plan.span.shape[1] > 0
     table, per_second = plan.station[row], 1 / plan.unit[row]
     best = cheapest = least_cost = np.inf
     prices = priced_load = peak = used = highest = runner_up = 0.0
@@ -66,9 +79,8 @@ def write_lookahead(state: State, plan: Plan, row: int) -> None:
         cheapest = min(cheapest, table[PRICE, station] * table[OWN_TIME, station])
         least_cost = min(least_cost, table[OWN_COST, station])
         peak = max(peak, state.load[row, station] * per_second)
-        without = (
-            table[EXPECTED, station] - plan.share[row, station, current] * table[OWN_TIME, station]
-        )
+        own_share = plan.share[row, station, cell_of(plan.cells, row, station, current)]
+        without = table[EXPECTED, station] - own_share * table[OWN_TIME, station]
         highest, runner_up = max(highest, without), max(runner_up, min(highest, without))
         if table[EXPECTED, station] > 0:
             prices += table[PRICE, station]
@@ -81,33 +93,41 @@ def write_lookahead(state: State, plan: Plan, row: int) -> None:
     per_next = 1 / max(next_best, SHORTEST)
 
     for station in range(stations):
-        own_time, own_share = table[OWN_TIME, station], plan.share[row, station, current]
-        fan_load = users = variance = give = splat(0)
-        for user in range((current + 1) // LANES * LANES, size, LANES):
-            time = load(plan.time, (row, station, user))
-            share = load(plan.share, (row, station, user)) * at_most(SHORTEST, time)
-            fan_load = fan_load + time * at_most(time, load(plan.best, (row, user)))
-            users = users + share
-            doubt = share - share * share
-            variance = variance + doubt * time * time
-            give = give + doubt * least(time, own_time)
-        placed, expected_users = state.load[row, station] * per_second, total(users)
+        own_time = table[OWN_TIME, station]
+        own_share = plan.share[row, station, cell_of(plan.cells, row, station, current)]
+        sums = plan.sums[row, station]
+        if not sparse or state.mask[row, station] or plan.span[row, station, STALE]:
+            fan_load = users = variance = give = splat(0)
+            first, end = cells_from(plan.span, row, station, current + 1, size)
+            bests = plan.cell_best[row, station] if sparse else plan.best[row]
+            for cell in range(first, end, LANES):
+                time = load(plan.time, (row, station, cell))
+                share = load(plan.share, (row, station, cell)) * at_most(SHORTEST, time)
+                fan_load = fan_load + time * at_most(time, load(bests, (cell,)))
+                users = users + share
+                doubt = share - share * share
+                variance = variance + doubt * time * time
+                give = give + doubt * least(time, own_time)
+            sums[_FAN_LOAD], sums[_USERS] = total(fan_load), total(users)
+            sums[_VARIANCE], sums[_GIVE] = total(variance), total(give)
+        if sparse:  # The current user's links leave with it.
+            plan.span[row, station, STALE] = state.mask[row, station]
+        placed, expected_users = state.load[row, station] * per_second, sums[_USERS]
         without = table[EXPECTED, station] - own_share * own_time
-        crowded, spread = without + own_time, math.sqrt(max(total(variance), 0.0)) * per_best
+        crowded, spread = without + own_time, math.sqrt(max(sums[_VARIANCE], 0.0)) * per_best
         elsewhere = runner_up if without >= highest else highest
         relieved = crowded
         if own_time < _HOPELESS * best and crowded > ceiling - best:
             relieved = relieved_load(state, plan, row, station, crowded)
         room, slack = ceiling - placed - own_time, (ceiling - crowded) * per_best
         reduced_cost = table[PRICE, station] * own_time - cheapest
-        next_time, next_share = (
-            plan.time[row, station, current + 1],
-            plan.share[row, station, current + 1],
-        )
-        second_load = plan.share[row, station, current + 2] * plan.time[row, station, current + 2]
+        following = (row, station, cell_of(plan.cells, row, station, current + 1))
+        next_time, next_share = plan.time[following], plan.share[following]
+        second = (row, station, cell_of(plan.cells, row, station, current + 2))
+        second_load = plan.share[second] * plan.time[second]
 
         features = Lookahead(
-            fan_load=(placed + total(fan_load)) * per_ceiling,
+            fan_load=(placed + sums[_FAN_LOAD]) * per_ceiling,
             next_slowdown=(next_time - next_best) * per_next,
             next_size=next_best * per_best,
             share=2 * own_share,
@@ -120,7 +140,7 @@ def write_lookahead(state: State, plan: Plan, row: int) -> None:
             slack=slack * 2,
             slack_in_spreads=slack / (spread + 0.05),
             spread=spread,
-            give=total(give) * per_best,
+            give=sums[_GIVE] * per_best,
             expected_users=expected_users * 0.5,
             expected_size=(without - placed) * per_best / (expected_users + 0.01),
             next_share=2 * next_share * (current + 1 < size),

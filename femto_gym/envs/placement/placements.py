@@ -20,14 +20,18 @@ from femto_gym.problem.state import EXPECTED, Plan, State, new_plan, new_state
 
 Rows = Ints | slice
 
+_LEAST_SPARSE_STATIONS = 24  # With fewer, so few links are masked that a dense plan is quicker.
+
 
 @cache
-def _step_kernels(kernels: Kernels | None, planner: Planner | None, shown: bool) -> Any:
-    """The step with an objective's parts. `shown` says that the observation describes the plan."""
+def _step_kernels(kernels: Kernels | None, planner: Planner | None, observation: str) -> Any:
+    """The step with an objective's parts, and without those that the task does not use."""
     parts: dict[str, Any] = {} if kernels is None else kernels._asdict()
+    if observation not in FEATURES:
+        parts |= {"write_local": step.nothing, "squash": step.nothing}
     if planner is None:
         return specialised(step, **parts, look_ahead=step.no_plan)
-    if shown:
+    if observation == "lookahead":
         relief = {"relieved_load": planner.relieved_load or lookahead.relieved_load}
         parts["write_lookahead"] = specialised(lookahead, **relief).write_lookahead
     return specialised(step, **parts, start_plan=planner.start, update_plan=planner.update)
@@ -48,26 +52,28 @@ class Placements:
         self.objective = as_objective(task.objective)
         self._shaping = bool(task.shaping)
         self._planned = task.observation == "lookahead" or self._shaping
-        features = len(FEATURES.get(task.observation, FEATURES["local"]))
+        features = len(FEATURES.get(task.observation, ()))
         self.state = new_state(count, n_stations, n_users, features)
-        self._plan = new_plan(count, n_stations, n_users if self._planned else 0)
+        masked = task.max_slowdown is not None and n_stations >= _LEAST_SPARSE_STATIONS
+        sparse = masked and self._planner is not None and self._planner.sparse
+        self._plan = new_plan(count, n_stations, n_users if self._planned else 0, sparse)
         self.order = np.zeros((count, n_users), np.int64)
         self.scale = np.ones(count)
         self._packet_bits = np.ones((count, n_users))
         self._bind()
 
+    @property
+    def _planner(self) -> Planner | None:
+        return (self.objective.planner or Latency.planner) if self._planned else None
+
     def _bind(self) -> None:
-        planner = (self.objective.planner or Latency.planner) if self._planned else None
-        shown = self.task.observation == "lookahead"
-        kernels = _step_kernels(self.objective.kernels, planner, shown)
-        fixed, ints = (self.state, self._plan, self._shaping), np.zeros(1, np.int64)
-        self._begin = entry_point(kernels.begin, *fixed, ints, self.state.time, self.order)
-        self._advance = entry_point(kernels.advance, *fixed, 0, 0, ints)
-        if self.objective.column != "mean_latency":  # now, and not in the middle of a timed episode
-            entry_point(step.mean_latency, self.order, self.state.own_time, ints, self.scale)
+        kernels = _step_kernels(self.objective.kernels, self._planner, self.task.observation)
+        self._rows, self._look = np.arange(self.count), np.full(self.count, step.LOOK)
+        fixed = (self.state, self._plan, self._shaping)
+        self._advance = entry_point(kernels.advance, *fixed, self._rows, self._look)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_begin": None, "_advance": None}
+        return {**vars(self), "_advance": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
@@ -87,7 +93,7 @@ class Placements:
         `instance` gives a row's users that are not, for an objective that has no kernels.
         """
         rows, times = np.array(rows, np.int64), np.require(times, np.float64, ["C", "A", "W"])
-        best, reachable = np.empty((len(rows), self.n_users)), np.empty(len(rows), np.int64)
+        best, reachable = np.full((len(rows), self.n_users), np.inf), np.empty_like(rows)
         step.survey(times, best, reachable)
         if self.task.max_slowdown is not None:
             times = np.where(times <= best[:, None] * self.task.max_slowdown, times, np.inf)
@@ -105,7 +111,10 @@ class Placements:
         self.state.reward_unit[rows] = (
             1 / self.scale[rows] if self.task.scale_reward else self.objective.reward_per_cost
         )
-        self._begin(self.state, self._plan, self._shaping, rows, times, order)
+        state = self.state
+        step.load_times(state.time, rows, times, order)
+        state.cursor[rows] = state.cost[rows] = state.load[rows] = state.history[rows] = 0
+        self._advance(state, self._plan, self._shaping, rows, self._look)
 
     def _prepare(
         self, rows: Ints, times: Floats, instance: Callable[[int], Instance] | None
@@ -114,9 +123,8 @@ class Placements:
 
     def advance(self, actions: Ints, first: int = 0, end: int | None = None) -> None:
         """Place one user in each running row. The caller has checked the actions' range."""
-        end = self.count if end is None else end
         actions = np.ascontiguousarray(actions, np.int64)
-        self._advance(self.state, self._plan, self._shaping, first, end, actions)
+        self._advance(self.state, self._plan, self._shaping, self._rows[first:end], actions)
 
     def fork(self, rows: Ints) -> Self:
         """Copies of these rows, to play on without touching the originals."""
@@ -125,7 +133,7 @@ class Placements:
             if isinstance(value, State | Plan):
                 value = _copied(value, rows)
             vars(twin)[name] = value[rows] if isinstance(value, np.ndarray) else value
-        twin.count = len(rows)
+        vars(twin).update(count=len(rows), _rows=np.arange(len(rows)))
         return twin
 
     @property
@@ -157,19 +165,17 @@ class Placements:
 
     def assignment(self, rows: Rows) -> Ints:
         """(rows, users): stations in the instance's user order, -1 for users not placed."""
-        placed = np.arange(self.n_users) < self.state.cursor[rows, None]
-        stations: Ints = self._by_user(rows, np.where(placed, self.state.chosen[rows], -1))
+        listed = self._rows[rows]
+        stations = np.empty((len(listed), self.n_users), np.int64)
+        step.by_user(self.order, self.state.chosen, self.state.cursor, listed, stations)
         return stations
 
     def service_times(self, rows: Rows) -> Floats:
         """(rows, stations, users): the times that the rows began with; inf where masked."""
-        times: Floats = self._by_user(rows, self.state.time[rows]).transpose(0, 2, 1)
-        return times
-
-    def _by_user(self, rows: Rows, by_position: Any) -> Any:
-        by_user = np.empty_like(by_position)
-        by_user[np.arange(len(by_user))[:, None], self.order[rows]] = by_position
-        return by_user
+        by_position = self.state.time[rows]
+        times = np.empty_like(by_position)
+        times[np.arange(len(times))[:, None], self.order[rows]] = by_position
+        return times.transpose(0, 2, 1)
 
     def results(self, rows: Ints) -> dict[str, Any]:
         """The figures of ended rows, an array per key. With no user, they are 0."""

@@ -3,14 +3,26 @@
 import numpy as np
 
 from femto_gym.arrays import Floats, Ints
-from femto_gym.compiled.jit import kernel, part
+from femto_gym.compiled.jit import kernel, part, pasted
 from femto_gym.envs.placement.local import squash, write_local
-from femto_gym.problem.state import FORBIDDEN, LONGEST, OWN_TIME, SHORTEST, USERS, Plan, State
+from femto_gym.problem.state import (
+    END,
+    FIRST,
+    FORBIDDEN,
+    LONGEST,
+    OWN_TIME,
+    SHORTEST,
+    STALE,
+    USERS,
+    Plan,
+    State,
+    cell_of,
+)
 
 
 @part
-def write_rises(state: State, row: int) -> None:
-    """In place of `Kernels.write_rises`, where Python has written them beforehand."""
+def nothing(state: State, row: int) -> None:
+    """In place of the features, or of `Kernels.write_rises` where Python has written those."""
 
 
 @part
@@ -24,15 +36,17 @@ def no_plan(state: State, plan: Plan, row: int) -> None:
     """In place of the parts below, where nothing looks ahead."""
 
 
+write_rises = nothing
 start_plan = update_plan = write_lookahead = no_plan
+
+LOOK = -1  # as an action: place nobody, and describe the first user
 
 
 @kernel
 def survey(times: Floats, best: Floats, reachable: Ints) -> None:
-    """Each user's best time, and how many stations (at least 1) anyone can reach."""
+    """Lower `best` to each user's best time, and count the stations in reach, at least 1."""
     for index in range(len(times)):
         fastest, count = best[index], 0
-        fastest[:] = np.inf
         for station in range(times.shape[1]):
             time, links = times[index, station], 0
             for user in range(len(fastest)):
@@ -43,49 +57,64 @@ def survey(times: Floats, best: Floats, reachable: Ints) -> None:
 
 
 @kernel
-def begin(state: State, plan: Plan, shaping: bool, rows: Ints, times: Floats, order: Ints) -> None:
-    """Start an episode in each of `rows`: times (rows, M, N), placed in order (rows, N)."""
-    for index, row in enumerate(rows):
+def load_times(time: Floats, rows: Ints, times: Floats, order: Ints) -> None:
+    """Put times (rows, M, N) into `State.time`, in the order of placement (rows, N)."""
+    for index in range(len(rows)):
         for position in range(times.shape[2]):
             for station in range(times.shape[1]):
-                state.time[row, position, station] = times[index, station, order[index, position]]
-        state.cursor[row] = 0
-        state.cost[row] = state.potential[row] = state.reward[row] = 0.0
-        state.invalid[row] = False
-        state.load[row] = 0.0
-        state.history[row] = 0.0
-        _observe(state, plan, row)
-        if shaping:
-            state.potential[row] = _potential(state, plan, row)
+                time[rows[index], position, station] = times[index, station, order[index, position]]
 
 
 @kernel
-def advance(state: State, plan: Plan, shaping: bool, first: int, end: int, actions: Ints) -> None:
-    """Place the current user in each running episode from row `first` up to `end`."""
-    for row in range(first, end):
-        current, station = state.cursor[row], actions[row]
+def advance(state: State, plan: Plan, shaping: bool, rows: Ints, actions: Ints) -> None:
+    """Place the current user of each running row. The actions are by row.
+
+    It is the only kernel that holds the long parts, since each one would compile them anew.
+    """
+    for row in rows:
+        current, station, rise = state.cursor[row], actions[row], 0.0
         state.reward[row] = 0.0
         state.invalid[row] = False
-        if current == state.size[row]:
-            continue
-        time = state.time[row, current]
-        if not state.mask[row, station]:
-            state.invalid[row] = True
-            for other in range(len(time)):
-                if (time[other], other) < (time[station], station):
-                    station = other
-        state.chosen[row, current] = station
-        state.own_time[row, current] = time[station]
-        state.load[row, station] += time[station]
-        state.history[row, USERS, station] += 1
-        rise = charge(state, row, station)
-        state.cursor[row] += 1
-        _observe(state, plan, row)
-        if shaping:
-            potential = _potential(state, plan, row)
-            rise = potential - state.potential[row]
-            state.potential[row] = potential
-        state.reward[row] = 0.0 - rise * state.reward_unit[row]
+        if station != LOOK:
+            if current == state.size[row]:
+                continue
+            time = state.time[row, current]
+            if not state.mask[row, station]:
+                state.invalid[row] = True
+                for other in range(len(time)):
+                    if time[other] < time[station]:
+                        station = other
+            state.chosen[row, current] = station
+            state.own_time[row, current] = time[station]
+            state.load[row, station] += time[station]
+            state.history[row, USERS, station] += 1
+            rise = charge(state, row, station)
+            state.cursor[row] = current = current + 1
+        ended = current == state.size[row]
+        for other in range(state.mask.shape[1]):
+            state.mask[row, other] = ended or state.time[row, current, other] < np.inf
+        if ended:
+            _clear(state, row)
+        else:
+            write_rises(state, row)
+            write_local(state, row)
+            look_ahead(state, plan, row)
+            squash(state, row)
+        if shaping:  # by the final cost as far as it can be told: exactly, or else by the plan
+            potential = state.cost[row] if ended else plan.estimate[row] * plan.unit[row]
+            rise, state.potential[row] = potential - state.potential[row], potential
+        if station != LOOK:
+            state.reward[row] = 0.0 - rise * state.reward_unit[row]
+
+
+@kernel
+def by_user(order: Ints, chosen: Ints, cursor: Ints, rows: Ints, out: Ints) -> None:
+    """Each row's stations in the instance's user order, with -1 for those that wait."""
+    for index in range(len(rows)):
+        row = rows[index]
+        for position in range(order.shape[1]):
+            station = chosen[row, position] if position < cursor[row] else -1
+            out[index, np.uint64(order[row, position])] = station
 
 
 @kernel
@@ -100,31 +129,15 @@ def mean_latency(chosen: Ints, own_time: Floats, size: Ints, out: Floats) -> Non
         out[row] = total / max(size[row], 1)
 
 
-@part
-def _potential(state: State, plan: Plan, row: int) -> float:
-    """The final cost as far as it can be told: exactly at the end, and else by the plan."""
-    if state.cursor[row] < state.size[row]:
-        return float(plan.estimate[row] * plan.unit[row])
-    return float(state.cost[row])
-
-
-@part
-def _observe(state: State, plan: Plan, row: int) -> None:
-    current = state.cursor[row]
-    if current == state.size[row]:
-        state.mask[row] = True
-        state.rise[row] = 0.0
-        state.features[row] = 0.0
-        return
+@pasted
+def _clear(state: State, row: int) -> None:
     for station in range(state.mask.shape[1]):
-        state.mask[row, station] = state.time[row, current, station] < np.inf
-    write_rises(state, row)
-    write_local(state, row)
-    look_ahead(state, plan, row)
-    squash(state, row)
+        state.rise[row, station] = 0.0
+        for feature in range(state.features.shape[2]):
+            state.features[row, station, feature] = 0.0
 
 
-@kernel  # Not inlined: it is long, and would be compiled once for each caller.
+@pasted
 def look_ahead(state: State, plan: Plan, row: int) -> None:
     """Bring the plan up to the current user, and describe it."""
     current = state.cursor[row]
@@ -135,22 +148,42 @@ def look_ahead(state: State, plan: Plan, row: int) -> None:
     # From here on, the plan's times are those of the users after the current one.
     plan.best[row, current] = 0
     for station in range(plan.time.shape[1]):
-        plan.station[row, OWN_TIME, station] = plan.time[row, station, current]
-        plan.time[row, station, current] = 0
+        cell = cell_of(plan.cells, row, station, current)
+        plan.station[row, OWN_TIME, station] = plan.time[row, station, cell]
+        if plan.span.shape[1] == 0:
+            plan.time[row, station, cell] = 0
+        elif state.mask[row, station]:
+            plan.time[row, station, cell], plan.span[row, station, FIRST] = 0, cell + 1
     write_lookahead(state, plan, row)
 
 
 @part
 def _scale_times(state: State, plan: Plan, row: int) -> None:
-    per_second = 1 / plan.unit[row]
-    for user in range(plan.time.shape[2]):
+    per_second, sparse = 1 / plan.unit[row], plan.span.shape[1] > 0
+    stations, absent = plan.time.shape[1], plan.time.shape[2] - 1
+    for station in range(stations):
+        for cell in range(absent + 1):
+            plan.time[row, station, cell] = plan.share[row, station, cell] = 0
+        if sparse:
+            plan.span[row, station, FIRST] = plan.span[row, station, END] = 0
+            plan.span[row, station, STALE] = 1
+            plan.time[row, station, absent - 1] = FORBIDDEN
+            for user in range(state.size[row], state.size[row] + 2):
+                plan.cells[row, user, station] = absent
+    for user in range(absent + 1):
+        plan.best[row, user] = 0
+    for user in range(state.size[row]):
         best = FORBIDDEN
-        for station in range(plan.time.shape[1]):
-            time = 0.0
-            if user < state.size[row]:
-                time = state.time[row, user, station] * per_second
-                time = min(max(time, SHORTEST), LONGEST) if time < np.inf else FORBIDDEN
-            plan.time[row, station, user] = time
-            plan.share[row, station, user] = 0
+        for station in range(stations):
+            time = state.time[row, user, station] * per_second
+            time = min(max(time, SHORTEST), LONGEST) if time < np.inf else FORBIDDEN
+            cell = user
+            if sparse:
+                cell = plan.span[row, station, END] if time < FORBIDDEN else absent - 1
+                plan.cells[row, user, station] = cell
+                plan.span[row, station, END] += time < FORBIDDEN
+            plan.time[row, station, cell] = time
             best = min(best, time)
         plan.best[row, user] = best
+        for station in range(plan.span.shape[1]):
+            plan.cell_best[row, station, plan.cells[row, user, station]] = best

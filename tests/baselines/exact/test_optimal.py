@@ -8,7 +8,7 @@ from oracles import brute_force, case, draws, instance_of, instances
 from scipy.optimize import linear_sum_assignment
 
 import baselines
-from baselines.exact import makespan
+from baselines.exact import branching, makespan
 from baselines.exact.common_divisor import common_divisor
 from baselines.solvers import Bounded
 from femto_gym import InputError, Instance
@@ -48,9 +48,16 @@ def test_both_optima_equal_brute_force_at_any_scale(instance, scale):
         assert solution.value / scale == pytest.approx(brute_force(instance, objective), rel=1e-6)
 
 
+@pytest.mark.parametrize("most_links", [0, 2000])
 @settings(max_examples=150)
 @given(instances(3, 7), st.sampled_from([1, 1e-9, 1e6]))
-def test_the_milp_alone_equals_brute_force(no_head_start, instance, scale):
+def test_each_proof_alone_equals_brute_force(
+    no_head_start, monkeypatch, most_links, instance, scale
+):
+    """The MILP, or else branch and bound."""
+    monkeypatch.setattr(branching, "_MOST_LINKS", most_links)
+    if most_links:
+        monkeypatch.setattr(makespan, "solve_under", None)
     solution = baselines.solve(Instance(instance.service_time * scale), "optimal", "makespan")
     assert solution.proven_optimal
     assert solution.value / scale == pytest.approx(brute_force(instance, "makespan"), rel=1e-6)
