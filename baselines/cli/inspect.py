@@ -68,7 +68,7 @@ def inspect(
 
         title = f"{network.name}: {instance.n_stations} stations, {instance.n_users} users"
         with replacing(out) as temporary:
-            draw_reception(instance, sinr_db, printable(title)).savefig(temporary)
+            temporary.write_bytes(draw_reception(instance, sinr_db, printable(title)).png())
         say(f"Wrote {out}")
 
 

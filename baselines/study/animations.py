@@ -11,11 +11,11 @@ from PIL import Image
 from baselines.environments import Environment
 from baselines.policies import make_policy
 from baselines.solution import Solution
-from baselines.study.figures import any_script, short
+from baselines.study.figures import short
 from femto_gym.files.atomic import replacing
 from femto_gym.objectives import ObjectiveLike
 from femto_gym.scenarios import Scenario
-from femto_gym.viewer.picture import draw, pixels
+from femto_gym.viewer.picture import draw
 
 _MOST_PICTURES = 41  # of a static episode; larger ones place several users per picture
 
@@ -26,13 +26,13 @@ def save_solution(solution: Solution, path: Path) -> None:
     longest_ms = 1e3 * solution.schedule.makespan
     picture = functools.partial(draw, instance, title=short(solution.method), longest_ms=longest_ms)
     if path.suffix.lower() == ".png":
-        with replacing(path) as temporary, any_script():
-            picture(solution.assignment).savefig(temporary, dpi=110)
+        with replacing(path) as temporary:
+            temporary.write_bytes(picture(solution.assignment).png())
         return
     turn = (-instance.best_time).argsort(kind="stable").argsort()
     counts = np.unique(np.linspace(0, instance.n_users, _MOST_PICTURES).round())
     _save_gif(
-        (pixels(picture(np.where(turn < n, solution.assignment, -1))) for n in counts), 150, path
+        (picture(np.where(turn < n, solution.assignment, -1)).pixels() for n in counts), 150, path
     )
 
 
@@ -51,10 +51,9 @@ def save_episode(
 
 
 def _save_gif(pictures: Iterable[Any], milliseconds: int, path: Path) -> None:
-    with any_script():
-        first, *rest = (
-            Image.fromarray(each).quantize(128, Image.Quantize.FASTOCTREE) for each in pictures
-        )
+    first, *rest = (
+        Image.fromarray(each).quantize(128, Image.Quantize.FASTOCTREE) for each in pictures
+    )
     durations = [milliseconds] * len(rest) + [2000]
     with replacing(path) as temporary:
         first.save(temporary, save_all=True, append_images=rest, duration=durations, loop=0)

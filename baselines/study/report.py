@@ -1,13 +1,11 @@
 """Everything that a comparison writes besides its records."""
 
 import base64
-import io
 from pathlib import Path
 
 import jinja2
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
 from baselines.study import figures
 from baselines.study.evaluation import Result
@@ -16,6 +14,7 @@ from baselines.study.tables import paired_grid, summary_grid
 from femto_gym.files.atomic import write_text
 from femto_gym.files.export import write_csv
 from femto_gym.problem.schedule import schedule
+from femto_gym.viewer.canvas import Canvas
 from femto_gym.viewer.picture import draw
 
 
@@ -46,12 +45,12 @@ def write_outputs(result: Result, folder: Path) -> None:
         grids=grids,
         quality=_inline((folder / "quality_time.png").read_bytes()),
         gaps=_inline((folder / "gaps.png").read_bytes()),
-        pictures={label: _inline(_png(figure)) for label, figure in _pictures(result).items()},
+        pictures={label: _inline(canvas.png()) for label, canvas in _pictures(result).items()},
     )
     write_text(folder / "report.html", html)
 
 
-def _pictures(result: Result) -> dict[str, Figure]:
+def _pictures(result: Result) -> dict[str, Canvas]:
     """Each method on the first instance. They share a time axis, unless one is far off."""
     if result.example is None:
         return {}
@@ -67,13 +66,6 @@ def _pictures(result: Result) -> dict[str, Figure]:
         )
         for label, each in assignments.items()
     }
-
-
-def _png(figure: Figure) -> bytes:
-    buffer = io.BytesIO()
-    with figures.any_script():
-        figure.savefig(buffer, format="png")
-    return buffer.getvalue()
 
 
 def _inline(png: bytes) -> str:

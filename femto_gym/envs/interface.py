@@ -43,7 +43,7 @@ class Interface:
         """Remove these keywords from an environment's."""
         return cls(**{f.name: keywords.pop(f.name) for f in fields(cls) if f.name in keywords})
 
-    def action_space(self, batch: Batch) -> spaces.Discrete[Any]:
+    def action_space(self, batch: Batch) -> "spaces.Discrete[Any]":
         """The space of one environment's action."""
         space: spaces.Discrete[Any] = spaces.Discrete(batch.n_actions)
         setattr(space, VIEW, batch.view() | {"mask_in_observation": self.mask_in_observation})

@@ -27,6 +27,7 @@ def trace_of(
         rate=timed_bits / time if power is None else None,
         permitted=time < np.inf,
         is_macro=network.is_macro,
+        azimuth_deg=network.azimuth_deg,
         carrier=network.carrier,
         station_xy=network.station_xy,
         user_xy=None if network.user_xy is None else network.user_xy[users],

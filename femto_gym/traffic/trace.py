@@ -35,6 +35,7 @@ class Trace:
         carrier: (stations,): a label for each station's band. Only equal labels interfere.
         station_xy, user_xy: Positions in metres, (stations, 2) and (files, 2), for pictures.
         station_names: For messages and pictures.
+        azimuth_deg: Where each sector points, for pictures.
     """
 
     arrival_time: Floats
@@ -48,6 +49,7 @@ class Trace:
     station_xy: Floats | None = None
     user_xy: Floats | None = None
     station_names: tuple[str, ...] | None = None
+    azimuth_deg: Sequence[float | None] | None = None
 
     if TYPE_CHECKING:  # What is passed in may be looser than what is kept.
 
@@ -64,6 +66,7 @@ class Trace:
             station_xy: ArrayLike | None = None,
             user_xy: ArrayLike | None = None,
             station_names: Sequence[str] | None = None,
+            azimuth_deg: Sequence[float | None] | None = None,
         ) -> None: ...
 
     def __post_init__(self) -> None:
@@ -90,10 +93,11 @@ class Trace:
                     row = np.isfinite(points).all(axis=1).argmin()
                     raise InputError(f"{name} must be finite, but row {row} is {points[row]}")
         keep("carrier", carrier_labels(self.carrier, stations))
-        if self.station_names is not None:
-            keep("station_names", names := tuple(map(str, self.station_names)))
-            if len(names) != stations:
-                raise InputError(f"station_names must have {stations} entries, not {len(names)}")
+        for name, kind in (("station_names", str), ("azimuth_deg", lambda angle: angle)):
+            if (given := getattr(self, name)) is not None:
+                keep(name, tuple(map(kind, given)))
+                if len(given) != stations:
+                    raise InputError(f"{name} must have {stations} entries, not {len(given)}")
 
     def _keep_links(self, files: int) -> Bools:
         """Check the powers or the rates, and return which links are heard."""

@@ -1,5 +1,6 @@
 """Plots with Pillow. A matplotlib figure takes ten times as long, too long for a frame per step."""
 
+import io
 import math
 from collections.abc import Iterable, Sequence
 from functools import cache, lru_cache
@@ -9,7 +10,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from PIL import Image, ImageDraw, ImageFont
+from PIL import Image, ImageColor, ImageDraw, ImageFont
 
 from femto_gym.arrays import Floats
 
@@ -101,6 +102,11 @@ class Canvas:
             image.paste(colour, corner, mask)
         return image
 
+    def png(self) -> bytes:
+        """The picture as a file's content."""
+        self.image().save(content := io.BytesIO(), "png")
+        return content.getvalue()
+
     def pixels(self) -> NDArray[np.uint8]:
         """(height, width, 3)."""
         return np.array(self.image())
@@ -188,19 +194,21 @@ class Panel:
         """(bars, 2, 2): two opposite corners of each. `parted` leaves a gap at their left."""
         if np.size(corners):
             boxes = np.sort(self._fine(corners), axis=1).reshape(-1, 4)
-            boxes[:, 0] += parted * np.minimum(_FINE, (boxes[:, 2] - boxes[:, 0]) / 3)
+            boxes[:, 0] += parted * np.minimum(_FINE + 1, (boxes[:, 2] - boxes[:, 0]) / 3)
             for box, colour in zip(boxes.tolist(), _each(colours, len(boxes)), strict=True):
                 self._pen.rectangle(box, colour)
 
-    def shade(self, darkness: Floats) -> None:
-        """Fill the panel with a matrix of greys, from 0 for white to 1 for black."""
-        greys = Image.fromarray((255 * (1 - darkness)).astype(np.uint8))
-        self._image.paste(greys.resize(self._image.size, Image.Resampling.NEAREST))
+    def paint(self, matrix: Floats) -> None:
+        """Fill the panel with a matrix of greys, or of red, green and blue, from 0 to 255."""
+        cells = Image.fromarray(matrix.astype(np.uint8))
+        self._image.paste(cells.resize(self._image.size, Image.Resampling.NEAREST))
 
-    def label(self, text: str, x: float, y: float, offset: float = 8, **style: Any) -> None:
-        """A text above and to the right of a point."""
+    def label(
+        self, text: str, x: float, y: float, offset: Range = (8, 12), align: float = 0, **style: Any
+    ) -> None:
+        """A text some pixels to the right of a point and above it."""
         across, down = self._place(x, y)
-        self._canvas.text(text, across + offset, down - 1.5 * offset, 0, **style)
+        self._canvas.text(text, across + offset[0], down - offset[1], align, **style)
 
     def x_axis(self, title: str, whole: bool = False) -> None:
         """Round numbers and a title below the panel."""
@@ -231,6 +239,11 @@ class Panel:
             pen.rectangle(self._box, outline="black")
 
 
+def rgb(*names: str) -> NDArray[np.int64]:
+    """(colours, 3): red, green and blue."""
+    return np.array([ImageColor.getrgb(name) for name in names])
+
+
 def square_around(points: Floats, margin: float = 0.06) -> tuple[Range, Range]:
     """The ranges of a square map that shows all the points."""
     low, high = points.min(axis=0), points.max(axis=0)
@@ -242,7 +255,7 @@ def _each(colours: Any, count: int, opacity: float = 1.0) -> list[Any]:
     """A name for all, or an array of a row of red, green and blue for each."""
     if colours is None or isinstance(colours, str):
         return [colours] * count
-    rows = np.broadcast_to(colours, (count, 3)).tolist()
+    rows = np.broadcast_to(colours, (count, 3)).astype(int).tolist()
     return [(*row, round(255 * opacity)) for row in rows]
 
 
@@ -253,5 +266,5 @@ def _round_numbers(limits: Range, whole: bool) -> list[tuple[float, str]]:
     step = next(power * each for each in (1, 2, 5, 10) if (high - low) / (power * each) <= 6.5)
     step = max(step, 1.0) if whole else step
     values = [index * step for index in range(math.ceil(low / step), math.floor(high / step) + 1)]
-    digits = 8 if 1e-4 <= step < 1e5 else 3
+    digits = 8 if 1e-4 <= step < 1e7 else 3
     return [(value, f"{value:.{digits}g}".replace("-", "−", value < 0)) for value in values]

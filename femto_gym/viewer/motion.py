@@ -22,10 +22,11 @@ def render_frame(
         instance, placed = world.instance(frame, time), assignment[users]
     if mode == "ansi":
         return f"{caption}\n" + (describe(instance, placed) if users.size else "no user to serve\n")
-    from femto_gym.viewer.picture import Motion, blank, draw, pixels
+    from femto_gym.viewer.canvas import Canvas, square_around
+    from femto_gym.viewer.picture import Motion, draw
 
     if not users.size:
-        return pixels(blank(f"{caption}: no user to serve"))
+        return Canvas(f"{caption}: no user to serve").pixels()
     everywhere = np.vstack([world.user_xy.reshape(-1, 2), world.station_xy])
     motion = Motion(
         caption=caption,
@@ -33,7 +34,6 @@ def render_frame(
         handed_over=handed_over[users],
         trails=world.user_xy[max(frame - _TRAIL_FRAMES, 0) : frame + 1, users].transpose(1, 0, 2),
         others_xy=np.delete(world.user_xy[frame], users, axis=0),
-        centre=(everywhere.min(axis=0) + everywhere.max(axis=0)) / 2,
-        reach=0.55 * float(np.ptp(everywhere, axis=0).max()) or 1.0,
+        ranges=square_around(everywhere),
     )
-    return pixels(draw(instance, placed, motion=motion))
+    return draw(instance, placed, motion=motion).pixels()

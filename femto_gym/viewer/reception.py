@@ -4,50 +4,66 @@ from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
-from matplotlib.figure import Figure
 
 from femto_gym.arrays import Floats
 from femto_gym.problem.instance import Instance, band_numbers
-from femto_gym.viewer.picture import blank
+from femto_gym.viewer.canvas import Canvas, Range, square_around
 from femto_gym.viewer.queues import station_labels
-from femto_gym.viewer.station_map import MOST_LABELS, draw_stations, name_stations
+from femto_gym.viewer.station_map import LEFT, draw_stations, name_stations, new_map
+
+_SCALE, _SHARES = (490, LEFT[1], 504, LEFT[3]), (620, LEFT[1], 940, LEFT[3])
 
 
-def draw_reception(instance: Instance, sinr_db: Floats | None, title: str) -> Figure:
+def draw_reception(instance: Instance, sinr_db: Floats | None, title: str) -> Canvas:
     """A map of each user's best SINR, or else its best time, beside their distribution.
 
     Stations are coloured by band. Without positions, the matrix of links stands in for the map.
     """
-    figure = blank(title)
-    left = figure.add_axes((0.09, 0.12, 0.45, 0.78))
-    right = figure.add_axes((0.67, 0.12, 0.31, 0.78))
-    best, label = sinr_db, "best SINR (dB)"
+    canvas, best, label = Canvas(title), sinr_db, "best SINR (dB)"
     if best is None:
         best, label = 1e3 * instance.best_time, "best service time (ms)"
     if instance.station_xy is None or instance.user_xy is None:
         power = instance.rx_power_dbm
         matrix = 1e3 * instance.service_time if power is None else power
-        shown: Any = left.imshow(
-            np.ma.masked_invalid(matrix), aspect="auto", interpolation="nearest"
-        )
-        left.set(xlabel="user", ylabel="station")
-        left.locator_params(integer=True, min_n_ticks=1)
+        limits = _limits(matrix, 0)
         scale = "service time (ms)" if power is None else "received power (dBm)"
+        left = canvas.panel(LEFT, (-0.5, instance.n_users - 0.5), (instance.n_stations - 0.5, -0.5))
+        left.paint(_coloured(matrix, limits))
+        left.x_axis("user", whole=True)
+        left.y_axis("station", whole=True)
     else:
-        size = float(np.clip(6000 / instance.n_users, 3, 20))
-        low, high = np.percentile(best, (2, 98))
-        x, y = instance.user_xy.T
-        shown, scale = left.scatter(x, y, s=size, c=best, vmin=low, vmax=high), label
+        station_xy, limits, scale = instance.station_xy, _limits(best, 2), label
+        left = new_map(canvas, square_around(np.vstack([station_xy, instance.user_xy])))
+        radius = float(np.clip(50 / instance.n_users**0.5, 1.3, 3.5))
+        left.marks(instance.user_xy, radius, _coloured(best, limits))
         bands = band_numbers(instance.carrier, instance.n_stations)
-        colours = colormaps["Pastel1"](bands % 9)
+        colours = colormaps["Pastel1"](bands % 9, bytes=True)[:, :3]
         everyone = np.ones(instance.n_stations, bool)
-        draw_stations(left, instance, instance.station_xy, everyone, colours)
-        if instance.n_stations <= MOST_LABELS:
-            name_stations(left, instance, instance.station_xy, station_labels(instance, 12))
-        left.set(xlabel="x (m)", ylabel="y (m)")
-        left.set_aspect("equal", adjustable="datalim")
-    figure.colorbar(shown, ax=left, label=scale, pad=0.02)
-    right.ecdf(best, color="#0072b2")
-    right.set(xlabel=label, ylabel="share of users")
-    right.grid(alpha=0.3)
-    return figure
+        draw_stations(left, station_xy, instance.is_macro, instance.azimuth_deg, everyone, colours)
+        name_stations(left, station_xy, instance.azimuth_deg, station_labels(instance, 12))
+    key = canvas.panel(_SCALE, (0, 1), limits)
+    key.paint(_coloured(np.linspace(*limits[::-1], 256)[:, None], limits))
+    key.y_axis(scale)
+    ordered = np.sort(best[np.isfinite(best)])
+    right = canvas.panel(_SHARES, _limits(ordered, 0), (0, 1))
+    steps = np.column_stack(
+        [ordered.repeat(2), (np.arange(2 * len(ordered)) + 1) // 2 / len(ordered)]
+    )
+    right.lines(steps[None], "#0072b2", width=2)
+    right.x_axis(label)
+    right.y_axis("share of users")
+    return canvas
+
+
+def _limits(values: Floats, percent: float) -> Range:
+    """A range that leaves out this share of the values at each end, and is never empty."""
+    low, high = np.percentile(values[np.isfinite(values)], (percent, 100 - percent))
+    room = 0.02 * (high - low) or 0.1 * abs(high) or 1.0
+    return float(low - room), float(high + room)
+
+
+def _coloured(values: Floats, limits: Range) -> Any:
+    """White where a value is not finite."""
+    share = np.clip((values - limits[0]) / (limits[1] - limits[0]), 0, 1)
+    colours = colormaps["viridis"](share, bytes=True)[..., :3]
+    return np.where(np.isfinite(values)[..., None], colours, 255)

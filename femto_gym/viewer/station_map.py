@@ -1,56 +1,55 @@
 """Stations on a map: a triangle for a macro, a square for a small cell, a wedge for a sector."""
 
+import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.path import Path
-from matplotlib.transforms import Affine2D
 
 from femto_gym.arrays import Bools, Floats, Ints
 from femto_gym.problem.instance import Instance
+from femto_gym.viewer.canvas import Canvas, Panel, Range
 
-MOST_LABELS = 20  # stations
+MOST_LABELS = 21  # stations
 
-_WEDGE_DEG = 65
+# Where the map and what stands beside it go on a canvas.
+LEFT, RIGHT = (84, 52, 420, 388), (548, 52, 940, 388)
+
+Azimuths = Sequence[float | None] | None  # clockwise from north
 
 
-def draw_stations(axes: Axes, instance: Instance, xy: Floats, shown: Bools, colours: Any) -> None:
+def new_map(canvas: Canvas, ranges: tuple[Range, Range]) -> Panel:
+    """The left panel, in metres."""
+    panel = canvas.panel(LEFT, *ranges)
+    panel.x_axis("x (m)")
+    panel.y_axis("y (m)")
+    return panel
+
+
+def draw_stations(
+    panel: Panel, xy: Floats, is_macro: Bools, azimuth_deg: Azimuths, shown: Bools, colours: Any
+) -> None:
     """`colours` has a row for every station."""
-    few = instance.n_stations <= MOST_LABELS
-    shrink = 1.0 if few else 0.3
-    azimuth = np.array(instance.azimuth_deg or [None] * instance.n_stations, np.float64)
-    plain = shown & np.isnan(azimuth)
-    style: Any = {"ec": "k", "zorder": 3} | ({} if few else {"lw": 0.6})
-    for tier, marker, size in ((instance.is_macro, "^", 170), (~instance.is_macro, "s", 70)):
-        x, y = xy[plain & tier].T
-        axes.scatter(x, y, s=size * shrink, c=colours[plain & tier], marker=marker, **style)
-    sectors = np.flatnonzero(shown & ~plain)
-    if sectors.size:
-        sizes = np.where(instance.is_macro[sectors], 1300, 600) * shrink
-        wedges = axes.scatter(xy[sectors, 0], xy[sectors, 1], s=sizes, c=colours[sectors], **style)
-        wedges.set_paths([_wedge(angle) for angle in azimuth[sectors]])
+    shrink = 1.0 if len(xy) <= MOST_LABELS else 0.55
+    azimuth = np.array(azimuth_deg or [None] * len(xy), np.float64)
+    for tier, shape, radius, reach in ((is_macro, "triangle", 9, 25), (~is_macro, "square", 6, 17)):
+        plain, sectors = shown & tier & np.isnan(azimuth), shown & tier & ~np.isnan(azimuth)
+        panel.marks(xy[plain], radius * shrink, colours[plain], "black", shape)
+        panel.wedges(xy[sectors], 90 - azimuth[sectors], reach * shrink, colours[sectors], "black")
 
 
-def _wedge(azimuth_deg: float) -> Path:
-    middle = 90 - azimuth_deg
-    wedge = Path.wedge(middle - _WEDGE_DEG / 2, middle + _WEDGE_DEG / 2)
-    return wedge.transformed(Affine2D().scale(0.5))  # A marker is 1 wide.
-
-
-def name_stations(axes: Axes, instance: Instance, xy: Floats, labels: list[str]) -> None:
+def name_stations(panel: Panel, xy: Floats, azimuth_deg: Azimuths, labels: list[str]) -> None:
     """Write each name beside its station, where a sector points, or under a neighbour's."""
     taken: dict[tuple[float, float, float | None], int] = {}
-    for station, (x, y) in enumerate(xy):
-        azimuth = instance.azimuth_deg[station] if instance.azimuth_deg else None
+    for station, (x, y) in enumerate(xy if len(xy) <= MOST_LABELS else ()):
+        azimuth = azimuth_deg[station] if azimuth_deg else None
         line = taken[x, y, azimuth] = taken.get((x, y, azimuth), -1) + 1
-        place: Any = {"xytext": (6, 6 - 10 * line)}
+        right, up, align = 8.0, 13.0, 0.0
         if azimuth is not None:
-            east, north = np.sin(np.radians(azimuth)), np.cos(np.radians(azimuth))
-            side = "left" if east > 0.3 else "right" if east < -0.3 else "center"
-            place = {"xytext": (21 * east, 25 * north - 10 * line), "ha": side, "va": "center"}
-        style: Any = {"fontsize": 9, "weight": "bold", "parse_math": False}
-        axes.annotate(labels[station], (x, y), textcoords="offset points", **place, **style)
+            east, north = math.sin(math.radians(azimuth)), math.cos(math.radians(azimuth))
+            right, up, align = 29 * east, 34 * north, 0 if east > 0.3 else 1 if east < -0.3 else 0.5
+        label = labels[station].removesuffix(" (macro)")
+        panel.label(label, x, y, (right, up - 14 * line), align, size=12, bold=True)
 
 
 def link_ends(instance: Instance, station_xy: Floats, user_xy: Floats, stations: Ints) -> Floats:
@@ -60,3 +59,23 @@ def link_ends(instance: Instance, station_xy: Floats, user_xy: Floats, stations:
     nearest = np.linalg.norm(copies - user_xy[:, None], axis=2).argmin(axis=1)
     ends: Floats = copies[np.arange(len(copies)), nearest]
     return ends
+
+
+def draw_queues(
+    canvas: Canvas,
+    labels: list[str],
+    title: str,
+    station: Ints,
+    spans: Floats,
+    colours: Any,
+    longest: float | None,
+) -> Panel:
+    """The right panel: a row per station, with a block for each of `spans` (blocks, 2)."""
+    reach = 1.03 * (longest or spans.max(initial=0.0) or 1.0)
+    panel = canvas.panel(RIGHT, (0, reach), (len(labels) - 0.5, -0.5))
+    rows = station[:, None] + np.array([-0.38, 0.38])
+    panel.bars(np.stack([spans, rows], axis=2), colours, parted=True)
+    panel.x_axis(title)
+    few = len(labels) <= MOST_LABELS
+    panel.y_axis("" if few else "station", whole=True, names=labels if few else None)
+    return panel

@@ -1,19 +1,26 @@
 """Live traffic as text, or as a map of who is transmitting beside each station's queue."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from femto_gym.arrays import Floats
 from femto_gym.traffic.snapshot import Snapshot
 from femto_gym.traffic.trace import Trace
+from femto_gym.viewer.canvas import Canvas, rgb, square_around
+from femto_gym.viewer.queues import short_names
+from femto_gym.viewer.station_map import (
+    LEFT,
+    MOST_LABELS,
+    draw_queues,
+    draw_stations,
+    name_stations,
+    new_map,
+)
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
-
-_SENDING, _WAITING, _SILENT = "#d55e00", "#0072b2", "#c8c8c8"
-_MOST_LABELS = 21  # stations
+_KINDS = {"transmitting": "#d55e00", "waiting": "#0072b2", "silent": "#c8c8c8"}
+_SENDING, _WAITING, _SILENT = rgb(*_KINDS.values())
+_HALO = "#f7e2d1"
 _BAR_WIDTH, _LONGEST_NAME = 40, 14
 
 
@@ -33,7 +40,7 @@ def describe(trace: Trace, state: Snapshot) -> str:
     backlog = np.bincount(state.station, state.time, trace.n_stations)
     served = np.bincount(state.station, state.time * state.sending, trace.n_stations)
     files = np.bincount(state.station, minlength=trace.n_stations)
-    labels, per_second = _labels(trace), _BAR_WIDTH / (backlog.max() or 1.0)
+    labels, per_second = station_labels(trace), _BAR_WIDTH / (backlog.max() or 1.0)
     lines = [headline(trace, state)]
     for station, label in enumerate(labels):
         sent, whole = (int(np.ceil(per_second * t[station] - 1e-9)) for t in (served, backlog))
@@ -47,97 +54,61 @@ def describe(trace: Trace, state: Snapshot) -> str:
 
 def draw(
     trace: Trace, state: Snapshot, *, title: str = "", longest_ms: float | None = None
-) -> "Figure":
+) -> Canvas:
     """`longest_ms` fixes the queues' axis, so that the frames of an animation can be compared."""
-    from matplotlib.patches import Patch
-
-    from femto_gym.viewer.picture import blank
-
-    figure = blank(": ".join(filter(None, (title, headline(trace, state)))))
-    left = figure.add_axes((0.07, 0.12, 0.35, 0.74))
-    right = figure.add_axes((0.57, 0.12, 0.41, 0.74))
+    canvas = Canvas(": ".join(filter(None, (title, headline(trace, state)))))
     if trace.station_xy is None or trace.user_xy is None:
-        _draw_links(left, trace, state)
+        _draw_links(canvas, trace, state)
     else:
-        _draw_map(left, trace, state, trace.station_xy, trace.user_xy)
-    _draw_queues(right, trace, state, longest_ms)
-    kinds = (("transmitting", _SENDING), ("waiting", _WAITING), ("silent", _SILENT))
-    handles = [Patch(color=colour, label=label) for label, colour in kinds]
-    figure.legend(handles=handles, loc=(0.34, 0.875), ncols=3, frameon=False, fontsize=9)
-    return figure
+        _draw_map(canvas, trace, state, trace.station_xy, trace.user_xy)
+    width = 1e3 * state.time
+    start = width.cumsum() - width
+    start -= start[state.station.searchsorted(state.station)]
+    on = zip(station_labels(trace), state.transmitting, strict=True)
+    labels = ["▶ " * bool(transmitting) + label for label, transmitting in on]
+    axis = "work left with all stations interfering (ms); a block per file"
+    spans = np.column_stack([start, start + width])
+    draw_queues(canvas, labels, axis, state.station, spans, _colours(state), longest_ms)
+    kinds = (
+        (kind, {"radius": 5, "fill": fill, "shape": "square"}) for kind, fill in _KINDS.items()
+    )
+    canvas.legend(kinds, 360, LEFT[1] - 12)
+    return canvas
 
 
-def _labels(trace: Trace) -> list[str]:
+def station_labels(trace: Trace) -> list[str]:
+    """The stations' names, cut short but all different, or else their indices."""
     if trace.station_names is None:
         alone = trace.is_macro & (trace.is_macro.sum() == 1)
         return [f"{station}{' (macro)' * bool(macro)}" for station, macro in enumerate(alone)]
-    names = ("".join(c if c.isprintable() else " " for c in name) for name in trace.station_names)
-    half = _LONGEST_NAME // 2  # Names of one network tend to differ at their ends.
-    return [name if len(name) <= 2 * half else f"{name[:half]}…{name[-half:]}" for name in names]
+    return short_names(trace.station_names, _LONGEST_NAME)
 
 
 def _colours(state: Snapshot) -> Any:
-    return np.where(state.sending, _SENDING, _WAITING).tolist()
+    return np.where(state.sending[:, None], _SENDING, _WAITING)
 
 
 def _draw_map(
-    axes: "Axes", trace: Trace, state: Snapshot, station_xy: Floats, user_xy: Floats
+    canvas: Canvas, trace: Trace, state: Snapshot, station_xy: Floats, user_xy: Floats
 ) -> None:
-    from matplotlib.collections import LineCollection
-
-    shrink = 1.0 if trace.n_stations <= _MOST_LABELS else 0.35
-    users = user_xy[state.file]
-    links = list(np.stack([users, station_xy[state.station]], axis=1))
-    widths = np.where(state.sending, 1.8, 0.7)
-    axes.add_collection(LineCollection(links, colors=_colours(state), linewidths=widths))
-    axes.scatter(users[:, 0], users[:, 1], s=18 * shrink, c=_colours(state), zorder=2)
-    on = station_xy[state.transmitting]
-    axes.scatter(on[:, 0], on[:, 1], s=900 * shrink, c=_SENDING, alpha=0.18, linewidths=0)
-    for tier, marker, size in ((trace.is_macro, "^", 150), (~trace.is_macro, "s", 60)):
-        for shown, face in ((~state.transmitting, _SILENT), (state.transmitting, _SENDING)):
-            x, y = station_xy[tier & shown].T
-            axes.scatter(x, y, s=size * shrink, c=face, marker=marker, ec="k", lw=0.6, zorder=3)
-    if trace.n_stations <= _MOST_LABELS and len(np.unique(station_xy, axis=0)) == len(station_xy):
-        for label, (x, y) in zip(_labels(trace), station_xy, strict=True):
-            offset: Any = {"xytext": (6, 6), "textcoords": "offset points", "parse_math": False}
-            axes.annotate(label.removesuffix(" (macro)"), (x, y), fontsize=9, **offset)
-    everything = np.vstack([station_xy, user_xy])
-    centre = (everything.min(axis=0) + everything.max(axis=0)) / 2
-    reach = 0.54 * np.ptp(everything, axis=0).max() or 1.0
-    axes.set(xlabel="x (m)", ylabel="y (m)", aspect="equal")
-    axes.set(xlim=(centre[0] - reach, centre[0] + reach))
-    axes.set(ylim=(centre[1] - reach, centre[1] + reach))
+    shrink = 1.0 if trace.n_stations <= MOST_LABELS else 0.55
+    panel = new_map(canvas, square_around(np.vstack([station_xy, user_xy])))
+    panel.marks(station_xy[state.transmitting], 21 * shrink, _HALO)
+    links = np.stack([user_xy[state.file], station_xy[state.station]], axis=1)
+    panel.lines(links[~state.sending], _WAITING, width=1)
+    panel.lines(links[state.sending], _SENDING, width=2.5 * shrink)
+    panel.marks(links[:, 0], 3.5 * shrink, _colours(state))
+    faces = np.where(state.transmitting[:, None], _SENDING, _SILENT)
+    everyone = np.ones(trace.n_stations, bool)
+    draw_stations(panel, station_xy, trace.is_macro, trace.azimuth_deg, everyone, faces)
+    name_stations(panel, station_xy, trace.azimuth_deg, station_labels(trace))
 
 
-def _draw_links(axes: "Axes", trace: Trace, state: Snapshot) -> None:
+def _draw_links(canvas: Canvas, trace: Trace, state: Snapshot) -> None:
     """With no positions, the present files' ages stand in for the map."""
     age = 1e3 * (state.now - (trace.arrival_time[state.file] - trace.arrival_time[0]))
-    axes.scatter(age, state.station, s=30, c=_colours(state))
-    axes.set_xlim(-0.02 * (longest := max(age.max(initial=0.0), 1.0)), 1.05 * longest)
-    axes.set(xlabel="time since arrival (ms); a dot per file", ylabel="station")
-    axes.set_ylim(trace.n_stations - 0.5, -0.5)
-    axes.locator_params("y", integer=True, min_n_ticks=1)
-
-
-def _draw_queues(axes: "Axes", trace: Trace, state: Snapshot, longest_ms: float | None) -> None:
-    from matplotlib.collections import PolyCollection
-
-    few, width = trace.n_stations <= _MOST_LABELS, 1e3 * state.time
-    start = width.cumsum() - width
-    start -= start[state.station.searchsorted(state.station)]
-    x = start[:, None] + width[:, None] * (0, 1, 1, 0)
-    y = state.station[:, None] + np.array([-0.38, -0.38, 0.38, 0.38])
-    blocks = PolyCollection(list(np.stack([x, y], axis=2)), facecolors=_colours(state))
-    blocks.set(edgecolor="white", linewidth=0.8 if few and len(width) < 100 else 0.1)
-    axes.add_collection(blocks)
-    axes.set_xlim(0, 1.03 * (longest_ms or x.max(initial=0.0) or 1.0))
-    axes.set_ylim(trace.n_stations - 0.5, -0.5)
-    axes.set_xlabel("work left with all stations interfering (ms); a block per file")
-    if not few:
-        axes.set_ylabel("station")
-        return
-    axes.set_yticks(range(trace.n_stations), _labels(trace), parse_math=False, fontsize=9)
-    for label, transmitting in zip(axes.get_yticklabels(), state.transmitting, strict=True):
-        label.set(
-            color=_SENDING if transmitting else "#555", weight="bold" if transmitting else 400
-        )
+    longest = max(age.max(initial=0.0), 1.0)
+    panel = canvas.panel(LEFT, (-0.02 * longest, 1.05 * longest), (trace.n_stations - 0.5, -0.5))
+    panel.marks(np.column_stack([age, state.station]), 4, _colours(state))
+    panel.x_axis("time since arrival (ms); a dot per file")
+    panel.y_axis("station", whole=True)

@@ -79,6 +79,6 @@ class AssociationBatch(PlacementBatch):
             from femto_gym.viewer.text import describe
 
             return describe(self.instance(row), self.assignment(row))
-        from femto_gym.viewer.picture import draw, pixels
+        from femto_gym.viewer.picture import draw
 
-        return pixels(draw(self.instance(row), self.assignment(row)))
+        return draw(self.instance(row), self.assignment(row)).pixels()

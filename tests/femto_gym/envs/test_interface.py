@@ -15,6 +15,7 @@ from pettingzoo.utils import parallel_to_aec
 
 import femto_gym
 from femto_gym import InputError, Instance
+from femto_gym.envs.placement import placements
 from femto_gym.radio import InH, RandomWaypoint
 from femto_gym.scenarios import Dynamics, HetNetScenario, Tier, UserPool
 
@@ -206,3 +207,22 @@ def test_pettingzoos_render_test_passes_and_reset_takes_options():
     for options, message in (({"nope": 1}, "unknown reset option"), ({"instance": 1}, "scenario")):
         with pytest.raises(InputError, match=message):
             users.reset(options=options)
+
+
+@pytest.mark.parametrize("name", [V1, MOBILE])
+def test_a_sparse_plan_gives_the_features_of_a_dense_one(name, monkeypatch):
+    keywords = {"scenario": "paper-closed", "n_users": 40, "n_stations": 30, "shaping": True}
+    keywords |= {"dynamics": IDLE} if name == MOBILE else {}
+    sparse = gym.make(name, **keywords)
+    monkeypatch.setattr(placements, "_LEAST_SPARSE_STATIONS", 99)
+    dense = gym.make(name, **keywords)
+    assert sparse.batch.placements._plan.span.size > 0 == dense.batch.placements._plan.span.size
+    for seed in (0, 1):
+        outcomes, over = [env.reset(seed=seed) for env in (sparse, dense)], False
+        dense.action_space.seed(seed)
+        while not over:
+            np.testing.assert_allclose(outcomes[0][0], outcomes[1][0], atol=1e-4)
+            action = dense.action_space.sample(outcomes[1][-1]["action_mask"])
+            outcomes = [env.step(action) for env in (sparse, dense)]
+            assert outcomes[0][1] == pytest.approx(outcomes[1][1], abs=1e-5)
+            over = outcomes[1][2] or outcomes[1][3]
