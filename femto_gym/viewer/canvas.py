@@ -159,7 +159,8 @@ class Panel:
         """(marks, 2): a `circle`, `square` or `triangle`, or the edge of an `x` or a `+`."""
         if not np.size(points):
             return
-        centres, reach, pen = self._fine(points).tolist(), _FINE * radius, self._pen
+        centres: list[list[float]] = self._fine(points).tolist()
+        reach, pen = _FINE * radius, self._pen
         colours = zip(_each(fill, len(centres)), _each(edge, len(centres)), strict=True)
         for (x, y), (inside, rim) in zip(centres, colours, strict=True):
             if shape in _STROKES:
@@ -177,7 +178,7 @@ class Panel:
         self, points: ArrayLike, degrees: Iterable[float], radius: float, fill: Any, edge: Any
     ) -> None:
         """Slices that open from each point towards its angle, anticlockwise from the right."""
-        centres = self._fine(points).reshape(-1, 2).tolist()
+        centres: list[list[float]] = self._fine(points).reshape(-1, 2).tolist()
         for (x, y), angle, inside in zip(centres, degrees, _each(fill, len(centres)), strict=True):
             arc = (math.radians(angle + offset) for offset in (-35, -12, 12, 35))
             rim = [

@@ -68,9 +68,9 @@ class Placements:
 
     def _bind(self) -> None:
         kernels = _step_kernels(self.objective.kernels, self._planner, self.task.observation)
-        self._rows, self._look = np.arange(self.count), np.full(self.count, step.LOOK)
+        self._rows, self._looking = np.arange(self.count), np.full(self.count, step.LOOK)
         fixed = (self.state, self._plan, self._shaping)
-        self._advance = entry_point(kernels.advance, *fixed, self._rows, self._look)
+        self._advance = entry_point(kernels.advance, *fixed, self._rows, self._looking)
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_advance": None}
@@ -114,7 +114,7 @@ class Placements:
         state = self.state
         step.load_times(state.time, rows, times, order)
         state.cursor[rows] = state.cost[rows] = state.load[rows] = state.history[rows] = 0
-        self._advance(state, self._plan, self._shaping, rows, self._look)
+        self._advance(state, self._plan, self._shaping, rows, self._looking)
 
     def _prepare(
         self, rows: Ints, times: Floats, instance: Callable[[int], Instance] | None
