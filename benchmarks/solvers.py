@@ -2,7 +2,6 @@
 
 import csv
 import os
-import resource
 import subprocess
 import sys
 from functools import partial
@@ -13,7 +12,7 @@ import numpy as np
 import baselines
 from baselines.methods import METHODS
 from benchmarks.plain_highs import plain_highs
-from benchmarks.timing import in_turns, report, seconds
+from benchmarks.timing import in_turns, peak_megabytes, report, seconds
 from femto_gym import Instance, schedule
 from femto_gym.scenarios import from_service_times, make_scenario
 from femto_gym.suites import load_suite
@@ -98,11 +97,4 @@ def large() -> None:
 if __name__ == "__main__":
     big = make_scenario(n_users=800, n_stations=60).draw(np.random.default_rng(0))
     duration = seconds(lambda: baselines.solve(big, *sys.argv[1:]).lower_bound)
-    status = Path("/proc/self/status")  # On Linux, getrusage also counts the parent's peak.
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    print(
-        duration,
-        int(status.read_text().split("VmHWM:")[1].split()[0]) / 1024
-        if status.exists()
-        else peak / 1024,
-    )
+    print(duration, peak_megabytes())

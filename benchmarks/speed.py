@@ -5,14 +5,20 @@ import sys
 
 os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
-from benchmarks import reading, solvers, stepping
+from benchmarks import exact, reading, solvers, stepping
 
 SECTIONS = {
     "steps": stepping.steps,
     "start": stepping.start,
+    "cold": stepping.cold_start,
+    "episode": stepping.large_episode,
+    "frames": stepping.frames,
     "training": stepping.training,
     "mobile": stepping.mobile,
     "solvers": solvers.against_highs,
+    "cp-sat": exact.against_cp_sat,
+    "users": exact.many_users,
+    "stations": exact.many_stations,
     "rcmax": solvers.rcmax,
     "large": solvers.large,
     "reading": reading.growth,

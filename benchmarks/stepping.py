@@ -1,5 +1,6 @@
 """How fast the environments step, with random actions and resets included."""
 
+import os
 import subprocess
 import sys
 import tempfile
@@ -15,6 +16,7 @@ import femto_gym
 from benchmarks.timing import in_turns, ratio, report, seconds
 
 STATIC, MOBILE = "femto_gym/Association-v0", "femto_gym/MobileAssociation-v0"
+LEARNABLE = "femto_gym/Association-v1"
 SINGLE_STEPS, BATCH, BATCH_STEPS = 4000, 1024, 81  # The 81st step of an episode is its reset.
 
 
@@ -59,12 +61,39 @@ def steps() -> None:
         report(f"`make_vec`, {objective}, over single CartPole", figure, "≥ 6 ×")
     speed = ratio(batch("CartPole-v1"), batch(STATIC, observation="local")) * (1 - 1 / BATCH_STEPS)
     report("`make_vec`, `local`, over CartPole's native vector", f"{speed:.2f} ×", "≥ 0.2 ×")
+    speed = ratio(batch(STATIC, observation="local"), batch(STATIC, observation="full"))
+    report("`make_vec`, `full`, over `local`", f"{speed:.2f} ×")
+    report("`gym.make`, `-v1`, over CartPole", f"{ratio(cartpole, single(LEARNABLE)):.2f} ×")
     local = partial(single, STATIC, observation="local")
     report(
         "A `local` step at 800 users, over 80",
         f"{ratio(local(n_users=800), local()):.2f} ×",
         "≤ 3 ×",
     )
+
+
+def large_episode() -> None:
+    episodes = (
+        single(LEARNABLE, n, n_users=n, n_stations=m) for m, n in ((600, 10_000), (60, 1000))
+    )
+    times = in_turns(*episodes, rounds=3)
+    figure = f"{np.median(times[:, 0] / times[:, 1]):.0f} × ({np.median(times[:, 0]):.1f} s)"
+    report("A `-v1` episode at 600 stations and 10,000 users, over 60 and 1,000", figure)
+
+
+def frames() -> None:
+    """A frame after each of 40 steps, from the middle of an episode."""
+    for name in [name for name in gym.registry if name.startswith("femto_gym/") and "-v0" in name]:
+        env = gym.make(name, render_mode="rgb_array")
+        env.reset(seed=0)
+        env.action_space.seed(0)
+        cartpole, costs = single("CartPole-v1", 1000), []
+        for step in range(75):
+            if any(env.step(env.action_space.sample())[2:4]):
+                env.reset()
+            costs += [1000 * seconds(env.render) / seconds(cartpole)] if step >= 35 else []
+        what = f"An `rgb_array` frame of `{name.removeprefix('femto_gym/')}`, in CartPole steps"
+        report(what, f"{np.median(costs):,.0f}")
 
 
 def start() -> None:
@@ -78,6 +107,23 @@ def start() -> None:
         f"{slowdown:.2f} ×",
         "≤ 3 ×",
     )
+
+
+def cold_start() -> None:
+    def first_step() -> None:
+        with tempfile.TemporaryDirectory() as empty:
+            code = (
+                f"import gymnasium, femto_gym; e = gymnasium.make({STATIC!r}); e.reset(); e.step(0)"
+            )
+            environment = os.environ | {"NUMBA_CACHE_DIR": empty}
+            subprocess.run(
+                [sys.executable, "-c", code], env=environment, check=True, capture_output=True
+            )
+
+    imports = partial(subprocess.run, [sys.executable, "-c", "import gymnasium, numba"], check=True)
+    times = in_turns(first_step, imports, rounds=3)
+    figure = f"{np.median(times[:, 0] / times[:, 1]):.0f} × ({np.median(times[:, 0]):.1f} s)"
+    report("The same with an empty cache", figure)
 
 
 def training() -> None:

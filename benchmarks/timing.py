@@ -1,7 +1,9 @@
 """Timing on a machine whose speed drifts: both sides of a ratio take turns."""
 
+import resource
 import time
 from collections.abc import Callable
+from pathlib import Path
 
 import numpy as np
 
@@ -22,6 +24,14 @@ def ratio(above: Callable[[], object], below: Callable[[], object], rounds: int 
     """The median over the rounds of one's time over the other's."""
     times = in_turns(above, below, rounds=rounds)
     return float(np.median(times[:, 0] / times[:, 1]))
+
+
+def peak_megabytes() -> float:
+    """This process's most memory so far."""
+    status = Path("/proc/self/status")  # On Linux, getrusage also counts the parent's peak.
+    if status.exists():
+        return int(status.read_text().split("VmHWM:")[1].split()[0]) / 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
 
 
 def report(what: str, figure: str, target: str = "") -> None:
