@@ -44,12 +44,12 @@ def many_users() -> None:
                 )
                 for seed in range(5)
             )
-            what = f"`optimal`, {objective}, `{scenario}`: 4,000 users over one dense assignment of 400"
+            what = f"`optimal`, {objective}, `{scenario}`: 4,000 users over a dense 400"
             report(what, f"{above / below:.1f} × ({1e3 * above / 5:.0f} ms)")
 
 
 def many_stations() -> None:
-    """Each side in a process of its own, whose peak memory includes the interpreter and the draw."""
+    """Each side in a process of its own, whose peak memory includes the draw."""
     (own, own_mb, value), (dense, dense_mb, dense_value) = (
         map(
             float, subprocess.check_output([sys.executable, "-m", "benchmarks.exact", side]).split()

@@ -21,7 +21,7 @@ Colour = str | tuple[int, ...]
 Range = tuple[float, float]
 
 # The corners of each marker, around a centre and within a radius of about 1.
-_POLYGONS = {
+_POLYGONS: dict[str, list[tuple[float, float]]] = {
     "square": [(-1, -1), (1, -1), (1, 1), (-1, 1)],
     "triangle": [(0, -1.1), (1.1, 0.9), (-1.1, 0.9)],
 }
