@@ -4,11 +4,11 @@ from hypothesis import given
 from oracles import brute_force, case, instance_of, instances, objectives
 
 from femto_gym import InputError, Instance, schedule
+from femto_gym.objectives import OBJECTIVES
 from femto_gym.problem.bounds import (
     average_load_bound,
     longest_user_bound,
     price_bound,
-    quick_bound,
 )
 from femto_gym.problem.prices import find_prices
 
@@ -64,7 +64,9 @@ def test_lemmas_one_and_two():
 @given(instances())
 def test_quick_bounds_never_exceed_the_optimum(instance):
     for objective in ("latency", "makespan"):
-        assert quick_bound(instance, objective) <= brute_force(instance, objective) * (1 + 1e-12)
+        assert OBJECTIVES[objective].bound(instance) <= brute_force(instance, objective) * (
+            1 + 1e-12
+        )
 
 
 @pytest.mark.parametrize("record", case("instances"), ids=lambda record: record["name"])
