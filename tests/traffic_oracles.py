@@ -58,7 +58,7 @@ def slow_latencies(trace, assignment, traffic):
 
 
 @st.composite
-def traces(draw, n_stations=None, most_files=40):
+def traces(draw, n_stations=None, most_files=60):
     """With unheard and forbidden links, two carriers, shared instants and equal files."""
     rng = np.random.default_rng(draw(st.integers(0, 2**32)))
     stations, files = n_stations or draw(st.integers(1, 5)), draw(st.integers(1, most_files))

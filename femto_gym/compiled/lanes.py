@@ -74,6 +74,93 @@ def _store(_: Any, array: Any, index: Any, lanes: Any) -> Any:
     return (types.none(array, index, lanes), emit) if array.dtype == types.float32 else None
 
 
+def _load_doubles(_: Any, row: Any, first: Any) -> Any:
+    """The lanes of a contiguous float64 row from `first` onwards, with 0 past its end."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        array = context.make_array(row)(context, builder, values[0])
+        start = context.cast(builder, values[1], first, types.intp)
+        left = builder.trunc(builder.sub(builder.extract_value(array.shape, 0), start), _INDEX)
+        lefts = _shuffle(builder, builder.insert_element(_whole(0), left, _INDEX(0)), [0] * LANES)
+        inside = builder.icmp_signed("<", _whole(list(range(LANES))), lefts)
+        doubles = ir.VectorType(ir.DoubleType(), LANES)
+        address = builder.bitcast(builder.gep(array.data, [start]), doubles.as_pointer())
+        arguments = [address, _INDEX(8), inside, ir.Constant(doubles, None)]
+        kind = ir.FunctionType(doubles, [each.type for each in arguments])
+        masked = cgutils.get_or_insert_function(builder.module, kind, "llvm.masked.load.v8f64.p0")
+        return builder.fptrunc(builder.call(masked, arguments), _VECTOR)
+
+    return (_LANES(row, first), emit) if row == types.float64[::1] else None
+
+
+def _store_columns(_: Any, matrix: Any, first: Any, columns: Any) -> Any:
+    """Write a tuple of lanes as the columns of a float32 matrix, in its rows from `first` on.
+
+    The tuple's length is a multiple of `LANES`. Lanes past the last row are dropped.
+    """
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        array = context.make_array(matrix)(context, builder, values[0])
+        vectors, half = cgutils.unpack_tuple(builder, values[2]), LANES // 2
+        squares = [vectors[at : at + LANES] for at in range(0, len(vectors), LANES)]
+        for _ in range(LANES.bit_length() - 1):  # So many perfect shuffles transpose a square.
+            squares = [
+                [
+                    builder.shuffle_vector(square[at], square[at + half], _interleaved(start))
+                    for at in range(half)
+                    for start in (0, half)
+                ]
+                for square in squares
+            ]
+        for lane in range(LANES):
+            row = builder.add(
+                context.cast(builder, values[1], first, types.intp), cgutils.intp_t(lane)
+            )
+            with builder.if_then(
+                builder.icmp_signed("<", row, builder.extract_value(array.shape, 0))
+            ):
+                for number, square in enumerate(squares):
+                    index = [row, row.type(number * LANES)]
+                    pointer = cgutils.get_item_pointer(context, builder, matrix, array, index)
+                    builder.store(square[lane], builder.bitcast(pointer, _VECTOR.as_pointer()), 4)
+
+    fits = (
+        matrix == types.float32[:, ::1] and set(columns) == {_LANES} and len(columns) % LANES == 0
+    )
+    return (types.none(matrix, first, columns), emit) if fits else None
+
+
+def _whole(numbers: int | list[int]) -> Any:
+    lanes = numbers if isinstance(numbers, list) else [numbers] * LANES
+    return ir.Constant(ir.VectorType(_INDEX, LANES), lanes)
+
+
+def _interleaved(start: int) -> Any:
+    return _whole([start + lane // 2 + lane % 2 * LANES for lane in range(LANES)])
+
+
+def _log2(_: Any, lanes: Any) -> Any:
+    """log₂ of positive, finite lanes, to about seven digits."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        def constant(number: float) -> Any:
+            return ir.Constant(_VECTOR, [number] * LANES)
+
+        # x = m · 2^e with m from √½ to √2, and then the series of artanh((m − 1) / (m + 1)).
+        bits = builder.bitcast(values[0], _whole(0).type)
+        exponent = builder.ashr(builder.sub(bits, _whole(0x3F3504F3)), _whole(23))
+        mantissa = builder.bitcast(builder.sub(bits, builder.shl(exponent, _whole(23))), _VECTOR)
+        ratio = builder.fdiv(
+            builder.fsub(mantissa, constant(1)), builder.fadd(mantissa, constant(1))
+        )
+        square, series = builder.fmul(ratio, ratio), constant(0.5989739)
+        for coefficient in (0.9614706, 2.8853913):
+            series = builder.fadd(builder.fmul(series, square), constant(coefficient))
+        return builder.fadd(builder.sitofp(exponent, _VECTOR), builder.fmul(ratio, series))
+
+    return _LANES(_LANES), emit
+
+
 def _splat(_: Any, number: Any) -> Any:
     """The number in all lanes."""
 
@@ -127,6 +214,9 @@ def _define(function: Any, instruction: str) -> None:
 
 load: Any = intrinsic(_load)
 store: Any = intrinsic(_store)
+load_doubles: Any = intrinsic(_load_doubles)
+store_columns: Any = intrinsic(_store_columns)
+log2: Any = intrinsic(_log2)
 splat: Any = intrinsic(_splat)
 total = _across_lanes(lambda builder, a, b: builder.fadd(a, b))
 smallest = _across_lanes(_lesser)

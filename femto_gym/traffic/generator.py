@@ -11,15 +11,15 @@ from femto_gym.problem.instance import Instance
 from femto_gym.radio import Radio
 from femto_gym.scenarios import Scenario, UserPool, make_scenario
 from femto_gym.scenarios.base import KeyedScenario, instance_of
-from femto_gym.traffic.capacity import capacity
 from femto_gym.traffic.model import SIZES, Traffic
-from femto_gym.traffic.network import radio_of, trace_of
+from femto_gym.traffic.network import capacity, radio_of, seconds_per_bit, trace_of
 from femto_gym.traffic.simulation import check_kind
 from femto_gym.traffic.state import check_powers
 from femto_gym.traffic.trace import Trace, checked_bits
 
 # So many users stand for a drawn network's distribution, which gives its capacity to about 2%.
 _SAMPLE, _SAMPLE_PER_STATION = 2000, 50
+_SAMPLE_ROUNDS, _LIST_ROUNDS = 40, 300  # of the dual ascent: to 1%, and to 0.1%
 
 _TIMES, _SIZES, _USERS = range(3)  # Each has random numbers of its own.
 
@@ -92,11 +92,18 @@ class TraceGenerator:
     def _capacity(self, population: Instance) -> float:
         if self._pool_capacity is not None:
             return self._pool_capacity
-        count = population.n_users
-        users = trace_of(
-            population, slice(None), np.zeros(count), np.ones(count), self.traffic.file_bits
-        )
-        found = capacity(users, self.traffic, self.radio)
+        traffic, radio = self.traffic, self.radio
+        if population.rx_power_dbm is None:
+            time = population.service_time / traffic.file_bits
+        else:
+            if self._places_users and radio is getattr(self.scenario, "radio", None):
+                time = population.service_time / radio.packet_bits  # The same, already computed.
+            else:
+                time = seconds_per_bit(population, radio)
+            np.maximum(
+                time, 1 / (radio.bandwidth_hz * (traffic.max_efficiency or np.inf)), out=time
+            )
+        found = capacity(time, _SAMPLE_ROUNDS if self._places_users else _LIST_ROUNDS)
         if isinstance(self.scenario, UserPool):
             self._pool_capacity = found
         return found

@@ -1,4 +1,4 @@
-"""What traffic takes from an `Instance`: its users' links, and the radio behind them."""
+"""What traffic takes from an `Instance`: its users' links, their radio, and its capacity."""
 
 from dataclasses import replace
 
@@ -7,11 +7,10 @@ import numpy as np
 from femto_gym.arrays import Floats, Ints
 from femto_gym.errors import InputError
 from femto_gym.problem.instance import Instance
+from femto_gym.problem.prices import find_prices
 from femto_gym.radio import Radio
 from femto_gym.scenarios import Scenario
 from femto_gym.scenarios.sites import PATH_LOSS_MODELS
-from femto_gym.traffic.capacity import seconds_per_bit
-from femto_gym.traffic.model import Traffic
 from femto_gym.traffic.trace import Trace
 
 
@@ -41,15 +40,29 @@ def radio_of(scenario: Scenario, example: Instance) -> Radio:
         return radio
     if example.rx_power_dbm is None:
         return Radio()
-    users = slice(count := min(example.n_users, 100))
-    links = trace_of(example, users, np.zeros(count), np.ones(count), 1.0)
+    some = example.select_users(np.arange(min(example.n_users, 100)))
     for _, _, usual in PATH_LOSS_MODELS.values():
         for radio in (usual, replace(usual, spectrum="separate")):
-            bits = radio.packet_bits if example.packet_bits is None else example.packet_bits[users]
-            time = bits * seconds_per_bit(links, Traffic(max_efficiency=None), radio)
-            if np.allclose(time, example.service_time[:, users], rtol=1e-9, atol=0):
+            bits = radio.packet_bits if some.packet_bits is None else some.packet_bits
+            if np.allclose(bits * seconds_per_bit(some, radio), some.service_time, 1e-9, 0):
                 return radio
     raise InputError(
         "traffic needs the bandwidth and noise behind this network's received powers; "
         "pass its Radio as radio=, or give the scenario an attribute of that name"
     )
+
+
+def seconds_per_bit(network: Instance, radio: Radio) -> Floats:
+    """(stations, users), with all stations interfering and no cap; `inf` forbids a link."""
+    assert network.rx_power_dbm is not None
+    one_bit = replace(radio, packet_bits=1.0, min_sinr_db=None)
+    return one_bit.service_time(network.rx_power_dbm, ~network.permitted, carrier=network.carrier)
+
+
+def capacity(time: Floats, rounds: int) -> float:
+    """The most users a second that any association sustains, if these are equally likely.
+
+    It is the inverse of the makespan per user of LP (8), found by `rounds` steps on its dual.
+    """
+    prices = find_prices(time, rounds)
+    return float(1 / (prices[:, None] * time).min(axis=0).mean())

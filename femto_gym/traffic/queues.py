@@ -11,8 +11,8 @@ import numpy as np
 
 from femto_gym.arrays import Floats
 from femto_gym.compiled.jit import part, pasted, subroutine
-from femto_gym.traffic.state import FCFS, NONE, PS, SPT, SRPT, Queues
-from femto_gym.traffic.waiting import dequeue, enqueue, first_under, following
+from femto_gym.traffic.state import NONE, PS, SPT, SRPT, Queues
+from femto_gym.traffic.waiting import dequeue, enqueue
 
 _PER_NEPER = 1 / math.log(2)
 
@@ -25,6 +25,8 @@ def episode(queues: Queues, row: int) -> Queues:
         queues.stations[row],
         queues.files[row],
         queues.services[row],
+        queues.directory[row],
+        queues.blocks[row],
         queues.gain[row],
         queues.permitted[row],
     )
@@ -73,15 +75,18 @@ def remaining_times(queues: Queues, station: int, out: Floats) -> int:
 
     Returns how many of them `out` had room for.
     """
-    count, file = 0, first_under(queues.files, queues.stations[station].waiting)
+    count = 0
     for place in range(queues.network.n_services):
         service = queues.services[place]
         if service.station == station and count < len(out):
             bits = bits_left(service, queues.network.now)
-            out[count], count = bits / queues.files[service.file].full_rate, count + 1
-    while file != NONE and count < len(out):
-        out[count], count = queues.files[file].time, count + 1
-        file = following(queues.files, file)
+            out[count], count = bits / service.full_rate, count + 1
+    for index in range(queues.stations[station].n_blocks - 1, -1, -1):
+        line = queues.directory[station, index]
+        for place in range(line.count - 1, -1, -1):
+            if count == len(out):
+                return count
+            out[count], count = queues.blocks[line.block, place].time, count + 1
     return count
 
 
@@ -129,7 +134,7 @@ def _serve(queues: Queues, place: int, file: int) -> None:
     network, service, record = queues.network, queues.services[place], queues.files[file]
     service.file, service.station, service.remaining = file, record.station, record.remaining
     service.since = service.began = network.now
-    service.speed = 0.0
+    service.speed, service.full_rate = 0.0, record.full_rate
     service.interference = interference_at(queues, file, record.station, False)
     service.rate = link_rate(network, queues.gain[file, record.station], service.interference)
     queues.stations[record.station].service = place
@@ -143,7 +148,6 @@ def join(queues: Queues, station: int) -> None:
     file, record = network.arrived, queues.files[network.arrived]
     record.station, record.remaining, record.finish = station, record.bits, np.nan
     record.full_rate = full_rate(queues, file, station)
-    record.time = record.bits / record.full_rate
     network.arrived += 1
     network.present += 1
     own.files += 1
@@ -158,16 +162,15 @@ def join(queues: Queues, station: int) -> None:
         _serve(queues, network.n_services - 1, file)
         return
 
-    service = queues.services[own.service]
+    service, time = queues.services[own.service], record.bits / record.full_rate
     # Taking back a start of this very instant is the same as letting all its files join first.
     if network.discipline == SRPT or (network.discipline == SPT and service.began == network.now):
-        served = queues.files[service.file]
-        served.remaining = bits_left(service, network.now)
-        served.time = served.remaining / served.full_rate
-        if record.time < served.time:
-            file, started = service.file, file
+        left = bits_left(service, network.now)
+        if time < left / service.full_rate:
+            started, file, time = file, service.file, left / service.full_rate
+            queues.files[file].remaining = left
             _serve(queues, own.service, started)
-    enqueue(queues.files, own, file, network.discipline != FCFS)
+    enqueue(queues, station, file, time)
 
 
 @part
@@ -177,10 +180,8 @@ def _finish(queues: Queues, place: int) -> None:
     queues.files[service.file].finish = network.now
     network.present -= 1
     own.files -= 1
-    while network.oldest < network.arrived and queues.files[network.oldest].finish >= 0:
-        network.oldest += 1
-    if own.waiting != NONE:
-        _serve(queues, place, dequeue(queues.files, own))
+    if own.n_blocks > 0:
+        _serve(queues, place, dequeue(queues, station))
         return
     network.n_services -= 1
     queues.services[place] = queues.services[network.n_services]
@@ -233,10 +234,19 @@ def copy_state(queues: Queues, spare: Queues) -> None:
     network, copy = queues.network, spare.network
     copy.now, copy.bandwidth_hz, copy.rated = network.now, network.bandwidth_hz, network.rated
     copy.n_files, copy.arrived, copy.present = network.n_files, network.arrived, network.present
-    copy.oldest, copy.n_services = network.oldest, network.n_services
-    for station in range(len(queues.stations)):
-        spare.stations[station] = queues.stations[station]
+    copy.used_blocks, copy.free_block, copy.n_services = 0, 0, network.n_services
     for place in range(network.n_services):
         spare.services[place] = queues.services[place]
-    for file in range(network.oldest, min(network.arrived + 1, network.n_files)):
-        spare.files[file] = queues.files[file]
+        spare.files[queues.services[place].file] = queues.files[queues.services[place].file]
+    for station in range(len(queues.stations)):
+        spare.stations[station] = queues.stations[station]
+        for index in range(queues.stations[station].n_blocks):
+            line, block = queues.directory[station, index], copy.used_blocks
+            spare.directory[station, index] = line
+            spare.directory[station, index].block = block
+            copy.used_blocks = copy.free_block = block + 1
+            for place in range(line.count):
+                entry = spare.blocks[block, place] = queues.blocks[line.block, place]
+                spare.files[entry.file] = queues.files[entry.file]
+    if network.arrived < network.n_files:
+        spare.files[network.arrived] = queues.files[network.arrived]

@@ -36,10 +36,10 @@ def snapshot(queues: Queues, row: int) -> Snapshot:
     network = queues.network[row]
     files = queues.files[row, : network["arrived"]]
     services = queues.services[row, : network["n_services"]]
-    time, sending = files["time"].copy(), np.zeros(len(files), bool)
+    time, sending = files["remaining"] / files["full_rate"], np.zeros(len(files), bool)
     sent = (network["now"] - services["since"]) * services["speed"]
     left = np.maximum(services["remaining"] - sent, 0.0)
-    time[services["file"]] = left / files["full_rate"][services["file"]]
+    time[services["file"]] = left / services["full_rate"]
     sending[services["file"]] = True
     latency = files["finish"] - files["arrival"]
     present = np.flatnonzero(np.isnan(latency))

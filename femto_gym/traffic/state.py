@@ -19,6 +19,7 @@ Records = NDArray[Any]
 
 SPT, SRPT, FCFS, PS = map(DISCIPLINES.index, ("spt", "srpt", "fcfs", "ps"))
 NONE = -1  # in place of an index
+BLOCK = 32  # waiting files
 
 _NEPERS_PER_DB = math.log(10) / 10
 
@@ -35,7 +36,8 @@ NETWORK = record_type(
     n_files="i8",
     arrived="i8",  # files that have joined a queue
     present="i8",  # of those, the unfinished ones
-    oldest="i8",  # every file before this one has finished
+    used_blocks="i8",
+    free_block="i8",  # the first of a chain of emptied blocks, which ends at `used_blocks`
     n_services="i8",
     discipline="i8",
     idle_silent="?",  # whether a station stops interfering once it holds no file
@@ -45,7 +47,8 @@ STATION = record_type(
     busy_time="f8",  # of the busy periods that have ended
     busy_since="f8",
     files="i8",  # waiting or in service
-    waiting="i8",  # the root of the tree of waiting files
+    work="f8",  # the waiting files' times
+    n_blocks="i8",  # in its directory
     service="i8",  # where in `services` its file is; not kept under `ps`
     carrier="i4",
     is_macro="?",
@@ -57,13 +60,18 @@ FILE = record_type(
     finish="f8",  # NaN until then
     full_rate="f8",  # at its station, with all stations interfering
     remaining="f8",  # bits, while it waits
-    time="f8",  # `remaining` over `full_rate`
-    work="f8",  # the sum of `time` over its subtree
-    station="i4",
-    count="i4",  # the size of its subtree
-    left="i4",
-    right="i4",
-    parent="i4",
+    station="i8",
+)
+ENTRY = record_type(
+    time="f8",  # a waiting file's remaining bits over its full rate
+    file="i8",
+)
+LINE = record_type(
+    time="f8",  # of the block's first entry, which it serves last
+    file="i8",
+    work="f8",  # the sum of its times
+    count="i4",
+    block="i4",
 )
 SERVICE = record_type(
     finish="f8",  # if nothing changes
@@ -72,6 +80,7 @@ SERVICE = record_type(
     began="f8",
     speed="f8",  # bit/s: `rate`, or under `ps` its share of it
     rate="f8",
+    full_rate="f8",  # as in its file's record, which is further away in memory
     interference="f8",  # with the noise, in units of the noise
     file="i8",
     station="i8",
@@ -85,6 +94,8 @@ class Queues(NamedTuple):
     stations: Records  # (B, M) of STATION
     files: Records  # (B, N) of FILE
     services: Records  # (B, M) of SERVICE, or (B, N) under `ps`: the files being sent
+    directory: Records  # (B, M, blocks) of LINE
+    blocks: Records  # (B, blocks, BLOCK) of ENTRY
     gain: Floats  # (B, N, M): received power over the noise
     permitted: Bools  # (B, N, M)
 
@@ -95,11 +106,14 @@ def new_queues(traffic: Traffic, count: int, n_stations: int, n_files: int) -> Q
     network["discipline"] = DISCIPLINES.index(traffic.discipline)
     network["idle_silent"] = traffic.interference == "busy"
     network["max_efficiency"] = traffic.max_efficiency or math.inf
+    blocks = 2 * n_files // BLOCK  # All but each station's last are at least half full.
     return Queues(
         network,
         np.zeros((count, n_stations), STATION),
         np.zeros((count, n_files), FILE),
         np.zeros((count, n_files if traffic.discipline == "ps" else n_stations), SERVICE),
+        np.zeros((count, n_stations, blocks + 1), LINE),
+        np.zeros((count, blocks + n_stations, BLOCK), ENTRY),
         np.zeros((count, n_files, n_stations)),
         np.zeros((count, n_files, n_stations), bool),
     )
@@ -107,8 +121,8 @@ def new_queues(traffic: Traffic, count: int, n_stations: int, n_files: int) -> Q
 
 def spare_queues(queues: Queues) -> Queues:
     """Networks with the same links and a state of their own."""
-    network, stations, files, services, gain, permitted = queues
-    return Queues(network.copy(), stations.copy(), files.copy(), services.copy(), gain, permitted)
+    *state, gain, permitted = queues
+    return Queues._make([*map(np.copy, state), gain, permitted])
 
 
 def load_trace(queues: Queues, row: int, trace: Trace, radio: Radio) -> None:
@@ -116,11 +130,11 @@ def load_trace(queues: Queues, row: int, trace: Trace, radio: Radio) -> None:
     network, stations, count = queues.network[row], queues.stations[row], trace.n_files
     check_powers(trace.rate is None, network["idle_silent"])
     network["now"] = network["arrived"] = network["present"] = 0
-    network["oldest"] = network["n_services"] = 0
+    network["used_blocks"] = network["free_block"] = network["n_services"] = 0
     network["n_files"], network["rated"] = count, trace.rate is not None
     network["bandwidth_hz"] = radio.bandwidth_hz
-    stations["busy_time"] = stations["files"] = 0
-    stations["waiting"] = stations["service"] = NONE
+    stations["busy_time"] = stations["files"] = stations["work"] = stations["n_blocks"] = 0
+    stations["service"] = NONE
     stations["is_macro"], stations["transmitting"] = trace.is_macro, not network["idle_silent"]
     stations["carrier"] = carriers(trace, radio)
     files = queues.files[row, :count]

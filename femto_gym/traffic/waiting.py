@@ -1,124 +1,119 @@
-"""A station's waiting files in order of service: a treap, whose nodes are the files' records.
+"""Each station's waiting files, sorted in blocks: a B-tree of two levels.
 
-Each node knows the count and the work of its subtree. So joining, leaving, and asking what a new
-file would wait for all take logarithmic time, however far an overloaded queue grows.
+A station's directory lists its blocks, and a block its files, both with the next to be served last.
+So leaving moves nothing, and joining moves at most one block, however far an overloaded queue
+grows. A binary tree does as well on paper, but waits for memory at every level.
 """
 
 from typing import Any
 
-import numpy as np
-
 from femto_gym.compiled.jit import part, subroutine
-from femto_gym.traffic.state import NONE, Records
+from femto_gym.traffic.state import BLOCK, FCFS, Queues
+
+_HALF = BLOCK // 2
 
 
 @part
-def _priority(file: int) -> np.uint64:
-    """As good as random, and the same in every run."""
-    bits = np.uint64(file) * np.uint64(0x9E3779B97F4A7C15)
-    return (bits ^ (bits >> np.uint64(32))) * np.uint64(0xBF58476D1CE4E5B9)
+def _before(queues: Queues, time: float, file: int, other_time: float, other_file: int) -> bool:
+    """Whether a file is served before another."""
+    if queues.network.discipline == FCFS or time == other_time:
+        return file < other_file
+    return time < other_time
 
 
 @part
-def _recount(files: Records, file: int) -> None:
-    node = files[file]
-    node.count, node.work = 1, node.time
-    for child in (node.left, node.right):
-        if child != NONE:
-            node.count += files[child].count
-            node.work += files[child].work
-
-
-@part
-def _replace_child(files: Records, station: Any, parent: int, old: int, new: int) -> None:
-    if new != NONE:
-        files[new].parent = parent
-    if parent == NONE:
-        station.waiting = new
-    elif files[parent].left == old:
-        files[parent].left = new
+def _new_block(queues: Queues) -> int:
+    """One that was emptied, or else an unused one. An emptied one names the next in its `file`."""
+    network = queues.network
+    block: int = network.free_block
+    if block < network.used_blocks:
+        network.free_block = queues.blocks[block, 0].file
     else:
-        files[parent].right = new
+        network.used_blocks = network.free_block = block + 1
+    return block
+
+
+@part
+def _summarise(queues: Queues, line: Any, count: int) -> None:
+    entries = queues.blocks[line.block]
+    line.time, line.file, line.count, line.work = entries[0].time, entries[0].file, count, 0.0
+    for place in range(count):
+        line.work += entries[place].time
+
+
+@part
+def _split(queues: Queues, station: int, index: int) -> None:
+    own, directory = queues.stations[station], queues.directory[station]
+    for later in range(own.n_blocks, index, -1):
+        directory[later] = directory[later - 1]
+    own.n_blocks += 1
+    old, new = directory[index], directory[index + 1]
+    new.block = _new_block(queues)
+    for place in range(_HALF):
+        queues.blocks[new.block, place] = queues.blocks[old.block, _HALF + place]
+    _summarise(queues, old, _HALF)
+    _summarise(queues, new, _HALF)
 
 
 @subroutine
-def enqueue(files: Records, station: Any, file: int, by_time: bool) -> None:
-    """Add a file in order of arrival or, `by_time`, of its time and then of arrival."""
-    node = files[file]
-    node.left = node.right = NONE
-    node.count, node.work = 1, node.time
-    parent, place, before = NONE, station.waiting, False
-    while place != NONE:
-        parent, other = place, files[place]
-        other.count += 1
-        other.work += node.time
-        before = node.time < other.time if by_time and node.time != other.time else file < place
-        place = other.left if before else other.right
-    node.parent = parent
-    if parent == NONE:
-        station.waiting = file
-    elif before:
-        files[parent].left = file
-    else:
-        files[parent].right = file
-
-    while node.parent != NONE and _priority(file) > _priority(node.parent):
-        parent, above = node.parent, files[node.parent]
-        _replace_child(files, station, above.parent, parent, file)
-        if above.left == file:
-            moved, node.right = node.right, parent
-            above.left = moved
+def enqueue(queues: Queues, station: int, file: int, time: float) -> None:
+    """Add a file, whose remaining time with all stations interfering is `time`."""
+    own, directory = queues.stations[station], queues.directory[station]
+    if own.n_blocks == 0:
+        own.n_blocks, own.work = 1, 0.0
+        directory[0].block, directory[0].count, directory[0].work = _new_block(queues), 0, 0.0
+    index, beyond = 0, own.n_blocks
+    while beyond - index > 1:
+        middle = (index + beyond) // 2
+        if _before(queues, time, file, directory[middle].time, directory[middle].file):
+            index = middle
         else:
-            moved, node.left = node.left, parent
-            above.right = moved
-        above.parent = file
-        if moved != NONE:
-            files[moved].parent = parent
-        node.count, node.work = above.count, above.work
-        _recount(files, parent)
+            beyond = middle
+    line = directory[index]
+    entries, place = queues.blocks[line.block], line.count
+    while place > 0:
+        other = entries[place - 1]
+        if _before(queues, time, file, other.time, other.file):
+            break
+        entries[place], place = other, place - 1
+    entries[place].time, entries[place].file = time, file
+    line.time, line.file = entries[0].time, entries[0].file
+    line.count += 1
+    line.work += time
+    own.work += time
+    if line.count == BLOCK:
+        _split(queues, station, index)
 
 
 @part
-def first_under(files: Records, root: int) -> int:
-    """The first file of a subtree, or NONE."""
-    while root != NONE and files[root].left != NONE:
-        root = files[root].left
-    return root
-
-
-@part
-def following(files: Records, file: int) -> int:
-    """The file that waits behind this one, or NONE."""
-    if files[file].right != NONE:
-        return first_under(files, files[file].right)
-    while files[file].parent != NONE and files[files[file].parent].right == file:
-        file = files[file].parent
-    parent: int = files[file].parent
-    return parent
-
-
-@subroutine
-def dequeue(files: Records, station: Any) -> int:
-    """Remove and return the first waiting file."""
-    file = first_under(files, station.waiting)
-    parent = files[file].parent
-    _replace_child(files, station, parent, file, files[file].right)
-    while parent != NONE:
-        _recount(files, parent)
-        parent = files[parent].parent
+def dequeue(queues: Queues, station: int) -> int:
+    """Remove and return the file that is next."""
+    own = queues.stations[station]
+    line = queues.directory[station, own.n_blocks - 1]
+    line.count -= 1
+    entry = queues.blocks[line.block, line.count]
+    file: int = entry.file
+    line.work -= entry.time
+    own.work -= entry.time
+    if line.count == 0:
+        entry.file, queues.network.free_block = queues.network.free_block, line.block
+        own.n_blocks -= 1
+    if own.n_blocks == 0:
+        own.work = 0.0
     return file
 
 
 @part
-def no_longer_than(files: Records, station: Any, time: float) -> tuple[int, float]:
+def no_longer_than(queues: Queues, station: int, time: float) -> tuple[int, float]:
     """The count and the work of the files that take at most `time`, in a queue kept by time."""
-    count, work, place = 0, 0.0, station.waiting
-    while place != NONE:
-        node = files[place]
-        if node.time > time:
-            place = node.left
+    count, work = 0, 0.0
+    for index in range(queues.stations[station].n_blocks - 1, -1, -1):
+        line = queues.directory[station, index]
+        if line.time <= time:
+            count, work = count + line.count, work + line.work
             continue
-        count, work, place = count + 1, work + node.time, node.right
-        if node.left != NONE:
-            count, work = count + files[node.left].count, work + files[node.left].work
+        entries, place = queues.blocks[line.block], line.count - 1
+        while entries[place].time <= time:
+            count, work, place = count + 1, work + entries[place].time, place - 1
+        break
     return count, work

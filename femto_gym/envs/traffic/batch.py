@@ -18,6 +18,7 @@ from femto_gym.traffic.snapshot import Snapshot, snapshot
 from femto_gym.traffic.state import Queues, load_trace, new_queues, spare_queues
 from femto_gym.traffic.trace import Trace
 
+_ROWS_AT_ONCE = 64  # so that each kernel finds them in the processor's cache
 _FILE_AS_LINKS = 4  # A file's record takes as much memory as so many links of a snapshot.
 
 
@@ -138,9 +139,11 @@ class TrafficBatch(Batch):
         self.advance(self._no_action, row, row + 1)
 
     def advance(self, actions: Ints, first: int, end: int) -> None:
-        self._advance(*self._play, actions, first, end)
-        for kernel, arguments in self._then:
-            kernel(*arguments, first, end)
+        for start in range(first, end, _ROWS_AT_ONCE):
+            stop = min(start + _ROWS_AT_ONCE, end)
+            self._advance(*self._play, actions, start, stop)
+            for kernel, arguments in self._then:
+                kernel(*arguments, start, stop)
 
     def settle(self, rows: Ints) -> list[Report]:
         each = np.array([figures(self.queues, row) for row in rows.tolist()])

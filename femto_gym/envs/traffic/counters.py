@@ -1,129 +1,167 @@
-"""What a controller has measured so far: running means over the past arrivals, and no later one."""
+"""What a controller has measured so far: the queues now, and running means over past arrivals.
+
+A table has a row per quantity and a column per station, so that kernels take eight at a time.
+"""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from femto_gym.arrays import Bools
+from femto_gym.arrays import Bools, Floats32
 from femto_gym.compiled.jit import part
-from femto_gym.traffic.queues import bits_left, link_rate
-from femto_gym.traffic.state import NONE, Queues, Records, record_type
+from femto_gym.compiled.lanes import (
+    LANES,
+    at_most,
+    least,
+    load,
+    load_doubles,
+    log2,
+    most,
+    store,
+    total,
+)
+from femto_gym.traffic.queues import bits_left
+from femto_gym.traffic.state import NONE, Queues, record_type
 
 # How many arrivals for each station the running means remember.
-_LONG_MEMORY, _SHORT_MEMORY = 50, 3
+LONG_MEMORY, _SHORT_MEMORY = 50, 3
 
-# A station under this share of a file's interference is taken to do it no harm.
-_HARMLESS = 0.02
+_STRONGEST = 1e30  # Sums of such gains stay within float32.
+
+# Rows that describe the network and its present state. Work is in units of time, with all stations
+# interfering; RESIDUAL is IN_SERVICE at the present rates.
+INDEX, CARRIER, MACRO, CANDIDATE, TRANSMITTING, FILES, BACKLOG, IN_SERVICE, RESIDUAL = range(9)
+# Running means over the arrivals.
+UTILISATION, RECENT_UTILISATION, MEAN_FILES, DEMAND, COVERAGE, INTAKE, EXPOSURE = range(9, 16)
+# Rows for `features`.
+TIME, WAIT, DELAY, ACTIVITY, _ROWS = range(16, 21)
 
 OVERALL = record_type(
-    seen="i8",  # files, with the current one
     gap="f8",  # between arrivals
     bits="f8",
     bits_squared="f8",
-    rate="f8",  # of each file's best link, with all stations interfering
-    present="f8",
-)
-PER_STATION = record_type(
-    utilisation="f8",  # the share of arrivals that found it busy
-    recent_utilisation="f8",
-    mean_files="f8",
-    demand="f8",  # the share of arrivals that heard it best
-    coverage="f8",  # the sum of one over their candidates, where it was one
-    intake="f8",  # the share of arrivals that it got
-    exposure="f8",  # the share of an arrival's rate that its transmitting takes
-    # The present state, measured anew for each arrival.
-    backlog="f8",  # seconds with all stations interfering
-    in_service="f8",  # the part of that which is being sent
-    residual="f8",  # the same at the present rates
+    rate="f8",  # of each file's strongest link, with all stations interfering
 )
 
 
 class Counters(NamedTuple):
     """B counts episodes and M stations."""
 
-    overall: Any  # (B,) of OVERALL
-    stations: Records  # (B, M) of PER_STATION
+    overall: Any  # (B,) of OVERALL: running means over the whole network
+    table: Floats32  # (B, rows, M in whole lanes)
 
 
 def new_counters(count: int, n_stations: int) -> Counters:
     """Counters that have seen nothing."""
-    return Counters(np.zeros(count, OVERALL), np.zeros((count, n_stations), PER_STATION))
+    padded = -(-n_stations // LANES) * LANES
+    return Counters(np.zeros(count, OVERALL), np.zeros((count, _ROWS, padded), np.float32))
 
 
 @part
-def rate_lost(network: Any, gain: float, interference: float, added: float) -> float:
+def gains(queues: Queues, file: int, first: int) -> Any:
+    """What a file's user receives from the stations from `first` on, over the noise."""
+    return least(load_doubles(queues.gain[file], first), _STRONGEST)
+
+
+@part
+def _equal(lanes: Any, number: float) -> Any:
+    return at_most(lanes, number) * at_most(number, lanes)
+
+
+@part
+def rivals_of(table: Floats32, first: int, station: int) -> Any:
+    """1 for the stations from `first` on that share this station's band, and 0 for itself."""
+    shared = _equal(load(table, (CARRIER, first)), table[CARRIER, station])
+    return shared - _equal(load(table, (INDEX, first)), station)
+
+
+@part
+def efficiency(queues: Queues, sinr: Any) -> Any:
+    """In bit/s/Hz, and never 0."""
+    return least(most(log2(1 + sinr), 1e-9), queues.network.max_efficiency)
+
+
+@part
+def rate_lost(queues: Queues, gain: float, interference: Any, added: Any) -> Any:
     """The share of a link's rate that `added` interference takes."""
-    if added < _HARMLESS * interference:
-        return 0.0
-    return 1 - link_rate(network, gain, interference + added) / link_rate(
-        network, gain, interference
-    )
+    gain, without = min(gain, _STRONGEST), most(interference, 1)
+    return 1 - efficiency(queues, gain / (without + added)) / efficiency(queues, gain / without)
 
 
 @part
-def measure_queues(queues: Queues, counters: Records) -> None:
-    """Each station's work, now."""
-    for station in range(len(counters)):
-        own, root = counters[station], queues.stations[station].waiting
-        own.backlog = 0.0 if root == NONE else queues.files[root].work
-        own.in_service = own.residual = 0.0
-    for place in range(queues.network.n_services):
-        service = queues.services[place]
-        own, bits = counters[service.station], bits_left(service, queues.network.now)
-        time = bits / queues.files[service.file].full_rate
-        own.backlog += time
-        own.in_service += time
-        own.residual += bits / service.rate
-
-
-@part
-def count_arrival(
-    queues: Queues, overall: Any, counters: Records, mask: Bools, best: int, best_rate: float
-) -> None:
-    """Take in the current file, and where the last one went."""
-    file, n_stations = queues.network.arrived, len(counters)
-    slow = 1 / min(file + 1, _LONG_MEMORY * n_stations)
-    quick = 1 / min(file + 1, _SHORT_MEMORY * n_stations)
-    bits, candidates = queues.files[file].bits, 0
+def count_file(queues: Queues, overall: Any, best_rate: float) -> None:
+    """Take the current file into the means over the network."""
+    file, n_stations = queues.network.arrived, len(queues.stations)
+    bits, share = queues.files[file].bits, 1 / (file + 1)
     # Before there is a gap to measure, the guess is a network at half its capacity.
-    gap = 2 * bits / best_rate / n_stations
+    gap = 2 * bits / (best_rate * n_stations)
     if file > 0:
         gap = queues.files[file].arrival - queues.files[file - 1].arrival
-        _count_choice(queues, counters, file - 1, slow)
-    overall.seen = file + 1
-    overall.gap += slow * (gap - overall.gap)
-    overall.bits += (bits - overall.bits) / (file + 1)
-    overall.bits_squared += (bits * bits - overall.bits_squared) / (file + 1)
-    overall.rate += (best_rate - overall.rate) / (file + 1)
-    overall.present += slow * (queues.network.present - overall.present)
-    for station in range(n_stations):
-        candidates += mask[station]
-    for station in range(n_stations):
-        own, files = counters[station], queues.stations[station].files
-        own.utilisation += slow * ((files > 0) - own.utilisation)
-        own.recent_utilisation += quick * ((files > 0) - own.recent_utilisation)
-        own.mean_files += slow * (files - own.mean_files)
-        own.demand += slow * ((station == best) - own.demand)
-        own.coverage += slow * (mask[station] / candidates - own.coverage)
+    overall.gap += max(share, 1 / (LONG_MEMORY * n_stations)) * (gap - overall.gap)
+    overall.bits += share * (bits - overall.bits)
+    overall.bits_squared += share * (bits * bits - overall.bits_squared)
+    overall.rate += share * (best_rate - overall.rate)
 
 
 @part
-def activity(queues: Queues, counters: Records, station: int) -> float:
-    """The share of the time that a station interferes."""
-    return counters[station].utilisation if queues.network.idle_silent else 1.0
+def measure_queues(queues: Queues, table: Floats32, mask: Bools, per_unit: float) -> None:
+    """Write the rows of the present state."""
+    if queues.network.arrived == 0:
+        for station in range(table.shape[1]):
+            table[INDEX, station], table[CARRIER, station] = station, NONE
+        for station in range(len(mask)):
+            own = queues.stations[station]
+            table[CARRIER, station], table[MACRO, station] = own.carrier, own.is_macro
+    for station in range(len(mask)):
+        own = queues.stations[station]
+        table[CANDIDATE, station], table[FILES, station] = mask[station], own.files
+        table[TRANSMITTING, station] = own.transmitting
+        table[BACKLOG, station] = own.work * per_unit
+        table[IN_SERVICE, station] = table[RESIDUAL, station] = 0.0
+    for place in range(queues.network.n_services):
+        service = queues.services[place]
+        left = bits_left(service, queues.network.now) * per_unit
+        table[BACKLOG, service.station] += left / service.full_rate
+        table[IN_SERVICE, service.station] += left / service.full_rate
+        table[RESIDUAL, service.station] += left / service.rate
 
 
 @part
-def _count_choice(queues: Queues, counters: Records, file: int, weight: float) -> None:
-    chosen, gain = queues.files[file].station, queues.gain[file]
-    carrier, usual = queues.stations[chosen].carrier, 1.0
-    for station in range(len(counters)):
-        if station != chosen and queues.stations[station].carrier == carrier:
-            usual += gain[station] * activity(queues, counters, station)
-    for station in range(len(counters)):
-        own, lost = counters[station], 0.0
-        if station != chosen and queues.stations[station].carrier == carrier:
-            without = max(usual - gain[station] * activity(queues, counters, station), 1.0)
-            lost = rate_lost(queues.network, gain[chosen], without, gain[station])
-        own.exposure += weight * (lost * queues.network.idle_silent - own.exposure)
-        own.intake += weight * ((station == chosen) - own.intake)
+def _follow(table: Floats32, row: int, first: int, weight: float, value: Any) -> None:
+    mean = load(table, (row, first))
+    store(table, (row, first), mean + weight * (value - mean))
+
+
+@part
+def count_arrival(queues: Queues, table: Floats32, best: int) -> None:
+    """Take into the stations' means where the last file went, and what the current one finds."""
+    file, n_stations, candidates = queues.network.arrived, len(queues.stations), 0.0
+    slow = 1 / min(file + 1, LONG_MEMORY * n_stations)
+    quick = 1 / min(file + 1, _SHORT_MEMORY * n_stations)
+    if file > 0:
+        _count_choice(queues, table, file - 1, slow)
+    for first in range(0, n_stations, LANES):
+        candidates += total(load(table, (CANDIDATE, first)))
+    for first in range(0, n_stations, LANES):
+        files = load(table, (FILES, first))
+        _follow(table, UTILISATION, first, slow, least(files, 1))
+        _follow(table, RECENT_UTILISATION, first, quick, least(files, 1))
+        _follow(table, MEAN_FILES, first, slow, files)
+        _follow(table, DEMAND, first, slow, _equal(load(table, (INDEX, first)), best))
+        _follow(table, COVERAGE, first, slow, load(table, (CANDIDATE, first)) / candidates)
+        always = not queues.network.idle_silent
+        store(table, (ACTIVITY, first), most(load(table, (UTILISATION, first)), always * 1.0))
+
+
+@part
+def _count_choice(queues: Queues, table: Floats32, file: int, weight: float) -> None:
+    chosen, usual = queues.files[file].station, 1.0
+    for first in range(0, len(queues.stations), LANES):
+        heard = gains(queues, file, first) * rivals_of(table, first, chosen)
+        usual += total(heard * load(table, (ACTIVITY, first)))
+    for first in range(0, len(queues.stations), LANES):
+        heard = gains(queues, file, first) * rivals_of(table, first, chosen)
+        without = usual - heard * load(table, (ACTIVITY, first))
+        lost = rate_lost(queues, queues.gain[file, chosen], without, heard)
+        _follow(table, EXPOSURE, first, weight, lost * (queues.network.idle_silent * 1.0))
+        _follow(table, INTAKE, first, weight, _equal(load(table, (INDEX, first)), chosen))

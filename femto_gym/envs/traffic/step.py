@@ -6,8 +6,11 @@ import numpy as np
 
 from femto_gym.arrays import Bools, Floats, Ints
 from femto_gym.compiled.jit import kernel, part
+from femto_gym.compiled.prefetch import prefetch
 from femto_gym.traffic.queues import copy_state, episode, join, next_arrival, run
 from femto_gym.traffic.state import Queues
+
+_MOST_FETCHED = 8  # files in service
 
 
 class Outcome(NamedTuple):
@@ -31,6 +34,21 @@ def strongest(queues: Queues, file: int) -> int:
     return best
 
 
+@part
+def _fetch_ahead(batch: Queues, row: int) -> None:
+    """Ask for the memory that a step will read. In a large batch, waiting for it takes longest."""
+    network = batch.network[row]
+    for file in range(network.arrived, min(network.arrived + 2, network.n_files)):
+        prefetch(batch.files[row, file:])
+        prefetch(batch.gain[row, file])
+        prefetch(batch.permitted[row, file])
+    for place in range(min(network.n_services, _MOST_FETCHED)):
+        service = batch.services[row, place]
+        prefetch(batch.files[row, service.file :])
+        prefetch(batch.gain[row, service.file])
+        prefetch(batch.directory[row, service.station])
+
+
 @kernel
 def advance(
     batch: Queues, outcome: Outcome, weakest: float, actions: Ints, first: int, end: int
@@ -41,6 +59,8 @@ def advance(
         weakest: The least power of a candidate, over that of the strongest.
     """
     for row in range(first, end):
+        if row + 2 < end:
+            _fetch_ahead(batch, row + 2)
         queues, mask, station = episode(batch, row), outcome.mask[row], actions[row]
         network = queues.network
         outcome.reward[row], outcome.invalid[row] = 0.0, False

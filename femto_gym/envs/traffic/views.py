@@ -28,11 +28,11 @@ class Local:
 
     def arguments(self, mask: Bools) -> tuple[Any, ...]:
         """What the kernel takes between the queues and the rows."""
-        return self._counters, mask, self.features, self.features.reshape(len(mask), -1)
+        return self._counters, mask, self.features
 
     def forget(self, row: int) -> None:
         """Start an episode."""
-        self._counters.overall[row] = self._counters.stations[row] = 0
+        self._counters.overall[row] = self._counters.table[row] = 0
 
     def space(self) -> spaces.Space[Any]:
         """The space of one observation."""

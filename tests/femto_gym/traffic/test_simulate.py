@@ -36,6 +36,16 @@ def test_it_agrees_with_a_simulator_that_recomputes_everything(trace, discipline
     np.testing.assert_allclose(simulate(trace, assignment, traffic, RADIO), expected, rtol=1e-9)
 
 
+@pytest.mark.parametrize("discipline", ["spt", "srpt", "fcfs"])
+def test_queues_that_grow_long_and_drain_again_keep_their_order(discipline):
+    rng = np.random.default_rng(0)
+    times = np.sort(rng.uniform(0, 1, 900) + rng.choice([0, 6, 12], 900))
+    trace = Trace(times, rng.choice([-70.0, -72.0], (2, 900)), rng.choice([3e5, 1e6, 2e6], 900))
+    assignment, traffic = rng.integers(2, size=900), Traffic(discipline=discipline)
+    expected = slow_latencies(trace, assignment, traffic)
+    np.testing.assert_allclose(simulate(trace, assignment, traffic, RADIO), expected, rtol=1e-9)
+
+
 def one_queue(discipline, times, service):
     trace = Trace(times, None, service, rate=np.ones((1, len(times))))
     traffic = Traffic(discipline=discipline, interference="always")
