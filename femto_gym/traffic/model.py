@@ -1,6 +1,7 @@
 """`Traffic`: how files arrive, and how stations serve them."""
 
 import math
+import zlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -55,7 +56,8 @@ class Arrivals:
             keep("user", tuple(map(str, self.user)))
 
     def __repr__(self) -> str:
-        return f"Arrivals({len(self.time)} files)"
+        digest = zlib.crc32(repr((self.time, self.bits, self.user)).encode())
+        return f"Arrivals({len(self.time)} files, checksum {digest:08x})"
 
 
 @dataclass(frozen=True, kw_only=True)

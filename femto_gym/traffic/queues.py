@@ -151,6 +151,7 @@ def join(queues: Queues, station: int) -> None:
     network.arrived += 1
     network.present += 1
     own.files += 1
+    own.joined_bits += record.bits
     if own.files == 1:
         own.busy_since = network.now
         if not own.transmitting:

@@ -48,6 +48,8 @@ STATION = record_type(
     busy_since="f8",
     files="i8",  # waiting or in service
     work="f8",  # the waiting files' times
+    bits="f8",  # and their bits
+    joined_bits="f8",  # of all files that it has got
     n_blocks="i8",  # in its directory
     service="i8",  # where in `services` its file is; not kept under `ps`
     carrier="i4",
@@ -63,13 +65,15 @@ FILE = record_type(
     station="i8",
 )
 ENTRY = record_type(
-    time="f8",  # a waiting file's remaining bits over its full rate
+    time="f8",  # `bits` over the file's full rate
+    bits="f8",  # what remains of a waiting file
     file="i8",
 )
 LINE = record_type(
     time="f8",  # of the block's first entry, which it serves last
     file="i8",
     work="f8",  # the sum of its times
+    bits="f8",
     count="i4",
     block="i4",
 )
@@ -134,6 +138,7 @@ def load_trace(queues: Queues, row: int, trace: Trace, radio: Radio) -> None:
     network["n_files"], network["rated"] = count, trace.rate is not None
     network["bandwidth_hz"] = radio.bandwidth_hz
     stations["busy_time"] = stations["files"] = stations["work"] = stations["n_blocks"] = 0
+    stations["bits"] = stations["joined_bits"] = 0
     stations["service"] = NONE
     stations["is_macro"], stations["transmitting"] = trace.is_macro, not network["idle_silent"]
     stations["carrier"] = carriers(trace, radio)

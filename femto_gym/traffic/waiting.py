@@ -37,8 +37,10 @@ def _new_block(queues: Queues) -> int:
 def _summarise(queues: Queues, line: Any, count: int) -> None:
     entries = queues.blocks[line.block]
     line.time, line.file, line.count, line.work = entries[0].time, entries[0].file, count, 0.0
+    line.bits = 0.0
     for place in range(count):
         line.work += entries[place].time
+        line.bits += entries[place].bits
 
 
 @part
@@ -60,8 +62,8 @@ def enqueue(queues: Queues, station: int, file: int, time: float) -> None:
     """Add a file, whose remaining time with all stations interfering is `time`."""
     own, directory = queues.stations[station], queues.directory[station]
     if own.n_blocks == 0:
-        own.n_blocks, own.work = 1, 0.0
-        directory[0].block, directory[0].count, directory[0].work = _new_block(queues), 0, 0.0
+        own.n_blocks, directory[0].block = 1, _new_block(queues)
+        _summarise(queues, directory[0], own.n_blocks - 1)
     index, beyond = 0, own.n_blocks
     while beyond - index > 1:
         middle = (index + beyond) // 2
@@ -76,11 +78,11 @@ def enqueue(queues: Queues, station: int, file: int, time: float) -> None:
         if _before(queues, time, file, other.time, other.file):
             break
         entries[place], place = other, place - 1
-    entries[place].time, entries[place].file = time, file
+    bits = queues.files[file].remaining
+    entries[place].time, entries[place].bits, entries[place].file = time, bits, file
     line.time, line.file = entries[0].time, entries[0].file
-    line.count += 1
-    line.work += time
-    own.work += time
+    line.count, line.work, line.bits = line.count + 1, line.work + time, line.bits + bits
+    own.work, own.bits = own.work + time, own.bits + bits
     if line.count == BLOCK:
         _split(queues, station, index)
 
@@ -93,27 +95,28 @@ def dequeue(queues: Queues, station: int) -> int:
     line.count -= 1
     entry = queues.blocks[line.block, line.count]
     file: int = entry.file
-    line.work -= entry.time
-    own.work -= entry.time
+    line.work, line.bits = line.work - entry.time, line.bits - entry.bits
+    own.work, own.bits = own.work - entry.time, own.bits - entry.bits
     if line.count == 0:
         entry.file, queues.network.free_block = queues.network.free_block, line.block
         own.n_blocks -= 1
     if own.n_blocks == 0:
-        own.work = 0.0
+        own.work = own.bits = 0.0
     return file
 
 
 @part
-def no_longer_than(queues: Queues, station: int, time: float) -> tuple[int, float]:
-    """The count and the work of the files that take at most `time`, in a queue kept by time."""
-    count, work = 0, 0.0
+def no_longer_than(queues: Queues, station: int, time: float) -> tuple[int, float, float]:
+    """The count, work and bits of the files that take at most `time`, in a queue kept by time."""
+    count, work, bits = 0, 0.0, 0.0
     for index in range(queues.stations[station].n_blocks - 1, -1, -1):
         line = queues.directory[station, index]
         if line.time <= time:
-            count, work = count + line.count, work + line.work
+            count, work, bits = count + line.count, work + line.work, bits + line.bits
             continue
         entries, place = queues.blocks[line.block], line.count - 1
         while entries[place].time <= time:
-            count, work, place = count + 1, work + entries[place].time, place - 1
+            work, bits = work + entries[place].time, bits + entries[place].bits
+            count, place = count + 1, place - 1
         break
-    return count, work
+    return count, work, bits

@@ -28,13 +28,14 @@ LONG_MEMORY, _SHORT_MEMORY = 50, 3
 
 _STRONGEST = 1e30  # Sums of such gains stay within float32.
 
-# Rows that describe the network and its present state. Work is in units of time, with all stations
-# interfering; RESIDUAL is IN_SERVICE at the present rates.
-INDEX, CARRIER, MACRO, CANDIDATE, TRANSMITTING, FILES, BACKLOG, IN_SERVICE, RESIDUAL = range(9)
+INDEX, CARRIER, MACRO, CANDIDATE, TRANSMITTING, FILES = range(6)
+# BACKLOG is a station's work with all stations interfering, and RESIDUAL what remains of its files
+# in service at their present rates. DRAIN adds the waiting bits at PACE, its time per bit so far.
+BACKLOG, RESIDUAL, DRAIN, PACE = range(6, 10)
 # Running means over the arrivals.
-UTILISATION, RECENT_UTILISATION, MEAN_FILES, DEMAND, COVERAGE, INTAKE, EXPOSURE = range(9, 16)
+UTILISATION, RECENT_UTILISATION, MEAN_FILES, DEMAND, COVERAGE, INTAKE, EXPOSURE = range(10, 17)
 # Rows for `features`.
-TIME, WAIT, DELAY, ACTIVITY, _ROWS = range(16, 21)
+TIME, AHEAD, WAIT, BEHIND, ACTIVITY, _ROWS = range(17, 23)
 
 OVERALL = record_type(
     gap="f8",  # between arrivals
@@ -49,12 +50,17 @@ class Counters(NamedTuple):
 
     overall: Any  # (B,) of OVERALL: running means over the whole network
     table: Floats32  # (B, rows, M in whole lanes)
+    waiting: Floats32  # (B, M, M in whole lanes): a station's recent files' loss of rate to each
+    pairs: Floats32  # (B, M, 3, LANES): scratch
 
 
 def new_counters(count: int, n_stations: int) -> Counters:
     """Counters that have seen nothing."""
     padded = -(-n_stations // LANES) * LANES
-    return Counters(np.zeros(count, OVERALL), np.zeros((count, _ROWS, padded), np.float32))
+    table = np.zeros((count, _ROWS, padded), np.float32)
+    pairs = np.zeros((count, n_stations, 3, LANES), np.float32)
+    waiting = np.zeros((count, n_stations, padded), np.float32)
+    return Counters(np.zeros(count, OVERALL), table, waiting, pairs)
 
 
 @part
@@ -104,9 +110,10 @@ def count_file(queues: Queues, overall: Any, best_rate: float) -> None:
 
 
 @part
-def measure_queues(queues: Queues, table: Floats32, mask: Bools, per_unit: float) -> None:
-    """Write the rows of the present state."""
-    if queues.network.arrived == 0:
+def measure_queues(queues: Queues, overall: Any, table: Floats32, mask: Bools) -> None:
+    """Write the rows of the present state. Times are in units, and sizes in mean files."""
+    network, per_unit, per_file = queues.network, overall.rate / overall.bits, 1 / overall.bits
+    if network.arrived == 0:
         for station in range(table.shape[1]):
             table[INDEX, station], table[CARRIER, station] = station, NONE
         for station in range(len(mask)):
@@ -115,15 +122,23 @@ def measure_queues(queues: Queues, table: Floats32, mask: Bools, per_unit: float
     for station in range(len(mask)):
         own = queues.stations[station]
         table[CANDIDATE, station], table[FILES, station] = mask[station], own.files
-        table[TRANSMITTING, station] = own.transmitting
-        table[BACKLOG, station] = own.work * per_unit
-        table[IN_SERVICE, station] = table[RESIDUAL, station] = 0.0
-    for place in range(queues.network.n_services):
+        table[TRANSMITTING, station], table[BACKLOG, station] = (
+            own.transmitting,
+            own.work * per_unit,
+        )
+        table[RESIDUAL, station], table[DRAIN, station] = 0.0, 0.0
+    for place in range(network.n_services):
         service = queues.services[place]
-        left = bits_left(service, queues.network.now) * per_unit
-        table[BACKLOG, service.station] += left / service.full_rate
-        table[IN_SERVICE, service.station] += left / service.full_rate
-        table[RESIDUAL, service.station] += left / service.rate
+        left = bits_left(service, network.now)
+        table[BACKLOG, service.station] += left * per_unit / service.full_rate
+        table[RESIDUAL, service.station] += left * per_unit / service.rate
+        table[DRAIN, service.station] += left * per_file  # until the next loop has used it
+    for station in range(len(mask)):
+        own = queues.stations[station]
+        busy = own.busy_time + (network.now - own.busy_since) * (own.files > 0)
+        sent = max((own.joined_bits - own.bits) * per_file - table[DRAIN, station], 0.0)
+        table[PACE, station] = pace = (busy * per_unit + 1) / (sent + 1)  # 1, before any is sent
+        table[DRAIN, station] = table[RESIDUAL, station] + own.bits * per_file * pace
 
 
 @part
@@ -133,13 +148,13 @@ def _follow(table: Floats32, row: int, first: int, weight: float, value: Any) ->
 
 
 @part
-def count_arrival(queues: Queues, table: Floats32, best: int) -> None:
+def count_arrival(queues: Queues, table: Floats32, waiting: Floats32, best: int) -> None:
     """Take into the stations' means where the last file went, and what the current one finds."""
     file, n_stations, candidates = queues.network.arrived, len(queues.stations), 0.0
     slow = 1 / min(file + 1, LONG_MEMORY * n_stations)
     quick = 1 / min(file + 1, _SHORT_MEMORY * n_stations)
     if file > 0:
-        _count_choice(queues, table, file - 1, slow)
+        _count_choice(queues, table, waiting, file - 1, slow)
     for first in range(0, n_stations, LANES):
         candidates += total(load(table, (CANDIDATE, first)))
     for first in range(0, n_stations, LANES):
@@ -154,7 +169,9 @@ def count_arrival(queues: Queues, table: Floats32, best: int) -> None:
 
 
 @part
-def _count_choice(queues: Queues, table: Floats32, file: int, weight: float) -> None:
+def _count_choice(
+    queues: Queues, table: Floats32, waiting: Floats32, file: int, weight: float
+) -> None:
     chosen, usual = queues.files[file].station, 1.0
     for first in range(0, len(queues.stations), LANES):
         heard = gains(queues, file, first) * rivals_of(table, first, chosen)
@@ -163,5 +180,6 @@ def _count_choice(queues: Queues, table: Floats32, file: int, weight: float) -> 
         heard = gains(queues, file, first) * rivals_of(table, first, chosen)
         without = usual - heard * load(table, (ACTIVITY, first))
         lost = rate_lost(queues, queues.gain[file, chosen], without, heard)
+        _follow(waiting, chosen, first, 1 / max(table[FILES, chosen] - 1, 1), lost)
         _follow(table, EXPOSURE, first, weight, lost * (queues.network.idle_silent * 1.0))
         _follow(table, INTAKE, first, weight, _equal(load(table, (INDEX, first)), chosen))

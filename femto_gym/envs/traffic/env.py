@@ -51,6 +51,7 @@ class TrafficAssociationEnv(SingleEnv):
     """
 
     batch: TrafficBatch
+    objective = "latency"
 
     def __init__(
         self,

@@ -10,7 +10,6 @@ from femto_gym.arrays import Bools, Floats32
 from femto_gym.compiled.jit import kernel, part
 from femto_gym.compiled.lanes import (
     LANES,
-    at_most,
     least,
     load,
     log2,
@@ -28,9 +27,9 @@ from femto_gym.envs.traffic.counters import (
     efficiency,
     gains,
     measure_queues,
-    rate_lost,
     rivals_of,
 )
+from femto_gym.envs.traffic.overlaps import meet_rivals, refine_drains, time_among_rivals, time_lost
 from femto_gym.envs.traffic.step import strongest
 from femto_gym.traffic.queues import bits_left, episode, full_rate
 from femto_gym.traffic.state import FCFS, PS, SRPT, Queues
@@ -49,19 +48,19 @@ class Features(NamedTuple):
     time_now: Any
     time_soon: Any
     time_usual: Any
-    wait: Any
+    work_ahead: Any
     latency: Any
     delay: Any
     harm: Any
-    wake_harm: Any
     lasting_harm: Any
-    rival_backlog: Any
+    cost: Any
+    rival_drain: Any
     # The station.
     macro: Any
-    busy: Any
     files: Any
     backlog: Any
     residual: Any
+    drain: Any
     utilisation: Any
     recent_utilisation: Any
     mean_files: Any
@@ -83,87 +82,74 @@ LOCAL_FEATURES = Features._fields
 
 
 @part
-def _queue_around(queues: Queues, station: int, time: float) -> tuple[float, float]:
-    """The work that a file of `time` would wait for, and the wait that it would add to others."""
-    network, own = queues.network, queues.stations[station]
-    if own.files == 0:
-        return 0.0, 0.0
+def _place_in_queue(
+    queues: Queues, overall: Any, table: Floats32, station: int, time: float
+) -> None:
+    """Write the rows of a file of `time` seconds at a station.
+
+    AHEAD is the work that it would wait for, with all stations interfering, and WAIT the same at
+    the present rate and the station's pace. BEHIND counts the files that would wait for it.
+    """
+    network, own, per_unit = queues.network, queues.stations[station], overall.rate / overall.bits
+    ahead, wait, behind = table[rows.BACKLOG, station], table[rows.DRAIN, station], 0.0
     if network.discipline == PS:
-        shared = 0.0
+        ahead = wait = 0.0
         for place in range(network.n_services):
             service = queues.services[place]
             if service.station == station:
-                shared += min(bits_left(service, network.now) / service.full_rate, time)
-        return shared, shared
-    service = queues.services[own.service]
-    sending = bits_left(service, network.now) / service.full_rate
-    if network.discipline == FCFS:
-        return own.work + sending, 0.0
-    ahead, work = no_longer_than(queues, station, time)
-    if network.discipline == SRPT and time < sending:
-        return work, (own.files - ahead) * time
-    return work + sending, (own.files - 1 - ahead) * time
+                shared = min(bits_left(service, network.now) / service.full_rate, time)
+                ahead, behind = ahead + shared * per_unit, behind + shared / time
+                wait += shared * per_unit * service.full_rate / service.rate
+    elif network.discipline != FCFS and own.files > 0:
+        count, work, bits = no_longer_than(queues, station, time)
+        service = queues.services[own.service]
+        sending = bits_left(service, network.now) / service.full_rate
+        stays = network.discipline != SRPT or sending <= time
+        ahead, behind = (work + sending * stays) * per_unit, own.files - count - stays
+        wait = (
+            table[rows.RESIDUAL, station] * stays + bits / overall.bits * table[rows.PACE, station]
+        )
+    table[rows.TIME, station] = min(time * per_unit, 1e30)
+    table[rows.AHEAD, station], table[rows.WAIT, station] = min(ahead, 1e30), min(wait, 1e30)
+    table[rows.BEHIND, station] = behind
 
 
 @part
-def _interference(queues: Queues, table: Floats32, first: int, horizon: float) -> tuple[Any, ...]:
+def _interference(queues: Queues, table: Floats32, first: int) -> tuple[Any, Any, Any, Any]:
     """What the current file would meet at each station, with the noise.
 
-    With all rivals; with those that transmit; with those that will for `horizon`, and the others
-    as usual; and with all as usual. Last, the rivals' backlogs, each times its interference.
+    With all rivals; with those that transmit; and with each at its utilisation. Last, the sum of
+    each rival's interference times its DRAIN.
     """
-    everyone = now = soon = usual = splat(1)
-    backlogs, per_horizon = splat(0), 1 / horizon
+    everyone = now = usual = splat(1)
+    drains = splat(0)
     for station in range(len(queues.stations)):
         heard = queues.gain[queues.network.arrived, station] * rivals_of(table, first, station)
-        active, backlog = table[rows.ACTIVITY, station], table[rows.BACKLOG, station]
         everyone = everyone + heard
         now = now + heard * table[rows.TRANSMITTING, station]
-        soon = soon + heard * (active + (1 - active) * min(backlog * per_horizon, 1.0))
-        usual = usual + heard * active
-        backlogs = backlogs + heard * backlog
-    return everyone, now, soon, usual, backlogs
+        usual = usual + heard * table[rows.ACTIVITY, station]
+        drains = drains + heard * table[rows.DRAIN, station]
+    return everyone, now, usual, drains
 
 
 @part
-def _harm(queues: Queues, table: Floats32, first: int, span: Any) -> tuple[Any, Any]:
-    """The files elsewhere, each times the share of its station's rate that a station takes.
-
-    The second sum counts each for as long as both stations have work, if this one has `span`.
-    """
-    network, transmitting = queues.network, load(table, (rows.TRANSMITTING, first))
-    harm = lasting = splat(0)
-    for place in range(network.n_services if network.idle_silent else 0):
-        service = queues.services[place]
-        added = gains(queues, service.file, first) * rivals_of(table, first, service.station)
-        gain = queues.gain[service.file, service.station]
-        lost = rate_lost(queues, gain, service.interference - added * transmitting, added)
-        lost = lost * (1.0 if network.discipline == PS else table[rows.FILES, service.station])
-        harm = harm + lost
-        lasting = lasting + lost * least(span, table[rows.BACKLOG, service.station])
-    return harm, lasting
-
-
-@part
-def _write(
-    queues: Queues, overall: Any, table: Floats32, first: int, best: int, out: Floats32
-) -> None:
+def _write(queues: Queues, counters: Counters, first: int, best: int, out: Floats32) -> None:
+    overall, table, waiting, pairs = counters
     network, file, n_stations = queues.network, queues.network.arrived, len(out)
     candidate, gain = load(table, (rows.CANDIDATE, first)), gains(queues, file, first)
-    time, wait = load(table, (rows.TIME, first)) * candidate, load(table, (rows.WAIT, first))
-    backlog, residual = load(table, (rows.BACKLOG, first)), load(table, (rows.RESIDUAL, first))
-    speed = residual / most(load(table, (rows.IN_SERVICE, first)), 1e-30)
-    time_now = time_soon = time_usual = rival_backlog = harm = lasting = splat(0)
+    time = candidate * load(table, (rows.TIME, first))
+    wait = candidate * load(table, (rows.WAIT, first))
+    time_now = time_soon = time_usual = rival_drain = harm = lasting = splat(0)
     if total(candidate) > 0:
-        everyone, now, soon, usual, backlogs = _interference(
-            queues, table, first, table[rows.TIME, best]
-        )
+        everyone, now, usual, drains = _interference(queues, table, first)
         bits = time * efficiency(queues, gain / everyone)
-        time_now = bits / efficiency(queues, gain / now)
-        time_soon = bits / efficiency(queues, gain / soon)
-        time_usual = bits / efficiency(queues, gain / usual)
-        rival_backlog = backlogs / everyone
-        harm, lasting = _harm(queues, table, first, backlog * speed + time_soon)
+        time_now = time_soon = bits / efficiency(queues, gain / now)
+        if network.idle_silent:
+            harm = meet_rivals(queues, table, pairs, waiting, first)
+            time_soon = time_among_rivals(queues, table, pairs, first, bits)
+            lasting = time_lost(queues, table, pairs, waiting, first, time_soon)
+        time_usual, rival_drain = bits / efficiency(queues, gain / usual), drains / everyone
+    delay = time_soon * load(table, (rows.BEHIND, first))
     arrivals = 1 / max(overall.gap * overall.rate / overall.bits, 1e-6)  # in one unit of time
     features = Features(
         candidate=candidate,
@@ -172,18 +158,18 @@ def _write(
         time_now=time_now,
         time_soon=time_soon,
         time_usual=time_usual,
-        wait=candidate * wait,
-        latency=candidate * wait * speed + time_soon,
-        delay=candidate * load(table, (rows.DELAY, first)),
+        work_ahead=candidate * load(table, (rows.AHEAD, first)),
+        latency=wait + time_soon,
+        delay=delay,
         harm=candidate * harm,
-        wake_harm=candidate * harm * (1 - load(table, (rows.TRANSMITTING, first))),
-        lasting_harm=candidate * lasting,
-        rival_backlog=candidate * rival_backlog,
+        lasting_harm=lasting,
+        cost=wait + time_soon + delay + lasting,
+        rival_drain=candidate * rival_drain,
         macro=load(table, (rows.MACRO, first)),
-        busy=at_most(1, load(table, (rows.FILES, first))),
         files=load(table, (rows.FILES, first)),
-        backlog=backlog,
-        residual=residual,
+        backlog=load(table, (rows.BACKLOG, first)),
+        residual=load(table, (rows.RESIDUAL, first)),
+        drain=load(table, (rows.DRAIN, first)),
         utilisation=load(table, (rows.UTILISATION, first)),
         recent_utilisation=load(table, (rows.RECENT_UTILISATION, first)),
         mean_files=load(table, (rows.MEAN_FILES, first)),
@@ -203,23 +189,21 @@ def _write(
 
 
 @part
-def _describe(queues: Queues, overall: Any, table: Floats32, mask: Bools, out: Floats32) -> None:
+def _describe(queues: Queues, counters: Counters, mask: Bools, out: Floats32) -> None:
+    overall, table, waiting, _ = counters
     file = queues.network.arrived
     best, bits = strongest(queues, file), queues.files[file].bits
     best_rate = full_rate(queues, file, best)
     count_file(queues, overall, best_rate)
-    per_unit = overall.rate / overall.bits
-    measure_queues(queues, table, mask, per_unit)
-    count_arrival(queues, table, best)
+    measure_queues(queues, overall, table, mask)
+    refine_drains(queues, table)
+    count_arrival(queues, table, waiting, best)
     for station in range(len(mask)):
         if mask[station]:
             time = bits / (best_rate if station == best else full_rate(queues, file, station))
-            wait, delay = _queue_around(queues, station, time)
-            table[rows.TIME, station] = min(time * per_unit, 1e30)
-            table[rows.WAIT, station] = min(wait * per_unit, 1e30)
-            table[rows.DELAY, station] = min(delay * per_unit, 1e30)
+            _place_in_queue(queues, overall, table, station, time)
     for first in range(0, len(mask), LANES):
-        _write(queues, overall, table, first, best, out)
+        _write(queues, counters, first, best, out)
 
 
 @kernel
@@ -227,11 +211,13 @@ def describe(
     batch: Queues, counters: Counters, mask: Bools, out: Floats32, first: int, end: int
 ) -> None:
     """Count each episode's current file, and write its features. After the last, all are 0."""
+    overall, table, waiting, pairs = counters
     for row in range(first, end):
         queues = episode(batch, row)
         running = queues.network.arrived < queues.network.n_files
         if running:
-            _describe(queues, counters.overall[row], counters.table[row], mask[row], out[row])
+            own = Counters(overall[row], table[row], waiting[row], pairs[row])
+            _describe(queues, own, mask[row], out[row])
         highest = 2**LARGEST if running else 1.0
         for station in range(out.shape[1]):
             for feature in range(0, len(LOCAL_FEATURES), LANES):

@@ -32,7 +32,7 @@ class Local:
 
     def forget(self, row: int) -> None:
         """Start an episode."""
-        self._counters.overall[row] = self._counters.table[row] = 0
+        self._counters.overall[row] = self._counters.table[row] = self._counters.waiting[row] = 0
 
     def space(self) -> spaces.Space[Any]:
         """The space of one observation."""

@@ -143,8 +143,8 @@ def test_features_say_what_the_queues_hold(trace, discipline):
                     "weakness": 10 ** ((power.max() - power[station]) / 10) - 1,
                     "time": time / unit,
                     "time_now": trace.bits[file] / link_rate(trace, station, file, busy) / unit,
-                    "wait": state.time[own & ahead].sum() / unit,
-                    "delay": (own & ~ahead).sum() * time / unit,
+                    "work_ahead": state.time[own & ahead].sum() / unit,
+                    "delay": (own & ~ahead).sum() * feature["time_soon"][station],
                 }
             for name, value in expected.items():
                 clipped = pytest.approx(min(value, 2**16 - 1), rel=1e-5, abs=1e-6)
