@@ -1,6 +1,6 @@
 """What the rules share: a cost for each station on a shortlist, and the cheapest one wins."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ from femto_gym.arrays import Bools, Floats, Ints
 from femto_gym.compiled.jit import entry_point, kernel, part
 from femto_gym.envs.traffic.batch import TrafficBatch
 from femto_gym.errors import check_number, check_positive
+from femto_gym.traffic import Trace
 from femto_gym.traffic.queues import episode
 from femto_gym.traffic.state import Queues
 
@@ -106,3 +107,13 @@ def _cheapest(batch: Queues, listed: Bools, cost: Floats, macro_factor: float, o
                 offer = (factor * cost[row, station], -queues.gain[queues.network.arrived, station])
                 if offer < best:
                     best, out[row] = offer, station
+
+
+def play(batch: TrafficBatch, traces: Sequence[Trace], rule: Rule) -> Floats:
+    """(traces,): the mean latency of each, played in a row of the batch."""
+    batch.begin_traces(np.arange(batch.count), traces)
+    returns = np.zeros(batch.count)
+    for _ in range(max(trace.n_files for trace in traces)):
+        batch.advance(rule(), 0, batch.count)
+        returns += batch.state.reward
+    return returns / -1e3

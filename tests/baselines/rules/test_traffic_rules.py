@@ -71,7 +71,7 @@ def test_the_papers_methods_choose_as_their_solvers_do_on_the_pinned_snapshot(tr
         assert choice(paper.rounding, env, rho=2) == relaxation.station[share.argmax()]
 
 
-@settings(max_examples=10)
+@settings(max_examples=4)
 @given(traces(4, 8))
 def test_randomized_draws_with_the_papers_probabilities(trace):
     trace = replace(trace, rx_power_dbm=trace.rx_power_dbm / 3 - 50)

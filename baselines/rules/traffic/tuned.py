@@ -1,0 +1,107 @@
+"""The rules by name, each with the options that suit a task best.
+
+`benchmarks/tune_traffic.py` writes `tuned.json`. Any other task borrows the options of the most
+similar one there, with a bias of its own.
+"""
+
+import json
+import math
+from collections.abc import Callable, Collection
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+from typing import Any
+from weakref import WeakKeyDictionary
+
+from baselines.rules.traffic import paper
+from baselines.rules.traffic.alpha_optimal import alpha_optimal
+from baselines.rules.traffic.choice import Rule
+from baselines.rules.traffic.linear import linear
+from baselines.rules.traffic.marginal import marginal
+from baselines.rules.traffic.range_expansion import best_bias, range_expansion
+from baselines.rules.traffic.value_function import value_function
+from femto_gym.compiled.streams import held_out_keys
+from femto_gym.envs.traffic.batch import TrafficBatch
+from femto_gym.scenarios import make_scenario
+from femto_gym.traffic import Traffic
+from femto_gym.traffic.generator import TraceGenerator
+
+TABLE = Path(__file__).with_name("tuned.json")
+
+RULES: dict[str, Callable[..., Rule]] = {
+    "range-expansion": range_expansion,
+    "selfish": paper.selfish,
+    "greedy": paper.greedy,
+    "rounding": paper.rounding,
+    "sequential-fixing": paper.sequential_fixing,
+    "randomized": paper.randomized,
+    "random": paper.random,
+    "marginal": marginal,
+    "alpha-optimal": alpha_optimal,
+    "value-function": value_function,
+    "linear": linear,
+}
+
+_SEARCHED_LINKS, _FEWEST_TRACES, _MOST_TRACES = 600_000, 4, 64
+_biases: WeakKeyDictionary[TraceGenerator, float] = WeakKeyDictionary()
+
+
+@cache
+def tasks() -> dict[str, Any]:
+    """By name: a `scenario`, the keywords of a `traffic`, and each rule's `options`."""
+    table: dict[str, Any] = json.loads(TABLE.read_text(encoding="utf-8"))
+    return table
+
+
+def _has_network(generator: TraceGenerator, task: dict[str, Any]) -> bool:
+    if task["scenario"] is None:
+        return False
+    named: Any = make_scenario(task["scenario"], n_users=generator.scenario.n_users)
+    return bool(named == generator.scenario and named.radio == generator.radio)
+
+
+def nearest_task(generator: TraceGenerator) -> tuple[str, bool]:
+    """The name of the most similar tuned task, and whether it is this very one."""
+    ours = generator.traffic
+
+    def distance(name: str) -> tuple[float, ...]:
+        theirs = Traffic(**tasks()[name]["traffic"])
+        return (
+            ours.interference != theirs.interference,
+            not _has_network(generator, tasks()[name]),
+            (ours.discipline == "ps") != (theirs.discipline == "ps"),
+            (ours.sizes == "fixed") != (theirs.sizes == "fixed"),
+            abs(math.log(ours.load / theirs.load)),
+        )
+
+    task = tasks()[name := min(tasks(), key=distance)]
+    # The size of a file only scales the time.
+    same = replace(ours, file_bits=Traffic.file_bits) == Traffic(**task["traffic"])
+    return name, same and _has_network(generator, task)
+
+
+def own_bias(generator: TraceGenerator) -> float:
+    """The best bias on traces that nothing else plays."""
+    if generator not in _biases:
+        links = generator.scenario.n_stations * generator.traffic.n_arrivals
+        count = min(max(_SEARCHED_LINKS // links, _FEWEST_TRACES), _MOST_TRACES)
+        traces = [generator.trace(key) for key in held_out_keys("tuning", count).tolist()]
+        _biases[generator] = best_bias(traces, generator.traffic, generator.radio)
+    return _biases[generator]
+
+
+def tuned_options(
+    generator: TraceGenerator, method: str, given: Collection[str] = ()
+) -> dict[str, Any]:
+    """A method's options for a task, without those that are `given`."""
+    name, same = nearest_task(generator)
+    found = tasks()[name]["options"].get(method, {})
+    options = {key: value for key, value in found.items() if key not in given}
+    if "bias_db" in options and not same:
+        options["bias_db"] = own_bias(generator)
+    return options
+
+
+def tuned_rule(batch: TrafficBatch, method: str, **options: Any) -> Rule:
+    """A rule with its tuned options, under those that are given."""
+    return RULES[method](batch, **tuned_options(batch.generator, method, options), **options)

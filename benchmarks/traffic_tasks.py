@@ -1,0 +1,21 @@
+"""The traffic tasks that the rules are tuned on, and that the results are reported on."""
+
+import os
+from pathlib import Path
+
+from baselines.rules.traffic.tuned import tasks
+from femto_gym.scenarios import from_rx_power, make_scenario
+from femto_gym.traffic import Traffic
+from femto_gym.traffic.generator import TraceGenerator
+
+
+def generator_of(name: str) -> TraceGenerator | None:
+    """None for the Wi-Fi survey, if the public data is not there."""
+    task = tasks()[name]
+    if task["scenario"] is not None:
+        return TraceGenerator(make_scenario(task["scenario"]), Traffic(**task["traffic"]))
+    if "FEMTO_PUBLIC_DATA" not in os.environ:
+        print(f"{name}: skipped, since FEMTO_PUBLIC_DATA is not set")
+        return None
+    path = Path(os.environ["FEMTO_PUBLIC_DATA"], "uci_wifi", "rx_power.csv")
+    return TraceGenerator(from_rx_power(path), Traffic(**task["traffic"]))
