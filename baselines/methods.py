@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from baselines.clock import Interrupted
+from baselines.environments import ENVIRONMENTS
 from baselines.own import load_own
 from baselines.solution import Solution
 from baselines.solvers import SHARED_OPTIONS, Bounded, OwnSolver, Solver, load, option_names, solver
@@ -32,15 +33,28 @@ class Method:
     policy_in: Mapping[str, str] = field(default_factory=dict)
 
 
+def _live(name: str) -> dict[str, str]:
+    return {"traffic": f"rules.traffic.policies:{name}"}
+
+
 METHODS = {
-    "selfish": Method("paper.selfish:selfish"),
-    "greedy": Method("paper.greedy:greedy"),
-    "rounding": Method("paper.rounding:rounding"),
-    "sequential-fixing": Method("paper.sequential_fixing:sequential_fixing"),
-    "randomized": Method("paper.randomized:randomized"),
-    "random": Method("rules.random:random"),
-    "marginal": Method("rules.marginal:marginal", "rules.marginal:marginal_policy"),
-    "range-expansion": Method("rules.range_expansion:range_expansion"),
+    "selfish": Method("paper.selfish:selfish", None, _live("selfish")),
+    "greedy": Method("paper.greedy:greedy", None, _live("greedy")),
+    "rounding": Method("paper.rounding:rounding", None, _live("rounding")),
+    "sequential-fixing": Method(
+        "paper.sequential_fixing:sequential_fixing", None, _live("sequential-fixing")
+    ),
+    "randomized": Method("paper.randomized:randomized", None, _live("randomized")),
+    "random": Method("rules.random:random", None, _live("random")),
+    "marginal": Method(
+        "rules.marginal:marginal", "rules.marginal:marginal_policy", _live("marginal")
+    ),
+    "range-expansion": Method(
+        "rules.range_expansion:range_expansion", None, _live("range-expansion")
+    ),
+    "alpha-optimal": Method(None, None, _live("alpha-optimal")),
+    "value-function": Method(None, None, _live("value-function")),
+    "linear": Method(None, None, _live("linear")),
     "hysteresis": Method(
         "rules.hysteresis:hysteresis", policy_in={"mobile": "rules.hysteresis:hysteresis_policy"}
     ),
@@ -48,7 +62,11 @@ METHODS = {
     "priced": Method("rules.priced:priced", "rules.priced:priced_policy"),
     "search": Method("exact:search"),
     "optimal": Method("exact:optimal"),
-    "agent": Method("learned.agent:agent", "learned.agent:agent_policy"),
+    "agent": Method(
+        "learned.agent:agent",
+        "learned.agent:agent_policy",
+        {"traffic": "learned.agent:traffic_policy"},
+    ),
 }
 
 
@@ -117,15 +135,30 @@ def bind(
     check_count("seed", shared["seed"], least=0)
     if shared["time_limit"] is not None:
         check_positive("time_limit", shared["time_limit"])
+    plans = not environment or ENVIRONMENTS[environment].plannable
     if callable(method) or (isinstance(method, str) and is_own(method)):
         mine = own_solver(method)
+        if not plans:
+            raise InputError(
+                f"the solver {mine.__name__} needs an instance, which "
+                f"{ENVIRONMENTS[environment].id} does not have; give a function env -> policy"
+            )
         return Request(mine.__name__, mine, None, shared | own)
     name = method
     if isinstance(method, str) and method.startswith("agent:"):
         name, own = "agent", {**own, "folder": method.removeprefix("agent:")}
     check_name("method", name, [*METHODS, "agent:RUN_FOLDER"])
     entry = METHODS[name]
-    paths = entry.solver, entry.policy_in.get(environment, entry.policy)
+    if environment not in entry.policy_in and not (plans and entry.solver):
+        fitting = [each for each in METHODS if environment in METHODS[each].policy_in]
+        homes = " or ".join(f"{ENVIRONMENTS[each].id} (--{each})" for each in entry.policy_in)
+        raise InputError(
+            f"the method {name} works only in {homes}"
+            if plans
+            else f"the method {name} does not work in {ENVIRONMENTS[environment].id}; "
+            f"choose from: {', '.join(fitting)}"
+        )
+    paths = entry.solver if plans else None, entry.policy_in.get(environment, entry.policy)
     loaded: list[Any] = [path and load(f"baselines.{path}") for path in paths]
     function, policy = loaded
     parameters = option_names(policy if environment in entry.policy_in else function or policy)

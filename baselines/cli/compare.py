@@ -5,12 +5,13 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from baselines.cli.choices import check_id, load_environment, load_metrics, named_or_own
+from baselines.cli.choices import check_id, choose, load_metrics, named_or_own
 from baselines.cli.motion import Motion
 from baselines.cli.network import Network, flag
 from baselines.cli.options import METHOD_HELP, Jobs, Objective, Seed, Wrapper, with_groups
 from baselines.cli.terminal import progress_bar, say, show
-from baselines.environments import choose_environment
+from baselines.cli.traffic import Live
+from baselines.environments import Environment, choose_environment
 from baselines.own import load_own
 from femto_gym.errors import InputError
 from femto_gym.files.atomic import new_folder
@@ -30,6 +31,7 @@ _HELP = (
 def compare(
     network: Network,
     motion: Motion,
+    live: Live,
     method: Annotated[
         list[str] | None, typer.Option("--method", "--methods", "-m", help=_HELP)
     ] = None,
@@ -46,7 +48,7 @@ def compare(
         str | None, typer.Option(help="The version that policies act in. Default: -v0.")
     ] = None,
     observation: Annotated[
-        str | None, typer.Option(help="lookahead (default), local or full.")
+        str | None, typer.Option(help="lookahead (default), local (with --traffic) or full.")
     ] = None,
     user_order: Annotated[
         str | None, typer.Option(help="longest-first (default) or arrival.")
@@ -78,30 +80,44 @@ def compare(
     from baselines.study.evaluation import Study
     from baselines.study.setup import Setup, env_keywords
     from baselines.study.sources import scenario_source, suite_source
+    from baselines.study.sweep import hold_for_sweep, write_sweep
     from baselines.study.tables import paired_grid, summary_grid
 
+    count, by_load = 100 if n_instances is None else n_instances, dict[float, Environment]()
     if suite is None:
-        environment, scenario = load_environment(network, motion, env_id)
+        environment, scenario, name, by_load = choose(network, motion, live, env_id, several=True)
         scenario = network.split(scenario)[1] if held_out else scenario
-        count = 100 if n_instances is None else n_instances
-        source = scenario_source(environment, scenario, count, seed, network.name)
-    elif network.given or motion != Motion():
-        raise InputError(
-            f"a suite is fixed, so {flag(min(network.given or ['mobile']))} does not apply"
-        )
+    elif network.given or motion != Motion() or live != Live():
+        stray = network.given or ["mobile" if live == Live() else "traffic"]
+        raise InputError(f"a suite is fixed, so {flag(min(stray))} does not apply")
     else:
-        environment, source = choose_environment(), suite_source(suite).first(n_instances)
-        check_id(environment, env_id)
+        check_id(environment := choose_environment(), env_id)
     keywords = env_keywords(env_id, None, observation=observation, user_order=user_order)
     own_wrapper = wrapper and load_own(wrapper)
-    setup = Setup(environment, named_or_own(objective), keywords, own_wrapper, seed, time_limit)
-    methods = labelled(method or environment.usual_methods(setup.goal))
-    study = Study(source, setup, methods, against, load_metrics(metric), assignments)
-    folder = out or new_folder(None, "results/compare")
-    result = run_study(study, jobs, scheduler, folder, f"add --out {folder} to resume")
-    show(summary_grid(result.title, result.summary))
-    if (paired := paired_grid(result.summary)).rows:
-        show(paired)
+
+    def study_of(entry: Environment) -> Study:
+        setup = Setup(entry, named_or_own(objective), keywords, own_wrapper, seed, time_limit)
+        if suite is None:
+            source = scenario_source(entry, scenario, count, seed, name)
+        else:
+            source = suite_source(suite).first(n_instances)
+        methods = labelled(method or entry.usual_methods(setup.goal))
+        return Study(source, setup, methods, against, load_metrics(metric), assignments)
+
+    studies = {load: study_of(entry) for load, entry in (by_load or {0.0: environment}).items()}
+    folder, results = out or new_folder(None, "results/compare"), {}
+    if by_load:
+        hold_for_sweep(folder, list(by_load), "load")
+    for load, study in studies.items():
+        own = folder / f"load-{load:g}" if by_load else folder
+        results[load] = result = run_study(
+            study, jobs, scheduler, own, f"add --out {folder} to resume"
+        )
+        show(summary_grid(result.title, result.summary))
+        if (paired := paired_grid(result.summary)).rows and not by_load:
+            show(paired)
+    if by_load:
+        write_sweep(results, "load", folder)
     say(f"Tables and figures are in {folder}; open {folder / 'report.html'}")
 
 

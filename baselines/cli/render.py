@@ -5,11 +5,12 @@ from typing import Annotated
 
 import typer
 
-from baselines.cli.choices import load_environment, named_or_own
+from baselines.cli.choices import choose, named_or_own
 from baselines.cli.motion import Motion
 from baselines.cli.network import Network
 from baselines.cli.options import METHOD_HELP, Objective, Overwrite, Seed, with_groups
 from baselines.cli.terminal import check_free, say
+from baselines.cli.traffic import Live
 from baselines.methods import bind, parse_method, solve
 from baselines.solution import load_solution
 from femto_gym.errors import InputError
@@ -19,10 +20,13 @@ from femto_gym.errors import InputError
 def render(
     network: Network,
     motion: Motion,
+    live: Live,
     out: Annotated[
         Path | None, typer.Option(help="A .png of the solution, or a .gif of the episode.")
     ] = None,
-    method: Annotated[str, typer.Option(help=METHOD_HELP)] = "search",
+    method: Annotated[
+        str | None, typer.Option(help=f"{METHOD_HELP} Default: search, or agent with --traffic.")
+    ] = None,
     objective: Objective = "latency",
     solution: Annotated[Path | None, typer.Option(help="Draw what solve --save wrote.")] = None,
     seed: Seed = 0,
@@ -32,15 +36,18 @@ def render(
     from baselines.study import animations
 
     if solution is not None:
-        if network.given or motion != Motion():
+        if network.given or motion != Motion() or live != Live():
             raise InputError("--solution brings its own network; leave the other options out")
         check_free(out := out or Path("solution.png"), (".png", ".gif"), overwrite)
         animations.save_solution(load_solution(solution), out)
     else:
-        environment, scenario = load_environment(network, motion, seed=seed)
+        environment, scenario, *_ = choose(network, motion, live, seed=seed)
         files = [Path(name) for name in environment.picture_files]
         check_free(out := out or files[0], tuple(file.suffix for file in files), overwrite)
-        (name, options), aim = parse_method(method), named_or_own(objective)
+        (name, options), aim = (
+            parse_method(method or environment.picture_method),
+            named_or_own(objective),
+        )
         bind(name, aim, options := {"seed": seed, **options}, environment.name)
         if environment.solvable:
             animations.save_solution(

@@ -1,19 +1,21 @@
 """`femto-gym train`."""
 
 import shlex
+from contextlib import nullcontext
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from baselines.cli.choices import load_environment, named_or_own
+from baselines.cli.choices import choose, named_or_own
 from baselines.cli.compare import run_study
 from baselines.cli.motion import Motion
 from baselines.cli.network import Network
 from baselines.cli.options import Objective, Seed, Wrapper, with_groups
 from baselines.cli.terminal import progress_bar, say, show
-from baselines.environments import Environment
+from baselines.cli.traffic import Live
+from baselines.environments import ENVIRONMENTS, Environment
 from baselines.learned.run_folder import damaged_settings, read_settings
 from baselines.learned.runs import opened
 from baselines.learned.settings import ALGORITHMS, TrainSettings
@@ -29,24 +31,36 @@ if TYPE_CHECKING:
 _USUAL = TrainSettings()
 
 
+def _help(text: str, setting: str) -> str:
+    own = [each for each in ENVIRONMENTS.values() if setting in each.training]
+    others = "".join(f", or {each.training[setting]:,} with --{each.name}" for each in own)
+    return f"{text}. Default: {getattr(_USUAL, setting):,}{others}."
+
+
 @with_groups
 def train(
     context: typer.Context,
     network: Network,
     motion: Motion,
+    live: Live,
     objective: Objective = _USUAL.objective,
     observation: Annotated[
-        str, typer.Option(help="lookahead or local; under a wrapper also full.")
-    ] = _USUAL.observation,
-    user_order: Annotated[str, typer.Option(help="longest-first or arrival.")] = _USUAL.user_order,
+        str | None, typer.Option(help="lookahead (default) or local; under a wrapper also full.")
+    ] = None,
+    user_order: Annotated[
+        str | None, typer.Option(help="longest-first (default) or arrival.")
+    ] = None,
     wrapper: Wrapper = None,
-    algo: Annotated[str, typer.Option(help=", ".join(ALGORITHMS))] = _USUAL.algo,
+    algo: Annotated[
+        str | None, typer.Option(help=f"{', '.join(ALGORITHMS)}; by default the first.")
+    ] = None,
     policy: Annotated[
         str | None, typer.Option(help="shared (one scorer for all stations; default) or mlp.")
     ] = _USUAL.policy,
     steps: Annotated[
-        int, typer.Option("--steps", "--timesteps", help="Of reinforcement learning.")
-    ] = _USUAL.steps,
+        int | None,
+        typer.Option("--steps", "--timesteps", help=_help("Of reinforcement learning", "steps")),
+    ] = None,
     imitation_steps: Annotated[
         int | None, typer.Option(help="Of DAgger, before that. Default: a quarter of --steps.")
     ] = None,
@@ -55,15 +69,15 @@ def train(
     ] = _USUAL.rollout_steps,
     n_envs: Annotated[int, typer.Option(help="Environments per batch.")] = _USUAL.n_envs,
     learning_rate: Annotated[
-        float, typer.Option(help="It falls to 0 over --steps.")
-    ] = _USUAL.learning_rate,
+        float | None, typer.Option(help=_help("It falls to 0 over --steps", "learning_rate"))
+    ] = None,
     shaping: Annotated[bool, typer.Option(help="Shape the rewards.")] = _USUAL.shaping,
     prices: Annotated[
         bool, typer.Option(help="Let the network see the price features.")
     ] = _USUAL.prices,
     validation: Annotated[
-        int, typer.Option(help="Instances that choose the best agent.")
-    ] = _USUAL.validation,
+        int | None, typer.Option(help=_help("Instances that choose the best agent", "validation"))
+    ] = None,
     n_instances: Annotated[
         int, typer.Option(help="Unseen instances for the final table; 0 skips it.", min=0)
     ] = 100,
@@ -78,23 +92,24 @@ def train(
     """Train an agent, then compare it with the baselines on instances that it never saw."""
     command = shlex.join(["femto-gym", *context.obj])
     if resume is None:
-        settings = TrainSettings(
-            objective=named_or_own(objective),
-            wrapper=wrapper and load_own(wrapper),
-            observation=observation,
-            user_order=user_order,
-            algo=algo.lower().replace("_", "-").replace("maskableppo", "maskable-ppo"),
-            policy=policy,
-            imitation_steps=steps // 4 if imitation_steps is None else imitation_steps,
-            rollout_steps=rollout_steps,
-            steps=steps,
-            n_envs=n_envs,
-            learning_rate=learning_rate,
-            shaping=shaping,
-            prices=prices,
-            validation=validation,
-            seed=seed,
-        )
+        training = {
+            "objective": named_or_own(objective),
+            "wrapper": wrapper and load_own(wrapper),
+            "observation": observation,
+            "user_order": user_order,
+            "algo": algo and algo.lower().replace("_", "-").replace("maskableppo", "maskable-ppo"),
+            "policy": policy,
+            "imitation_steps": imitation_steps,
+            "rollout_steps": rollout_steps,
+            "steps": steps,
+            "n_envs": n_envs,
+            "learning_rate": learning_rate,
+            "shaping": shaping,
+            "prices": prices,
+            "validation": validation,
+            "seed": seed,
+        }
+        training = {name: value for name, value in training.items() if value is not None}
         paths = {"objective": objective, "wrapper": wrapper or ""}
         own = {part: absolute_path(path) for part, path in paths.items() if ":" in path}
     else:
@@ -106,12 +121,13 @@ def train(
         own = stored.get("own", {})
         with damaged_settings(resume):
             network, motion = Network(**stored["network"]), Motion(**stored["motion"])
+            live = Live(**stored.get("live", {}))
             training, command = dict(stored["training"]), stored["command"]
             n_instances, paths = int(stored["n_instances"]), dict(own)
         training |= {part: load_own(path) for part, path in paths.items()}
-        with damaged_settings(resume):
-            settings = TrainSettings(**training)
-    environment, scenario = load_environment(network, motion)
+    environment, scenario, name, _ = choose(network, motion, live)
+    with damaged_settings(resume) if resume else nullcontext():
+        settings = TrainSettings.of(environment, **training)
     check_problems(scenario, max(n_instances, 1))
     seen, unseen = network.split(scenario)
     if isinstance(seen, UserPool) and isinstance(unseen, UserPool):
@@ -121,12 +137,13 @@ def train(
         )
     request = {"command": command, "training": settings.stored(), "n_instances": n_instances}
     request |= {"own": own, "network": network.absolute().given, "motion": asdict(motion)}
+    request["live"] = asdict(live.absolute())
     with opened(settings, seen, environment, request, resume or out, bool(resume)) as run:
         trainer, folder = run
         say(f"Run folder: {folder}")
         _train(trainer, folder)
         if n_instances:
-            _evaluate(settings, unseen, environment, n_instances, network.name, folder)
+            _evaluate(settings, unseen, environment, n_instances, name, folder)
     say(f"The agent is in {folder}; use it as the method agent:{folder}")
 
 

@@ -7,12 +7,17 @@ import gymnasium
 from baselines.environments.association import Association
 from baselines.environments.base import Environment
 from baselines.environments.mobile import Mobile
+from baselines.environments.traffic import LiveTraffic
 from femto_gym.errors import InputError, check_name
 
 __all__ = ["ENVIRONMENTS", "Environment", "choose_environment", "environment_of"]
 
 # The first is the default.
-ENVIRONMENTS: dict[str, type[Environment]] = {"association": Association, "mobile": Mobile}
+ENVIRONMENTS: dict[str, type[Environment]] = {
+    "association": Association,
+    "mobile": Mobile,
+    "traffic": LiveTraffic,
+}
 
 
 def choose_environment(env_id: str | None = None, **settings: Any) -> Environment:

@@ -1,7 +1,7 @@
 """What `baselines` must know of an environment."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
@@ -30,12 +30,16 @@ class Reference(NamedTuple):
         kind: `"proof"`: its value if that is proven, and else its bound. `"value"`: its value.
             `"best"`: the best value of any method.
         note: What a reader must know about such gaps.
+        renames: Whether the method's own row of kind `"value"` takes the label.
+        geometric: Whether a mean gap is that of the geometric mean of the ratios.
     """
 
     method: str
     label: str
     kind: str
     note: str = ""
+    renames: bool = True
+    geometric: bool = False
 
 
 @dataclass(frozen=True)
@@ -56,9 +60,11 @@ class Environment(ABC):
         keyword: The argument that carries `settings`, and whose presence selects the environment.
         noun: What tables call the problems.
         prefix: Of the keys of the last `info` that cover the whole episode.
-        features: The names that it adds to each station's block of the observation.
         gamma: The discount in training.
         solvable: Whether a problem is one `Instance`, which a solver answers without stepping.
+        plannable: Whether its steps place the users of an `Instance`, so that any solver can play.
+        recipe: Where its `Recipe` for training is.
+        training, fixed_training: Its own defaults of `TrainSettings`, and those that cannot change.
         has_rates: Whether its `snapshots` are instances, whose users have rates.
     """
 
@@ -70,11 +76,16 @@ class Environment(ABC):
     noun: ClassVar[str] = "episodes"
     prefix: ClassVar[str] = ""
     columns: ClassVar[tuple[Column, ...]]
-    features: ClassVar[tuple[str, ...]] = ()
+    usual_scenario: ClassVar[str] = "paper-open"
+    plannable: ClassVar[bool] = True
+    recipe: ClassVar[str]
+    training: ClassVar[Mapping[str, Any]] = {}
+    fixed_training: ClassVar[Mapping[str, Any]] = {}
     gamma: ClassVar[float] = 1.0
     solvable: ClassVar[bool] = False
     has_rates: ClassVar[bool] = False
     picture_files: ClassVar[tuple[str, ...]]  # what `render` can write; the first by default
+    picture_method: ClassVar[str] = "search"  # whose result it draws by default
 
     def __init__(self, settings: Any = None) -> None:
         self.settings = settings
@@ -96,6 +107,11 @@ class Environment(ABC):
     def changed(self, keywords: dict[str, Any]) -> dict[str, Any]:
         """Check keywords for `make`, and return those that differ from the defaults."""
 
+    @classmethod
+    @abstractmethod
+    def feature_names(cls, observation: str) -> tuple[str, ...]:
+        """Those in each station's block of an observation. One without blocks is refused."""
+
     @abstractmethod
     def scenario(
         self, scenario: str | Scenario, n_users: int | None = None, n_stations: int | None = None
@@ -105,6 +121,19 @@ class Environment(ABC):
     def problem(self, scenario: Scenario, key: int) -> Any:
         """The problem of a key."""
         return Episode(scenario, key)
+
+    def size(self, problem: Any) -> str:
+        """A problem's size, for titles."""
+        sized = getattr(problem, "scenario", problem)
+        return f"{sized.n_stations} stations, {sized.n_users} users"
+
+    def tuned_options(self, method: str, problem: Any, given: Collection[str]) -> dict[str, Any]:
+        """A method's options for all problems like this one, besides those that are `given`."""
+        return {}
+
+    def notes(self, problem: Any) -> list[str]:
+        """What a reader of a table must know about such problems."""
+        return []
 
     def start(self, problem: Any) -> tuple[Scenario, dict[str, Any]]:
         """The scenario to `make`, and the options of `reset`, that play a problem."""

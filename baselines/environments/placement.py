@@ -7,7 +7,7 @@ from typing import Any
 from baselines.environments.base import Column, Environment
 from baselines.exact import exact_of
 from femto_gym.envs.interface import Interface
-from femto_gym.envs.placement.task import Task
+from femto_gym.envs.placement.task import FEATURES, Task
 from femto_gym.errors import check_name
 from femto_gym.objectives import Objective, table_name
 
@@ -38,10 +38,21 @@ def suited(methods: Sequence[str], objective: Objective) -> list[str]:
 
 
 class Placement(Environment):
-    """Takes the keywords of `Task` and `Interface`, and the flags in `switches`."""
+    """Takes the keywords of `Task` and `Interface`, and the flags in `switches`.
+
+    Attributes:
+        features: The names that it adds to each station's block of the observation.
+    """
 
     has_rates = True
+    recipe = "baselines.learned.placement_recipe:PlacementRecipe"
     switches: tuple[str, ...] = ()
+    features: tuple[str, ...] = ()
+
+    @classmethod
+    def feature_names(cls, observation: str) -> tuple[str, ...]:
+        check_name("observation for training", observation, FEATURES)
+        return FEATURES[observation] + cls.features
 
     def changed(self, keywords: dict[str, Any]) -> dict[str, Any]:
         usual = {field.name: field.default for kind in (Task, Interface) for field in fields(kind)}

@@ -21,6 +21,7 @@ from femto_gym.envs.placement.env import PlacementEnv
 from femto_gym.envs.placement.local import permitted
 from femto_gym.envs.placement.placements import Placements
 from femto_gym.envs.placement.task import Task
+from femto_gym.envs.traffic import TrafficAssociationEnv
 from femto_gym.errors import InputError, check_count
 from femto_gym.objectives import OBJECTIVES, ObjectiveLike, as_objective, table_name
 from femto_gym.problem.instance import Assignment, Instance
@@ -42,7 +43,8 @@ class Agent:
         """(batch, stations), from a batch of flat observations. Forbidden stations get -inf."""
         batch = np.asarray(observations, np.float32)
         features = batch.reshape(len(batch), -1, len(self.spec.features))
-        scores, _ = forward(self.spec.network, Backend(self._linear, _relu, np.amax), features)
+        backend = Backend(self._linear, _relu, np.amax, np.nonzero, _sum_rows)
+        scores, _ = forward(self.spec.network, backend, features)
         return np.where(permitted(features), scores, -np.inf)
 
     def choose(self, observations: Any) -> Ints:
@@ -66,6 +68,12 @@ class Agent:
 
 def _relu(values: Floats32) -> Any:
     return np.maximum(values, 0, out=values)
+
+
+def _sum_rows(values: Floats32, row: Ints, count: int) -> Floats32:
+    sums, first = np.zeros((count, values.shape[1]), np.float32), np.diff(row, prepend=-1) > 0
+    sums[row[first]] = np.add.reduceat(values, np.flatnonzero(first))
+    return sums
 
 
 @cache
@@ -137,6 +145,30 @@ def agent_policy(
     aim = as_objective(env.objective).name
     if samples > 1 or not in_order or (spec.observation, spec.objective) != (task.observation, aim):
         return None
+    return _acting(actor, env, folder)
+
+
+def traffic_policy(
+    env: TrafficAssociationEnv, *, folder: str | Path | None = None
+) -> Callable[[Any], int]:
+    """The shipped agent for live traffic, or the one in `folder`."""
+    entry, observation = environment_of(env), env.batch.observation
+    if folder is None:
+        actor = _first_shipped(entry.shipped_agents(env), env.objective)
+    else:
+        actor = Agent(*load_agent(Path(folder).expanduser()))
+    actor.check_stations(env.n_stations)
+    if (actor.spec.environment, actor.spec.observation) != (entry.name, observation):
+        raise InputError(
+            f"the agent{f' in {folder}' * bool(folder)} was made for the observation "
+            f"{actor.spec.observation!r} of {actor.spec.env_id}, but this environment gives "
+            f"{observation!r} of {entry.id}"
+        )
+    return _acting(actor, env, folder)
+
+
+def _acting(actor: Agent, env: Any, folder: str | Path | None) -> Callable[[Any], int]:
+    spec = actor.spec
     shape = None if spec.wrapper else env.batch.observation_space().shape
 
     def act(observation: Any) -> int:

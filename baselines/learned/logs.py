@@ -1,10 +1,13 @@
 """A run's progress as CSV, as a learning curve and, if it is installed, for TensorBoard."""
 
 import itertools
+import math
+from collections.abc import Mapping
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, LogLocator, NullFormatter
 
@@ -14,12 +17,19 @@ from femto_gym.objectives import Objective
 
 
 def write_progress(
-    folder: Path, objective: Objective, history: list[dict[str, Any]], losses: dict[str, Any]
+    folder: Path,
+    objective: Objective,
+    history: list[dict[str, Any]],
+    losses: dict[str, Any],
+    rivals: Mapping[str, float],
 ) -> None:
-    """Rewrite the table and the curve, and log the last row with SB3's latest `losses`."""
+    """Rewrite the table and the curve, and log the last row with SB3's latest `losses`.
+
+    `rivals` are other methods' gaps, which the curve shows as lines.
+    """
     write_csv(folder / "progress.csv", list(history[0]), (list(row.values()) for row in history))
     with replacing(folder / "learning_curve.png") as temporary:
-        _curve(objective, history).savefig(temporary, dpi=120)
+        _curve(objective, history, rivals).savefig(temporary, dpi=120)
     if find_spec("tensorboard") is None:
         return
     from torch.utils.tensorboard import SummaryWriter
@@ -34,14 +44,16 @@ def write_progress(
             writer.add_scalar(name, value, last["steps"])
 
 
-def _curve(objective: Objective, history: list[dict[str, Any]]) -> Figure:
-    figure = Figure(figsize=(6.4, 4.0), layout="constrained")
+def _curve(
+    objective: Objective, history: list[dict[str, Any]], rivals: Mapping[str, float]
+) -> Figure:
+    figure = Figure(figsize=(8.4, 4.6) if rivals else (6.4, 4.0), layout="constrained")
     axes = figure.subplots()
     has_gap = all(row["gap"] is not None for row in history)
 
     def points(rows: list[dict[str, Any]]) -> tuple[list[float], list[float]]:
-        per = objective.shown_per_value
-        heights = [max(100 * row["gap"], 1e-3) if has_gap else per * row["value"] for row in rows]
+        per, floor = objective.shown_per_value, -math.inf if rivals else 1e-3
+        heights = [max(100 * row["gap"], floor) if has_gap else per * row["value"] for row in rows]
         return [row["steps"] for row in rows], heights
 
     axes.plot(*points(history), color="#999", zorder=1)
@@ -57,7 +69,9 @@ def _curve(objective: Objective, history: list[dict[str, Any]]) -> Figure:
     axes.set_xlabel("environment steps")
     axes.set_ylabel(f"validation {objective.name}: {label}", parse_math=False)
     axes.xaxis.set_major_formatter(EngFormatter())
-    if min(points(history)[1]) > 0:
+    if rivals:
+        _draw_rivals(axes, rivals, points(history[1:])[1])
+    elif min(points(history)[1]) > 0:
         axes.set_yscale("log")
         if trained := points(history[1:])[1]:  # The untrained agent may be 1,000 times off.
             axes.set_ylim(0.6 * min(trained), 2.5 * max(trained))
@@ -65,5 +79,16 @@ def _curve(objective: Objective, history: list[dict[str, Any]]) -> Figure:
         axes.yaxis.set_major_formatter("{x:g}")
         axes.yaxis.set_minor_formatter(NullFormatter())
     axes.grid(alpha=0.3)
-    axes.legend()
+    figure.legend(loc="outside right upper", frameon=False) if rivals else axes.legend()
     return figure
+
+
+def _draw_rivals(axes: Axes, rivals: Mapping[str, float], trained: list[float]) -> None:
+    """The axis spans the trained agent and the rivals, but for those that are far worse."""
+    colours, dashes = ("k", "#7a5c00", "#cc79a7", "#009e73", "#5d3a9b"), ("-", "--", "-.", ":")
+    styles = zip(itertools.cycle(colours), itertools.cycle(dashes))
+    for (name, gap), (colour, dash) in zip(rivals.items(), styles, strict=False):
+        axes.axhline(100 * gap, color=colour, linestyle=dash, label=f"{name} ({100 * gap:+.1f})")
+    shown = trained + [100 * gap for gap in rivals.values() if gap < 0.3]
+    margin = max(0.1 * (max(shown) - min(shown)), 1.0)
+    axes.set_ylim(min(shown) - margin, max(shown) + margin)

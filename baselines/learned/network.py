@@ -1,15 +1,17 @@
-"""The two networks, written once for NumPy (acting) and for torch (training).
+"""The networks, written once for NumPy (acting) and for torch (training).
 
 The shared scorer runs the same layers on every station's features, and lets stations see each
-other only through a mean and a maximum. So it takes any number of stations, in any order.
+other only through a mean and a maximum. So it takes any number of stations, in any order. The
+candidate scorer does too, and skips the masked ones, which under live traffic are most.
 """
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from femto_gym.envs.placement.local import LOCAL_FEATURES
+from femto_gym.envs.placement.local import LOCAL_FEATURES, permitted
 
-NETWORKS = ("shared", "mlp")
+NETWORKS = ("shared", "mlp")  # as users name them
+CANDIDATES = "candidates"
 WIDTH = 64
 _MAX_POOLED = 16  # channels; the maximum costs more to train than the mean
 
@@ -22,6 +24,8 @@ class Backend(NamedTuple):
     linear: Callable[[str, Any], Any]  # applies the layer of that name
     relu: Callable[[Any], Any]
     amax: Callable[[Any, int], Any]
+    nonzero: Any = None  # the indices of the true entries, by axis
+    sum_rows: Any = None  # (values, each one's row in ascending order, rows): each row's sum
 
 
 def layer_shapes(
@@ -35,6 +39,9 @@ def layer_shapes(
             "second": (WIDTH, 2 * WIDTH),
             "score": (n_stations, WIDTH),
         }
+    if network == CANDIDATES:
+        hidden = {"first": (WIDTH, n_features), "second": (WIDTH, WIDTH), "mean": (WIDTH, WIDTH)}
+        return hidden | {"score": (1, WIDTH), "direct": (1, n_features)}
     return {
         "first": (WIDTH, n_features),
         "second": (WIDTH, WIDTH),
@@ -48,7 +55,9 @@ def layer_shapes(
 
 def forward(network: str, backend: Backend, features: Any) -> tuple[Any, Any]:
     """Scores (batch, stations) and a summary (batch, WIDTH), from (batch, stations, features)."""
-    linear, relu, amax = backend
+    linear, relu, amax, *_ = backend
+    if network == CANDIDATES:
+        return _score_candidates(backend, features), None
     if network == "mlp":
         summary = relu(linear("second", relu(linear("first", features.reshape(len(features), -1)))))
         return linear("score", summary), summary
@@ -59,3 +68,17 @@ def forward(network: str, backend: Backend, features: Any) -> tuple[Any, Any]:
     summary = summary + linear("max", amax(own[:, :, :_MAX_POOLED] * known, 1))
     hidden = relu(linear("fourth", relu(linear("third", own) + summary[:, None])))
     return 4 * linear("score", hidden)[:, :, 0], summary
+
+
+def _score_candidates(backend: Backend, features: Any) -> Any:
+    """A lone candidate scores 0."""
+    linear, relu, _, nonzero, sum_rows = backend
+    scores, count = 0 * features[:, :, 0], features[:, :, 0].sum(1)[:, None]
+    row, station = nonzero(permitted(features) & (count > 1.5))
+    if len(row):
+        own = features[row, station]
+        hidden = relu(linear("first", own))
+        rivals = linear("mean", sum_rows(hidden, row, len(features)) / (count + 1e-6))
+        hidden = relu(linear("second", hidden) + rivals[row])
+        scores[row, station] = 3 * (linear("score", hidden) + linear("direct", own))[:, 0]
+    return scores

@@ -4,7 +4,6 @@ import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,21 +11,23 @@ from baselines.environments import Environment, choose_environment
 from baselines.learned.run_folder import locked, read_settings, write_settings
 from baselines.learned.settings import TrainSettings
 from femto_gym.envs.batch import check_batch_size
-from femto_gym.errors import InputError, check_name
+from femto_gym.errors import InputError
 from femto_gym.files.atomic import new_folder
 from femto_gym.objectives import as_objective
 from femto_gym.scenarios import Dynamics, Scenario
+from femto_gym.traffic import Traffic
 
 if TYPE_CHECKING:
     from baselines.learned.training import Trainer
 
 
 def train(
-    scenario: str | Scenario = "paper-open",
+    scenario: str | Scenario | None = None,
     *,
     n_users: int | None = None,
     n_stations: int | None = None,
     dynamics: Dynamics | None = None,
+    traffic: Traffic | None = None,
     out: str | os.PathLike[str] | None = None,
     resume: bool = False,
     **settings: Any,
@@ -34,15 +35,15 @@ def train(
     """Train an agent, and return its run folder. `compare` takes that as a method.
 
     Args:
+        scenario: By default `"paper-open"`, or under `traffic` `"3gpp-hetnet"`.
+        dynamics, traffic: Train on a moving network, or on live traffic.
         out: A new folder; by default one under `runs/`.
         resume: Finish the run in `out`, which the same call began.
         settings: The options of `femto-gym train`, such as `objective`, `wrapper`, `steps`, `seed`.
     """
-    for name in settings:
-        check_name("setting", name, (field.name for field in fields(TrainSettings)))
-    if isinstance(settings.get("steps"), int):
-        settings.setdefault("imitation_steps", max(settings["steps"], 0) // 4)
-    chosen, environment = TrainSettings(**settings), choose_environment(dynamics=dynamics)
+    environment = choose_environment(dynamics=dynamics, traffic=traffic)
+    chosen = TrainSettings.of(environment, **settings)
+    scenario = environment.usual_scenario if scenario is None else scenario
     made = environment.scenario(scenario, n_users, n_stations)
     request = {"command": "baselines.train", "training": chosen.stored()}
     request["environment"] = f"{environment.name} {_plainly(environment.settings)}"
@@ -73,6 +74,7 @@ def opened(
         max(settings.n_envs, settings.validation), scenario.n_stations * scenario.n_users
     )
     name = "".join(c for c in as_objective(settings.objective).name if c.isalnum() or c in "-_")
+    name = name if environment.plannable else environment.name
     new = not resume and not (out and Path(out).exists())
     folder = Path(out or "") if resume else new_folder(out, f"runs/{name}")
     trainer = None

@@ -3,9 +3,10 @@
 from dataclasses import dataclass, fields
 from typing import Any
 
+from baselines.environments import Environment
 from baselines.learned.network import NETWORKS
 from baselines.rules.priced import weights_for
-from femto_gym.envs.placement.task import FEATURES, Task
+from femto_gym.envs.placement.task import Task
 from femto_gym.errors import InputError, check_count, check_name, check_positive, name_of
 from femto_gym.objectives import as_objective
 
@@ -48,9 +49,7 @@ class TrainSettings:
 
     def __post_init__(self) -> None:
         Task(**self.keywords)
-        if self.wrapper is None:
-            check_name("observation for training", self.observation, FEATURES)
-        elif not callable(self.wrapper):
+        if self.wrapper is not None and not callable(self.wrapper):
             raise InputError(f"wrapper must be a function of an environment, not {self.wrapper!r}")
         check_name("algo", self.algo, ALGORITHMS)
         check_name("policy", self.policy or "shared", NETWORKS)
@@ -66,6 +65,24 @@ class TrainSettings:
             raise InputError("rollout_steps and prices=False do not apply with a wrapper")
         if self.rollout_steps:
             weights_for(self.observation, self.objective)
+
+    @classmethod
+    def of(cls, environment: Environment, **given: Any) -> "TrainSettings":
+        """These settings, and for the others the environment's defaults."""
+        for name, value in given.items():
+            check_name("setting", name, (field.name for field in fields(cls)))
+            if environment.fixed_training.get(name, value) != value:
+                raise InputError(
+                    f"{environment.id} trains only with {name}={environment.fixed_training[name]}, "
+                    f"not {name_of(value) if callable(value) else value}"
+                )
+        chosen = {**environment.training, **given, **environment.fixed_training}
+        if isinstance(chosen.get("steps"), int):
+            chosen.setdefault("imitation_steps", max(chosen["steps"], 0) // 4)
+        settings = cls(**chosen)
+        if settings.wrapper is None:
+            environment.feature_names(settings.observation)
+        return settings
 
     @property
     def keywords(self) -> dict[str, Any]:

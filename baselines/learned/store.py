@@ -11,8 +11,8 @@ from safetensors import SafetensorError, safe_open
 from safetensors.numpy import save
 
 from baselines.environments import ENVIRONMENTS
-from baselines.learned.network import NETWORKS, layer_shapes
-from femto_gym.envs.placement.task import FEATURES, Task
+from baselines.learned.network import CANDIDATES, NETWORKS, layer_shapes
+from femto_gym.envs.placement.task import Task
 from femto_gym.errors import InputError, check_count, check_format, check_name
 from femto_gym.files.atomic import replacing, write_text
 
@@ -44,12 +44,12 @@ class AgentSpec:
 
     def __post_init__(self) -> None:
         check_name("environment", self.environment, ENVIRONMENTS)
-        check_name("network", self.network, NETWORKS)
+        check_name("network", self.network, (*NETWORKS, CANDIDATES))
         if self.network == "mlp":
             check_count("n_stations", self.n_stations)
         check_count("own_features", self.own_features, least=0)
         if self.wrapper is None:
-            check_name("observation", self.observation, FEATURES)
+            ENVIRONMENTS[self.environment].feature_names(self.observation)
         Task(observation=self.observation, user_order=self.user_order)
 
     @property
@@ -57,7 +57,7 @@ class AgentSpec:
         """The names in each station's block of the network's input."""
         if self.wrapper is not None:
             return ("permitted", "known", *(f"own_{index}" for index in range(self.own_features)))
-        return FEATURES[self.observation] + ENVIRONMENTS[self.environment].features
+        return ENVIRONMENTS[self.environment].feature_names(self.observation)
 
     @property
     def env_id(self) -> str:

@@ -1,13 +1,12 @@
 """Judging an agent during training, on problems that neither train it nor report on it."""
 
-from typing import NamedTuple
-
 import numpy as np
 from joblib import Parallel, delayed
 
 from baselines.environments import Environment
 from baselines.exact import exact_of, optimal, search
 from baselines.learned.agent import Agent
+from baselines.learned.recipe import Score
 from baselines.learned.settings import TrainSettings
 from baselines.learned.wrapped import Blocks
 from baselines.rollout import play_keys
@@ -20,21 +19,6 @@ from femto_gym.problem.schedule import schedule
 from femto_gym.scenarios import Scenario
 
 _PROOF_SECONDS, _MOST_SLOW_REFERENCES = 3.0, 40
-
-
-class Score(NamedTuple):
-    """An agent's standing.
-
-    Attributes:
-        rank: Lower is better. It uses no solver, so that no time limit can change which agent wins.
-        value: The mean objective.
-        gap: The mean gap to `Validation.gap_to`, or None. Where the reference takes long, it covers
-            only the first instances.
-    """
-
-    rank: float
-    value: float
-    gap: float | None
 
 
 class Validation:
@@ -50,6 +34,7 @@ class Validation:
     ) -> None:
         self._settings, self._objective = settings, as_objective(settings.objective)
         self._keys = held_out_keys("validation", settings.validation)
+        self.rivals: dict[str, float] = {}
         self._figure = environment.prefix + self._objective.column
         if settings.wrapper is None:
             self._batch = environment.make_batch(len(self._keys), scenario, **settings.keywords)

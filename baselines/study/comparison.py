@@ -15,6 +15,7 @@ from femto_gym.errors import InputError
 from femto_gym.objectives import ObjectiveLike
 from femto_gym.problem.instance import Instance
 from femto_gym.scenarios import Dynamics, Scenario
+from femto_gym.traffic import Traffic
 
 
 def compare(
@@ -34,6 +35,7 @@ def compare(
     env_kwargs: dict[str, Any] | None = None,
     wrapper: Any = None,
     dynamics: Dynamics | None = None,
+    traffic: Traffic | None = None,
     against: str | None = None,
     seed: int = 0,
     time_limit: float = 20.0,
@@ -58,6 +60,8 @@ def compare(
             default a `-v0`. Where these are silent, an SB3 model gets the one that it was made in.
         wrapper: A function from an environment to what your own policies see.
         dynamics: Play episodes of a moving network.
+        traffic: Play episodes of live traffic, by default on `"3gpp-hetnet"`. A metric then gets a
+            `Trace` for the instance, and mean gaps are geometric.
         against: The label that paired figures refer to; by default the first.
         time_limit: Seconds per instance for `optimal` and for the reference that gaps refer to.
         jobs, scheduler: Processes (-1 for all cores), or a Dask address. They change no result.
@@ -65,13 +69,13 @@ def compare(
         per_instance: Return a row per instance and method.
         assignments: The same, with a column `assignment`.
     """
-    environment = choose_environment(env_id, dynamics=dynamics)
+    environment = choose_environment(env_id, dynamics=dynamics, traffic=traffic)
     keywords = env_keywords(env_id, env_kwargs, observation=observation, user_order=user_order)
     setup = Setup(environment, objective, keywords, wrapper, seed, time_limit)
     if sum(source is not None for source in (suite, scenario, instances)) > 1:
         raise InputError("give only one of suite, scenario and instances")
     if suite is None and instances is None:
-        scenario = "paper-open" if scenario is None else scenario
+        scenario = environment.usual_scenario if scenario is None else scenario
         name = scenario if isinstance(scenario, str) else type(scenario).__name__
         made = environment.scenario(scenario, n_users, n_stations)
         count = 100 if n_instances is None else n_instances

@@ -70,7 +70,7 @@ class Study:
         self._contenders = []
         for each in contenders_of(methods, setup):
             if each.method == reference.method:
-                plain, renamed = not each.options, reference.kind == "value"
+                plain, renamed = not each.options, reference.kind == "value" and reference.renames
                 label = reference.label if renamed and each.label == each.method else each.label
                 against = label if against == each.label else against
                 each = replace(each, label=label, options=limit | each.options)
@@ -79,9 +79,19 @@ class Study:
         self._against = against or self._contenders[0].label
         labels = dict.fromkeys(each.label for each in self._contenders)
         check_name("label for `against`", self._against, labels)
+        self._judge, *self._contenders = map(self._tuned, (self._judge, *self._contenders))
         self._players = list(self._contenders)
         if self._optima is None and self._judge.label == _REFERENCE:
             self._players.append(self._judge)
+
+    def _tuned(self, each: Contender) -> Contender:
+        """Options are tuned here once, and not by every worker."""
+        if not isinstance(each.method, str):
+            return each
+        first = self._source.problems[0]
+        tuned = self._setup.environment.tuned_options(each.method, first, each.options)
+        known_as = f"{each.known_as} {tuned}" if tuned else each.known_as
+        return replace(each, options=tuned | each.options, known_as=known_as)
 
     def run(
         self,
@@ -173,12 +183,14 @@ class Study:
             first = (records[0, each.label, 0] for each in self._contenders)
             played = {r["method"]: r["assignment"] for r in first if "assignment" in r}
             example = source.problems[0], played
-        summary = summarise(rows, self._against, setup.seed, [c.name for c in scorer.columns])
+        figures = [column.name for column in scorer.columns]
+        summary = summarise(rows, self._against, setup.seed, figures, self._reference.geometric)
         proven = set(rows["gap_to"]) == {"optimum"}
         summary.attrs = {
             "columns": [list(column) for column in scorer.columns],
             "unit": setup.goal.unit,
-            "notes": [self._reference.note] * (not proven and bool(self._reference.note)),
+            "notes": [self._reference.note] * (not proven and bool(self._reference.note))
+            + setup.environment.notes(source.problems[0]),
             "reused": reused,
         }
         title = f"{source.name}: {setup.goal.name}, {source.description(setup.environment)}"

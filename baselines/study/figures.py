@@ -28,6 +28,9 @@ _STYLES = {
     "range-expansion": ("#8fb339", "h"),
     "hysteresis": ("#006d77", "8"),
     "dual-pricing": ("#a6761d", "p"),
+    "alpha-optimal": ("#006d77", "8"),
+    "value-function": ("#56b4e9", "P"),
+    "linear": ("#5d3a9b", ">"),
     "priced": ("#56b4e9", "P"),
     "search": ("#5d3a9b", ">"),
     "agent": ("#b2182b", "*"),
@@ -76,14 +79,22 @@ def short(label: str, longest: int = 32) -> str:
     return label if len(label) <= longest else f"{label[:10]}…{label[11 - longest :]}"
 
 
-def _gap_scale(axis: Axis, gaps: Any, gap_to: str) -> None:
-    """Linear up to 0.1%, and logarithmic beyond, so that zero and negative gaps show too."""
+def gap_scale(axis: Axis, gaps: Any, gap_to: str) -> None:
+    """Linear near 0, and logarithmic beyond, so that zero and negative gaps show too.
+
+    The linear part ends at 0.1% or, if methods gain much on the reference, at 30%.
+    """
     axes: Any = axis.axes
     gaps = gaps[np.isfinite(gaps)]
     name = axis.axis_name  # type: ignore[attr-defined]
-    getattr(axes, f"set_{name}scale")("symlog", linthresh=0.1, linscale=0.6)
+    gains = np.min(gaps, initial=0) < -5
+    scale = {"linthresh": 30, "linscale": 1} if gains else {"linthresh": 0.1, "linscale": 0.6}
+    getattr(axes, f"set_{name}scale")("symlog", **scale)
+    if gains:
+        axis.set_ticks([-100, -50, *range(-30, 31, 10), 100, 300, 1000, 3000, 10_000])
     getattr(axes, f"set_{name}lim")(
-        min(1.6 * np.min(gaps, initial=0), -0.02), 1.6 * np.max(gaps, initial=0.1)
+        min((1.15 if gains else 1.6) * np.min(gaps, initial=0), -0.02),
+        1.6 * np.max(gaps, initial=0.1),
     )
     axis.set_major_formatter("{x:g}")
     axis.set_label_text(f"gap to the {gap_to} (%)")
@@ -101,15 +112,20 @@ def quality_against_time(summary: pd.DataFrame) -> Figure:
         marks += axes.plot(ms, 100 * row["gap_mean"], linestyle="none", **own)
     axes.set(xscale="log", xlabel="time per instance (ms)")
     axes.xaxis.set_major_formatter("{x:g}")
-    _gap_scale(
+    gap_scale(
         axes.yaxis, 100 * shown[["gap_low", "gap_high"]].to_numpy(float), summary["gap_to"].iloc[0]
     )
     axes.grid(alpha=0.3)
-    # Labels go in afterwards: a legend would hide one that starts with an underscore.
-    legend = figure.legend(marks, ["-"] * len(marks), loc="outside right upper", frameon=False)
-    for text, label in zip(legend.get_texts(), shown["method"], strict=True):
-        text.set(text=short(label), parse_math=False)
+    add_legend(figure, dict(zip(shown["method"], marks, strict=True)))
     return figure
+
+
+def add_legend(figure: Figure, marks: dict[str, Any]) -> None:
+    """Labels go in afterwards: a legend would hide one that starts with an underscore."""
+    dashes = ["-"] * len(marks)
+    legend = figure.legend(marks.values(), dashes, loc="outside right upper", frameon=False)
+    for text, label in zip(legend.get_texts(), marks, strict=True):
+        text.set(text=short(label), parse_math=False)
 
 
 def gap_distribution(rows: pd.DataFrame, summary: pd.DataFrame) -> Figure:
@@ -129,6 +145,6 @@ def gap_distribution(rows: pd.DataFrame, summary: pd.DataFrame) -> Figure:
         axes.vlines(median, place - 0.3, place + 0.3, "k", linewidth=2, zorder=3)
     axes.set_yticks(range(len(gaps)), list(map(short, gaps)), parse_math=False)
     axes.set_ylim(max(len(gaps), 1) - 0.5, -0.5)
-    _gap_scale(axes.xaxis, np.concatenate([[0.0], *gaps.values()]), summary["gap_to"].iloc[0])
+    gap_scale(axes.xaxis, np.concatenate([[0.0], *gaps.values()]), summary["gap_to"].iloc[0])
     axes.grid(axis="x", alpha=0.3)
     return figure

@@ -2,6 +2,7 @@
 
 import base64
 from pathlib import Path
+from typing import Any
 
 import jinja2
 import numpy as np
@@ -38,16 +39,21 @@ def write_outputs(result: Result, folder: Path) -> None:
     figures.save(figures.quality_against_time(result.summary), folder / "quality_time")
     figures.save(figures.gap_distribution(result.rows, result.summary), folder / "gaps")
 
-    template = Path(__file__).with_name("report.html").read_text(encoding="utf-8")
-    page = jinja2.Environment(autoescape=True).from_string(template)
-    html = page.render(
+    write_page(
+        folder,
         title=result.title,
         grids=grids,
-        quality=_inline((folder / "quality_time.png").read_bytes()),
-        gaps=_inline((folder / "gaps.png").read_bytes()),
-        pictures={label: _inline(canvas.png()) for label, canvas in _pictures(result).items()},
+        quality=inline((folder / "quality_time.png").read_bytes()),
+        gaps=inline((folder / "gaps.png").read_bytes()),
+        pictures={label: inline(canvas.png()) for label, canvas in _pictures(result).items()},
     )
-    write_text(folder / "report.html", html)
+
+
+def write_page(folder: Path, **content: Any) -> None:
+    """`report.html`, with those sections that have content."""
+    template = Path(__file__).with_name("report.html").read_text(encoding="utf-8")
+    page = jinja2.Environment(autoescape=True).from_string(template)
+    write_text(folder / "report.html", page.render(**content))
 
 
 def _pictures(result: Result) -> dict[str, Canvas]:
@@ -68,5 +74,6 @@ def _pictures(result: Result) -> dict[str, Canvas]:
     }
 
 
-def _inline(png: bytes) -> str:
+def inline(png: bytes) -> str:
+    """A picture as an address that holds it."""
     return "data:image/png;base64," + base64.b64encode(png).decode()

@@ -32,8 +32,7 @@ class Source:
 
     def description(self, environment: Environment) -> str:
         """How many problems there are, and of what size if they have one."""
-        sized = (getattr(each, "scenario", each) for each in self.problems)
-        sizes = {f", {each.n_stations} stations, {each.n_users} users" for each in sized}
+        sizes = {f", {environment.size(each)}" for each in self.problems}
         return f"{len(self.problems)} {environment.noun}{sizes.pop() if len(sizes) == 1 else ''}"
 
     def first(self, count: int | None) -> "Source":

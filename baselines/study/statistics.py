@@ -59,7 +59,9 @@ def pairs(rows: pd.DataFrame, seed: int) -> pd.DataFrame:
     return pd.DataFrame(records, columns=["method", "against", *columns])
 
 
-def summarise(rows: pd.DataFrame, against: str, seed: int, figures: list[str]) -> pd.DataFrame:
+def summarise(
+    rows: pd.DataFrame, against: str, seed: int, figures: list[str], geometric: bool = False
+) -> pd.DataFrame:
     """A row per method, with the means of `figures`. docs/comparing.md defines the columns."""
     kinds = set(rows["gap_to"])
     gap_to = "bound" if "bound" in kinds else kinds.pop()
@@ -72,9 +74,11 @@ def summarise(rows: pd.DataFrame, against: str, seed: int, figures: list[str]) -
         record |= {"error": errors.iloc[0] if len(errors) else ""}
         if label in usable:
             gaps = _by_run(group, "gap")
-            record |= {"gap_mean": gaps.mean(), "gap_median": np.median(gaps)}
-            record["gap_p95"] = np.percentile(gaps, 95)
-            record["gap_low"], record["gap_high"] = interval(resampled_means(gaps, seed))
+            record |= {"gap_median": np.median(gaps), "gap_p95": np.percentile(gaps, 95)}
+            averaged = np.log1p(gaps) if geometric else gaps
+            means = np.array([averaged.mean(), *interval(resampled_means(averaged, seed))])
+            means = np.expm1(means) if geometric else means
+            record["gap_mean"], record["gap_low"], record["gap_high"] = means
             values = resampled_means(_by_run(group, "value"), seed)
             record["value_low"], record["value_high"] = interval(values)
             record["invalid_actions"] = group["invalid_actions"].sum()

@@ -40,7 +40,7 @@ def run_trial(trial: Trial) -> list[Record]:
     for contender in trial.contenders:
         record: Record = {"instance": trial.index, "method": contender.label, "run": contender.run}
         try:
-            _warm_up(trial.setup, contender)
+            _warm_up(trial, contender)
             record |= (_solve if _is_direct(trial.setup, contender) else _play)(trial, contender)
         except (Exception, SystemExit) as error:
             kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
@@ -49,11 +49,16 @@ def run_trial(trial: Trial) -> list[Record]:
     return records
 
 
-def _warm_up(setup: Setup, contender: Contender) -> None:
+def _warm_up(trial: Trial, contender: Contender) -> None:
     """Keep our imports and compiling out of the first problem's time."""
-    if not isinstance(contender.method, str) or (contender.method, setup.goal.name) in _warm:
+    setup, entry = trial.setup, trial.setup.environment
+    kind = setup.goal.name if entry.plannable else entry.name
+    if not isinstance(contender.method, str) or (contender.method, kind) in _warm:
         return
-    _warm.add((contender.method, setup.goal.name))
+    _warm.add((contender.method, kind))
+    if not entry.plannable:
+        _policy(contender, entry.make(entry.start(trial.problem)[0], **setup.keywords), setup.seed)
+        return
     with suppress(ValueError):  # The method may refuse this instance and still take the real one.
         times = [[2.0, 3.1, 3.5], [3.0, 2.2, 2.7]]
         solve(Instance(times, rx_power_dbm=times), contender.method, setup.objective)

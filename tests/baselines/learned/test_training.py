@@ -70,7 +70,7 @@ def test_a_seed_reproduces_a_run_even_across_interruptions_and_leaves_global_sta
     recipe = {"imitation_steps": 300, "rollout_steps": 300, "steps": 1500}
 
     def final(name):
-        return (tmp_path / name / "agent.safetensors").read_bytes(), trainer._scorer.weights()[
+        return (tmp_path / name / "agent.safetensors").read_bytes(), trainer._recipe.weights()[
             "first.weight"
         ].tobytes()
 

@@ -1,0 +1,184 @@
+"""The entry of `femto_gym/TrafficAssociation`."""
+
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import fields
+from typing import Any, ClassVar
+
+import numpy as np
+
+from baselines.environments.base import Column, Environment, Episode, Record, Reference
+from baselines.environments.placement import PAPER_METHODS
+from femto_gym.arrays import Ints
+from femto_gym.envs.interface import Interface
+from femto_gym.envs.traffic import TrafficAssociationEnv, TrafficAssociationVectorEnv
+from femto_gym.envs.traffic.env import SCENARIO
+from femto_gym.envs.traffic.features import LOCAL_FEATURES
+from femto_gym.envs.traffic.views import VIEWS
+from femto_gym.errors import InputError, check_name
+from femto_gym.objectives import Objective, as_objective, table_name
+from femto_gym.scenarios import Scenario, make_scenario
+from femto_gym.traffic import Trace, Traffic
+from femto_gym.traffic.generator import TraceGenerator
+from femto_gym.traffic.simulation import FIGURES, check_kind
+
+_RIVALS = ("range-expansion", "marginal", "alpha-optimal", "value-function", "linear")
+_SKIPPED_ARRIVALS, _SHOWN_ARRIVALS = 100, 60  # in an animation
+
+
+class LiveTraffic(Environment):
+    """A problem is the key of a trace."""
+
+    name, id, keyword = "traffic", "femto_gym/TrafficAssociation", "traffic"
+    single, vector = TrafficAssociationEnv, TrafficAssociationVectorEnv
+    gamma, plannable, usual_scenario = 0.99, False, SCENARIO
+    picture_files, picture_method = ("episode.gif",), "agent"
+    recipe = "baselines.learned.traffic.recipe:TrafficRecipe"
+    training: ClassVar[dict[str, Any]] = {
+        "observation": "local",
+        "steps": 1_536_000,
+        "learning_rate": 2e-3,
+        "validation": 100,
+    }
+    fixed_training: ClassVar[dict[str, Any]] = {
+        "objective": "latency",
+        "user_order": "arrival",
+        "algo": "ppo",
+        "imitation_steps": 0,
+        "rollout_steps": 0,
+    }
+    columns = (
+        Column("mean_latency", "latency (ms)", 1e3, ".1f"),
+        Column("p95_latency", "p95 latency (ms)", 1e3, ".1f"),
+        Column("mean_throughput", "throughput (Mbit/s)", 1e-6, ".1f"),
+        Column("p5_throughput", "p5 throughput", 1e-6, ".1f", brief=False),
+        Column("utilisation", "utilisation (%)", 100, ".0f"),
+        Column("final_queue", "final queue", form=".1f"),
+    )
+
+    def __init__(self, settings: Traffic | None = None) -> None:
+        super().__init__(Traffic() if settings is None else settings)
+        self._generator: TraceGenerator | None = None
+        self._last_trace: tuple[Episode, Trace] | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_generator": None, "_last_trace": None}
+
+    def _generator_of(self, problem: Episode) -> TraceGenerator:
+        if self._generator is None or self._generator.scenario is not problem.scenario:
+            self._generator = TraceGenerator(problem.scenario, self.settings)
+        return self._generator
+
+    def _trace(self, problem: Episode) -> Trace:
+        if self._last_trace is None or self._last_trace[0] is not problem:
+            self._last_trace = problem, self._generator_of(problem).trace(problem.key)
+        return self._last_trace[1]
+
+    def make(self, scenario: Scenario, **keywords: Any) -> Any:
+        return super().make(scenario, **self.changed(keywords))
+
+    def changed(self, keywords: dict[str, Any]) -> dict[str, Any]:
+        given = dict(keywords)
+        if table_name(aim := given.pop("objective", "latency")) != "latency":
+            raise InputError(
+                f"the objective of live traffic is latency, not {as_objective(aim).name}"
+            )
+        check_name("user_order for live traffic", given.pop("user_order", "arrival"), ["arrival"])
+        usual = {field.name: field.default for field in fields(Interface)}
+        usual |= {"fixed_info": True, "observation": "local", "shaping": False}
+        for name in given:
+            check_name("keyword of the environment", name, usual)
+        check_name("observation", given.get("observation", "local"), VIEWS)
+        Interface.take(dict(given))
+        return {name: value for name, value in given.items() if value != usual[name]}
+
+    @classmethod
+    def feature_names(cls, observation: str) -> tuple[str, ...]:
+        check_name("observation for training", observation, ["local"])
+        return LOCAL_FEATURES
+
+    def scenario(
+        self, scenario: str | Scenario, n_users: int | None = None, n_stations: int | None = None
+    ) -> Scenario:
+        check_kind("traffic", self.settings, Traffic)
+        if n_users is not None:
+            raise InputError(
+                "in live traffic each file is a new user, so n_users (--n-users) does not apply; "
+                "set n_arrivals (--n-arrivals)"
+            )
+        return make_scenario(scenario, n_stations=n_stations)
+
+    def size(self, problem: Episode) -> str:
+        traffic = self.settings
+        rate = f"load {traffic.load:g}"
+        if traffic.arrivals is not None or traffic.arrival_rate is not None:
+            rate = "recorded" if traffic.arrivals else f"{traffic.arrival_rate:g} a second"
+        return (
+            f"{problem.scenario.n_stations} stations, {traffic.n_arrivals} arrivals, {rate}, "
+            f"{traffic.discipline}, {traffic.interference}"
+        )
+
+    def start(self, problem: Episode) -> tuple[Scenario, dict[str, Any]]:
+        return problem.scenario, {"trace": self._trace(problem)}
+
+    def content(self, problem: Episode) -> tuple[bytes, bytes]:
+        trace, traffic = self._trace(problem), self.settings
+        links = trace.rx_power_dbm if trace.rate is None else trace.rate
+        arrays: Any = (trace.arrival_time, trace.bits, links, trace.permitted)
+        rules = (traffic.discipline, traffic.interference, traffic.max_efficiency, trace.carrier)
+        times = b"".join(array.tobytes() for array in arrays) + str(rules).encode()
+        details = (traffic.candidate_db, traffic.file_bits, self._generator_of(problem).radio)
+        return times, trace.is_macro.tobytes() + str(details).encode()
+
+    def tuned_options(
+        self, method: str, problem: Episode, given: Collection[str]
+    ) -> dict[str, Any]:
+        from baselines.rules.traffic.tuned import tuned_options
+
+        return tuned_options(self._generator_of(problem), method, given)
+
+    def notes(self, problem: Episode) -> list[str]:
+        from baselines.rules.traffic.tuned import nearest_task
+
+        bias_db = self.tuned_options("range-expansion", problem, ())["bias_db"]
+        note = f"Its bias is {bias_db:g} dB, the best on traces of its own."
+        name, same = nearest_task(self._generator_of(problem))
+        return [note + f" The other rules' options were tuned on the task {name}." * (not same)]
+
+    def outcome(self, env: Any, info: dict[str, Any]) -> Record:
+        figures = {name: float(info[name]) for name in FIGURES}
+        return figures | {"assignment": env.assignment.tolist()}
+
+    def snapshots(self, problem: Episode, record: Record) -> Iterator[tuple[Trace, Ints]]:
+        yield self._trace(problem), np.array(record["assignment"])
+
+    def reference(self, objective: Objective) -> Reference:
+        note = (
+            "There is no optimum, so gaps are to tuned range expansion, as geometric means over "
+            "the episodes; negative is better. The final queue counts the files in the system at "
+            "the last arrival: under overload it grows with the episode."
+        )
+        label = "tuned range expansion"
+        return Reference("range-expansion", label, "value", note, renames=False, geometric=True)
+
+    def usual_methods(self, objective: Objective) -> Sequence[str]:
+        return (_RIVALS[0], *PAPER_METHODS, *_RIVALS[1:], "agent")
+
+    def rivals(self, objective: Objective) -> Sequence[str]:
+        return _RIVALS
+
+    def shipped_agents(self, env: Any) -> Sequence[str]:
+        return ["traffic"]
+
+    def pictures(self, env: Any, policy: Any, seed: int) -> Iterator[Any]:
+        """Just after each of some arrivals, once the queues have filled."""
+        from femto_gym.viewer.picture import pixels
+        from femto_gym.viewer.traffic import draw
+
+        (observation, _), states = env.reset(seed=seed), []
+        for _ in range(min(self.settings.n_arrivals, _SKIPPED_ARRIVALS + _SHOWN_ARRIVALS)):
+            observation = env.step(policy(observation))[0]
+            states.append(env.snapshot)
+        shown = states[-_SHOWN_ARRIVALS:]
+        longest = max(np.bincount(each.station, each.time, 1).max() for each in shown)
+        for state in shown:
+            yield pixels(draw(env.trace, state, longest_ms=1e3 * longest))

@@ -1,0 +1,1 @@
+"""Training for live traffic: PPO on copies of each trace, from reward alone."""
