@@ -5,7 +5,7 @@ import sys
 
 os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
-from benchmarks import exact, reading, solvers, stepping
+from benchmarks import exact, reading, solvers, stepping, traffic_speed
 
 SECTIONS = {
     "steps": stepping.steps,
@@ -15,6 +15,7 @@ SECTIONS = {
     "frames": stepping.frames,
     "training": stepping.training,
     "mobile": stepping.mobile,
+    "traffic": traffic_speed.everything,
     "solvers": solvers.against_highs,
     "cp-sat": exact.against_cp_sat,
     "users": exact.many_users,

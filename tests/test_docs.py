@@ -13,6 +13,7 @@ from baselines.exact import EXACT
 from baselines.methods import METHODS
 from femto_gym.envs.mobile.features import MOBILE_FEATURES
 from femto_gym.envs.placement.lookahead import LOOKAHEAD_FEATURES
+from femto_gym.envs.traffic.features import LOCAL_FEATURES
 from femto_gym.objectives import OBJECTIVES
 from femto_gym.suites import SUITES
 
@@ -74,4 +75,5 @@ def test_links_lead_somewhere_and_every_name_is_documented():
             assert (page.parent / target).exists(), f"{page.name}: {target}"
     manual = "".join(page.read_text() for page in PAGES)
     names = (*METHODS, *OBJECTIVES, *SUITES, *LOOKAHEAD_FEATURES, *MOBILE_FEATURES)
+    names += LOCAL_FEATURES
     assert [name for name in names if f"`{name}`" not in manual] == []

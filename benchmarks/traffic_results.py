@@ -1,0 +1,73 @@
+"""The table of docs/traffic.md: `python -m benchmarks.traffic_results [agent:FOLDER] [TASK ...]`.
+
+It plays the episodes of `femto-gym compare --traffic --n-instances 200`, all at once.
+"""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+
+from baselines.learned.agent import Agent, shipped
+from baselines.learned.store import load_agent
+from baselines.rules.traffic.choice import play
+from baselines.rules.traffic.range_expansion import mean_latencies
+from baselines.rules.traffic.tuned import RULES, tasks, tuned_options
+from baselines.study.statistics import interval, resampled_means
+from benchmarks.traffic_tasks import generator_of
+from femto_gym.compiled.streams import held_out_keys
+from femto_gym.envs.traffic.batch import TrafficBatch
+from femto_gym.scenarios import GridScenario
+from femto_gym.traffic import Traffic
+from femto_gym.traffic.generator import TraceGenerator
+
+EPISODES = 200
+
+# No rule is tuned on these, but for its bias. Each has its episodes and its methods.
+GRIDS = {"grid-21": GridScenario(n_sites=7), "grid-63": GridScenario(n_sites=7, small_cells=2)}
+GRID_EPISODES, GRID_METHODS = 50, ("range-expansion", "marginal", "linear")
+
+
+def change(own: np.ndarray, other: np.ndarray, bounds: bool = False) -> str:
+    """The geometric mean of the ratios, as a change in percent, with its paired 95% interval."""
+    logs = np.log(own / other)
+    low, high = 100 * np.expm1(interval(resampled_means(logs[None], seed=0)))
+    return f"{100 * np.expm1(logs.mean()):+.1f}" + f" ({low:+.1f} to {high:+.1f})" * bounds
+
+
+def column(name: str, generator: TraceGenerator, agent: Agent) -> dict[str, str]:
+    """A task's cells, by row."""
+    count, methods = (GRID_EPISODES, GRID_METHODS) if name in GRIDS else (EPISODES, RULES)
+    traces = [generator.trace(key) for key in held_out_keys("comparison 0", count).tolist()]
+    batch, latency, options = TrafficBatch(generator, count), {}, {}
+    for method in (method for method in methods if method != "random"):
+        own = tasks().get(name, {"options": {}})["options"].get(method)
+        options[method] = own or tuned_options(generator, method)
+        latency[method] = play(batch, traces, RULES[method](batch, **options[method]))
+    ours = play(batch, traces, lambda: agent.choose(batch.observe()))
+    reference, bias_db = latency.pop("range-expansion"), options["range-expansion"]["bias_db"]
+    rival = min(latency, key=lambda method: np.log(latency[method]).mean())
+    cells = {"Best bias (dB)": f"{bias_db:g}"}
+    cells["Its latency (ms)"] = f"{1e3 * np.exp(np.log(reference).mean()):.0f}"
+    cells |= {f"`{method}`": change(own, reference) for method, own in latency.items()}
+    cells["`agent`"] = change(ours, reference, bounds=True)
+    cells["`agent` against the best rule"] = change(ours, latency[rival], bounds=True)
+    cells["`agent` against `linear`"] = change(ours, latency["linear"], bounds=True)
+    if bias_db < 0:
+        tried = (mean_latencies(traces, generator.traffic, generator.radio, b) for b in range(21))
+        expanding = min(tried, key=lambda each: np.log(each).mean())
+        cells["`agent` against the best bias of 0 dB or more"] = change(ours, expanding, True)
+    return cells
+
+
+if __name__ == "__main__":
+    folders = [word.removeprefix("agent:") for word in sys.argv[1:] if word.startswith("agent:")]
+    actor = Agent(*load_agent(Path(folders[0]))) if folders else shipped("traffic")
+    columns = {}
+    for task in [word for word in sys.argv[1:] if ":" not in word] or [*tasks(), *GRIDS]:
+        if made := TraceGenerator(GRIDS[task], Traffic()) if task in GRIDS else generator_of(task):
+            columns[task] = column(task, made, actor)
+            print(task, columns[task], file=sys.stderr, flush=True)
+    print("| |", " | ".join(columns), "|\n| :--" + " | --:" * len(columns), "|")
+    for row in dict.fromkeys(row for cells in columns.values() for row in cells):
+        print(f"| {row} |", " | ".join(cells.get(row, "") for cells in columns.values()), "|")

@@ -1,0 +1,116 @@
+"""How fast live traffic steps and simulates, with random permitted actions."""
+
+import tracemalloc
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import ciw
+import gymnasium as gym
+import numpy as np
+
+from benchmarks.stepping import SINGLE_STEPS, single
+from benchmarks.timing import in_turns, ratio, report
+from femto_gym.scenarios import GridScenario
+from femto_gym.traffic import Traffic, simulate
+
+ID, BATCH = "femto_gym/TrafficAssociation-v0", 256
+
+
+def episodes(count: int, **keywords: object) -> Callable[[], None]:
+    """Whole episodes, resets included. The actions are drawn beforehand, as CartPole's are."""
+    env, rng, actions = gym.make(ID, **keywords), np.random.default_rng(0), []
+    for seed in range(count):
+        env.reset(seed=seed)
+        actions.append(own := [])
+        while env.current_file is not None:
+            own.append(int(rng.choice(np.flatnonzero(env.action_masks()))))
+            env.step(own[-1])
+
+    def run() -> None:
+        for seed, own in enumerate(actions):
+            env.reset(seed=seed)
+            for action in own:
+                env.step(action)
+
+    return run
+
+
+def batch() -> tuple[Callable[[], object], Callable[[], None]]:
+    """A reset, and then all steps of the episodes."""
+    envs, rng = gym.make_vec(ID, BATCH), np.random.default_rng(0)
+    envs.reset(seed=0)
+    actions = []
+    for _ in range(Traffic.n_arrivals):
+        actions.append((rng.random((BATCH, 6)) * envs.action_masks()).argmax(axis=1))
+        envs.step(actions[-1])
+
+    def run() -> None:
+        for action in actions:
+            envs.step(action)
+
+    return partial(envs.reset, seed=0), run
+
+
+def steps() -> None:
+    cartpole, per_episode = single("CartPole-v1"), Traffic.n_arrivals
+    speed = ratio(cartpole, episodes(SINGLE_STEPS // per_episode))
+    report("Traffic: `gym.make`, over CartPole", f"{speed:.2f} ×")
+    theirs, reset, stepping = in_turns(cartpole, *batch(), rounds=5).T
+    for name, ours in (("with", reset + stepping), ("without", stepping)):
+        speed = np.median(theirs / ours) * BATCH * per_episode / SINGLE_STEPS
+        figure = f"{speed:.1f} × ({BATCH * per_episode / np.median(ours):,.0f} steps/s)"
+        report(f"Traffic: `make_vec` {name} resets, over single CartPole", figure)
+
+
+def against_ciw() -> None:
+    """Six FCFS queues under constant interference, which is what Ciw can do."""
+    traffic = Traffic(n_arrivals=20_000, discipline="fcfs", interference="always", load=0.3)
+    env = gym.make(ID, traffic=traffic)
+    env.reset(seed=0)
+    trace, radio = env.trace, env.radio
+    assignment = trace.rx_power_dbm.argmax(axis=0)
+    efficiency = np.minimum(np.log2(1 + radio.sinr(trace.rx_power_dbm).max(axis=0)), 7.4)
+    service = trace.bits / (radio.bandwidth_hz * efficiency)
+    own = [np.flatnonzero(assignment == station) for station in range(trace.n_stations)]
+    gaps = [[*np.diff(trace.arrival_time[files], prepend=0).tolist(), np.inf] for files in own]
+
+    def theirs() -> None:
+        network = ciw.create_network(
+            arrival_distributions=list(map(ciw.dists.Sequential, gaps)),
+            service_distributions=[ciw.dists.Sequential(service[f].tolist()) for f in own],
+            number_of_servers=[1] * len(own),
+            routing=np.zeros((len(own), len(own))).tolist(),
+        )
+        ciw.Simulation(network).simulate_until_max_customers(trace.n_files, method="Finish")
+
+    times = in_turns(theirs, partial(simulate, trace, assignment, traffic, radio), rounds=5)
+    speed, own_speed = np.median(times[:, 0] / times[:, 1]), trace.n_files / np.median(times[:, 1])
+    report("`simulate`, over Ciw", f"{speed:.0f} × ({own_speed:,.0f} files/s)")
+
+
+def growth() -> None:
+    def memory(traffic: Traffic) -> int:
+        tracemalloc.start()
+        env = gym.make(ID, traffic=traffic)
+        env.reset(seed=0)
+        while not env.step(0)[2]:
+            pass
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return peak
+
+    few = Traffic(n_arrivals=10_000)
+    many = replace(few, n_arrivals=100_000)
+    time = ratio(episodes(1, traffic=many), episodes(1, traffic=few), rounds=3)
+    figure = f"{time:.1f} × the time, {memory(many) / memory(few):.1f} × the memory"
+    report("Traffic: 100,000 arrivals, over 10,000", figure)
+    large = episodes(1, scenario=GridScenario(small_cells=2), traffic=few)
+    time = ratio(large, episodes(1, traffic=few), rounds=3)
+    report("Traffic: an arrival at 171 stations, over 6", f"{time:.1f} ×")
+
+
+def everything() -> None:
+    steps()
+    against_ciw()
+    growth()
