@@ -171,7 +171,6 @@ class LiveTraffic(Environment):
 
     def pictures(self, env: Any, policy: Any, seed: int) -> Iterator[Any]:
         """Just after each of some arrivals, once the queues have filled."""
-        from femto_gym.viewer.picture import pixels
         from femto_gym.viewer.traffic import draw
 
         (observation, _), states = env.reset(seed=seed), []
@@ -181,4 +180,4 @@ class LiveTraffic(Environment):
         shown = states[-_SHOWN_ARRIVALS:]
         longest = max(np.bincount(each.station, each.time, 1).max() for each in shown)
         for state in shown:
-            yield pixels(draw(env.trace, state, longest_ms=1e3 * longest))
+            yield draw(env.trace, state, longest_ms=1e3 * longest).pixels()
