@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 __all__ = ["InputError", "Instance", "Schedule", "parallel_env", "schedule"]
 
-_LEARNABLE = {"max_slowdown": 15.0, "fixed_info": True}
+_LEARNABLE = {"max_slowdown": 10.0, "fixed_info": True}
 
 # The environments check the order of calls themselves. With no wrapper, `gym.make` returns an
 # object that has `action_masks`, which wrappers do not forward.

@@ -27,7 +27,7 @@ class AssociationEnv(PlacementEnv):
     **End.** After `n_users` steps. The last `info` has `makespan` and `mean_latency` in seconds,
     `fairness`, `assignment` in the instance's user order, and any other objective's `value`.
 
-    **Versions.** `-v1` has `max_slowdown=15` and `fixed_info=True`.
+    **Versions.** `-v1` has `max_slowdown=10` and `fixed_info=True`.
 
     Args:
         scenario: A name or a scenario object.

@@ -32,13 +32,13 @@ def test_no_version_is_called_out_of_date():
 
 
 def test_v1_masks_slow_links_and_keeps_the_instance_and_the_return():
-    instance = Instance([[1, 4], [15, 61], [16, np.inf]])
+    instance = Instance([[1, 4], [10, 41], [11, np.inf]])
     env = gym.make(V1, n_stations=3, n_users=2, user_order="arrival")
     env.reset(options={"instance": instance})
     assert env.action_masks().tolist() == [True, True, False] and env.instance is instance
     first, second = env.step(1), env.step(1)
     assert (first[4]["invalid_action"], second[4]["invalid_action"]) == (False, True)
-    assert env.assignment.tolist() == [1, 0] and first[1] + second[1] == pytest.approx(-9.5e3)
+    assert env.assignment.tolist() == [1, 0] and first[1] + second[1] == pytest.approx(-7e3)
 
 
 @pytest.mark.parametrize("name", [V1, MOBILE])
@@ -86,7 +86,7 @@ def test_full_shows_the_radio_on_a_scale_from_minus_one_to_one(name):
         100 * seen["rx_power"][:, users] - 50, instance.rx_power_dbm, atol=1e-4
     )
     speed = instance.best_time / instance.service_time
-    np.testing.assert_allclose(seen["speed"][:, users], np.where(speed > 1 / 15, speed, 0), 1e-6)
+    np.testing.assert_allclose(seen["speed"][:, users], np.where(speed > 1 / 10, speed, 0), 1e-6)
     shown = np.linalg.norm(seen["station_xy"][:, None] - seen["user_xy"][users], axis=2)
     true = np.linalg.norm(instance.station_xy[:, None] - instance.user_xy, axis=2)
     np.testing.assert_allclose(shown / shown.max(), true / true.max(), atol=1e-5)
