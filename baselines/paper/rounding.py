@@ -48,7 +48,8 @@ def round_shares(service_time: Floats, share: Floats) -> Assignment:
         slot_station += [station] * (last + 1)
 
     shape = (service_time.shape[1], len(slot_station))
-    graph = csr_array((np.ones(len(edge_user)), (edge_user, edge_slot)), shape=shape)
+    edges = np.array([edge_user, edge_slot], np.int32)  # SciPy 1.13 matches no wider indices.
+    graph = csr_array((np.ones(len(edge_user)), (edges[0], edges[1])), shape=shape)
     slots = maximum_bipartite_matching(graph, perm_type="column")
     if (slots < 0).any():
         raise RuntimeError(f"the slot graph leaves user {slots.argmin()} unmatched")

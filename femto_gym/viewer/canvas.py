@@ -34,7 +34,7 @@ def _font(size: int, bold: bool) -> Any:
     spec = find_spec("matplotlib")
     fonts = Path((spec and spec.origin) or "").parent / "mpl-data" / "fonts" / "ttf"
     try:
-        return ImageFont.truetype(fonts / f"DejaVuSans{'-Bold' * bold}.ttf", size)
+        return ImageFont.truetype(str(fonts / f"DejaVuSans{'-Bold' * bold}.ttf"), size)
     except OSError:  # Some distributions move it.
         return ImageFont.load_default(size)
 
