@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from femto_gym.arrays import Bools, Floats, Ints
 from femto_gym.problem.instance import Instance
@@ -75,11 +74,6 @@ def draw(
         _draw_map(canvas, instance, assignment, instance.station_xy, instance.user_xy, motion)
     _draw_schedule(canvas, instance, by_station, longest_ms, motion)
     return canvas
-
-
-def pixels(canvas: Canvas) -> NDArray[np.uint8]:
-    """(height, width, 3)."""
-    return canvas.pixels()
 
 
 def _colour(stations: Any) -> Any:

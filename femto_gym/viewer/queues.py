@@ -36,11 +36,6 @@ def printable(text: str) -> str:
     return "".join(char if char.isprintable() else " " for char in text)
 
 
-def station_label(instance: Instance, station: int, longest: int = 18) -> str:
-    """One of `station_labels`."""
-    return station_labels(instance, longest)[station]
-
-
 def station_labels(instance: Instance, longest: int = 18) -> list[str]:
     """The stations' names, cut to `longest` characters but all different, or else their indices."""
     if instance.station_names is None:

@@ -200,9 +200,7 @@ class TrafficBatch(Batch):
 
         if mode == "ansi":
             return describe(self.trace(row), self.snapshot(row))
-        from femto_gym.viewer.picture import pixels
-
-        return pixels(draw(self.trace(row), self.snapshot(row)))
+        return draw(self.trace(row), self.snapshot(row)).pixels()
 
 
 def _writable(state: dict[str, Any]) -> dict[str, Any]:
