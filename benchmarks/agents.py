@@ -77,7 +77,8 @@ def hetnet() -> None:
     biases = [f"range-expansion@bias_db={bias}" for bias in range(13)]
     for objective in OBJECTIVES:
         best = baselines.compare(biases, suite="3gpp-hetnet-80", objective=objective).value.idxmin()
-        table = run("hetnet", [best, *METHODS], objective, suite="3gpp-hetnet-80")
+        solvers = [name for name in METHODS if METHODS[name].solver]
+        table = run("hetnet", [best, *solvers], objective, suite="3gpp-hetnet-80")
         print(summary_grid(f"3gpp-hetnet-80, {objective}", table, brief=True).markdown())
 
 

@@ -80,7 +80,7 @@ def rcmax() -> None:
 def large() -> None:
     """Each method in a process of its own, whose peak memory includes the interpreter."""
     runs = []
-    for method in METHODS:
+    for method in [name for name in METHODS if METHODS[name].solver]:
         for objective in ("latency",) if method == "optimal" else ("latency", "makespan"):
             command = [sys.executable, "-m", "benchmarks.solvers", method, objective]
             took, megabytes = subprocess.run(

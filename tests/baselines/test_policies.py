@@ -16,9 +16,10 @@ from femto_gym.scenarios import Dynamics, PaperScenario, Tier
 
 ID, MOBILE = "femto_gym/Association-v0", "femto_gym/MobileAssociation-v0"
 OBJECTIVES = ("latency", "makespan")
+SOLVERS = [name for name, method in METHODS.items() if method.solver]
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", SOLVERS)
 @settings(max_examples=40)
 @given(instances(4, 5))
 def test_every_assignment_is_feasible_and_every_bound_valid(method, instance):
@@ -36,7 +37,7 @@ def test_every_assignment_is_feasible_and_every_bound_valid(method, instance):
 
 
 @pytest.mark.parametrize("objective", OBJECTIVES)
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", SOLVERS)
 def test_a_policy_gives_the_solvers_answer_episode_after_episode(method, objective):
     env = gym.make(
         ID, scenario="paper-closed", n_users=12, objective=objective, invalid_action="raise"
@@ -83,7 +84,7 @@ def test_marginal_takes_the_least_rise_in_the_environments_order(objective):
 
 
 @pytest.mark.parametrize("observation", ["lookahead", "local", "full"])
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", SOLVERS)
 def test_every_method_plays_a_moving_network_with_empty_frames(method, observation):
     dynamics = Dynamics(
         n_frames=12, failure_probability=0.3, idle_probability=0.4, return_probability=0.3
@@ -182,7 +183,7 @@ def test_a_repairs_bound_holds_for_its_instance_also_in_an_old_file(objective, t
     assert worse
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", SOLVERS)
 def test_no_method_takes_a_link_that_v1_masks(method):
     keywords = {"n_users": 12, "max_slowdown": 2, "mask_in_observation": True}
     env = gym.make("femto_gym/Association-v1", invalid_action="raise", **keywords)
