@@ -83,7 +83,7 @@ def test_only_tables_and_entries_ask_which_objective_or_environment_it_is():
             ("baselines", f"{objective}|{environment}"),
         )
         for path in (ROOT / package).rglob("*.py")
-        if path.parent.name != "environments"
+        if path.parent.name != "environments" and path.name != "choices.py"  # which reads the flags
         for line in path.read_text().splitlines()
         if re.search(pattern, line) and not re.search("column ==", line)  # a column of a table
     ]
