@@ -26,13 +26,15 @@ def run(name: str, methods: list[Any], objective: str, **where: Any) -> pd.DataF
     return baselines.compare(methods, objective=objective, jobs=2, out=out, **where)
 
 
-def show_gaps(title: str, tables: dict[str, pd.DataFrame]) -> None:
+def show_gaps(title: str, tables: dict[str, pd.DataFrame], digits: int = 2) -> None:
     """Mean gaps in percent, with a column per table."""
     first = next(iter(tables.values()))
     header = [
         name + (" (to a bound)" * (t.gap_to.iloc[0] == "bound")) for name, t in tables.items()
     ]
-    rows = [[m, *(f"{100 * t.gap_mean[m]:.2f}" for t in tables.values())] for m in first.method]
+    rows = [
+        [m, *(f"{100 * t.gap_mean[m]:.{digits}f}" for t in tables.values())] for m in first.method
+    ]
     if first.against.iloc[0] == "priced":
         paired = (
             t.loc["agent", ["difference_low", "difference_high"]] / t.value["priced"]
@@ -56,7 +58,8 @@ def suites() -> None:
 def fairness() -> None:
     methods = ["agent", "priced", "dual-pricing", "marginal", *PAPER_METHODS]
     tables = {name: run(name, methods, FAIR, suite=name) for name in SUITES}
-    show_gaps("Mean gap to the optimum in %, proportional fairness", tables)
+    show_gaps("Mean gap to the optimum in %, proportional fairness", tables, digits=3)
+    print(summary_grid("paper-open-80", tables["paper-open-80"], brief=True).markdown())
     task = {"suite": "paper-open-80", "observation": "local", "user_order": "arrival"}
     table = run("online", ["marginal", "agent", "priced", "selfish"], FAIR, **task)
     show_gaps("Online", {"gap to the offline optimum (%)": table})

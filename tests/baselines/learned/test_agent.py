@@ -16,7 +16,7 @@ from femto_gym.suites import load_suite
 
 ID = "femto_gym/Association-v0"
 NAMES = ("latency", "makespan", "online-latency", "online-makespan", "mobile-latency")
-NAMES += ("proportional-fair",)
+NAMES += ("proportional-fair", "online-proportional-fair")
 OBJECTIVES = pytest.mark.parametrize("objective", ["latency", "makespan"])
 
 
@@ -57,7 +57,7 @@ def test_they_beat_greedy_on_measured_data(objective, public_data):
     assert means[0] < min(means[1:])
 
 
-@OBJECTIVES
+@pytest.mark.parametrize("objective", ["latency", "makespan", "proportional-fair"])
 def test_the_online_agents_beat_marginal(objective):
     env = gym.make(ID, objective=objective, observation="local", user_order="arrival")
     agent, marginal = (baselines.make_policy(method, env) for method in ("agent", "marginal"))
