@@ -9,6 +9,7 @@ from gymnasium import spaces
 
 from femto_gym.arrays import Bools, Floats, Floats32, Ints, Keys
 from femto_gym.compiled.streams import episode_keys
+from femto_gym.envs.actions import Choice
 from femto_gym.errors import InputError, check_count, check_name
 
 MOST_ENVS = 1_000_000
@@ -53,15 +54,20 @@ def check_batch_size(count: int, links: int) -> None:
 
 
 class Batch(ABC):
-    """`count` episodes. A 64-bit key decides each, and a seed decides a sequence of keys."""
+    """`count` episodes. A 64-bit key decides each, and a seed decides a sequence of keys.
+
+    Attributes:
+        n_actions: The entries in a row of the mask.
+        actions: What kind of action it takes; by default one of those entries.
+    """
 
     truncates: ClassVar[bool] = False  # whether an episode ends by truncation
     start_option: ClassVar[str] = "instance"  # the option of `reset` that `begin_with` takes
     per_episode: ClassVar[tuple[str, ...]] = ()  # the methods of a row that `envs.call` offers
     thread_safe = False  # whether `begin` and `advance` may run on several threads
 
-    def __init__(self, count: int, n_actions: int) -> None:
-        self.count, self.n_actions = count, n_actions
+    def __init__(self, count: int, n_actions: int, actions: Choice | None = None) -> None:
+        self.count, self.n_actions, self.actions = count, n_actions, actions or Choice(n_actions)
         self._seeds = np.zeros(count, np.uint64)
         self._played = np.zeros(count, np.uint64)
 
@@ -134,7 +140,7 @@ class Batch(ABC):
 
     @abstractmethod
     def why_forbidden(self, row: int, action: int) -> str:
-        """The message for an action that the mask forbids."""
+        """The message for an entry of the mask that is false."""
 
     def view(self) -> dict[str, Any]:
         """The keywords that decide what a policy sees, as plain values."""

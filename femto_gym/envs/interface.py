@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
+from femto_gym.arrays import Bools, Ints
 from femto_gym.envs.batch import Batch, Observation
 from femto_gym.errors import InputError, check_name
 
@@ -43,9 +44,9 @@ class Interface:
         """Remove these keywords from an environment's."""
         return cls(**{f.name: keywords.pop(f.name) for f in fields(cls) if f.name in keywords})
 
-    def action_space(self, batch: Batch) -> "spaces.Discrete[Any]":
+    def action_space(self, batch: Batch) -> spaces.Space[Any]:
         """The space of one environment's action."""
-        space: spaces.Discrete[Any] = spaces.Discrete(batch.n_actions)
+        space = batch.actions.space()
         setattr(space, VIEW, batch.view() | {"mask_in_observation": self.mask_in_observation})
         return space
 
@@ -77,6 +78,18 @@ class Interface:
             return dict(zip(self.mask_in_observation, (observation, mask), strict=True))
         nested = isinstance(observation, dict | spaces.Dict)
         return {**(observation if nested else {"observation": observation}), "action_mask": mask}
+
+
+def refuse_forbidden(batch: Batch, checked: Ints, running: Bools | None = None) -> None:
+    """Raise at the first action that the mask forbids. A vector environment says which rows run."""
+    entries = batch.actions.entries(checked)
+    forbidden = ~batch.state.mask[np.arange(batch.count)[:, None], entries]
+    if running is not None:
+        forbidden &= running[:, None]
+    if forbidden.any():
+        row, place = np.argwhere(forbidden)[0].tolist()
+        where = "" if running is None else f" in environment {row}"
+        raise InputError(batch.why_forbidden(row, int(entries[row, place])) + where)
 
 
 def row_of(batched: Any, row: int) -> Any:

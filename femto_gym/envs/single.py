@@ -1,6 +1,5 @@
 """A `Batch` of one behind Gymnasium's interface."""
 
-import operator
 from typing import Any
 
 import gymnasium
@@ -9,9 +8,8 @@ from gymnasium.error import ResetNeeded
 
 from femto_gym.arrays import Bools
 from femto_gym.envs.batch import Batch, Observation
-from femto_gym.envs.interface import RENDER_MODES, Interface, row_of
+from femto_gym.envs.interface import RENDER_MODES, Interface, refuse_forbidden, row_of
 from femto_gym.envs.spec import WithSpec
-from femto_gym.errors import InputError
 from femto_gym.viewer.window import Window
 
 NOT_STARTED = "no episode has started; call reset() first"
@@ -50,7 +48,8 @@ class SingleEnv(WithSpec, WithSeeds, gymnasium.Env[Observation, Any]):
         self.batch, self.interface, self.render_mode = batch, interface, interface.render_mode
         self.action_space = interface.action_space(batch)
         self.observation_space = interface.observation_space(batch)
-        self._row, self._action = np.zeros(1, np.int64), np.zeros(1, np.int64)
+        self._row = np.zeros(1, np.int64)
+        self._action = np.zeros((1, *batch.actions.shape), np.int64)
         self._blank = batch.blank_report() if interface.fixed_info else {}
         self._arrays = [name for name, value in self._blank.items() if np.ndim(value)]
         self._window = Window(self.metadata["render_fps"])
@@ -79,9 +78,9 @@ class SingleEnv(WithSpec, WithSeeds, gymnasium.Env[Observation, Any]):
         if not self._running:
             self._require_started()
             raise ResetNeeded(ENDED)
-        self._action[0] = action = checked_action(action, batch.n_actions)
-        if self.interface.invalid_action == "raise" and not state.mask[0, action]:
-            raise InputError(batch.why_forbidden(0, action))
+        self._action[0] = batch.actions.one(action)
+        if self.interface.invalid_action == "raise":
+            refuse_forbidden(batch, self._action)
         batch.advance(self._action, 0, 1)
         reward = state.reward.item()
         if self.interface.compress_reward:
@@ -127,17 +126,3 @@ class SingleEnv(WithSpec, WithSeeds, gymnasium.Env[Observation, Any]):
     def _require_started(self) -> None:
         if not self._started:
             raise ResetNeeded(NOT_STARTED)
-
-
-def checked_action(action: Any, n_actions: int, whose: str = "") -> int:
-    """An action as an index. Anything outside the action space is refused."""
-    try:
-        index = operator.index(action)
-    except TypeError:
-        index = -1
-    if not 0 <= index < n_actions:
-        raise InputError(
-            f"action {action!r}{whose} is outside the action space: "
-            f"it must be a whole number from 0 to {n_actions - 1}"
-        )
-    return index

@@ -12,7 +12,7 @@ from gymnasium.vector.utils import batch_space
 
 from femto_gym.arrays import Bools, Floats, Ints
 from femto_gym.envs.batch import Batch, Observation
-from femto_gym.envs.interface import Interface, row_of
+from femto_gym.envs.interface import Interface, refuse_forbidden, row_of
 from femto_gym.envs.single import NOT_STARTED, SingleEnv, WithSeeds
 from femto_gym.envs.spec import WithSpec
 from femto_gym.errors import InputError, check_count, check_name
@@ -178,24 +178,9 @@ class BatchEnv(WithSpec, WithSeeds, VectorEnv[Observation, Any, Any]):
                 f"the episode of environment {resting.argmax()} has ended; "
                 "call reset(options={'reset_mask': ...}) to start another"
             )
-        given, batch = np.asarray(actions), self.batch
-        if given.shape != (self.num_envs,) or given.dtype.kind not in "iu":
-            raise InputError(
-                f"actions must be whole numbers of shape ({self.num_envs},), "
-                f"not {given.dtype} of shape {given.shape}"
-            )
-        checked = given.astype(np.int64)
-        outside = checked.view(np.uint64) >= batch.n_actions  # A negative one wraps around.
-        if outside.any():
-            raise InputError(
-                f"action {given[outside][0]} of environment {outside.argmax()} is outside the "
-                f"action space: it must be from 0 to {batch.n_actions - 1}"
-            )
+        checked = self.batch.actions.many(actions, self.num_envs)
         if self.interface.invalid_action == "raise":
-            forbidden = ~batch.state.mask[np.arange(self.num_envs), given] & ~resting
-            if forbidden.any():
-                row = int(forbidden.argmax())
-                raise InputError(f"{batch.why_forbidden(row, given[row])} in environment {row}")
+            refuse_forbidden(self.batch, checked, ~resting)
         return checked
 
     def _with_final(self, info: dict[str, Any], over: Bools) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from pettingzoo import ParallelEnv
 from femto_gym.arrays import Floats, Floats32, Ints
 from femto_gym.envs.interface import RENDER_MODES, Interface
 from femto_gym.envs.mobile.env import mobile_batch
-from femto_gym.envs.single import ENDED, NOT_STARTED, checked_action
+from femto_gym.envs.single import ENDED, NOT_STARTED
 from femto_gym.errors import InputError, check_count, check_name
 from femto_gym.problem.instance import Instance
 from femto_gym.problem.schedule import schedule
@@ -160,7 +160,7 @@ class ParallelAssociationEnv(ParallelEnv):  # type: ignore[misc]
         for user in self.served:
             if (agent := self.agents[user]) not in actions:
                 raise InputError(f"{agent} is active, but has no action")
-            stations.append(checked_action(actions[agent], len(time), f" of {agent}"))
+            stations.append(self._batch.actions.one(actions[agent], f" of {agent}"))
             strict = self._interface.invalid_action == "raise"
             if strict and time[stations[-1], user] == np.inf:
                 raise InputError(f"station {stations[-1]} is forbidden to {agent}")
