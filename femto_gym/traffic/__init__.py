@@ -1,8 +1,22 @@
 """Live traffic: files arrive, wait at a station, and slow each other while they are sent."""
 
+from femto_gym.traffic.control import Control
+from femto_gym.traffic.day import DailyTraffic, Day
 from femto_gym.traffic.model import Arrivals, Traffic
+from femto_gym.traffic.power import PowerModel
 from femto_gym.traffic.reading import read_arrivals, read_profile
 from femto_gym.traffic.simulation import simulate
 from femto_gym.traffic.trace import Trace
 
-__all__ = ["Arrivals", "Trace", "Traffic", "read_arrivals", "read_profile", "simulate"]
+__all__ = [
+    "Arrivals",
+    "Control",
+    "DailyTraffic",
+    "Day",
+    "PowerModel",
+    "Trace",
+    "Traffic",
+    "read_arrivals",
+    "read_profile",
+    "simulate",
+]

@@ -1,0 +1,172 @@
+"""A day of traffic: the load follows the hours, and the hotspots shift towards the evening."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from femto_gym.arrays import Bools, Floats, Ints
+from femto_gym.errors import InputError, check_number
+from femto_gym.problem.instance import Instance
+from femto_gym.radio import Radio
+from femto_gym.scenarios import Scenario
+from femto_gym.traffic.control import Control
+from femto_gym.traffic.generator import TraceGenerator
+from femto_gym.traffic.model import Traffic
+from femto_gym.traffic.network import trace_of
+from femto_gym.traffic.simulation import check_kind
+from femto_gym.traffic.trace import Trace
+
+# The mean load of 1,217 cells by hour from midnight, computed from the data of the ITU's 2023
+# challenge on 5G energy consumption.
+HOURLY_LOAD = (
+    *(0.278, 0.214, 0.145, 0.101, 0.075, 0.064, 0.062, 0.096, 0.173, 0.226, 0.238, 0.253),
+    *(0.273, 0.307, 0.328, 0.307, 0.318, 0.334, 0.341, 0.348, 0.325, 0.308, 0.315, 0.313),
+)
+
+_FEWEST_FILES, _FILES_PER_CELL, _MOST_LINKS = 12_000, 1000, 30_000_000
+
+# From -1 in the evening and at night to 1 in working hours.
+_HOURS, _AT_WORK = (6, 9, 16, 19), (-1, 1, 1, -1)
+
+_INSTANT_DAY = 1.0  # seconds, for files that all arrive at once
+_STREAM = 24  # of a key's random numbers; `TraceGenerator` has the first few
+
+
+@dataclass(frozen=True, kw_only=True)
+class DailyTraffic(Traffic):
+    """`Traffic` for cell control. By default a day has 1,000 files a cell, and at least 12,000.
+
+    In a much shorter one, no queue has the time to build up.
+    """
+
+    n_arrivals: int | None = None  # type: ignore[assignment]
+
+    def __post_init__(self) -> None:
+        vars(self).update(vars(self.on(1)), n_arrivals=self.n_arrivals)
+
+    def on(self, n_stations: int) -> Traffic:
+        """The traffic of a network with so many stations."""
+        usual = min(max(_FILES_PER_CELL * n_stations, _FEWEST_FILES), _MOST_LINKS // n_stations)
+        count = usual if self.n_arrivals is None else self.n_arrivals
+        fields: dict[str, Any] = {**vars(self), "n_arrivals": count}
+        return Traffic(**fields)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Day(Trace):
+    """A trace whose clock starts at midnight, and whose day lasts `duration` seconds."""
+
+    duration: float = field(kw_only=True)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_number("duration", self.duration, low=1e-50, high=1e50)
+        if self.arrival_time[-1] > self.duration:
+            raise InputError(
+                f"the last file arrives at {self.arrival_time[-1]:g} s, after the day's duration "
+                f"of {self.duration:g} s"
+            )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _as_day, (super().__reduce__()[0].keywords,)
+
+
+def _as_day(fields: dict[str, Any]) -> Day:
+    return Day(**fields)
+
+
+def span_of(trace: Trace) -> tuple[float, float]:
+    """When a trace's day begins, and how long it lasts. A plain one's files span it."""
+    if isinstance(trace, Day):
+        return 0.0, trace.duration
+    first, last = trace.arrival_time[[0, -1]].tolist()
+    return first, last - first or _INSTANT_DAY
+
+
+class DayGenerator(TraceGenerator):
+    """Draws a network, a population of users on it, and a day's files for them.
+
+    The day lasts as long as `n_arrivals` files take on average, and has exactly that many. So a
+    longer one is less compressed. Recorded arrivals are played as they are.
+    """
+
+    def __init__(
+        self, scenario: Scenario, traffic: Traffic, control: Control, radio: Radio | None = None
+    ) -> None:
+        check_kind("traffic", traffic, Traffic)
+        if isinstance(traffic, DailyTraffic):
+            traffic = traffic.on(scenario.n_stations)
+        if traffic.profile_time is not None:
+            raise InputError(
+                "a day spans the profile once, and n_arrivals sets its length; drop profile_time"
+            )
+        if traffic.profile is None and traffic.arrivals is None:
+            traffic = replace(traffic, profile=HOURLY_LOAD)
+        super().__init__(scenario, traffic, radio)
+        self.control = control
+
+    def trace(self, key: int) -> Trace:
+        traffic = self.traffic
+        if traffic.profile is None:
+            return super().trace(key)
+        population = self._in_coverage(self._population(key))
+        rng = np.random.default_rng([_STREAM, int(key)])
+        peak = traffic.arrival_rate or traffic.load * self._capacity(population) / self._mean_bits
+        rates = np.divide(traffic.profile, max(traffic.profile))
+        duration = float(traffic.n_arrivals / (peak * rates.mean()))
+        shares = _shares_of_day(rates, traffic.n_arrivals, rng)
+        users = _shifting_users(
+            _in_working_area(population, rng), self.control.hotspot_shift, shares, rng
+        )
+        trace = trace_of(population, users, duration * shares, self._bits(key), traffic.file_bits)
+        day = object.__new__(Day)  # Checking the links again would take as long as the draw.
+        vars(day).update(vars(trace), duration=duration)
+        return day
+
+    def _in_coverage(self, users: Instance) -> Instance:
+        """Without this, a few users whose files take minutes would decide a day's cost."""
+        floor_db, radio = self.control.min_snr_db, self.radio
+        if floor_db is None or users.rx_power_dbm is None:
+            return users
+        noise_dbm = (
+            radio.noise_dbm_per_hz + radio.noise_figure_db + 10 * np.log10(radio.bandwidth_hz)
+        )
+        usable = users.permitted & (users.rx_power_dbm >= noise_dbm + floor_db)
+        if not (covered := usable.any(axis=0)).any():
+            raise InputError(
+                f"no user hears a station {floor_db:g} dB over the noise; lower min_snr_db "
+                "(--min-snr-db)"
+            )
+        users = users if covered.all() else users.select_users(np.flatnonzero(covered))
+        return replace(users, service_time=np.where(usable[:, covered], users.service_time, np.inf))
+
+
+def _shares_of_day(rates: Floats, count: int, rng: np.random.Generator) -> Floats:
+    """The times from 0 to 1 of a Poisson process at these relative rates, given its count."""
+    expected, ends = rng.standard_exponential(count + 1).cumsum(), rates.cumsum()
+    expected = expected[:-1] * (ends[-1] * (1 - 1e-15) / expected[-1])
+    period = ends.searchsorted(expected, side="right")
+    left = ((ends[period] - expected) / rates[period]).clip(0, 1)
+    shares: Floats = (period + 1 - left) / len(rates)
+    return shares
+
+
+def _in_working_area(population: Instance, rng: np.random.Generator) -> Bools:
+    """(users,): whether a user's nearest small cell is one of the half that is busier by day."""
+    cells = np.flatnonzero(~population.is_macro | population.is_macro.all())
+    power = population.rx_power_dbm
+    nearest = (-population.service_time if power is None else power)[cells].argmax(axis=0)
+    working: Bools = rng.permutation(len(cells))[nearest] % 2 == rng.integers(2)
+    return working
+
+
+def _shifting_users(working: Bools, shift: float, shares: Floats, rng: np.random.Generator) -> Ints:
+    """A user for each file. In working hours, those who are `working` count 1 + `shift`."""
+    order, count = np.argsort(~working, kind="stable"), int(working.sum())
+    tilt = shift * np.interp(24 * shares, _HOURS, _AT_WORK)
+    weight, rest = count * (1 + tilt), (len(order) - count) * (1 - tilt)
+    at_work = (rng.random(len(shares)) * (weight + rest) < weight) | (count == len(order))
+    first, size = np.where(at_work, 0, count), np.where(at_work, count, len(order) - count)
+    users: Ints = order[first + (rng.random(len(shares)) * size).astype(np.int64)]
+    return users
