@@ -9,9 +9,10 @@ from femto_gym.problem.instance import Instance
 from femto_gym.problem.schedule import Schedule, schedule
 
 if TYPE_CHECKING:
+    from femto_gym.envs.control.parallel import ParallelControlEnv
     from femto_gym.envs.mobile.parallel import ParallelAssociationEnv
 
-__all__ = ["InputError", "Instance", "Schedule", "parallel_env", "schedule"]
+__all__ = ["InputError", "Instance", "Schedule", "parallel_control_env", "parallel_env", "schedule"]
 
 _LEARNABLE = {"max_slowdown": 10.0, "fixed_info": True}
 
@@ -24,6 +25,7 @@ for _name, _path, _defaults in (
     ("MobileAssociation-v0", "mobile:MobileAssociation", {}),
     ("MobileAssociation-v1", "mobile:MobileAssociation", _LEARNABLE | {"renumber_users": True}),
     ("TrafficAssociation-v0", "traffic:TrafficAssociation", {}),
+    ("CellControl-v0", "control:CellControl", {}),
 ):
     gymnasium.register(
         f"femto_gym/{_name}",
@@ -42,3 +44,10 @@ def parallel_env(*args: Any, **keywords: Any) -> "ParallelAssociationEnv":
     from femto_gym.envs.mobile.parallel import ParallelAssociationEnv
 
     return ParallelAssociationEnv(*args, **keywords)
+
+
+def parallel_control_env(*args: Any, **keywords: Any) -> "ParallelControlEnv":
+    """The PettingZoo environment in which every cell is an agent. See `ParallelControlEnv`."""
+    from femto_gym.envs.control.parallel import ParallelControlEnv
+
+    return ParallelControlEnv(*args, **keywords)

@@ -220,11 +220,14 @@ class Panel:
             self._canvas.text(text, across, bottom + 14)
         self._canvas.text(title, (left + right) / 2, bottom + 34)
 
-    def y_axis(self, title: str, whole: bool = False, names: Sequence[str] | None = None) -> None:
+    def y_axis(
+        self, title: str, whole: bool = False, names: Sequence[str] | None = None, most: int = 7
+    ) -> None:
         """Round numbers or `names` for 0, 1 and so on, and a title, left of the panel."""
         left, top, _, bottom = self._box
         widest = 0
-        for value, text in _round_numbers(self._y, whole) if names is None else enumerate(names):
+        numbers = _round_numbers(self._y, whole, most)
+        for value, text in numbers if names is None else enumerate(names):
             down = self._place(self._x[0], value)[1]
             self._ticks.append((left - 4, down, left, down))
             widest = max(widest, self._canvas.text(text, left - 7, down, 1, size=13 - bool(names)))
@@ -260,11 +263,12 @@ def _each(colours: Any, count: int, opacity: float = 1.0) -> list[Any]:
     return [(*row, round(255 * opacity)) for row in rows]
 
 
-def _round_numbers(limits: Range, whole: bool) -> list[tuple[float, str]]:
-    """Up to seven multiples of 1, 2 or 5 times a power of ten, with their texts."""
+def _round_numbers(limits: Range, whole: bool, most: int = 7) -> list[tuple[float, str]]:
+    """Up to `most` multiples of 1, 2 or 5 times a power of ten, with their texts."""
     low, high = sorted(limits)
-    power = 10.0 ** math.floor(math.log10((high - low) / 6.5))
-    step = next(power * each for each in (1, 2, 5, 10) if (high - low) / (power * each) <= 6.5)
+    least = (high - low) / (most - 0.5)
+    power = 10.0 ** math.floor(math.log10(least))
+    step = next(power * each for each in (1, 2, 5, 10) if power * each >= least)
     step = max(step, 1.0) if whole else step
     values = [index * step for index in range(math.ceil(low / step), math.floor(high / step) + 1)]
     digits = 8 if 1e-4 <= step < 1e7 else 3

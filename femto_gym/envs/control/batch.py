@@ -1,0 +1,242 @@
+"""Days under cell control. The single environment is a batch of one."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from gymnasium import spaces
+
+from femto_gym.arrays import Bools, Floats, Floats32, Ints, Keys
+from femto_gym.compiled.jit import entry_point
+from femto_gym.envs.actions import Choices, RealChoices
+from femto_gym.envs.batch import Batch, Report, check_batch_size
+from femto_gym.envs.control import step
+from femto_gym.envs.control.features import CELL_FEATURES
+from femto_gym.envs.control.state import Cells, begin_day, new_cells
+from femto_gym.errors import InputError, check_name
+from femto_gym.traffic import Control, Trace
+from femto_gym.traffic.control import ASLEEP
+from femto_gym.traffic.day import DayGenerator, span_of
+from femto_gym.traffic.periods import Periods
+from femto_gym.traffic.simulation import check_kind
+from femto_gym.traffic.state import NONE, Queues, load_trace, new_queues
+
+ACTIONS = {"discrete": Choices, "box": RealChoices}
+
+_FILE_AS_LINKS = 4  # A file's records take as much memory as so many links of a snapshot.
+
+
+class DayFigures(NamedTuple):
+    """What a day achieved. Times are in seconds."""
+
+    cost: float  # minus the return, in seconds like the latency
+    mean_latency: float
+    p95_latency: float
+    energy: float  # joules in all
+    energy_per_file: float
+    mean_power: float  # watts, over the day
+    asleep: float  # the share of the small cells' periods
+    utilisation: float
+    uncovered: float  # files
+
+
+DAY_FIGURES = DayFigures._fields
+
+
+class ControlBatch(Batch):
+    """Draws each row's day by its key, and steers the queues through it.
+
+    Attributes:
+        queues: The state of all networks. It also holds the files to come, which a policy that
+            could run in a real network must not read.
+    """
+
+    start_option = "trace"
+    per_episode = ("trace", "assignment", "latency", "periods")
+    actions: Choices
+
+    def __init__(
+        self, generator: DayGenerator, control: Control, count: int, action: str = "discrete"
+    ) -> None:
+        check_name("action", action, ACTIONS)
+        self.generator, self.control, self.action = generator, control, action
+        self.traffic, self.radio = generator.traffic, generator.radio
+        self.n_stations, n_files = generator.scenario.n_stations, self.traffic.n_arrivals
+        self._check_size(count, n_files)
+        actions = ACTIONS[action](len(control.offsets_db) + 1, self.n_stations)
+        super().__init__(count, actions.n * self.n_stations, actions)
+        self.thread_safe = generator.thread_safe
+        self.queues = new_queues(self.traffic, count, self.n_stations, n_files)
+        self._cells = new_cells(
+            control, self.traffic, count, self.n_stations, n_files, len(CELL_FEATURES)
+        )
+        self._sources: list[Trace | int] = [0] * count  # Drawn days are kept by their keys.
+        self._no_action = np.full((count, self.n_stations), -1)
+        self._bind()
+
+    def _check_size(self, count: int, n_files: int) -> None:
+        cells = self.n_stations
+        tables = cells * (cells + self.control.n_periods)
+        check_batch_size(count, (cells + _FILE_AS_LINKS) * n_files + tables)
+
+    def _bind(self) -> None:
+        self._advance = entry_point(step.advance, self.queues, self._cells, self._no_action, 0, 0)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_advance": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # The kernel checks nothing, and joblib may hand arrays over as read-only memory maps.
+        vars(self).update(state)
+        self.queues = Queues._make(map(np.array, self.queues))
+        self._cells = Cells._make(map(np.array, self._cells))
+        for name in ("_no_action", "_seeds", "_played"):
+            setattr(self, name, np.array(state[name]))
+        self._bind()
+
+    @property
+    def state(self) -> Cells:
+        return self._cells
+
+    @property
+    def over(self) -> Bools:
+        ended: Bools = self._cells.cursor == self._cells.size
+        return ended
+
+    def begin_keys(self, rows: Ints, keys: Keys) -> None:
+        last = None  # Neighbours with one key share the draw.
+        for row, key in zip(rows.tolist(), keys.tolist(), strict=True):
+            if key != last:
+                last, trace = key, self.generator.trace(key)
+            self._start(row, trace)
+            self._sources[row] = key if self.generator.thread_safe and self.count > 1 else trace
+
+    def begin_with(self, rows: Ints, given: Any) -> None:
+        self.begin_traces(rows, [given] * len(rows))
+
+    def begin_traces(self, rows: Ints, traces: Sequence[Trace]) -> None:
+        """Start each row on a trace of any length."""
+        for row, trace in zip(rows.tolist(), traces, strict=True):
+            check_kind("the trace", trace, Trace)
+            if trace.n_stations != self.n_stations:
+                raise InputError(
+                    f"the trace has {trace.n_stations} stations, but the environment has "
+                    f"{self.n_stations}; make it with a matching n_stations"
+                )
+            if trace.n_files > self.queues.files.shape[1]:
+                self._make_room(trace.n_files)
+            self._start(row, trace)
+            self._sources[row] = trace
+
+    def check_options(self, options: dict[str, Any]) -> None:
+        super().check_options(options)
+        # Here, since `begin` may run on several threads.
+        n_files = getattr(options.get("trace"), "n_files", 0)
+        if n_files > self.queues.files.shape[1]:
+            self._make_room(n_files)
+
+    def _make_room(self, n_files: int) -> None:
+        self._check_size(self.count, n_files)
+        larger = new_queues(self.traffic, self.count, self.n_stations, n_files)
+        pending = np.zeros((self.count, n_files), np.int64)
+        for new, old in zip((*larger, pending), (*self.queues, self._cells.pending), strict=True):
+            new[tuple(map(slice, old.shape))] = old
+        self.queues, self._cells = larger, self._cells._replace(pending=pending)
+        self._bind()
+
+    def _start(self, row: int, trace: Trace) -> None:
+        load_trace(self.queues, row, trace, self.radio)
+        midnight, duration = span_of(trace)
+        start = self.queues.network[row]["now"] = midnight - trace.arrival_time[0]
+        begin_day(self._cells, row, self.control, trace.is_macro, start, duration)
+        self.advance(self._no_action, row, row + 1)
+
+    def advance(self, actions: Ints, first: int, end: int) -> None:
+        self._advance(self.queues, self._cells, actions, first, end)
+
+    def settle(self, rows: Ints) -> list[Report]:
+        each = np.array([self._figures(row) for row in rows.tolist()])
+        return [(rows, dict(zip(DAY_FIGURES, each.T, strict=True)))]
+
+    def _figures(self, row: int) -> DayFigures:
+        day, played, latency = self._cells.day[row], self._cells.played[row], self.latency(row)
+        count, small = len(latency), int((~self.queues.stations[row]["is_macro"]).sum())
+        below, above = int(place := 0.95 * (count - 1)), min(int(place) + 1, count - 1)
+        latency.partition(below)  # `np.percentile` would take a tenth of the day's time.
+        p95 = latency[below] + (latency[above:].min() - latency[below]) * (place - below)
+        return DayFigures(
+            cost=(day["waited"] + 1e-3 * day["energy_weight"] * day["energy"]) / count,
+            mean_latency=day["waited"] / count,
+            p95_latency=p95,
+            energy=day["energy"],
+            energy_per_file=day["energy"] / count,
+            mean_power=day["energy"] / (day["period"] * len(played)),
+            asleep=np.count_nonzero(played["choice"] == ASLEEP) / (max(small, 1) * len(played)),
+            utilisation=played["utilisation"].mean(dtype=float),
+            uncovered=day["uncovered"],
+        )
+
+    def blank_report(self) -> dict[str, Any]:
+        return dict.fromkeys(DAY_FIGURES, np.float64(0))
+
+    def observation_space(self) -> spaces.Box:
+        return spaces.Box(-1.0, 1.0, (self._cells.features[0].size,), np.float32)
+
+    def observe(self) -> Floats32:
+        return self._cells.features.reshape(self.count, -1).copy()
+
+    def view(self) -> dict[str, Any]:
+        return {"action": self.action}
+
+    def trace(self, row: int) -> Trace:
+        """All files of a row's day, with those still to come."""
+        if not isinstance(source := self._sources[row], Trace):
+            self._sources[row] = source = self.generator.trace(source)
+        return source
+
+    def assignment(self, row: int) -> Ints:
+        """Each file's station, with -1 for those that were uncovered or are still to come."""
+        network = self.queues.network[row]
+        stations: Ints = self.queues.files[row, : network["n_files"]]["station"].astype(int)
+        stations[network["arrived"] :] = NONE
+        return stations
+
+    def latency(self, row: int) -> Floats:
+        """Each file's latency in seconds, with NaN for those that have not finished."""
+        network = self.queues.network[row]
+        files = self.queues.files[row, : network["n_files"]]
+        latency: Floats = files["finish"] - files["arrival"]
+        latency[network["arrived"] :] = np.nan
+        return latency
+
+    def periods(self, row: int) -> Periods:
+        """The periods that a row has played."""
+        day, count = self._cells.day[row], self._cells.cursor[row]
+        played, arrived = self._cells.played[row, :count], self.queues.network[row]["arrived"]
+        starts = day["start"] + day["period"] * np.arange(1, count)
+        period = starts.searchsorted(self.queues.files[row, :arrived]["arrival"], side="right")
+        latency = self.latency(row)[:arrived]
+        finished = ~np.isnan(latency)
+        with np.errstate(invalid="ignore"):
+            mean = np.bincount(period[finished], latency[finished], count) / np.bincount(
+                period[finished], minlength=count
+            )
+        return Periods(
+            n_periods=self.control.n_periods,
+            duration=float(day["period"]),
+            files=np.bincount(period, minlength=count),
+            latency=mean,
+            power_w=played["energy"] / day["period"],
+            asleep=played["choice"] == ASLEEP,
+            offset_db=self._cells.levels[played["choice"], 0],
+            utilisation=played["utilisation"].astype(float),
+        )
+
+    def why_forbidden(self, row: int, action: int) -> str:
+        station = self.trace(row).describe_station(action // self.actions.n)
+        return f"{station} is a macro, and never sleeps"
+
+    def render(self, row: int, mode: str) -> Any:
+        from femto_gym.viewer.day import describe, draw
+
+        return (describe if mode == "ansi" else draw)(self.trace(row), self.periods(row))

@@ -1,0 +1,132 @@
+"""The observation: each cell's counters. It shows nothing of the files to come."""
+
+import math
+from typing import Any, NamedTuple
+
+from femto_gym.compiled.fields import store_fields
+from femto_gym.compiled.jit import part, subroutine
+from femto_gym.envs.control.state import Cells
+from femto_gym.traffic.control import ASLEEP, MOST_OFFSET_DB
+from femto_gym.traffic.state import Queues, Records
+
+HALF_FILES = 10.0  # a second and cell, at which those features are 0.5
+
+_KEPT = 0.8  # of a usual value, from one period to the next
+
+
+class Features(NamedTuple):
+    """A cell's block. Each lies from -1 to 1."""
+
+    small_cell: float
+    started: float
+    asleep: float
+    waking: float
+    offset: float
+    utilisation: float
+    files: float
+    throughput: float
+    queue: float
+    mean_queue: float
+    uncovered: float
+    usual_utilisation: float
+    usual_share: float
+    usual_efficiency: float
+    reports: float
+    noise: float
+    next_noise: float
+    overlap: float
+    neighbour_utilisation: float
+    neighbour_usual_utilisation: float
+    neighbour_offset: float
+    neighbour_asleep: float
+    network_files: float
+    time: float
+    time_sin: float
+    time_cos: float
+    energy_weight: float
+    wake_time: float
+
+
+CELL_FEATURES = Features._fields
+
+
+@part
+def _against(value: float, half: float) -> float:
+    """From 0 to 1, with 0.5 at `half`."""
+    return value / (value + half) if value > 0 else 0.0
+
+
+@part
+def _remember(day: Any, cells: Records, network_files: float) -> None:
+    """A sleeping cell keeps what it knew when it was last awake."""
+    for cell in cells:
+        utilisation = cell.busy / day.period
+        cell.usual_utilisation = _KEPT * cell.usual_utilisation + (1 - _KEPT) * utilisation
+        if cell.bias > 0:
+            cell.awake_periods = _KEPT * cell.awake_periods + 1
+            cell.awake_utilisation = _KEPT * cell.awake_utilisation + utilisation
+            cell.awake_files = _KEPT * cell.awake_files + cell.files
+            cell.awake_network_files = _KEPT * cell.awake_network_files + network_files
+            cell.awake_bits = _KEPT * cell.awake_bits + cell.bits
+
+
+@part
+def _of_neighbours(state: Cells, row: int, own: int) -> tuple[float, float, float, float]:
+    """Means over the cells that came second for a cell's files; at first, over all others."""
+    cells, busy, usual, offset, asleep, total = state.cells[row], 0.0, 0.0, 0.0, 0.0, 1e-300
+    for index in range(len(cells)):
+        other, weight = cells[index], (state.next_best[row, own, index] + 1e-3) * (index != own)
+        busy += weight * other.busy
+        usual += weight * other.usual_utilisation
+        offset += weight * other.offset_db
+        asleep += weight * (other.choice == ASLEEP)
+        total += weight
+    return busy / total, usual / total, offset / total, asleep / total
+
+
+@subroutine
+def observe(queues: Queues, state: Cells, row: int) -> None:
+    """Write a day's features, once for each period."""
+    day, cells, period = state.day[row], state.cells[row], state.cursor[row]
+    now, time = day.start + period * day.period, period / state.size[row]
+    symbols, network_files = queues.network.bandwidth_hz * day.period, 0.0
+    for cell in cells:
+        network_files += (cell.files + cell.uncovered) / len(cells)
+    _remember(day, cells, network_files)
+    done = (1 - _KEPT**period) or 1.0
+    time_sin, time_cos = math.sin(2 * math.pi * time), math.cos(2 * math.pi * time)
+    for index in range(len(cells)):
+        cell, station = cells[index], queues.stations[index]
+        busy, usual, offset_db, asleep = _of_neighbours(state, row, index)
+        features = Features(
+            small_cell=1.0 - station.is_macro,
+            started=1.0 * (period > 0),
+            asleep=1.0 * (cell.choice == ASLEEP),
+            waking=1.0 * (cell.choice != ASLEEP) * (cell.ready > now),
+            offset=cell.offset_db / MOST_OFFSET_DB,
+            utilisation=min(cell.busy / day.period, 1.0),
+            files=_against(cell.files / day.period, HALF_FILES),
+            throughput=_against(cell.bits / symbols, 1.0),  # bit/s/Hz
+            queue=_against(station.files, 5.0),
+            mean_queue=_against(cell.waited / day.period, 2.0),
+            uncovered=_against(cell.uncovered / day.period, 1.0),  # a second
+            usual_utilisation=min(cell.awake_utilisation / max(cell.awake_periods, 1.0), 1.0),
+            usual_share=_against(cell.awake_files, cell.awake_network_files),
+            usual_efficiency=_against(cell.awake_bits / symbols, 3 * cell.awake_utilisation),
+            reports=_against(cell.reports, 50.0),
+            noise=_against(cell.noise, 0.2 * cell.reports),
+            next_noise=_against(cell.next_noise, cell.reports),
+            overlap=_against(cell.overlap, 0.2 * cell.reports),
+            neighbour_utilisation=min(busy / day.period, 1.0),
+            neighbour_usual_utilisation=min(usual / done, 1.0),
+            neighbour_offset=offset_db / MOST_OFFSET_DB,
+            neighbour_asleep=asleep,
+            network_files=_against(network_files / day.period, HALF_FILES),
+            time=time,
+            time_sin=time_sin,
+            time_cos=time_cos,
+            # What staying awake costs, as a number of files in the system.
+            energy_weight=_against(1e-3 * day.energy_weight * (cell.idle_w - cell.sleep_w), 0.5),
+            wake_time=_against(day.wake_time, day.period),
+        )
+        store_fields(state.features[row, index], 0, features)
