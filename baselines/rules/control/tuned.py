@@ -1,0 +1,164 @@
+"""The rules by name, each with the options that suit a task and its weight of energy best.
+
+No rule reads the weight. So `benchmarks/tune_control.py` writes to `tuned.json` the options on each
+task's front of latency against energy, and any weight finds its best there. Another task plays the
+options of all fronts on days of its own.
+"""
+
+import json
+from collections.abc import Callable, Collection
+from dataclasses import replace
+from functools import cache, wraps
+from pathlib import Path
+from typing import Any
+
+from baselines.rules.control.counters import Rule, as_policy, play
+from baselines.rules.control.offsets import always_on, load_balancing
+from baselines.rules.control.sleep import balanced_sleep, threshold_sleep
+from baselines.solvers import option_names
+from femto_gym.compiled.streams import held_out_keys
+from femto_gym.envs.control.batch import ControlBatch
+from femto_gym.scenarios import GridScenario, HetNetScenario, Scenario
+from femto_gym.traffic import Control, DailyTraffic, Trace
+from femto_gym.traffic.day import HOURLY_LOAD, DayGenerator
+
+TABLE = Path(__file__).with_name("tuned.json")
+
+RULES: dict[str, Callable[..., Rule]] = {
+    "always-on": always_on,
+    "load-balancing": load_balancing,
+    "threshold-sleep": threshold_sleep,
+    "balanced-sleep": balanced_sleep,
+}
+TASKS: dict[str, Scenario] = {
+    "3gpp-hetnet": HetNetScenario(),
+    "grid": GridScenario(n_sites=7, small_cells=2),
+}
+
+# Each has the `options`, and their mean `latency` in ms and `energy` in joules per file.
+Trials = list[dict[str, Any]]
+
+_SEARCHED_LINKS, _FEWEST_DAYS, _MOST_DAYS, _DAYS_AT_ONCE = 3_000_000, 4, 40, 20
+_REMEMBERED = 8  # tasks, each with all that was played for it
+_searches: list["_Search"] = []
+
+
+@cache
+def fronts() -> dict[str, dict[str, Trials]]:
+    """By task and rule."""
+    table: dict[str, dict[str, Trials]] = json.loads(TABLE.read_text(encoding="utf-8"))
+    return table
+
+
+def tuning_days(generator: DayGenerator, count: int) -> list[Trace]:
+    """Days that nothing else plays."""
+    return [generator.trace(key) for key in held_out_keys("tuning", count).tolist()]
+
+
+def trial(batch: ControlBatch, days: list[Trace], method: str, options: Any) -> dict[str, Any]:
+    """An entry of `Trials`."""
+    latency, energy = play(batch, days, RULES[method](batch.control, **options)).mean(axis=0)
+    return {"options": options, "latency": float(latency), "energy": float(energy)}
+
+
+def cheapest(trials: Trials, energy_weight: float) -> dict[str, Any]:
+    """The entry with the least cost."""
+    return min(trials, key=lambda each: each["latency"] + energy_weight * each["energy"])
+
+
+def tuned_task(generator: DayGenerator, control: Control) -> str | None:
+    """The name of this very task in the table, at whatever weight."""
+    usual = (
+        Control(energy_weight=control.energy_weight),
+        DailyTraffic(profile=HOURLY_LOAD).on(generator.scenario.n_stations),
+    )
+    for name, scenario in TASKS.items():
+        network = (scenario, getattr(scenario, "radio", None))
+        if (control, generator.traffic) == usual and network == (
+            generator.scenario,
+            generator.radio,
+        ):
+            return name
+    return None
+
+
+class _Search:
+    """The options of all fronts, played on another task."""
+
+    def __init__(self, task: tuple[Any, ...], generator: DayGenerator, control: Control) -> None:
+        self.task, self._generator, self._control = task, generator, control
+        links = generator.scenario.n_stations * generator.traffic.n_arrivals
+        self.n_days = min(max(_SEARCHED_LINKS // links, _FEWEST_DAYS), _MOST_DAYS)
+        self._trials: dict[str, Trials] = {}
+
+    def trials(self, method: str) -> Trials:
+        if method not in self._trials:
+            days = tuning_days(self._generator, self.n_days)
+            batch = ControlBatch(self._generator, self._control, min(len(days), _DAYS_AT_ONCE))
+            self._trials[method] = [trial(batch, days, method, o) for o in self._options(method)]
+        return self._trials[method]
+
+    def _options(self, method: str) -> list[dict[str, Any]]:
+        levels = self._control.offsets_db
+        if method == "always-on":
+            biases = {sign * (level - levels[0]) for level in levels for sign in (1, -1)}
+            return [{"bias_db": bias + 0.0} for bias in sorted(biases, key=lambda b: (abs(b), b))]
+        found = [each["options"] for front in fronts().values() for each in front[method]]
+        bias = cheapest(self.trials("always-on"), Control.energy_weight)["options"]
+        if method == "threshold-sleep":  # Never to sleep is among its options.
+            found = [*found, *(each | bias for each in found), found[0] | bias | {"few_files": 0}]
+        elif method == "load-balancing":  # And so is to stay at the best bias.
+            still = {"macro_db": max(-bias["bias_db"], 0), "gain_db": 0, "queue_db": 0}
+            found = [*found, *(each | bias for each in found), found[0] | bias | still]
+        return [each for place, each in enumerate(found) if each not in found[:place]]
+
+
+def _search(generator: DayGenerator, control: Control) -> _Search:
+    control = replace(control, energy_weight=0)
+    task: tuple[Any, ...] = (generator.scenario, generator.traffic, generator.radio, control)
+    # Only frozen scenarios are the same if they are equal.
+    task = task if generator.thread_safe else (generator, control)
+    if (found := next((each for each in _searches if each.task == task), None)) is None:
+        _searches[:] = [found := _Search(task, generator, control), *_searches[: _REMEMBERED - 1]]
+    return found
+
+
+def tuned_options(
+    generator: DayGenerator, control: Control, method: str, given: Collection[str] = ()
+) -> dict[str, Any]:
+    """A method's options for a task, without those that are `given`."""
+    if method not in RULES or not set(option_names(RULES[method])) - set(given):
+        return {}
+    name = tuned_task(generator, control)
+    trials = fronts()[name][method] if name else _search(generator, control).trials(method)
+    options = cheapest(trials, control.energy_weight)["options"]
+    return {key: value for key, value in options.items() if key not in given}
+
+
+def how_tuned(generator: DayGenerator, control: Control) -> str:
+    """For the notes of a table."""
+    if tuned_task(generator, control):
+        return "The rules' options were tuned for this task and weight, on days of their own."
+    count = _search(generator, control).n_days
+    return f"Each rule has the best of a short list of options on {count} other days of this task."
+
+
+def tuned_rule(batch: ControlBatch, method: str, **options: Any) -> Rule:
+    """A rule with its tuned options, under those that are given."""
+    tuned = tuned_options(batch.generator, batch.control, method, options)
+    return RULES[method](batch.control, **tuned, **options)
+
+
+def _policy_of(method: str) -> Callable[..., Callable[[Any], Any]]:
+    @wraps(RULES[method])  # Its signature tells the options.
+    def policy(env: Any, **options: Any) -> Callable[[Any], Any]:
+        return as_policy(tuned_rule(env.batch, method, **options), env.batch)
+
+    return policy
+
+
+def __getattr__(name: str) -> Any:
+    """Each rule as a function from a single environment to a policy, for the table of methods."""
+    if name not in RULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return _policy_of(name)
