@@ -37,6 +37,10 @@ def _live(name: str) -> dict[str, str]:
     return {"traffic": f"rules.traffic.policies:{name}"}
 
 
+def _for_cells(name: str) -> Method:
+    return Method(None, None, {"control": f"rules.control.tuned:{name}"})
+
+
 METHODS = {
     "selfish": Method("paper.selfish:selfish", None, _live("selfish")),
     "greedy": Method("paper.greedy:greedy", None, _live("greedy")),
@@ -55,6 +59,10 @@ METHODS = {
     "alpha-optimal": Method(None, None, _live("alpha-optimal")),
     "value-function": Method(None, None, _live("value-function")),
     "linear": Method(None, None, _live("linear")),
+    "always-on": _for_cells("always-on"),
+    "load-balancing": _for_cells("load-balancing"),
+    "threshold-sleep": _for_cells("threshold-sleep"),
+    "balanced-sleep": _for_cells("balanced-sleep"),
     "hysteresis": Method(
         "rules.hysteresis:hysteresis", policy_in={"mobile": "rules.hysteresis:hysteresis_policy"}
     ),
@@ -65,7 +73,10 @@ METHODS = {
     "agent": Method(
         "learned.agent:agent",
         "learned.agent:agent_policy",
-        {"traffic": "learned.agent:traffic_policy"},
+        {
+            "traffic": "learned.agent:traffic_policy",
+            "control": "learned.control.acting:control_policy",
+        },
     ),
 }
 

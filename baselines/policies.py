@@ -18,7 +18,7 @@ from femto_gym.problem.instance import Instance
 if TYPE_CHECKING:
     from femto_gym.envs.mobile.parallel import ParallelAssociationEnv
 
-Policy = Callable[[Any], int]
+Policy = Callable[[Any], Any]
 
 
 def make_policy(

@@ -3,6 +3,7 @@
 from dataclasses import asdict, fields, replace
 from typing import Any, NamedTuple
 
+from baselines.cli.control import Cells
 from baselines.cli.motion import Motion
 from baselines.cli.network import Network
 from baselines.cli.traffic import Live
@@ -11,6 +12,7 @@ from baselines.own import load_own
 from femto_gym.errors import InputError
 from femto_gym.files import TableFormat
 from femto_gym.scenarios import Scenario
+from femto_gym.traffic import DailyTraffic
 
 _SOURCES = {"scenario", "service_times", "rx_power", "stations"}
 
@@ -19,32 +21,35 @@ class Chosen(NamedTuple):
     """What the options select.
 
     Attributes:
-        by_load: An entry for each of several loads; empty if there is one or none.
         name: The network's, for titles.
+        setting, by_value: The option that has several values, if one has, and an entry for each.
     """
 
     environment: Environment
     scenario: Scenario
     name: str
-    by_load: dict[float, Environment]
+    setting: str
+    by_value: dict[float, Environment]
 
 
 def choose(
     network: Network,
     motion: Motion,
     live: Live,
+    cells: Cells,
     env_id: str | None = None,
     seed: int = 0,
     several: bool = False,
 ) -> Chosen:
     """The entry that the options select, and the scenario that it runs on."""
-    if motion.mobile and live.traffic:
-        raise InputError("give only one of --mobile and --traffic")
+    flags = {"--mobile": motion.mobile, "--traffic": live.traffic, "--control": cells.control}
+    if sum(flags.values()) > 1:
+        raise InputError(f"give only one of {' and '.join(filter(flags.get, flags))}")
     form = TableFormat(**{f.name: getattr(network, f.name) for f in fields(TableFormat)})
-    by_load = {each.load: choose_environment(traffic=each) for each in live.variants(form)}
-    if len(by_load) > 1 and not several:
-        raise InputError("only compare takes several loads")
-    if environment := next(iter(by_load.values()), None):
+    setting, by_value = _variants(live, cells, form)
+    if len(by_value) > 1 and not several:
+        raise InputError(f"only compare takes several {setting.replace('_', ' ')}s")
+    if environment := next(iter(by_value.values()), None):
         if not network.given.keys() & _SOURCES:
             network = replace(network, scenario=environment.usual_scenario)
         if network.scenario and (live.arrivals or live.profile):  # They were for those tables.
@@ -54,7 +59,27 @@ def choose(
         scenario, dynamics = motion.load(network, seed)
         environment = choose_environment(dynamics=dynamics)
     check_id(environment, env_id)
-    return Chosen(environment, scenario, network.name, by_load if len(by_load) > 1 else {})
+    return Chosen(
+        environment, scenario, network.name, setting, by_value if len(by_value) > 1 else {}
+    )
+
+
+def _variants(live: Live, cells: Cells, form: TableFormat) -> tuple[str, dict[float, Environment]]:
+    controls = cells.variants()
+    traffics = (
+        replace(live, traffic=True).variants(form, DailyTraffic)
+        if controls
+        else live.variants(form)
+    )
+    if len(controls) <= 1:
+        control = next(iter(controls), None)
+        return "load", {t.load: choose_environment(traffic=t, control=control) for t in traffics}
+    if len(traffics) > 1:
+        raise InputError("give several values for only one of --load and --energy-weight")
+    entries = {
+        c.energy_weight: choose_environment(traffic=traffics[0], control=c) for c in controls
+    }
+    return "energy_weight", entries
 
 
 def check_id(environment: Environment, env_id: str | None) -> None:

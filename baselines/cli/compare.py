@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from baselines.cli.choices import check_id, choose, load_metrics, named_or_own
+from baselines.cli.control import Cells
 from baselines.cli.motion import Motion
 from baselines.cli.network import Network, flag
 from baselines.cli.options import METHOD_HELP, Jobs, Objective, Seed, Wrapper, with_groups
@@ -32,6 +33,7 @@ def compare(
     network: Network,
     motion: Motion,
     live: Live,
+    cells: Cells,
     method: Annotated[
         list[str] | None, typer.Option("--method", "--methods", "-m", help=_HELP)
     ] = None,
@@ -83,12 +85,15 @@ def compare(
     from baselines.study.sweep import hold_for_sweep, write_sweep
     from baselines.study.tables import paired_grid, summary_grid
 
-    count, by_load = 100 if n_instances is None else n_instances, dict[float, Environment]()
+    count, by_value = 100 if n_instances is None else n_instances, dict[float, Environment]()
     if suite is None:
-        environment, scenario, name, by_load = choose(network, motion, live, env_id, several=True)
+        chosen = choose(network, motion, live, cells, env_id, several=True)
+        environment, scenario, name, setting, by_value = chosen
         scenario = network.split(scenario)[1] if held_out else scenario
-    elif network.given or motion != Motion() or live != Live():
-        stray = network.given or ["mobile" if live == Live() else "traffic"]
+    elif network.given or motion != Motion() or live != Live() or cells != Cells():
+        stray = network.given or [
+            "control" if cells != Cells() else "mobile" if live == Live() else "traffic"
+        ]
         raise InputError(f"a suite is fixed, so {flag(min(stray))} does not apply")
     else:
         check_id(environment := choose_environment(), env_id)
@@ -104,20 +109,20 @@ def compare(
         methods = labelled(method or entry.usual_methods(setup.goal))
         return Study(source, setup, methods, against, load_metrics(metric), assignments)
 
-    studies = {load: study_of(entry) for load, entry in (by_load or {0.0: environment}).items()}
+    studies = {value: study_of(entry) for value, entry in (by_value or {0.0: environment}).items()}
     folder, results = out or new_folder(None, "results/compare"), {}
-    if by_load:
-        hold_for_sweep(folder, list(by_load), "load")
-    for load, study in studies.items():
-        own = folder / f"load-{load:g}" if by_load else folder
-        results[load] = result = run_study(
+    if by_value:
+        hold_for_sweep(folder, list(by_value), setting)
+    for value, study in studies.items():
+        own = folder / f"{setting.replace('_', '-')}-{value:g}" if by_value else folder
+        results[value] = result = run_study(
             study, jobs, scheduler, own, f"add --out {folder} to resume"
         )
         show(summary_grid(result.title, result.summary))
-        if (paired := paired_grid(result.summary)).rows and not by_load:
+        if (paired := paired_grid(result.summary)).rows and not by_value:
             show(paired)
-    if by_load:
-        write_sweep(results, "load", folder)
+    if by_value:
+        write_sweep(results, setting, folder)
     say(f"Tables and figures are in {folder}; open {folder / 'report.html'}")
 
 

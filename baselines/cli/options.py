@@ -9,6 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from baselines.methods import METHODS
+from femto_gym.errors import InputError
 from femto_gym.objectives import OBJECTIVES
 
 Objective = Annotated[str, typer.Option(help=f"{', '.join(OBJECTIVES)}, or module:name.")]
@@ -22,6 +23,14 @@ Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace output fil
 METHOD_HELP = (
     f"{', '.join(METHODS)}, or agent:RUN_FOLDER. Options follow an @, as in rounding@rho=3."
 )
+
+
+def numbers(option: str, text: str) -> list[float]:
+    """An option's numbers, which commas part."""
+    try:
+        return [float(part) for part in text.split(",")]
+    except ValueError:
+        raise InputError(f"{option} needs numbers with commas, not {text!r}") from None
 
 
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:

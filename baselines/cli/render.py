@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from baselines.cli.choices import choose, named_or_own
+from baselines.cli.control import Cells
 from baselines.cli.motion import Motion
 from baselines.cli.network import Network
 from baselines.cli.options import METHOD_HELP, Objective, Overwrite, Seed, with_groups
@@ -21,11 +22,13 @@ def render(
     network: Network,
     motion: Motion,
     live: Live,
+    cells: Cells,
     out: Annotated[
         Path | None, typer.Option(help="A .png of the solution, or a .gif of the episode.")
     ] = None,
     method: Annotated[
-        str | None, typer.Option(help=f"{METHOD_HELP} Default: search, or agent with --traffic.")
+        str | None,
+        typer.Option(help=f"{METHOD_HELP} Default: search; agent with --traffic or --control."),
     ] = None,
     objective: Objective = "latency",
     solution: Annotated[Path | None, typer.Option(help="Draw what solve --save wrote.")] = None,
@@ -36,12 +39,12 @@ def render(
     from baselines.study import animations
 
     if solution is not None:
-        if network.given or motion != Motion() or live != Live():
+        if network.given or motion != Motion() or live != Live() or cells != Cells():
             raise InputError("--solution brings its own network; leave the other options out")
         check_free(out := out or Path("solution.png"), (".png", ".gif"), overwrite)
         animations.save_solution(load_solution(solution), out)
     else:
-        environment, scenario, *_ = choose(network, motion, live, seed=seed)
+        environment, scenario, *_ = choose(network, motion, live, cells, seed=seed)
         files = [Path(name) for name in environment.picture_files]
         check_free(out := out or files[0], tuple(file.suffix for file in files), overwrite)
         (name, options), aim = (

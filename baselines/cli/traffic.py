@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
+from baselines.cli.options import numbers
 from baselines.own import absolute_path, load_own
 from femto_gym.errors import InputError
 from femto_gym.files import TableFormat
@@ -35,7 +36,10 @@ class Live:
         _option(help=_help("A share of the capacity; to compare, several with commas", "load")),
     ] = None
     arrival_rate: Annotated[float | None, _option(help="Files a second, for --load.")] = None
-    n_arrivals: Annotated[int | None, _option(help=_help("Per episode", "n_arrivals"))] = None
+    n_arrivals: Annotated[
+        int | None,
+        _option(help=_help("Per episode; with --control it grows with the cells", "n_arrivals")),
+    ] = None
     file_bits: Annotated[float | None, _option(help="The mean size. Default: 4e6.")] = None
     sizes: Annotated[
         str | None, _option(help=_help(f"{', '.join(SIZES)}, or module:name", "sizes"))
@@ -65,12 +69,12 @@ class Live:
         str | None, _option(metavar="FILE", help="Recorded files: time, and maybe size and user.")
     ] = None
 
-    def variants(self, table_format: TableFormat) -> list[Traffic]:
+    def variants(self, table_format: TableFormat, kind: type[Traffic] = Traffic) -> list[Traffic]:
         """The traffic at each load; none without --traffic."""
         given = {name: value for name, value in asdict(self).items() if value is not None}
         if not given.pop("traffic"):
             if given:
-                raise InputError(f"{_flag(min(given))} applies only with --traffic")
+                raise InputError(f"{_flag(min(given))} applies only with --traffic or --control")
             return []
         for names in (_TIMING, ("arrivals", "n_arrivals")):
             if len(both := [name for name in names if name in given]) > 1:
@@ -81,11 +85,8 @@ class Live:
             raise InputError(f"{self.arrivals} has sizes, so --sizes does not apply")
         if ":" in given.get("sizes", ""):
             given["sizes"] = load_own(given["sizes"])
-        try:
-            loads = {float(part) for part in given.pop("load", str(Traffic.load)).split(",")}
-        except ValueError:
-            raise InputError(f"--load needs numbers with commas, not {self.load!r}") from None
-        return [Traffic(load=load, **given) for load in sorted(loads)]
+        loads = set(numbers("--load", given.pop("load", str(Traffic.load))))
+        return [kind(load=load, **given) for load in sorted(loads)]
 
     def absolute(self) -> "Live":
         """With paths that hold from any folder."""

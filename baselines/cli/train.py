@@ -10,6 +10,7 @@ import typer
 
 from baselines.cli.choices import choose, named_or_own
 from baselines.cli.compare import run_study
+from baselines.cli.control import Cells
 from baselines.cli.motion import Motion
 from baselines.cli.network import Network
 from baselines.cli.options import Objective, Seed, Wrapper, with_groups
@@ -43,6 +44,7 @@ def train(
     network: Network,
     motion: Motion,
     live: Live,
+    cells: Cells,
     objective: Objective = _USUAL.objective,
     observation: Annotated[
         str | None, typer.Option(help="lookahead (default) or local; under a wrapper also full.")
@@ -67,7 +69,9 @@ def train(
     rollout_steps: Annotated[
         int, typer.Option(help="Of paired rollouts, between the two.")
     ] = _USUAL.rollout_steps,
-    n_envs: Annotated[int, typer.Option(help="Environments per batch.")] = _USUAL.n_envs,
+    n_envs: Annotated[
+        int | None, typer.Option(help=_help("Environments per batch", "n_envs"))
+    ] = None,
     learning_rate: Annotated[
         float | None, typer.Option(help=_help("It falls to 0 over --steps", "learning_rate"))
     ] = None,
@@ -121,11 +125,11 @@ def train(
         own = stored.get("own", {})
         with damaged_settings(resume):
             network, motion = Network(**stored["network"]), Motion(**stored["motion"])
-            live = Live(**stored.get("live", {}))
+            live, cells = Live(**stored.get("live", {})), Cells(**stored.get("cells", {}))
             training, command = dict(stored["training"]), stored["command"]
             n_instances, paths = int(stored["n_instances"]), dict(own)
         training |= {part: load_own(path) for part, path in paths.items()}
-    environment, scenario, name, _ = choose(network, motion, live)
+    environment, scenario, name, *_ = choose(network, motion, live, cells)
     with damaged_settings(resume) if resume else nullcontext():
         settings = TrainSettings.of(environment, **training)
     check_problems(scenario, max(n_instances, 1))
@@ -137,7 +141,7 @@ def train(
         )
     request = {"command": command, "training": settings.stored(), "n_instances": n_instances}
     request |= {"own": own, "network": network.absolute().given, "motion": asdict(motion)}
-    request["live"] = asdict(live.absolute())
+    request |= {"live": asdict(live.absolute()), "cells": asdict(cells)}
     with opened(settings, seen, environment, request, resume or out, bool(resume)) as run:
         trainer, folder = run
         say(f"Run folder: {folder}")

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
 from femto_gym.arrays import Floats, Ints
-from femto_gym.objectives import Objective
+from femto_gym.objectives import Objective, as_objective
 from femto_gym.scenarios import Scenario
 
 Record = dict[str, Any]  # one method on one problem, as JSON holds it
@@ -58,8 +58,11 @@ class Environment(ABC):
     Attributes:
         id: Without its version.
         keyword: The argument that carries `settings`, and whose presence selects the environment.
+        also: Further arguments that it takes, although they are another environment's `keyword`.
         noun: What tables call the problems.
         prefix: Of the keys of the last `info` that cover the whole episode.
+        trade_off: Two of the `columns`, which a report draws against each other.
+        hourly: What a record's `hourly` holds for each period of a day.
         gamma: The discount in training.
         solvable: Whether a problem is one `Instance`, which a solver answers without stepping.
         plannable: Whether its steps place the users of an `Instance`, so that any solver can play.
@@ -71,11 +74,14 @@ class Environment(ABC):
     name: ClassVar[str]
     id: ClassVar[str]
     keyword: ClassVar[str] = ""
+    also: ClassVar[tuple[str, ...]] = ()
     single: ClassVar[type[Any]]
     vector: ClassVar[type[Any]]
     noun: ClassVar[str] = "episodes"
     prefix: ClassVar[str] = ""
     columns: ClassVar[tuple[Column, ...]]
+    trade_off: ClassVar[tuple[str, ...]] = ()
+    hourly: ClassVar[tuple[Column, ...]] = ()
     usual_scenario: ClassVar[str] = "paper-open"
     plannable: ClassVar[bool] = True
     recipe: ClassVar[str]
@@ -102,6 +108,10 @@ class Environment(ABC):
     def make_batch(self, count: int, scenario: Scenario, **keywords: Any) -> Any:
         """The `Batch` of a vector environment."""
         return self.vector(count, scenario, **self.keywords, **keywords).batch
+
+    def goal(self, objective: Any) -> Objective:
+        """What methods are judged by, if this objective was asked for."""
+        return as_objective(objective)
 
     @abstractmethod
     def changed(self, keywords: dict[str, Any]) -> dict[str, Any]:

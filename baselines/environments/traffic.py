@@ -29,7 +29,8 @@ class LiveTraffic(Environment):
     """A problem is the key of a trace."""
 
     name, id, keyword = "traffic", "femto_gym/TrafficAssociation", "traffic"
-    single, vector = TrafficAssociationEnv, TrafficAssociationVectorEnv
+    single: ClassVar[type[Any]] = TrafficAssociationEnv
+    vector: ClassVar[type[Any]] = TrafficAssociationVectorEnv
     gamma, plannable, usual_scenario = 0.99, False, SCENARIO
     picture_files, picture_method = ("episode.gif",), "agent"
     recipe = "baselines.learned.traffic.recipe:TrafficRecipe"
@@ -46,7 +47,7 @@ class LiveTraffic(Environment):
         "imitation_steps": 0,
         "rollout_steps": 0,
     }
-    columns = (
+    columns: ClassVar[tuple[Column, ...]] = (
         Column("mean_latency", "latency (ms)", 1e3, ".1f"),
         Column("p95_latency", "p95 latency (ms)", 1e3, ".1f"),
         Column("mean_throughput", "throughput (Mbit/s)", 1e-6, ".1f"),
@@ -57,6 +58,7 @@ class LiveTraffic(Environment):
 
     def __init__(self, settings: Traffic | None = None) -> None:
         super().__init__(Traffic() if settings is None else settings)
+        self.traffic: Traffic = self.settings
         self._generator: TraceGenerator | None = None
         self._last_trace: tuple[Episode, Trace] | None = None
 
@@ -65,8 +67,11 @@ class LiveTraffic(Environment):
 
     def _generator_of(self, problem: Episode) -> TraceGenerator:
         if self._generator is None or self._generator.scenario is not problem.scenario:
-            self._generator = TraceGenerator(problem.scenario, self.settings)
+            self._generator = self._new_generator(problem.scenario)
         return self._generator
+
+    def _new_generator(self, scenario: Scenario) -> TraceGenerator:
+        return TraceGenerator(scenario, self.traffic)
 
     def _trace(self, problem: Episode) -> Trace:
         if self._last_trace is None or self._last_trace[0] is not problem:
@@ -99,7 +104,7 @@ class LiveTraffic(Environment):
     def scenario(
         self, scenario: str | Scenario, n_users: int | None = None, n_stations: int | None = None
     ) -> Scenario:
-        check_kind("traffic", self.settings, Traffic)
+        check_kind("traffic", self.traffic, Traffic)
         if n_users is not None:
             raise InputError(
                 "in live traffic each file is a new user, so n_users (--n-users) does not apply; "
@@ -108,7 +113,7 @@ class LiveTraffic(Environment):
         return make_scenario(scenario, n_stations=n_stations)
 
     def size(self, problem: Episode) -> str:
-        traffic = self.settings
+        traffic = self._generator_of(problem).traffic
         rate = f"load {traffic.load:g}"
         if traffic.arrivals is not None or traffic.arrival_rate is not None:
             rate = "recorded" if traffic.arrivals else f"{traffic.arrival_rate:g} a second"
@@ -121,7 +126,7 @@ class LiveTraffic(Environment):
         return problem.scenario, {"trace": self._trace(problem)}
 
     def content(self, problem: Episode) -> tuple[bytes, bytes]:
-        trace, traffic = self._trace(problem), self.settings
+        trace, traffic = self._trace(problem), self.traffic
         links = trace.rx_power_dbm if trace.rate is None else trace.rate
         arrays: Any = (trace.arrival_time, trace.bits, links, trace.permitted)
         rules = (traffic.discipline, traffic.interference, traffic.max_efficiency, trace.carrier)

@@ -43,9 +43,12 @@ class Agent:
         """(batch, stations), from a batch of flat observations. Forbidden stations get -inf."""
         batch = np.asarray(observations, np.float32)
         features = batch.reshape(len(batch), -1, len(self.spec.features))
+        return np.where(permitted(features), self.outputs(features), -np.inf)
+
+    def outputs(self, inputs: Floats32) -> Any:
+        """The network's scores, before any mask."""
         backend = Backend(self._linear, _relu, np.amax, np.nonzero, _sum_rows)
-        scores, _ = forward(self.spec.network, backend, features)
-        return np.where(permitted(features), scores, -np.inf)
+        return forward(self.spec.network, backend, inputs)[0]
 
     def choose(self, observations: Any) -> Ints:
         """The best-scoring station for each of a batch of observations."""
@@ -54,7 +57,7 @@ class Agent:
 
     def check_stations(self, n_stations: int) -> None:
         """Refuse a network of a size that these weights cannot take."""
-        if self.spec.network == "mlp" and self.spec.n_stations != n_stations:
+        if self.spec.n_stations not in (None, n_stations):
             raise InputError(
                 f"this agent is an MLP for {self.spec.n_stations} stations, not {n_stations}; "
                 "only the shared scorer takes any number"

@@ -2,7 +2,8 @@
 
 The shared scorer runs the same layers on every station's features, and lets stations see each
 other only through a mean and a maximum. So it takes any number of stations, in any order. The
-candidate scorer does too, and skips the masked ones, which under live traffic are most.
+candidate scorer does too, and skips the masked ones, which under live traffic are most. Under
+cell control, each cell scores its own choices from its own counters.
 """
 
 from collections.abc import Callable
@@ -11,7 +12,7 @@ from typing import Any, NamedTuple
 from femto_gym.envs.placement.local import LOCAL_FEATURES, permitted
 
 NETWORKS = ("shared", "mlp")  # as users name them
-CANDIDATES = "candidates"
+CANDIDATES, CELLS = "candidates", "cells"
 WIDTH = 64
 _MAX_POOLED = 16  # channels; the maximum costs more to train than the mean
 
@@ -29,9 +30,13 @@ class Backend(NamedTuple):
 
 
 def layer_shapes(
-    network: str, n_features: int, n_stations: int | None
+    network: str, n_features: int, n_stations: int | None, n_choices: int = 1
 ) -> dict[str, tuple[int, int]]:
     """The (outputs, inputs) of each layer that acting needs."""
+    if network == CELLS:
+        inputs = n_features + (n_stations or 0) * (n_features + 1)
+        hidden = {"first": (WIDTH, inputs), "second": (WIDTH, WIDTH)}
+        return hidden | {"score": (n_choices, WIDTH), "direct": (n_choices, inputs)}
     if network == "mlp":
         assert n_stations is not None
         return {
@@ -58,6 +63,8 @@ def forward(network: str, backend: Backend, features: Any) -> tuple[Any, Any]:
     linear, relu, amax, *_ = backend
     if network == CANDIDATES:
         return _score_candidates(backend, features), None
+    if network == CELLS:
+        return _score_choices(backend, features), None
     if network == "mlp":
         summary = relu(linear("second", relu(linear("first", features.reshape(len(features), -1)))))
         return linear("score", summary), summary
@@ -68,6 +75,19 @@ def forward(network: str, backend: Backend, features: Any) -> tuple[Any, Any]:
     summary = summary + linear("max", amax(own[:, :, :_MAX_POOLED] * known, 1))
     hidden = relu(linear("fourth", relu(linear("third", own) + summary[:, None])))
     return 4 * linear("score", hidden)[:, :, 0], summary
+
+
+def _score_choices(backend: Backend, inputs: Any) -> Any:
+    """(cells, choices), from (cells, inputs).
+
+    Choice 0, sleep, needs the first two inputs: a small cell, and counters that have started.
+    Before that, they look like those of a quiet night.
+    """
+    linear, relu, *_ = backend
+    hidden = relu(linear("second", relu(linear("first", 3 * inputs - 1))))
+    scores = linear("score", hidden) + linear("direct", inputs)
+    scores[:, 0] += 1e4 * (inputs[:, 0] * inputs[:, 1] - 1)
+    return scores
 
 
 def _score_candidates(backend: Backend, features: Any) -> Any:

@@ -15,7 +15,7 @@ from femto_gym.errors import InputError
 from femto_gym.files.atomic import new_folder
 from femto_gym.objectives import as_objective
 from femto_gym.scenarios import Dynamics, Scenario
-from femto_gym.traffic import Traffic
+from femto_gym.traffic import Control, Traffic
 
 if TYPE_CHECKING:
     from baselines.learned.training import Trainer
@@ -28,6 +28,7 @@ def train(
     n_stations: int | None = None,
     dynamics: Dynamics | None = None,
     traffic: Traffic | None = None,
+    control: Control | None = None,
     out: str | os.PathLike[str] | None = None,
     resume: bool = False,
     **settings: Any,
@@ -37,11 +38,12 @@ def train(
     Args:
         scenario: By default `"paper-open"`, or under `traffic` `"3gpp-hetnet"`.
         dynamics, traffic: Train on a moving network, or on live traffic.
+        control: Train for cell control, under `traffic` if that is given.
         out: A new folder; by default one under `runs/`.
         resume: Finish the run in `out`, which the same call began.
         settings: The options of `femto-gym train`, such as `objective`, `wrapper`, `steps`, `seed`.
     """
-    environment = choose_environment(dynamics=dynamics, traffic=traffic)
+    environment = choose_environment(dynamics=dynamics, traffic=traffic, control=control)
     chosen = TrainSettings.of(environment, **settings)
     scenario = environment.usual_scenario if scenario is None else scenario
     made = environment.scenario(scenario, n_users, n_stations)

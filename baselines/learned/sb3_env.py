@@ -7,7 +7,7 @@ import numpy as np
 from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices
 
-from baselines.environments import choose_environment
+from baselines.environments import entry_of
 from femto_gym.arrays import Bools
 
 
@@ -23,7 +23,7 @@ class SB3VecEnv(VecEnv):
 
     def __init__(self, num_envs: int, env_id: str | None = None, **keywords: Any) -> None:
         # Here `dynamics=None` means the default dynamics.
-        entry = choose_environment(env_id, **dict.fromkeys(keywords, True))
+        entry = entry_of(env_id, keywords)
         keywords = gymnasium.spec(env_id or f"{entry.id}-v0").kwargs | keywords
         self.native = entry.vector(num_envs, autoreset_mode=AutoresetMode.SAME_STEP, **keywords)
         self._actions = np.zeros(num_envs, np.int64)

@@ -11,7 +11,7 @@ from safetensors import SafetensorError, safe_open
 from safetensors.numpy import save
 
 from baselines.environments import ENVIRONMENTS
-from baselines.learned.network import CANDIDATES, NETWORKS, layer_shapes
+from baselines.learned.network import CANDIDATES, CELLS, NETWORKS, layer_shapes
 from femto_gym.envs.placement.task import Task
 from femto_gym.errors import InputError, check_count, check_format, check_name
 from femto_gym.files.atomic import replacing, write_text
@@ -28,9 +28,10 @@ class AgentSpec:
     Attributes:
         objective: Its name.
         environment: The name of its entry in `ENVIRONMENTS`.
-        n_stations: The only number of stations that an `"mlp"` network takes.
+        n_stations: The only number of stations that it takes, if it sees them all at once.
         wrapper: The name of the user's wrapper that it saw through. Loading never imports it.
         own_features: How many values per station that wrapper gave.
+        offsets_db: The levels that it chooses from, if it controls cells.
     """
 
     objective: str
@@ -41,11 +42,12 @@ class AgentSpec:
     n_stations: int | None
     wrapper: str | None = None
     own_features: int = 0
+    offsets_db: tuple[float, ...] = ()
 
     def __post_init__(self) -> None:
         check_name("environment", self.environment, ENVIRONMENTS)
-        check_name("network", self.network, (*NETWORKS, CANDIDATES))
-        if self.network == "mlp":
+        check_name("network", self.network, (*NETWORKS, CANDIDATES, CELLS))
+        if self.network == "mlp" or self.n_stations is not None:
             check_count("n_stations", self.n_stations)
         check_count("own_features", self.own_features, least=0)
         if self.wrapper is None:
@@ -84,6 +86,7 @@ def load_agent(folder: Path) -> tuple[AgentSpec, Tensors]:
         if head["format"] == 1:
             head |= {"wrapper": None, "own_features": 0}
             head["environment"] = "mobile" if head["mobile"] else "association"
+        head["offsets_db"] = tuple(head.get("offsets_db", ()))
         spec = AgentSpec(**{name: head[name] for name in AgentSpec.__annotations__})
         features = tuple(head["features"])
     except (KeyError, TypeError, InputError) as error:
@@ -95,7 +98,8 @@ def load_agent(folder: Path) -> tuple[AgentSpec, Tensors]:
         )
     weights, _ = load_tensors(folder / "agent.safetensors")
     shapes: dict[str, tuple[int, ...]] = {}
-    for name, shape in layer_shapes(spec.network, len(features), spec.n_stations).items():
+    sizes = len(features), spec.n_stations, len(spec.offsets_db) + 1
+    for name, shape in layer_shapes(spec.network, *sizes).items():
         shapes |= {f"{name}.weight": shape, f"{name}.bias": shape[:1]}
     if {name: tensor.shape for name, tensor in weights.items()} != shapes:
         raise InputError(f"{folder}: the weights do not fit the network that agent.json describes")

@@ -24,7 +24,6 @@ from baselines.learned.settings import TrainSettings
 from baselines.learned.store import save_agent
 from baselines.solvers import load
 from femto_gym.files.atomic import replacing
-from femto_gym.objectives import as_objective
 from femto_gym.scenarios import Scenario
 
 
@@ -44,7 +43,7 @@ class Trainer:
         command: str = "",
     ) -> None:
         self._settings, self._folder, self._command = settings, folder, command
-        self._objective = as_objective(settings.objective)
+        self._objective = environment.goal(settings.objective)
         with _own_process_state():
             torch.manual_seed(settings.seed % 2**63)
             self._recipe: Recipe = load(environment.recipe)(settings, scenario, environment)

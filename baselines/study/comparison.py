@@ -15,7 +15,7 @@ from femto_gym.errors import InputError
 from femto_gym.objectives import ObjectiveLike
 from femto_gym.problem.instance import Instance
 from femto_gym.scenarios import Dynamics, Scenario
-from femto_gym.traffic import Traffic
+from femto_gym.traffic import Control, Traffic
 
 
 def compare(
@@ -36,6 +36,7 @@ def compare(
     wrapper: Any = None,
     dynamics: Dynamics | None = None,
     traffic: Traffic | None = None,
+    control: Control | None = None,
     against: str | None = None,
     seed: int = 0,
     time_limit: float = 20.0,
@@ -62,6 +63,7 @@ def compare(
         dynamics: Play episodes of a moving network.
         traffic: Play episodes of live traffic, by default on `"3gpp-hetnet"`. A metric then gets a
             `Trace` for the instance, and mean gaps are geometric.
+        control: Play days of cell control in the same way, under `traffic` if that is given.
         against: The label that paired figures refer to; by default the first.
         time_limit: Seconds per instance for `optimal` and for the reference that gaps refer to.
         jobs, scheduler: Processes (-1 for all cores), or a Dask address. They change no result.
@@ -69,7 +71,7 @@ def compare(
         per_instance: Return a row per instance and method.
         assignments: The same, with a column `assignment`.
     """
-    environment = choose_environment(env_id, dynamics=dynamics, traffic=traffic)
+    environment = choose_environment(env_id, dynamics=dynamics, traffic=traffic, control=control)
     keywords = env_keywords(env_id, env_kwargs, observation=observation, user_order=user_order)
     setup = Setup(environment, objective, keywords, wrapper, seed, time_limit)
     if sum(source is not None for source in (suite, scenario, instances)) > 1:

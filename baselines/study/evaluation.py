@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from baselines.environments.base import Record
+from baselines.environments.base import Environment, Record
 from baselines.study.contenders import Contender, contenders_of
 from baselines.study.journal import Journal, Who
 from baselines.study.scoring import Scorer, yardstick
@@ -38,6 +38,7 @@ class Result:
     Attributes:
         summary: Its `attrs` say how to print it, and how many rows were `reused`.
         example: The first problem, if that is an instance, and each method's assignment there.
+        hourly: By label, the `hourly` of each record that has one.
     """
 
     title: str
@@ -45,6 +46,8 @@ class Result:
     rows: pd.DataFrame
     summary: pd.DataFrame
     example: tuple[Instance, dict[str, list[int]]] | None
+    environment: Environment
+    hourly: dict[str, list[Record]]
 
 
 class Study:
@@ -194,7 +197,12 @@ class Study:
             "reused": reused,
         }
         title = f"{source.name}: {setup.goal.name}, {source.description(setup.environment)}"
-        return Result(title, setup.seed, rows, summary, example)
+        hourly: dict[str, list[Record]] = {}
+        for each in self._contenders:
+            for index in range(len(source.problems)):
+                if own := records[index, each.label, each.run].get("hourly"):
+                    hourly.setdefault(each.label, []).append(own)
+        return Result(title, setup.seed, rows, summary, example, setup.environment, hourly)
 
 
 def _by_key(records: list[Record]) -> Records:

@@ -8,7 +8,7 @@ import jinja2
 import numpy as np
 import pandas as pd
 
-from baselines.study import figures
+from baselines.study import day_figures, figures
 from baselines.study.evaluation import Result
 from baselines.study.statistics import pairs
 from baselines.study.tables import paired_grid, summary_grid
@@ -45,8 +45,24 @@ def write_outputs(result: Result, folder: Path) -> None:
         grids=grids,
         quality=inline((folder / "quality_time.png").read_bytes()),
         gaps=inline((folder / "gaps.png").read_bytes()),
+        **write_day_figures(result, result.summary, folder),
         pictures={label: inline(canvas.png()) for label, canvas in _pictures(result).items()},
     )
+
+
+def write_day_figures(
+    result: Result, table: pd.DataFrame, folder: Path, setting: str = ""
+) -> dict[str, str]:
+    """The trade-off in `table` and the result's hours, where its environment has them."""
+    entry, drawn = result.environment, {}
+    if entry.trade_off and (table["failed"] == 0).any():
+        columns = [column for column in entry.columns if column.name in entry.trade_off]
+        drawn["trade_off"] = day_figures.trade_off(table, columns, setting)
+    if result.hourly:
+        drawn["hours"] = day_figures.hour_by_hour(result.hourly, entry.hourly)
+    for name, figure in drawn.items():
+        figures.save(figure, folder / name)
+    return {name: inline((folder / f"{name}.png").read_bytes()) for name in drawn}
 
 
 def write_page(folder: Path, **content: Any) -> None:

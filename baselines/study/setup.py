@@ -35,7 +35,7 @@ class Setup:
     exact: Exact | None = field(init=False)
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "goal", as_objective(self.objective))
+        object.__setattr__(self, "goal", self.environment.goal(self.objective))
         object.__setattr__(self, "exact", exact_of(self.objective))
         check_count("seed", self.seed, least=0)
         check_positive("time_limit", self.time_limit)
@@ -53,7 +53,8 @@ class Setup:
     @property
     def own_objective(self) -> list[object]:
         """The objective and its solvers, if they are not built in."""
-        ours = type(self.goal).__module__.startswith("femto_gym.") and table_name(self.objective)
+        asked = as_objective(self.objective)
+        ours = type(asked).__module__.startswith("femto_gym.") and table_name(self.objective)
         return [] if ours else [self.goal, self.exact]
 
     def register(self) -> None:

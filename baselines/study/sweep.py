@@ -12,7 +12,7 @@ from baselines.environments.base import Column
 from baselines.learned.store import read_json
 from baselines.study import figures
 from baselines.study.evaluation import Result
-from baselines.study.report import inline, write_frame, write_page
+from baselines.study.report import inline, write_day_figures, write_frame, write_page
 from baselines.study.tables import summary_grid
 from femto_gym.errors import InputError
 from femto_gym.files.atomic import new_folder, write_text
@@ -41,10 +41,13 @@ def write_sweep(results: Mapping[float, Result], setting: str, folder: Path) -> 
     first = next(iter(results.values()))
     figure = against_setting(table, setting, Column(*first.summary.attrs["columns"][0]))
     figures.save(figure, folder / "sweep")
+    middle, words = list(results)[len(results) // 2], setting.replace("_", " ")
     write_page(
         folder,
-        title=f"{first.title.partition(',')[0]} against {setting}",
+        title=f"{first.title.partition(',')[0]} against {words}",
         grids=[summary_grid(result.title, result.summary) for result in results.values()],
+        hours_at=f", where the {words} is {middle:g}",
+        **write_day_figures(results[middle], table, folder, setting),
         sweep=inline((folder / "sweep.png").read_bytes()),
     )
 
@@ -70,7 +73,10 @@ def against_setting(table: pd.DataFrame, setting: str, objective: Column) -> Fig
     spread = 100 * table[["gap_low", "gap_high"]].to_numpy(float)
     figures.gap_scale(gaps.yaxis, spread, table["gap_to"].iloc[0])
     for axes in (values, gaps):
-        axes.set(xlabel=setting, xticks=table[setting].unique())
+        axes.set_xscale("log" if 0 < 10 * table[setting].min() < table[setting].max() else "linear")
+        axes.set(xlabel=setting.replace("_", " "), xticks=table[setting].unique())
+        axes.xaxis.set_major_formatter("{x:g}")
+        axes.xaxis.set_minor_formatter(NullFormatter())
         axes.grid(alpha=0.3)
     figures.add_legend(figure, marks)
     return figure

@@ -9,7 +9,7 @@ import pandas as pd
 
 from baselines.environments.base import Column
 
-_BEFORE_THE_GAP = ("value", "mean_latency", "makespan", "fairness")
+_BEFORE_THE_GAP = ("value", "cost", "mean_latency", "makespan", "fairness")
 
 _LATEX = {
     **{char: "\\" + char for char in "&%$#_{}"},

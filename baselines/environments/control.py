@@ -1,0 +1,175 @@
+"""The entry of `femto_gym/CellControl`."""
+
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import fields
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from baselines.environments.base import Column, Episode, Record, Reference
+from baselines.environments.traffic import LiveTraffic
+from femto_gym.envs.control import CellControlEnv, CellControlVectorEnv
+from femto_gym.envs.control.batch import ACTIONS, DAY_FIGURES
+from femto_gym.envs.control.features import CELL_FEATURES
+from femto_gym.envs.interface import Interface
+from femto_gym.errors import InputError, check_name
+from femto_gym.objectives import Objective, as_objective, table_name
+from femto_gym.traffic import Control, DailyTraffic, Traffic
+from femto_gym.traffic.day import DayGenerator, span_of
+from femto_gym.traffic.simulation import check_kind
+
+_RULES = ("always-on", "load-balancing", "threshold-sleep", "balanced-sleep")
+_MOST_PICTURES = 96
+
+
+class Settings(NamedTuple):
+    """The environment's two keywords."""
+
+    control: Control
+    traffic: Traffic
+
+
+class DayCost(Objective):
+    """The mean latency, plus the energy per file at its weight."""
+
+    name, unit, column = "cost", "s", "cost"
+
+    def value(self, instance: Any, assignment: Any) -> float:
+        raise InputError("a day's cost needs the cells' orders, and not only an assignment")
+
+
+class CellControl(LiveTraffic):
+    """A problem is the key of a day."""
+
+    name, id, keyword, also = "control", "femto_gym/CellControl", "control", ("traffic",)
+    single, vector = CellControlEnv, CellControlVectorEnv
+    noun, gamma, picture_files = "days", 0.85, ("day.gif",)
+    recipe = "baselines.learned.control.recipe:ControlRecipe"
+    training: ClassVar[dict[str, Any]] = {
+        "observation": "local",
+        "steps": 245_760,
+        "n_envs": 64,
+        "learning_rate": 2.5e-3,
+        "validation": 100,
+    }
+    columns = (
+        Column("cost", "cost (ms)", 1e3, ".1f"),
+        Column("mean_latency", "latency (ms)", 1e3, ".1f"),
+        Column("energy_per_file", "energy (J/file)", form=".2f"),
+        Column("p95_latency", "p95 latency (ms)", 1e3, ".1f", brief=False),
+        Column("mean_power", "power (W)", form=".0f", brief=False),
+        Column("asleep", "asleep (%)", 100, ".0f"),
+        Column("uncovered", "uncovered", form=".1f"),
+    )
+    trade_off = ("mean_latency", "energy_per_file")
+    hourly = (
+        Column("files", "files a second"),
+        Column("latency", "latency (ms)", 1e3),
+        Column("power", "power (W)"),
+        Column("asleep", "asleep (%)", 100),
+    )
+
+    def __init__(self, control: Control | None = None, traffic: Traffic | None = None) -> None:
+        super().__init__(DailyTraffic() if traffic is None else traffic)
+        self.control = Control() if control is None else control
+        check_kind("control", self.control, Control)
+        self.settings = Settings(self.control, self.traffic)
+
+    @property
+    def keywords(self) -> dict[str, Any]:
+        return {"control": self.control, "traffic": self.traffic}
+
+    def _new_generator(self, scenario: Any) -> DayGenerator:
+        return DayGenerator(scenario, self.traffic, self.control)
+
+    def goal(self, objective: Any) -> Objective:
+        return DayCost()
+
+    def changed(self, keywords: dict[str, Any]) -> dict[str, Any]:
+        given = dict(keywords)
+        if table_name(aim := given.pop("objective", "latency")) != "latency":
+            raise InputError(
+                f"cell control weighs latency against energy, not {as_objective(aim).name}"
+            )
+        check_name("user_order for cell control", given.pop("user_order", "arrival"), ["arrival"])
+        self.feature_names(given.pop("observation", "local"))
+        usual = {field.name: field.default for field in fields(Interface)}
+        usual |= {"fixed_info": True, "action": "discrete"}
+        for name in given:
+            check_name("keyword of the environment", name, usual)
+        check_name("action", given.get("action", "discrete"), ACTIONS)
+        Interface.take(dict(given))
+        return {name: value for name, value in given.items() if value != usual[name]}
+
+    @classmethod
+    def feature_names(cls, observation: str) -> tuple[str, ...]:
+        check_name("observation for cell control", observation, ["local"])
+        return CELL_FEATURES
+
+    def size(self, problem: Episode) -> str:
+        return f"{super().size(problem)}, energy weight {self.control.energy_weight:g}"
+
+    def content(self, problem: Episode) -> tuple[bytes, bytes]:
+        times, details = super().content(problem)
+        return times + repr((span_of(self._trace(problem)), self.control)).encode(), details
+
+    def tuned_options(
+        self, method: str, problem: Episode, given: Collection[str]
+    ) -> dict[str, Any]:
+        from baselines.rules.control.tuned import tuned_options
+
+        days: Any = self._generator_of(problem)
+        return tuned_options(days, self.control, method, given)
+
+    def notes(self, problem: Episode) -> list[str]:
+        from baselines.rules.control.tuned import how_tuned
+
+        days: Any = self._generator_of(problem)
+        bias_db = self.tuned_options("always-on", problem, ())["bias_db"]
+        return [f"Its bias is {bias_db:g} dB. {how_tuned(days, self.control)}"]
+
+    def outcome(self, env: Any, info: dict[str, Any]) -> Record:
+        periods, small = env.periods, max(np.count_nonzero(~env.trace.is_macro), 1)
+        hourly = {
+            "files": periods.files / periods.duration,
+            "latency": periods.latency,
+            "power": periods.power_w.sum(axis=1),
+            "asleep": periods.asleep.sum(axis=1) / small,
+        }
+        return {name: float(info[name]) for name in DAY_FIGURES} | {
+            "assignment": env.assignment.tolist(),
+            "hourly": {name: list(map(_brief, each)) for name, each in hourly.items()},
+        }
+
+    def reference(self, objective: Objective) -> Reference:
+        note = (
+            "The cost is minus the return: the mean latency, plus the energy per file at its "
+            "weight. There is no optimum, so gaps are to tuned always-on, as geometric means over "
+            "the days; negative is better."
+        )
+        label = "tuned always-on"
+        return Reference("always-on", label, "value", note, renames=False, geometric=True)
+
+    def usual_methods(self, objective: Objective) -> Sequence[str]:
+        return (*_RULES, *["agent"] * (self.control.offsets_db == Control.offsets_db))
+
+    def rivals(self, objective: Objective) -> Sequence[str]:
+        return _RULES
+
+    def shipped_agents(self, env: Any) -> Sequence[str]:
+        return ["control"]
+
+    def pictures(self, env: Any, policy: Any, seed: int) -> Iterator[Any]:
+        """After each period, on the axes of the whole day."""
+        from femto_gym.viewer.day import draw
+
+        (observation, _), count, states = env.reset(seed=seed), self.control.n_periods, []
+        for left in reversed(range(count)):
+            observation = env.step(policy(observation))[0]
+            states += [env.periods] if left % -(-count // _MOST_PICTURES) == 0 else []
+        return (draw(env.trace, state, states[-1]) for state in states)
+
+
+def _brief(value: float) -> float | None:
+    """As JSON holds it, in few characters."""
+    return None if np.isnan(value) else float(f"{value:.5g}")
