@@ -5,7 +5,7 @@ import sys
 
 os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
-from benchmarks import exact, reading, solvers, stepping, traffic_speed
+from benchmarks import control_speed, exact, reading, solvers, stepping, traffic_speed
 
 SECTIONS = {
     "steps": stepping.steps,
@@ -16,6 +16,7 @@ SECTIONS = {
     "training": stepping.training,
     "mobile": stepping.mobile,
     "traffic": traffic_speed.everything,
+    "control": control_speed.everything,
     "solvers": solvers.against_highs,
     "cp-sat": exact.against_cp_sat,
     "users": exact.many_users,

@@ -11,6 +11,7 @@ from oracles import ROOT
 
 from baselines.exact import EXACT
 from baselines.methods import METHODS
+from femto_gym.envs.control.features import CELL_FEATURES
 from femto_gym.envs.mobile.features import MOBILE_FEATURES
 from femto_gym.envs.placement.lookahead import LOOKAHEAD_FEATURES
 from femto_gym.envs.traffic.features import LOCAL_FEATURES
@@ -75,5 +76,5 @@ def test_links_lead_somewhere_and_every_name_is_documented():
             assert (page.parent / target).exists(), f"{page.name}: {target}"
     manual = "".join(page.read_text() for page in PAGES)
     names = (*METHODS, *OBJECTIVES, *SUITES, *LOOKAHEAD_FEATURES, *MOBILE_FEATURES)
-    names += LOCAL_FEATURES
+    names += LOCAL_FEATURES + CELL_FEATURES
     assert [name for name in names if f"`{name}`" not in manual] == []

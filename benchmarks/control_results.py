@@ -1,0 +1,70 @@
+"""The shipped agent against the tuned rules, on the days that `femto-gym compare --control` plays.
+
+`python -m benchmarks.control_results [TASK ...]` prints the manual's tables.
+"""
+
+import sys
+
+import numpy as np
+
+from baselines.learned.agent import shipped
+from baselines.learned.control.acting import as_rule
+from baselines.rules.control.counters import play
+from baselines.rules.control.tuned import RULES, TASKS, tuned_rule
+from baselines.study.statistics import interval, resampled_means
+from femto_gym.compiled.streams import held_out_keys
+from femto_gym.envs.control.env import make_batch
+from femto_gym.traffic import Control
+
+DAYS, DAYS_AT_ONCE = 100, 10
+WEIGHTS = {"3gpp-hetnet": (2, 10, 30, 100), "grid": (2, 10)}
+
+
+def saving(front: np.ndarray, latency: float, energy: float) -> str:
+    """The energy that a front of (latency, energy) saves at a latency, between its two nearest."""
+    front = front[front[:, 0].argsort()]
+    if latency < front[0, 0]:
+        return "it never reaches that latency"
+    reached = np.interp(latency, front[:, 0], np.minimum.accumulate(front[:, 1]))
+    return f"{'at least ' * int(latency > front[-1, 0])}{1 - reached / energy:.1%}"
+
+
+def measure(name: str) -> None:
+    """Each method at the usual weight, and the agent at the others."""
+    usual, agent = Control(), as_rule(shipped("control"))
+    batch, keys = make_batch(DAYS_AT_ONCE, TASKS[name]), held_out_keys("comparison 0", DAYS)
+    players = {method: (tuned_rule(batch, method), usual.energy_weight) for method in RULES}
+    players |= {weight: (agent, weight) for weight in WEIGHTS[name]}
+    played = {label: [] for label in players}
+    for some in keys.reshape(-1, DAYS_AT_ONCE).tolist():
+        days = list(map(batch.generator.trace, some))
+        for label, (rule, weight) in players.items():
+            batch.state.day["energy_weight"] = weight
+            played[label].append(play(batch, days, rule))
+    found = {method: np.concatenate(played[method]) for method in RULES}
+    by_weight = {weight: np.concatenate(played[weight]) for weight in WEIGHTS[name]}
+    found["agent"] = by_weight[usual.energy_weight]
+    costs = {method: each @ (1, usual.energy_weight) for method, each in found.items()}
+
+    print(f"\n{name}\n| Method | Cost | Latency | Energy | Gap | Agent's gain | Days it wins |")
+    for method, cost in costs.items():
+        (latency, energy), gain = found[method].mean(axis=0), cost - costs["agent"]
+        low, high = interval(resampled_means(gain[None], 0))
+        gap = np.expm1(np.log(cost / costs["always-on"]).mean())
+        print(
+            f"| `{method}` | {cost.mean():.1f} | {latency:.1f} | {energy:.2f} | {gap:+.1%} | "
+            f"{gain.mean():.1f} ({low:.1f} to {high:.1f}) | {(gain > 0).sum()} |"
+        )
+    for words, mean in (
+        ("arithmetic", np.mean),
+        ("geometric", lambda x, a: np.exp(np.log(x).mean(a))),
+    ):
+        front = np.array([mean(each, 0) for each in by_weight.values()])
+        print(f"{words} means of the agent at {WEIGHTS[name]}: {front.round(2).tolist()}")
+        always = mean(found["always-on"], 0)
+        print(f"  saved at always-on's {always.round(2)}: {saving(front, *always)}", flush=True)
+
+
+if __name__ == "__main__":
+    for task in sys.argv[1:] or TASKS:
+        measure(task)
