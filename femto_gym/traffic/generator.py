@@ -1,12 +1,13 @@
 """From a scenario and a `Traffic` to traces. A 64-bit key decides each."""
 
+import unicodedata
 from typing import Any
 
 import numpy as np
 
 from femto_gym.arrays import Floats, Ints
 from femto_gym.errors import InputError
-from femto_gym.files.limits import check_links
+from femto_gym.files.limits import MOST_LINKS, check_links
 from femto_gym.problem.instance import Instance
 from femto_gym.radio import Radio
 from femto_gym.scenarios import Scenario, UserPool, make_scenario
@@ -82,7 +83,9 @@ class TraceGenerator:
         if isinstance(self.scenario, UserPool):
             return self.scenario.network
         if self._places_users:
-            return self._drawn(key, max(_SAMPLE, _SAMPLE_PER_STATION * self.scenario.n_stations))
+            stations = self.scenario.n_stations
+            count = min(max(_SAMPLE, _SAMPLE_PER_STATION * stations), MOST_LINKS // stations)
+            return self._drawn(key, count)
         return instance_of(self.scenario, key)
 
     def _drawn(self, key: int, count: int) -> Instance:
@@ -158,7 +161,7 @@ def poisson_times(traffic: Traffic, rate: float, rng: np.random.Generator) -> Fl
 
 def _listed(network: Instance, labels: Any) -> Ints:
     names = network.user_names or map(str, range(network.n_users))
-    index = {name: user for user, name in enumerate(names)}
+    index = {unicodedata.normalize("NFC", name): user for user, name in enumerate(names)}
     for row, label in enumerate(labels):
         if label not in index:
             raise InputError(

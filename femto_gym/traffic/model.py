@@ -1,6 +1,7 @@
 """`Traffic`: how files arrive, and how stations serve them."""
 
 import math
+import unicodedata
 import zlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -53,7 +54,7 @@ class Arrivals:
                 raise InputError(
                     f"user must have shape ({len(self.time)},), not {np.shape(self.user)}"
                 )
-            keep("user", tuple(map(str, self.user)))
+            keep("user", tuple(unicodedata.normalize("NFC", str(user)) for user in self.user))
 
     def __repr__(self) -> str:
         digest = zlib.crc32(repr((self.time, self.bits, self.user)).encode())

@@ -15,7 +15,7 @@ from femto_gym.errors import InputError, check_name
 from femto_gym.traffic.generator import TraceGenerator
 from femto_gym.traffic.simulation import FIGURES, check_kind, figures
 from femto_gym.traffic.snapshot import Snapshot, snapshot
-from femto_gym.traffic.state import Queues, load_trace, new_queues, spare_queues
+from femto_gym.traffic.state import Queues, check_powers, load_trace, new_queues, spare_queues
 from femto_gym.traffic.trace import Trace
 
 _ROWS_AT_ONCE = 64  # so that each kernel finds them in the processor's cache
@@ -45,7 +45,7 @@ class TrafficBatch(Batch):
         self.generator, self.traffic, self.radio = generator, generator.traffic, generator.radio
         self.observation, self.shaping = observation, bool(shaping)
         n_stations, n_files = generator.scenario.n_stations, self.traffic.n_arrivals
-        check_batch_size(count, (n_stations + _FILE_AS_LINKS) * n_files)
+        _check_size(count, n_stations, n_files)
         super().__init__(count, n_stations)
         self.thread_safe = generator.thread_safe
         self.queues = new_queues(self.traffic, count, n_stations, n_files)
@@ -111,21 +111,27 @@ class TrafficBatch(Batch):
     def begin_traces(self, rows: Ints, traces: Sequence[Trace]) -> None:
         """Start each row on a trace of any length."""
         for row, trace in zip(rows.tolist(), traces, strict=True):
-            check_kind("the trace", trace, Trace)
-            if trace.n_stations != self.n_actions:
-                raise InputError(
-                    f"the trace has {trace.n_stations} stations, but the environment has "
-                    f"{self.n_actions}; make it with a matching n_stations"
-                )
-            if trace.n_files > self.queues.files.shape[1]:
-                self._make_room(trace.n_files)
+            self._make_room(trace)
             self._start(row, trace)
             self._sources[row] = trace
 
-    def _make_room(self, n_files: int) -> None:
-        check_batch_size(self.count, (self.n_actions + _FILE_AS_LINKS) * n_files)
-        self.thread_safe = False
-        larger = new_queues(self.traffic, self.count, self.n_actions, n_files)
+    def check_options(self, options: dict[str, Any]) -> None:
+        super().check_options(options)
+        if self.start_option in options:  # Now, since several threads may begin with it.
+            self._make_room(options[self.start_option])
+
+    def _make_room(self, trace: Trace) -> None:
+        check_kind("the trace", trace, Trace)
+        if trace.n_stations != self.n_actions:
+            raise InputError(
+                f"the trace has {trace.n_stations} stations, but the environment has "
+                f"{self.n_actions}; make it with a matching n_stations"
+            )
+        check_powers(trace.rate is None, self.traffic.interference == "busy")
+        if trace.n_files <= self.queues.files.shape[1]:
+            return
+        _check_size(self.count, trace.n_stations, trace.n_files)
+        larger = new_queues(self.traffic, self.count, trace.n_stations, trace.n_files)
         for new, old in zip(larger, self.queues, strict=True):
             new[tuple(map(slice, old.shape))] = old
         self.queues = Queues(*larger)
@@ -201,6 +207,11 @@ class TrafficBatch(Batch):
         if mode == "ansi":
             return describe(self.trace(row), self.snapshot(row))
         return draw(self.trace(row), self.snapshot(row)).pixels()
+
+
+def _check_size(count: int, n_stations: int, n_files: int) -> None:
+    """An observation keeps a value for each pair of stations."""
+    check_batch_size(count, (n_stations + _FILE_AS_LINKS) * n_files + n_stations**2)
 
 
 def _writable(state: dict[str, Any]) -> dict[str, Any]:
