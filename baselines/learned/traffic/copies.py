@@ -71,7 +71,7 @@ class Copies(VecEnv):
     render_mode = None
 
     def __init__(self, tasks: Sequence[Players]) -> None:
-        self.tasks, self._rng = tasks, np.random.default_rng(0)
+        self._tasks, self._rng = tasks, np.random.default_rng(0)
         edges = np.cumsum([0, *(task.count for task in tasks)])
         self._rows = [slice(*pair) for pair in itertools.pairwise(edges)]
         n_stations = max(task.n_stations for task in tasks)
@@ -91,14 +91,14 @@ class Copies(VecEnv):
         self._steps, self._charged[:] = 0, 0.0
         # Under 2**63, since held-out keys are above.
         keys = self._rng.integers(2**63, size=len(self._charged), dtype=np.uint64).repeat(COPIES)
-        pairs = zip(self.tasks, self._rows, strict=True)
+        pairs = zip(self._tasks, self._rows, strict=True)
         return self._joined([task.begin(keys[rows]) for task, rows in pairs])
 
     def step_async(self, actions: Any) -> None:
         self._actions = actions
 
     def step_wait(self) -> Any:
-        pairs = zip(self.tasks, self._rows, strict=True)
+        pairs = zip(self._tasks, self._rows, strict=True)
         blocks, rewards = zip(
             *(task.step(self._actions[rows]) for task, rows in pairs), strict=True
         )
@@ -107,7 +107,7 @@ class Copies(VecEnv):
         self._charged -= reward.mean(axis=1)
         per_step = self._charged[:, None] / self._steps + 1e-300
         reward *= min((self._steps + 10) / (_SETTLED + 10), 1) / per_step
-        over = self._steps == self.tasks[0].n_arrivals
+        over = self._steps == self._tasks[0].n_arrivals
         observation = self.reset() if over else self._joined(blocks)
         ended = np.full(self.num_envs, over)
         return observation, reward.ravel().astype(np.float32), ended, [{}] * self.num_envs

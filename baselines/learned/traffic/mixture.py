@@ -24,22 +24,22 @@ _INDOORS = PaperScenario(macro=_ACCESS_POINT, small_cell=_ACCESS_POINT)
 
 # Each task's weight, network, and keywords of `Traffic`.
 _TASKS: tuple[tuple[int, Scenario, dict[str, Any]], ...] = (
-    (15, _HETNET, {}),
-    (22, _HETNET, {"sizes": "lognormal", "load": 0.9}),
-    (25, _PAPER, {}),
-    (3, _HETNET, {"sizes": "exponential", "load": 0.35}),
-    (4, _HETNET, {"load": 1.0}),
-    (4, _HETNET, {"discipline": "ps"}),
-    (2, _HETNET, {"sizes": "exponential", "discipline": "srpt", "load": 0.9}),
-    (2, _HETNET, {"sizes": "exponential", "discipline": "fcfs", "load": 0.6}),
-    (5, _HETNET, {"interference": "always"}),
-    (2, _PAPER, {"interference": "always", "sizes": "lognormal", "load": 0.6}),
-    (2, replace(_HETNET, n_stations=3, hotspot_share=0.2), {"load": 0.6}),
-    (3, replace(_PAPER, listing_probability=0.8, radius=40.0), {"sizes": "lognormal"}),
-    (4, _INDOORS, {}),
-    (3, GridScenario(n_sites=7, small_cells=2), {}),
-    (2, GridScenario(n_sites=7), {"sizes": "exponential"}),
-    (2, replace(_HETNET, n_stations=16), {"sizes": "lognormal"}),
+    (22, _HETNET, {}),
+    (25, _HETNET, {"sizes": "lognormal", "load": 0.9}),
+    (24, _PAPER, {}),
+    (2, _HETNET, {"sizes": "exponential", "load": 0.35}),
+    (6, _HETNET, {"load": 1.0}),
+    (3, _HETNET, {"discipline": "ps"}),
+    (1, _HETNET, {"sizes": "exponential", "discipline": "srpt", "load": 0.9}),
+    (1, _HETNET, {"sizes": "exponential", "discipline": "fcfs", "load": 0.6}),
+    (4, _HETNET, {"interference": "always"}),
+    (1, _PAPER, {"interference": "always", "sizes": "lognormal", "load": 0.6}),
+    (1, replace(_HETNET, n_stations=3, hotspot_share=0.2), {"load": 0.6}),
+    (2, replace(_PAPER, listing_probability=0.8, radius=40.0), {"sizes": "lognormal"}),
+    (3, _INDOORS, {}),
+    (2, GridScenario(n_sites=7, small_cells=2), {}),
+    (1, GridScenario(n_sites=7), {"sizes": "exponential"}),
+    (1, replace(_HETNET, n_stations=16), {"sizes": "lognormal"}),
 )
 
 

@@ -4,7 +4,7 @@ Most of a return is luck: which files happen to come. The copies of a trace shar
 advantage is taken against their mean, and the critic learns only how their values differ.
 """
 
-from collections.abc import Generator, Sequence
+from collections.abc import Generator
 from typing import Any
 
 import numpy as np
@@ -24,7 +24,7 @@ _FORBIDDEN_SCORE = -1e4
 _CRITIC_WIDTH = 48
 _CRITIC_SHARE, _CRITIC_BATCH = 0.4, 512  # of a rollout's steps, and steps per update
 _SURE = 0.99  # The gradient of a likelier action is next to nothing, and most are.
-_LARGE = 6.0  # times the mean size; larger advantages and errors are compressed
+_LARGE_ADVANTAGE, _LARGE_ERROR = 2.0, 5.0  # Beyond these, heavy tails are compressed.
 
 _FIRST_GAINS = {"score": 0.02, "direct": 0.0, "mean": 0.5}
 
@@ -129,24 +129,13 @@ def _against_copies(values: Any) -> Any:
 
 
 class CopiesBuffer(RolloutBuffer):
-    """Gives the policy only the steps that it was unsure of.
-
-    Args:
-        tasks: How many environments each task has. Its advantages are scaled by their own mean
-            size, since a task with heavy tails would drown the others.
-    """
-
-    def __init__(self, *args: Any, tasks: Sequence[int], **kwargs: Any) -> None:
-        super().__init__(*args, **kwargs)
-        self._tasks, self.scale = np.array(tasks), np.ones(self.n_envs, np.float32)
+    """Gives the policy only the steps that it was unsure of."""
 
     def compute_returns_and_advantage(self, last_values: Tensor, dones: Any) -> None:
         super().compute_returns_and_advantage(last_values, dones)
         self.returns = _against_copies(self.returns)
         advantages = _against_copies(self.advantages)
-        sums = np.add.reduceat(np.abs(advantages).mean(0), self._tasks.cumsum() - self._tasks)
-        self.scale[:] = (sums / self._tasks + 1e-3).repeat(self._tasks)
-        self.advantages = np.arcsinh(advantages / (_LARGE * self.scale))
+        self.advantages = np.arcsinh(advantages / _LARGE_ADVANTAGE)
         for name in ("observations", "actions", "values", "log_probs", "advantages", "returns"):
             steps = getattr(self, name)  # Flattened so that copies stay neighbours.
             setattr(self, name, steps.reshape(self.buffer_size * self.n_envs, -1))
@@ -180,12 +169,11 @@ class CopiesPPO(PPO):
         buffer: Any = self.rollout_buffer
         returns = torch.from_numpy(buffer.returns).view(-1, COPIES)
         seen = torch.from_numpy(buffer.observations).view(len(returns), COPIES, -1)
-        scale = torch.from_numpy(buffer.scale).view(-1, COPIES)
         chosen = torch.randperm(len(returns))[: max(int(_CRITIC_SHARE * len(returns)), 1)]
         for batch in chosen.split(_CRITIC_BATCH // COPIES):
             values = self.policy.predict_values(seen[batch].flatten(0, 1)).view(-1, COPIES)
-            errors = (_against_copies(values) - returns[batch]) / scale[batch % len(scale)]
-            loss = nn.functional.huber_loss(errors, torch.zeros_like(errors), delta=2 * _LARGE)
+            differences = _against_copies(values)
+            loss = nn.functional.huber_loss(differences, returns[batch], delta=_LARGE_ERROR)
             loss.backward()
             optimizer.step()
             optimizer.zero_grad()
