@@ -183,6 +183,7 @@ class LiveTraffic(Environment):
             observation = env.step(policy(observation))[0]
             states.append(env.snapshot)
         shown = states[-_SHOWN_ARRIVALS:]
-        longest = max(np.bincount(each.station, each.time, 1).max() for each in shown)
+        peaks = [np.bincount(each.station, each.time, 1).max() for each in shown]
+        longest = np.percentile(peaks, 85)  # One weak link must not shrink all the other blocks.
         for state in shown:
             yield draw(env.trace, state, longest_ms=1e3 * longest).pixels()

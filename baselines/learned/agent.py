@@ -73,7 +73,9 @@ def _relu(values: Floats32) -> Any:
     return np.maximum(values, 0, out=values)
 
 
-def _sum_rows(values: Floats32, row: Ints, count: int) -> Floats32:
+def _sum_rows(values: Floats32, row: Ints, count: int) -> Any:
+    if count == 1:  # A single environment asks at every step.
+        return values.sum(axis=0, keepdims=True)
     sums, first = np.zeros((count, values.shape[1]), np.float32), np.diff(row, prepend=-1) > 0
     sums[row[first]] = np.add.reduceat(values, np.flatnonzero(first))
     return sums

@@ -67,7 +67,7 @@ def against_setting(table: pd.DataFrame, setting: str, objective: Column) -> Fig
             ends = (factor * rows[f"{name}_{end}"] for end in ("low", "high"))
             axes.vlines(rows[setting], *ends, color=own["color"], lw=1)
     values.set(yscale="log", ylabel=f"mean {objective.header}")
-    values.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    values.yaxis.set_major_locator(LogLocator(subs=(1, 1.5, 2, 3, 5, 7)))
     values.yaxis.set_major_formatter("{x:g}")
     values.yaxis.set_minor_formatter(NullFormatter())
     spread = 100 * table[["gap_low", "gap_high"]].to_numpy(float)
