@@ -15,7 +15,7 @@ from femto_gym import InputError, Instance, schedule
 from femto_gym.envs.placement.task import FEATURES
 
 ID = "femto_gym/Association-v0"
-IDS = [name for name in gym.registry if name.startswith("femto_gym/") and "Traffic" not in name]
+IDS = [name for name in gym.registry if "Association-" in name and "Traffic" not in name]
 OBJECTIVES, OBSERVATIONS = ("latency", "makespan"), ("lookahead", "local", "full")
 TOY = Instance([[1, 4, 2], [3, np.inf, 1]])
 
