@@ -9,7 +9,7 @@ from torch import Tensor, nn
 
 from baselines.learned.network import CELLS, Backend, forward, layer_shapes
 from baselines.learned.store import Tensors
-from baselines.learned.traffic.ppo import CopiesBuffer, CopiesPolicy
+from baselines.learned.traffic.ppo import CopiesPolicy
 
 _CRITIC_WIDTH = 48
 
@@ -71,15 +71,6 @@ class CellNetworks(nn.Module):
                 f"trend.{part}"
             )
         return {name: tensor.numpy().copy() for name, tensor in tensors.items()}
-
-
-class CautiousBuffer(CopiesBuffer):
-    """Compresses large advantages by a square root, and not by a logarithm."""
-
-    def compute_returns_and_advantage(self, last_values: Tensor, dones: Any) -> None:
-        super().compute_returns_and_advantage(last_values, dones)
-        plain = np.sinh(self.advantages)
-        self.advantages = plain / np.sqrt(1 + np.abs(plain))
 
 
 class CellPolicy(CopiesPolicy):

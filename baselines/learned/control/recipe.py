@@ -12,7 +12,8 @@ from stable_baselines3.common.utils import ConstantSchedule
 from baselines.environments import Environment
 from baselines.learned.control.mixture import judged_on, seats_of
 from baselines.learned.control.players import Players, Task
-from baselines.learned.control.policy import CautiousBuffer, CellPolicy
+from baselines.learned.control.policy import CellPolicy
+from baselines.learned.control.ppo import SeatsBuffer, SeatsPPO
 from baselines.learned.control.teams import FEW_CELLS, Teams
 from baselines.learned.control.validation import ControlValidation
 from baselines.learned.network import CELLS
@@ -20,7 +21,6 @@ from baselines.learned.recipe import Recipe, split_phase
 from baselines.learned.settings import TrainSettings
 from baselines.learned.store import AgentSpec, Tensors
 from baselines.learned.traffic.copies import COPIES
-from baselines.learned.traffic.ppo import CopiesBuffer, CopiesPPO
 from femto_gym.errors import InputError
 from femto_gym.scenarios import Scenario
 
@@ -82,7 +82,7 @@ class ControlRecipe(Recipe):
 
     def _new_model(self, env: Teams) -> Any:
         samples = self._n_periods * env.num_envs
-        model = CopiesPPO(
+        model = SeatsPPO(
             CellPolicy,
             env,
             n_steps=self._n_periods,
@@ -92,8 +92,8 @@ class ControlRecipe(Recipe):
             gae_lambda=0.65 if env.large else 0.8,
             max_grad_norm=1.0,
             vf_coef=0.0,
-            rollout_buffer_class=CautiousBuffer if env.large else CopiesBuffer,
-            rollout_buffer_kwargs={"tasks": env.sizes},
+            rollout_buffer_class=SeatsBuffer,
+            rollout_buffer_kwargs={"sizes": env.sizes, "cautious": env.large},
             policy_kwargs={"network": CELLS},
             device="cpu",
         )
