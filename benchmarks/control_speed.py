@@ -45,8 +45,8 @@ def measure(name: str, scenario: Any) -> None:
     )
     reset, step, plain, frame = np.array([list(map(seconds, works)) for _ in range(ROUNDS)]).T
     report(f"{name}: `simulate`", f"{1e3 * np.median(plain):.1f} ms")
-    report(f"{name}: the steps, over that", f"{np.median(step / plain):.2f}", "≤ 1.5")
-    report(f"{name}: with the reset", f"{np.median((reset + step) / plain):.2f}", "≤ 1.5")
+    report(f"{name}: the steps, over that", f"{np.median(step / plain):.2f}")
+    report(f"{name}: with the reset", f"{np.median((reset + step) / plain):.2f}")
     report(f"{name}: a frame", f"{1e3 * np.median(frame):.0f} ms")
 
 

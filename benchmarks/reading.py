@@ -39,4 +39,4 @@ def growth() -> None:
             many, few = (_write(layout, rows, folder) for rows in (100_000, 10_000))
             time = ratio(partial(from_rx_power, many), partial(from_rx_power, few), rounds=5)
             figure = f"{time:.1f} × the time, {_peak(many) / _peak(few):.1f} × the memory"
-            report(f"Reading 100,000 {layout} rows, over 10,000", figure, "≤ 12 ×")
+            report(f"Reading 100,000 {layout} rows, over 10,000", figure)

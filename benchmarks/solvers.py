@@ -39,7 +39,7 @@ def against_highs() -> None:
         )
         for each in instances
     )
-    report("Sequential fixing, over one cold LP", f"{times[0] / times[1]:.2f} ×", "≤ 2.5 ×")
+    report("Sequential fixing, over one cold LP", f"{times[0] / times[1]:.2f} ×")
 
     _timed(instances[0], "optimal")
     runs = np.array(
@@ -49,16 +49,16 @@ def against_highs() -> None:
         runs[..., 0].T,
         runs[..., 1].mean(axis=0),
     )
-    report("`search`, `paper-open-80`: mean gap", f"{(search / plain - 1).mean():.3%}", "≤ 0.15%")
+    report("`search`, `paper-open-80`: mean gap", f"{(search / plain - 1).mean():.3%}")
     figure = f"{plain_s / search_s:.0f} × ({1e3 * search_s:.1f} ms, {1e3 * plain_s:.0f} ms)"
-    report("`search`: speed over plain HiGHS", figure, "≥ 50 ×")
-    report("`optimal`: speed over plain HiGHS", f"{plain_s / optimal_s:.1f} ×", "≥ 2 ×")
+    report("`search`: speed over plain HiGHS", figure)
+    report("`optimal`: speed over plain HiGHS", f"{plain_s / optimal_s:.1f} ×")
     same = np.isclose(optimal, plain, rtol=2e-6, atol=0).sum()
-    report("`optimal`: same optimum as plain HiGHS", f"{same} of {len(plain)}", "all")
+    report("`optimal`: same optimum as plain HiGHS", f"{same} of {len(plain)}")
     closed = load_suite("paper-closed-80")
     found = np.array([_timed(each, "search")[0] for each in closed.instances])
     gap = (found / closed.optima["makespan"].lower_bound - 1).mean()
-    report("`search`, `paper-closed-80`: mean gap", f"{gap:.3%}", "≤ 0.5%")
+    report("`search`, `paper-closed-80`: mean gap", f"{gap:.3%}")
 
 
 def rcmax() -> None:
@@ -70,11 +70,7 @@ def rcmax() -> None:
         instance = from_service_times(folder / row["file"]).network
         value = baselines.solve(instance, "search", "makespan", time_limit=2).value
         gaps.append(value / float(row["optimal_makespan"]) - 1)
-    report(
-        f"`search`, 2 s on {len(gaps)} R\\|\\|Cmax files: mean gap",
-        f"{np.mean(gaps):.2%}",
-        "≤ 1.5%",
-    )
+    report(f"`search`, 2 s on {len(gaps)} R\\|\\|Cmax files: mean gap", f"{np.mean(gaps):.2%}")
 
 
 def large() -> None:
@@ -88,10 +84,8 @@ def large() -> None:
             ).stdout.split()
             runs.append((float(took), float(megabytes), f"`{method}`, {objective}"))
     took, _, name = max(runs)
-    report("800 users, 60 stations: slowest method but the MILP", f"{took:.2f} s ({name})", "< 5 s")
-    report(
-        "800 users, 60 stations: most memory", f"{max(run[1] for run in runs):.0f} MB", "< 500 MB"
-    )
+    report("800 users, 60 stations: slowest method but the MILP", f"{took:.2f} s ({name})")
+    report("800 users, 60 stations: most memory", f"{max(run[1] for run in runs):.0f} MB")
 
 
 if __name__ == "__main__":

@@ -27,6 +27,6 @@ SECTIONS = {
 }
 
 if __name__ == "__main__":
-    print("| What | Measured | Target |\n| :-- | --: | --: |")
+    print("| What | Measured |\n| :-- | --: |")
     for name in sys.argv[1:] or SECTIONS:
         SECTIONS[name]()

@@ -53,23 +53,19 @@ def steps() -> None:
     cartpole, per_batch = single("CartPole-v1"), BATCH * (BATCH_STEPS - 1)
     for objective in ("latency", "makespan"):
         speed = ratio(cartpole, single(STATIC, objective=objective))
-        report(f"`gym.make`, {objective}, over CartPole", f"{speed:.2f} ×", "≥ 0.6 ×")
+        report(f"`gym.make`, {objective}, over CartPole", f"{speed:.2f} ×")
     for objective in ("latency", "makespan"):
         times = in_turns(cartpole, batch(STATIC, objective=objective))
         speed = np.median(times[:, 0] / times[:, 1]) * per_batch / SINGLE_STEPS
         figure = f"{speed:.1f} × ({per_batch / np.median(times[:, 1]):,.0f} steps/s)"
-        report(f"`make_vec`, {objective}, over single CartPole", figure, "≥ 6 ×")
+        report(f"`make_vec`, {objective}, over single CartPole", figure)
     speed = ratio(batch("CartPole-v1"), batch(STATIC, observation="local")) * (1 - 1 / BATCH_STEPS)
-    report("`make_vec`, `local`, over CartPole's native vector", f"{speed:.2f} ×", "≥ 0.2 ×")
+    report("`make_vec`, `local`, over CartPole's native vector", f"{speed:.2f} ×")
     speed = ratio(batch(STATIC, observation="local"), batch(STATIC, observation="full"))
     report("`make_vec`, `full`, over `local`", f"{speed:.2f} ×")
     report("`gym.make`, `-v1`, over CartPole", f"{ratio(cartpole, single(LEARNABLE)):.2f} ×")
     local = partial(single, STATIC, observation="local")
-    report(
-        "A `local` step at 800 users, over 80",
-        f"{ratio(local(n_users=800), local()):.2f} ×",
-        "≤ 3 ×",
-    )
+    report("A `local` step at 800 users, over 80", f"{ratio(local(n_users=800), local()):.2f} ×")
 
 
 def large_episode() -> None:
@@ -102,11 +98,7 @@ def start() -> None:
 
     ours = f"import gymnasium, femto_gym; e = gymnasium.make({STATIC!r}); e.reset(); e.step(0)"
     slowdown = ratio(python(ours), python("import gymnasium, numba"), rounds=7)
-    report(
-        "Import, make and first step, over importing gymnasium and numba",
-        f"{slowdown:.2f} ×",
-        "≤ 3 ×",
-    )
+    report("Import, make and first step, over importing gymnasium and numba", f"{slowdown:.2f} ×")
 
 
 def cold_start() -> None:
@@ -161,9 +153,7 @@ def training() -> None:
                 0.0,
             )
             total = seconds(trainer.run)
-        report(
-            f"Share of training in the environment, {objective}", f"{inside / total:.0%}", "≤ 25%"
-        )
+        report(f"Share of training in the environment, {objective}", f"{inside / total:.0%}")
 
 
 def mobile() -> None:
@@ -187,8 +177,4 @@ def mobile() -> None:
             count * np.median(times[:, 0] / times[:, column]),
             100 * count / np.median(times[:, column]),
         )
-        report(
-            f"Frames per second over mobile-env, {name}",
-            f"{speed:.0f} × ({own:,.0f}/s)",
-            "≥ 50 ×",
-        )
+        report(f"Frames per second over mobile-env, {name}", f"{speed:.0f} × ({own:,.0f}/s)")

@@ -34,6 +34,6 @@ def peak_megabytes() -> float:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
 
 
-def report(what: str, figure: str, target: str = "") -> None:
+def report(what: str, figure: str) -> None:
     """Print a row of a Markdown table."""
-    print(f"| {what} | {figure} | {target} |", flush=True)
+    print(f"| {what} | {figure} |", flush=True)
