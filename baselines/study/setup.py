@@ -33,10 +33,13 @@ class Setup:
     time_limit: float = 20.0
     goal: Objective = field(init=False)
     exact: Exact | None = field(init=False)
+    built_in: bool = field(init=False)  # found here, since a worker lacks the user's tables
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "goal", self.environment.goal(self.objective))
         object.__setattr__(self, "exact", exact_of(self.objective))
+        ours = type(as_objective(self.objective)).__module__.startswith("femto_gym.")
+        object.__setattr__(self, "built_in", ours and bool(table_name(self.objective)))
         check_count("seed", self.seed, least=0)
         check_positive("time_limit", self.time_limit)
         if "objective" in self.keywords:
@@ -53,9 +56,7 @@ class Setup:
     @property
     def own_objective(self) -> list[object]:
         """The objective and its solvers, if they are not built in."""
-        asked = as_objective(self.objective)
-        ours = type(asked).__module__.startswith("femto_gym.") and table_name(self.objective)
-        return [] if ours else [self.goal, self.exact]
+        return [] if self.built_in else [self.goal, self.exact]
 
     def register(self) -> None:
         """Give a worker the lines that the user has added to the tables of objectives."""
