@@ -128,6 +128,13 @@ def _share_of_numbers(sample: str, delimiter: str) -> float:
     handicap = 1.0
     if sum(len(row) > 1 for row in rows) * 2 < len(rows):  # It splits next to nothing.
         handicap = 0.3
+    if delimiter == "," and any(_in_every_line(sample, other) for other in "\t;|"):
+        handicap *= 0.3  # These commas are probably decimal marks.
     if delimiter == " ":  # Blanks also stand inside names, and beside other delimiters.
         handicap *= 0.7 if any(mark in sample for mark in "\t;,") else 0.99
     return handicap * sum(parse_number(cell) is not None for cell in cells) / max(len(cells), 1)
+
+
+def _in_every_line(sample: str, mark: str) -> bool:
+    counts = {line.count(mark) for line in sample.splitlines() if line.strip()}
+    return len(counts) == 1 and 0 not in counts

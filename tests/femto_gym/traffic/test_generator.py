@@ -195,3 +195,10 @@ def test_a_bad_table_is_refused_by_its_line(tmp_path, read, text, message):
 def test_a_profile_is_a_column(tmp_path, text):
     (tmp_path / "day.csv").write_text(text)
     assert read_profile(tmp_path / "day.csv") == (0.3, 0.25)
+
+
+@pytest.mark.parametrize("mark", ";\t|")
+def test_decimal_commas_beside_clock_times_do_not_split_a_row(tmp_path, mark):
+    text = "time;load\n00:00;0,25\n08:00;1,0\n16:00;0,5\n"
+    (tmp_path / "day.csv").write_text(text.replace(";", mark))
+    np.testing.assert_array_equal(read_profile(tmp_path / "day.csv"), [0.25, 1, 0.5])
