@@ -134,6 +134,9 @@ def train(
         settings = TrainSettings.of(environment, **training)
     check_problems(scenario, max(n_instances, 1))
     seen, unseen = network.split(scenario)
+    if getattr(unseen, "pads", False) and not environment.plannable:
+        # Here the mixture stands for many tasks, and a table shows one.
+        unseen = environment.scenario(name := environment.usual_scenario)
     if isinstance(seen, UserPool) and isinstance(unseen, UserPool):
         say(
             f"Training on {seen.network.n_users} users and evaluating on the other "

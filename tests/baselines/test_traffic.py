@@ -172,6 +172,13 @@ def test_the_command_trains_on_own_tables_and_remembers_them(cli, tmp_path):
     assert cli("train", "--resume", "run")[0] == 0
 
 
+def test_a_run_on_the_mixture_ends_with_a_table_of_the_usual_scenario(cli):
+    live = ("--traffic", "--scenario", "mixture", "--n-arrivals", 20)
+    sizes = ("--steps", 2560, "--n-envs", 128, "--validation", 1, "--n-instances", 2)
+    status, output, error = cli("train", *live, *sizes)
+    assert status == 0 and "3gpp-hetnet" in output, error
+
+
 def test_the_command_compares_at_several_loads_and_resumes(cli, tmp_path):
     command = (
         "compare",
