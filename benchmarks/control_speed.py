@@ -36,7 +36,8 @@ def measure(name: str, scenario: Any) -> None:
             env.step(action)
 
     steps()
-    stations = env.assignment
+    # `simulate` has no uncovered files, so those few go to the station that they hear best.
+    stations = np.where(env.assignment < 0, day.rx_power_dbm.argmax(axis=0), env.assignment)
     works = (
         lambda: env.reset(options={"trace": day}),
         steps,
