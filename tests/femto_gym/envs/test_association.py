@@ -34,6 +34,7 @@ def test_both_checkers_pass(name, scenario, observation, library):
     env = gym.make(name, scenario=scenario, observation=observation, n_users=12)
     with warnings.catch_warnings():
         warnings.simplefilter("error")
+        warnings.filterwarnings("ignore", module="matplotlib|pyparsing")  # old beside new
         warnings.filterwarnings("ignore", ".*service_time has an unconventional shape")
         draws_too = (library, scenario, observation) == (
             "gymnasium.utils",

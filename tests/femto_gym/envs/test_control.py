@@ -182,6 +182,7 @@ def test_the_checkers_pass_without_a_warning(action):
 
     with warnings.catch_warnings():
         warnings.simplefilter("error")
+        warnings.filterwarnings("ignore", module="matplotlib|pyparsing")  # old beside new
         check_env(gym.make(ID, **SHORT, action=action))
         check_for_sb3(gym.make(ID, **SHORT, action=action))
         parallel_api_test(parallel(), num_cycles=12)

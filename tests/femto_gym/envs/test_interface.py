@@ -28,6 +28,7 @@ IDLE = Dynamics(n_frames=6, idle_probability=0.3, return_probability=0.4)
 def test_no_version_is_called_out_of_date():
     with warnings.catch_warnings():
         warnings.simplefilter("error")
+        warnings.filterwarnings("ignore", module="matplotlib|pyparsing")  # old beside new
         assert [gym.make(name).spec.version for name in IDS] == [0, 1, 0, 1]
 
 

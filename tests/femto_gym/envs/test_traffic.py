@@ -114,6 +114,7 @@ def test_the_checkers_pass_without_a_warning(observation):
 
     with warnings.catch_warnings():
         warnings.simplefilter("error")
+        warnings.filterwarnings("ignore", module="matplotlib|pyparsing")  # old beside new
         check_env(gym.make(ID, observation=observation))
         check_for_sb3(gym.make(ID, observation=observation))
 
