@@ -78,6 +78,7 @@ METHODS = {
             "control": "learned.control.acting:control_policy",
         },
     ),
+    "graph-agent": Method("learned.agent:graph_agent", "learned.agent:graph_agent_policy"),
 }
 
 

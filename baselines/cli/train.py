@@ -47,7 +47,7 @@ def train(
     cells: Cells,
     objective: Objective = _USUAL.objective,
     observation: Annotated[
-        str | None, typer.Option(help="lookahead (default) or local; under a wrapper also full.")
+        str | None, typer.Option(help="lookahead (default), local, or full for the graph network.")
     ] = None,
     user_order: Annotated[
         str | None, typer.Option(help="longest-first (default) or arrival.")

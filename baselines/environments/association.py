@@ -22,7 +22,7 @@ class Association(Placement):
 
     name, id = "association", "femto_gym/Association"
     single, vector = AssociationEnv, AssociationVectorEnv
-    noun, columns, solvable = "instances", COLUMNS, True
+    noun, columns, solvable, matrix = "instances", COLUMNS, True, "full"
     picture_files = ("solution.png", "episode.gif")
 
     def scenario(

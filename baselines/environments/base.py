@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
 from femto_gym.arrays import Floats, Ints
+from femto_gym.errors import InputError
 from femto_gym.objectives import Objective, as_objective
 from femto_gym.scenarios import Scenario
 
@@ -68,6 +69,7 @@ class Environment(ABC):
         plannable: Whether its steps place the users of an `Instance`, so that any solver can play.
         recipe: Where its `Recipe` for training is.
         training, fixed_training: Its own defaults of `TrainSettings`, and those that cannot change.
+        matrix: The observation that shows a whole instance, if the graph network can train on it.
         has_rates: Whether its `snapshots` are instances, whose users have rates.
     """
 
@@ -89,6 +91,7 @@ class Environment(ABC):
     fixed_training: ClassVar[Mapping[str, Any]] = {}
     gamma: ClassVar[float] = 1.0
     solvable: ClassVar[bool] = False
+    matrix: ClassVar[str | None] = None
     has_rates: ClassVar[bool] = False
     picture_files: ClassVar[tuple[str, ...]]  # what `render` can write; the first by default
     picture_method: ClassVar[str] = "search"  # whose result it draws by default
@@ -121,6 +124,12 @@ class Environment(ABC):
     @abstractmethod
     def feature_names(cls, observation: str) -> tuple[str, ...]:
         """Those in each station's block of an observation. One without blocks is refused."""
+
+    @classmethod
+    def check_matrix(cls, observation: str) -> None:
+        """Refuse an observation that the graph network cannot train on."""
+        if observation != cls.matrix:
+            raise InputError(f"the graph network cannot train on {observation!r} of {cls.id}")
 
     @abstractmethod
     def scenario(

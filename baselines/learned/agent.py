@@ -1,21 +1,23 @@
 """The methods `agent` and `agent:RUN_FOLDER`. Acting needs NumPy only."""
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from baselines.environments import ENVIRONMENTS, environment_of
+from baselines.learned.graph.acting import RolloutScores, observed_scores
+from baselines.learned.graph.network import GRAPH, INPUTS, score_links
 from baselines.learned.network import Backend, forward
 from baselines.learned.store import AgentSpec, Tensors, load_agent
 from baselines.learned.wrapped import as_blocks
 from baselines.rollout import best_rollout
 from baselines.seeding import instance_rng
-from femto_gym.arrays import Floats32, Ints
+from femto_gym.arrays import Bools, Floats32, Ints
 from femto_gym.envs.batch import check_batch_size
 from femto_gym.envs.placement.env import PlacementEnv
 from femto_gym.envs.placement.local import permitted
@@ -40,7 +42,9 @@ class Agent:
     weights: Tensors
 
     def scores(self, observations: Any) -> Floats32:
-        """(batch, stations), from a batch of flat observations. Forbidden stations get -inf."""
+        """(batch, stations), from a batch of observations. Forbidden stations get -inf."""
+        if self.spec.network == GRAPH:
+            return observed_scores(self.link_scores, observations)
         batch = np.asarray(observations, np.float32)
         features = batch.reshape(len(batch), -1, len(self.spec.features))
         return np.where(permitted(features), self.outputs(features), -np.inf)
@@ -49,6 +53,10 @@ class Agent:
         """The network's scores, before any mask."""
         backend = Backend(self._linear, _relu, np.amax, np.nonzero, _sum_rows)
         return forward(self.spec.network, backend, inputs)[0]
+
+    def link_scores(self, time: Floats32, held: Bools) -> Any:
+        """Those of the graph network, for all users at once."""
+        return score_links(np, self._linear, _relu, time, held)[0]
 
     def choose(self, observations: Any) -> Ints:
         """The best-scoring station for each of a batch of observations."""
@@ -113,14 +121,20 @@ def agent(
     rng = instance_rng(instance, seed)
     heat = np.geomspace(_COOLEST, _HOTTEST, samples - 1)[:, None]
 
-    def rule(placements: Placements) -> Ints:
+    def feature_scores(placements: Placements) -> Floats32:
         features = placements.state.features
         # On its own, so that the batch's size cannot tip a near tie of the greedy rollout.
-        greedy = actor.choose(features[:1])
+        greedy = actor.scores(features[:1])
+        return greedy if samples == 1 else np.vstack([greedy, actor.scores(features[1:])])
+
+    scores_of = RolloutScores(actor.link_scores) if spec.network == GRAPH else feature_scores
+
+    def rule(placements: Placements) -> Ints:
+        scores = scores_of(placements)
+        greedy: Ints = scores[:1].argmax(axis=1)
         if samples == 1:
             return greedy
-        scores = actor.scores(features[1:])
-        return np.append(greedy, (scores + heat * rng.gumbel(size=scores.shape)).argmax(axis=1))
+        return np.append(greedy, (scores[1:] + heat * rng.gumbel(size=scores[1:].shape)).argmax(1))
 
     aim = objective if spec.objective == as_objective(objective).name else spec.objective
     return best_rollout(Task(aim, spec.observation, spec.user_order), instance, rule, samples)
@@ -153,6 +167,29 @@ def agent_policy(
     return _acting(actor, env, folder)
 
 
+def graph_agent(
+    instance: Instance, *, objective: ObjectiveLike, seed: int = 0, samples: int = 1
+) -> Assignment:
+    """`agent`, with the shipped graph network for the objective."""
+    folder = _graph_folder(objective)
+    return agent(instance, objective=objective, seed=seed, samples=samples, folder=folder)
+
+
+def graph_agent_policy(
+    env: PlacementEnv, *, samples: int = 1, **_: object
+) -> Callable[[Any], int] | None:
+    """The same on the observation `full`; None under any other, where it plans the instance."""
+    if env.task.observation != "full":
+        return None
+    return agent_policy(env, samples=samples, folder=_graph_folder(env.objective))
+
+
+def _graph_folder(objective: ObjectiveLike) -> Path:
+    name = f"graph-{table_name(objective)}"
+    _first_shipped([name], objective)
+    return SHIPPED / name
+
+
 def traffic_policy(
     env: TrafficAssociationEnv, *, folder: str | Path | None = None
 ) -> Callable[[Any], int]:
@@ -174,6 +211,8 @@ def traffic_policy(
 
 def _acting(actor: Agent, env: Any, folder: str | Path | None) -> Callable[[Any], int]:
     spec = actor.spec
+    if spec.network == GRAPH:
+        return partial(_act_on_matrix, actor)
     shape = None if spec.wrapper else env.batch.observation_space().shape
 
     def act(observation: Any) -> int:
@@ -193,6 +232,12 @@ def _acting(actor: Agent, env: Any, folder: str | Path | None) -> Callable[[Any]
     return act if spec.wrapper is None else act_wrapped
 
 
+def _act_on_matrix(actor: Agent, observation: Any) -> int:
+    if not isinstance(observation, Mapping) or not observation.keys() >= set(INPUTS):
+        raise InputError(f"the graph network needs the observation 'full', with {INPUTS}")
+    return int(actor.choose({name: np.asarray(observation[name])[None] for name in INPUTS})[0])
+
+
 def _first_shipped(names: Sequence[str], objective: ObjectiveLike) -> Agent:
     for name in names:
         if (SHIPPED / name).is_dir():
@@ -204,7 +249,8 @@ def _first_shipped(names: Sequence[str], objective: ObjectiveLike) -> Agent:
 
 
 def _from_folder(folder: str | Path, objective: ObjectiveLike) -> Agent:
-    actor = Agent(*load_agent(Path(folder).expanduser()))
+    path = Path(folder).expanduser()
+    actor = shipped(path.name) if path.parent == SHIPPED else Agent(*load_agent(path))
     spec, aim = actor.spec, as_objective(objective).name
     if spec.objective != aim:
         note = f"the agent in {folder} was trained for {spec.objective}, not for {aim}"

@@ -49,19 +49,23 @@ def new_model(
     }
     ppo = {"n_steps": ROLLOUT_STEPS, "n_epochs": 2, "gae_lambda": 0.9, **shared}
     model: BaseAlgorithm
-    if settings.algo == "maskable-ppo":
+    if settings.algo == "maskable-ppo" and settings.graph:
+        model = MaskablePPO(MaskableScorerPolicy, batch_size=ROLLOUT_STEPS, **ppo)
+    elif settings.algo == "maskable-ppo":
         model = MaskablePPO(
             MaskableScorerPolicy, batch_size=512, rollout_buffer_class=_DoubtBuffer, **ppo
         )
     elif settings.algo == "ppo":
-        model = PPO(ScorerPolicy, batch_size=4 * settings.n_envs, **ppo)
+        model = PPO(
+            ScorerPolicy, batch_size=ROLLOUT_STEPS if settings.graph else 4 * settings.n_envs, **ppo
+        )
     elif settings.algo == "a2c":
         model = A2C(ScorerPolicy, n_steps=8, gae_lambda=0.9, use_rms_prop=False, **shared)
     else:
         model = DQN(
             ScorerDQNPolicy,
-            buffer_size=100_000,
-            batch_size=512,
+            buffer_size=10_000 if settings.graph else 100_000,
+            batch_size=ROLLOUT_STEPS if settings.graph else 512,
             train_freq=2,
             learning_starts=0,
             target_update_interval=32 * settings.n_envs,

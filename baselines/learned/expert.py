@@ -28,15 +28,17 @@ class Expert:
         rows, cursor = np.arange(len(self._plans)), state.cursor
         strayed = self._plans[rows, cursor - 1] != state.chosen[rows, cursor - 1]
         for row in np.flatnonzero(((cursor == 0) | strayed) & (cursor < state.size)).tolist():
-            self._plans[row, : state.size[row]] = self._plan(row)
+            self._plans[row] = self.plan(row)[self._batch.placements.order[row]]
         choice: Ints = self._plans[rows, np.minimum(cursor, self._plans.shape[1] - 1)]
         return choice
 
-    def _plan(self, row: int) -> Ints:
+    def plan(self, row: int) -> Ints:
+        """A station for every user of a row, with the placed ones where they are."""
         batch, placements = self._batch, self._batch.placements
         time, placed = self._environment.teacher_times(batch, row), batch.assignment(row)
         free = (placed < 0) | (np.arange(len(time))[:, None] == placed)
         pinned = replace(batch.instance(row), service_time=np.where(free, time, np.inf))
         plan = call(self._teacher, pinned, objective=batch.task.objective, effort=_EFFORT)
-        users = placements.present(row).searchsorted(placements.order[row, : len(placed)])
-        return plan.assignment[users]
+        stations = np.zeros(placements.n_users, np.int64)
+        stations[placements.present(row)] = plan.assignment
+        return stations

@@ -9,6 +9,7 @@ cell control, each cell scores its own choices from its own counters.
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from baselines.learned.graph.network import GRAPH, graph_shapes
 from femto_gym.envs.placement.local import LOCAL_FEATURES, permitted
 
 NETWORKS = ("shared", "mlp")  # as users name them
@@ -33,6 +34,8 @@ def layer_shapes(
     network: str, n_features: int, n_stations: int | None, n_choices: int = 1
 ) -> dict[str, tuple[int, int]]:
     """The (outputs, inputs) of each layer that acting needs."""
+    if network == GRAPH:
+        return graph_shapes()
     if network == CELLS:
         inputs = n_features + (n_stations or 0) * (n_features + 1)
         hidden = {"first": (WIDTH, inputs), "second": (WIDTH, WIDTH)}

@@ -10,6 +10,8 @@ from stable_baselines3.common.utils import ConstantSchedule
 
 from baselines.environments import Environment
 from baselines.learned.algorithms import ROLLOUT_STEPS, new_model
+from baselines.learned.graph.imitation import imitate
+from baselines.learned.graph.scorer import GraphScorer
 from baselines.learned.imitation import dagger, learn_from, paired_rollouts
 from baselines.learned.recipe import Recipe, Round, split_phase
 from baselines.learned.sb3_policy import scorer_of
@@ -63,13 +65,17 @@ class PlacementRecipe(Recipe):
     def play(self, index: int, rng: np.random.Generator, advance: Callable[[int], None]) -> None:
         round_, env = self.rounds[index], self._env
         if round_.phase in _TAUGHT:
+            done = np.linspace(*round_.span, round_.batch_steps, endpoint=False)
+            optimizer = self.optimizers["imitation"]
+            if isinstance(self._scorer, GraphScorer):
+                imitate(self._scorer, optimizer, env, done, rng, advance)
+                return
             first_rate, uses = _TAUGHT[round_.phase]
             # An untrained student would only lead the expert into states that never come up again.
             share = 0.5 if index else 0.0
             imitating = round_.phase == "imitation"
             teacher = dagger(env, share, rng) if imitating else paired_rollouts(env, rng)
-            rates = first_rate * (1 - np.linspace(*round_.span, round_.batch_steps, endpoint=False))
-            optimizer = self.optimizers["imitation"]
+            rates = first_rate * (1 - done)
             learn_from(teacher, self._scorer, optimizer, env, rates, uses, rng, advance)
             return
         rate = self.settings.learning_rate * (1 - round_.span[0])

@@ -4,12 +4,15 @@ from collections.abc import Sequence
 from typing import Any
 
 import torch
+from gymnasium import spaces
 from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.type_aliases import Schedule
 from stable_baselines3.dqn.policies import DQNPolicy, QNetwork
 from torch import Tensor, nn
 
+from baselines.learned.graph.network import GRAPH
+from baselines.learned.graph.scorer import GraphScorer, JoinedInputs
 from baselines.learned.network import WIDTH, Backend, forward, layer_shapes
 from femto_gym.arrays import Floats32
 from femto_gym.envs.placement.local import permitted
@@ -89,10 +92,14 @@ class _WithScorer:
         self, *args: Any, network: str = "shared", blind_to: Sequence[int] = (), **kwargs: Any
     ) -> None:
         self._scorer_options = {"network": network, "blind_to": tuple(blind_to)}
+        if network == GRAPH:
+            kwargs["features_extractor_class"] = JoinedInputs
         super().__init__(*args, **kwargs)
 
-    def _new_scorer(self: Any) -> Scorer:
-        size, stations = self.observation_space.shape[0], int(self.action_space.n)
+    def _new_scorer(self: Any) -> Scorer | GraphScorer:
+        size, stations = spaces.flatdim(self.observation_space), int(self.action_space.n)
+        if self._scorer_options["network"] == GRAPH:
+            return GraphScorer(size, stations)
         return Scorer(size, stations, **self._scorer_options)
 
     def _build_actor_critic(self: Any, lr_schedule: Schedule) -> None:
@@ -124,7 +131,7 @@ class ScorerPolicy(_WithScorer, ActorCriticPolicy):
 class _Dueling(nn.Module):
     """Q = value + (score − best score), on a scale that keeps imitated scores plausible as Q."""
 
-    def __init__(self, scorer: Scorer) -> None:
+    def __init__(self, scorer: Scorer | GraphScorer) -> None:
         super().__init__()
         self.scorer = scorer
 
@@ -142,6 +149,6 @@ class ScorerDQNPolicy(_WithScorer, DQNPolicy):
         return q_network.to(self.device)
 
 
-def scorer_of(policy: nn.Module) -> Scorer:
+def scorer_of(policy: nn.Module) -> Scorer | GraphScorer:
     """The network inside any of these policies. DQN's own comes before its target."""
-    return next(module for module in policy.modules() if isinstance(module, Scorer))
+    return next(module for module in policy.modules() if isinstance(module, Scorer | GraphScorer))

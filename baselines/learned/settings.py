@@ -14,6 +14,9 @@ ALGORITHMS = ("maskable-ppo", "ppo", "a2c", "dqn")
 
 _MOST_STEPS, _MOST_ENVS, _MOST_VALIDATION = 10**11, 16_384, 100_000
 
+# The graph network learns far faster from a teacher than from its rewards.
+_GRAPH_DEFAULTS = {"steps": 0, "imitation_steps": 200_000, "n_envs": 128, "validation": 60}
+
 
 @dataclass(frozen=True, kw_only=True)
 class TrainSettings:
@@ -63,6 +66,11 @@ class TrainSettings:
             raise InputError("every number of steps is 0, so there is nothing to train")
         if self.wrapper is not None and (self.rollout_steps or not self.prices):
             raise InputError("rollout_steps and prices=False do not apply with a wrapper")
+        if self.graph and (self.rollout_steps or self.policy):
+            raise InputError(
+                "the observation 'full' trains the graph network, so rollout_steps and policy "
+                "do not apply"
+            )
         if self.rollout_steps:
             weights_for(self.observation, self.objective)
 
@@ -76,11 +84,15 @@ class TrainSettings:
                     f"{environment.id} trains only with {name}={environment.fixed_training[name]}, "
                     f"not {name_of(value) if callable(value) else value}"
                 )
-        chosen = {**environment.training, **given, **environment.fixed_training}
+        graph = given.get("wrapper") is None and given.get("observation", "") == environment.matrix
+        usual = dict(_GRAPH_DEFAULTS if graph else environment.training)
+        if given.get("steps"):
+            usual.pop("imitation_steps", None)
+        chosen = {**usual, **given, **environment.fixed_training}
         if isinstance(chosen.get("steps"), int):
             chosen.setdefault("imitation_steps", max(chosen["steps"], 0) // 4)
         settings = cls(**chosen)
-        if settings.wrapper is None:
+        if settings.wrapper is None and not graph:
             environment.feature_names(settings.observation)
         return settings
 
@@ -88,6 +100,11 @@ class TrainSettings:
     def keywords(self) -> dict[str, Any]:
         """Those of the environment."""
         return {name: getattr(self, name) for name in ("objective", "observation", "user_order")}
+
+    @property
+    def graph(self) -> bool:
+        """Whether the network reads the raw matrix."""
+        return self.observation == "full" and self.wrapper is None
 
     @property
     def shaped(self) -> bool:

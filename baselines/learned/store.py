@@ -11,6 +11,7 @@ from safetensors import SafetensorError, safe_open
 from safetensors.numpy import save
 
 from baselines.environments import ENVIRONMENTS
+from baselines.learned.graph.network import GRAPH, INPUTS
 from baselines.learned.network import CANDIDATES, CELLS, NETWORKS, layer_shapes
 from femto_gym.envs.placement.task import Task
 from femto_gym.errors import InputError, check_count, check_format, check_name
@@ -46,17 +47,21 @@ class AgentSpec:
 
     def __post_init__(self) -> None:
         check_name("environment", self.environment, ENVIRONMENTS)
-        check_name("network", self.network, (*NETWORKS, CANDIDATES, CELLS))
+        check_name("network", self.network, (*NETWORKS, CANDIDATES, CELLS, GRAPH))
         if self.network == "mlp" or self.n_stations is not None:
             check_count("n_stations", self.n_stations)
         check_count("own_features", self.own_features, least=0)
-        if self.wrapper is None:
+        if self.network == GRAPH:
+            ENVIRONMENTS[self.environment].check_matrix(self.observation)
+        elif self.wrapper is None:
             ENVIRONMENTS[self.environment].feature_names(self.observation)
         Task(observation=self.observation, user_order=self.user_order)
 
     @property
     def features(self) -> tuple[str, ...]:
-        """The names in each station's block of the network's input."""
+        """The names in each station's block of the network's input, or the keys that it reads."""
+        if self.network == GRAPH:
+            return INPUTS
         if self.wrapper is not None:
             return ("permitted", "known", *(f"own_{index}" for index in range(self.own_features)))
         return ENVIRONMENTS[self.environment].feature_names(self.observation)

@@ -6,6 +6,7 @@ import numpy as np
 from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv, VecEnvWrapper
 
 from baselines.environments import Environment
+from baselines.learned.graph.network import GRAPH
 from baselines.learned.sb3_env import SB3VecEnv
 from baselines.learned.settings import TrainSettings
 from baselines.learned.store import AgentSpec
@@ -47,7 +48,8 @@ class TrainingEnv(VecEnvWrapper):
         gain = tuning_for(settings.objective).gain if settings.shaped else 1.0
         self._per_reward = gain / objective.reward_per_cost
 
-        network = settings.policy or ("shared" if per_station else "mlp")
+        network = GRAPH if settings.graph else settings.policy
+        network = network or ("shared" if per_station else "mlp")
         if network == "shared" and not per_station:
             raise InputError("the shared policy needs an observation with a row per station")
         self.agent_spec = AgentSpec(

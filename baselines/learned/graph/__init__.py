@@ -1,0 +1,1 @@
+"""`graph-agent`: message passing over the raw matrix of the observation `full`."""
