@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import fields
-from typing import Any
+from typing import Any, ClassVar
 
 from baselines.environments.base import Column, Environment
 from baselines.exact import exact_of
@@ -46,6 +46,7 @@ class Placement(Environment):
 
     has_rates = True
     recipe = "baselines.learned.placement_recipe:PlacementRecipe"
+    fixed_training: ClassVar[dict[str, Any]] = {"evolution_steps": 0}
     switches: tuple[str, ...] = ()
     features: tuple[str, ...] = ()
 
@@ -53,6 +54,12 @@ class Placement(Environment):
     def feature_names(cls, observation: str) -> tuple[str, ...]:
         check_name("observation for training", observation, FEATURES)
         return FEATURES[observation] + cls.features
+
+    def hides_users(self, keywords: dict[str, Any]) -> bool:
+        order = keywords.get("user_order", Task.user_order)
+        return Task(
+            observation=keywords.get("observation", Task.observation), user_order=order
+        ).online
 
     def changed(self, keywords: dict[str, Any]) -> dict[str, Any]:
         usual = {field.name: field.default for kind in (Task, Interface) for field in fields(kind)}

@@ -51,8 +51,12 @@ class Agent:
 
     def outputs(self, inputs: Floats32) -> Any:
         """The network's scores, before any mask."""
-        backend = Backend(self._linear, _relu, np.amax, np.nonzero, _sum_rows)
-        return forward(self.spec.network, backend, inputs)[0]
+        return forward(self.spec.network, self.backend, inputs)[0]
+
+    @property
+    def backend(self) -> Backend:
+        """NumPy's operations, with these weights."""
+        return Backend(self._linear, _relu, np.amax, np.nonzero, _sum_rows)
 
     def link_scores(self, time: Floats32, held: Bools) -> Any:
         """Those of the graph network, for all users at once."""

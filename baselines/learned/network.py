@@ -93,15 +93,23 @@ def _score_choices(backend: Backend, inputs: Any) -> Any:
     return scores
 
 
-def _score_candidates(backend: Backend, features: Any) -> Any:
-    """A lone candidate scores 0."""
+def candidate_inputs(backend: Backend, features: Any) -> tuple[Any, Any, Any, Any]:
+    """Of each candidate with a rival: its row, its station, and what `score` and `direct` read."""
     linear, relu, _, nonzero, sum_rows = backend
-    scores, count = 0 * features[:, :, 0], features[:, :, 0].sum(1)[:, None]
+    count = features[:, :, 0].sum(1)[:, None]
     row, station = nonzero(permitted(features) & (count > 1.5))
+    hidden = own = features[row, station]
     if len(row):
-        own = features[row, station]
         hidden = relu(linear("first", own))
         rivals = linear("mean", sum_rows(hidden, row, len(features)) / (count + 1e-6))
         hidden = relu(linear("second", hidden) + rivals[row])
+    return row, station, hidden, own
+
+
+def _score_candidates(backend: Backend, features: Any) -> Any:
+    """A lone candidate scores 0."""
+    scores, linear = 0 * features[:, :, 0], backend.linear
+    row, station, hidden, own = candidate_inputs(backend, features)
+    if len(row):
         scores[row, station] = 3 * (linear("score", hidden) + linear("direct", own))[:, 0]
     return scores

@@ -28,7 +28,8 @@ class TrainSettings:
         policy: `"shared"` or `"mlp"`; by default shared, if the observation has a row per station.
         imitation_steps: Environment steps of DAgger.
         rollout_steps: Then, steps of learning from paired rollouts.
-        steps: Last, steps of reinforcement learning.
+        steps: Then, steps of reinforcement learning.
+        evolution_steps: Last, steps of an evolution strategy on the last layer.
         shaping: Whether rewards are shaped. They never are in the online problem.
         prices: Whether the network sees the price features.
         validation: How many instances choose the best agent.
@@ -43,6 +44,7 @@ class TrainSettings:
     imitation_steps: int = 80_000
     rollout_steps: int = 0
     steps: int = 320_000
+    evolution_steps: int = 0
     n_envs: int = 256
     learning_rate: float = 1e-3
     shaping: bool = True
@@ -56,13 +58,13 @@ class TrainSettings:
             raise InputError(f"wrapper must be a function of an environment, not {self.wrapper!r}")
         check_name("algo", self.algo, ALGORITHMS)
         check_name("policy", self.policy or "shared", NETWORKS)
-        for name in ("imitation_steps", "rollout_steps", "steps"):
+        for name in ("imitation_steps", "rollout_steps", "steps", "evolution_steps"):
             check_count(name, getattr(self, name), least=0, most=_MOST_STEPS)
         check_count("seed", self.seed, least=0)
         check_count("n_envs", self.n_envs, most=_MOST_ENVS)
         check_count("validation", self.validation, most=_MOST_VALIDATION)
         check_positive("learning_rate", self.learning_rate)
-        if self.steps + self.imitation_steps + self.rollout_steps == 0:
+        if self.steps + self.imitation_steps + self.rollout_steps + self.evolution_steps == 0:
             raise InputError("every number of steps is 0, so there is nothing to train")
         if self.wrapper is not None and (self.rollout_steps or not self.prices):
             raise InputError("rollout_steps and prices=False do not apply with a wrapper")

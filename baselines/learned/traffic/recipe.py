@@ -1,4 +1,4 @@
-"""PPO from reward alone, with no teacher."""
+"""PPO and then an evolution strategy, from reward alone and with no teacher."""
 
 import math
 from collections.abc import Callable
@@ -10,11 +10,13 @@ from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.utils import ConstantSchedule
 
 from baselines.environments import Environment
+from baselines.learned.evolution import EVOLUTION
 from baselines.learned.network import CANDIDATES
 from baselines.learned.recipe import Recipe, split_phase
 from baselines.learned.settings import TrainSettings
 from baselines.learned.store import AgentSpec, Tensors
 from baselines.learned.traffic.copies import COPIES, Copies, Players
+from baselines.learned.traffic.evolving import Evolving
 from baselines.learned.traffic.mixture import parts_of
 from baselines.learned.traffic.ppo import CopiesBuffer, CopiesPolicy, CopiesPPO
 from baselines.learned.traffic.validation import TrafficValidation
@@ -27,7 +29,10 @@ ROLLOUT_STEPS = 50  # per environment
 # Random choices overload the queues, so exploration starts near strong and quick links.
 _FIRST_WEIGHTS = {"weakness": -0.5, "cost": -1.0}
 _CRITIC_RATE = 2e-3
-_MOST_ROUNDS = 10
+_MOST_ROUNDS, _EVOLUTION_ROUNDS = 10, 4
+_BATCH = 1200
+# Advantages are normalised and mostly noise. With less entropy, the policy soon stops exploring.
+_FIRST_ENTROPY, _LAST_ENTROPY = 0.3, 0.1
 _FEW_STATIONS = 8  # Larger networks get rollouts of their own, so the others need no padding.
 
 
@@ -69,6 +74,11 @@ class TrafficRecipe(Recipe):
         units = math.ceil(settings.steps / (self.n_envs * ROLLOUT_STEPS))
         episodes = max(units * ROLLOUT_STEPS // tasks[0].n_arrivals, 1)
         self.rounds = split_phase(settings.algo, units, min(episodes, _MOST_ROUNDS), ROLLOUT_STEPS)
+        if settings.evolution_steps and self.spec.network != CANDIDATES:
+            raise InputError("evolution_steps needs the shared policy")
+        self._evolving = Evolving(self._parts, self.n_envs, self.spec, settings.wrapper)
+        episodes = math.ceil(settings.evolution_steps / (self.n_envs * tasks[0].n_arrivals))
+        self.rounds += split_phase(EVOLUTION, episodes, _EVOLUTION_ROUNDS, tasks[0].n_arrivals)
 
     def _spec(self, tasks: list[Players]) -> AgentSpec:
         settings, first = self.settings, tasks[0]
@@ -95,8 +105,7 @@ class TrafficRecipe(Recipe):
             n_steps=ROLLOUT_STEPS,
             batch_size=ROLLOUT_STEPS * COPIES,
             n_epochs=2,
-            gae_lambda=0.8,
-            ent_coef=0.005,
+            gae_lambda=0.85,
             max_grad_norm=1.0,
             gamma=self.environment.gamma,
             vf_coef=0.0,
@@ -104,6 +113,8 @@ class TrafficRecipe(Recipe):
             policy_kwargs={"network": self.spec.network},
             device="cpu",
         )
+        # Now, or SB3 would warn of a remainder.
+        model.batch_size = min(_BATCH, max(ROLLOUT_STEPS * env.num_envs // 16, model.batch_size))
         model.set_logger(Logger(None, []))  # SB3's default one makes a folder under /tmp.
         return model
 
@@ -119,6 +130,10 @@ class TrafficRecipe(Recipe):
 
     def play(self, index: int, rng: np.random.Generator, advance: Callable[[int], None]) -> None:
         round_ = self.rounds[index]
+        if round_.phase == EVOLUTION:
+            steps, networks = round_.batch_steps * self.n_envs, self._models[0].policy.networks
+            self._evolving.play(networks, steps, round_.span, rng, advance)
+            return
         for model, env in zip(self._models, self._envs, strict=True):
             env.draw_from(rng)
             model.set_env(env, force_reset=True)
@@ -126,6 +141,7 @@ class TrafficRecipe(Recipe):
         for done in np.linspace(*round_.span, rollouts, endpoint=False).tolist():
             for model in reversed(self._models):
                 model.lr_schedule = ConstantSchedule(self.settings.learning_rate * (1 - done))
+                model.ent_coef = _FIRST_ENTROPY + done * (_LAST_ENTROPY - _FIRST_ENTROPY)
                 model.learn(
                     ROLLOUT_STEPS * model.n_envs, log_interval=None, reset_num_timesteps=False
                 )

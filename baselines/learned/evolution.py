@@ -1,0 +1,47 @@
+"""An evolution strategy for a network's last layer, on the cost of whole episodes.
+
+PPO improves a policy that still explores, by a critic's guess of the next few steps. This goes on
+from there with the greedy policy and the true return, which matters most near overload.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from femto_gym.arrays import Floats
+
+EVOLUTION = "evolution"  # the phase's name
+
+_DAMPING = 1e-5  # of the largest variance; directions with less are hardly searched
+
+
+def search_directions(inputs: Any) -> Floats:
+    """(weights, weights): times normal draws, changes that move a score by about 1.
+
+    Args:
+        inputs: (samples, weights): what the layer multiplies. The changes are white on these.
+    """
+    inputs = np.asarray(inputs, np.float64)
+    variances, axes = np.linalg.eigh(inputs.T @ inputs / max(len(inputs), 1))
+    variances = variances.clip(0)
+    damped = variances + _DAMPING * variances.max() + 1e-300
+    directions: Floats = axes * np.sqrt(variances) / damped
+    return directions / max(float(np.linalg.norm(variances / damped)), 1.0)
+
+
+def mirrored_changes(directions: Floats, count: int, rng: np.random.Generator) -> Floats:
+    """(count, weights): neighbours are opposites."""
+    changes = rng.standard_normal((count // 2, directions.shape[1])) @ directions.T
+    return np.stack([changes, -changes], axis=1).reshape(count, -1)
+
+
+def descent(changes: Floats, costs: Floats) -> Floats:
+    """The step that these changes' costs (problems, copies) speak for, in units of their noise."""
+    logs = np.log(costs)
+    rises = (logs[:, ::2] - logs[:, 1::2]) / 2
+    spread = np.sqrt((rises**2).mean(axis=1, keepdims=True))
+    usual = np.median(spread)
+    # A congested problem counts for more than a calm one, but must not drown all others.
+    scale = np.sqrt(usual * np.sqrt((spread**2 + usual**2) / 2)) + 1e-3 * spread.max() + 1e-12
+    step: Floats = -(rises / scale).ravel() @ changes[::2] / rises.size
+    return step
