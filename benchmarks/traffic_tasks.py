@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from baselines.rules.traffic.tuned import tasks
+from baselines.rules.traffic.tuned import scenario_of, tasks
 from femto_gym.scenarios import from_rx_power, make_scenario
 from femto_gym.traffic import Traffic
 from femto_gym.traffic.generator import TraceGenerator
@@ -13,7 +13,7 @@ def generator_of(name: str) -> TraceGenerator | None:
     """None for the Wi-Fi survey, if the public data is not there."""
     task = tasks()[name]
     if task["scenario"] is not None:
-        return TraceGenerator(make_scenario(task["scenario"]), Traffic(**task["traffic"]))
+        return TraceGenerator(make_scenario(scenario_of(task)), Traffic(**task["traffic"]))
     if "FEMTO_PUBLIC_DATA" not in os.environ:
         print(f"{name}: skipped, since FEMTO_PUBLIC_DATA is not set")
         return None

@@ -1,7 +1,7 @@
-"""Tune every traffic rule on every task, on traces that nothing else plays, and rewrite the table.
+"""Tune the traffic rules, on traces that nothing else plays, and rewrite the table.
 
-`python -m benchmarks.tune_traffic [TASK ...]`. The measure is the geometric mean over the traces of
-the mean latency.
+`python -m benchmarks.tune_traffic [TASK ...] [RULE ...]`; by default all of each. The measure is
+the geometric mean over the traces of the mean latency.
 """
 
 import json
@@ -10,10 +10,10 @@ import sys
 from typing import Any
 
 import numpy as np
-from cmaes import CMA
 
+from baselines.learned.evolution import descent, mirrored_changes, search_directions
 from baselines.rules.traffic.choice import MOST_DB, play
-from baselines.rules.traffic.range_expansion import best_bias, range_expansion
+from baselines.rules.traffic.range_expansion import best_bias
 from baselines.rules.traffic.tuned import RULES, TABLE, tasks
 from benchmarks.traffic_tasks import generator_of
 from femto_gym.compiled.streams import held_out_keys
@@ -23,7 +23,8 @@ from femto_gym.files.atomic import write_text
 from femto_gym.traffic import Trace
 from femto_gym.traffic.generator import TraceGenerator
 
-TRACES, SEARCHED = 240, 32  # for the bias and the linear score; and of those, for the other rules
+TRACES, SEARCHED = 240, 32  # that decide; and of those, for a first and coarse search
+MANY_STATIONS, FEWER = 20, 6  # Larger networks take fewer traces, and skip the paper's rules.
 
 _SHORTLIST = {"window_db": (4, 0, 2, 7, 11, MOST_DB), "macro_factor": (1, 0.5, 0.7, 1.4, 2, 3)}
 
@@ -44,9 +45,9 @@ GRIDS: dict[str, dict[str, tuple[float, ...]]] = {
 
 # Those that are the same for all candidates change no choice.
 SCORED = LOCAL_FEATURES[1 : LOCAL_FEATURES.index("size")]
-POPULATION, TRACES_EACH = 24, 10
-GENERATIONS = {"3gpp-hetnet": 60, "paper-open": 60, "lognormal": 60}  # from the best plain rule
-FURTHER_GENERATIONS = 16  # on any other task, where the first task's weights are a start too
+COPIES, TRACES_EACH = 16, 16  # of a generation
+GENERATIONS = {"3gpp-hetnet": 150, "paper-open": 150, "lognormal": 150, "grid": 40}
+FEWEST_GENERATIONS = 40
 
 
 def cost_of(batch: TrafficBatch, traces: list[Trace], method: str, options: Any) -> float:
@@ -78,88 +79,93 @@ def coordinate_search(
     return best
 
 
-def whitening(generator: TraceGenerator, traces: list[Trace], bias_db: float) -> np.ndarray:
-    """From equally important coordinates to weights, by how features differ between candidates."""
-    batch, spreads = TrafficBatch(generator, len(traces)), []
-    rule = range_expansion(batch, bias_db=bias_db)
-
-    def watched() -> Any:
-        features, stations = batch.seen.features[:, :, 1 : 1 + len(SCORED)], rule()
-        chosen = features[np.arange(batch.count), stations]
-        spreads.append((features - chosen[:, None])[batch.state.mask])
-        return stations
-
-    play(batch, traces, watched)
-    spread = np.concatenate(spreads).astype(float)
-    sizes, axes = np.linalg.eigh(spread.T @ spread / len(spread))
-    return axes / np.sqrt(sizes + 1e-3 * sizes.mean()) @ axes.T
+def refine(batch: TrafficBatch, traces: list[Trace], method: str, start: Any) -> dict[str, float]:
+    """Small moves of the shortlist's options on all traces, while they gain."""
+    moves = {"window_db": (-1.5, 1.5), "bias_db": (-1, 1), "macro_factor": (-0.1, 0.1)}
+    best, least = start, cost_of(batch, traces, method, start)
+    for name in moves if 0 < start["window_db"] < MOST_DB else ["macro_factor"]:
+        for move in moves[name]:
+            while (value := round(best[name] + move, 1)) > 0 or name == "bias_db":
+                if (cost := cost_of(batch, traces, method, best | {name: value})) >= least:
+                    break
+                best, least = best | {name: value}, cost
+    print(f"  {method}: {1e3 * math.exp(least):.1f} ms on all traces with {best}", flush=True)
+    return best
 
 
 def evolve(
-    generator: TraceGenerator,
-    traces: list[Trace],
-    bias_db: float,
-    other: dict[str, float] | None,
-    generations: int,
+    generator: TraceGenerator, traces: list[Trace], starts: list[Any], generations: int
 ) -> dict[str, float]:
-    """CMA-ES. A generation's members play the same traces, and each generation new ones."""
-    batch, rng = TrafficBatch(generator, POPULATION * TRACES_EACH), np.random.default_rng(0)
-    to_weights = whitening(generator, traces[:TRACES_EACH], bias_db)
+    """The evolution strategy that ends the agent's training, from the best of these weights."""
+    rng, own = np.random.default_rng(0), slice(1, 1 + len(SCORED))
+    each = TRACES_EACH if len(traces) == TRACES else TRACES_EACH // 4
+    judged, batch = TrafficBatch(generator, len(traces)), TrafficBatch(generator, COPIES * each)
 
-    def costs(members: np.ndarray, played: list[Trace]) -> np.ndarray:
-        weights = np.zeros((batch.count, len(LOCAL_FEATURES), 1), np.float32)
-        weights[:, 1 : 1 + len(SCORED), 0] = (members @ to_weights).repeat(len(played), axis=0)
+    def costs(batch: Any, played: list[Trace], weights: np.ndarray, apart: Any = None) -> Any:
+        columns = np.broadcast_to(weights, (batch.count, len(SCORED)))[..., None].astype(np.float32)
 
         def rule() -> Any:
-            scores = (batch.seen.features @ weights)[:, :, 0]
-            return np.where(batch.state.mask, scores, -np.inf).argmax(axis=1)
+            features, mask = batch.seen.features[:, :, own], batch.state.mask
+            scores = np.where(mask, (features @ columns)[:, :, 0], -np.inf)
+            if apart is not None:
+                rows = np.flatnonzero(mask.sum(axis=1) > 1)[::4]
+                first, second = (-scores[rows]).argsort(axis=1)[:, :2].T
+                apart.append(features[rows, first] - features[rows, second])
+            return scores.argmax(axis=1)
 
-        return np.log(play(batch, played * len(members), rule)).reshape(len(members), -1).mean(1)
+        return play(batch, played, rule)
 
     def best_of(members: list[np.ndarray]) -> np.ndarray:
-        found = [costs(member[None], traces[: batch.count])[0] for member in members]
+        found = [np.log(costs(judged, traces, member)).mean() for member in members]
         print("  linear:", *(f"{1e3 * math.exp(cost):.1f} ms" for cost in found), flush=True)
         return members[np.argmin(found)]
 
-    starts = [
-        {"weakness": -10 * math.log10(2), "macro": -bias_db},
-        {"cost": -1.0, "weakness": -0.5, "macro": -bias_db / 6},
-    ]
-    starts += [other] * bool(other)
-    vectors = [np.linalg.solve(to_weights, [own.get(n, 0) for n in SCORED]) for own in starts]
-    start = best_of([vector / np.linalg.norm(vector) for vector in vectors])
-    search, means = CMA(start, 0.08, seed=0, population_size=POPULATION), []
-    for _ in range(generations):
-        members = np.array([search.ask() for _ in range(POPULATION)])
-        played = [traces[index] for index in rng.choice(len(traces), TRACES_EACH, replace=False)]
-        search.tell(list(zip(members, costs(members, played), strict=True)))
-        means.append(search.mean / np.linalg.norm(search.mean))
-    # The search wanders around the optimum, so the mean of its late steps is nearer than the last.
-    late = [np.mean(means[-generations // part :], axis=0) for part in (2, 4, 10)]
-    weights = best_of([start, *late]) @ to_weights
+    start = weights = best_of([np.array([each.get(n, 0.0) for n in SCORED]) for each in starts])
+    costs(judged, traces, start, apart := [])
+    margins = (differences := np.concatenate(apart)) @ start
+    reach = np.quantile(margins, 0.25)
+    directions = reach * search_directions(differences[margins <= reach])
+    for done in np.linspace(0, 1, generations, endpoint=False):
+        drawn = [generator.trace(key) for key in rng.integers(2**63, size=each).tolist()]
+        changes = mirrored_changes(directions, batch.count, rng)
+        found = costs(batch, [trace for trace in drawn for _ in range(COPIES)], weights + changes)
+        weights = weights + (1 - done) * descent(changes, found.reshape(each, COPIES))
+    weights = best_of([start, weights])
     return dict(zip(SCORED, (weights / abs(weights).max()).round(4).tolist(), strict=True))
 
 
-def tune(name: str, generator: TraceGenerator) -> dict[str, Any]:
-    """Each rule's options."""
-    traces = [generator.trace(key) for key in held_out_keys("tuning", TRACES).tolist()]
+def tune(name: str, generator: TraceGenerator, methods: list[str]) -> dict[str, Any]:
+    """These rules' options, over those that the table has."""
+    large = generator.scenario.n_stations > MANY_STATIONS
+    count, searched = (each // (FEWER if large else 1) for each in (TRACES, SEARCHED))
+    traces = [generator.trace(key) for key in held_out_keys("tuning", count).tolist()]
     bias_db = best_bias(traces, generator.traffic, generator.radio)
     print(f"{name}: the best bias is {bias_db:g} dB", flush=True)
-    options: dict[str, Any] = {"range-expansion": {"bias_db": bias_db}}
-    everything = TrafficBatch(generator, TRACES, "full")
-    for method in GRIDS:
-        found = [coordinate_search(generator, traces[:SEARCHED], method, bias_db)]
-        if "window_db" in found[0]:  # So few traces may have misled it away from range expansion.
-            found.append(found[0] | {"window_db": 0, "bias_db": bias_db})
-            found.sort(key=lambda own: cost_of(everything, traces, method, own))
-        options[method] = found[0]
-    first = None if name in GENERATIONS else tasks()["3gpp-hetnet"]["options"]["linear"]["weights"]
-    generations = GENERATIONS.get(name, FURTHER_GENERATIONS)
-    return options | {"linear": {"weights": evolve(generator, traces, bias_db, first, generations)}}
+    options = tasks()[name]["options"] | {"range-expansion": {"bias_db": bias_db}}
+    everything = TrafficBatch(generator, count, "full")
+    for method in methods:
+        if method == "linear":
+            starts = [
+                {"weakness": -10 * math.log10(2), "macro": -bias_db},
+                {"cost": -1.0, "weakness": -0.5, "macro": -bias_db / 6},
+                *(tasks()[each]["options"]["linear"]["weights"] for each in (name, "3gpp-hetnet")),
+            ]
+            generations = GENERATIONS.get(name, FEWEST_GENERATIONS)
+            options[method] = {"weights": evolve(generator, traces, starts, generations)}
+        elif "window_db" in GRIDS[method]:
+            found = coordinate_search(generator, traces[:searched], method, bias_db)
+            # So few traces may have misled it, also away from range expansion.
+            rivals = [found, found | {"window_db": 0, "bias_db": bias_db}, options[method]]
+            found = min(rivals, key=lambda own: cost_of(everything, traces, method, own))
+            options[method] = refine(everything, traces, method, found)
+        elif not large:
+            options[method] = coordinate_search(generator, traces[:searched], method, bias_db)
+    return options
 
 
 if __name__ == "__main__":
-    for task in sys.argv[1:] or tasks():
+    rules = [word for word in sys.argv[1:] if word in RULES]
+    for task in [word for word in sys.argv[1:] if word not in RULES] or list(tasks()):
         if made := generator_of(task):
-            tasks()[task]["options"] = tune(task, made)
+            tasks()[task]["options"] = tune(task, made, rules or [*GRIDS, "linear"])
             write_text(TABLE, json.dumps(tasks(), indent=1) + "\n")

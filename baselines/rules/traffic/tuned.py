@@ -22,7 +22,7 @@ from baselines.rules.traffic.range_expansion import best_bias, range_expansion
 from baselines.rules.traffic.value_function import value_function
 from femto_gym.compiled.streams import held_out_keys
 from femto_gym.envs.traffic.batch import TrafficBatch
-from femto_gym.scenarios import make_scenario
+from femto_gym.scenarios import GridScenario, Scenario, make_scenario
 from femto_gym.traffic import Traffic
 from femto_gym.traffic.generator import TraceGenerator
 
@@ -53,10 +53,16 @@ def tasks() -> dict[str, Any]:
     return table
 
 
+def scenario_of(task: dict[str, Any]) -> str | Scenario:
+    """A task's scenario is a name, or the keywords of a grid."""
+    scenario = task["scenario"]
+    return GridScenario(**scenario) if isinstance(scenario, dict) else str(scenario)
+
+
 def _has_network(generator: TraceGenerator, task: dict[str, Any]) -> bool:
     if task["scenario"] is None:
         return False
-    named: Any = make_scenario(task["scenario"], n_users=generator.scenario.n_users)
+    named: Any = make_scenario(scenario_of(task), n_users=generator.scenario.n_users)
     return bool(named == generator.scenario and named.radio == generator.radio)
 
 
@@ -69,6 +75,8 @@ def nearest_task(generator: TraceGenerator) -> tuple[str, bool]:
         return (
             ours.interference != theirs.interference,
             not _has_network(generator, tasks()[name]),
+            isinstance(generator.scenario, GridScenario)
+            != isinstance(tasks()[name]["scenario"], dict),
             (ours.discipline == "ps") != (theirs.discipline == "ps"),
             (ours.sizes == "fixed") != (theirs.sizes == "fixed"),
             abs(math.log(ours.load / theirs.load)),
