@@ -9,9 +9,7 @@ from torch import Tensor, nn
 
 from baselines.learned.network import CELLS, Backend, forward, layer_shapes
 from baselines.learned.store import Tensors
-from baselines.learned.traffic.ppo import CopiesPolicy
-
-_CRITIC_WIDTH = 48
+from baselines.learned.traffic.ppo import CopiesPolicy, new_critic
 
 # Random offsets overload the network. So exploration starts in the middle of the levels, with the
 # small cells a little higher and mostly awake. In halves of the levels' range:
@@ -29,13 +27,7 @@ class CellNetworks(nn.Module):
         shapes = layer_shapes(CELLS, n_inputs, None, n_choices)
         shapes["trend"] = (1, shapes["score"][1])
         self.layers = nn.ModuleDict({name: nn.Linear(i, o) for name, (o, i) in shapes.items()})
-        self.critic = nn.Sequential(
-            nn.Linear(n_inputs, _CRITIC_WIDTH),
-            nn.ReLU(inplace=True),
-            nn.Linear(_CRITIC_WIDTH, _CRITIC_WIDTH),
-            nn.ReLU(inplace=True),
-            nn.Linear(_CRITIC_WIDTH, 1),
-        )
+        self.critic = new_critic(n_inputs)
         critic = zip(("first", "second", "score"), list(self.critic)[::2], strict=True)
         for name, layer in (*self.layers.items(), *critic):
             assert isinstance(layer, nn.Linear)

@@ -9,15 +9,9 @@ from stable_baselines3.common.buffers import RolloutBuffer
 from torch import Tensor, nn
 
 from baselines.learned.traffic.copies import COPIES
-from baselines.learned.traffic.ppo import CopiesBuffer, CopiesPPO
+from baselines.learned.traffic.ppo import CopiesBuffer, CopiesPPO, against_copies
 
 _LARGE = 6.0  # times the mean size; larger advantages and errors are compressed
-_CRITIC_SHARE, _CRITIC_BATCH = 0.4, 512  # of a rollout's steps, and steps per update
-
-
-def _against_copies(values: Any) -> Any:
-    grouped = values.reshape(-1, COPIES)
-    return (grouped - grouped.mean(1)[:, None]).reshape(values.shape)
 
 
 class SeatsBuffer(CopiesBuffer):
@@ -35,7 +29,7 @@ class SeatsBuffer(CopiesBuffer):
 
     def compute_returns_and_advantage(self, last_values: Tensor, dones: Any) -> None:
         RolloutBuffer.compute_returns_and_advantage(self, last_values, dones)
-        advantages, sizes = _against_copies(self.advantages), self._sizes
+        advantages, sizes = against_copies(self.advantages), self._sizes
         sums = np.add.reduceat(np.abs(advantages).mean(0), sizes.cumsum() - sizes)
         self.scale[:] = (sums / sizes + 1e-3).repeat(sizes)
         super().compute_returns_and_advantage(last_values, dones)
@@ -48,16 +42,8 @@ class SeatsBuffer(CopiesBuffer):
 class SeatsPPO(CopiesPPO):
     """The critic's errors have the scale of their seat."""
 
-    def _fit_critic(self, optimizer: torch.optim.Optimizer) -> None:
+    def _critic_loss(self, errors: Tensor, batch: Tensor) -> Any:
         buffer: Any = self.rollout_buffer
-        returns = torch.from_numpy(buffer.returns).view(-1, COPIES)
         scale = torch.from_numpy(buffer.scale).view(-1, COPIES)
-        seen = torch.from_numpy(buffer.observations).view(len(returns), COPIES, -1)
-        chosen = torch.randperm(len(returns))[: max(int(_CRITIC_SHARE * len(returns)), 1)]
-        for batch in chosen.split(_CRITIC_BATCH // COPIES):
-            values = self.policy.predict_values(seen[batch].flatten(0, 1)).view(-1, COPIES)
-            errors = (_against_copies(values) - returns[batch]) / scale[batch % len(scale)]
-            loss: Any = nn.functional.huber_loss(errors, torch.zeros_like(errors), delta=2 * _LARGE)
-            loss.backward()
-            optimizer.step()
-            optimizer.zero_grad()
+        scaled = errors / scale[batch % len(scale)]
+        return nn.functional.huber_loss(scaled, torch.zeros_like(scaled), delta=2 * _LARGE)

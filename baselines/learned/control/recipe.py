@@ -5,8 +5,6 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import torch
-from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.utils import ConstantSchedule
 
 from baselines.environments import Environment
@@ -21,6 +19,7 @@ from baselines.learned.recipe import Recipe, split_phase
 from baselines.learned.settings import TrainSettings
 from baselines.learned.store import AgentSpec, Tensors
 from baselines.learned.traffic.copies import COPIES
+from baselines.learned.traffic.ppo import share_networks
 from femto_gym.errors import InputError
 from femto_gym.scenarios import Scenario
 
@@ -60,14 +59,8 @@ class ControlRecipe(Recipe):
             tuple(task.control.offsets_db),
         )
         self._models = [self._new_model(env) for env in self._envs]
-        self.model, networks = self._models[0], self._models[0].policy.networks
-        self.optimizers = {
-            "scorer": self.model.policy.optimizer,
-            "critic": torch.optim.Adam(networks.critic.parameters(), _CRITIC_RATE, fused=True),
-        }
-        for model in self._models:
-            model.policy.use(networks)
-            model.policy.optimizer, model.critic_optimizer = self.optimizers.values()
+        self.model = self._models[0]
+        self.optimizers = share_networks(self._models, _CRITIC_RATE)
         days = math.ceil(settings.steps / (self.n_envs * self._n_periods))
         self.rounds = split_phase(settings.algo, days, _MOST_ROUNDS, self._n_periods)
 
@@ -98,7 +91,6 @@ class ControlRecipe(Recipe):
             device="cpu",
         )
         model.batch_size = max(samples // _BATCHES, 2)  # Now, or SB3 would warn of a remainder.
-        model.set_logger(Logger(None, []))  # SB3's default one makes a folder under /tmp.
         return model
 
     def weights(self) -> Tensors:

@@ -4,17 +4,19 @@ Most of a return is luck: which files happen to come. The copies of a trace shar
 advantage is taken against their mean, and the critic learns only how their values differ.
 """
 
-from collections.abc import Generator
+from collections.abc import Generator, Sequence
 from typing import Any
 
 import numpy as np
 import torch
 from stable_baselines3 import PPO
 from stable_baselines3.common.buffers import RolloutBuffer
+from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.type_aliases import RolloutBufferSamples, Schedule
 from torch import Tensor, nn
 
+from baselines.learned.checkpoint import Optimizers
 from baselines.learned.network import Backend, forward, layer_shapes
 from baselines.learned.store import Tensors
 from baselines.learned.traffic.copies import COPIES
@@ -33,6 +35,13 @@ def _sum_rows(values: Tensor, row: Tensor, count: int) -> Tensor:
     return values.new_zeros(count, values.shape[1]).index_add_(0, row, values)
 
 
+def new_critic(n_inputs: int) -> nn.Sequential:
+    """From a block to a value."""
+    hidden = (nn.Linear(n_inputs, _CRITIC_WIDTH), nn.Linear(_CRITIC_WIDTH, _CRITIC_WIDTH))
+    layers = (each for layer in hidden for each in (layer, nn.ReLU(inplace=True)))
+    return nn.Sequential(*layers, nn.Linear(_CRITIC_WIDTH, 1))
+
+
 class Networks(nn.Module):
     """A scorer, and a critic that adds up a value for each station."""
 
@@ -44,13 +53,7 @@ class Networks(nn.Module):
         shapes = layer_shapes(network, n_features, n_stations)
         self.layers = nn.ModuleDict({name: nn.Linear(i, o) for name, (o, i) in shapes.items()})
         inputs = n_features * (n_stations if network == "mlp" else 1)
-        self.critic = nn.Sequential(
-            nn.Linear(inputs, _CRITIC_WIDTH),
-            nn.ReLU(inplace=True),
-            nn.Linear(_CRITIC_WIDTH, _CRITIC_WIDTH),
-            nn.ReLU(inplace=True),
-            nn.Linear(_CRITIC_WIDTH, 1),
-        )
+        self.critic = new_critic(inputs)
         critic = zip(("", "", "score"), list(self.critic)[::2], strict=True)
         for name, layer in (*self.layers.items(), *critic):
             assert isinstance(layer, nn.Linear)
@@ -123,7 +126,8 @@ class CopiesPolicy(ActorCriticPolicy):
         return torch.zeros(len(obs)), log_probs.gather(1, actions[:, None])[:, 0], entropy
 
 
-def _against_copies(values: Any) -> Any:
+def against_copies(values: Any) -> Any:
+    """Less the mean over the copies of a trace."""
     grouped = values.reshape(-1, COPIES)
     return (grouped - grouped.mean(1)[:, None]).reshape(values.shape)
 
@@ -133,8 +137,8 @@ class CopiesBuffer(RolloutBuffer):
 
     def compute_returns_and_advantage(self, last_values: Tensor, dones: Any) -> None:
         super().compute_returns_and_advantage(last_values, dones)
-        self.returns = _against_copies(self.returns)
-        advantages = _against_copies(self.advantages)
+        self.returns = against_copies(self.returns)
+        advantages = against_copies(self.advantages)
         self.advantages = np.arcsinh(advantages / _LARGE_ADVANTAGE)
         for name in ("observations", "actions", "values", "log_probs", "advantages", "returns"):
             steps = getattr(self, name)  # Flattened so that copies stay neighbours.
@@ -172,8 +176,24 @@ class CopiesPPO(PPO):
         chosen = torch.randperm(len(returns))[: max(int(_CRITIC_SHARE * len(returns)), 1)]
         for batch in chosen.split(_CRITIC_BATCH // COPIES):
             values = self.policy.predict_values(seen[batch].flatten(0, 1)).view(-1, COPIES)
-            differences = _against_copies(values)
-            loss = nn.functional.huber_loss(differences, returns[batch], delta=_LARGE_ERROR)
-            loss.backward()
+            self._critic_loss(against_copies(values) - returns[batch], batch).backward()
             optimizer.step()
             optimizer.zero_grad()
+
+    def _critic_loss(self, errors: Tensor, batch: Tensor) -> Any:
+        """From errors (batch, COPIES), at these groups of copies in the flattened rollout."""
+        return nn.functional.huber_loss(errors, torch.zeros_like(errors), delta=_LARGE_ERROR)
+
+
+def share_networks(models: Sequence[Any], critic_rate: float) -> Optimizers:
+    """Give all models the first one's networks, and the optimizers that are returned."""
+    networks = models[0].policy.networks
+    optimizers = {
+        "scorer": models[0].policy.optimizer,
+        "critic": torch.optim.Adam(networks.critic.parameters(), critic_rate, fused=True),
+    }
+    for model in models:
+        model.policy.use(networks)
+        model.policy.optimizer, model.critic_optimizer = optimizers.values()
+        model.set_logger(Logger(None, []))  # SB3's default one makes a folder under /tmp.
+    return optimizers

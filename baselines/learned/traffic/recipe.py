@@ -5,8 +5,6 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import torch
-from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.utils import ConstantSchedule
 
 from baselines.environments import Environment
@@ -18,7 +16,7 @@ from baselines.learned.store import AgentSpec, Tensors
 from baselines.learned.traffic.copies import COPIES, Copies, Players
 from baselines.learned.traffic.evolving import Evolving
 from baselines.learned.traffic.mixture import parts_of
-from baselines.learned.traffic.ppo import CopiesBuffer, CopiesPolicy, CopiesPPO
+from baselines.learned.traffic.ppo import CopiesBuffer, CopiesPolicy, CopiesPPO, share_networks
 from baselines.learned.traffic.validation import TrafficValidation
 from femto_gym.envs.traffic.features import LOCAL_FEATURES
 from femto_gym.errors import InputError
@@ -61,13 +59,7 @@ class TrafficRecipe(Recipe):
         self.spec = self._spec(tasks)
         self._models = [self._new_model(env) for env in self._envs]
         self.model, networks = self._models[0], self._models[0].policy.networks
-        self.optimizers = {
-            "scorer": self.model.policy.optimizer,
-            "critic": torch.optim.Adam(networks.critic.parameters(), _CRITIC_RATE, fused=True),
-        }
-        for model in self._models:
-            model.policy.use(networks)
-            model.policy.optimizer, model.critic_optimizer = self.optimizers.values()
+        self.optimizers = share_networks(self._models, _CRITIC_RATE)
         if self.spec.network == CANDIDATES and settings.wrapper is None:
             for name, weight in _FIRST_WEIGHTS.items():
                 networks.layers["direct"].weight.data[0, LOCAL_FEATURES.index(name)] = weight
@@ -115,7 +107,6 @@ class TrafficRecipe(Recipe):
         )
         # Now, or SB3 would warn of a remainder.
         model.batch_size = min(_BATCH, max(ROLLOUT_STEPS * env.num_envs // 16, model.batch_size))
-        model.set_logger(Logger(None, []))  # SB3's default one makes a folder under /tmp.
         return model
 
     def weights(self) -> Tensors:

@@ -1,29 +1,26 @@
 """Days under cell control. The single environment is a batch of one."""
 
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium import spaces
 
-from femto_gym.arrays import Bools, Floats, Floats32, Ints, Keys
+from femto_gym.arrays import Bools, Floats, Floats32, Ints
 from femto_gym.compiled.jit import entry_point
 from femto_gym.envs.actions import Choices, RealChoices
-from femto_gym.envs.batch import Batch, Report, check_batch_size
+from femto_gym.envs.batch import Report, check_batch_size
 from femto_gym.envs.control import step
 from femto_gym.envs.control.features import CELL_FEATURES
 from femto_gym.envs.control.state import Cells, begin_day, new_cells
-from femto_gym.errors import InputError, check_name
+from femto_gym.envs.traces import FILE_AS_LINKS, TraceBatch
+from femto_gym.errors import check_name
 from femto_gym.traffic import Control, Trace
 from femto_gym.traffic.control import ASLEEP
 from femto_gym.traffic.day import DayGenerator, span_of
 from femto_gym.traffic.periods import Periods
-from femto_gym.traffic.simulation import check_kind
-from femto_gym.traffic.state import NONE, Queues, load_trace, new_queues
+from femto_gym.traffic.state import NONE, Queues, load_trace
 
 ACTIONS = {"discrete": Choices, "box": RealChoices}
-
-_FILE_AS_LINKS = 4  # A file's records take as much memory as so many links of a snapshot.
 
 
 class DayFigures(NamedTuple):
@@ -43,15 +40,10 @@ class DayFigures(NamedTuple):
 DAY_FIGURES = DayFigures._fields
 
 
-class ControlBatch(Batch):
-    """Draws each row's day by its key, and steers the queues through it.
+class ControlBatch(TraceBatch):
+    """A step steers the queues through one period of a day."""
 
-    Attributes:
-        queues: The state of all networks. It also holds the files to come, which a policy that
-            could run in a real network must not read.
-    """
-
-    start_option = "trace"
+    generator: DayGenerator
     per_episode = ("trace", "assignment", "latency", "periods")
     actions: Choices
 
@@ -59,25 +51,19 @@ class ControlBatch(Batch):
         self, generator: DayGenerator, control: Control, count: int, action: str = "discrete"
     ) -> None:
         check_name("action", action, ACTIONS)
-        self.generator, self.control, self.action = generator, control, action
-        self.traffic, self.radio = generator.traffic, generator.radio
-        self.n_stations, n_files = generator.scenario.n_stations, self.traffic.n_arrivals
-        self._check_size(count, n_files)
-        actions = ACTIONS[action](len(control.offsets_db) + 1, self.n_stations)
-        super().__init__(count, actions.n * self.n_stations, actions)
-        self.thread_safe = generator.thread_safe
-        self.queues = new_queues(self.traffic, count, self.n_stations, n_files)
+        self.control, self.action, cells = control, action, generator.scenario.n_stations
+        actions = ACTIONS[action](len(control.offsets_db) + 1, cells)
+        super().__init__(generator, count, actions.n * cells, actions)
         self._cells = new_cells(
-            control, self.traffic, count, self.n_stations, n_files, len(CELL_FEATURES)
+            control, self.traffic, count, cells, self.traffic.n_arrivals, len(CELL_FEATURES)
         )
-        self._sources: list[Trace | int] = [0] * count  # Drawn days are kept by their keys.
         self._no_action = np.full((count, self.n_stations), -1)
         self._bind()
 
     def _check_size(self, count: int, n_files: int) -> None:
         cells = self.n_stations
         tables = cells * (cells + self.control.n_periods)
-        check_batch_size(count, (cells + _FILE_AS_LINKS) * n_files + tables)
+        check_batch_size(count, (cells + FILE_AS_LINKS) * n_files + tables)
 
     def _bind(self) -> None:
         self._advance = entry_point(step.advance, self.queues, self._cells, self._no_action, 0, 0)
@@ -103,45 +89,10 @@ class ControlBatch(Batch):
         ended: Bools = self._cells.cursor == self._cells.size
         return ended
 
-    def begin_keys(self, rows: Ints, keys: Keys) -> None:
-        last = None  # Neighbours with one key share the draw.
-        for row, key in zip(rows.tolist(), keys.tolist(), strict=True):
-            if key != last:
-                last, trace = key, self.generator.trace(key)
-            self._start(row, trace)
-            self._sources[row] = key if self.generator.thread_safe and self.count > 1 else trace
-
-    def begin_with(self, rows: Ints, given: Any) -> None:
-        self.begin_traces(rows, [given] * len(rows))
-
-    def begin_traces(self, rows: Ints, traces: Sequence[Trace]) -> None:
-        """Start each row on a trace of any length."""
-        for row, trace in zip(rows.tolist(), traces, strict=True):
-            check_kind("the trace", trace, Trace)
-            if trace.n_stations != self.n_stations:
-                raise InputError(
-                    f"the trace has {trace.n_stations} stations, but the environment has "
-                    f"{self.n_stations}; make it with a matching n_stations"
-                )
-            if trace.n_files > self.queues.files.shape[1]:
-                self._make_room(trace.n_files)
-            self._start(row, trace)
-            self._sources[row] = trace
-
-    def check_options(self, options: dict[str, Any]) -> None:
-        super().check_options(options)
-        # Here, since `begin` may run on several threads.
-        n_files = getattr(options.get("trace"), "n_files", 0)
-        if n_files > self.queues.files.shape[1]:
-            self._make_room(n_files)
-
-    def _make_room(self, n_files: int) -> None:
-        self._check_size(self.count, n_files)
-        larger = new_queues(self.traffic, self.count, self.n_stations, n_files)
-        pending = np.zeros((self.count, n_files), np.int64)
-        for new, old in zip((*larger, pending), (*self.queues, self._cells.pending), strict=True):
-            new[tuple(map(slice, old.shape))] = old
-        self.queues, self._cells = larger, self._cells._replace(pending=pending)
+    def _grown(self) -> None:
+        old, pending = self._cells.pending, np.zeros(self.queues.files.shape, np.int64)
+        pending[:, : old.shape[1]] = old
+        self._cells = self._cells._replace(pending=pending)
         self._bind()
 
     def _start(self, row: int, trace: Trace) -> None:
@@ -187,12 +138,6 @@ class ControlBatch(Batch):
 
     def view(self) -> dict[str, Any]:
         return {"action": self.action}
-
-    def trace(self, row: int) -> Trace:
-        """All files of a row's day, with those still to come."""
-        if not isinstance(source := self._sources[row], Trace):
-            self._sources[row] = source = self.generator.trace(source)
-        return source
 
     def assignment(self, row: int) -> Ints:
         """Each file's station, with -1 for those that were uncovered or are still to come."""

@@ -1,37 +1,33 @@
 """Episodes of live traffic. The single environment is a batch of one."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 
-from femto_gym.arrays import Bools, Floats, Ints, Keys
+from femto_gym.arrays import Bools, Floats, Ints
 from femto_gym.compiled.jit import entry_point
-from femto_gym.envs.batch import Batch, Observation, Report, check_batch_size
+from femto_gym.envs.batch import Observation, Report, check_batch_size
+from femto_gym.envs.traces import FILE_AS_LINKS, TraceBatch
 from femto_gym.envs.traffic import step
 from femto_gym.envs.traffic.views import VIEWS
-from femto_gym.errors import InputError, check_name
+from femto_gym.errors import check_name
 from femto_gym.traffic.generator import TraceGenerator
-from femto_gym.traffic.simulation import FIGURES, check_kind, figures
+from femto_gym.traffic.simulation import FIGURES, figures
 from femto_gym.traffic.snapshot import Snapshot, snapshot
-from femto_gym.traffic.state import Queues, check_powers, load_trace, new_queues, spare_queues
+from femto_gym.traffic.state import load_trace, spare_queues
 from femto_gym.traffic.trace import Trace
 
 _ROWS_AT_ONCE = 64  # so that each kernel finds them in the processor's cache
-_FILE_AS_LINKS = 4  # A file's record takes as much memory as so many links of a snapshot.
 
 
-class TrafficBatch(Batch):
-    """Draws each row's trace by its key, and plays it on the queues.
+class TrafficBatch(TraceBatch):
+    """A step places one file.
 
     Attributes:
-        queues: The state of all networks. It also holds the files to come, which a policy that
-            could run in a real network must not read.
         episodes: (count,): how many episodes each row has begun.
     """
 
-    start_option = "trace"
     per_episode = ("trace", "assignment", "latency", "current_file", "snapshot")
 
     def __init__(
@@ -42,13 +38,9 @@ class TrafficBatch(Batch):
         shaping: bool = False,
     ) -> None:
         check_name("observation", observation, VIEWS)
-        self.generator, self.traffic, self.radio = generator, generator.traffic, generator.radio
         self.observation, self.shaping = observation, bool(shaping)
-        n_stations, n_files = generator.scenario.n_stations, self.traffic.n_arrivals
-        _check_size(count, n_stations, n_files)
-        super().__init__(count, n_stations)
-        self.thread_safe = generator.thread_safe
-        self.queues = new_queues(self.traffic, count, n_stations, n_files)
+        n_stations = generator.scenario.n_stations
+        super().__init__(generator, count, n_stations)
         self.episodes = np.zeros(count, np.int64)
         self.seen = VIEWS[observation](count, n_stations, self.traffic)
         self._outcome = step.Outcome(
@@ -58,7 +50,6 @@ class TrafficBatch(Batch):
             size=np.zeros(count, np.int64),
             mask=np.ones((count, n_stations), bool),
         )
-        self._sources: list[Trace | int] = [0] * count  # Drawn traces are kept by their keys.
         self._charged, self._no_action = np.zeros(count), np.full(count, -1)
         window = self.traffic.candidate_db
         # A little lower, so that whole dBm exactly `candidate_db` apart count as within it.
@@ -97,44 +88,12 @@ class TrafficBatch(Batch):
         ended: Bools = self._outcome.cursor == self._outcome.size
         return ended
 
-    def begin_keys(self, rows: Ints, keys: Keys) -> None:
-        last = None  # Neighbours with one key share the draw.
-        for row, key in zip(rows.tolist(), keys.tolist(), strict=True):
-            if key != last:
-                last, trace = key, self.generator.trace(key)
-            self._start(row, trace)
-            self._sources[row] = key if self.generator.thread_safe else trace
+    def _check_size(self, count: int, n_files: int) -> None:
+        """An observation keeps a value for each pair of stations."""
+        stations = self.n_stations
+        check_batch_size(count, (stations + FILE_AS_LINKS) * n_files + stations**2)
 
-    def begin_with(self, rows: Ints, given: Any) -> None:
-        self.begin_traces(rows, [given] * len(rows))
-
-    def begin_traces(self, rows: Ints, traces: Sequence[Trace]) -> None:
-        """Start each row on a trace of any length."""
-        for row, trace in zip(rows.tolist(), traces, strict=True):
-            self._make_room(trace)
-            self._start(row, trace)
-            self._sources[row] = trace
-
-    def check_options(self, options: dict[str, Any]) -> None:
-        super().check_options(options)
-        if self.start_option in options:  # Now, since several threads may begin with it.
-            self._make_room(options[self.start_option])
-
-    def _make_room(self, trace: Trace) -> None:
-        check_kind("the trace", trace, Trace)
-        if trace.n_stations != self.n_actions:
-            raise InputError(
-                f"the trace has {trace.n_stations} stations, but the environment has "
-                f"{self.n_actions}; make it with a matching n_stations"
-            )
-        check_powers(trace.rate is None, self.traffic.interference == "busy")
-        if trace.n_files <= self.queues.files.shape[1]:
-            return
-        _check_size(self.count, trace.n_stations, trace.n_files)
-        larger = new_queues(self.traffic, self.count, trace.n_stations, trace.n_files)
-        for new, old in zip(larger, self.queues, strict=True):
-            new[tuple(map(slice, old.shape))] = old
-        self.queues = Queues(*larger)
+    def _grown(self) -> None:
         self._bind()
 
     def _start(self, row: int, trace: Trace) -> None:
@@ -166,12 +125,6 @@ class TrafficBatch(Batch):
 
     def view(self) -> dict[str, Any]:
         return {"observation": self.observation}
-
-    def trace(self, row: int) -> Trace:
-        """All files of a row's episode, with those still to come."""
-        if not isinstance(source := self._sources[row], Trace):
-            self._sources[row] = source = self.generator.trace(source)
-        return source
 
     def current_file(self, row: int) -> int | None:
         """The file that the next step places; None after the last."""
@@ -207,11 +160,6 @@ class TrafficBatch(Batch):
         if mode == "ansi":
             return describe(self.trace(row), self.snapshot(row))
         return draw(self.trace(row), self.snapshot(row)).pixels()
-
-
-def _check_size(count: int, n_stations: int, n_files: int) -> None:
-    """An observation keeps a value for each pair of stations."""
-    check_batch_size(count, (n_stations + _FILE_AS_LINKS) * n_files + n_stations**2)
 
 
 def _writable(state: dict[str, Any]) -> dict[str, Any]:
