@@ -12,19 +12,20 @@ from femto_gym.arrays import Floats
 
 EVOLUTION = "evolution"  # the phase's name
 
-_DAMPING = 1e-5  # of the largest variance; directions with less are hardly searched
+_REMEMBERED = 64  # problems
 
 
-def search_directions(inputs: Any) -> Floats:
+def search_directions(inputs: Any, damping: float = 1e-5) -> Floats:
     """(weights, weights): times normal draws, changes that move a score by about 1.
 
     Args:
         inputs: (samples, weights): what the layer multiplies. The changes are white on these.
+        damping: Directions with less than this share of the largest variance are hardly searched.
     """
     inputs = np.asarray(inputs, np.float64)
     variances, axes = np.linalg.eigh(inputs.T @ inputs / max(len(inputs), 1))
     variances = variances.clip(0)
-    damped = variances + _DAMPING * variances.max() + 1e-300
+    damped = variances + damping * variances.max() + 1e-300
     directions: Floats = axes * np.sqrt(variances) / damped
     return directions / max(float(np.linalg.norm(variances / damped)), 1.0)
 
@@ -35,12 +36,18 @@ def mirrored_changes(directions: Floats, count: int, rng: np.random.Generator) -
     return np.stack([changes, -changes], axis=1).reshape(count, -1)
 
 
-def descent(changes: Floats, costs: Floats) -> Floats:
-    """The step that these changes' costs (problems, copies) speak for, in units of their noise."""
+def descent(changes: Floats, costs: Floats, earlier: list[float] | None = None) -> Floats:
+    """The step that these changes' costs (problems, copies) speak for, in units of their noise.
+
+    Args:
+        earlier: Keeps the noise of a task's problems, where a generation has too few to tell it.
+    """
     logs = np.log(costs)
     rises = (logs[:, ::2] - logs[:, 1::2]) / 2
     spread = np.sqrt((rises**2).mean(axis=1, keepdims=True))
-    usual = np.median(spread)
+    earlier = [] if earlier is None else earlier
+    earlier += spread.ravel().tolist()
+    usual = np.median(earlier[-_REMEMBERED:])
     # A congested problem counts for more than a calm one, but must not drown all others.
     scale = np.sqrt(usual * np.sqrt((spread**2 + usual**2) / 2)) + 1e-3 * spread.max() + 1e-12
     step: Floats = -(rises / scale).ravel() @ changes[::2] / rises.size

@@ -14,6 +14,7 @@ from femto_gym.envs.placement.local import LOCAL_FEATURES, permitted
 
 NETWORKS = ("shared", "mlp")  # as users name them
 CANDIDATES, CELLS = "candidates", "cells"
+BY_SIZE, LARGE = "cells-by-size", "large_"  # two of `CELLS`, and the prefix of the second's layers
 WIDTH = 64
 _MAX_POOLED = 16  # channels; the maximum costs more to train than the mean
 
@@ -36,6 +37,9 @@ def layer_shapes(
     """The (outputs, inputs) of each layer that acting needs."""
     if network == GRAPH:
         return graph_shapes()
+    if network == BY_SIZE:
+        each = layer_shapes(CELLS, n_features, n_stations, n_choices)
+        return each | {LARGE + name: shape for name, shape in each.items()}
     if network == CELLS:
         inputs = n_features + (n_stations or 0) * (n_features + 1)
         hidden = {"first": (WIDTH, inputs), "second": (WIDTH, WIDTH)}
@@ -80,15 +84,21 @@ def forward(network: str, backend: Backend, features: Any) -> tuple[Any, Any]:
     return 4 * linear("score", hidden)[:, :, 0], summary
 
 
+def cell_hidden(backend: Backend, inputs: Any) -> Any:
+    """(cells, WIDTH): what `score` reads."""
+    linear, relu, *_ = backend
+    return relu(linear("second", relu(linear("first", 3 * inputs - 1))))
+
+
 def _score_choices(backend: Backend, inputs: Any) -> Any:
     """(cells, choices), from (cells, inputs).
 
     Choice 0, sleep, needs the first two inputs: a small cell, and counters that have started.
     Before that, they look like those of a quiet night.
     """
-    linear, relu, *_ = backend
-    hidden = relu(linear("second", relu(linear("first", 3 * inputs - 1))))
-    scores = linear("score", hidden) + linear("direct", inputs)
+    scores = backend.linear("score", cell_hidden(backend, inputs)) + backend.linear(
+        "direct", inputs
+    )
     scores[:, 0] += 1e4 * (inputs[:, 0] * inputs[:, 1] - 1)
     return scores
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from baselines.environments import Environment, choose_environment
+from baselines.environments.named import choose_task
 from baselines.learned.run_folder import locked, read_settings, write_settings
 from baselines.learned.settings import TrainSettings
 from femto_gym.envs.batch import check_batch_size
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
 def train(
     scenario: str | Scenario | None = None,
     *,
+    task: str | None = None,
     n_users: int | None = None,
     n_stations: int | None = None,
     dynamics: Dynamics | None = None,
@@ -37,16 +39,24 @@ def train(
 
     Args:
         scenario: By default `"paper-open"`, or under `traffic` `"3gpp-hetnet"`.
+        task: A named task, in place of the scenario, the objective and the next three.
         dynamics, traffic: Train on a moving network, or on live traffic.
         control: Train for cell control, under `traffic` if that is given.
         out: A new folder; by default one under `runs/`.
         resume: Finish the run in `out`, which the same call began.
         settings: The options of `femto-gym train`, such as `objective`, `wrapper`, `steps`, `seed`.
     """
-    environment = choose_environment(dynamics=dynamics, traffic=traffic, control=control)
+    kinds: dict[str, Any] = {"dynamics": dynamics, "traffic": traffic, "control": control}
+    if task is None:
+        environment = choose_environment(**kinds)
+        scenario = environment.usual_scenario if scenario is None else scenario
+        made = environment.scenario(scenario, n_users, n_stations)
+    else:
+        named = choose_task(task)
+        named.refuse(scenario=scenario, n_users=n_users, n_stations=n_stations, **kinds)
+        environment, made = named.environment, named.scenario
+        settings = named.with_keywords(settings)
     chosen = TrainSettings.of(environment, **settings)
-    scenario = environment.usual_scenario if scenario is None else scenario
-    made = environment.scenario(scenario, n_users, n_stations)
     request = {"command": "baselines.train", "training": chosen.stored()}
     request["environment"] = f"{environment.name} {_plainly(environment.settings)}"
     if resume:

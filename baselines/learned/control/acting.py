@@ -1,6 +1,7 @@
 """The methods `agent` and `agent:RUN_FOLDER` under cell control. Acting needs NumPy only."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from baselines.environments import environment_of
 from baselines.learned.agent import Agent, shipped
+from baselines.learned.network import BY_SIZE, CELLS, LARGE
 from baselines.learned.store import load_agent
 from baselines.learned.wrapped import as_blocks
 from baselines.rules.control.counters import Rule, as_policy
@@ -15,6 +17,10 @@ from femto_gym.arrays import Floats32, Ints
 from femto_gym.envs.control import CellControlEnv
 from femto_gym.errors import InputError
 from femto_gym.traffic.control import ASLEEP
+
+# In larger networks a high offset saves energy at once, and costs latency rarely and late. Shared
+# weights would carry the small networks' habits there, so they get their own, and more caution.
+FEW_CELLS = 20
 
 
 def cell_inputs(blocks: Floats32, whole: bool) -> Floats32:
@@ -27,14 +33,29 @@ def cell_inputs(blocks: Floats32, whole: bool) -> Floats32:
     return blocks.reshape(days * cells, -1)
 
 
+def sleep_margin(scores: Floats32) -> Floats32:
+    """(cells,): the log odds of sleep against all offsets together."""
+    margin: Floats32 = scores[:, ASLEEP] - np.logaddexp.reduce(scores[:, 1:], axis=1)
+    return margin
+
+
+def choices_of(scores: Floats32) -> Ints:
+    """A cell sleeps if that is likelier than not, and else takes the likeliest offset."""
+    return np.where(sleep_margin(scores) > 0, ASLEEP, 1 + scores[:, 1:].argmax(axis=1))
+
+
 def as_rule(agent: Agent) -> Rule:
-    """A cell sleeps if that is likelier than all offsets together, or takes the likeliest one."""
+    """An agent's greedy choices."""
+    small = large = agent
+    if agent.spec.network == BY_SIZE:
+        small = Agent(replace(agent.spec, network=CELLS), agent.weights)
+        weights = {name: agent.weights.get(LARGE + name) for name in agent.weights}
+        large = replace(small, weights=weights)
 
     def rule(blocks: Floats32) -> Ints:
         inputs = cell_inputs(np.asarray(blocks, np.float32), agent.spec.n_stations is not None)
-        scores = agent.outputs(inputs)
-        sleeps = scores[:, ASLEEP] > np.logaddexp.reduce(scores[:, 1:], axis=1)
-        return np.where(sleeps, ASLEEP, 1 + scores[:, 1:].argmax(axis=1)).reshape(blocks.shape[:2])
+        scores = (large if blocks.shape[1] > FEW_CELLS else small).outputs(inputs)
+        return choices_of(scores).reshape(blocks.shape[:2])
 
     return rule
 

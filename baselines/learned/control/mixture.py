@@ -42,10 +42,11 @@ def seats_of(task: Task) -> list[Seat]:
     ]
     larger = HetNetScenario(n_stations=12)
     seats = [
-        (4, [_task(hetnet)]),
+        (3, [_task(hetnet)]),
         (1, short),
         (1, others),
         (1, [_task(larger, n_arrivals=count) for count in (3000, 8000)]),
+        (1, [_task(grid)]),
         (1, [_task(grid, n_arrivals=count) for count in (63_000, 50_000, 40_000, 15_000)]),
     ]
     return [Seat(weight / sum(each for each, _ in seats), tasks) for weight, tasks in seats]

@@ -41,6 +41,7 @@ class Players:
 
     def __init__(self, count: int, task: Task, wrapper: Any = None) -> None:
         self.count, self.n_cells, self.per_station = count, task.scenario.n_stations, True
+        self.n_periods = task.control.n_periods
         self._wrapped = [
             Guarded(
                 CellControlEnv(task.scenario, traffic=task.traffic, control=task.control), wrapper

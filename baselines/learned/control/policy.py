@@ -7,9 +7,11 @@ import torch
 from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
 
-from baselines.learned.network import CELLS, Backend, forward, layer_shapes
+from baselines.learned.network import CELLS, WIDTH, Backend, forward, layer_shapes
 from baselines.learned.store import Tensors
 from baselines.learned.traffic.ppo import CopiesPolicy, new_critic
+from femto_gym.arrays import Floats
+from femto_gym.traffic.control import ASLEEP
 
 # Random offsets overload the network. So exploration starts in the middle of the levels, with the
 # small cells a little higher and mostly awake. In halves of the levels' range:
@@ -34,7 +36,7 @@ class CellNetworks(nn.Module):
             nn.init.orthogonal_(layer.weight, 1.2 if name in ("first", "second") else 0.01)
             nn.init.zeros_(layer.bias)
         levels = np.linspace(-1, 1, n_choices - 1)
-        self._tilt = torch.tensor([0, *(3 * levels)], dtype=torch.float32)
+        self.tilt = torch.tensor([0, *(3 * levels)], dtype=torch.float32)
         macro, small = (
             torch.tensor([_FIRST_SLEEP, *(-0.5 * ((levels - mean) / spread) ** 2)])
             for mean, spread in (_FIRST_MACRO, _FIRST_SMALL_CELL)
@@ -44,7 +46,7 @@ class CellNetworks(nn.Module):
 
     def _linear(self, name: str, inputs: Tensor) -> Any:
         outputs = self.layers[name](inputs)
-        return outputs + self._tilt * self.layers["trend"](inputs) if name == "score" else outputs
+        return outputs + self.tilt * self.layers["trend"](inputs) if name == "score" else outputs
 
     def forward(self, observation: Tensor) -> tuple[Tensor, Tensor]:
         return self.forward_actor(observation), self.forward_critic(observation)
@@ -55,10 +57,22 @@ class CellNetworks(nn.Module):
     def forward_critic(self, observation: Tensor) -> Any:
         return 3 * self.critic(3 * observation - 1)
 
+    def move(self, sleep: Floats, trend: Floats) -> None:
+        """Add to the score for sleep, and to the tilt.
+
+        Each has weights on what `score` reads, on the inputs, and on 1.
+        """
+        layers: Any = self.layers
+        for change, choices in ((sleep, torch.eye(len(self.tilt))[ASLEEP]), (trend, self.tilt)):
+            added = torch.outer(choices, torch.tensor(change, dtype=torch.float32))
+            layers["score"].weight.data += added[:, :WIDTH]
+            layers["direct"].weight.data += added[:, WIDTH:-1]
+            layers["direct"].bias.data += added[:, -1]
+
     def weights(self) -> Tensors:
         """Copies of the layers that acting needs, with `trend` added to `score`."""
         tensors = dict(self.layers.state_dict())
-        for part, tilt in (("weight", self._tilt[:, None]), ("bias", self._tilt)):
+        for part, tilt in (("weight", self.tilt[:, None]), ("bias", self.tilt)):
             tensors[f"score.{part}"] = tensors[f"score.{part}"] + tilt * tensors.pop(
                 f"trend.{part}"
             )

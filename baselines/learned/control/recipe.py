@@ -2,19 +2,24 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from stable_baselines3.common.utils import ConstantSchedule
+from torch import nn
 
 from baselines.environments import Environment
+from baselines.learned.control.acting import FEW_CELLS
+from baselines.learned.control.evolving import Evolving
 from baselines.learned.control.mixture import judged_on, seats_of
 from baselines.learned.control.players import Players, Task
 from baselines.learned.control.policy import CellPolicy
 from baselines.learned.control.ppo import SeatsBuffer, SeatsPPO
-from baselines.learned.control.teams import FEW_CELLS, Teams
+from baselines.learned.control.teams import Teams
 from baselines.learned.control.validation import ControlValidation
-from baselines.learned.network import CELLS
+from baselines.learned.evolution import EVOLUTION
+from baselines.learned.network import BY_SIZE, CELLS, LARGE
 from baselines.learned.recipe import Recipe, split_phase
 from baselines.learned.settings import TrainSettings
 from baselines.learned.store import AgentSpec, Tensors
@@ -24,7 +29,7 @@ from femto_gym.errors import InputError
 from femto_gym.scenarios import Scenario
 
 _CRITIC_RATE = 1e-3
-_MOST_ROUNDS = 10
+_MOST_ROUNDS, _EVOLUTION_ROUNDS = 6, 3
 _BATCHES = 16  # of a rollout
 _ENTROPY = 0.012  # It falls to 0, since the agent will act greedily.
 
@@ -44,25 +49,36 @@ class ControlRecipe(Recipe):
             days = max(tasks[0].fitting(round(share * settings.n_envs)) // COPIES, 1)
             seats.append([Players(COPIES * days, each, settings.wrapper) for each in tasks])
         whole, mixed = self._sees_whole(seats), len(seats) > 1
-        groups = ([s for s in seats if (s[0].n_cells > FEW_CELLS) == many] for many in (0, 1))
-        self._envs = [Teams(group, whole, settings.shaping, mixed) for group in groups if group]
+        by_size = ([s for s in seats if (s[0].n_cells > FEW_CELLS) == many] for many in (0, 1))
+        groups = [group for group in by_size if group]
+        self._envs = [Teams(group, whole, settings.shaping, mixed) for group in groups]
         self.n_envs, self._n_periods = sum(seat[0].count for seat in seats), task.control.n_periods
         self.spec = AgentSpec(
             environment.goal(settings.objective).name,
             settings.observation,
             settings.user_order,
             environment.name,
-            CELLS,
+            BY_SIZE if len(groups) > 1 else CELLS,
             scenario.n_stations if whole else None,
             settings.stored()["wrapper"],
             0 if settings.wrapper is None else self._envs[0].n_features - 2,
             tuple(task.control.offsets_db),
         )
         self._models = [self._new_model(env) for env in self._envs]
-        self.model = self._models[0]
-        self.optimizers = share_networks(self._models, _CRITIC_RATE)
+        self.model, self.optimizers = (
+            self._models[0],
+            share_networks(self._models[:1], _CRITIC_RATE),
+        )
+        for model in self._models[1:]:
+            own = share_networks([model], _CRITIC_RATE)
+            self.optimizers |= {LARGE + name: optimizer for name, optimizer in own.items()}
         days = math.ceil(settings.steps / (self.n_envs * self._n_periods))
         self.rounds = split_phase(settings.algo, days, _MOST_ROUNDS, self._n_periods)
+        days = math.ceil(settings.evolution_steps / (self.n_envs * self._n_periods))
+        self.rounds += split_phase(EVOLUTION, days, _EVOLUTION_ROUNDS, self._n_periods)
+        self._evolving = [
+            Evolving(group, replace(self.spec, network=CELLS), mixed) for group in groups
+        ]
 
     def _sees_whole(self, seats: list[list[Players]]) -> bool:
         per_station = seats[0][0].per_station
@@ -82,7 +98,7 @@ class ControlRecipe(Recipe):
             batch_size=samples,
             n_epochs=2,
             gamma=self.environment.gamma,
-            gae_lambda=0.65 if env.large else 0.8,
+            gae_lambda=0.35 if env.large else 0.8,
             max_grad_norm=1.0,
             vf_coef=0.0,
             rollout_buffer_class=SeatsBuffer,
@@ -93,9 +109,16 @@ class ControlRecipe(Recipe):
         model.batch_size = max(samples // _BATCHES, 2)  # Now, or SB3 would warn of a remainder.
         return model
 
+    @property
+    def trained(self) -> nn.Module:
+        return nn.ModuleList(model.policy for model in self._models)
+
     def weights(self) -> Tensors:
-        weights: Tensors = self._models[0].policy.networks.weights()
-        return weights
+        return {
+            prefix + name: tensor
+            for prefix, model in zip(("", LARGE), self._models, strict=False)
+            for name, tensor in model.policy.networks.weights().items()
+        }
 
     def judge(self) -> ControlValidation:
         settings = self.settings
@@ -103,7 +126,12 @@ class ControlRecipe(Recipe):
 
     def play(self, index: int, rng: np.random.Generator, advance: Callable[[int], None]) -> None:
         round_, periods = self.rounds[index], self._n_periods
-        for done in np.linspace(*round_.span, round_.batch_steps // periods, endpoint=False):
+        shares = np.linspace(*round_.span, round_.batch_steps // periods, endpoint=False)
+        if round_.phase == EVOLUTION:
+            for evolving, model in zip(self._evolving, self._models, strict=True):
+                evolving.play(model.policy.networks, shares, rng, advance)
+            return
+        for done in shares:
             for model, env in zip(self._models[::-1], self._envs[::-1], strict=True):
                 env.draw_from(rng)
                 model.set_env(env, force_reset=True)

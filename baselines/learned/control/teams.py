@@ -7,14 +7,12 @@ import numpy as np
 from gymnasium import spaces
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv
 
-from baselines.learned.control.acting import cell_inputs
+from baselines.learned.control.acting import FEW_CELLS, cell_inputs
 from baselines.learned.control.players import Players
 from baselines.learned.traffic.copies import COPIES, Copies
+from baselines.seeding import training_keys
 from femto_gym.arrays import Floats, Floats32
-
-# Larger networks get rollouts of their own, or they would outnumber the others. There a high offset
-# saves energy at once, and costs latency rarely and late, so they also train with more caution.
-FEW_CELLS = 20
+from femto_gym.traffic import Control
 
 _SAMPLED_USERS = 1500
 _NEAR = 0.07  # the share of a cell's overlap from which another's cost counts in full
@@ -31,6 +29,16 @@ def closeness(gain: Floats) -> Floats:
     share = overlap / (overlap.sum(axis=1, keepdims=True) + 1e-300)
     near: Floats = np.minimum(np.maximum(share, share.T) / _NEAR + np.eye(len(share)), 1)
     return near
+
+
+def begin_days(players: Players, rng: np.random.Generator, any_weight: bool) -> Floats32:
+    """Start `COPIES` of each of some new days, at the task's weight of energy or at drawn ones."""
+    days, weights = players.count // COPIES, None
+    if any_weight:
+        drawn = np.exp(rng.uniform(np.log(_LIGHTEST), np.log(_HEAVIEST), days))
+        usual = rng.random(days) < _USUAL_SHARE
+        weights = np.where(usual, Control.energy_weight, drawn).repeat(COPIES)
+    return players.begin(training_keys(rng, days).repeat(COPIES), weights)
 
 
 class Teams(Copies):
@@ -67,14 +75,8 @@ class Teams(Copies):
         self._steps, self._spent, self._near = 0, list[Any](), list[Floats]()
         self._backlogs = [np.zeros((each.count, each.n_cells)) for each in self._playing]
         for players in self._playing:
-            days, weights = players.count // COPIES, None
-            if self._any_weight:
-                drawn = np.exp(rng.uniform(np.log(_LIGHTEST), np.log(_HEAVIEST), days))
-                usual = rng.random(days) < _USUAL_SHARE
-                weights = np.where(usual, self._control.energy_weight, drawn).repeat(COPIES)
-            # Under 2**63, since held-out keys are above.
-            keys = rng.integers(2**63, size=days, dtype=np.uint64).repeat(COPIES)
-            blocks.append(players.begin(keys, weights))
+            days = players.count // COPIES
+            blocks.append(begin_days(players, rng, self._any_weight))
             near = np.array([closeness(players.gains(COPIES * day)) for day in range(days)])
             self._near.append(near if self._shaped else np.ones_like(near))
             self._spent.append(np.zeros((days, 1, 1)))

@@ -10,6 +10,7 @@ from baselines.learned.expert import Expert
 from baselines.learned.graph.acting import cropped, held_links
 from baselines.learned.graph.scorer import GraphScorer
 from baselines.learned.training_env import TrainingEnv
+from baselines.seeding import training_keys
 from femto_gym.arrays import Floats
 
 _STRIDE = 8  # the mean number of users that the student places between two lessons
@@ -29,8 +30,7 @@ def imitate(
     """One round. `done` has the share of the phase that has passed at each step of all episodes."""
     batch, rows = env.batches[0], np.arange(env.num_envs)
     expert, placements = Expert(env.environment, batch), batch.placements
-    # Under 2**63, since held-out keys are above.
-    batch.begin_keys(rows, rng.integers(2**63, size=len(rows), dtype=np.uint64))
+    batch.begin_keys(rows, training_keys(rng, len(rows)))
     for first in range(0, len(done), _STRIDE):
         seen, cursor = batch.observe(), placements.state.cursor
         time, held = seen["service_time"], held_links(seen["assignment"], batch.n_actions)
@@ -53,7 +53,7 @@ def imitate(
             for row in np.flatnonzero(strides > step).tolist():
                 batch.advance(stations, row, row + 1)
         if (ended := np.flatnonzero(batch.over)).size:
-            batch.begin_keys(ended, rng.integers(2**63, size=len(ended), dtype=np.uint64))
+            batch.begin_keys(ended, training_keys(rng, len(ended)))
         advance(len(rows) * len(done[first : first + _STRIDE]))
 
 

@@ -9,6 +9,7 @@ from gymnasium import spaces
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices
 
 from baselines.learned.wrapped import Blocks
+from baselines.seeding import training_keys
 from femto_gym.arrays import Floats, Floats32, Ints, Keys
 from femto_gym.envs.traffic.env import TrafficAssociationEnv, make_batch
 from femto_gym.scenarios import Scenario
@@ -89,8 +90,7 @@ class Copies(VecEnv):
 
     def reset(self) -> Any:
         self._steps, self._charged[:] = 0, 0.0
-        # Under 2**63, since held-out keys are above.
-        keys = self._rng.integers(2**63, size=len(self._charged), dtype=np.uint64).repeat(COPIES)
+        keys = training_keys(self._rng, len(self._charged)).repeat(COPIES)
         pairs = zip(self._tasks, self._rows, strict=True)
         return self._joined([task.begin(keys[rows]) for task, rows in pairs])
 

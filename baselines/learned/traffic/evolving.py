@@ -12,6 +12,7 @@ from baselines.learned.network import WIDTH, candidate_inputs
 from baselines.learned.store import AgentSpec
 from baselines.learned.traffic.copies import Players
 from baselines.learned.traffic.mixture import Part
+from baselines.seeding import training_keys
 from femto_gym.arrays import Floats
 from femto_gym.envs.placement.local import permitted
 
@@ -49,7 +50,7 @@ class Evolving:
         for index, done in enumerate(np.linspace(*span, count, endpoint=False).tolist()):
             players = self._players_of(int(shares.searchsorted(turns[index])))
             changes = mirrored_changes(directions, self._count, rng)
-            keys = _keys(rng, self._count // _COPIES).repeat(_COPIES)
+            keys = training_keys(rng, self._count // _COPIES).repeat(_COPIES)
             costs = _play(agent, players, keys, weights + changes).reshape(-1, _COPIES)
             weights += _RATE * (1 - done) * descent(changes, costs)
             last[0][:], last[1][:] = map(torch.from_numpy, np.split(weights, [WIDTH]))
@@ -70,16 +71,11 @@ class Evolving:
         for index, part in enumerate(self._parts):
             count = max(round(part.share * min(_SAMPLED_TRACES, self._count)), 1)
             same = np.tile(weights, (count, 1))
-            _play(agent, self._players_of(index, count), _keys(rng, count), same, apart)
+            _play(agent, self._players_of(index, count), training_keys(rng, count), same, apart)
         margins = (differences := np.concatenate(apart)) @ weights
         reach = np.quantile(margins, _CLOSE)
         directions: Floats = reach * search_directions(differences[margins <= reach])
         return directions
-
-
-def _keys(rng: np.random.Generator, count: int) -> Any:
-    """Under 2**63, since held-out keys are above."""
-    return rng.integers(2**63, size=count, dtype=np.uint64)
 
 
 def _play(
