@@ -152,8 +152,9 @@ class Instance:
     @property
     def is_macro(self) -> Bools:
         """(stations,): which stations are of the macro tier."""
-        first = () if self.macro is None else (self.macro,)
-        return np.isin(np.arange(self.n_stations), first + self.other_macros)
+        first, tier = () if self.macro is None else (self.macro,), np.zeros(self.n_stations, bool)
+        tier[[*first, *self.other_macros]] = True
+        return tier
 
     def describe_station(self, station: int) -> str:
         """The station as messages name it."""

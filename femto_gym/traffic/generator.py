@@ -53,6 +53,7 @@ class TraceGenerator:
         # A user's own code need not be, nor give the same files twice.
         self.thread_safe = isinstance(scenario, KeyedScenario) and isinstance(traffic.sizes, str)
         self._pool_capacity: float | None = None
+        self._resized: dict[int, Scenario] = {}  # by the number of users
         self._mean_bits = traffic.file_bits
         if callable(traffic.sizes):  # Their mean may be another, and the load must hold anyway.
             self._mean_bits = float(draw_bits(traffic, _rng(0, _SIZES), 100_000).mean())
@@ -90,7 +91,9 @@ class TraceGenerator:
 
     def _drawn(self, key: int, count: int) -> Instance:
         """A key decides the stations first, so they are the same for any number of users."""
-        return instance_of(make_scenario(self.scenario, n_users=count), key)
+        if count not in self._resized:
+            self._resized[count] = make_scenario(self.scenario, n_users=count)
+        return instance_of(self._resized[count], key)
 
     def _capacity(self, population: Instance) -> float:
         if self._pool_capacity is not None:
