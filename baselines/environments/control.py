@@ -18,6 +18,10 @@ from femto_gym.traffic import Control, DailyTraffic, Traffic
 from femto_gym.traffic.day import DayGenerator, span_of
 from femto_gym.traffic.simulation import check_kind
 
+# In larger networks a high offset saves energy at once, and costs latency rarely and late. They
+# train with more caution, and have shipped weights of their own.
+FEW_CELLS = 20
+
 _RULES = ("always-on", "load-balancing", "threshold-sleep", "balanced-sleep")
 _MOST_PICTURES = 96
 
@@ -47,7 +51,8 @@ class CellControl(LiveTraffic):
     recipe = "baselines.learned.control.recipe:ControlRecipe"
     training: ClassVar[dict[str, Any]] = {
         "observation": "local",
-        "steps": 245_760,
+        "steps": 61_440,
+        "evolution_steps": 1_228_800,
         "n_envs": 64,
         "learning_rate": 2.5e-3,
         "validation": 100,
@@ -157,7 +162,7 @@ class CellControl(LiveTraffic):
         return _RULES
 
     def shipped_agents(self, env: Any) -> Sequence[str]:
-        return ["control"]
+        return ["control-grid" if env.n_stations > FEW_CELLS else "control"]
 
     def pictures(self, env: Any, policy: Any, seed: int) -> Iterator[Any]:
         """After each period, on the axes of the whole day."""

@@ -14,7 +14,6 @@ from femto_gym.envs.placement.local import LOCAL_FEATURES, permitted
 
 NETWORKS = ("shared", "mlp")  # as users name them
 CANDIDATES, CELLS = "candidates", "cells"
-BY_SIZE, LARGE = "cells-by-size", "large_"  # two of `CELLS`, and the prefix of the second's layers
 WIDTH = 64
 _MAX_POOLED = 16  # channels; the maximum costs more to train than the mean
 
@@ -37,9 +36,6 @@ def layer_shapes(
     """The (outputs, inputs) of each layer that acting needs."""
     if network == GRAPH:
         return graph_shapes()
-    if network == BY_SIZE:
-        each = layer_shapes(CELLS, n_features, n_stations, n_choices)
-        return each | {LARGE + name: shape for name, shape in each.items()}
     if network == CELLS:
         inputs = n_features + (n_stations or 0) * (n_features + 1)
         hidden = {"first": (WIDTH, inputs), "second": (WIDTH, WIDTH)}

@@ -7,7 +7,6 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 from stable_baselines3.common.base_class import BaseAlgorithm
-from torch import nn
 
 from baselines.environments import Environment
 from baselines.learned.agent import Agent
@@ -80,11 +79,6 @@ class Recipe(ABC):
         self, settings: TrainSettings, scenario: Scenario, environment: Environment
     ) -> None:
         self.settings, self.scenario, self.environment = settings, scenario, environment
-
-    @property
-    def trained(self) -> nn.Module:
-        """All that a checkpoint must hold, besides the optimizers."""
-        return self.model.policy
 
     @abstractmethod
     def weights(self) -> Tensors:

@@ -90,6 +90,7 @@ class TrainSettings:
         usual = dict(_GRAPH_DEFAULTS if graph else environment.training)
         if given.get("steps"):
             usual.pop("imitation_steps", None)
+            usual.pop("evolution_steps", None)
         chosen = {**usual, **given, **environment.fixed_training}
         if isinstance(chosen.get("steps"), int):
             chosen.setdefault("imitation_steps", max(chosen["steps"], 0) // 4)

@@ -12,7 +12,7 @@ from safetensors.numpy import save
 
 from baselines.environments import ENVIRONMENTS
 from baselines.learned.graph.network import GRAPH, INPUTS
-from baselines.learned.network import BY_SIZE, CANDIDATES, CELLS, NETWORKS, layer_shapes
+from baselines.learned.network import CANDIDATES, CELLS, NETWORKS, layer_shapes
 from femto_gym.envs.placement.task import Task
 from femto_gym.errors import InputError, check_count, check_format, check_name
 from femto_gym.files.atomic import replacing, write_text
@@ -47,7 +47,7 @@ class AgentSpec:
 
     def __post_init__(self) -> None:
         check_name("environment", self.environment, ENVIRONMENTS)
-        check_name("network", self.network, (*NETWORKS, CANDIDATES, CELLS, BY_SIZE, GRAPH))
+        check_name("network", self.network, (*NETWORKS, CANDIDATES, CELLS, GRAPH))
         if self.network == "mlp" or self.n_stations is not None:
             check_count("n_stations", self.n_stations)
         check_count("own_features", self.own_features, least=0)

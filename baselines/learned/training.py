@@ -54,7 +54,7 @@ class Trainer:
         self.steps_done = 0
         self._checkpoint = folder / "checkpoint.safetensors"
         if self._checkpoint.exists():
-            progress = load_checkpoint(self._checkpoint, self._recipe.trained, self._optimizers)
+            progress = load_checkpoint(self._checkpoint, self._model.policy, self._optimizers)
             self.history, self._best_rank = progress["history"], progress["best_rank"]
             self.steps_done = self._model.num_timesteps = self.history[-1]["steps"]
         else:
@@ -119,7 +119,7 @@ class Trainer:
         progress = {"history": self.history, "best_rank": self._best_rank}
         losses = self._model.logger.name_to_value
         write_progress(self._folder, self._objective, self.history, losses, validation.rivals)
-        save_checkpoint(self._checkpoint, self._recipe.trained, self._optimizers, progress)
+        save_checkpoint(self._checkpoint, self._model.policy, self._optimizers, progress)
         self._on_progress()
 
     def _keep_agent(self, seconds: float) -> None:

@@ -1,7 +1,6 @@
 """The methods `agent` and `agent:RUN_FOLDER` under cell control. Acting needs NumPy only."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +8,6 @@ import numpy as np
 
 from baselines.environments import environment_of
 from baselines.learned.agent import Agent, shipped
-from baselines.learned.network import BY_SIZE, CELLS, LARGE
 from baselines.learned.store import load_agent
 from baselines.learned.wrapped import as_blocks
 from baselines.rules.control.counters import Rule, as_policy
@@ -17,10 +15,6 @@ from femto_gym.arrays import Floats32, Ints
 from femto_gym.envs.control import CellControlEnv
 from femto_gym.errors import InputError
 from femto_gym.traffic.control import ASLEEP
-
-# In larger networks a high offset saves energy at once, and costs latency rarely and late. Shared
-# weights would carry the small networks' habits there, so they get their own, and more caution.
-FEW_CELLS = 20
 
 
 def cell_inputs(blocks: Floats32, whole: bool) -> Floats32:
@@ -46,16 +40,10 @@ def choices_of(scores: Floats32) -> Ints:
 
 def as_rule(agent: Agent) -> Rule:
     """An agent's greedy choices."""
-    small = large = agent
-    if agent.spec.network == BY_SIZE:
-        small = Agent(replace(agent.spec, network=CELLS), agent.weights)
-        weights = {name: agent.weights.get(LARGE + name) for name in agent.weights}
-        large = replace(small, weights=weights)
 
     def rule(blocks: Floats32) -> Ints:
         inputs = cell_inputs(np.asarray(blocks, np.float32), agent.spec.n_stations is not None)
-        scores = (large if blocks.shape[1] > FEW_CELLS else small).outputs(inputs)
-        return choices_of(scores).reshape(blocks.shape[:2])
+        return choices_of(agent.outputs(inputs)).reshape(blocks.shape[:2])
 
     return rule
 

@@ -1,16 +1,14 @@
-"""PPO from reward alone, with no teacher. A rollout is one day, and all cells share a policy."""
+"""PPO and then an evolution strategy, from reward alone. All cells share a policy."""
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from stable_baselines3.common.utils import ConstantSchedule
-from torch import nn
 
 from baselines.environments import Environment
-from baselines.learned.control.acting import FEW_CELLS
+from baselines.environments.control import FEW_CELLS
 from baselines.learned.control.evolving import Evolving
 from baselines.learned.control.mixture import judged_on, seats_of
 from baselines.learned.control.players import Players, Task
@@ -19,7 +17,7 @@ from baselines.learned.control.ppo import SeatsBuffer, SeatsPPO
 from baselines.learned.control.teams import Teams
 from baselines.learned.control.validation import ControlValidation
 from baselines.learned.evolution import EVOLUTION
-from baselines.learned.network import BY_SIZE, CELLS, LARGE
+from baselines.learned.network import CELLS
 from baselines.learned.recipe import Recipe, split_phase
 from baselines.learned.settings import TrainSettings
 from baselines.learned.store import AgentSpec, Tensors
@@ -49,36 +47,29 @@ class ControlRecipe(Recipe):
             days = max(tasks[0].fitting(round(share * settings.n_envs)) // COPIES, 1)
             seats.append([Players(COPIES * days, each, settings.wrapper) for each in tasks])
         whole, mixed = self._sees_whole(seats), len(seats) > 1
-        by_size = ([s for s in seats if (s[0].n_cells > FEW_CELLS) == many] for many in (0, 1))
-        groups = [group for group in by_size if group]
-        self._envs = [Teams(group, whole, settings.shaping, mixed) for group in groups]
+        # Large networks get rollouts of their own, or their cells would outnumber the others.
+        groups = ([s for s in seats if (s[0].n_cells > FEW_CELLS) == many] for many in (0, 1))
+        self._envs = [Teams(group, whole, settings.shaping, mixed) for group in groups if group]
         self.n_envs, self._n_periods = sum(seat[0].count for seat in seats), task.control.n_periods
         self.spec = AgentSpec(
             environment.goal(settings.objective).name,
             settings.observation,
             settings.user_order,
             environment.name,
-            BY_SIZE if len(groups) > 1 else CELLS,
+            CELLS,
             scenario.n_stations if whole else None,
             settings.stored()["wrapper"],
             0 if settings.wrapper is None else self._envs[0].n_features - 2,
             tuple(task.control.offsets_db),
         )
         self._models = [self._new_model(env) for env in self._envs]
-        self.model, self.optimizers = (
-            self._models[0],
-            share_networks(self._models[:1], _CRITIC_RATE),
-        )
-        for model in self._models[1:]:
-            own = share_networks([model], _CRITIC_RATE)
-            self.optimizers |= {LARGE + name: optimizer for name, optimizer in own.items()}
+        self.model = self._models[0]
+        self.optimizers = share_networks(self._models, _CRITIC_RATE)
         days = math.ceil(settings.steps / (self.n_envs * self._n_periods))
         self.rounds = split_phase(settings.algo, days, _MOST_ROUNDS, self._n_periods)
         days = math.ceil(settings.evolution_steps / (self.n_envs * self._n_periods))
         self.rounds += split_phase(EVOLUTION, days, _EVOLUTION_ROUNDS, self._n_periods)
-        self._evolving = [
-            Evolving(group, replace(self.spec, network=CELLS), mixed) for group in groups
-        ]
+        self._evolving = Evolving(seats, self.spec, mixed)
 
     def _sees_whole(self, seats: list[list[Players]]) -> bool:
         per_station = seats[0][0].per_station
@@ -109,16 +100,9 @@ class ControlRecipe(Recipe):
         model.batch_size = max(samples // _BATCHES, 2)  # Now, or SB3 would warn of a remainder.
         return model
 
-    @property
-    def trained(self) -> nn.Module:
-        return nn.ModuleList(model.policy for model in self._models)
-
     def weights(self) -> Tensors:
-        return {
-            prefix + name: tensor
-            for prefix, model in zip(("", LARGE), self._models, strict=False)
-            for name, tensor in model.policy.networks.weights().items()
-        }
+        weights: Tensors = self._models[0].policy.networks.weights()
+        return weights
 
     def judge(self) -> ControlValidation:
         settings = self.settings
@@ -128,8 +112,7 @@ class ControlRecipe(Recipe):
         round_, periods = self.rounds[index], self._n_periods
         shares = np.linspace(*round_.span, round_.batch_steps // periods, endpoint=False)
         if round_.phase == EVOLUTION:
-            for evolving, model in zip(self._evolving, self._models, strict=True):
-                evolving.play(model.policy.networks, shares, rng, advance)
+            self._evolving.play(self._models[0].policy.networks, shares, rng, advance)
             return
         for done in shares:
             for model, env in zip(self._models[::-1], self._envs[::-1], strict=True):

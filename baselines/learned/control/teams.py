@@ -7,7 +7,8 @@ import numpy as np
 from gymnasium import spaces
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv
 
-from baselines.learned.control.acting import FEW_CELLS, cell_inputs
+from baselines.environments.control import FEW_CELLS
+from baselines.learned.control.acting import cell_inputs
 from baselines.learned.control.players import Players
 from baselines.learned.traffic.copies import COPIES, Copies
 from baselines.seeding import training_keys
