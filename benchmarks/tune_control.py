@@ -15,7 +15,7 @@ from femto_gym.envs.control.env import make_batch
 from femto_gym.files.atomic import write_text
 from femto_gym.traffic import Control
 
-DAYS = {"3gpp-hetnet": 96, "grid": 6}
+DAYS = {"3gpp-hetnet": 192, "grid": 16}
 OTHER_WEIGHTS = (3, 100)
 JUMPS = 8
 

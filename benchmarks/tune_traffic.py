@@ -99,6 +99,8 @@ def evolve(
     """The evolution strategy that ends the agent's training, from the best of these weights."""
     rng, own = np.random.default_rng(0), slice(1, 1 + len(SCORED))
     each = TRACES_EACH if len(traces) == TRACES else TRACES_EACH // 4
+    keys = held_out_keys("tuning", 4 * len(traces))[len(traces) :]  # which no earlier search saw
+    traces = [generator.trace(key) for key in keys.tolist()]
     judged, batch = TrafficBatch(generator, len(traces)), TrafficBatch(generator, COPIES * each)
 
     def costs(batch: Any, played: list[Trace], weights: np.ndarray, apart: Any = None) -> Any:
