@@ -31,7 +31,7 @@ def saving(front: np.ndarray, latency: float, energy: float) -> str:
 
 def measure(name: str) -> None:
     """Each method at the usual weight, and the agent at the others."""
-    usual, agent = Control(), as_rule(shipped("control"))
+    usual, agent = Control(), as_rule(shipped("control-grid" if name == "grid" else "control"))
     batch, keys = make_batch(DAYS_AT_ONCE, TASKS[name]), held_out_keys("comparison 0", DAYS)
     players = {method: (tuned_rule(batch, method), usual.energy_weight) for method in RULES}
     players |= {weight: (agent, weight) for weight in WEIGHTS[name]}

@@ -12,20 +12,16 @@ from baselines.learned.agent import Agent, shipped
 from baselines.learned.store import load_agent
 from baselines.rules.traffic.choice import play
 from baselines.rules.traffic.range_expansion import mean_latencies
-from baselines.rules.traffic.tuned import RULES, tasks, tuned_options
+from baselines.rules.traffic.tuned import RULES, tasks
 from baselines.study.statistics import interval, resampled_means
 from benchmarks.traffic_tasks import generator_of
 from femto_gym.compiled.streams import held_out_keys
 from femto_gym.envs.traffic.batch import TrafficBatch
-from femto_gym.scenarios import GridScenario
-from femto_gym.traffic import Traffic
 from femto_gym.traffic.generator import TraceGenerator
 
 EPISODES = 200
-
-# No rule is tuned on these, but for its bias. Each has its episodes and its methods.
-GRIDS = {"grid-21": GridScenario(n_sites=7), "grid-63": GridScenario(n_sites=7, small_cells=2)}
-GRID_EPISODES, GRID_METHODS = 50, ("range-expansion", "marginal", "linear")
+WITH_THE_PAPER = ("3gpp-hetnet", "paper-open", "lognormal")  # Its methods take the longest.
+_RULES = ("range-expansion", "marginal", "alpha-optimal", "value-function", "linear")
 
 
 def change(own: np.ndarray, other: np.ndarray, bounds: bool = False) -> str:
@@ -37,12 +33,11 @@ def change(own: np.ndarray, other: np.ndarray, bounds: bool = False) -> str:
 
 def column(name: str, generator: TraceGenerator, agent: Agent) -> dict[str, str]:
     """A task's cells, by row."""
-    count, methods = (GRID_EPISODES, GRID_METHODS) if name in GRIDS else (EPISODES, RULES)
+    count, methods = EPISODES, RULES if name in WITH_THE_PAPER else _RULES
     traces = [generator.trace(key) for key in held_out_keys("comparison 0", count).tolist()]
     batch, latency, options = TrafficBatch(generator, count), {}, {}
     for method in (method for method in methods if method != "random"):
-        own = tasks().get(name, {"options": {}})["options"].get(method)
-        options[method] = own or tuned_options(generator, method)
+        options[method] = tasks()[name]["options"].get(method, {})
         latency[method] = play(batch, traces, RULES[method](batch, **options[method]))
     ours = play(batch, traces, lambda: agent.choose(batch.observe()))
     reference, bias_db = latency.pop("range-expansion"), options["range-expansion"]["bias_db"]
@@ -63,9 +58,9 @@ def column(name: str, generator: TraceGenerator, agent: Agent) -> dict[str, str]
 if __name__ == "__main__":
     folders = [word.removeprefix("agent:") for word in sys.argv[1:] if word.startswith("agent:")]
     actor = Agent(*load_agent(Path(folders[0]))) if folders else shipped("traffic")
-    columns = {}
-    for task in [word for word in sys.argv[1:] if ":" not in word] or [*tasks(), *GRIDS]:
-        if made := TraceGenerator(GRIDS[task], Traffic()) if task in GRIDS else generator_of(task):
+    columns, others = {}, [name for name in tasks() if name != "grid"]  # which is a named task
+    for task in [word for word in sys.argv[1:] if ":" not in word] or others:
+        if made := generator_of(task):
             columns[task] = column(task, made, actor)
             print(task, columns[task], file=sys.stderr, flush=True)
     print("| |", " | ".join(columns), "|\n| :--" + " | --:" * len(columns), "|")
