@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from baselines.environments.mobile import PER_FRAME
 from baselines.study.statistics import working
@@ -38,6 +39,7 @@ _STYLES = {
     "priced": ("#56b4e9", "P"),
     "search": ("#5d3a9b", ">"),
     "agent": ("#b2182b", "*"),
+    "graph-agent": ("#e7298a", "*"),
     "optimal": ("#000000", "o"),
     PER_FRAME: ("#000000", "o"),
     "LP bound": ("#000000", "o"),
@@ -115,7 +117,10 @@ def quality_against_time(summary: pd.DataFrame) -> Figure:
         axes.plot([ms, ms], [100 * row["gap_low"], 100 * row["gap_high"]], color=own["color"])
         marks += axes.plot(ms, 100 * row["gap_mean"], linestyle="none", **own)
     axes.set(xscale="log", xlabel="time per instance (ms)")
+    low, high = axes.get_xlim()
+    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 1000 * low else (1,)))
     axes.xaxis.set_major_formatter("{x:g}")
+    axes.xaxis.set_minor_formatter(NullFormatter())
     gap_scale(
         axes.yaxis, 100 * shown[["gap_low", "gap_high"]].to_numpy(float), summary["gap_to"].iloc[0]
     )
