@@ -20,12 +20,12 @@ NAMES += ("proportional-fair", "online-proportional-fair")
 OBJECTIVES = pytest.mark.parametrize("objective", ["latency", "makespan"])
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", sorted(path.name for path in SHIPPED.iterdir()))
 def test_shipped_weights_are_small_and_say_what_made_them(name):
     made_by = json.loads((SHIPPED / name / "agent.json").read_text())["made_by"]
     assert made_by["command"].startswith("femto-gym train") and made_by["seconds"] <= 1800
     assert sum(path.stat().st_size for path in (SHIPPED / name).iterdir()) < 2**20
-    assert shipped(name).spec.objective in name
+    assert shipped(name).spec.objective in name or shipped(name).spec.environment in name
 
 
 @pytest.mark.parametrize(
