@@ -14,11 +14,13 @@ if TYPE_CHECKING:
     from baselines.learned.sb3_env import SB3VecEnv
     from baselines.paper.randomized import randomized_plan
     from baselines.paper.relaxation import lp_bound
+    from baselines.study.benchmarking import benchmark
     from baselines.study.comparison import compare
 
 __all__ = [
     "SB3VecEnv",
     "Solution",
+    "benchmark",
     "compare",
     "load_solution",
     "lp_bound",
@@ -34,6 +36,7 @@ __all__ = [
 # These load on first use, and with them torch, pandas or HiGHS.
 _LAZY = {
     "SB3VecEnv": "baselines.learned.sb3_env",
+    "benchmark": "baselines.study.benchmarking",
     "compare": "baselines.study.comparison",
     "lp_bound": "baselines.paper.relaxation",
     "randomized_plan": "baselines.paper.randomized",

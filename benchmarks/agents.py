@@ -12,7 +12,7 @@ import baselines
 from baselines.environments.placement import PAPER_METHODS
 from baselines.methods import METHODS
 from baselines.study.tables import Grid, paired_grid, summary_grid
-from femto_gym.scenarios import Dynamics, from_rx_power, make_scenario
+from femto_gym.scenarios import from_rx_power, make_scenario
 from femto_gym.suites import SUITES
 
 OBJECTIVES = ("makespan", "latency")
@@ -49,14 +49,14 @@ def show_gaps(title: str, tables: dict[str, pd.DataFrame], digits: int = 2) -> N
 def suites() -> None:
     places: dict[str, Any] = {name: {"suite": name} for name in SUITES}
     places["open, 60 users, 10 stations"] = {"n_users": 60, "n_stations": 10, "time_limit": 120}
-    methods = ["priced", "agent", SAMPLED, "search", "marginal", *PAPER_METHODS]
+    methods = ["priced", "agent", SAMPLED, "graph-agent", "search", "marginal", *PAPER_METHODS]
     for objective in OBJECTIVES:
         tables = {name: run(name, methods, objective, **where) for name, where in places.items()}
         show_gaps(f"Mean gap to the optimum in %, {objective}", tables)
 
 
 def fairness() -> None:
-    methods = ["agent", "priced", "dual-pricing", "marginal", *PAPER_METHODS]
+    methods = ["agent", "graph-agent", "priced", "dual-pricing", "marginal", *PAPER_METHODS]
     tables = {name: run(name, methods, FAIR, suite=name) for name in SUITES}
     show_gaps("Mean gap to the optimum in %, proportional fairness", tables, digits=3)
     print(summary_grid("paper-open-80", tables["paper-open-80"], brief=True).markdown())
@@ -92,7 +92,7 @@ def transfer() -> None:
     if "FEMTO_PUBLIC_DATA" in os.environ:
         wifi = Path(os.environ["FEMTO_PUBLIC_DATA"]) / "uci_wifi" / "rx_power.csv"
         places["Wi-Fi survey, 80 users"] = {"scenario": from_rx_power(wifi)}
-    methods = ["agent", "priced", "greedy", "selfish"]
+    methods = ["agent", "graph-agent", "priced", "greedy", "selfish"]
     for objective in OBJECTIVES:
         tables = {
             name: run(name, methods, objective, n_instances=20, time_limit=2, **where)
@@ -103,16 +103,9 @@ def transfer() -> None:
 
 def online() -> None:
     task = {"suite": "paper-open-80", "observation": "local", "user_order": "arrival"}
-    for objective in OBJECTIVES:
-        table = run("online", ["marginal", "agent", "priced", "selfish"], objective, **task)
-        show_gaps(f"Online, {objective}", {"gap to the offline optimum (%)": table})
-        print(paired_grid(table).markdown())
-
-
-def mobile() -> None:
-    methods = ["agent", "optimal", "priced", "hysteresis", "greedy", "selfish", "marginal"]
-    table = run("mobile", methods, "latency", dynamics=Dynamics())
-    print(summary_grid("100 episodes", table, brief=True).markdown(), paired_grid(table).markdown())
+    table = run("online", ["marginal", "agent", "priced", "selfish"], "latency", **task)
+    show_gaps("Online, latency", {"gap to the offline optimum (%)": table})
+    print(paired_grid(table).markdown())
 
 
 def margin() -> None:
@@ -148,8 +141,7 @@ def margin() -> None:
 
 
 SECTIONS = {
-    each.__name__: each
-    for each in (suites, fairness, stock_ppo, hetnet, transfer, online, mobile, margin)
+    each.__name__: each for each in (suites, fairness, stock_ppo, hetnet, transfer, online, margin)
 }
 
 if __name__ == "__main__":

@@ -13,6 +13,7 @@ import gymnasium as gym
 import numpy as np
 
 import femto_gym
+from baselines.environments import ENVIRONMENTS
 from benchmarks.timing import in_turns, ratio, report, seconds
 
 STATIC, MOBILE = "femto_gym/Association-v0", "femto_gym/MobileAssociation-v0"
@@ -79,7 +80,7 @@ def large_episode() -> None:
 
 def frames() -> None:
     """A frame after each of 40 steps, from the middle of an episode."""
-    for name in [name for name in gym.registry if name.startswith("femto_gym/") and "-v0" in name]:
+    for name in [f"{entry.id}-v0" for entry in ENVIRONMENTS.values()]:
         env = gym.make(name, render_mode="rgb_array")
         env.reset(seed=0)
         env.action_space.seed(0)

@@ -7,6 +7,7 @@ import gymnasium
 from femto_gym.errors import InputError
 from femto_gym.problem.instance import Instance
 from femto_gym.problem.schedule import Schedule, schedule
+from femto_gym.tasks import TASKS as _TASKS
 
 if TYPE_CHECKING:
     from femto_gym.envs.control.parallel import ParallelControlEnv
@@ -16,17 +17,20 @@ __all__ = ["InputError", "Instance", "Schedule", "parallel_control_env", "parall
 
 _LEARNABLE = {"max_slowdown": 10.0, "fixed_info": True}
 
+# By id: the path of its classes, and its keywords.
+_IDS: dict[str, tuple[str, dict[str, Any]]] = {
+    "Association-v0": ("association:Association", {}),
+    "Association-v1": ("association:Association", _LEARNABLE),
+    "MobileAssociation-v0": ("mobile:MobileAssociation", {}),
+    "MobileAssociation-v1": ("mobile:MobileAssociation", _LEARNABLE | {"renumber_users": True}),
+    "TrafficAssociation-v0": ("traffic:TrafficAssociation", {}),
+    "CellControl-v0": ("control:CellControl", {}),
+}
+_IDS |= {name: (_IDS[task.base][0], task.keywords) for name, task in _TASKS.items()}
+
 # The environments check the order of calls themselves. With no wrapper, `gym.make` returns an
 # object that has `action_masks`, which wrappers do not forward.
-_defaults: dict[str, Any]
-for _name, _path, _defaults in (
-    ("Association-v0", "association:Association", {}),
-    ("Association-v1", "association:Association", _LEARNABLE),
-    ("MobileAssociation-v0", "mobile:MobileAssociation", {}),
-    ("MobileAssociation-v1", "mobile:MobileAssociation", _LEARNABLE | {"renumber_users": True}),
-    ("TrafficAssociation-v0", "traffic:TrafficAssociation", {}),
-    ("CellControl-v0", "control:CellControl", {}),
-):
+for _name, (_path, _defaults) in _IDS.items():
     gymnasium.register(
         f"femto_gym/{_name}",
         entry_point=f"femto_gym.envs.{_path}Env",

@@ -10,7 +10,7 @@ from oracles import ROOT
 LAYERS = [
     *(f"femto_gym.{name}" for name in ("errors", "arrays", "compiled", "problem", "objectives")),
     *(f"femto_gym.{name}" for name in ("radio", "files", "scenarios", "traffic", "suites")),
-    *(f"femto_gym.{name}" for name in ("viewer", "envs")),
+    *(f"femto_gym.{name}" for name in ("viewer", "envs", "tasks")),
     *(
         f"baselines.{name}"
         for name in ("own", "clock", "solvers", "seeding", "highs", "rollout", "paper")

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 import typer
 
+from baselines.cli.benchmark import benchmark
 from baselines.cli.compare import compare
 from baselines.cli.inspect import inspect
 from baselines.cli.render import render
@@ -23,7 +24,7 @@ app = typer.Typer(
     rich_markup_mode="markdown",
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _command in (train, compare, solve, inspect, reproduce, render):
+for _command in (train, compare, benchmark, solve, inspect, reproduce, render):
     app.command()(_command)
 
 

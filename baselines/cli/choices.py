@@ -5,9 +5,10 @@ from typing import Any, NamedTuple
 
 from baselines.cli.control import Cells
 from baselines.cli.motion import Motion
-from baselines.cli.network import Network
+from baselines.cli.network import Network, flag
 from baselines.cli.traffic import Live
 from baselines.environments import Environment, choose_environment
+from baselines.environments.named import ChosenTask, choose_task
 from baselines.own import load_own
 from femto_gym.errors import InputError
 from femto_gym.files import TableFormat
@@ -62,6 +63,27 @@ def choose(
     return Chosen(
         environment, scenario, network.name, setting, by_value if len(by_value) > 1 else {}
     )
+
+
+def first_option(network: Network, *groups: Motion | Live | Cells) -> str | None:
+    """The flag of one option of these groups that was given."""
+    given = list(network.given)
+    for group in groups:
+        given += [
+            name
+            for name, value in asdict(group).items()
+            if value is not None and value is not False
+        ]
+    return flag(given[0]) if given else None
+
+
+def fixed_task(
+    name: str, network: Network, *groups: Motion | Live | Cells, **others: Any
+) -> ChosenTask:
+    """A named task. It takes none of these groups' options, and none of the others."""
+    task, stray = choose_task(name), first_option(network, *groups)
+    task.refuse(**{flag(key): value for key, value in others.items()}, **{str(stray): stray})
+    return task
 
 
 def _variants(live: Live, cells: Cells, form: TableFormat) -> tuple[str, dict[float, Environment]]:

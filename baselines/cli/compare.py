@@ -5,11 +5,27 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from baselines.cli.choices import check_id, choose, load_metrics, named_or_own
+from baselines.cli.choices import (
+    check_id,
+    choose,
+    first_option,
+    fixed_task,
+    load_metrics,
+    named_or_own,
+)
 from baselines.cli.control import Cells
 from baselines.cli.motion import Motion
-from baselines.cli.network import Network, flag
-from baselines.cli.options import METHOD_HELP, Jobs, Objective, Seed, Wrapper, with_groups
+from baselines.cli.network import Network
+from baselines.cli.options import (
+    Jobs,
+    Methods,
+    OpenObjective,
+    Scheduler,
+    Seed,
+    Task,
+    Wrapper,
+    with_groups,
+)
 from baselines.cli.terminal import progress_bar, say, show
 from baselines.cli.traffic import Live
 from baselines.environments import Environment, choose_environment
@@ -21,12 +37,6 @@ from femto_gym.suites import SUITES
 if TYPE_CHECKING:
     from baselines.study.evaluation import Result, Study
 
-_HELP = (
-    f"{METHOD_HELP} Also your own policy as module:name, or solver as "
-    "solver:module:name. LABEL=METHOD names one, and those of one label are pooled. "
-    "Repeat it, or list names with commas."
-)
-
 
 @with_groups
 def compare(
@@ -34,11 +44,10 @@ def compare(
     motion: Motion,
     live: Live,
     cells: Cells,
-    method: Annotated[
-        list[str] | None, typer.Option("--method", "--methods", "-m", help=_HELP)
-    ] = None,
+    method: Methods = None,
+    task: Task = None,
     suite: Annotated[str | None, typer.Option(help=", ".join(SUITES))] = None,
-    objective: Objective = "latency",
+    objective: OpenObjective = None,
     metric: Annotated[
         list[str] | None,
         typer.Option(metavar="[LABEL=]MODULE:NAME", help="Your own column. Repeat it for more."),
@@ -70,9 +79,7 @@ def compare(
         float, typer.Option(help="Seconds per instance to prove an optimum.")
     ] = 20.0,
     jobs: Jobs = 1,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler.")
-    ] = None,
+    scheduler: Scheduler = None,
     out: Annotated[
         Path | None, typer.Option(help="A new folder, or that of a comparison to resume.")
     ] = None,
@@ -80,33 +87,42 @@ def compare(
     """Compare methods on the same instances, and write tables, figures and a report."""
     from baselines.study.contenders import labelled
     from baselines.study.evaluation import Study
-    from baselines.study.setup import Setup, env_keywords
-    from baselines.study.sources import scenario_source, suite_source
+    from baselines.study.references import reference_methods
+    from baselines.study.setup import Setup, env_keywords, task_setup
+    from baselines.study.sources import scenario_source, suite_source, task_source
     from baselines.study.sweep import hold_for_sweep, write_sweep
     from baselines.study.tables import paired_grid, summary_grid
 
     count, by_value = 100 if n_instances is None else n_instances, dict[float, Environment]()
-    if suite is None:
+    if task is not None:
+        others = {"suite": suite, "env_id": env_id, "held_out": held_out or None}
+        named = fixed_task(task, network, motion, live, cells, **others)
+        environment = named.environment
+    elif suite is None:
         chosen = choose(network, motion, live, cells, env_id, several=True)
         environment, scenario, name, setting, by_value = chosen
         scenario = network.split(scenario)[1] if held_out else scenario
-    elif network.given or motion != Motion() or live != Live() or cells != Cells():
-        stray = network.given or [
-            "control" if cells != Cells() else "mobile" if live == Live() else "traffic"
-        ]
-        raise InputError(f"a suite is fixed, so {flag(min(stray))} does not apply")
+    elif stray := first_option(network, motion, live, cells):
+        raise InputError(f"a suite is fixed, so {stray} does not apply")
     else:
         check_id(environment := choose_environment(), env_id)
     keywords = env_keywords(env_id, None, observation=observation, user_order=user_order)
     own_wrapper = wrapper and load_own(wrapper)
 
     def study_of(entry: Environment) -> Study:
-        setup = Setup(entry, named_or_own(objective), keywords, own_wrapper, seed, time_limit)
-        if suite is None:
-            source = scenario_source(entry, scenario, count, seed, name)
+        aim, rest = named_or_own(objective), (own_wrapper, seed, time_limit)
+        if task is not None:
+            setup = task_setup(named, {"objective": aim} | keywords, *rest)
+            source = task_source(named).first(n_instances)
         else:
-            source = suite_source(suite).first(n_instances)
-        methods = labelled(method or entry.usual_methods(setup.goal))
+            setup = Setup(entry, "latency" if aim is None else aim, keywords, *rest)
+            source = (
+                scenario_source(entry, scenario, count, seed, name)
+                if suite is None
+                else suite_source(suite).first(n_instances)
+            )
+        usual = entry.usual_methods(setup.goal) if task is None else reference_methods(named.name)
+        methods = labelled(method or usual)
         return Study(source, setup, methods, against, load_metrics(metric), assignments)
 
     studies = {value: study_of(entry) for value, entry in (by_value or {0.0: environment}).items()}

@@ -11,18 +11,34 @@ import typer
 from baselines.methods import METHODS
 from femto_gym.errors import InputError
 from femto_gym.objectives import OBJECTIVES
+from femto_gym.tasks import TASKS
 
 Objective = Annotated[str, typer.Option(help=f"{', '.join(OBJECTIVES)}, or module:name.")]
+OpenObjective = Annotated[
+    str | None, typer.Option(help=f"{', '.join(OBJECTIVES)}, or module:name. Default: latency.")
+]
+Task = Annotated[
+    str | None, typer.Option(help=f"A named task, which fixes the rest: {', '.join(TASKS)}.")
+]
 Wrapper = Annotated[
     str | None, typer.Option(metavar="MODULE:NAME", help="Your own observation wrapper.")
 ]
 Seed = Annotated[int, typer.Option(help="The same seed gives the same result.", min=0)]
 Jobs = Annotated[int, typer.Option(help="Processes; -1 takes all cores.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace output files that exist.")]
 
 METHOD_HELP = (
     f"{', '.join(METHODS)}, or agent:RUN_FOLDER. Options follow an @, as in rounding@rho=3."
 )
+_METHODS_HELP = (
+    f"{METHOD_HELP} Also your own policy as module:name, or solver as "
+    "solver:module:name. LABEL=METHOD names one, and those of one label are pooled. "
+    "Repeat it, or list names with commas."
+)
+Methods = Annotated[
+    list[str] | None, typer.Option("--method", "--methods", "-m", help=_METHODS_HELP)
+]
 
 
 def numbers(option: str, text: str) -> list[float]:

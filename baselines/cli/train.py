@@ -8,26 +8,28 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from baselines.cli.choices import choose, named_or_own
+from baselines.cli.choices import choose, fixed_task, named_or_own
 from baselines.cli.compare import run_study
 from baselines.cli.control import Cells
 from baselines.cli.motion import Motion
 from baselines.cli.network import Network
-from baselines.cli.options import Objective, Seed, Wrapper, with_groups
+from baselines.cli.options import OpenObjective, Seed, Task, Wrapper, with_groups
 from baselines.cli.terminal import progress_bar, say, show
 from baselines.cli.traffic import Live
 from baselines.environments import ENVIRONMENTS, Environment
+from baselines.environments.named import ChosenTask
 from baselines.learned.run_folder import damaged_settings, read_settings
 from baselines.learned.runs import opened
 from baselines.learned.settings import ALGORITHMS, TrainSettings
 from baselines.own import absolute_path, load_own
 from baselines.study.sources import check_problems, scenario_source
-from femto_gym.errors import InputError
+from femto_gym.errors import InputError, check_count
 from femto_gym.files.atomic import write_text
 from femto_gym.scenarios import Scenario, UserPool
 
 if TYPE_CHECKING:
     from baselines.learned.training import Trainer
+    from baselines.study.evaluation import Study
 
 _USUAL = TrainSettings()
 
@@ -45,7 +47,8 @@ def train(
     motion: Motion,
     live: Live,
     cells: Cells,
-    objective: Objective = _USUAL.objective,
+    task: Task = None,
+    objective: OpenObjective = None,
     observation: Annotated[
         str | None, typer.Option(help="lookahead (default), local, or full for the graph network.")
     ] = None,
@@ -69,6 +72,14 @@ def train(
     rollout_steps: Annotated[
         int, typer.Option(help="Of paired rollouts, between the two.")
     ] = _USUAL.rollout_steps,
+    evolution_steps: Annotated[
+        int | None,
+        typer.Option(
+            help=_help(
+                "Of an evolution strategy, last; 0 if only --steps is given", "evolution_steps"
+            )
+        ),
+    ] = None,
     n_envs: Annotated[
         int | None, typer.Option(help=_help("Environments per batch", "n_envs"))
     ] = None,
@@ -83,8 +94,9 @@ def train(
         int | None, typer.Option(help=_help("Instances that choose the best agent", "validation"))
     ] = None,
     n_instances: Annotated[
-        int, typer.Option(help="Unseen instances for the final table; 0 skips it.", min=0)
-    ] = 100,
+        int | None,
+        typer.Option(help="Unseen, for the final table: 100, or a task's. 0 skips it.", min=0),
+    ] = None,
     seed: Seed = 0,
     out: Annotated[
         Path | None, typer.Option(help="A new run folder. Default: one under runs/.")
@@ -106,6 +118,7 @@ def train(
             "imitation_steps": imitation_steps,
             "rollout_steps": rollout_steps,
             "steps": steps,
+            "evolution_steps": evolution_steps,
             "n_envs": n_envs,
             "learning_rate": learning_rate,
             "shaping": shaping,
@@ -114,7 +127,7 @@ def train(
             "seed": seed,
         }
         training = {name: value for name, value in training.items() if value is not None}
-        paths = {"objective": objective, "wrapper": wrapper or ""}
+        paths = {"objective": objective or "", "wrapper": wrapper or ""}
         own = {part: absolute_path(path) for part, path in paths.items() if ":" in path}
     else:
         if sum(word.startswith("--") for word in context.obj) > 1:
@@ -128,8 +141,17 @@ def train(
             live, cells = Live(**stored.get("live", {})), Cells(**stored.get("cells", {}))
             training, command = dict(stored["training"]), stored["command"]
             n_instances, paths = int(stored["n_instances"]), dict(own)
+            task = stored.get("task")
         training |= {part: load_own(path) for part, path in paths.items()}
-    environment, scenario, name, *_ = choose(network, motion, live, cells)
+    named = None if task is None else fixed_task(task, network, motion, live, cells)
+    if named is None:
+        environment, scenario, name, *_ = choose(network, motion, live, cells)
+        n_instances = 100 if n_instances is None else n_instances
+    else:
+        environment, scenario, name = named.environment, named.scenario, named.name
+        training, most = named.with_keywords(training), named.line.n_problems
+        n_instances = most if n_instances is None else n_instances
+        check_count("n_instances", n_instances, least=0, most=most)
     with damaged_settings(resume) if resume else nullcontext():
         settings = TrainSettings.of(environment, **training)
     check_problems(scenario, max(n_instances, 1))
@@ -144,13 +166,18 @@ def train(
         )
     request = {"command": command, "training": settings.stored(), "n_instances": n_instances}
     request |= {"own": own, "network": network.absolute().given, "motion": asdict(motion)}
-    request |= {"live": asdict(live.absolute()), "cells": asdict(cells)}
+    request |= {"live": asdict(live.absolute()), "cells": asdict(cells), "task": task}
     with opened(settings, seen, environment, request, resume or out, bool(resume)) as run:
         trainer, folder = run
         say(f"Run folder: {folder}")
         _train(trainer, folder)
         if n_instances:
-            _evaluate(settings, unseen, environment, n_instances, name, folder)
+            methods = {"trained agent": folder}
+            if named is None:
+                study = _beside_rivals(methods, settings, unseen, environment, n_instances, name)
+            else:
+                study = _beside_references(methods, settings, named, n_instances)
+            _evaluate(study, folder)
     say(f"The agent is in {folder}; use it as the method agent:{folder}")
 
 
@@ -164,23 +191,37 @@ def _train(trainer: "Trainer", folder: Path) -> None:
         raise typer.Exit(130) from None
 
 
-def _evaluate(
+def _beside_rivals(
+    methods: dict[str, Path],
     settings: TrainSettings,
     scenario: Scenario,
     environment: Environment,
     count: int,
     name: str,
-    folder: Path,
-) -> None:
+) -> "Study":
     from baselines.study.evaluation import Study
-    from baselines.study.report import write_frame
     from baselines.study.setup import Setup
-    from baselines.study.tables import summary_grid
 
     keywords = {"observation": settings.observation, "user_order": settings.user_order}
     setup = Setup(environment, settings.objective, keywords, settings.wrapper, time_limit=5.0)
-    methods = [{"trained agent": folder}, *environment.rivals(setup.goal)]
-    study = Study(scenario_source(environment, scenario, count, 0, name), setup, methods)
+    source = scenario_source(environment, scenario, count, 0, name)
+    return Study(source, setup, [methods, *environment.rivals(setup.goal)])
+
+
+def _beside_references(
+    methods: dict[str, Path], settings: TrainSettings, task: ChosenTask, count: int
+) -> "Study":
+    from baselines.study.benchmarking import beside_references
+    from baselines.study.setup import task_setup
+
+    setup = task_setup(task, settings.keywords, settings.wrapper, seed=0)
+    return beside_references(task, setup, methods, count)
+
+
+def _evaluate(study: "Study", folder: Path) -> None:
+    from baselines.study.report import write_frame
+    from baselines.study.tables import summary_grid
+
     result = run_study(study, 1, None, folder / "comparison", f"go on with --resume {folder}")
     table = summary_grid(result.title, result.summary, brief=True)
     write_text(folder / "results.md", table.markdown())

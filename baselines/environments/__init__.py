@@ -11,6 +11,7 @@ from baselines.environments.control import CellControl
 from baselines.environments.mobile import Mobile
 from baselines.environments.traffic import LiveTraffic
 from femto_gym.errors import InputError, check_name
+from femto_gym.tasks import TASKS
 
 __all__ = ["ENVIRONMENTS", "Environment", "choose_environment", "entry_of", "environment_of"]
 
@@ -35,7 +36,9 @@ def entry_of(env_id: str | None, keywords: Collection[str]) -> type[Environment]
     if env_id is not None:
         ours = [name for name in gymnasium.registry if name.startswith("femto_gym/")]
         check_name("environment", env_id, ours)
-        given += [entry for entry in ENVIRONMENTS.values() if env_id.startswith(f"{entry.id}-v")]
+        task = TASKS.get(env_id.removeprefix("femto_gym/"))
+        base = f"femto_gym/{task.base}" if task else env_id
+        given += [entry for entry in ENVIRONMENTS.values() if base.startswith(f"{entry.id}-v")]
     given = [entry for entry in given if not any(entry.keyword in each.also for each in given)]
     entry, *others = dict.fromkeys(given or [next(iter(ENVIRONMENTS.values()))])
     if others:

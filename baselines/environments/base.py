@@ -190,6 +190,10 @@ class Environment(ABC):
     def shipped_agents(self, env: Any) -> Sequence[str]:
         """The names of the weights that could play `env`, the fittest first."""
 
+    def hides_users(self, keywords: dict[str, Any]) -> bool:
+        """Whether a policy under these keywords knows less than a solver of the instance would."""
+        return False
+
     def teacher_times(self, batch: Any, row: int) -> Floats:
         """(stations, users): the times by which a teacher plans a row's instance."""
         times: Floats = batch.instance(row).service_time

@@ -8,9 +8,10 @@ from typing import Any
 import pandas as pd
 
 from baselines.environments import choose_environment
+from baselines.environments.named import choose_task
 from baselines.study.evaluation import Study
-from baselines.study.setup import Metrics, Setup, env_keywords
-from baselines.study.sources import given_source, scenario_source, suite_source
+from baselines.study.setup import Metrics, Setup, env_keywords, task_setup
+from baselines.study.sources import Source, given_source, scenario_source, suite_source, task_source
 from femto_gym.errors import InputError
 from femto_gym.objectives import ObjectiveLike
 from femto_gym.problem.instance import Instance
@@ -21,10 +22,11 @@ from femto_gym.traffic import Control, Traffic
 def compare(
     methods: Any,
     *,
+    task: str | None = None,
     suite: str | None = None,
     scenario: str | Scenario | None = None,
     instances: Sequence[Instance] | None = None,
-    objective: ObjectiveLike = "latency",
+    objective: ObjectiveLike | None = None,
     metrics: Metrics | None = None,
     n_instances: int | None = None,
     n_users: int | None = None,
@@ -53,8 +55,9 @@ def compare(
             `"module:function"`; or a mapping from a label to a name, a function `env -> policy`, a
             `baselines.solver`, an SB3 model, a run folder's `Path`, or a list of those, which are
             pooled as training seeds. A list may mix names and mappings.
-        suite, scenario, instances: One of these says what to play; by default `"paper-open"`.
-        objective: A name, or a function of an instance and an assignment.
+        task: A named task, which fixes the environment, the objective and the problems.
+        suite, scenario, instances: Or one of these says what to play; by default `"paper-open"`.
+        objective: A name, by default `"latency"`, or a function of an instance and an assignment.
         metrics: More columns: a function of an instance and an assignment, by name.
         n_instances: How many; by default 100, or all that are given.
         env_id, observation, user_order, env_kwargs: The environment that policies act in; by
@@ -71,24 +74,21 @@ def compare(
         per_instance: Return a row per instance and method.
         assignments: The same, with a column `assignment`.
     """
-    environment = choose_environment(env_id, dynamics=dynamics, traffic=traffic, control=control)
     keywords = env_keywords(env_id, env_kwargs, observation=observation, user_order=user_order)
-    setup = Setup(environment, objective, keywords, wrapper, seed, time_limit)
-    if sum(source is not None for source in (suite, scenario, instances)) > 1:
-        raise InputError("give only one of suite, scenario and instances")
-    if suite is None and instances is None:
-        scenario = environment.usual_scenario if scenario is None else scenario
-        name = scenario if isinstance(scenario, str) else type(scenario).__name__
-        made = environment.scenario(scenario, n_users, n_stations)
-        count = 100 if n_instances is None else n_instances
-        source = scenario_source(environment, made, count, seed, name)
-    elif not environment.solvable or n_users is not None or n_stations is not None:
-        raise InputError(
-            f"{environment.keyword or 'dynamics'}, n_users and n_stations need a scenario; "
-            "these instances are fixed"
-        )
+    places: dict[str, Any] = {"suite": suite, "scenario": scenario, "instances": instances}
+    sizes = {"n_users": n_users, "n_stations": n_stations}
+    kinds = {"dynamics": dynamics, "traffic": traffic, "control": control}
+    if task is not None:
+        (chosen := choose_task(task)).refuse(**places, **sizes, **kinds, env_id=env_id)
+        setup = task_setup(chosen, {"objective": objective} | keywords, wrapper, seed, time_limit)
+        source = task_source(chosen)
     else:
-        source = suite_source(str(suite)) if instances is None else given_source(instances)
+        environment, aim = (
+            choose_environment(env_id, **kinds),
+            "latency" if objective is None else objective,
+        )
+        setup = Setup(environment, aim, keywords, wrapper, seed, time_limit)
+        source = _source(setup, n_instances, **places, **sizes)
     study = Study(source.first(n_instances), setup, methods, against, metrics, assignments)
     result = study.run(jobs, scheduler, None if out is None else Path(out))
     if out is not None:
@@ -96,3 +96,22 @@ def compare(
 
         write_outputs(result, Path(out))
     return result.rows if per_instance or assignments else result.summary
+
+
+def _source(
+    setup: Setup, count: int | None, suite: Any, scenario: Any, instances: Any, **sizes: int | None
+) -> Source:
+    environment = setup.environment
+    if sum(source is not None for source in (suite, scenario, instances)) > 1:
+        raise InputError("give only one of suite, scenario and instances")
+    if suite is None and instances is None:
+        scenario = environment.usual_scenario if scenario is None else scenario
+        name = scenario if isinstance(scenario, str) else type(scenario).__name__
+        made = environment.scenario(scenario, **sizes)
+        return scenario_source(environment, made, 100 if count is None else count, setup.seed, name)
+    if not environment.solvable or set(sizes.values()) != {None}:
+        raise InputError(
+            f"{environment.keyword or 'dynamics'}, n_users and n_stations need a scenario; "
+            "these instances are fixed"
+        )
+    return suite_source(str(suite)) if instances is None else given_source(instances)

@@ -18,6 +18,9 @@ from baselines.study.models import Model, model_of
 from baselines.study.setup import Setup
 from femto_gym.errors import InputError, name_of
 
+# The built-in methods that choose for a user without looking at the later ones.
+_ONLINE = ("selfish", "random", "range-expansion", "hysteresis", "marginal", "priced", "agent")
+
 
 @dataclass(frozen=True)
 class Contender:
@@ -71,6 +74,31 @@ def contenders_of(methods: Any, setup: Setup) -> list[Contender]:
     if not contenders:
         raise InputError("there is no method to compare")
     return contenders
+
+
+def unfit(contender: Contender, setup: Setup) -> str | None:
+    """Why a contender cannot play a named task, if that shows before it plays."""
+    entry, method = setup.environment, contender.method
+    if isinstance(method, OwnSolver) and not entry.plannable:
+        return f"the solver {contender.label} needs an instance; give a function env -> policy"
+    plans = method is not None and str(method).partition(":")[0] not in _ONLINE
+    if plans and entry.hides_users(setup.keywords):
+        return (
+            f"the solver {contender.label} would see the later users; give a function env -> policy"
+        )
+    if isinstance(method, str) and method.startswith("agent:"):
+        spec = load_agent(Path(method.removeprefix("agent:")))[0]
+        made = spec.environment, spec.observation, spec.objective
+        if made != (
+            entry.name,
+            setup.keywords.get("observation", spec.observation),
+            setup.goal.name,
+        ):
+            return (
+                f"the agent {contender.label} was made for the {spec.objective} of {spec.env_id} "
+                f"under the observation {spec.observation!r}"
+            )
+    return None
 
 
 def labelled(arguments: Sequence[str]) -> list[str | dict[str, str]]:

@@ -24,6 +24,7 @@ from femto_gym.objectives import table_name
 from femto_gym.problem.instance import Instance
 
 _REFERENCE = "(reference)"
+_STORED_NOTE = "Only {} played here. The other rows are stored, with another machine's times."
 _REPLAYS = 3  # problems on which a method shows that its stored rows are still its own
 
 log = logging.getLogger("femto_gym.compare")
@@ -80,11 +81,11 @@ class Study:
                 self._judge = each if plain else self._judge
             self._contenders.append(each)
         self._against = against or self._contenders[0].label
-        labels = dict.fromkeys(each.label for each in self._contenders)
-        check_name("label for `against`", self._against, labels)
+        self._labels = list(dict.fromkeys(each.label for each in self._contenders))
+        check_name("label for `against`", self._against, self._labels)
         self._judge, *self._contenders = map(self._tuned, (self._judge, *self._contenders))
         self._players = list(self._contenders)
-        if self._optima is None and self._judge.label == _REFERENCE:
+        if self._optima is None and source.stored is None and self._judge.label == _REFERENCE:
             self._players.append(self._judge)
 
     def _tuned(self, each: Contender) -> Contender:
@@ -160,6 +161,29 @@ class Study:
             )
         return journal
 
+    def _yardstick(self, index: int, scored: dict[Who, Record]) -> tuple[float, str]:
+        if (stored := self._source.stored) is not None:
+            row = stored[stored["instance"] == index].iloc[0]
+            return row["reference"], row["gap_to"]
+        if (optima := self._optima) is None:
+            judged = scored[self._judge.label, self._judge.run]
+        else:
+            judged = {name: vars(optima)[name][index] for name in vars(optima)}
+        return yardstick(self._reference, judged, list(scored.values()))
+
+    def _with_stored(self, rows: pd.DataFrame) -> pd.DataFrame:
+        if (stored := self._source.stored) is None:
+            return rows
+        stored = stored[stored["instance"] < len(self._source.problems)]
+        names = {}
+        for label in stored["method"].unique():
+            names[label] = label
+            while names[label] in self._labels:
+                names[label] += " (stored)"
+        stored = stored.assign(method=stored["method"].map(names)).reindex(columns=rows.columns)
+        joined: pd.DataFrame = pd.concat([rows, stored], ignore_index=True)
+        return joined
+
     def _result(self, records: Records, reused: int) -> Result:
         source, setup, scorer, tidy = self._source, self._setup, self._scorer, []
         for index in range(len(source.problems)):
@@ -167,11 +191,7 @@ class Study:
                 (each.label, each.run): scorer.figures(index, records[index, each.label, each.run])
                 for each in self._players
             }
-            if (optima := self._optima) is None:
-                judged = scored[self._judge.label, self._judge.run]
-            else:
-                judged = {name: vars(optima)[name][index] for name in vars(optima)}
-            reference, gap_to = yardstick(self._reference, judged, list(scored.values()))
+            reference, gap_to = self._yardstick(index, scored)
             for each in self._contenders:
                 record = scored[each.label, each.run]
                 row = {"instance": index, "method": each.label, "run": each.run}
@@ -181,7 +201,7 @@ class Study:
                         np.array(record["assignment"]) if "value" in record else None
                     )
                 tidy.append(row)
-        rows, example = pd.DataFrame(tidy), None
+        rows, example = self._with_stored(pd.DataFrame(tidy)), None
         if setup.environment.solvable:
             first = (records[0, each.label, 0] for each in self._contenders)
             played = {r["method"]: r["assignment"] for r in first if "assignment" in r}
@@ -193,7 +213,9 @@ class Study:
             "columns": [list(column) for column in scorer.columns],
             "unit": setup.goal.unit,
             "notes": [self._reference.note] * (not proven and bool(self._reference.note))
-            + setup.environment.notes(source.problems[0]),
+            + setup.environment.notes(source.problems[0])
+            + [_STORED_NOTE.format(", ".join(self._labels))] * (source.stored is not None),
+            "played": self._labels,
             "reused": reused,
         }
         title = f"{source.name}: {setup.goal.name}, {source.description(setup.environment)}"

@@ -7,9 +7,11 @@ from typing import Any
 import gymnasium
 
 from baselines.environments import Environment
+from baselines.environments.named import ChosenTask
 from baselines.exact import EXACT, Exact, exact_of
 from femto_gym.errors import InputError, check_count, check_positive
 from femto_gym.objectives import OBJECTIVES, Objective, as_objective, table_name
+from femto_gym.tasks import TASKS
 
 # From an instance and its assignment to one number.
 Metrics = Mapping[str, Callable[[Any, Any], float]]
@@ -68,8 +70,18 @@ class Setup:
             EXACT.update({} if self.exact is None else {self.goal.name: self.exact})
 
 
+def task_setup(
+    task: ChosenTask, keywords: dict[str, Any], wrapper: Any, seed: int, time_limit: float = 20.0
+) -> Setup:
+    """That of a named task, with those keywords that it leaves open."""
+    keywords = task.with_keywords(keywords)
+    return Setup(task.environment, keywords.pop("objective"), keywords, wrapper, seed, time_limit)
+
+
 def env_keywords(env_id: str | None, more: dict[str, Any] | None, **named: Any) -> dict[str, Any]:
     """An id's defaults, under the keywords that were given."""
+    if str(env_id).removeprefix("femto_gym/") in TASKS:
+        raise InputError(f"{env_id} is a named task; give it as task (--task)")
     defaults = {} if env_id is None else gymnasium.spec(env_id).kwargs
     return (
         defaults | (more or {}) | {key: value for key, value in named.items() if value is not None}

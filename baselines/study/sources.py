@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from baselines.environments import Environment
+from baselines.environments.named import ChosenTask
 from femto_gym.compiled.streams import held_out_keys
 from femto_gym.envs.batch import MOST_BATCH_LINKS
 from femto_gym.errors import InputError, check_count
@@ -23,12 +24,14 @@ class Source:
     Attributes:
         optima: By objective, where they are known.
         packet_bits: The size of a packet, if that is known and the instances do not state it.
+        stored: The rows of methods that played these problems earlier, as a DataFrame.
     """
 
     name: str
     problems: Sequence[Any]
     optima: dict[str, Optima] = field(default_factory=dict)
     packet_bits: float | None = None
+    stored: Any = None
 
     def description(self, environment: Environment) -> str:
         """How many problems there are, and of what size if they have one."""
@@ -75,6 +78,13 @@ def scenario_source(
     keys = held_out_keys(f"comparison {seed}", count).tolist()
     problems = [environment.problem(scenario, key) for key in keys]
     return Source(name, problems, packet_bits=_packet_bits(scenario))
+
+
+def task_source(task: ChosenTask) -> Source:
+    """A named task's test problems, whatever the seed."""
+    if task.line.suite is not None:
+        return replace(suite_source(task.line.suite), name=task.name)
+    return scenario_source(task.environment, task.scenario, task.line.n_problems, 0, task.name)
 
 
 def check_problems(scenario: Scenario, count: int) -> None:

@@ -58,6 +58,11 @@ def described(value: Any) -> Any:
     return {_KIND: "object", "name": _name(type(value)), "fields": described(vars(value))}
 
 
+def deferred(name: str, **given: Any) -> dict[str, Any]:
+    """The dataclass at `module:name` as `described` gives it, without importing that module."""
+    return {_KIND: "dataclass", "name": name, "fields": described(given)}
+
+
 def restored(value: Any) -> Any:
     """The reverse of `described`. Any other value stays as it is."""
     if type(value) is list:

@@ -1,0 +1,152 @@
+"""`benchmark`: methods on the named tasks, beside the stored figures of the reference methods."""
+
+import json
+import logging
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from baselines.environments.named import ChosenTask, choose_task
+from baselines.learned.store import read_json
+from baselines.study.contenders import contenders_of, unfit
+from baselines.study.evaluation import Result, Study
+from baselines.study.references import AGENT, RULE, load_references, mean_gaps
+from baselines.study.setup import Setup, task_setup
+from baselines.study.sources import task_source
+from baselines.study.tables import Grid
+from femto_gym.errors import InputError
+from femto_gym.files.atomic import new_folder, write_text
+from femto_gym.tasks import TASKS
+
+FORMAT = 1
+
+log = logging.getLogger("femto_gym.benchmark")
+
+
+def benchmark(
+    methods: Any,
+    task: str | Sequence[str] | None = None,
+    *,
+    wrapper: Any = None,
+    env_kwargs: dict[str, Any] | None = None,
+    seed: int = 0,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    out: str | os.PathLike[str] | None = None,
+) -> pd.DataFrame:
+    """Score methods on named tasks. Only they play; the reference methods' rows are stored.
+
+    Returns the table of `compare` with a column `task`. For several tasks, its index is the task
+    and the method. The other arguments are those of `compare`.
+
+    Args:
+        task: A name, or several. By default all that the methods can play.
+        out: A new folder, or that of a run to resume. Each task gets a folder in it.
+    """
+    from baselines.study.report import write_outputs
+
+    studies = task_studies(methods, task, wrapper, env_kwargs or {}, seed)
+    folder, results = None if out is None else hold_for_benchmark(Path(out)), {}
+    for name, study in studies.items():
+        results[name] = study.run(jobs, scheduler, folder and folder / name)
+        if folder:
+            write_outputs(results[name], folder / name)
+    if folder:
+        write_overview(results, folder)
+    tables = {name: result.summary.assign(task=name) for name, result in results.items()}
+    return tables.popitem()[1] if isinstance(task, str) else pd.concat(tables)
+
+
+def task_studies(
+    methods: Any, task: str | Sequence[str] | None, wrapper: Any, keywords: Any, seed: int
+) -> dict[str, Study]:
+    """A checked request for each task. With no task named, those that a method cannot play go."""
+    names = TASKS if task is None else [task] if isinstance(task, str) else task
+    studies, reasons = {}, []
+    for chosen in [choose_task(name) for name in names]:
+        try:
+            setup = task_setup(chosen, keywords, wrapper, seed)
+            for each in contenders_of(methods, setup):
+                if reason := unfit(each, setup):
+                    raise InputError(reason)
+        except InputError as error:
+            if task is not None:
+                raise InputError(f"{chosen.name}: {error}") from None
+            reasons.append((chosen.name, error))
+        else:
+            studies[chosen.name] = beside_references(chosen, setup, methods)
+    if not studies:
+        raise reasons[0][1] if reasons else InputError("there is no task to play")
+    for name, cause in reasons:
+        log.warning(f"leaving out {name}: {cause}")
+    return studies
+
+
+def beside_references(
+    task: ChosenTask, setup: Setup, methods: Any, count: int | None = None
+) -> Study:
+    """A comparison on the task's problems, or on the first `count`, with its stored rows."""
+    source = replace(task_source(task), stored=load_references(task.name))
+    return Study(source.first(count), setup, methods)
+
+
+def hold_for_benchmark(folder: Path) -> Path:
+    """Take a new folder, or that of an earlier benchmark."""
+    if (path := folder / "benchmark.json").exists():
+        read_json(path, FORMAT)
+    else:
+        new_folder(folder, folder)
+        write_text(path, json.dumps({"format": FORMAT}) + "\n")
+    return folder
+
+
+def _standing(name: str) -> list[str]:
+    """What gaps refer to, the best rule, its gap, and the shipped agent's."""
+    rows, entry = load_references(name), choose_task(name).environment
+    geometric = entry.reference(entry.goal("latency")).geometric
+    rules = mean_gaps(rows[rows["role"] == RULE], "method", geometric)
+    ours = mean_gaps(rows[rows["role"] == AGENT], "method", geometric)
+    gaps = (f"{100 * each.iloc[0]:.2f}" for each in (rules, ours))
+    return [rows["gap_to"].iloc[0], str(rules.index[0]), *gaps]
+
+
+_STANDING = ["gap to", "best rule", "its gap (%)", "shipped agent (%)"]
+_NOTE = "Gaps are means, and lower is better. The shipped agent's is over three training seeds."
+
+
+def task_list() -> Grid:
+    """The tasks, with the scores to beat."""
+    rows = [[name, task.about, *_standing(name)] for name, task in TASKS.items()]
+    how = "Score your own method with: femto-gym benchmark --method module:name --task TASK"
+    return Grid("Named tasks", ["task", "what", *_STANDING], rows, (_NOTE, how), labels=4)
+
+
+def overview(results: Mapping[str, Result]) -> Grid:
+    """A row per task, with a column for each method that played."""
+    labels = next(iter(results.values())).summary.attrs["played"]
+    rows = []
+    for name, result in results.items():
+        own = result.summary.loc[result.summary.attrs["played"]]
+        cells = zip(own["failed"], own["gap_mean"], strict=True)
+        gaps = ["failed" if failed else f"{100 * gap:.2f}" for failed, gap in cells]
+        rows.append([name, *_standing(name), *gaps])
+    header = ["task", *_STANDING, *(f"{label} (%)" for label in labels)]
+    return Grid("Benchmark", header, rows, (_NOTE,), labels=3)
+
+
+def write_overview(results: Mapping[str, Result], folder: Path) -> None:
+    """The tables of all tasks together, beside their folders."""
+    from baselines.study.report import write_frame, write_page
+    from baselines.study.tables import summary_grid
+
+    table = pd.concat([result.summary.assign(task=name) for name, result in results.items()])
+    write_frame(folder / "summary.csv", table[["task", *table.columns.drop("task")]])
+    grid = overview(results)
+    write_text(folder / "table.md", grid.markdown())
+    write_text(folder / "table.tex", grid.latex())
+    grids = [summary_grid(result.title, result.summary) for result in results.values()]
+    write_page(folder, title=grid.title, grids=[grid, *grids], parts=list(results))

@@ -1,0 +1,148 @@
+import json
+
+import gymnasium as gym
+import numpy as np
+import pandas as pd
+import pytest
+from gymnasium.utils.env_checker import data_equivalence
+
+import baselines
+from baselines.environments.named import choose_task
+from baselines.study.references import AGENT, RULE, load_references, reference_methods
+from baselines.study.sources import task_source
+from femto_gym import InputError
+from femto_gym.scenarios import Dynamics
+from femto_gym.tasks import TASKS
+
+ONLINE = "OnlineMakespan-v0"
+OWN = """
+def first(env):
+    return lambda observation: env.action_masks().argmax()
+
+def fastest(instance):
+    return instance.service_time.argmin(axis=0)
+"""
+
+
+def first(env):
+    return lambda observation: env.action_masks().argmax()
+
+
+@pytest.mark.parametrize("task", TASKS)
+def test_a_name_is_the_environment_that_the_task_is_scored_in(task):
+    chosen = choose_task(f"femto_gym/{task}")
+    named = gym.make(f"femto_gym/{task}")
+    again = gym.make(gym.envs.registration.EnvSpec.from_json(named.spec.to_json()))
+    scored = chosen.environment.make(chosen.scenario, **chosen.keywords)
+    seen = [env.reset(seed=3)[0] for env in (named, again, scored)]
+    assert data_equivalence(seen[0], seen[1], True) and data_equivalence(seen[0], seen[2], True)
+    assert gym.make_vec(f"femto_gym/{task}", 2).single_action_space == named.action_space
+
+
+@pytest.mark.parametrize("task", TASKS)
+def test_the_stored_figures_are_what_the_rules_and_the_shipped_agent_score_today(task):
+    stored = load_references(task)
+    assert set(stored.groupby(["method", "run"]).size()) == {TASKS[task].n_problems}
+    assert stored[stored["role"] == AGENT]["run"].nunique() == 3
+    stored = stored[stored["role"].isin([RULE, AGENT]) & (stored["run"] == 0)]
+    stored = stored[stored["instance"] == 0].set_index("method")
+    rows = baselines.compare(reference_methods(task), task=task, n_instances=1, per_instance=True)
+    # Another processor may tip a near tie, and the rest of an episode then differs a little.
+    np.testing.assert_allclose(rows["value"], stored["value"], rtol=0.03)
+    np.testing.assert_allclose(rows["reference"], stored["reference"], rtol=1e-6)
+
+
+def test_test_problems_are_beyond_training_and_no_seed_moves_them():
+    for task in [name for name in TASKS if TASKS[name].suite is None]:
+        assert min(each.key for each in task_source(choose_task(task)).problems) >= 2**63
+    request = {"task": "HetNetTraffic-v0", "n_instances": 2}
+    values = [
+        baselines.compare(["linear"], seed=seed, **request)["value"].item() for seed in (0, 5)
+    ]
+    assert values[0] == values[1]
+
+
+def test_a_method_scores_as_its_stored_twin_and_only_it_plays(tmp_path):
+    table = baselines.benchmark(["marginal"], ONLINE, out=tmp_path)
+    assert table.loc["marginal (stored)", "ties"] == 100 and table.loc["agent", "runs"] == 3
+    assert table.loc["marginal", "gap_mean"] == pytest.approx(
+        table.loc["marginal (stored)", "gap_mean"]
+    )
+    records = (tmp_path / ONLINE / "records.jsonl").read_text().splitlines()
+    assert {json.loads(line)["method"] for line in records} == {"marginal"}
+    assert "stock PPO" in (tmp_path / ONLINE / "table.tex").read_text()
+    assert f'href="{ONLINE}/report.html"' in (tmp_path / "report.html").read_text()
+
+
+def test_it_runs_on_dask():
+    distributed = pytest.importorskip("distributed")
+    local = {"host": "127.0.0.1", "dashboard_address": None, "processes": False}
+    local["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0", "dashboard": False}
+    with distributed.LocalCluster(n_workers=1, threads_per_worker=1, **local) as cluster:
+        there = baselines.benchmark(first, [ONLINE], scheduler=cluster.scheduler_address)
+    here = baselines.benchmark(first, ONLINE)
+    assert there.loc[(ONLINE, "first"), "value"] == here.loc["first", "value"]
+
+
+def test_the_command_lists_the_tasks(cli):
+    status, output, _ = cli("benchmark")
+    assert status == 0 and all(name in output for name in TASKS)
+
+
+def test_the_command_leaves_out_what_a_solver_cannot_play_and_resumes(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr(
+        "baselines.study.benchmarking.TASKS", ["PaperLatency-v0", ONLINE, "HetNetTraffic-v0"]
+    )
+    monkeypatch.setattr("baselines.study.report.write_outputs", lambda *_: None)
+    (tmp_path / "own.py").write_text(OWN)
+    command = ("benchmark", "-m", "=<b>=solver:own:fastest", "--out", "mine")
+    status, _, errors = cli(*command)
+    assert status == 0 and "would see the later users" in errors and "needs an instance" in errors
+    gaps = pd.read_csv(tmp_path / "mine" / "summary.csv").set_index("method")["gap_mean"]
+    assert gaps["'=<b>"] == pytest.approx(gaps["selfish"])
+    assert "<b>" not in (tmp_path / "mine" / "report.html").read_text()
+    assert "100 rows were reused" in cli(*command)[1]
+
+
+def test_training_takes_a_task_and_ends_beside_its_references(cli, tmp_path):
+    sizes = ("--steps", 0, "--imitation-steps", 200, "--n-envs", 8, "--validation", 1)
+    status, output, _ = cli(
+        "train", "--task", "PaperLatency-v0", *sizes, "--n-instances", 2, "--out", "run"
+    )
+    assert status == 0 and "graph-agent (3 runs)" in output
+    assert json.loads((tmp_path / "run" / "agent.json").read_text())["network"] == "graph"
+    assert "rows were reused" in cli("train", "--resume", "run")[1]
+    status, _, errors = cli("benchmark", "-m", "agent:run", "--task", "PaperMakespan-v0")
+    assert status == 2 and "was made for the latency" in errors
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (("benchmark", "--task", ONLINE), "--method"),
+        (("benchmark", "-m", "greedy", "--task", "PaperLatency"), "PaperLatency-v0"),
+        (("benchmark", "-m", "gredy"), "greedy"),
+        (("benchmark", "-m", "greedy", "--task", "HetNetControl-v0"), "does not work in"),
+        (("benchmark", "-m", "greedy", "--task", ONLINE), "would see the later users"),
+        (("compare", "--task", ONLINE, "--n-users", 9), "--n-users does not apply"),
+        (("compare", "--task", ONLINE, "--observation", "full"), "observation does not apply"),
+        (("compare", "--task", ONLINE, "--n-instances", 101), "only 100"),
+        (("compare", "--env-id", f"femto_gym/{ONLINE}"), "--task"),
+        (("train", "--task", "HeavyTraffic-v0", "--load", 0.5), "--load does not apply"),
+        (("train", "--task", ONLINE, "--objective", "latency"), "objective does not apply"),
+    ],
+)
+def test_a_wrong_option_gets_one_message(cli, tmp_path, arguments, message):
+    status, _, errors = cli(*arguments)
+    assert status == 2 and message in errors and not list(tmp_path.iterdir())
+
+
+def test_python_refuses_the_same_and_no_other_folder_is_overwritten(tmp_path):
+    with pytest.raises(InputError, match="dynamics does not apply"):
+        baselines.compare(["greedy"], task="MovingUsers-v0", dynamics=Dynamics(n_frames=2))
+    with pytest.raises(InputError, match="scenario does not apply"):
+        baselines.train("paper-closed", task=ONLINE)
+    (tmp_path / "table.md").write_text("mine")
+    with pytest.raises(InputError):
+        baselines.benchmark(first, ONLINE, out=tmp_path)
+    assert (tmp_path / "table.md").read_text() == "mine"
