@@ -76,7 +76,7 @@ def test_a_method_scores_as_its_stored_twin_and_only_it_plays(tmp_path):
 
 def test_it_runs_on_dask():
     distributed = pytest.importorskip("distributed")
-    local = {"host": "127.0.0.1", "dashboard_address": None, "processes": False}
+    local = {"host": "127.0.0.1", "dashboard_address": None}
     local["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0", "dashboard": False}
     with distributed.LocalCluster(n_workers=1, threads_per_worker=1, **local) as cluster:
         there = baselines.benchmark(first, [ONLINE], scheduler=cluster.scheduler_address)
