@@ -12,8 +12,10 @@ install: .venv/installed
 	$(BIN)/pip install --quiet -c constraints.txt -e ".[dev]"
 	touch $@
 
+# The paper's task gains nothing from more steps than these. Live traffic does.
 demo: install
-	$(BIN)/python train.py
+	$(BIN)/python train.py --imitation-steps 30000 --steps 16384
+	$(BIN)/python train.py --traffic
 
 test: install
 	$(BIN)/python -m pytest -n 2 --dist worksteal
