@@ -17,6 +17,7 @@ from femto_gym.envs.placement.lookahead import LOOKAHEAD_FEATURES
 from femto_gym.envs.traffic.features import LOCAL_FEATURES
 from femto_gym.objectives import OBJECTIVES
 from femto_gym.suites import SUITES
+from femto_gym.tasks import TASKS
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -76,5 +77,11 @@ def test_links_lead_somewhere_and_every_name_is_documented():
             assert (page.parent / target).exists(), f"{page.name}: {target}"
     manual = "".join(page.read_text() for page in PAGES)
     names = (*METHODS, *OBJECTIVES, *SUITES, *LOOKAHEAD_FEATURES, *MOBILE_FEATURES)
-    names += LOCAL_FEATURES + CELL_FEATURES
+    names += (*LOCAL_FEATURES, *CELL_FEATURES, *TASKS)
     assert [name for name in names if f"`{name}`" not in manual] == []
+
+
+def test_the_manual_s_table_is_that_of_the_stored_rows():
+    from benchmarks.tasks import table
+
+    assert table() in (ROOT / "docs" / "benchmark.md").read_text(encoding="utf-8")
