@@ -13,6 +13,7 @@ import pandas as pd
 import baselines
 from baselines.environments.named import choose_task
 from baselines.environments.placement import PAPER_METHODS
+from baselines.environments.traffic import RIVALS
 from baselines.study import references
 from baselines.study.references import AGENT, RULE, SOLVER, STOCK, mean_gaps
 from baselines.study.sources import task_source
@@ -30,9 +31,7 @@ class Field(NamedTuple):
 
 
 _OFFLINE = (*PAPER_METHODS, "marginal", "priced")
-_LIVE = Field(
-    "traffic", ("range-expansion", "marginal", "alpha-optimal", "value-function", "linear")
-)
+_LIVE = Field("traffic", RIVALS)
 
 FIELDS = {
     "PaperLatency-v0": Field("graph-latency", _OFFLINE, ("optimal",)),

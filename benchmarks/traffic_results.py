@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from baselines.environments.traffic import RIVALS
 from baselines.learned.agent import Agent, shipped
 from baselines.learned.store import load_agent
 from baselines.rules.traffic.choice import play
@@ -21,7 +22,6 @@ from femto_gym.traffic.generator import TraceGenerator
 
 EPISODES = 200
 WITH_THE_PAPER = ("3gpp-hetnet", "paper-open", "lognormal")  # Its methods take the longest.
-_RULES = ("range-expansion", "marginal", "alpha-optimal", "value-function", "linear")
 
 
 def change(own: np.ndarray, other: np.ndarray, bounds: bool = False) -> str:
@@ -33,7 +33,7 @@ def change(own: np.ndarray, other: np.ndarray, bounds: bool = False) -> str:
 
 def column(name: str, generator: TraceGenerator, agent: Agent) -> dict[str, str]:
     """A task's cells, by row."""
-    count, methods = EPISODES, RULES if name in WITH_THE_PAPER else _RULES
+    count, methods = EPISODES, RULES if name in WITH_THE_PAPER else RIVALS
     traces = [generator.trace(key) for key in held_out_keys("comparison 0", count).tolist()]
     batch, latency, options = TrafficBatch(generator, count), {}, {}
     for method in (method for method in methods if method != "random"):

@@ -21,7 +21,7 @@ from femto_gym.traffic import Trace, Traffic
 from femto_gym.traffic.generator import TraceGenerator
 from femto_gym.traffic.simulation import FIGURES, check_kind
 
-_RIVALS = ("range-expansion", "marginal", "alpha-optimal", "value-function", "linear")
+RIVALS = ("range-expansion", "marginal", "alpha-optimal", "value-function", "linear")
 _SKIPPED_ARRIVALS, _SHOWN_ARRIVALS = 100, 60  # in an animation
 
 
@@ -166,10 +166,10 @@ class LiveTraffic(Environment):
         return Reference("range-expansion", label, "value", note, renames=False, geometric=True)
 
     def usual_methods(self, objective: Objective) -> Sequence[str]:
-        return (_RIVALS[0], *PAPER_METHODS, *_RIVALS[1:], "agent")
+        return (RIVALS[0], *PAPER_METHODS, *RIVALS[1:], "agent")
 
     def rivals(self, objective: Objective) -> Sequence[str]:
-        return _RIVALS
+        return RIVALS
 
     def shipped_agents(self, env: Any) -> Sequence[str]:
         return ["traffic"]

@@ -14,7 +14,7 @@ ALGORITHMS = ("maskable-ppo", "ppo", "a2c", "dqn")
 
 _MOST_STEPS, _MOST_ENVS, _MOST_VALIDATION = 10**11, 16_384, 100_000
 
-# The graph network learns far faster from a teacher than from its rewards.
+# A plan labels every waiting user in one pass, so the graph network imitates by default.
 _GRAPH_DEFAULTS = {"steps": 0, "imitation_steps": 200_000, "n_envs": 128, "validation": 60}
 
 
