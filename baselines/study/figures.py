@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import matplotlib
 import numpy as np
 import pandas as pd
 from matplotlib.axis import Axis
@@ -74,9 +75,11 @@ def any_script() -> Iterator[None]:
 
 def save(figure: Figure, stem: Path) -> None:
     """Write a figure as PNG and PDF."""
-    for suffix in (".png", ".pdf"):
-        with replacing(stem.with_suffix(suffix)) as temporary, any_script():
-            figure.savefig(temporary, dpi=130)
+    # Publishers refuse the default Type 3 fonts. With no date, a figure is always the same file.
+    with matplotlib.rc_context({"pdf.fonttype": 42}), any_script():
+        for suffix in (".png", ".pdf"):
+            with replacing(stem.with_suffix(suffix)) as temporary:
+                figure.savefig(temporary, dpi=130, metadata={"CreationDate": None})
 
 
 def short(label: str, longest: int = 32) -> str:

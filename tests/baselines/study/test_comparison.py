@@ -199,7 +199,9 @@ def test_labels_stay_text_in_every_output(tmp_path):
     latex, markdown = (tmp_path / "table.tex").read_text(), (tmp_path / "table.md").read_text()
     assert r"a\_b \& 5\% &" in latex and r"\_\$\textbackslash{}x\$\textbar{} &" in latex
     assert r"| \<script\> |" in markdown and r"| \_\$\\x\$\| |" in markdown
-    assert (tmp_path / "gaps.pdf").read_bytes().startswith(b"%PDF")
+    pdf = (tmp_path / "gaps.pdf").read_bytes()
+    assert pdf.startswith(b"%PDF") and b"/CIDFontType2" in pdf
+    assert b"/Type3" not in pdf and b"CreationDate" not in pdf
 
 
 def test_the_command_lines_labels_and_options_are_told_apart():
