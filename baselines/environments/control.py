@@ -131,7 +131,7 @@ class CellControl(LiveTraffic):
 
         days: Any = self._generator_of(problem)
         bias_db = self.tuned_options("always-on", problem, ())["bias_db"]
-        return [f"Its bias is {bias_db:g} dB. {how_tuned(days, self.control)}"]
+        return [f"Always-on has a bias of {bias_db:g} dB. {how_tuned(days, self.control)}"]
 
     def outcome(self, env: Any, info: dict[str, Any]) -> Record:
         periods, small = env.periods, max(np.count_nonzero(~env.trace.is_macro), 1)

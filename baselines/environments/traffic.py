@@ -145,7 +145,7 @@ class LiveTraffic(Environment):
         from baselines.rules.traffic.tuned import nearest_task
 
         bias_db = self.tuned_options("range-expansion", problem, ())["bias_db"]
-        note = f"Its bias is {bias_db:g} dB, the best on traces of its own."
+        note = f"Range expansion has a bias of {bias_db:g} dB, the best on traces of its own."
         name, same = nearest_task(self._generator_of(problem))
         return [note + f" The other rules' options were tuned on the task {name}." * (not same)]
 

@@ -65,7 +65,7 @@ def _curve(
     kept = [row for row in history if row["best"]][-1:]
     axes.plot(*points(kept), "o", markersize=14, fillstyle="none", color="k", label="kept")
     label = "mean (ms)" if objective.unit == "s" else "mean"
-    label = f"gap to the {history[-1]['gap_to']} (%)" if has_gap else label
+    label = f"gap to {history[-1]['gap_to']} (%)" if has_gap else label
     axes.set_xlabel("environment steps")
     axes.set_ylabel(f"validation {objective.name}: {label}", parse_math=False)
     axes.xaxis.set_major_formatter(EngFormatter())

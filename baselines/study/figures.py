@@ -106,7 +106,7 @@ def gap_scale(axis: Axis, gaps: Any, gap_to: str) -> None:
         1.6 * np.max(gaps, initial=0.1),
     )
     axis.set_major_formatter("{x:g}")
-    axis.set_label_text(f"gap to the {gap_to} (%)")
+    axis.set_label_text(f"gap to {gap_to} (%)")
 
 
 def quality_against_time(summary: pd.DataFrame) -> Figure:
