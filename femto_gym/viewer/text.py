@@ -32,7 +32,7 @@ def describe(instance: Instance, assignment: Ints) -> str:
         bar = "".join("#="[place % 2] for place in finish.searchsorted(middles))
         bars.append(
             f"{letter} {labels[station]:<{width}} |{bar:<{_BAR_WIDTH}}| "
-            f"{loads[station]:8.3f} ms, {len(users)} users"
+            f"{loads[station]:8.3f} ms, {len(users)} user{'s' * (len(users) != 1)}"
         )
     if others := instance.n_stations - len(shown):
         users_left = int(((assignment >= 0) & ~np.isin(assignment, shown)).sum())
