@@ -6,6 +6,7 @@ import shlex
 import sys
 from unittest import mock
 
+import gymnasium as gym
 import pytest
 from oracles import ROOT
 
@@ -85,3 +86,19 @@ def test_the_manual_s_table_is_that_of_the_stored_rows():
     from benchmarks.tasks import table
 
     assert table() in (ROOT / "docs" / "benchmark.md").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("page", "env_id"),
+    [
+        ("environment", "Association-v1"),
+        ("traffic", "TrafficAssociation-v0"),
+        ("control", "CellControl-v0"),
+    ],
+)
+def test_the_manual_lists_the_features_in_their_order(page, env_id):
+    text = (ROOT / "docs" / f"{page}.md").read_text(encoding="utf-8")
+    section = re.search(r"## (Observations|The observation)\n(.*?)(\n## |\Z)", text, re.DOTALL)[2]
+    first_cells = re.findall(r"^\| (`[^|]+`) \|", section.split("in the order below")[1], re.M)
+    listed = re.findall(r"`(\w+)`", " ".join(cell for cell in first_cells if " and " not in cell))
+    assert tuple(listed) == gym.make(f"femto_gym/{env_id}").feature_names

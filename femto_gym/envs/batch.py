@@ -130,6 +130,11 @@ class Batch(ABC):
     def observation_space(self) -> spaces.Space[Any]:
         """The space of one environment's observation."""
 
+    @property
+    @abstractmethod
+    def feature_names(self) -> tuple[str, ...]:
+        """Those of a station's block in a flat observation, in order. `full` has none."""
+
     @abstractmethod
     def observe(self) -> Observation:
         """New arrays, with a leading axis over the environments."""

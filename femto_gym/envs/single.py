@@ -55,6 +55,11 @@ class SingleEnv(WithSpec, WithSeeds, gymnasium.Env[Observation, Any]):
         self._window = Window(self.metadata["render_fps"])
         self._started = self._running = False
 
+    @property
+    def feature_names(self) -> tuple[str, ...]:
+        """Those of a station's block in a flat observation, in order. `full` has none."""
+        return self.batch.feature_names
+
     def action_masks(self) -> Bools:
         """Which actions are permitted now. All true if there is nothing to decide."""
         mask: Bools = self.batch.state.mask[0].copy()

@@ -61,6 +61,11 @@ class BatchEnv(WithSpec, WithSeeds, VectorEnv[Observation, Any, Any]):
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
 
+    @property
+    def feature_names(self) -> tuple[str, ...]:
+        """Those of a station's block in a flat observation, in order. `full` has none."""
+        return self.batch.feature_names
+
     def action_masks(self) -> Bools:
         """(num_envs, actions): which are permitted now."""
         return self.batch.state.mask.copy()

@@ -133,6 +133,10 @@ class ControlBatch(TraceBatch):
     def observation_space(self) -> spaces.Box:
         return spaces.Box(-1.0, 1.0, (self._cells.features[0].size,), np.float32)
 
+    @property
+    def feature_names(self) -> tuple[str, ...]:
+        return CELL_FEATURES
+
     def observe(self) -> Floats32:
         return self._cells.features.reshape(self.count, -1).copy()
 

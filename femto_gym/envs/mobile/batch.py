@@ -157,6 +157,10 @@ class MobileBatch(PlacementBatch):
         ids = {"user_id": spaces.Box(0, users - 1, (users,), np.int64)} if self._renumber else {}
         return spaces.Dict({**static.spaces, "serving": static["assignment"], **ids})
 
+    @property
+    def feature_names(self) -> tuple[str, ...]:
+        return super().feature_names + MOBILE_FEATURES if self._full is None else ()
+
     def observe(self) -> Observation:
         placements, serving = self.placements, self.handovers.serving
         if self._full is not None:

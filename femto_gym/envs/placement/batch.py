@@ -9,7 +9,7 @@ from gymnasium import spaces
 from femto_gym.arrays import Floats, Ints
 from femto_gym.envs.batch import Batch, Observation
 from femto_gym.envs.placement.full import FullObservation
-from femto_gym.envs.placement.task import Task
+from femto_gym.envs.placement.task import FEATURES, Task
 from femto_gym.envs.placement.uncompiled import new_placements
 from femto_gym.problem.instance import Instance
 from femto_gym.problem.state import State
@@ -82,6 +82,10 @@ class PlacementBatch(Batch):
         if self._full is not None:
             return spaces.Dict(self._full.space())
         return spaces.Box(-1.0, 1.0, (self.state.features[0].size,), np.float32)
+
+    @property
+    def feature_names(self) -> tuple[str, ...]:
+        return FEATURES.get(self.task.observation, ())
 
     def observe(self) -> Observation:
         if self._full is not None:

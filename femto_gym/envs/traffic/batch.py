@@ -10,6 +10,7 @@ from femto_gym.compiled.jit import entry_point
 from femto_gym.envs.batch import Observation, Report, check_batch_size
 from femto_gym.envs.traces import FILE_AS_LINKS, TraceBatch
 from femto_gym.envs.traffic import step
+from femto_gym.envs.traffic.features import LOCAL_FEATURES
 from femto_gym.envs.traffic.views import VIEWS
 from femto_gym.errors import check_name
 from femto_gym.traffic.generator import TraceGenerator
@@ -119,6 +120,10 @@ class TrafficBatch(TraceBatch):
 
     def observation_space(self) -> spaces.Space[Any]:
         return self.seen.space()
+
+    @property
+    def feature_names(self) -> tuple[str, ...]:
+        return LOCAL_FEATURES if self.observation == "local" else ()
 
     def observe(self) -> Observation:
         return self.seen.observe(self._outcome.mask)

@@ -227,3 +227,12 @@ def test_a_sparse_plan_gives_the_features_of_a_dense_one(name, monkeypatch):
             outcomes = [env.step(action) for env in (sparse, dense)]
             assert outcomes[0][1] == pytest.approx(outcomes[1][1], abs=1e-5)
             over = outcomes[1][2] or outcomes[1][3]
+
+
+@pytest.mark.parametrize("env_id", [name for name in gym.registry if name.startswith("femto_gym/")])
+def test_feature_names_cover_a_stations_block(env_id):
+    env = gym.make(env_id)
+    names, space = env.feature_names, env.observation_space
+    assert len(set(names)) == len(names) and gym.make_vec(env_id, 2).feature_names == names
+    flat = isinstance(space, gym.spaces.Box)
+    assert len(names) * env.n_stations == (space.shape[0] if flat else 0)
