@@ -54,3 +54,6 @@ def benchmark(
     if len(studies) > 1:
         show(benchmarking.overview(results))
     say(f"Tables and figures are in {folder}; open {folder / 'report.html'}")
+    if failed := [name for name, result in results.items() if result.summary["failed"].any()]:
+        say(f"error: a method failed on {', '.join(failed)}; the cause is under the task's table")
+        raise typer.Exit(1)

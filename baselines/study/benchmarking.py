@@ -53,6 +53,7 @@ def benchmark(
     folder, results = None if out is None else hold_for_benchmark(Path(out)), {}
     for name, study in studies.items():
         results[name] = study.run(jobs, scheduler, folder and folder / name)
+        results[name].warn_of_failures()
         if folder:
             write_outputs(results[name], folder / name)
     if folder:

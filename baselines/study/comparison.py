@@ -91,6 +91,7 @@ def compare(
         source = _source(setup, n_instances, **places, **sizes)
     study = Study(source.first(n_instances), setup, methods, against, metrics, assignments)
     result = study.run(jobs, scheduler, None if out is None else Path(out))
+    result.warn_of_failures()
     if out is not None:
         from baselines.study.report import write_outputs
 

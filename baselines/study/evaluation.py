@@ -17,6 +17,7 @@ from baselines.study.scoring import Scorer, yardstick
 from baselines.study.setup import Metrics, Setup
 from baselines.study.sources import Source
 from baselines.study.statistics import summarise
+from baselines.study.tables import failure_note
 from baselines.study.trials import Trial
 from baselines.study.workers import run_trials
 from femto_gym.errors import check_count, check_name
@@ -49,6 +50,11 @@ class Result:
     example: tuple[Instance, dict[str, list[int]]] | None
     environment: Environment
     hourly: dict[str, list[Record]]
+
+    def warn_of_failures(self) -> None:
+        """For a caller that prints no table, and might see only the NaN."""
+        for row in self.summary[self.summary["failed"] > 0].to_dict("records"):
+            log.warning(failure_note(row))
 
 
 class Study:

@@ -81,6 +81,11 @@ def _percent(*names: str) -> Callable[[Any], str]:
     return lambda row: " to ".join(filter(None, (_number(row[n], ".2f", 100) for n in names)))
 
 
+def failure_note(row: Any) -> str:
+    """Why a row of a summary has no figures."""
+    return f"Failed {row['failed']} time(s), first with {row['error']}"
+
+
 def summary_grid(title: str, summary: pd.DataFrame, brief: bool = False) -> Grid:
     """The summary in ms and percent. `brief` leaves out what a terminal has no room for."""
     figures = [Column(*each) for each in summary.attrs["columns"]]
@@ -103,7 +108,7 @@ def summary_grid(title: str, summary: pd.DataFrame, brief: bool = False) -> Grid
         label = str(row["method"]) + (f" ({row['runs']} runs)" if row["runs"] != 1 else "")
         if row["failed"]:
             rows.append([label, "failed", *[""] * (len(columns) - 1)])
-            notes.append(f"Failed {row['failed']} time(s), first with {row['error']}")
+            notes.append(failure_note(row))
         else:
             rows.append([label, *(cell(row) for _, cell in columns)])
             notes += [f"For {row['method']}, {row['error']}"] * bool(row["error"])

@@ -1,8 +1,10 @@
 """Running methods on one problem. A result depends on nothing but the trial."""
 
 import time
+import traceback
 from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -19,8 +21,11 @@ from femto_gym.problem.instance import Instance
 
 _warm: set[tuple[str, str]] = set()  # what this process has already loaded and compiled
 
-_SOLVER_HINT = (
-    "if it is a function of an instance, pass it as baselines.solver(f) or solver:module:f"
+_NOT_OWN = ("baselines", "femto_gym", "gymnasium", "numpy")
+
+_KINDS_HINT = (
+    "a method is a function env -> (observation -> action); if it is a function of an instance, "
+    "pass it as baselines.solver(f) or solver:module:f"
 )
 
 
@@ -44,9 +49,22 @@ def run_trial(trial: Trial) -> list[Record]:
             record |= (_solve if _is_direct(trial.setup, contender) else _play)(trial, contender)
         except (Exception, SystemExit) as error:
             kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
-            record["error"] = f"{contender.label}: {kind}{error}"
+            record["error"] = f"{contender.label}: {kind}{error}{_place_in_own_code(error)}"
         records.append(record)
     return records
+
+
+def _place_in_own_code(error: BaseException) -> str:
+    """The last line that ran in the first file that is not ours, as the end of a message."""
+    while isinstance(error, InputError) and error.__cause__ is not None:
+        error = error.__cause__
+    places = [
+        (Path(frame.f_code.co_filename).name, line)
+        for frame, line in traceback.walk_tb(error.__traceback__)
+        if str(frame.f_globals.get("__name__")).partition(".")[0] not in _NOT_OWN
+    ]
+    own = [place for place in places if place[0] == places[0][0]]
+    return " ({}, line {})".format(*own[-1]) if own else ""
 
 
 def _warm_up(trial: Trial, contender: Contender) -> None:
@@ -113,9 +131,11 @@ def _policy(contender: Contender, env: Any, seed: int) -> Any:
     try:
         policy = contender.maker(env.env if isinstance(env, Guarded) else env)
     except AttributeError as error:
-        if error.obj is env and error.name in (*vars(Instance), *Instance.__annotations__):
-            raise InputError(f"{error}; {_SOLVER_HINT}") from error
+        if error.obj is env:
+            raise InputError(f"{error}; {_KINDS_HINT}") from error
         raise
+    except TypeError as error:  # as when it indexes the environment like an observation
+        raise InputError(f"TypeError: {error}; {_KINDS_HINT}") from error
     if not callable(policy):
-        raise InputError(f"it must return a policy, not {type(policy).__name__}; {_SOLVER_HINT}")
+        raise InputError(f"it must return a policy, not {type(policy).__name__}; {_KINDS_HINT}")
     return policy

@@ -83,6 +83,12 @@ def test_a_solver_given_as_a_policy_is_told_how_to_enter():
     assert "baselines.solver(f)" in baselines.compare([fastest], **SUITE).error["fastest"]
 
 
+@pytest.mark.parametrize("bare", [lambda seen: seen.argmax(), lambda seen: seen[0], lambda seen: 0])
+def test_a_bare_policy_is_told_that_it_needs_the_environment_first(bare):
+    error = baselines.compare({"bare": bare}, **SUITE).error["bare"]
+    assert "env -> (observation -> action)" in error
+
+
 def test_search_improves_an_own_objective_and_gaps_refer_to_the_best_found(tmp_path):
     tiny, usual = draws(1, n_users=5, n_stations=3)[0], draws(3, n_users=25)
     every = np.indices((3,) * 5).reshape(5, -1).T

@@ -104,6 +104,13 @@ def test_the_command_leaves_out_what_a_solver_cannot_play_and_resumes(cli, tmp_p
     assert "100 rows were reused" in cli(*command)[1]
 
 
+def test_the_command_fails_if_a_method_does(cli, tmp_path):
+    (tmp_path / "own.py").write_text("def broken(env):\n    return lambda seen: {}['oops']\n")
+    status, output, errors = cli("benchmark", "-m", "own:broken", "--task", ONLINE, "--out", "mine")
+    assert status == 1 and f"failed on {ONLINE}" in errors and "(own.py, line 2)" in output
+    assert (tmp_path / "mine" / "report.html").exists()
+
+
 def test_training_takes_a_task_and_ends_beside_its_references(cli, tmp_path):
     sizes = ("--steps", 0, "--imitation-steps", 200, "--n-envs", 8, "--validation", 1)
     status, output, _ = cli(

@@ -69,12 +69,14 @@ def test_the_figures_follow_from_the_instances():
     assert table.loc["macro"].offloaded == 0
 
 
-def test_a_method_that_raises_is_reported_and_the_rest_go_on():
+def test_a_method_that_raises_is_reported_and_the_rest_go_on(caplog):
     def moody(env):
         return lambda seen: 0 if env.instance.service_time[0, 0] > 1e-3 else 1 / 0
 
     table = baselines.compare([moody, wanderer, "greedy"], suite="paper-closed-30", n_instances=8)
     assert 0 < table.loc["moody"].failed < 8 and "ZeroDivisionError" in table.loc["moody"].error
+    place = f"(test_comparison.py, line {moody.__code__.co_firstlineno + 1})"
+    assert table.loc["moody"].error.endswith(place) and place in caplog.text
     assert table.gap_mean.isna().tolist() == [True, False, False]
     assert table.invalid_actions["wanderer"] > table.invalid_actions["greedy"] == 0
 
