@@ -11,7 +11,7 @@ import pandas as pd
 from baselines.study import day_figures, figures
 from baselines.study.evaluation import Result
 from baselines.study.statistics import pairs
-from baselines.study.tables import paired_grid, summary_grid
+from baselines.study.tables import paired_grid, short_grid, summary_grid
 from femto_gym.files.atomic import write_text
 from femto_gym.files.export import write_csv
 from femto_gym.problem.schedule import schedule
@@ -36,6 +36,7 @@ def write_outputs(result: Result, folder: Path) -> None:
     grids = summary_grid(result.title, result.summary), paired_grid(result.summary)
     write_text(folder / "table.md", "\n".join(grid.markdown() for grid in grids))
     write_text(folder / "table.tex", "\n".join(grid.latex() for grid in grids))
+    write_text(folder / "short_table.tex", short_grid(result.title, result.summary).latex())
     figures.save(figures.quality_against_time(result.summary), folder / "quality_time")
     figures.save(figures.gap_distribution(result.rows, result.summary), folder / "gaps")
 

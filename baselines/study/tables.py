@@ -44,9 +44,9 @@ class Grid:
         """A `tabular` for the booktabs package, with the title and notes as comments."""
 
         def line(row: list[str]) -> str:
-            return (
-                " & ".join(one_line(cell).translate(str.maketrans(_LATEX)) for cell in row) + r" \\"
-            )
+            cells = [one_line(cell).translate(str.maketrans(_LATEX)) for cell in row]
+            numbers = (re.sub(r"(?<!\S)-(?=\d)", "$-$", cell) for cell in cells[self.labels :])
+            return " & ".join([*cells[: self.labels], *numbers]) + r" \\"
 
         columns = "l" * self.labels + "r" * (len(self.header) - self.labels)
         lines = [
@@ -81,6 +81,10 @@ def _percent(*names: str) -> Callable[[Any], str]:
     return lambda row: " to ".join(filter(None, (_number(row[n], ".2f", 100) for n in names)))
 
 
+def _label(row: Any) -> str:
+    return str(row["method"]) + (f" ({row['runs']} runs)" if row["runs"] != 1 else "")
+
+
 def failure_note(row: Any) -> str:
     """Why a row of a summary has no figures."""
     return f"Failed {row['failed']} time(s), first with {row['error']}"
@@ -105,7 +109,7 @@ def summary_grid(title: str, summary: pd.DataFrame, brief: bool = False) -> Grid
         columns += [("invalid", _figure("invalid_actions", 1, ".0f"))]
     rows, notes = [], []
     for row in summary.to_dict("records"):
-        label = str(row["method"]) + (f" ({row['runs']} runs)" if row["runs"] != 1 else "")
+        label = _label(row)
         if row["failed"]:
             rows.append([label, "failed", *[""] * (len(columns) - 1)])
             notes.append(failure_note(row))
@@ -118,6 +122,18 @@ def summary_grid(title: str, summary: pd.DataFrame, brief: bool = False) -> Grid
     if reused := summary.attrs["reused"]:
         notes.append(f"{reused} rows were reused from an earlier run in the same folder.")
     return Grid(title, ["method", *(header for header, _ in columns)], rows, tuple(notes))
+
+
+def short_grid(title: str, summary: pd.DataFrame) -> Grid:
+    """Only the mean gaps, so that it fits a column of a paper."""
+    rows = [
+        [_label(row), "failed", ""]
+        if row["failed"]
+        else [_label(row), _percent("gap_mean")(row), _percent("gap_low", "gap_high")(row)]
+        for row in summary.to_dict("records")
+    ]
+    notes = (f"The reference of the gaps: {summary['gap_to'].iloc[0]}.", *summary.attrs["notes"])
+    return Grid(title, ["method", "gap (%)", "95% interval"], rows, notes)
 
 
 def paired_grid(summary: pd.DataFrame) -> Grid:
@@ -133,4 +149,6 @@ def paired_grid(summary: pd.DataFrame) -> Grid:
         for row in summary.dropna(subset="difference").to_dict("records")
     ]
     header = ["method", "wins", "ties", "losses", f"difference{unit}", "95% interval"]
-    return Grid(f"Paired against {summary['against'].iloc[0]}; negative is better", header, rows)
+    against = summary["against"].iloc[0]
+    title = f"Paired against {against}; wins and negative differences favour the row's method"
+    return Grid(title, header, rows)

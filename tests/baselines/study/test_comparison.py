@@ -16,6 +16,7 @@ from oracles import ROOT, brute_force, draws
 import baselines
 from baselines.study.contenders import labelled
 from baselines.study.statistics import interval, resampled_means
+from baselines.study.tables import Grid
 from femto_gym import InputError, Instance
 from femto_gym.scenarios import Dynamics
 
@@ -201,6 +202,7 @@ def test_labels_stay_text_in_every_output(tmp_path):
     latex, markdown = (tmp_path / "table.tex").read_text(), (tmp_path / "table.md").read_text()
     assert r"a\_b \& 5\% &" in latex and r"\_\$\textbackslash{}x\$\textbar{} &" in latex
     assert r"| \<script\> |" in markdown and r"| \_\$\\x\$\| |" in markdown
+    assert r"a\_b \& 5\% &" in (tmp_path / "short_table.tex").read_text()
     pdf = (tmp_path / "gaps.pdf").read_bytes()
     assert pdf.startswith(b"%PDF") and b"/CIDFontType2" in pdf
     assert b"/Type3" not in pdf and b"CreationDate" not in pdf
@@ -215,3 +217,8 @@ def test_the_command_lines_labels_and_options_are_told_apart():
         {"=1+1": "rounding@rho=2"},
         "agent:runs/lr=3",
     ]
+
+
+def test_latex_has_minus_signs_in_numbers_and_hyphens_in_names():
+    grid = Grid("", ["method", "gap"], [["run -1", "-2.5 to -1e-3"]])
+    assert r"run -1 & $-$2.5 to $-$1e-3 \\" in grid.latex()
