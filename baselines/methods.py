@@ -4,6 +4,7 @@ import json
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from baselines.clock import Interrupted
@@ -157,9 +158,14 @@ def bind(
             )
         return Request(mine.__name__, mine, None, shared | own)
     name = method
+    if str(method).endswith(".zip") and not Path(method.removeprefix("agent:")).is_dir():
+        raise InputError(
+            f"{method} is never opened, since an SB3 .zip holds pickles; load it yourself, and "
+            "pass the model to baselines.compare or baselines.benchmark"
+        )
     if isinstance(method, str) and method.startswith("agent:"):
         name, own = "agent", {**own, "folder": method.removeprefix("agent:")}
-    check_name("method", name, [*METHODS, "agent:RUN_FOLDER"])
+    check_name("method", name, [*METHODS, "agent:RUN_FOLDER", "MODULE:NAME"])
     entry = METHODS[name]
     if environment not in entry.policy_in and not (plans and entry.solver):
         fitting = [each for each in METHODS if environment in METHODS[each].policy_in]
