@@ -76,12 +76,8 @@ def decisions(task: str) -> float:
 
 def cells(task: str) -> list[str]:
     """A task's row."""
-    rows, entry, steps = (
-        references.load_references(task),
-        choose_task(task).environment,
-        decisions(task),
-    )
-    geometric = entry.reference(entry.goal("latency")).geometric
+    rows, steps = references.load_references(task), decisions(task)
+    geometric = choose_task(task).geometric
 
     def figure(own: pd.DataFrame) -> str:
         gap = 100 * mean_gaps(own, "method", geometric).iloc[0]

@@ -37,13 +37,14 @@ def benchmark(
     from baselines.study.tables import paired_grid, summary_grid
 
     if not method:
-        if task or out or wrapper or scheduler or observation:
-            raise InputError("name what to score with --method; without options, this lists tasks")
-        show(benchmarking.task_list())
+        if out or wrapper or scheduler or observation:
+            raise InputError("name what to score with --method; without it, this lists scores")
+        for grid in [*map(benchmarking.stored_scores, task or ())] or [benchmarking.task_list()]:
+            show(grid)
         return
     own_wrapper, keywords = wrapper and load_own(wrapper), {"observation": observation}
     studies = benchmarking.task_studies(labelled(method), task or None, own_wrapper, keywords, seed)
-    folder = benchmarking.hold_for_benchmark(out or new_folder(None, "results/benchmark"))
+    folder = benchmarking.hold_for_benchmark(out or new_folder(None, "results/benchmark"), studies)
     results, hint = {}, f"add --out {folder} to resume"
     for name, study in studies.items():
         results[name] = result = run_study(study, jobs, scheduler, folder / name, hint)

@@ -24,6 +24,12 @@ class ChosenTask:
     scenario: Scenario
     keywords: dict[str, Any]
 
+    @property
+    def geometric(self) -> bool:
+        """Whether its mean gaps are geometric."""
+        goal = self.environment.goal(self.keywords.get("objective", "latency"))
+        return self.environment.reference(goal).geometric
+
     def refuse(self, **given: Any) -> None:
         """Refuse those of these arguments that are not None."""
         for name, value in given.items():

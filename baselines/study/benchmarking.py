@@ -3,7 +3,7 @@
 import json
 import logging
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -17,7 +17,8 @@ from baselines.study.evaluation import Result, Study
 from baselines.study.references import AGENT, RULE, load_references, mean_gaps
 from baselines.study.setup import Setup, task_setup
 from baselines.study.sources import task_source
-from baselines.study.tables import Grid
+from baselines.study.statistics import summarise
+from baselines.study.tables import Grid, short_grid, summary_grid
 from femto_gym.errors import InputError
 from femto_gym.files.atomic import new_folder, write_text
 from femto_gym.tasks import TASKS
@@ -50,7 +51,7 @@ def benchmark(
     from baselines.study.report import write_outputs
 
     studies = task_studies(methods, task, wrapper, env_kwargs or {}, seed)
-    folder, results = None if out is None else hold_for_benchmark(Path(out)), {}
+    folder, results = None if out is None else hold_for_benchmark(Path(out), studies), {}
     for name, study in studies.items():
         results[name] = study.run(jobs, scheduler, folder and folder / name)
         results[name].warn_of_failures()
@@ -95,10 +96,15 @@ def beside_references(
     return Study(source.first(count), setup, methods)
 
 
-def hold_for_benchmark(folder: Path) -> Path:
-    """Take a new folder, or that of an earlier benchmark."""
+def hold_for_benchmark(folder: Path, tasks: Collection[str]) -> Path:
+    """Take a new folder, or that of an earlier benchmark whose overview would lose no task."""
     if (path := folder / "benchmark.json").exists():
         read_json(path, FORMAT)
+        if lost := [name for name in TASKS if name not in tasks and (folder / name).exists()]:
+            raise InputError(
+                f"{folder} also holds {', '.join(lost)}, and its overview is never cut; "
+                "name those tasks too, or a new folder"
+            )
     else:
         new_folder(folder, folder)
         write_text(path, json.dumps({"format": FORMAT}) + "\n")
@@ -106,24 +112,35 @@ def hold_for_benchmark(folder: Path) -> Path:
 
 
 def _standing(name: str) -> list[str]:
-    """What gaps refer to, the best rule, its gap, and the shipped agent's."""
-    rows, entry = load_references(name), choose_task(name).environment
-    geometric = entry.reference(entry.goal("latency")).geometric
+    """What gaps refer to, the best rule, its gap, and our agent's."""
+    rows, geometric = load_references(name), choose_task(name).geometric
     rules = mean_gaps(rows[rows["role"] == RULE], "method", geometric)
     ours = mean_gaps(rows[rows["role"] == AGENT], "method", geometric)
     gaps = (f"{100 * each.iloc[0]:.2f}" for each in (rules, ours))
     return [rows["gap_to"].iloc[0], str(rules.index[0]), *gaps]
 
 
-_STANDING = ["gap to", "best rule", "its gap (%)", "shipped agent (%)"]
-_NOTE = "Gaps are means, and lower is better. The shipped agent's is over three training seeds."
+_STANDING = ["gap to", "best rule", "its gap (%)", "our agent (%)"]
+_NOTE = (
+    "Lower is better. Gaps are means over the test problems, geometric ones for traffic and "
+    "control. Our agent's is over three training seeds, of which the first is shipped."
+)
+_HOW = "Score your own method with: femto-gym benchmark --method module:name --task TASK"
 
 
 def task_list() -> Grid:
     """The tasks, with the scores to beat."""
     rows = [[name, task.about, *_standing(name)] for name, task in TASKS.items()]
-    how = "Score your own method with: femto-gym benchmark --method module:name --task TASK"
-    return Grid("Named tasks", ["task", "what", *_STANDING], rows, (_NOTE, how), labels=4)
+    return Grid("Named tasks", ["task", "what", *_STANDING], rows, (_NOTE, _HOW), labels=4)
+
+
+def stored_scores(name: str) -> Grid:
+    """All reference methods of a task."""
+    task = choose_task(name)
+    rows = load_references(task.name)
+    summary = summarise(rows, rows["method"].iloc[0], 0, [], task.geometric)
+    summary.attrs = {"notes": [_NOTE, _HOW]}
+    return short_grid(f"{task.name}: {task.line.about}", summary.sort_values("gap_mean"))
 
 
 def overview(results: Mapping[str, Result]) -> Grid:
@@ -142,7 +159,6 @@ def overview(results: Mapping[str, Result]) -> Grid:
 def write_overview(results: Mapping[str, Result], folder: Path) -> None:
     """The tables of all tasks together, beside their folders."""
     from baselines.study.report import write_frame, write_page
-    from baselines.study.tables import summary_grid
 
     table = pd.concat([result.summary.assign(task=name) for name, result in results.items()])
     write_frame(folder / "summary.csv", table[["task", *table.columns.drop("task")]])

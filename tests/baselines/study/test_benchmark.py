@@ -1,10 +1,12 @@
 import json
+import re
 
 import gymnasium as gym
 import numpy as np
 import pandas as pd
 import pytest
 from gymnasium.utils.env_checker import data_equivalence
+from scipy.stats import gmean
 
 import baselines
 from baselines.environments.named import choose_task
@@ -71,6 +73,8 @@ def test_a_method_scores_as_its_stored_twin_and_only_it_plays(tmp_path):
     records = (tmp_path / ONLINE / "records.jsonl").read_text().splitlines()
     assert {json.loads(line)["method"] for line in records} == {"marginal"}
     assert "stock PPO" in (tmp_path / ONLINE / "table.tex").read_text()
+    with pytest.raises(InputError, match=f"also holds {ONLINE}"):
+        baselines.benchmark(["marginal"], "PaperLatency-v0", out=tmp_path)
     assert f'href="{ONLINE}/report.html"' in (tmp_path / "report.html").read_text()
 
 
@@ -87,6 +91,10 @@ def test_it_runs_on_dask():
 def test_the_command_lists_the_tasks(cli):
     status, output, _ = cli("benchmark")
     assert status == 0 and all(name in output for name in TASKS)
+    status, output, _ = cli("benchmark", "--task", "HetNetTraffic-v0")
+    stored = load_references("HetNetTraffic-v0").query("method == 'marginal'")
+    gap = 100 * (gmean(stored["value"] / stored["reference"]) - 1)
+    assert status == 0 and re.search(rf"marginal +{gap:.2f}", output)
 
 
 def test_the_command_leaves_out_what_a_solver_cannot_play_and_resumes(cli, tmp_path, monkeypatch):
@@ -126,7 +134,10 @@ def test_training_takes_a_task_and_ends_beside_its_references(cli, tmp_path):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (("benchmark", "--task", ONLINE), "--method"),
+        (("benchmark", "--task", ONLINE, "--out", "mine"), "--method"),
+        (("benchmark", "-m", "mine.py"), "MODULE:NAME"),
+        (("benchmark", "-m", "ppo.zip"), "load it yourself"),
+        (("benchmark", "-m", "agent:ppo.zip"), "load it yourself"),
         (("benchmark", "-m", "greedy", "--task", "PaperLatency"), "PaperLatency-v0"),
         (("benchmark", "-m", "gredy"), "greedy"),
         (("benchmark", "-m", "greedy", "--task", "HetNetControl-v0"), "does not work in"),
