@@ -43,11 +43,13 @@ def stock_ppo(task: str) -> PPO:
     """SB3's PPO with its default settings, under `VecNormalize`, and with no mask.
 
     Where users are placed it gets `max_slowdown=10`, as in `-v1`: a hopeless link then falls back
-    to the best one. Without that, one such link decides an episode.
+    to the best one. Without that, one such link decides an episode. In live traffic it gets the
+    shaped reward, as our agent does.
     """
     torch.set_num_threads(1)
     chosen, folder = choose_task(task), RUNS / f"stock-{task}"
     keywords = {"max_slowdown": 10.0} if chosen.environment.plannable else {}
+    keywords |= {"shaping": True} if chosen.environment.name == "traffic" else {}
     envs = SB3VecEnv(STOCK_ENVS, f"femto_gym/{task}", **keywords)
     if (folder / "model.zip").exists():  # which this function wrote
         return PPO.load(folder / "model.zip", VecNormalize.load(str(folder / "scales.pkl"), envs))

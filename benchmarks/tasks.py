@@ -3,6 +3,7 @@
 `python -m benchmarks.tasks [TASK ...]`. With `--stored`, it only prints the table.
 """
 
+import re
 import sys
 from typing import NamedTuple
 
@@ -31,6 +32,7 @@ class Field(NamedTuple):
 
 
 _OFFLINE = (*PAPER_METHODS, "marginal", "priced")
+_PHASES = {"--imitation-steps": "imitation", "--rollout-steps": "paired rollouts"}
 _LIVE = Field("traffic", RIVALS)
 
 FIELDS = {
@@ -97,14 +99,19 @@ def cells(task: str) -> list[str]:
     logs = values(ours) - values(rule)
     low, high = 100 * np.expm1(interval(resampled_means(logs, 0)))
     record = made_by(FIELDS[task].weights)
-    how = "imitation" if "--imitation-steps" in record["command"] else "reward alone"
+    phases = [name for option, name in _PHASES.items() if option in record["command"].split()]
+    how = " and ".join(phases) or "reward alone"
+    fallback = stock["invalid_actions"].mean() / steps
+    scores = [figure(rule), figure(ours)]
+    lowest = np.argmin([float(each) for each in scores])
+    scores[lowest] = f"**{scores[lowest]}**"
     exact = solvers[solvers["method"] != "search"]
     return [
         f"`{task}`",
         rows["gap_to"].iloc[0],
-        f"{figure(rule)} `{best}`<br>{time(rule)}",
-        f"{figure(stock)}<br>{time(stock)}",
-        f"{figure(ours)} ({spread})<br>{time(ours)}",
+        f"{scores[0]} `{best}`<br>{time(rule)}",
+        f"{figure(stock)} ({fallback:.0%} masked)<br>{time(stock)}",
+        f"{scores[1]} ({spread})<br>{time(ours)}",
         f"{how}, {record['steps'] / 1e6:.2g}M steps",
         f"{100 * np.expm1(logs.mean()):+.2f} ({low:+.2f} to {high:+.2f})",
         f"{figure(exact)}<br>{time(exact)}" if len(exact) else "none",
@@ -116,9 +123,7 @@ def table() -> str:
     header = ["Task", "Gap to", "Best rule", "Stock PPO", "Our agent", "Trained by"]
     header += ["Agent against the best rule", "Optimum"]
     rows = [header, [":--"] * len(header), *map(cells, TASKS)]
-    return (
-        "\n".join(f"| {' | '.join(row)} |" for row in rows).replace(" -", " −").replace("(-", "(−")
-    )
+    return re.sub(r"-(?=\d)", "−", "\n".join(f"| {' | '.join(row)} |" for row in rows))
 
 
 if __name__ == "__main__":
