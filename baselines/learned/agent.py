@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import cache, partial
 from pathlib import Path
@@ -14,6 +15,7 @@ from baselines.learned.graph.acting import RolloutScores, observed_scores
 from baselines.learned.graph.network import GRAPH, INPUTS, score_links
 from baselines.learned.network import Backend, forward
 from baselines.learned.store import AgentSpec, Tensors, load_agent
+from baselines.learned.threads import one_blas_thread
 from baselines.learned.wrapped import as_blocks
 from baselines.rollout import best_rollout
 from baselines.seeding import instance_rng
@@ -33,6 +35,8 @@ SHIPPED = Path(__file__).with_name("weights")
 # Sampled rollouts range over these temperatures, since agents differ in how sure they are.
 _COOLEST, _HOTTEST = 0.6, 2.0
 
+_FEW_INPUTS = 4000  # Their products are too small to be spread over threads.
+
 
 @dataclass(frozen=True, eq=False)
 class Agent:
@@ -51,7 +55,8 @@ class Agent:
 
     def outputs(self, inputs: Floats32) -> Any:
         """The network's scores, before any mask."""
-        return forward(self.spec.network, self.backend, inputs)[0]
+        with one_blas_thread() if inputs.size > _FEW_INPUTS else nullcontext():
+            return forward(self.spec.network, self.backend, inputs)[0]
 
     @property
     def backend(self) -> Backend:
@@ -60,7 +65,8 @@ class Agent:
 
     def link_scores(self, time: Floats32, held: Bools) -> Any:
         """Those of the graph network, for all users at once."""
-        return score_links(np, self._linear, _relu, time, held)[0]
+        with one_blas_thread():
+            return score_links(np, self._linear, _relu, time, held)[0]
 
     def choose(self, observations: Any) -> Ints:
         """The best-scoring station for each of a batch of observations."""

@@ -22,6 +22,7 @@ from baselines.learned.logs import write_progress
 from baselines.learned.recipe import Judge, Recipe
 from baselines.learned.settings import TrainSettings
 from baselines.learned.store import save_agent
+from baselines.learned.threads import one_blas_thread
 from baselines.solvers import load
 from femto_gym.files.atomic import replacing
 from femto_gym.scenarios import Scenario
@@ -144,7 +145,7 @@ def _own_process_state() -> Iterator[None]:
     threads = torch.get_num_threads()
     torch.set_num_threads(1)
     try:
-        with torch.random.fork_rng(devices=[]):
+        with torch.random.fork_rng(devices=[]), one_blas_thread():
             yield
     finally:
         random.setstate(python_state)

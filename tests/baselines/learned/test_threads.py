@@ -1,0 +1,38 @@
+import numpy as np
+import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
+
+import baselines
+from baselines.learned import agent
+from femto_gym.scenarios import make_scenario
+
+
+def blas_threads():
+    return {each["num_threads"] for each in threadpool_info() if "numpy" in each["filepath"]}
+
+
+@pytest.fixture
+def threads_in_products(monkeypatch):
+    """The thread counts under which the networks ran, while the caller allows two."""
+    seen, relu = set(), agent._relu
+    monkeypatch.setattr(agent, "_relu", lambda values: seen.update(blas_threads()) or relu(values))
+    with threadpool_limits(2, "blas"):
+        if blas_threads() != {2}:
+            pytest.skip("NumPy's library has no threads to limit here")
+        yield seen
+        assert blas_threads() == {2}
+
+
+@pytest.mark.parametrize(
+    ("method", "options"), [("graph-agent", {}), ("agent", {"samples": 64})], ids=["graph", "batch"]
+)
+def test_large_products_take_one_thread(threads_in_products, method, options):
+    instance = make_scenario(n_users=4).draw(np.random.default_rng(0))
+    baselines.solve(instance, method, **options)
+    assert 1 in threads_in_products
+
+
+def test_training_takes_one_thread(threads_in_products, tmp_path):
+    sizes = {"steps": 0, "imitation_steps": 16, "n_envs": 2, "validation": 1}
+    baselines.train(make_scenario(n_users=4), out=tmp_path / "run", **sizes)
+    assert threads_in_products == {1}
