@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from baselines.environments.base import Record, Reference
+from baselines.environments.base import Content, Record, Reference
 from baselines.environments.placement import COLUMNS, PAPER_METHODS, Placement, suited
 from baselines.exact import exact_of
 from femto_gym.arrays import Ints
@@ -36,11 +36,10 @@ class Association(Placement):
     def start(self, problem: Instance) -> tuple[Scenario, dict[str, Any]]:
         return UserPool(problem, problem.n_users), {"instance": problem}
 
-    def content(self, problem: Instance) -> tuple[bytes, bytes]:
+    def content(self, problem: Instance) -> tuple[Content, Content]:
         arrays = (problem.rx_power_dbm, problem.packet_bits, problem.station_xy, problem.user_xy)
-        details = b"".join(b"-" if array is None else array.tobytes() for array in arrays)
-        times = problem.service_time.tobytes() + str(problem.macro).encode()
-        return times, details + str(problem.other_macros).encode()
+        details = ("-" if array is None else array for array in arrays)
+        return (problem.service_time, problem.macro), (*details, problem.other_macros)
 
     def outcome(self, env: Any, info: dict[str, Any]) -> Record:
         return {"assignment": env.assignment.tolist()}

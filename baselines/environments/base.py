@@ -11,6 +11,7 @@ from femto_gym.objectives import Objective, as_objective
 from femto_gym.scenarios import Scenario
 
 Record = dict[str, Any]  # one method on one problem, as JSON holds it
+Content = tuple[object, ...]  # arrays, and values that count by their text
 
 
 class Column(NamedTuple):
@@ -159,7 +160,7 @@ class Environment(ABC):
         return problem.scenario, {"key": problem.key}
 
     @abstractmethod
-    def content(self, problem: Any) -> tuple[bytes, bytes]:
+    def content(self, problem: Any) -> tuple[Content, Content]:
         """What tells a problem from any other: its times, and what else a method may read."""
 
     @abstractmethod

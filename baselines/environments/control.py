@@ -6,7 +6,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from baselines.environments.base import Column, Episode, Record, Reference
+from baselines.environments.base import Column, Content, Episode, Record, Reference
 from baselines.environments.traffic import LiveTraffic
 from femto_gym.envs.control import CellControlEnv, CellControlVectorEnv
 from femto_gym.envs.control.batch import ACTIONS, DAY_FIGURES
@@ -114,9 +114,9 @@ class CellControl(LiveTraffic):
     def size(self, problem: Episode) -> str:
         return f"{super().size(problem)}, energy weight {self.control.energy_weight:g}"
 
-    def content(self, problem: Episode) -> tuple[bytes, bytes]:
+    def content(self, problem: Episode) -> tuple[Content, Content]:
         times, details = super().content(problem)
-        return times + repr((span_of(self._trace(problem)), self.control)).encode(), details
+        return (*times, np.array(span_of(self._trace(problem))), self.control), details
 
     def tuned_options(
         self, method: str, problem: Episode, given: Collection[str]

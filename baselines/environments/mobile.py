@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from baselines.environments.base import Column, Episode, Record, Reference
+from baselines.environments.base import Column, Content, Episode, Record, Reference
 from baselines.environments.placement import COLUMNS, Placement, suited
 from baselines.exact import exact_of
 from femto_gym.arrays import Floats, Ints
@@ -56,14 +56,13 @@ class Mobile(Placement):
         moving: Scenario = moving_scenario(scenario, self.settings, n_users, n_stations)
         return moving
 
-    def content(self, problem: Episode) -> tuple[bytes, bytes]:
+    def content(self, problem: Episode) -> tuple[Content, Content]:
         world, rules = (
             self._world(problem),
             (self.settings.handover_time, self.settings.ping_pong_frames),
         )
         details = (world.rx_power_dbm, world.user_xy, world.active, problem.scenario.is_macro)
-        times = world.service_time.tobytes() + str(rules).encode()
-        return times, b"".join(array.tobytes() for array in details)
+        return (world.service_time, rules), details
 
     def outcome(self, env: Any, info: dict[str, Any]) -> Record:
         frames = (env.batch.frame_assignment(0, frame) for frame in range(self.settings.n_frames))

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from baselines.environments.base import Column, Environment, Episode, Record, Reference
+from baselines.environments.base import Column, Content, Environment, Episode, Record, Reference
 from baselines.environments.placement import PAPER_METHODS
 from femto_gym.arrays import Ints
 from femto_gym.envs.interface import Interface
@@ -125,14 +125,13 @@ class LiveTraffic(Environment):
     def start(self, problem: Episode) -> tuple[Scenario, dict[str, Any]]:
         return problem.scenario, {"trace": self._trace(problem)}
 
-    def content(self, problem: Episode) -> tuple[bytes, bytes]:
+    def content(self, problem: Episode) -> tuple[Content, Content]:
         trace, traffic = self._trace(problem), self.traffic
         links = trace.rx_power_dbm if trace.rate is None else trace.rate
-        arrays: Any = (trace.arrival_time, trace.bits, links, trace.permitted)
+        arrays = (trace.arrival_time, trace.bits, links, trace.permitted)
         rules = (traffic.discipline, traffic.interference, traffic.max_efficiency, trace.carrier)
-        times = b"".join(array.tobytes() for array in arrays) + str(rules).encode()
         details = (traffic.candidate_db, traffic.file_bits, self._generator_of(problem).radio)
-        return times, trace.is_macro.tobytes() + str(details).encode()
+        return (*arrays, rules), (trace.is_macro, details)
 
     def tuned_options(
         self, method: str, problem: Episode, given: Collection[str]

@@ -3,7 +3,9 @@
 import logging
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from baselines.environments.base import Environment, Record
+from baselines.study.checksum import digests
 from baselines.study.contenders import Contender, contenders_of
 from baselines.study.journal import Journal, Who
 from baselines.study.scoring import Scorer, yardstick
@@ -18,7 +21,7 @@ from baselines.study.setup import Metrics, Setup
 from baselines.study.sources import Source
 from baselines.study.statistics import summarise
 from baselines.study.tables import failure_note
-from baselines.study.trials import Trial
+from baselines.study.trials import Trial, run_trial
 from baselines.study.workers import run_trials
 from femto_gym.errors import check_count, check_name
 from femto_gym.objectives import table_name
@@ -140,14 +143,16 @@ class Study:
         """The journal, with only those records that are known to be these methods'."""
         setup = self._setup
         description = {
-            **self._source.digests(setup.environment),
+            **digests(map(setup.environment.content, self._source.problems)),
             "methods": [each.label for each in self._contenders],
             "task": {"objective": setup.goal.name, **setup.changed},
             "seed": setup.seed,
             "time_limit": setup.time_limit,
         }
         identities = {(each.label, each.run): each.identity(setup) for each in self._players}
-        journal = Journal(out, description, identities, (_REFERENCE, 0))
+        journal = Journal(
+            out, description, identities, (_REFERENCE, 0), partial(self._recognises, out)
+        )
         stale, stored = set(journal.changed), _by_key(journal.records)
         if self._needs_assignments:
             stale |= {key[1:] for key, record in stored.items() if "assignment" not in record}
@@ -166,6 +171,26 @@ class Study:
                 f"{labels} may have changed and will play again; the old files are in {archive}"
             )
         return journal
+
+    def _recognises(self, out: Path, records: list[Record]) -> bool:
+        """Whether each problem that has records gives the figures of its quickest one again."""
+        count = len(self._source.problems)
+        with suppress(OSError, ValueError, KeyError):  # Only a finished one tells its count.
+            if pd.read_csv(out / "summary.csv")["instances"].max() != count:
+                return False
+        slowest_first = sorted(records, key=lambda record: -record["seconds"])
+        stored = _by_key(list({each["instance"]: each for each in slowest_first}.values()))
+        if not stored or max(stored)[0] >= count:
+            return False
+        again = stored
+        if not self._setup.environment.solvable:  # Its records have no assignment to score.
+            again = _by_key(
+                [each for trial in self._trials(stored.__contains__) for each in run_trial(trial)]
+            )
+        return all(
+            key in again and _same_figures(record, self._scorer.figures(key[0], again[key]))
+            for key, record in stored.items()
+        )
 
     def _yardstick(self, index: int, scored: dict[Who, Record]) -> tuple[float, str]:
         if (stored := self._source.stored) is not None:
@@ -239,9 +264,12 @@ def _by_key(records: list[Record]) -> Records:
 
 def _agree(stored: Record, again: Record) -> bool:
     """Whether a replay gave the same, but for the time that it took."""
-    if "error" in again:
-        return False
     if "assignment" in stored:
-        return bool(stored["assignment"] == again["assignment"])
+        return bool(stored["assignment"] == again.get("assignment"))
+    return _same_figures(stored, again)
+
+
+def _same_figures(stored: Record, again: Record) -> bool:
     figures = [name for name in stored if isinstance(stored[name], float) and name != "seconds"]
-    return all(math.isclose(stored[name], again[name], rel_tol=1e-9) for name in figures)
+    close = (math.isclose(stored[name], again[name], rel_tol=1e-9) for name in figures)
+    return bool(figures) and "error" not in again and all(close)

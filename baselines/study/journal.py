@@ -4,12 +4,13 @@ import itertools
 import json
 import os
 import shutil
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Any
 
 from baselines.environments.base import Record
 from baselines.learned.store import read_json
+from baselines.study.checksum import checksums_agree
 from femto_gym.errors import InputError
 from femto_gym.files.atomic import new_folder, write_text
 
@@ -30,13 +31,21 @@ _FIRST_DEFAULTS = {
 class Journal:
     """`comparison.json` says what is compared, and `records.jsonl` grows by a line per record.
 
+    Version 1 has no checksum. Where its digest of the problems differs, `recognises` says from
+    its records whether they are the same problems, as another processor drew them.
+
     Attributes:
         records: Those that an earlier run finished without an error.
         changed: The methods whose identity differs from that run's.
     """
 
     def __init__(
-        self, folder: Path, description: dict[str, Any], identities: dict[Who, str], reference: Who
+        self,
+        folder: Path,
+        description: dict[str, Any],
+        identities: dict[Who, str],
+        reference: Who,
+        recognises: Callable[[list[Record]], bool],
     ) -> None:
         self._folder, self._path = folder, folder / "records.jsonl"
         listed = [[*who, identity] for who, identity in identities.items()]
@@ -47,13 +56,22 @@ class Journal:
             new_folder(folder, folder)
             self._write_manifest()
         earlier = read_json(folder / "comparison.json", FORMAT)
+        self._first = earlier["format"] == 1
         try:
-            if earlier["format"] == 1:
+            if "checksum" in earlier:
+                alike = checksums_agree(earlier["checksum"], description["checksum"])
+            else:
+                alike = earlier["instances"] == description["instances"]
+            if self._first:
                 earlier = self._manifest | _from_first(earlier, reference)
             known = {(label, run): identity for label, run, identity in earlier["identities"]}
         except (KeyError, TypeError, ValueError, AttributeError) as error:
             raise InputError(f"{folder / 'comparison.json'} is damaged: {error}") from None
-        if differing := [name for name in description if earlier.get(name) != self._manifest[name]]:
+        settings = (name for name in description if name not in ("instances", "checksum"))
+        differing = [name for name in settings if earlier.get(name) != self._manifest[name]]
+        if not (alike or (self._first and recognises(self._read()))):
+            differing.insert(0, "instances")
+        if differing:
             raise InputError(
                 f"{folder} holds a comparison that differs in its {', '.join(differing)}, and is "
                 "never overwritten; name a new folder"
@@ -89,7 +107,7 @@ class Journal:
                 shutil.copy2(path, archive)
             write_text(self._path, _lines(kept))
             self.records = kept
-        if self.changed:
+        if self.changed or self._first:
             self._write_manifest()
         return archive
 

@@ -1,6 +1,5 @@
 """What a comparison plays: a suite, draws of a scenario, or given instances."""
 
-import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -46,14 +45,6 @@ class Source:
         if count > len(self.problems):
             raise InputError(f"{self.name} has only {len(self.problems)} instances, not {count}")
         return replace(self, problems=self.problems[:count])
-
-    def digests(self, environment: Environment) -> dict[str, str]:
-        """They tell these problems from any others."""
-        digests = {"instances": hashlib.sha256(), "details": hashlib.sha256()}
-        for problem in self.problems:
-            for digest, content in zip(digests.values(), environment.content(problem), strict=True):
-                digest.update(content)
-        return {name: digest.hexdigest()[:16] for name, digest in digests.items()}
 
 
 def given_source(instances: Sequence[Instance]) -> Source:

@@ -114,8 +114,16 @@ def test_a_run_that_was_killed_opens_and_resumes(stored, cli):
     assert before.steps.iloc[-1] < after.steps.iloc[-1] == 900 + 2560
 
 
+def as_from_another_processor(folder):
+    manifest = folder / "comparison.json"
+    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"instances": "other bits"}))
+
+
+@pytest.mark.parametrize("moved", [False, True])
 @pytest.mark.parametrize("name", record.COMPARISONS)
-def test_a_comparison_resumes_with_its_rows(stored, cli, name):
+def test_a_comparison_resumes_with_its_rows(stored, cli, name, moved):
+    if moved:
+        as_from_another_processor(stored / name)
     journal, before = stored / name / "records.jsonl", pd.read_csv(f"{name}/rows.csv")
     summary = pd.read_csv(f"{name}/summary.csv")
     lines = journal.read_text().splitlines(keepends=True)
@@ -128,6 +136,25 @@ def test_a_comparison_resumes_with_its_rows(stored, cli, name):
     pd.testing.assert_frame_equal(after.drop(columns="seconds"), before.drop(columns="seconds"))
     untimed = summary.columns.drop("seconds")
     pd.testing.assert_frame_equal(pd.read_csv(f"{name}/summary.csv")[untimed], summary[untimed])
+
+
+@pytest.mark.parametrize(
+    ("name", "was", "now"),
+    [
+        ("comparison", "paper-open-30", "paper-closed-30"),
+        ("comparison", "paper-open-30", "paper-open-80"),
+        ("comparison", "--n-instances 4", "--n-instances 5"),
+        ("mobile-comparison", "--n-instances 3", "--n-instances 2"),
+        ("mobile-comparison", "--n-frames 3", "--n-frames 4"),
+        ("mobile-comparison", "--n-users 6", "--n-users 7"),
+    ],
+)
+def test_a_comparison_refuses_other_problems(stored, cli, name, was, now):
+    before = {path: path.read_bytes() for path in (stored / name).iterdir()}
+    words = record.COMPARISONS[name].replace(was, now).split()
+    status, _, err = cli("compare", *words, "--out", name)
+    assert status == 2 and "differs in its instances" in err
+    assert before == {path: path.read_bytes() for path in (stored / name).iterdir()}
 
 
 @pytest.mark.parametrize("name", PROGRAMS["examples"])
