@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from gymnasium.utils.env_checker import data_equivalence
+from oracles import ROOT
 from scipy.stats import gmean
 
 import baselines
@@ -164,3 +165,11 @@ def test_python_refuses_the_same_and_no_other_folder_is_overwritten(tmp_path):
     with pytest.raises(InputError):
         baselines.benchmark(first, ONLINE, out=tmp_path)
     assert (tmp_path / "table.md").read_text() == "mine"
+
+
+@pytest.mark.parametrize("name", TASKS)
+def test_the_manuals_method_plays_every_task(name):
+    page, names = (ROOT / "docs" / "benchmark.md").read_text(encoding="utf-8"), {}
+    exec(page.split("```py\n")[1].split("```")[0], names)
+    row = baselines.compare(names["method"], task=name, n_instances=1).iloc[0]
+    assert row.failed == 0 and row.gap_mean > 0
