@@ -38,8 +38,7 @@ class Association(Placement):
 
     def content(self, problem: Instance) -> tuple[Content, Content]:
         arrays = (problem.rx_power_dbm, problem.packet_bits, problem.station_xy, problem.user_xy)
-        details = ("-" if array is None else array for array in arrays)
-        return (problem.service_time, problem.macro), (*details, problem.other_macros)
+        return (problem.service_time, problem.macro), (*arrays, problem.other_macros)
 
     def outcome(self, env: Any, info: dict[str, Any]) -> Record:
         return {"assignment": env.assignment.tolist()}

@@ -173,13 +173,12 @@ class Study:
         return journal
 
     def _recognises(self, out: Path, records: list[Record]) -> bool:
-        """Whether each problem that has records gives the figures of its quickest one again."""
+        """Whether there are records, and these problems give the figures of every one again."""
         count = len(self._source.problems)
         with suppress(OSError, ValueError, KeyError):  # Only a finished one tells its count.
             if pd.read_csv(out / "summary.csv")["instances"].max() != count:
                 return False
-        slowest_first = sorted(records, key=lambda record: -record["seconds"])
-        stored = _by_key(list({each["instance"]: each for each in slowest_first}.values()))
+        stored = _by_key(records)
         if not stored or max(stored)[0] >= count:
             return False
         again = stored
@@ -270,6 +269,6 @@ def _agree(stored: Record, again: Record) -> bool:
 
 
 def _same_figures(stored: Record, again: Record) -> bool:
-    figures = [name for name in stored if isinstance(stored[name], float) and name != "seconds"]
+    figures = {name for name in stored if isinstance(stored[name], int | float)} - {"seconds"}
     close = (math.isclose(stored[name], again[name], rel_tol=1e-9) for name in figures)
-    return bool(figures) and "error" not in again and all(close)
+    return "error" not in again and all(close)

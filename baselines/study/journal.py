@@ -69,14 +69,16 @@ class Journal:
             raise InputError(f"{folder / 'comparison.json'} is damaged: {error}") from None
         settings = (name for name in description if name not in ("instances", "checksum"))
         differing = [name for name in settings if earlier.get(name) != self._manifest[name]]
-        if not (alike or (self._first and recognises(self._read()))):
+        self.changed = {who for who, identity in identities.items() if known.get(who) != identity}
+        if self._first and not (alike or differing):
+            alike = recognises(_without(self.changed, self._read()))
+        if not alike:
             differing.insert(0, "instances")
         if differing:
             raise InputError(
                 f"{folder} holds a comparison that differs in its {', '.join(differing)}, and is "
                 "never overwritten; name a new folder"
             )
-        self.changed = {who for who, identity in identities.items() if known.get(who) != identity}
         self.records = self._read()
 
     def _write_manifest(self) -> None:
@@ -98,7 +100,7 @@ class Journal:
 
     def forget(self, stale: Collection[Who]) -> Path | None:
         """Drop these methods' records. The folder's files are first copied to the returned one."""
-        kept = [each for each in self.records if (each["method"], each["run"]) not in stale]
+        kept = _without(stale, self.records)
         archive = None
         if len(kept) < len(self.records):
             names = (self._folder / f"earlier-{number}" for number in itertools.count(1))
@@ -117,6 +119,10 @@ class Journal:
             file.write(_lines(records))
             file.flush()
             os.fsync(file.fileno())
+
+
+def _without(methods: Collection[Who], records: list[Record]) -> list[Record]:
+    return [each for each in records if (each["method"], each["run"]) not in methods]
 
 
 def _lines(records: list[Record]) -> str:

@@ -157,6 +157,26 @@ def test_a_comparison_refuses_other_problems(stored, cli, name, was, now):
     assert before == {path: path.read_bytes() for path in (stored / name).iterdir()}
 
 
+@pytest.mark.parametrize("figure", ["makespan", "ping_pongs"])
+@pytest.mark.parametrize("place", [0, 1, 2])
+def test_a_moved_comparison_reuses_no_row_that_would_now_differ(stored, cli, place, figure):
+    name = "mobile-comparison"
+    as_from_another_processor(stored / name)
+    journal = stored / name / "records.jsonl"
+    records = [json.loads(line) for line in journal.read_text().splitlines()]
+    records[place][figure] += 1
+    journal.write_text("".join(json.dumps(each) + "\n" for each in records))
+    status, _, err = cli("compare", *record.COMPARISONS[name].split(), "--out", name)
+    assert status == 2 and "differs in its instances" in err
+
+
+def test_a_comparison_without_rows_resumes_by_its_digest(stored, cli):
+    name = "comparison"  # of a suite, whose bits are stored
+    (stored / name / "records.jsonl").unlink()
+    status, _, err = cli("compare", *record.COMPARISONS[name].split(), "--out", name)
+    assert status == 0, err
+
+
 @pytest.mark.parametrize("name", PROGRAMS["examples"])
 def test_its_examples_run(stored, name, monkeypatch, capsys):
     (stored / name).write_text(PROGRAMS["examples"][name])
