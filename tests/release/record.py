@@ -1,7 +1,8 @@
 """Record what a release does and stores: `python tests/release/record.py FOLDER`.
 
-Run it from a checkout of the release, with that checkout on PYTHONPATH. The tests beside it hold
-every later version to each recorded folder, so a recording is never made again or edited.
+Run it from a checkout of the release, with that checkout and `tests/` on PYTHONPATH. The tests
+beside it hold every later version to each recorded folder, so a recording is never made again or
+edited. A later recording has more in it, and the tests take from each what it has.
 """
 
 import contextlib
@@ -18,74 +19,40 @@ from pathlib import Path
 import gymnasium as gym
 import numpy as np
 import typer
+from release import episodes
 
 import baselines
 import femto_gym
 from baselines.cli import app
 from femto_gym.files import save_instance
-from femto_gym.scenarios import Dynamics, make_scenario
+from femto_gym.scenarios import make_scenario
 from femto_gym.suites import SUITES, load_suite
 
 MODULES = ["baselines", "femto_gym"]
 MODULES += [f"femto_gym.{name}" for name in ("files", "problem", "radio", "scenarios", "suites")]
-STATIC, MOBILE = "femto_gym/Association-v0", "femto_gym/MobileAssociation-v0"
-LIVELY = {"n_frames": 4, "idle_probability": 0.05, "failure_probability": 0.1}
-EPISODES = {
-    "latency": (STATIC, {}),
-    "makespan": (STATIC, {"objective": "makespan", "scenario": "paper-closed"}),
-    "shaped": (STATIC, {"shaping": True, "scale_reward": True, "scenario": "3gpp-hetnet"}),
-    "shaped-makespan": (STATIC, {"objective": "makespan", "observation": "local", "shaping": True}),
-    "online": (STATIC, {"observation": "local", "user_order": "arrival"}),
-    "full": (STATIC, {"observation": "full", "scenario": "job-correlated"}),
-    "mobile": (MOBILE, {"dynamics": LIVELY}),
-    "mobile-full": (MOBILE, {"dynamics": LIVELY, "observation": "full", "objective": "makespan"}),
-}
+MODULES += ["femto_gym.objectives", "femto_gym.traffic"]
 METHODS = ["selfish", "greedy", "rounding", "sequential-fixing", "randomized", "random"]
 METHODS += ["marginal", "range-expansion", "hysteresis", "priced", "search", "optimal"]
-TRAIN = "--n-users 8 --n-stations 3 --imitation-steps 900 --steps 2560 --n-envs 4 --validation 5"
+TRAFFIC = "--traffic --n-arrivals 100"
+CONTROL = "--control --n-stations 3 --n-arrivals 200 --n-periods 6"
+# Each run's options, and the rows of its progress.csv after which it is killed.
+RUNS = {
+    "run": (
+        "--n-users 8 --n-stations 3 --imitation-steps 900 --steps 2560 --n-envs 4 --validation 5",
+        6,
+    ),
+    "traffic-run": (f"{TRAFFIC} --steps 9600 --evolution-steps 3200 --n-envs 16 --validation 4", 3),
+    "control-run": (f"{CONTROL} --steps 192 --evolution-steps 96 --n-envs 8 --validation 2", None),
+}
 COMPARISONS = {
     "comparison": "--suite paper-open-30 --n-instances 4 -m greedy,rounding@rho=3 -m run=agent:run",
     "mobile-comparison": "--mobile --n-frames 3 --n-users 6 --n-instances 3 -m hysteresis,greedy",
+    "traffic-comparison": f"{TRAFFIC} --n-instances 3 -m marginal,agent -m run=agent:traffic-run",
+    "control-comparison": f"{CONTROL} --n-instances 3 -m always-on,agent -m run=agent:control-run",
 }
-
-
-def flattened(name, value):
-    """Every array or number in what `reset` or `step` returns, by its path."""
-    if isinstance(value, tuple):
-        value = dict(enumerate(value))
-    if not isinstance(value, dict):
-        return {name: np.array(value)}
-    return {k: v for key in value for k, v in flattened(f"{name}/{key}", value[key]).items()}
-
-
-def trajectory(name):
-    """A single environment, and the same as a vector, through the end of an episode."""
-    env_id, keywords = EPISODES[name]
-    keywords = {"n_users": 7, "n_stations": 4, **keywords}
-    if "dynamics" in keywords:
-        keywords["dynamics"] = Dynamics(**keywords["dynamics"])
-    env, envs = gym.make(env_id, **keywords), gym.make_vec(env_id, 2, **keywords)
-    seen, over = [(env.reset(seed=11), envs.reset(seed=5))], False
-    while not over:
-        user, action = env.current_user, len(seen) * 5 % 4
-        outcome = env.step(action)
-        seen.append((outcome, envs.step([action, 0]), -1 if user is None else user))
-        over = outcome[2] or outcome[3]
-    return flattened(name, (*seen, env.reset(), envs.step([1, 1])))
-
-
-def parallel_trajectory():
-    env = femto_gym.parallel_env(n_users=3, dynamics=Dynamics(**LIVELY))
-    seen = [env.reset(seed=2)]
-    while env.agents:
-        seen.append(env.step(dict.fromkeys(env.agents, len(seen))))
-    return flattened("parallel", tuple(seen))
-
-
-def stacked(arrays):
-    """Paths with types and shapes, and all values in a row: far smaller than an array each."""
-    layout = [f"{path} {array.dtype} {array.shape}" for path, array in sorted(arrays.items())]
-    return layout, np.concatenate([arrays[path].astype(float).ravel() for path in sorted(arrays)])
+SWEEP = f"{TRAFFIC} --load 0.4,0.8 --n-instances 2 -m range-expansion,linear"
+BENCHMARK = "--task OnlineMakespan-v0 -m marginal"
+_KEPT = (".json", ".jsonl", ".csv", ".safetensors", ".zip")  # Pictures and pages are made anew.
 
 
 def answers():
@@ -131,9 +98,11 @@ def surface():
         for module in MODULES
         for name in importlib.import_module(module).__all__
     }
-    things |= {env_id: gym.make(env_id) for env_id in (STATIC, MOBILE)}
-    things |= {f"vector {env_id}": gym.make_vec(env_id) for env_id in (STATIC, MOBILE)}
+    ids = (episodes.STATIC, episodes.MOBILE, episodes.TRAFFIC, episodes.CONTROL)
+    things |= {env_id: gym.make(env_id) for env_id in ids}
+    things |= {f"vector {env_id}": gym.make_vec(env_id) for env_id in ids}
     things["parallel"] = femto_gym.parallel_env()
+    things["parallel control"] = femto_gym.parallel_control_env()
     names = {}
     for name, thing in things.items():
         kind = thing if isinstance(thing, type) else type(thing)
@@ -178,31 +147,37 @@ def store_files(folder):
     save_instance(instance, folder / "instance.npz")
     baselines.solve(instance, "optimal", "makespan").save(folder / "solution.npz")
     command = [sys.executable, "-m", "baselines"]
-    train = [*command, "train", *TRAIN.split(), "--n-instances", "3", "--out", "run"]
-    with subprocess.Popen(train, cwd=folder) as process:
-        rows = 0
-        while rows < 7:  # the header, and two rounds into reinforcement learning
-            time.sleep(0.005)
-            with contextlib.suppress(FileNotFoundError):
-                rows = len((folder / "run" / "progress.csv").read_text().splitlines())
-        process.kill()
-    shutil.rmtree(folder / "run" / "tensorboard", ignore_errors=True)
-    for name in (".lock", "learning_curve.png"):
-        (folder / "run" / name).unlink()
-    for name, arguments in COMPARISONS.items():
-        subprocess.run([*command, "compare", *arguments.split(), "--out", name], cwd=folder)
-        for path in (folder / name).iterdir():
-            if path.name not in ("comparison.json", "records.jsonl", "rows.csv", "summary.csv"):
-                path.unlink()
+    for name, (options, last_row) in RUNS.items():
+        train = [*command, "train", *options.split(), "--n-instances", "3", "--out", name]
+        with subprocess.Popen(train, cwd=folder) as process:
+            while last_row is not None and validations(folder / name) < last_row:
+                time.sleep(0.005)
+            process.wait() if last_row is None else process.kill()
+    requests = {name: f"compare {options}" for name, options in COMPARISONS.items()}
+    requests |= {"sweep": f"compare {SWEEP}", "benchmark": f"benchmark {BENCHMARK}"}
+    for name, request in requests.items():
+        subprocess.run([*command, *request.split(), "--out", name], cwd=folder, check=True)
+    for path in folder.glob("*/tensorboard"):
+        shutil.rmtree(path)
+    for path in folder.glob("*/**/*"):
+        if path.is_file() and path.suffix not in _KEPT:
+            path.unlink()
+
+
+def validations(run):
+    with contextlib.suppress(FileNotFoundError):
+        return len((run / "progress.csv").read_text().splitlines()) - 1
+    return 0
 
 
 def record(folder):
     folder.mkdir()
-    played = {name: trajectory(name) for name in EPISODES} | {"parallel": parallel_trajectory()}
     arrays = {}
-    for name, each in played.items():
-        arrays[f"{name} layout"], arrays[name] = stacked(each)
+    for name, play in episodes.TRAJECTORIES.items():
+        arrays[f"{name} layout"], arrays[name] = episodes.stacked(play())
     np.savez_compressed(folder / "trajectories.npz", **arrays)
+    actions = {name: episodes.agent_actions(name) for name in episodes.AGENTS}
+    np.savez_compressed(folder / "actions.npz", **actions)
     results = {"answers": answers(), "suites": suite_sums()}
     for name, content in (("surface", surface()), ("programs", programs()), ("results", results)):
         (folder / f"{name}.json").write_text(json.dumps(content, sort_keys=True) + "\n")

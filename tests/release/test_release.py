@@ -7,6 +7,7 @@ import shlex
 import shutil
 import sys
 from pathlib import Path
+from unittest import mock
 
 import gymnasium as gym
 import numpy as np
@@ -14,18 +15,18 @@ import pandas as pd
 import pytest
 import typer
 from oracles import objectives, play
-from release import record
+from release import episodes, record
 
 import baselines
 from baselines.cli import app
+from baselines.exact import EXACT
 from femto_gym.files import load_instance
+from femto_gym.objectives import OBJECTIVES
 from femto_gym.scenarios import make_scenario
+from femto_gym.traffic import Traffic
 
-RELEASE = Path(__file__).with_name("ee65d3b")
-SURFACE, PROGRAMS, RESULTS = (
-    json.loads((RELEASE / f"{name}.json").read_text())
-    for name in ("surface", "programs", "results")
-)
+FIRST, SECOND = RELEASES = [Path(__file__).with_name(name) for name in ("ee65d3b", "061b390")]
+each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
 PRINTED = {
     "step_by_hand.py": r"return -(\S+), mean latency \1 ms",
     "own_policy.py": r"greedy +0\.038673.*mine +0\.126750",
@@ -35,45 +36,77 @@ PRINTED = {
 }
 
 
+def recorded(release, name):
+    return json.loads((release / f"{name}.json").read_text())
+
+
+def in_each_release(names_in):
+    """A test for each release, and for each name that its recording has."""
+    pairs = [(release, name) for release in RELEASES for name in names_in(release)]
+    ids = [f"{release.name}-{name}" for release, name in pairs]
+    return pytest.mark.parametrize(("release", "name"), pairs, ids=ids)
+
+
+def present(names):
+    return lambda release: [name for name in names if (release / name).exists()]
+
+
 @pytest.fixture
-def stored(tmp_path, monkeypatch):
+def release():
+    return FIRST
+
+
+@pytest.fixture
+def stored(release, tmp_path, monkeypatch):
     """A working folder with the release's files and its example data."""
-    shutil.copytree(RELEASE, tmp_path, dirs_exist_ok=True)
+    shutil.copytree(release, tmp_path, dirs_exist_ok=True)
     (tmp_path / "examples" / "data").mkdir(parents=True)
-    for name, text in PROGRAMS["data"].items():
+    for name, text in recorded(release, "programs")["data"].items():
         (tmp_path / "examples" / "data" / name).write_text(text)
     monkeypatch.chdir(tmp_path)
     return tmp_path
 
 
-@pytest.mark.parametrize("name", [*record.EPISODES, "parallel"])
-def test_v0_trajectories_do_not_change(name):
-    arrays = record.parallel_trajectory() if name == "parallel" else record.trajectory(name)
-    layout, values = record.stacked(arrays)
-    with np.load(RELEASE / "trajectories.npz") as recorded:
-        assert layout == recorded[f"{name} layout"].tolist()
-        expected = recorded[name]
+@in_each_release(lambda release: [n for n in np.load(release / "trajectories.npz") if " " not in n])
+def test_trajectories_do_not_change(release, name):
+    arrays = episodes.TRAJECTORIES[name]()
+    layout, values = episodes.stacked(arrays)
+    with np.load(release / "trajectories.npz") as then:
+        assert layout == then[f"{name} layout"].tolist()
+        expected = then[name]
     # Plans are float32 sums whose order depends on the processor. All else is exact.
     sizes = [arrays[path].size for path in sorted(arrays)]
     rough = [
         arrays[path].dtype == np.float32 or (name.startswith("shaped") and path.endswith("/1"))
         for path in sorted(arrays)
     ]
-    rough = np.repeat(rough, sizes) & ("full" not in name)
+    rough = np.repeat(rough, sizes) & (name not in ("full", "mobile-full"))
     np.testing.assert_allclose(values[rough], expected[rough], rtol=1e-4, atol=2e-4)
     np.testing.assert_allclose(values[~rough], expected[~rough], rtol=1e-9)
 
 
-def test_methods_and_suites_give_the_same_values():
-    assert record.answers() == pytest.approx(RESULTS["answers"], rel=1e-9)
+@pytest.mark.parametrize("name", episodes.AGENTS)
+def test_the_shipped_agents_give_their_released_actions(name):
+    with np.load(SECOND / "actions.npz") as then:
+        released = then[name]
+    # Another processor may tip a near tie. The episode goes on with the released action.
+    differing = episodes.agent_actions(name, following=released) != released
+    assert differing.sum() <= released.size // 1000
+
+
+@each_release
+def test_methods_and_suites_give_the_same_values(release):
+    results = recorded(release, "results")
+    assert record.answers() == pytest.approx(results["answers"], rel=1e-9)
     sums = record.suite_sums()
-    for name, expected in RESULTS["suites"].items():
+    for name, expected in results["suites"].items():
         assert sums[name] == pytest.approx(expected, rel=1e-12)
 
 
-def test_every_public_name_parameter_and_option_is_still_there():
-    now = record.surface()
-    for name, then in SURFACE["names"].items():
+@each_release
+def test_every_public_name_parameter_and_option_is_still_there(release):
+    surface, now = recorded(release, "surface"), record.surface()
+    for name, then in surface["names"].items():
         assert set(then["members"]) <= set(now["names"][name]["members"]), name
         parameters = now["names"][name]["parameters"]
         by_name = {parameter[0]: parameter for parameter in parameters}
@@ -83,35 +116,55 @@ def test_every_public_name_parameter_and_option_is_still_there():
             assert by_name[parameter][3] in (default, None), (name, parameter)
         added = by_name.keys() - {parameter[0] for parameter in then["parameters"]}
         assert all(by_name[parameter][2] for parameter in added), name
-    for command, flags in SURFACE["commands"].items():
+    for command, flags in surface["commands"].items():
         for flag, default in flags.items():
             assert now["commands"][command][flag] in (default, None), (command, flag)
 
 
-def test_an_instance_and_a_solution_open_whole():
-    instance = load_instance(RELEASE / "instance.npz")
+@each_release
+def test_an_instance_and_a_solution_open_whole(release):
+    instance = load_instance(release / "instance.npz")
     drawn = make_scenario("paper-closed", n_users=9).draw(np.random.default_rng(0))
     for name in ("service_time", "station_xy", "user_xy", "rx_power_dbm"):
         np.testing.assert_allclose(getattr(instance, name), getattr(drawn, name), rtol=1e-9)
-    solution = baselines.load_solution(RELEASE / "solution.npz")
+    solution = baselines.load_solution(release / "solution.npz")
     assert solution.instance == instance and solution.proven_optimal
     assert (solution.method, solution.objective) == ("optimal", "makespan")
     assert solution.value == objectives(instance.service_time, solution.assignment)["makespan"]
 
 
-def test_a_run_that_was_killed_opens_and_resumes(stored, cli):
+@each_release
+def test_a_model_acts_as_its_agent_and_learns_on(stored):
     from sb3_contrib import MaskablePPO
 
     env = gym.make("femto_gym/Association-v0", n_users=8, n_stations=3)
-    model = MaskablePPO.load("run/model.zip")
+    model = MaskablePPO.load("run/model.zip", env=env)
     ours = play(env, baselines.make_policy("agent:run", env), seed=0)
     assert play(env, lambda seen: model.predict(seen, deterministic=True)[0], seed=0)[0] == ours[0]
-    before = pd.read_csv("run/progress.csv")
-    status, out, err = cli("train", "--resume", "run")
+    assert model.learn(64).num_timesteps == 64
+
+
+def test_the_model_of_a_traffic_run_acts_as_its_agent():
+    from stable_baselines3 import PPO
+
+    env, run = gym.make(episodes.TRAFFIC, traffic=Traffic(n_arrivals=100)), SECOND / "traffic-run"
+    model, ours = PPO.load(run / "model.zip"), baselines.make_policy(f"agent:{run}", env)
+    theirs = play(env, lambda seen: model.predict(seen, deterministic=True)[0], seed=0)
+    assert theirs[0] == play(env, ours, seed=0)[0]
+
+
+@in_each_release(present(record.RUNS))
+def test_a_run_opens_and_resumes(stored, cli, name):
+    before, (options, killed) = pd.read_csv(f"{name}/progress.csv"), record.RUNS[name]
+    planned = sum(map(int, re.findall(r"steps (\d+)", options)))
+    status, out, err = cli("train", "--resume", name)
     assert status == 0 and "trained agent" in out, err
-    after = pd.read_csv("run/progress.csv")
+    after = pd.read_csv(f"{name}/progress.csv")
     pd.testing.assert_frame_equal(after[: len(before) - 1], before[:-1])
-    assert before.steps.iloc[-1] < after.steps.iloc[-1] == 900 + 2560
+    assert after.steps.iloc[-1] == planned and (len(after) > len(before)) == bool(killed)
+    assert (
+        after.value[len(before) - 1] < 1.2 * before.value.iloc[-2]
+    )  # It kept what it had learned.
 
 
 def as_from_another_processor(folder):
@@ -120,7 +173,7 @@ def as_from_another_processor(folder):
 
 
 @pytest.mark.parametrize("moved", [False, True])
-@pytest.mark.parametrize("name", record.COMPARISONS)
+@in_each_release(present(record.COMPARISONS))
 def test_a_comparison_resumes_with_its_rows(stored, cli, name, moved):
     if moved:
         as_from_another_processor(stored / name)
@@ -136,6 +189,22 @@ def test_a_comparison_resumes_with_its_rows(stored, cli, name, moved):
     pd.testing.assert_frame_equal(after.drop(columns="seconds"), before.drop(columns="seconds"))
     untimed = summary.columns.drop("seconds")
     pd.testing.assert_frame_equal(pd.read_csv(f"{name}/summary.csv")[untimed], summary[untimed])
+
+
+@pytest.mark.parametrize("release", [SECOND])
+@pytest.mark.parametrize(
+    ("name", "command"),
+    [("sweep", f"compare {record.SWEEP}"), ("benchmark", f"benchmark {record.BENCHMARK}")],
+)
+def test_a_sweep_and_a_benchmark_folder_open_with_their_rows(stored, cli, name, command):
+    def own_rows():
+        rows = pd.concat(map(pd.read_csv, sorted((stored / name).glob("*/rows.csv"))))
+        return rows[rows["method"].isin(command.split()[-1].split(","))]
+
+    before = own_rows()
+    status, _, err = cli(*command.split(), "--out", name)
+    assert status == 0 and len(before) >= 8, err
+    pd.testing.assert_frame_equal(own_rows()[before.columns], before)  # the seconds too
 
 
 @pytest.mark.parametrize(
@@ -177,24 +246,38 @@ def test_a_comparison_without_rows_resumes_by_its_digest(stored, cli):
     assert status == 0, err
 
 
-@pytest.mark.parametrize("name", PROGRAMS["examples"])
-def test_its_examples_run(stored, name, monkeypatch, capsys):
-    (stored / name).write_text(PROGRAMS["examples"][name])
+def new_programs(kind):
+    """A release's programs, without those that the one before it had in the same words."""
+
+    def names_in(release):
+        earlier = recorded(FIRST, "programs")[kind] if release != FIRST else {}
+        programs = recorded(release, "programs")[kind]
+        needs_clients = "clients.md"  # `make test-clients` has those libraries.
+        return [n for n in programs if programs[n] != earlier.get(n) and n != needs_clients]
+
+    return names_in
+
+
+@in_each_release(new_programs("examples"))
+def test_its_examples_run(release, stored, name, monkeypatch, capsys):
+    (stored / name).write_text(recorded(release, "programs")["examples"][name])
     monkeypatch.setattr(sys, "argv", [name, "1500"])
     runpy.run_path(name, run_name="__main__")
     assert re.search(PRINTED[name], capsys.readouterr().out, re.DOTALL)
 
 
-@pytest.mark.parametrize("name", PROGRAMS["pages"])
-def test_the_code_in_its_manual_runs(stored, name, capsys):
-    exec(PROGRAMS["pages"][name], {})
+@in_each_release(new_programs("pages"))
+def test_the_code_in_its_manual_runs(release, stored, name, capsys):
+    with mock.patch.dict(OBJECTIVES), mock.patch.dict(EXACT):  # One page adds to them.
+        exec(recorded(release, "programs")["pages"][name], {})
     out = capsys.readouterr().out
     assert out and "Error" not in out
 
 
-def test_the_commands_in_its_manual_are_understood_and_the_quick_ones_run(stored, cli):
+@each_release
+def test_the_commands_in_its_manual_are_understood_and_the_quick_ones_run(release, stored, cli):
     commands = typer.main.get_command(app).commands
-    for line in PROGRAMS["commands"]:
+    for line in recorded(release, "programs")["commands"]:
         name, *words = shlex.split(line.replace("python train.py", "_ train"), comments=True)[1:]
         commands[name].make_context(name, list(words))
         if name == "solve":
