@@ -15,7 +15,7 @@ from baselines.solvers import SHARED_OPTIONS, Bounded, OwnSolver, Solver, load, 
 from femto_gym.errors import InputError, check_count, check_name, check_positive
 from femto_gym.objectives import ObjectiveLike, as_objective
 from femto_gym.problem.instance import Instance
-from femto_gym.problem.schedule import schedule
+from femto_gym.schedules import schedule
 
 
 @dataclass(frozen=True)

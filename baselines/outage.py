@@ -10,8 +10,8 @@ from baselines.solution import Solution
 from baselines.solvers import Solver
 from femto_gym.errors import InputError
 from femto_gym.files.wide import station_index
-from femto_gym.problem.schedule import schedule
 from femto_gym.radio import Radio
+from femto_gym.schedules import schedule
 
 
 def repair(

@@ -12,7 +12,7 @@ from femto_gym.errors import InputError
 from femto_gym.files.stored import load_record, save_record
 from femto_gym.objectives import OBJECTIVES, as_objective, table_name
 from femto_gym.problem.instance import Assignment, Instance
-from femto_gym.problem.schedule import Schedule, schedule
+from femto_gym.schedules import Schedule, schedule
 
 _PROOF_SECONDS = 5.0
 

@@ -8,8 +8,8 @@ from importlib import import_module
 from typing import Any
 
 from femto_gym.errors import InputError, call_own, name_of
+from femto_gym.problem.assignments import checked_assignment
 from femto_gym.problem.instance import Assignment, Instance
-from femto_gym.problem.schedule import checked_assignment
 
 # An assignment within this relative distance of a valid lower bound counts as proven optimal.
 PROOF_TOLERANCE = 1e-6

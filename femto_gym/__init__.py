@@ -6,7 +6,7 @@ import gymnasium
 
 from femto_gym.errors import InputError
 from femto_gym.problem.instance import Instance
-from femto_gym.problem.schedule import Schedule, schedule
+from femto_gym.schedules import Schedule, schedule
 from femto_gym.tasks import TASKS as _TASKS
 
 if TYPE_CHECKING:

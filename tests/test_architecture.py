@@ -9,7 +9,10 @@ from oracles import ROOT
 # A part may import only from those before it.
 LAYERS = [
     *(f"femto_gym.{name}" for name in ("errors", "arrays", "compiled", "problem", "objectives")),
-    *(f"femto_gym.{name}" for name in ("radio", "files", "scenarios", "traffic", "suites")),
+    *(
+        f"femto_gym.{name}"
+        for name in ("schedules", "radio", "files", "scenarios", "traffic", "suites")
+    ),
     *(f"femto_gym.{name}" for name in ("viewer", "envs", "tasks")),
     *(
         f"baselines.{name}"
@@ -37,8 +40,7 @@ def test_imports_run_one_way():
         for node in ast.walk(ast.parse(path.read_text())):
             if isinstance(node, ast.ImportFrom) and (layer(node.module) or 0) > layer(module):
                 backwards.append(f"{module} imports {node.module}")
-    # `Schedule.value` takes an objective, and loads the table only when it is called.
-    assert backwards == ["femto_gym.problem.schedule imports femto_gym.objectives"]
+    assert backwards == []
 
 
 def test_a_first_run_says_that_it_compiles_and_a_read_only_install_still_caches(tmp_path):

@@ -12,9 +12,9 @@ from femto_gym.arrays import Ints
 from femto_gym.envs.association import AssociationEnv, AssociationVectorEnv
 from femto_gym.objectives import Objective, table_name
 from femto_gym.problem.instance import Instance
-from femto_gym.problem.schedule import schedule
 from femto_gym.scenarios import Scenario, UserPool, make_scenario
 from femto_gym.scenarios.base import instance_of
+from femto_gym.schedules import schedule
 
 
 class Association(Placement):

@@ -6,7 +6,7 @@ from baselines.clock import Clock
 from baselines.exact.slots import SlotCosts, least_cost
 from baselines.solvers import Bounded
 from femto_gym.problem.instance import Instance
-from femto_gym.problem.schedule import schedule
+from femto_gym.schedules import schedule
 
 
 def optimal_latency(instance: Instance, *, clock: Clock) -> Bounded:

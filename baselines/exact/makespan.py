@@ -16,7 +16,7 @@ from femto_gym.arrays import Floats
 from femto_gym.problem.bounds import price_bound
 from femto_gym.problem.instance import Instance
 from femto_gym.problem.prices import find_prices
-from femto_gym.problem.schedule import schedule
+from femto_gym.schedules import schedule
 
 _SEARCH_EFFORT = 6.0
 _SCALED_MAKESPAN = 1000.0  # far above the solver's absolute tolerances

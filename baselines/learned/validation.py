@@ -15,8 +15,8 @@ from femto_gym.arrays import Floats
 from femto_gym.compiled.streams import held_out_keys
 from femto_gym.objectives import as_objective
 from femto_gym.problem.instance import Instance
-from femto_gym.problem.schedule import schedule
 from femto_gym.scenarios import Scenario
+from femto_gym.schedules import schedule
 
 _PROOF_SECONDS, _MOST_SLOW_REFERENCES = 3.0, 40
 

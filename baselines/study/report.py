@@ -14,7 +14,7 @@ from baselines.study.statistics import pairs
 from baselines.study.tables import paired_grid, short_grid, summary_grid
 from femto_gym.files.atomic import write_text
 from femto_gym.files.export import write_csv
-from femto_gym.problem.schedule import schedule
+from femto_gym.schedules import schedule
 from femto_gym.viewer.canvas import Canvas
 from femto_gym.viewer.picture import draw
 

@@ -21,8 +21,8 @@ from femto_gym.compiled.streams import held_out_keys
 from femto_gym.errors import check_count, check_positive
 from femto_gym.files.atomic import write_text
 from femto_gym.problem.instance import Instance
-from femto_gym.problem.schedule import schedule
 from femto_gym.scenarios import PaperScenario, make_scenario
+from femto_gym.schedules import schedule
 
 _SIZES = range(30, 81, 10)
 _ACCESS = ("open", "closed")

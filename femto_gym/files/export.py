@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 
 from femto_gym.files.atomic import write_text
 from femto_gym.problem.instance import Instance
-from femto_gym.problem.schedule import Schedule
+from femto_gym.schedules import Schedule
 
 
 def write_csv(

@@ -12,8 +12,8 @@ from femto_gym.arrays import Floats, Ints
 from femto_gym.compiled.jit import part, vector_part
 from femto_gym.compiled.lanes import LANES, least, load, splat, store, total
 from femto_gym.objectives.base import Kernels, Objective, Planner
+from femto_gym.problem.assignments import checked_assignment, serve_in_order
 from femto_gym.problem.instance import Assignment, Instance
-from femto_gym.problem.schedule import schedule
 from femto_gym.problem.state import (
     EXPECTED,
     GIVE,
@@ -154,8 +154,10 @@ class Latency(Objective):
 
     def value(self, instance: Instance, assignment: Assignment) -> float:
         placed = np.flatnonzero(assignment >= 0)
-        plan = schedule(instance.select_users(placed), assignment[placed])
-        return float(plan.latency.sum() / instance.n_users)
+        stations = checked_assignment(instance.select_users(placed), assignment[placed])
+        time = instance.service_time[stations, placed]
+        finish = serve_in_order(stations, time, time, instance.n_stations)[1]
+        return float(finish.sum() / instance.n_users)
 
     def bound(self, instance: Instance) -> float:
         """The optimum if every station served every user in that user's best time."""

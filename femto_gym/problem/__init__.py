@@ -1,4 +1,4 @@
-"""The problem: instances, schedules and lower bounds."""
+"""The problem: instances, assignments and lower bounds."""
 
 from femto_gym.problem.bounds import average_load_bound, longest_user_bound
 

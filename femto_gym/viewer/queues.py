@@ -7,7 +7,7 @@ import numpy as np
 
 from femto_gym.arrays import Floats, Ints
 from femto_gym.problem.instance import Instance
-from femto_gym.problem.schedule import schedule
+from femto_gym.schedules import schedule
 
 
 def queues(instance: Instance, assignment: Ints) -> list[tuple[Ints, Floats]]:

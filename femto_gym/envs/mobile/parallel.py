@@ -13,8 +13,8 @@ from femto_gym.envs.mobile.env import mobile_batch
 from femto_gym.envs.single import ENDED, NOT_STARTED
 from femto_gym.errors import InputError, check_count, check_name
 from femto_gym.problem.instance import Instance
-from femto_gym.problem.schedule import schedule
 from femto_gym.scenarios import Dynamics, Scenario
+from femto_gym.schedules import schedule
 from femto_gym.viewer.window import Window
 
 USER_FEATURES = ("permitted", "efficiency", "speed", "serving", "load", "relative_load")

@@ -14,8 +14,8 @@ from femto_gym.envs.placement.task import FEATURES, Task
 from femto_gym.objectives import as_objective
 from femto_gym.objectives.base import Kernels, Planner
 from femto_gym.objectives.latency import Latency
+from femto_gym.problem.assignments import jain_index
 from femto_gym.problem.instance import Instance
-from femto_gym.problem.schedule import jain_index
 from femto_gym.problem.state import EXPECTED, Plan, State, new_plan, new_state
 
 Rows = Ints | slice
