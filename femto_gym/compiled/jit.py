@@ -12,6 +12,8 @@ import numpy as np
 from numba.core import event
 from numba.extending import is_jitted
 
+from femto_gym.errors import InputError
+
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Sums may be reordered so that loops vectorise. Infinities keep their meaning: they forbid links.
@@ -91,10 +93,24 @@ def _compile(function: F, **options: Any) -> F:
 
 def _jit(function: F, options: dict[str, Any]) -> F:
     _options[function] = options
+    if numba.config.DISABLE_JIT:
+        return cast(F, _Uncompiled(function))
     try:
         return cast(F, numba.njit(**options)(function))
     except RuntimeError:  # Neither the install nor the user's cache folder can be written.
         return cast(F, numba.njit(**options | {"cache": False})(function))
+
+
+class _Uncompiled:
+    """A kernel while Numba is switched off. Its vector instructions have no form in Python."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.py_func = function
+
+    def compile(self, *_: Any) -> None:
+        raise InputError("femto-gym's kernels run only when compiled; unset NUMBA_DISABLE_JIT")
+
+    __call__ = compile
 
 
 def _digest(namespace: dict[str, Any]) -> int:

@@ -2,6 +2,7 @@ import os
 import subprocess
 import sys
 
+import pytest
 from oracles import ROOT
 
 FILES = {
@@ -45,3 +46,15 @@ def test_any_change_that_reaches_a_kernel_renews_its_cache(tmp_path):
     assert run("lanes", "type(7)", "type(8)") == (130, True)
     assert run("state", "a: int\n b", "b: int\n a") == (110, True)
     assert run("goal", "100", "200") == (210, True)
+
+
+@pytest.mark.parametrize("command", [("solve", "--method", "marginal"), ("render", "--traffic")])
+def test_with_numba_switched_off_a_command_says_that_it_cannot_run(command, tmp_path):
+    done = subprocess.run(
+        [sys.executable, "-m", "baselines", *command],
+        env=os.environ | {"NUMBA_DISABLE_JIT": "1", "PYTHONPATH": str(ROOT)},
+        cwd=tmp_path,
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 2 and "unset NUMBA_DISABLE_JIT" in done.stderr
