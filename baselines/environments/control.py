@@ -99,7 +99,7 @@ class CellControl(LiveTraffic):
         check_name("user_order for cell control", given.pop("user_order", "arrival"), ["arrival"])
         self.feature_names(given.pop("observation", "local"))
         usual = {field.name: field.default for field in fields(Interface)}
-        usual |= {"fixed_info": True, "action": "discrete"}
+        usual |= {"fixed_info": True, "action": "discrete", "shaping": False, "cell_rewards": None}
         for name in given:
             check_name("keyword of the environment", name, usual)
         check_name("action", given.get("action", "discrete"), ACTIONS)

@@ -59,6 +59,7 @@ class Batch(ABC):
     Attributes:
         n_actions: The entries in a row of the mask.
         actions: What kind of action it takes; by default one of those entries.
+        step_report: Entries that every step adds to `info`, each an array over the episodes.
     """
 
     truncates: ClassVar[bool] = False  # whether an episode ends by truncation
@@ -68,6 +69,7 @@ class Batch(ABC):
 
     def __init__(self, count: int, n_actions: int, actions: Choice | None = None) -> None:
         self.count, self.n_actions, self.actions = count, n_actions, actions or Choice(n_actions)
+        self.step_report: dict[str, Any] = {}
         self._seeds = np.zeros(count, np.uint64)
         self._played = np.zeros(count, np.uint64)
 

@@ -94,6 +94,8 @@ class SingleEnv(WithSpec, WithSeeds, gymnasium.Env[Observation, Any]):
             info = self._fixed_info(state.invalid.item())
         else:
             info = {"invalid_action": state.invalid.item()}
+        if batch.step_report:
+            info |= {name: values[0].copy() for name, values in batch.step_report.items()}
         if state.cursor.item() == state.size.item():
             for _, report in batch.settle(self._row):
                 for name, values in report.items():

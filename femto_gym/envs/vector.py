@@ -152,6 +152,9 @@ class BatchEnv(WithSpec, WithSeeds, VectorEnv[Observation, Any, Any]):
         state = self.batch.state
         info = {"_invalid_action": running} | self._blank_info(np.ones(self.num_envs, bool))
         info["invalid_action"] = state.invalid & running
+        for name, values in self.batch.step_report.items():
+            info[name] = values * running[:, None]
+            info.setdefault(f"_{name}", running.copy())
         complete = np.flatnonzero((state.cursor == state.size) & running)
         for rows, report in self.batch.settle(complete) if complete.size else ():
             for name, values in report.items():

@@ -11,6 +11,7 @@ from femto_gym.envs.actions import Choices, RealChoices
 from femto_gym.envs.batch import Report, check_batch_size
 from femto_gym.envs.control import step
 from femto_gym.envs.control.features import CELL_FEATURES
+from femto_gym.envs.control.rewards import CELL_REWARDS, backlog_cost, closeness
 from femto_gym.envs.control.state import Cells, begin_day, new_cells
 from femto_gym.envs.traces import FILE_AS_LINKS, TraceBatch
 from femto_gym.errors import check_name
@@ -41,16 +42,24 @@ DAY_FIGURES = DayFigures._fields
 
 
 class ControlBatch(TraceBatch):
-    """A step steers the queues through one period of a day."""
+    """A step steers the queues through one period of a day. `CellControlEnv` has the keywords."""
 
     generator: DayGenerator
     per_episode = ("trace", "assignment", "latency", "periods")
     actions: Choices
 
     def __init__(
-        self, generator: DayGenerator, control: Control, count: int, action: str = "discrete"
+        self,
+        generator: DayGenerator,
+        control: Control,
+        count: int,
+        action: str = "discrete",
+        shaping: bool = False,
+        cell_rewards: str | None = None,
     ) -> None:
         check_name("action", action, ACTIONS)
+        if cell_rewards is not None:
+            check_name("cell_rewards", cell_rewards, CELL_REWARDS)
         self.control, self.action, cells = control, action, generator.scenario.n_stations
         actions = ACTIONS[action](len(control.offsets_db) + 1, cells)
         super().__init__(generator, count, actions.n * cells, actions)
@@ -58,6 +67,11 @@ class ControlBatch(TraceBatch):
             control, self.traffic, count, cells, self.traffic.n_arrivals, len(CELL_FEATURES)
         )
         self._no_action = np.full((count, self.n_stations), -1)
+        self._shaping, self._nearby = bool(shaping), cell_rewards == "nearby"
+        self._backlog = np.zeros((count, cells))  # what shaping has charged for it so far
+        self._closeness = np.zeros((count * self._nearby, cells, cells))
+        if cell_rewards is not None:
+            self.step_report = {"cell_rewards": np.zeros((count, cells))}
         self._bind()
 
     def _check_size(self, count: int, n_files: int) -> None:
@@ -76,8 +90,9 @@ class ControlBatch(TraceBatch):
         vars(self).update(state)
         self.queues = Queues._make(map(np.array, self.queues))
         self._cells = Cells._make(map(np.array, self._cells))
-        for name in ("_no_action", "_seeds", "_played"):
+        for name in ("_no_action", "_seeds", "_played", "_backlog", "_closeness"):
             setattr(self, name, np.array(state[name]))
+        self.step_report = {name: np.array(each) for name, each in self.step_report.items()}
         self._bind()
 
     @property
@@ -100,10 +115,28 @@ class ControlBatch(TraceBatch):
         midnight, duration = span_of(trace)
         start = self.queues.network[row]["now"] = midnight - trace.arrival_time[0]
         begin_day(self._cells, row, self.control, trace.is_macro, start, duration)
+        if self._nearby:
+            self._closeness[row] = closeness(self.queues.gain[row, : trace.n_files])
+        self._backlog[row] = 0.0
         self.advance(self._no_action, row, row + 1)
 
     def advance(self, actions: Ints, first: int, end: int) -> None:
         self._advance(self.queues, self._cells, actions, first, end)
+        if self._shaping or self.step_report:
+            self._adjust_rewards(slice(first, end))
+
+    def _adjust_rewards(self, rows: slice) -> None:
+        state = self._cells
+        cost = state.cells["cost"][rows] * (state.reward[rows, None] != 0)  # 0 for an ended day
+        if self._shaping:
+            backlog = backlog_cost(self.queues, state, rows)
+            rise, self._backlog[rows] = backlog - self._backlog[rows], backlog
+            cost += rise
+            state.reward[rows] -= rise.sum(axis=1)
+        if self._nearby:
+            cost = (self._closeness[rows] @ cost[:, :, None])[:, :, 0]
+        if self.step_report:
+            self.step_report["cell_rewards"][rows] = -cost
 
     def settle(self, rows: Ints) -> list[Report]:
         each = np.array([self._figures(row) for row in rows.tolist()])
@@ -128,7 +161,8 @@ class ControlBatch(TraceBatch):
         )
 
     def blank_report(self) -> dict[str, Any]:
-        return dict.fromkeys(DAY_FIGURES, np.float64(0))
+        each_step = {name: np.zeros(self.n_stations) for name in self.step_report}
+        return dict.fromkeys(DAY_FIGURES, np.float64(0)) | each_step
 
     def observation_space(self) -> spaces.Box:
         return spaces.Box(-1.0, 1.0, (self._cells.features[0].size,), np.float32)

@@ -54,6 +54,10 @@ class CellControlEnv(SingleEnv):
         n_stations: Resize the scenario.
         radio: The bandwidth and noise, by default the scenario's.
         action: `"discrete"` or `"box"`.
+        shaping: Charge a backlog as it builds up, by an estimate. The return stays the same.
+        cell_rewards: Add `info["cell_rewards"]`, with a reward for each cell. `"own"` is the part
+            of the reward that is the cell's own files and energy. `"nearby"` adds the parts of the
+            other cells, each weighted by how far the same users hear both.
         invalid_action: For a macro that is told to sleep, `"fallback"` takes the lowest offset and
             sets `info["invalid_action"]`, and `"raise"` raises.
         compress_reward, mask_in_observation, fixed_info, render_mode: As in `AssociationEnv`.
@@ -71,6 +75,8 @@ class CellControlEnv(SingleEnv):
         n_stations: int | None = None,
         radio: Radio | None = None,
         action: str = "discrete",
+        shaping: bool = False,
+        cell_rewards: str | None = None,
         invalid_action: str = Interface.invalid_action,
         compress_reward: bool = False,
         mask_in_observation: bool | Sequence[str] = False,
@@ -78,7 +84,9 @@ class CellControlEnv(SingleEnv):
         render_mode: str | None = None,
     ) -> None:
         interface = [invalid_action, compress_reward, mask_in_observation, fixed_info, render_mode]
-        batch = make_batch(1, scenario, traffic, control, n_stations, radio, action)
+        batch = make_batch(
+            1, scenario, traffic, control, n_stations, radio, action, shaping, cell_rewards
+        )
         super().__init__(batch, Interface(*restored(interface)))
         self.scenario, self.n_stations = batch.generator.scenario, batch.n_stations
         self.traffic, self.control, self.radio = batch.traffic, batch.control, batch.radio
@@ -140,6 +148,8 @@ def make_batch(
     n_stations: int | None = None,
     radio: Radio | None = None,
     action: str = "discrete",
+    shaping: bool = False,
+    cell_rewards: str | None = None,
 ) -> ControlBatch:
     """The days behind any of the environments."""
     scenario, traffic, control, radio = restored([scenario, traffic, control, radio])
@@ -147,4 +157,4 @@ def make_batch(
     made = make_scenario(scenario, n_stations=n_stations)
     traffic = DailyTraffic() if traffic is None else traffic
     generator = DayGenerator(made, traffic, control, radio)
-    return ControlBatch(generator, control, count, action)
+    return ControlBatch(generator, control, count, action, shaping, cell_rewards)

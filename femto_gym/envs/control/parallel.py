@@ -10,6 +10,7 @@ from pettingzoo import ParallelEnv
 from femto_gym.envs.actions import Choice, RealChoices
 from femto_gym.envs.control.env import CellControlEnv
 from femto_gym.envs.control.features import CELL_FEATURES
+from femto_gym.envs.control.rewards import CELL_REWARDS
 from femto_gym.envs.interface import RENDER_MODES
 from femto_gym.envs.single import ENDED, NOT_STARTED
 from femto_gym.envs.traffic.env import SCENARIO
@@ -31,6 +32,7 @@ class ParallelControlEnv(ParallelEnv):  # type: ignore[misc]
     **Reward.** That of `CellControlEnv` for everyone; or, if `reward` is `"own"`, the part of it
     that is the cell's own files and energy. An uncovered file counts for the cell that it hears
     best. A cell that sleeps passes its costs on, so `"own"` makes a game and not a team.
+    `"nearby"` adds the parts of the cells around it, and is what `baselines.train` learns from.
 
     **End.** All terminate with the day, and each `info` has the day's figures.
 
@@ -51,7 +53,8 @@ class ParallelControlEnv(ParallelEnv):  # type: ignore[misc]
         mask_in_observation: bool | None = None,
         **keywords: Any,
     ) -> None:
-        check_name("reward", reward, ("own", "shared"))
+        check_name("reward", reward, (*CELL_REWARDS, "shared"))
+        keywords["cell_rewards"] = None if reward == "shared" else reward
         self.central = central = CellControlEnv(scenario, **keywords)
         self.render_mode, self._shared = central.render_mode, reward == "shared"
         self.possible_agents = [f"cell_{cell}" for cell in range(central.n_stations)]
@@ -93,9 +96,11 @@ class ParallelControlEnv(ParallelEnv):  # type: ignore[misc]
             raise ResetNeeded(ENDED if self._started else NOT_STARTED)
         agents, batch, choices = self.agents, self.central.batch, self._checked(actions)
         observation, reward, over, _, info = self.central.step(batch.actions.action_for(choices))
-        cells = batch.state.cells[0]
-        own = np.arcsinh(cells["cost"]) if self.central.interface.compress_reward else cells["cost"]
-        rewards = [reward] * len(agents) if self._shared else (-own).tolist()
+        cells, rewards = batch.state.cells[0], [reward] * len(agents)
+        if not self._shared:
+            own = info["cell_rewards"]
+            compress = self.central.interface.compress_reward
+            rewards = (np.arcsinh(own) if compress else own).tolist()
         observations, infos = self._by_agent(observation, info, cells["choice"] != choices)
         self.agents = [] if over else agents
         return (
@@ -126,6 +131,7 @@ class ParallelControlEnv(ParallelEnv):  # type: ignore[misc]
         self, observation: Any, info: dict[str, Any], invalid: Any
     ) -> tuple[dict[str, Any], dict[str, Any]]:
         blocks = observation.reshape(len(invalid), -1)
+        info.pop("cell_rewards", None)
         masks = info.pop("action_mask").reshape(len(invalid), -1)
         observations, infos = {}, {}
         for agent, block, mask, wrong in zip(self.agents, blocks, masks, invalid, strict=True):
