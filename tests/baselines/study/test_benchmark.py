@@ -18,6 +18,7 @@ from femto_gym.scenarios import Dynamics
 from femto_gym.tasks import TASKS
 
 ONLINE = "OnlineMakespan-v0"
+IN_FLOAT32 = ("agent", "graph-agent", "priced", "linear")
 OWN = """
 def first(env):
     return lambda observation: env.action_masks().argmax()
@@ -48,11 +49,18 @@ def test_the_stored_figures_are_what_the_rules_and_the_shipped_agent_score_today
     assert set(stored.groupby(["method", "run"]).size()) == {TASKS[task].n_problems}
     assert stored[stored["role"] == AGENT]["run"].nunique() == 3
     stored = stored[stored["role"].isin([RULE, AGENT]) & (stored["run"] == 0)]
-    stored = stored[stored["instance"] == 0].set_index("method")
-    rows = baselines.compare(reference_methods(task), task=task, n_instances=1, per_instance=True)
-    # Another processor may tip a near tie, and the rest of an episode then differs a little.
-    np.testing.assert_allclose(rows["value"], stored["value"], rtol=0.03)
-    np.testing.assert_allclose(rows["reference"], stored["reference"], rtol=1e-6)
+    count = 1 if task == "GridTraffic-v0" else 2
+    stored = stored[stored["instance"] < count].set_index(["instance", "method"])
+    methods = reference_methods(task)
+    rows = baselines.compare(methods, task=task, n_instances=count, per_instance=True)
+    rows = rows.set_index(["instance", "method"]).loc[stored.index]
+    np.testing.assert_allclose(rows["reference"], stored["reference"], rtol=1e-9)
+    # Only a method that sums float32 features can tip a near tie on another processor, and the
+    # rest of that one episode then differs a little.
+    differing = rows[~np.isclose(rows["value"], stored["value"], rtol=1e-9, atol=0)]
+    assert len(differing) <= 1
+    assert set(differing.index.get_level_values("method")) <= set(IN_FLOAT32)
+    np.testing.assert_allclose(rows["value"], stored["value"], rtol=0.01)
 
 
 def test_test_problems_are_beyond_training_and_no_seed_moves_them():

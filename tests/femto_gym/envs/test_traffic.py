@@ -145,10 +145,19 @@ def test_features_say_what_the_queues_hold(trace, discipline):
                     "time": time / unit,
                     "time_now": trace.bits[file] / link_rate(trace, station, file, busy) / unit,
                     "work_ahead": state.time[own & ahead].sum() / unit,
-                    "delay": (own & ~ahead).sum() * feature["time_soon"][station],
                 }
+                # It delays each later file by its own time: at least alone, at most among the busy.
+                alone = trace.bits[file] / link_rate(trace, station, file, []) / unit
+                least, most = (
+                    min((own & ~ahead).sum() * each, 2**16 - 1)
+                    for each in (alone, expected["time_now"])
+                )
+                assert least * (1 - 1e-4) <= feature["delay"][station] <= most * (1 + 1e-4)
+            # In float32, log₂(1 + SINR) is off by about 1e-7, which tells on a very slow link.
+            rounding = 2e-7 * 20e6 * time / trace.bits[file] if mask[station] else 0
             for name, value in expected.items():
-                clipped = pytest.approx(min(value, 2**16 - 1), rel=1e-5, abs=1e-6)
+                rel = 1e-5 + rounding * (name == "time_now")
+                clipped = pytest.approx(min(value, 2**16 - 1), rel=rel, abs=1e-6)
                 assert feature[name][station] == clipped, name
         observation, *_ = env.step(np.flatnonzero(mask)[file % mask.sum()])
 
@@ -169,6 +178,32 @@ def test_harm_and_the_full_state_for_two_files_worked_by_hand():
     assert full["served_signal"] == pytest.approx([*snr[:, 0], *[0] * 6], rel=1e-5)
     assert full["queue"] == pytest.approx([full_times(trace)[0, 0] / 0.2, *[0] * 47], rel=1e-5)
     assert [*full["files"], *full["size"]] == pytest.approx([1, 0, 0, 2], rel=1e-5)
+
+
+@pytest.mark.parametrize("second_bits", [4e5, 4e7], ids=["it ends first", "it ends last"])
+def test_with_one_rival_the_estimates_are_what_the_queues_then_do(second_bits):
+    power_dbm, gap = [[-70.0, -75.0], [-80.0, -72.0], [-np.inf, -np.inf]], 0.004
+    trace, traffic = Trace([0, gap], power_dbm, [4e6, second_bits]), Traffic()
+    env = gym.make(ID, scenario=POOL)
+    env.reset(options={"trace": trace})
+    block = np.exp2(env.step(0)[0].reshape(3, -1).astype(float)) - 1
+    feature = dict(zip(LOCAL_FEATURES, block.T, strict=True))
+
+    best_rates = [link_rate(trace, file, file, range(3)) for file in (0, 1)]
+    unit, alone = trace.bits.mean() / np.mean(best_rates), 4e6 / link_rate(trace, 0, 0, [])
+    apart, together = (slow_latencies(trace, [0, station], traffic) for station in (1, 0))
+    heard = 10 ** (power_dbm[0][1] / 10)
+    lost = 1 - link_rate(trace, 0, 0, [1]) / link_rate(trace, 0, 0, [])
+    mean_gap = np.mean([2 * 4e6 / (3 * best_rates[0]), gap])  # The first is half the capacity's.
+    expected = {
+        "time_soon": [second_bits / link_rate(trace, 0, 1, []), apart[1]],
+        "lasting_harm": [0, apart[0] - alone],
+        "cost": [together.sum() - alone, apart.sum() - alone],
+        "rival_drain": [0, (alone - gap) * heard / (heard + NOISE_MW)],
+    }
+    for name, seconds in expected.items():
+        assert unit * feature[name][:2] == pytest.approx(seconds, rel=1e-4, abs=1e-8), name
+    assert feature["exposure"] == pytest.approx([0, lost / 2 * unit / mean_gap, 0], rel=1e-4)
 
 
 def test_a_masked_station_falls_back_or_is_refused():
