@@ -11,7 +11,7 @@ import pandas as pd
 import baselines
 from baselines.environments.placement import PAPER_METHODS
 from baselines.methods import METHODS
-from baselines.study.tables import Grid, paired_grid, summary_grid
+from baselines.study.reports.tables import Grid, paired_grid, summary_grid
 from femto_gym.scenarios import from_rx_power, make_scenario
 from femto_gym.suites import SUITES
 

@@ -11,7 +11,7 @@ from baselines.learned.agent import shipped
 from baselines.learned.control.acting import as_rule
 from baselines.rules.control.counters import play
 from baselines.rules.control.tuned import RULES, TASKS, tuned_rule
-from baselines.study.statistics import interval, resampled_means
+from baselines.study.statistics.summary import interval, resampled_means
 from femto_gym.compiled.streams import held_out_keys
 from femto_gym.envs.control.env import make_batch
 from femto_gym.traffic import Control

@@ -15,7 +15,7 @@ import torch
 from stable_baselines3 import PPO, SAC
 from stable_baselines3.common.vec_env import DummyVecEnv
 
-from baselines.study.statistics import interval, resampled_means
+from baselines.study.statistics.summary import interval, resampled_means
 from benchmarks.timing import report
 from femto_gym.compiled.streams import held_out_keys
 

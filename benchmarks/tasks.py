@@ -15,10 +15,10 @@ import baselines
 from baselines.environments.named import choose_task
 from baselines.environments.placement import PAPER_METHODS
 from baselines.environments.traffic import RIVALS
-from baselines.study import references
-from baselines.study.references import AGENT, RULE, SOLVER, STOCK, mean_gaps
-from baselines.study.sources import task_source
-from baselines.study.statistics import interval, resampled_means
+from baselines.study.playing.sources import task_source
+from baselines.study.statistics import references
+from baselines.study.statistics.references import AGENT, RULE, SOLVER, STOCK, mean_gaps
+from baselines.study.statistics.summary import interval, resampled_means
 from benchmarks.reference_agents import made_by, stock_ppo, three_seeds
 from femto_gym.tasks import TASKS
 

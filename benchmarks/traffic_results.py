@@ -14,7 +14,7 @@ from baselines.learned.store import load_agent
 from baselines.rules.traffic.choice import play
 from baselines.rules.traffic.range_expansion import mean_latencies
 from baselines.rules.traffic.tuned import RULES, tasks
-from baselines.study.statistics import interval, resampled_means
+from baselines.study.statistics.summary import interval, resampled_means
 from benchmarks.traffic_tasks import generator_of
 from femto_gym.compiled.streams import held_out_keys
 from femto_gym.envs.traffic.batch import TrafficBatch

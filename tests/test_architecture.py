@@ -18,7 +18,10 @@ LAYERS = [
         f"baselines.{name}"
         for name in ("own", "clock", "solvers", "seeding", "highs", "rollout", "paper")
     ),
-    *(f"baselines.{name}" for name in ("exact", "rules", "solution", "environments", "learned")),
+    *(
+        f"baselines.{name}"
+        for name in ("exact", "rules", "solution", "environments", "checksum", "learned")
+    ),
     *(f"baselines.{name}" for name in ("methods", "policies", "outage", "study", "cli")),
 ]
 

@@ -33,8 +33,8 @@ def benchmark(
 ) -> None:
     """List the named tasks, or score your method on them beside the stored reference figures."""
     from baselines.study import benchmarking
-    from baselines.study.contenders import labelled
-    from baselines.study.tables import paired_grid, summary_grid
+    from baselines.study.playing.methods import labelled
+    from baselines.study.reports.tables import paired_grid, summary_grid
 
     if not method:
         if out or wrapper or scheduler or observation:

@@ -3,10 +3,10 @@
 from dataclasses import asdict, fields, replace
 from typing import Any, NamedTuple
 
-from baselines.cli.control import Cells
-from baselines.cli.motion import Motion
-from baselines.cli.network import Network, flag
-from baselines.cli.traffic import Live
+from baselines.cli.control import ControlOptions
+from baselines.cli.motion import MotionOptions
+from baselines.cli.network import NetworkOptions, flag
+from baselines.cli.traffic import TrafficOptions
 from baselines.environments import Environment, choose_environment
 from baselines.environments.named import ChosenTask, choose_task
 from baselines.own import load_own
@@ -34,10 +34,10 @@ class Chosen(NamedTuple):
 
 
 def choose(
-    network: Network,
-    motion: Motion,
-    live: Live,
-    cells: Cells,
+    network: NetworkOptions,
+    motion: MotionOptions,
+    live: TrafficOptions,
+    cells: ControlOptions,
     env_id: str | None = None,
     seed: int = 0,
     several: bool = False,
@@ -65,7 +65,9 @@ def choose(
     )
 
 
-def first_option(network: Network, *groups: Motion | Live | Cells) -> str | None:
+def first_option(
+    network: NetworkOptions, *groups: MotionOptions | TrafficOptions | ControlOptions
+) -> str | None:
     """The flag of one option of these groups that was given."""
     given = list(network.given)
     for group in groups:
@@ -78,7 +80,10 @@ def first_option(network: Network, *groups: Motion | Live | Cells) -> str | None
 
 
 def fixed_task(
-    name: str, network: Network, *groups: Motion | Live | Cells, **others: Any
+    name: str,
+    network: NetworkOptions,
+    *groups: MotionOptions | TrafficOptions | ControlOptions,
+    **others: Any,
 ) -> ChosenTask:
     """A named task. It takes none of these groups' options, and none of the others."""
     task, stray = choose_task(name), first_option(network, *groups)
@@ -86,7 +91,9 @@ def fixed_task(
     return task
 
 
-def _variants(live: Live, cells: Cells, form: TableFormat) -> tuple[str, dict[float, Environment]]:
+def _variants(
+    live: TrafficOptions, cells: ControlOptions, form: TableFormat
+) -> tuple[str, dict[float, Environment]]:
     controls = cells.variants()
     traffics = (
         replace(live, traffic=True).variants(form, DailyTraffic)

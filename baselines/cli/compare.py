@@ -13,9 +13,9 @@ from baselines.cli.choices import (
     load_metrics,
     named_or_own,
 )
-from baselines.cli.control import Cells
-from baselines.cli.motion import Motion
-from baselines.cli.network import Network
+from baselines.cli.control import ControlOptions
+from baselines.cli.motion import MotionOptions
+from baselines.cli.network import NetworkOptions
 from baselines.cli.options import (
     Jobs,
     Methods,
@@ -27,7 +27,7 @@ from baselines.cli.options import (
     with_groups,
 )
 from baselines.cli.terminal import progress_bar, say, show
-from baselines.cli.traffic import Live
+from baselines.cli.traffic import TrafficOptions
 from baselines.environments import Environment, choose_environment
 from baselines.own import load_own
 from femto_gym.errors import InputError
@@ -40,10 +40,10 @@ if TYPE_CHECKING:
 
 @with_groups
 def compare(
-    network: Network,
-    motion: Motion,
-    live: Live,
-    cells: Cells,
+    network: NetworkOptions,
+    motion: MotionOptions,
+    live: TrafficOptions,
+    cells: ControlOptions,
     method: Methods = None,
     task: Task = None,
     suite: Annotated[str | None, typer.Option(help=", ".join(SUITES))] = None,
@@ -85,13 +85,13 @@ def compare(
     ] = None,
 ) -> None:
     """Compare methods on the same instances, and write tables, figures and a report."""
-    from baselines.study.contenders import labelled
     from baselines.study.evaluation import Study
-    from baselines.study.references import reference_methods
-    from baselines.study.setup import Setup, env_keywords, task_setup
-    from baselines.study.sources import scenario_source, suite_source, task_source
-    from baselines.study.sweep import hold_for_sweep, write_sweep
-    from baselines.study.tables import paired_grid, summary_grid
+    from baselines.study.playing.methods import labelled
+    from baselines.study.playing.setup import Setup, env_keywords, task_setup
+    from baselines.study.playing.sources import scenario_source, suite_source, task_source
+    from baselines.study.reports.sweep import hold_for_sweep, write_sweep
+    from baselines.study.reports.tables import paired_grid, summary_grid
+    from baselines.study.statistics.references import reference_methods
 
     count, by_value = 100 if n_instances is None else n_instances, dict[float, Environment]()
     if task is not None:
@@ -146,7 +146,7 @@ def run_study(
     study: "Study", jobs: int, scheduler: str | None, folder: Path, hint: str
 ) -> "Result":
     """Run a comparison under a progress bar, and write its outputs."""
-    from baselines.study.report import write_outputs
+    from baselines.study.reports.report import write_outputs
 
     try:
         with progress_bar() as update:

@@ -20,7 +20,7 @@ def _help(text: str, field: str) -> str:
 
 
 @dataclass(frozen=True)
-class Cells:
+class ControlOptions:
     """None means that an option was not given."""
 
     control: Annotated[

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
-from baselines.cli.network import Network
+from baselines.cli.network import NetworkOptions
 from baselines.cli.options import Overwrite, Seed, with_groups
 from baselines.cli.terminal import check_free, say
 from femto_gym.files.atomic import replacing
@@ -29,7 +29,7 @@ _MOST_LINES = 12  # of roles, and of bands
 
 @with_groups
 def inspect(
-    network: Network,
+    network: NetworkOptions,
     out: Annotated[Path | None, typer.Option(help="Also write a .png of the map.")] = None,
     as_json: Annotated[
         bool, typer.Option("--json", help="Print one JSON object, with every column and band.")

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from baselines.cli.network import Network, flag
+from baselines.cli.network import NetworkOptions, flag
 from femto_gym.errors import InputError
 from femto_gym.files.notes import log
 from femto_gym.radio import RandomWaypoint
@@ -22,7 +22,7 @@ def _help(text: str, field: str) -> str:
 
 
 @dataclass(frozen=True)
-class Motion:
+class MotionOptions:
     """None means that an option was not given."""
 
     mobile: Annotated[bool, _option("--mobile", help="Use MobileAssociation-v0.")] = False
@@ -39,7 +39,7 @@ class Motion:
         float | None, _option(help=_help("Per user and frame", "idle_probability"))
     ] = None
 
-    def load(self, network: Network, seed: int = 0) -> tuple[Scenario, Dynamics | None]:
+    def load(self, network: NetworkOptions, seed: int = 0) -> tuple[Scenario, Dynamics | None]:
         """The network's scenario, and its dynamics if it moves."""
         given = {name: value for name, value in asdict(self).items() if value is not None}
         if not given.pop("mobile"):

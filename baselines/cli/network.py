@@ -53,7 +53,7 @@ _PATHS = {"service_times", "rx_power", "stations", "users", "carriers"}
 
 
 @dataclass(frozen=True)
-class Network:
+class NetworkOptions:
     """None, or False, means that an option was not given."""
 
     scenario: Annotated[
@@ -189,7 +189,7 @@ class Network:
             raise InputError(f"{flag(option)} applies only with {' or '.join(owners)}")
         return sources[0]
 
-    def absolute(self) -> "Network":
+    def absolute(self) -> "NetworkOptions":
         """With paths that hold from any folder."""
         files = self.given.keys() & _PATHS
         paths: Any = {name: str(Path(self.given[name]).resolve()) for name in files}

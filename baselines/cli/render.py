@@ -6,12 +6,12 @@ from typing import Annotated
 import typer
 
 from baselines.cli.choices import choose, named_or_own
-from baselines.cli.control import Cells
-from baselines.cli.motion import Motion
-from baselines.cli.network import Network
+from baselines.cli.control import ControlOptions
+from baselines.cli.motion import MotionOptions
+from baselines.cli.network import NetworkOptions
 from baselines.cli.options import METHOD_HELP, Objective, Overwrite, Seed, with_groups
 from baselines.cli.terminal import check_free, say
-from baselines.cli.traffic import Live
+from baselines.cli.traffic import TrafficOptions
 from baselines.methods import bind, parse_method, solve
 from baselines.solution import load_solution
 from femto_gym.errors import InputError
@@ -19,10 +19,10 @@ from femto_gym.errors import InputError
 
 @with_groups
 def render(
-    network: Network,
-    motion: Motion,
-    live: Live,
-    cells: Cells,
+    network: NetworkOptions,
+    motion: MotionOptions,
+    live: TrafficOptions,
+    cells: ControlOptions,
     out: Annotated[
         Path | None, typer.Option(help="A .png of the solution, or a .gif of the episode.")
     ] = None,
@@ -36,10 +36,15 @@ def render(
     overwrite: Overwrite = False,
 ) -> None:
     """Draw a map of links beside each station's schedule. It needs no display."""
-    from baselines.study import animations
+    from baselines.study.reports import animations
 
     if solution is not None:
-        if network.given or motion != Motion() or live != Live() or cells != Cells():
+        if (
+            network.given
+            or motion != MotionOptions()
+            or live != TrafficOptions()
+            or cells != ControlOptions()
+        ):
             raise InputError("--solution brings its own network; leave the other options out")
         check_free(out := out or Path("solution.png"), (".png", ".gif"), overwrite)
         animations.save_solution(load_solution(solution), out)

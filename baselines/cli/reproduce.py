@@ -20,10 +20,10 @@ def reproduce(
     out: Annotated[Path | None, typer.Option(help="A new folder.")] = None,
 ) -> None:
     """Redo the paper's Figures 2 and 3 and Tables 3 and 4, and judge each of its claims."""
-    from baselines.study import reproduction
+    from baselines.study.reproduction import experiments
 
-    setup = reproduction.Setup(runs, radius, threshold_factor, seed)
+    setup = experiments.Setup(runs, radius, threshold_factor, seed)
     folder = new_folder(out, "results/reproduce")
-    for grid in reproduction.reproduce(setup, jobs, folder, say):
+    for grid in experiments.reproduce(setup, jobs, folder, say):
         show(grid)
     say(f"Figures, tables and rows are in {folder}")

@@ -9,7 +9,7 @@ import typer
 
 from baselines import methods
 from baselines.cli.choices import named_or_own
-from baselines.cli.network import Network
+from baselines.cli.network import NetworkOptions
 from baselines.cli.options import METHOD_HELP, Objective, Overwrite, Seed, with_groups
 from baselines.cli.terminal import check_free, heartbeat, say
 from baselines.clock import Interrupted
@@ -21,7 +21,7 @@ from femto_gym.viewer.text import describe
 
 @with_groups
 def solve(
-    network: Network,
+    network: NetworkOptions,
     method: Annotated[str, typer.Option(help=f"{METHOD_HELP} Your own is module:name.")] = "search",
     objective: Objective = "latency",
     seed: Seed = 0,

@@ -18,7 +18,7 @@ from baselines.clock import Clock
 from femto_gym.errors import InputError
 
 if TYPE_CHECKING:
-    from baselines.study.tables import Grid
+    from baselines.study.reports.tables import Grid
 
 _FIRST_BEAT = 3.0  # seconds
 
@@ -30,7 +30,7 @@ def say(text: str) -> None:
 
 def show(grid: "Grid") -> None:
     """Print a table. Words wrap where they must, but no number is ever cut."""
-    from baselines.study.tables import one_line
+    from baselines.study.reports.tables import one_line
 
     table = Table(box=box.SIMPLE_HEAD, padding=(0, 1, 0, 0), show_edge=False)
     for index, name in enumerate(grid.header):

@@ -27,7 +27,7 @@ def _help(text: str, field: str) -> str:
 
 
 @dataclass(frozen=True)
-class Live:
+class TrafficOptions:
     """None means that an option was not given."""
 
     traffic: Annotated[bool, _option("--traffic", help="Use TrafficAssociation-v0.")] = False
@@ -88,7 +88,7 @@ class Live:
         loads = set(numbers("--load", given.pop("load", str(Traffic.load))))
         return [kind(load=load, **given) for load in sorted(loads)]
 
-    def absolute(self) -> "Live":
+    def absolute(self) -> "TrafficOptions":
         """With paths that hold from any folder."""
         named = {name: path for name in _TABLES if (path := getattr(self, name))}
         paths: Any = {name: str(Path(path).resolve()) for name, path in named.items()}

@@ -10,19 +10,19 @@ import typer
 
 from baselines.cli.choices import choose, fixed_task, named_or_own
 from baselines.cli.compare import run_study
-from baselines.cli.control import Cells
-from baselines.cli.motion import Motion
-from baselines.cli.network import Network
+from baselines.cli.control import ControlOptions
+from baselines.cli.motion import MotionOptions
+from baselines.cli.network import NetworkOptions
 from baselines.cli.options import OpenObjective, Seed, Task, Wrapper, with_groups
 from baselines.cli.terminal import progress_bar, say, show
-from baselines.cli.traffic import Live
+from baselines.cli.traffic import TrafficOptions
 from baselines.environments import ENVIRONMENTS, Environment
 from baselines.environments.named import ChosenTask
 from baselines.learned.run_folder import damaged_settings, read_settings
 from baselines.learned.runs import opened
 from baselines.learned.settings import ALGORITHMS, TrainSettings
 from baselines.own import absolute_path, load_own
-from baselines.study.sources import check_problems, scenario_source
+from baselines.study.playing.sources import check_problems, scenario_source
 from femto_gym.errors import InputError, check_count
 from femto_gym.files.atomic import write_text
 from femto_gym.scenarios import Scenario, UserPool
@@ -43,10 +43,10 @@ def _help(text: str, setting: str) -> str:
 @with_groups
 def train(
     context: typer.Context,
-    network: Network,
-    motion: Motion,
-    live: Live,
-    cells: Cells,
+    network: NetworkOptions,
+    motion: MotionOptions,
+    live: TrafficOptions,
+    cells: ControlOptions,
     task: Task = None,
     objective: OpenObjective = None,
     observation: Annotated[
@@ -137,8 +137,11 @@ def train(
             raise InputError(f"{resume} was begun in Python; call train again, with resume=True")
         own = stored.get("own", {})
         with damaged_settings(resume):
-            network, motion = Network(**stored["network"]), Motion(**stored["motion"])
-            live, cells = Live(**stored.get("live", {})), Cells(**stored.get("cells", {}))
+            network, motion = NetworkOptions(**stored["network"]), MotionOptions(**stored["motion"])
+            live, cells = (
+                TrafficOptions(**stored.get("live", {})),
+                ControlOptions(**stored.get("cells", {})),
+            )
             training, command = dict(stored["training"]), stored["command"]
             n_instances, paths = int(stored["n_instances"]), dict(own)
             task = stored.get("task")
@@ -200,7 +203,7 @@ def _beside_rivals(
     name: str,
 ) -> "Study":
     from baselines.study.evaluation import Study
-    from baselines.study.setup import Setup
+    from baselines.study.playing.setup import Setup
 
     keywords = {"observation": settings.observation, "user_order": settings.user_order}
     setup = Setup(environment, settings.objective, keywords, settings.wrapper, time_limit=5.0)
@@ -212,15 +215,15 @@ def _beside_references(
     methods: dict[str, Path], settings: TrainSettings, task: ChosenTask, count: int
 ) -> "Study":
     from baselines.study.benchmarking import beside_references
-    from baselines.study.setup import task_setup
+    from baselines.study.playing.setup import task_setup
 
     setup = task_setup(task, settings.keywords, settings.wrapper, seed=0)
     return beside_references(task, setup, methods, count)
 
 
 def _evaluate(study: "Study", folder: Path) -> None:
-    from baselines.study.report import write_frame
-    from baselines.study.tables import summary_grid
+    from baselines.study.reports.report import write_frame
+    from baselines.study.reports.tables import summary_grid
 
     result = run_study(study, 1, None, folder / "comparison", f"go on with --resume {folder}")
     table = summary_grid(result.title, result.summary, brief=True)

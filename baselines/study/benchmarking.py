@@ -12,13 +12,13 @@ import pandas as pd
 
 from baselines.environments.named import ChosenTask, choose_task
 from baselines.learned.store import read_json
-from baselines.study.contenders import contenders_of, unfit
 from baselines.study.evaluation import Result, Study
-from baselines.study.references import AGENT, RULE, load_references, mean_gaps
-from baselines.study.setup import Setup, task_setup
-from baselines.study.sources import task_source
-from baselines.study.statistics import summarise
-from baselines.study.tables import Grid, short_grid, summary_grid
+from baselines.study.playing.methods import compared_methods, unfit
+from baselines.study.playing.setup import Setup, task_setup
+from baselines.study.playing.sources import task_source
+from baselines.study.reports.tables import Grid, short_grid, summary_grid
+from baselines.study.statistics.references import AGENT, RULE, load_references, mean_gaps
+from baselines.study.statistics.summary import summarise
 from femto_gym.errors import InputError
 from femto_gym.files.atomic import new_folder, write_text
 from femto_gym.tasks import TASKS
@@ -48,7 +48,7 @@ def benchmark(
         task: A name, or several. By default all that the methods can play.
         out: A new folder, or that of a run to resume. Each task gets a folder in it.
     """
-    from baselines.study.report import write_outputs
+    from baselines.study.reports.report import write_outputs
 
     studies = task_studies(methods, task, wrapper, env_kwargs or {}, seed)
     folder, results = None if out is None else hold_for_benchmark(Path(out), studies), {}
@@ -72,7 +72,7 @@ def task_studies(
     for chosen in [choose_task(name) for name in names]:
         try:
             setup = task_setup(chosen, keywords, wrapper, seed)
-            for each in contenders_of(methods, setup):
+            for each in compared_methods(methods, setup):
                 if reason := unfit(each, setup):
                     raise InputError(reason)
         except InputError as error:
@@ -158,7 +158,7 @@ def overview(results: Mapping[str, Result]) -> Grid:
 
 def write_overview(results: Mapping[str, Result], folder: Path) -> None:
     """The tables of all tasks together, beside their folders."""
-    from baselines.study.report import write_frame, write_page
+    from baselines.study.reports.report import write_frame, write_page
 
     table = pd.concat([result.summary.assign(task=name) for name, result in results.items()])
     write_frame(folder / "summary.csv", table[["task", *table.columns.drop("task")]])

@@ -10,8 +10,14 @@ import pandas as pd
 from baselines.environments import choose_environment
 from baselines.environments.named import choose_task
 from baselines.study.evaluation import Study
-from baselines.study.setup import Metrics, Setup, env_keywords, task_setup
-from baselines.study.sources import Source, given_source, scenario_source, suite_source, task_source
+from baselines.study.playing.setup import Metrics, Setup, env_keywords, task_setup
+from baselines.study.playing.sources import (
+    Source,
+    given_source,
+    scenario_source,
+    suite_source,
+    task_source,
+)
 from femto_gym.errors import InputError
 from femto_gym.objectives import ObjectiveLike
 from femto_gym.problem.instance import Instance
@@ -93,7 +99,7 @@ def compare(
     result = study.run(jobs, scheduler, None if out is None else Path(out))
     result.warn_of_failures()
     if out is not None:
-        from baselines.study.report import write_outputs
+        from baselines.study.reports.report import write_outputs
 
         write_outputs(result, Path(out))
     return result.rows if per_instance or assignments else result.summary

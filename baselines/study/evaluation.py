@@ -12,17 +12,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from baselines.checksum import digests
 from baselines.environments.base import Environment, Record
-from baselines.study.checksum import digests
-from baselines.study.contenders import Contender, contenders_of
-from baselines.study.journal import Journal, Who
-from baselines.study.scoring import Scorer, yardstick
-from baselines.study.setup import Metrics, Setup
-from baselines.study.sources import Source
-from baselines.study.statistics import summarise
-from baselines.study.tables import failure_note
-from baselines.study.trials import Trial, run_trial
-from baselines.study.workers import run_trials
+from baselines.study.playing.journal import Journal, Who
+from baselines.study.playing.methods import ComparedMethod, compared_methods
+from baselines.study.playing.setup import Metrics, Setup
+from baselines.study.playing.sources import Source
+from baselines.study.playing.trials import Trial, run_trial
+from baselines.study.playing.workers import run_trials
+from baselines.study.reports.tables import failure_note
+from baselines.study.statistics.scoring import Scorer, reference_value
+from baselines.study.statistics.summary import summarise
 from femto_gym.errors import check_count, check_name
 from femto_gym.objectives import table_name
 from femto_gym.problem.instance import Instance
@@ -79,25 +79,33 @@ class Study:
         self._optima = source.optima.get(table_name(setup.objective) or "")
         limit = {"time_limit": setup.time_limit} if reference.method == "optimal" else {}
         known_as = f"{reference.method} {{}}"
-        self._judge = Contender(_REFERENCE, 0, reference.method, limit, known_as=known_as)
-        self._contenders = []
-        for each in contenders_of(methods, setup):
+        self._reference_method = ComparedMethod(
+            _REFERENCE, 0, reference.method, limit, known_as=known_as
+        )
+        self._methods = []
+        for each in compared_methods(methods, setup):
             if each.method == reference.method:
                 plain, renamed = not each.options, reference.kind == "value" and reference.renames
                 label = reference.label if renamed and each.label == each.method else each.label
                 against = label if against == each.label else against
                 each = replace(each, label=label, options=limit | each.options)
-                self._judge = each if plain else self._judge
-            self._contenders.append(each)
-        self._against = against or self._contenders[0].label
-        self._labels = list(dict.fromkeys(each.label for each in self._contenders))
+                self._reference_method = each if plain else self._reference_method
+            self._methods.append(each)
+        self._against = against or self._methods[0].label
+        self._labels = list(dict.fromkeys(each.label for each in self._methods))
         check_name("label for `against`", self._against, self._labels)
-        self._judge, *self._contenders = map(self._tuned, (self._judge, *self._contenders))
-        self._players = list(self._contenders)
-        if self._optima is None and source.stored is None and self._judge.label == _REFERENCE:
-            self._players.append(self._judge)
+        self._reference_method, *self._methods = map(
+            self._tuned, (self._reference_method, *self._methods)
+        )
+        self._to_play = list(self._methods)
+        if (
+            self._optima is None
+            and source.stored is None
+            and self._reference_method.label == _REFERENCE
+        ):
+            self._to_play.append(self._reference_method)
 
-    def _tuned(self, each: Contender) -> Contender:
+    def _tuned(self, each: ComparedMethod) -> ComparedMethod:
         """Options are tuned here once, and not by every worker."""
         if not isinstance(each.method, str):
             return each
@@ -135,7 +143,7 @@ class Study:
             Trial(index, problem, self._setup, waiting)
             for index, problem in enumerate(self._source.problems)
             if (
-                waiting := [each for each in self._players if wanted((index, each.label, each.run))]
+                waiting := [each for each in self._to_play if wanted((index, each.label, each.run))]
             )
         ]
 
@@ -144,12 +152,12 @@ class Study:
         setup = self._setup
         description = {
             **digests(map(setup.environment.content, self._source.problems)),
-            "methods": [each.label for each in self._contenders],
+            "methods": [each.label for each in self._methods],
             "task": {"objective": setup.goal.name, **setup.changed},
             "seed": setup.seed,
             "time_limit": setup.time_limit,
         }
-        identities = {(each.label, each.run): each.identity(setup) for each in self._players}
+        identities = {(each.label, each.run): each.identity(setup) for each in self._to_play}
         journal = Journal(
             out, description, identities, (_REFERENCE, 0), partial(self._recognises, out)
         )
@@ -158,7 +166,7 @@ class Study:
             stale |= {key[1:] for key, record in stored.items() if "assignment" not in record}
         # An identity cannot see all that a method reads, nor the next release's shipped weights.
         checked: set[tuple[int, str, int]] = set()
-        for each in self._players:
+        for each in self._to_play:
             who: Who = (each.label, each.run)
             if who not in stale and (each.known_as is None or each.method == "agent"):
                 checked |= set(sorted(key for key in stored if key[1:] == who)[:_REPLAYS])
@@ -191,15 +199,15 @@ class Study:
             for key, record in stored.items()
         )
 
-    def _yardstick(self, index: int, scored: dict[Who, Record]) -> tuple[float, str]:
+    def _reference_value(self, index: int, scored: dict[Who, Record]) -> tuple[float, str]:
         if (stored := self._source.stored) is not None:
             row = stored[stored["instance"] == index].iloc[0]
             return row["reference"], row["gap_to"]
         if (optima := self._optima) is None:
-            judged = scored[self._judge.label, self._judge.run]
+            own = scored[self._reference_method.label, self._reference_method.run]
         else:
-            judged = {name: vars(optima)[name][index] for name in vars(optima)}
-        return yardstick(self._reference, judged, list(scored.values()))
+            own = {name: vars(optima)[name][index] for name in vars(optima)}
+        return reference_value(self._reference, own, list(scored.values()))
 
     def _with_stored(self, rows: pd.DataFrame) -> pd.DataFrame:
         if (stored := self._source.stored) is None:
@@ -219,10 +227,10 @@ class Study:
         for index in range(len(source.problems)):
             scored = {
                 (each.label, each.run): scorer.figures(index, records[index, each.label, each.run])
-                for each in self._players
+                for each in self._to_play
             }
-            reference, gap_to = self._yardstick(index, scored)
-            for each in self._contenders:
+            reference, gap_to = self._reference_value(index, scored)
+            for each in self._methods:
                 record = scored[each.label, each.run]
                 row = {"instance": index, "method": each.label, "run": each.run}
                 row |= scorer.row(record, float(reference), gap_to)
@@ -233,7 +241,7 @@ class Study:
                 tidy.append(row)
         rows, example = self._with_stored(pd.DataFrame(tidy)), None
         if setup.environment.solvable:
-            first = (records[0, each.label, 0] for each in self._contenders)
+            first = (records[0, each.label, 0] for each in self._methods)
             played = {r["method"]: r["assignment"] for r in first if "assignment" in r}
             example = source.problems[0], played
         figures = [column.name for column in scorer.columns]
@@ -250,7 +258,7 @@ class Study:
         }
         title = f"{source.name}: {setup.goal.name}, {source.description(setup.environment)}"
         hourly: dict[str, list[Record]] = {}
-        for each in self._contenders:
+        for each in self._methods:
             for index in range(len(source.problems)):
                 if own := records[index, each.label, each.run].get("hourly"):
                     hourly.setdefault(each.label, []).append(own)

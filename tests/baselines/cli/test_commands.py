@@ -13,7 +13,7 @@ from oracles import ROOT
 from PIL import Image
 
 import baselines
-from baselines.cli.network import Network
+from baselines.cli.network import NetworkOptions
 from femto_gym import Instance
 
 DATA = ROOT / "examples" / "data"
@@ -159,7 +159,7 @@ def test_a_policy_in_the_working_folder_joins_the_table(cli, tmp_path):
 
 
 def test_training_on_a_file_keeps_its_evaluation_users_out_and_fills_a_new_folder(cli, tmp_path):
-    network = Network(rx_power=str(DATA / "rx_power.csv"))
+    network = NetworkOptions(rx_power=str(DATA / "rx_power.csv"))
     seen, unseen = (set(part.network.user_names) for part in network.split(network.load()))
     assert len(seen) == len(unseen) == 4 and not seen & unseen
     command = ("train", "--rx-power", DATA / "rx_power.csv", *TINY, "--out", "run")

@@ -11,8 +11,8 @@ from scipy.stats import gmean
 
 import baselines
 from baselines.environments.named import choose_task
-from baselines.study.references import AGENT, RULE, load_references, reference_methods
-from baselines.study.sources import task_source
+from baselines.study.playing.sources import task_source
+from baselines.study.statistics.references import AGENT, RULE, load_references, reference_methods
 from femto_gym import InputError
 from femto_gym.scenarios import Dynamics
 from femto_gym.tasks import TASKS
@@ -110,7 +110,7 @@ def test_the_command_leaves_out_what_a_solver_cannot_play_and_resumes(cli, tmp_p
     monkeypatch.setattr(
         "baselines.study.benchmarking.TASKS", ["PaperLatency-v0", ONLINE, "HetNetTraffic-v0"]
     )
-    monkeypatch.setattr("baselines.study.report.write_outputs", lambda *_: None)
+    monkeypatch.setattr("baselines.study.reports.report.write_outputs", lambda *_: None)
     (tmp_path / "own.py").write_text(OWN)
     command = ("benchmark", "-m", "=<b>=solver:own:fastest", "--out", "mine")
     status, _, errors = cli(*command)

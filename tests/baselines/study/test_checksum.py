@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 import baselines
+from baselines.checksum import checksums_agree, digests
 from baselines.environments.named import choose_task
-from baselines.study.checksum import checksums_agree, digests
-from baselines.study.sources import task_source
+from baselines.study.playing.sources import task_source
 from femto_gym import InputError, Instance
 
 

@@ -14,9 +14,9 @@ from distributed import LocalCluster
 from oracles import ROOT, brute_force, draws
 
 import baselines
-from baselines.study.contenders import labelled
-from baselines.study.statistics import interval, resampled_means
-from baselines.study.tables import Grid
+from baselines.study.playing.methods import labelled
+from baselines.study.reports.tables import Grid
+from baselines.study.statistics.summary import interval, resampled_means
 from femto_gym import InputError, Instance
 from femto_gym.scenarios import Dynamics
 

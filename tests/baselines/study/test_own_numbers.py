@@ -14,7 +14,7 @@ from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.vec_env import VecFrameStack, VecMonitor, VecNormalize
 
 import baselines
-from baselines.study.fingerprint import fingerprint
+from baselines.study.playing.fingerprint import fingerprint
 from femto_gym import InputError
 
 V0, V1 = "femto_gym/Association-v0", "femto_gym/Association-v1"
@@ -24,7 +24,7 @@ INSTANCES = draws(5, **SMALL)
 
 @pytest.fixture(autouse=True)
 def no_pictures(monkeypatch):
-    monkeypatch.setattr("baselines.study.report.write_outputs", lambda *_: None)
+    monkeypatch.setattr("baselines.study.reports.report.write_outputs", lambda *_: None)
 
 
 def trained(envs):

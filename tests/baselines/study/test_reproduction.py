@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from baselines.study.claims import Data
-from baselines.study.reproduction import Setup, simulate
+from baselines.study.reproduction.claims import Data
+from baselines.study.reproduction.experiments import Setup, simulate
 
 
 def test_a_verdict_needs_the_whole_interval():

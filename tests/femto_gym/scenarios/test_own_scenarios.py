@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from oracles import ROOT
 
-from baselines.cli.network import Network
+from baselines.cli.network import NetworkOptions
 from femto_gym import InputError, Instance
 from femto_gym.radio import Radio
 from femto_gym.scenarios import Dynamics, JobCorrelatedScenario, PaperScenario, make_scenario
@@ -109,6 +109,6 @@ def test_what_is_no_scenario_is_named(cli, name, message):
 def test_an_own_scenario_is_found_from_another_folder(tmp_path, monkeypatch):
     (tmp_path / "hall.py").write_text(EXAMPLE.read_text())
     monkeypatch.chdir(tmp_path)
-    stored = Network(scenario="hall:Corridor").absolute().given
+    stored = NetworkOptions(scenario="hall:Corridor").absolute().given
     monkeypatch.chdir(tmp_path.parent)
-    assert Network(**stored).load().n_users == 12
+    assert NetworkOptions(**stored).load().n_users == 12

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from baselines.environments.base import Column
-from baselines.study import figures
+from baselines.study.reports import figures
 
 
 def trade_off(table: pd.DataFrame, columns: Sequence[Column], setting: str = "") -> Figure:

@@ -13,9 +13,9 @@ from baselines.methods import bind, is_own, own_solver, parse_method
 from baselines.own import load_own
 from baselines.policies import Policy
 from baselines.solvers import OwnSolver
-from baselines.study.fingerprint import fingerprint
-from baselines.study.models import Model, model_of
-from baselines.study.setup import Setup
+from baselines.study.playing.fingerprint import fingerprint
+from baselines.study.playing.models import Model, model_of
+from baselines.study.playing.setup import Setup
 from femto_gym.errors import InputError, name_of
 
 # The built-in methods that choose for a user without looking at the later ones.
@@ -23,8 +23,8 @@ _ONLINE = ("selfish", "random", "range-expansion", "hysteresis", "marginal", "pr
 
 
 @dataclass(frozen=True)
-class Contender:
-    """One method. Contenders with the same label are training seeds of one agent, and are pooled.
+class ComparedMethod:
+    """One method. Those with the same label are training seeds of one agent, and are pooled.
 
     Attributes:
         run: Its place among those of its label.
@@ -51,7 +51,7 @@ class Contender:
         return " ".join(filter(None, (self.known_as, fingerprint(*own) if own else None)))
 
 
-def contenders_of(methods: Any, setup: Setup) -> list[Contender]:
+def compared_methods(methods: Any, setup: Setup) -> list[ComparedMethod]:
     """Check what `compare` was given: names, mappings from labels to methods, or a list of both."""
     pairs: list[tuple[str, Any]] = []
     one = isinstance(methods, str | Mapping | os.PathLike) or callable(methods)
@@ -66,25 +66,25 @@ def contenders_of(methods: Any, setup: Setup) -> list[Contender]:
                 raise InputError(
                     f"two methods are called {pairs[-1][0]!r}; label them in a mapping"
                 )
-    contenders: list[Contender] = []
+    compared: list[ComparedMethod] = []
     for label, runs in pairs:
         for method in runs if isinstance(runs, list | tuple) else [runs]:
-            run = sum(each.label == label for each in contenders)
-            contenders.append(_contender(label, run, method, setup))
-    if not contenders:
+            run = sum(each.label == label for each in compared)
+            compared.append(_compared(label, run, method, setup))
+    if not compared:
         raise InputError("there is no method to compare")
-    return contenders
+    return compared
 
 
-def unfit(contender: Contender, setup: Setup) -> str | None:
-    """Why a contender cannot play a named task, if that shows before it plays."""
-    entry, method = setup.environment, contender.method
+def unfit(compared: ComparedMethod, setup: Setup) -> str | None:
+    """Why a method cannot play a named task, if that shows before it plays."""
+    entry, method = setup.environment, compared.method
     if isinstance(method, OwnSolver) and not entry.plannable:
-        return f"the solver {contender.label} needs an instance; give a function env -> policy"
+        return f"the solver {compared.label} needs an instance; give a function env -> policy"
     plans = method is not None and str(method).partition(":")[0] not in _ONLINE
     if plans and entry.hides_users(setup.keywords):
         return (
-            f"the solver {contender.label} would see the later users; give a function env -> policy"
+            f"the solver {compared.label} would see the later users; give a function env -> policy"
         )
     if isinstance(method, str) and method.startswith("agent:"):
         spec = load_agent(Path(method.removeprefix("agent:")))[0]
@@ -95,7 +95,7 @@ def unfit(contender: Contender, setup: Setup) -> str | None:
             setup.goal.name,
         ):
             return (
-                f"the agent {contender.label} was made for the {spec.objective} of {spec.env_id} "
+                f"the agent {compared.label} was made for the {spec.objective} of {spec.env_id} "
                 f"under the observation {spec.observation!r}"
             )
     return None
@@ -111,7 +111,7 @@ def labelled(arguments: Sequence[str]) -> list[str | dict[str, str]]:
     return methods
 
 
-def _contender(label: str, run: int, method: Any, setup: Setup) -> Contender:
+def _compared(label: str, run: int, method: Any, setup: Setup) -> ComparedMethod:
     wrapping, options = setup.wrapper is not None, dict[str, Any]()
     if isinstance(method, os.PathLike):
         return _saved_run(label, run, Path(method), {}, setup)
@@ -121,27 +121,27 @@ def _contender(label: str, run: int, method: Any, setup: Setup) -> Contender:
             bind(name, setup.objective, options, setup.environment.name)
             if name.startswith("agent:"):
                 return _saved_run(label, run, Path(name.removeprefix("agent:")), options, setup)
-            return Contender(label, run, name, options, known_as=f"{method} {options}")
+            return ComparedMethod(label, run, name, options, known_as=f"{method} {options}")
         marked = name.startswith("solver:") and name.count(":") > 1
         method = own_solver(name) if marked else load_own(name)
     if isinstance(method, OwnSolver):
-        return Contender(label, run, method, options)
+        return ComparedMethod(label, run, method, options)
     if options:
         raise InputError(f"the policy {label} takes no options; only a solver does")
     if hasattr(method, "predict"):
         model = model_of(method, label, wrapping)
-        return Contender(label, run, maker=model, wrapped=wrapping and model.wrappers is None)
+        return ComparedMethod(label, run, maker=model, wrapped=wrapping and model.wrappers is None)
     if not callable(method):
         raise InputError(
             f"method {label!r} must be a name, a function from an environment to a policy, "
             f"a baselines.solver or an SB3 model, not {method!r}"
         )
-    return Contender(label, run, maker=method, wrapped=wrapping)
+    return ComparedMethod(label, run, maker=method, wrapped=wrapping)
 
 
 def _saved_run(
     label: str, run: int, folder: Path, options: dict[str, Any], setup: Setup
-) -> Contender:
+) -> ComparedMethod:
     folder = folder.expanduser().resolve()
     spec, weights = load_agent(folder)
     if spec.wrapper is not None and spec.wrapper != (setup.wrapper and name_of(setup.wrapper)):
@@ -151,4 +151,6 @@ def _saved_run(
         )
     digest = hashlib.sha256(b"".join(weights[key].tobytes() for key in sorted(weights)))
     known_as = f"{digest.hexdigest()[:16]} {options}"
-    return Contender(label, run, f"agent:{folder}", options, None, bool(spec.wrapper), known_as)
+    return ComparedMethod(
+        label, run, f"agent:{folder}", options, None, bool(spec.wrapper), known_as
+    )

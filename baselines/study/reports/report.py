@@ -8,10 +8,10 @@ import jinja2
 import numpy as np
 import pandas as pd
 
-from baselines.study import day_figures, figures
 from baselines.study.evaluation import Result
-from baselines.study.statistics import pairs
-from baselines.study.tables import paired_grid, short_grid, summary_grid
+from baselines.study.reports import day_figures, figures
+from baselines.study.reports.tables import paired_grid, short_grid, summary_grid
+from baselines.study.statistics.summary import pairs
 from femto_gym.files.atomic import write_text
 from femto_gym.files.export import write_csv
 from femto_gym.schedules import schedule

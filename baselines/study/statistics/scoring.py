@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from baselines.environments.base import Column, Record, Reference
-from baselines.study.setup import Metrics, Setup
-from baselines.study.sources import Source
+from baselines.study.playing.setup import Metrics, Setup
+from baselines.study.playing.sources import Source
 from femto_gym.errors import InputError, checked_number
 
 # Each user's rate if its station shares its time equally, in bit/s.
@@ -95,7 +95,7 @@ class Scorer:
         return row | {"error": record.get("error", "")}
 
 
-def yardstick(reference: Reference, own: Record, others: list[Record]) -> tuple[float, str]:
+def reference_value(reference: Reference, own: Record, others: list[Record]) -> tuple[float, str]:
     """What a problem's gaps refer to, as a value and in words. `own` is the reference's."""
     values = [record["value"] for record in (own, *others) if "value" in record]
     if reference.kind == "best" and values:

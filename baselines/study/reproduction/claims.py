@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from baselines.study.statistics import interval, resampled_means
+from baselines.study.statistics.summary import interval, resampled_means
 from femto_gym.arrays import Floats
 
 SF, ROUNDING, GREEDY = "sequential-fixing", "rounding", "greedy"

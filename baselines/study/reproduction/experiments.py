@@ -13,10 +13,10 @@ from scipy import stats
 
 from baselines.methods import solve
 from baselines.paper.relaxation import lp_bound
-from baselines.study import figures
-from baselines.study.claims import ALL, CLAIMS, LP, RANDOMIZED, ROUNDING, SELFISH, Data
-from baselines.study.report import write_frame
-from baselines.study.tables import Grid
+from baselines.study.reports import figures
+from baselines.study.reports.report import write_frame
+from baselines.study.reports.tables import Grid
+from baselines.study.reproduction.claims import ALL, CLAIMS, LP, RANDOMIZED, ROUNDING, SELFISH, Data
 from femto_gym.compiled.streams import held_out_keys
 from femto_gym.errors import check_count, check_positive
 from femto_gym.files.atomic import write_text

@@ -8,8 +8,8 @@ from concurrent.futures import BrokenExecutor
 import cloudpickle
 
 from baselines.environments.base import Record
-from baselines.study.fingerprint import is_own_module
-from baselines.study.trials import Trial, run_trial
+from baselines.study.playing.fingerprint import is_own_module
+from baselines.study.playing.trials import Trial, run_trial
 from femto_gym.errors import InputError
 
 _ATTEMPTS = 3  # with new processes, after one has died

@@ -13,9 +13,9 @@ from baselines.environments.base import Record
 from baselines.learned.wrapped import Guarded
 from baselines.methods import solve
 from baselines.policies import make_policy
-from baselines.study.contenders import Contender
-from baselines.study.models import Model
-from baselines.study.setup import Setup
+from baselines.study.playing.methods import ComparedMethod
+from baselines.study.playing.models import Model
+from baselines.study.playing.setup import Setup
 from femto_gym.errors import InputError
 from femto_gym.problem.instance import Instance
 
@@ -31,25 +31,25 @@ _KINDS_HINT = (
 
 @dataclass(frozen=True)
 class Trial:
-    """A problem, and the contenders that have yet to play it."""
+    """A problem, and the methods that have yet to play it."""
 
     index: int
     problem: Any
     setup: Setup
-    contenders: list[Contender]
+    methods: list[ComparedMethod]
 
 
 def run_trial(trial: Trial) -> list[Record]:
-    """A record per contender. One that raises gets a record of its error."""
+    """A record per method. One that raises gets a record of its error."""
     records = []
-    for contender in trial.contenders:
-        record: Record = {"instance": trial.index, "method": contender.label, "run": contender.run}
+    for compared in trial.methods:
+        record: Record = {"instance": trial.index, "method": compared.label, "run": compared.run}
         try:
-            _warm_up(trial, contender)
-            record |= (_solve if _is_direct(trial.setup, contender) else _play)(trial, contender)
+            _warm_up(trial, compared)
+            record |= (_solve if _is_direct(trial.setup, compared) else _play)(trial, compared)
         except (Exception, SystemExit) as error:
             kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
-            record["error"] = f"{contender.label}: {kind}{error}{_place_in_own_code(error)}"
+            record["error"] = f"{compared.label}: {kind}{error}{_place_in_own_code(error)}"
         records.append(record)
     return records
 
@@ -67,44 +67,44 @@ def _place_in_own_code(error: BaseException) -> str:
     return " ({}, line {})".format(*own[-1]) if own else ""
 
 
-def _warm_up(trial: Trial, contender: Contender) -> None:
+def _warm_up(trial: Trial, compared: ComparedMethod) -> None:
     """Keep our imports and compiling out of the first problem's time."""
     setup, entry = trial.setup, trial.setup.environment
     kind = setup.goal.name if entry.plannable else entry.name
-    if not isinstance(contender.method, str) or (contender.method, kind) in _warm:
+    if not isinstance(compared.method, str) or (compared.method, kind) in _warm:
         return
-    _warm.add((contender.method, kind))
+    _warm.add((compared.method, kind))
     if not entry.plannable:
-        _policy(contender, entry.make(entry.start(trial.problem)[0], **setup.keywords), setup.seed)
+        _policy(compared, entry.make(entry.start(trial.problem)[0], **setup.keywords), setup.seed)
         return
     with suppress(ValueError):  # The method may refuse this instance and still take the real one.
         times = [[2.0, 3.1, 3.5], [3.0, 2.2, 2.7]]
-        solve(Instance(times, rx_power_dbm=times), contender.method, setup.objective)
+        solve(Instance(times, rx_power_dbm=times), compared.method, setup.objective)
 
 
-def _is_direct(setup: Setup, contender: Contender) -> bool:
+def _is_direct(setup: Setup, compared: ComparedMethod) -> bool:
     """`optimal` needs no environment to tell it the order, and only `solve` gives its proof."""
-    plain = contender.method is not None and not contender.wrapped and not setup.changed
-    return setup.environment.solvable and (plain or contender.method == "optimal")
+    plain = compared.method is not None and not compared.wrapped and not setup.changed
+    return setup.environment.solvable and (plain or compared.method == "optimal")
 
 
-def _solve(trial: Trial, contender: Contender) -> Record:
-    assert contender.method is not None
-    options = {"seed": trial.setup.seed, **contender.options}
+def _solve(trial: Trial, compared: ComparedMethod) -> Record:
+    assert compared.method is not None
+    options = {"seed": trial.setup.seed, **compared.options}
     start = time.perf_counter()
-    solution = solve(trial.problem, contender.method, trial.setup.objective, **options)
+    solution = solve(trial.problem, compared.method, trial.setup.objective, **options)
     record: Record = {"seconds": time.perf_counter() - start, "invalid_actions": 0}
-    if contender.method == "optimal":
+    if compared.method == "optimal":
         record |= {"lower_bound": solution.lower_bound, "proven": solution.proven_optimal}
     return record | {"assignment": solution.assignment.tolist()}
 
 
-def _play(trial: Trial, contender: Contender) -> Record:
-    setup, maker = trial.setup, contender.maker
+def _play(trial: Trial, compared: ComparedMethod) -> Record:
+    setup, maker = trial.setup, compared.maker
     scenario, options = setup.environment.start(trial.problem)
     keywords = (maker.view if isinstance(maker, Model) else {}) | setup.keywords
     env = core = setup.environment.make(scenario, objective=setup.objective, **keywords)
-    if contender.wrapped:
+    if compared.wrapped:
         env = Guarded(env, setup.wrapper)
     if isinstance(maker, Model):
         env = maker.wrap(env)
@@ -113,7 +113,7 @@ def _play(trial: Trial, contender: Contender) -> Record:
     core.action_space.seed(seed)
 
     invalid, over, start = 0, False, time.perf_counter()
-    policy = _policy(contender, env, setup.seed)
+    policy = _policy(compared, env, setup.seed)
     while not over:
         observation, _, terminated, truncated, info = env.step(policy(observation))
         invalid += int(info["invalid_action"])
@@ -124,12 +124,12 @@ def _play(trial: Trial, contender: Contender) -> Record:
     return setup.environment.outcome(core, info) | effort
 
 
-def _policy(contender: Contender, env: Any, seed: int) -> Any:
-    if contender.method is not None:
-        return make_policy(contender.method, env, **{"seed": seed, **contender.options})
-    assert contender.maker is not None
+def _policy(compared: ComparedMethod, env: Any, seed: int) -> Any:
+    if compared.method is not None:
+        return make_policy(compared.method, env, **{"seed": seed, **compared.options})
+    assert compared.maker is not None
     try:
-        policy = contender.maker(env.env if isinstance(env, Guarded) else env)
+        policy = compared.maker(env.env if isinstance(env, Guarded) else env)
     except AttributeError as error:
         if error.obj is env:
             raise InputError(f"{error}; {_KINDS_HINT}") from error

@@ -1,4 +1,4 @@
-"""Telling a comparison's problems from any others, whichever processor drew them."""
+"""Telling some problems from any others, whichever processor drew them."""
 
 import hashlib
 from collections.abc import Iterable

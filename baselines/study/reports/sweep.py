@@ -10,10 +10,10 @@ from matplotlib.ticker import LogLocator, NullFormatter
 
 from baselines.environments.base import Column
 from baselines.learned.store import read_json
-from baselines.study import figures
 from baselines.study.evaluation import Result
-from baselines.study.report import inline, write_day_figures, write_frame, write_page
-from baselines.study.tables import summary_grid
+from baselines.study.reports import figures
+from baselines.study.reports.report import inline, write_day_figures, write_frame, write_page
+from baselines.study.reports.tables import summary_grid
 from femto_gym.errors import InputError
 from femto_gym.files.atomic import new_folder, write_text
 

@@ -15,8 +15,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from baselines.environments.mobile import PER_FRAME
-from baselines.study.statistics import working
-from baselines.study.tables import one_line
+from baselines.study.reports.tables import one_line
+from baselines.study.statistics.summary import working
 from femto_gym.files.atomic import replacing
 
 _STYLES = {

@@ -68,7 +68,7 @@ class Model:
         return self._behind_vec_wrappers(env, act) if self.vec_wrappers else act
 
     def _behind_vec_wrappers(self, env: Any, act: Policy) -> Policy:
-        from baselines.study.repeated_env import RepeatedEnv
+        from baselines.study.playing.repeated_env import RepeatedEnv
 
         inner = RepeatedEnv(env, self.n_envs)
         outer: Any = inner

@@ -11,7 +11,7 @@ from PIL import Image
 from baselines.environments import Environment
 from baselines.policies import make_policy
 from baselines.solution import Solution
-from baselines.study.figures import short
+from baselines.study.reports.figures import short
 from femto_gym.files.atomic import replacing
 from femto_gym.objectives import ObjectiveLike
 from femto_gym.scenarios import Scenario

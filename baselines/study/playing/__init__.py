@@ -1,0 +1,1 @@
+"""What a comparison plays, its methods, and the running and recording of their episodes."""

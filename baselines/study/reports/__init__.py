@@ -1,0 +1,1 @@
+"""Tables, figures, animations and the page of a comparison."""

@@ -1,0 +1,1 @@
+"""The experiments of the paper, and a verdict on each of its claims."""
