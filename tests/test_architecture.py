@@ -16,7 +16,7 @@ LAYERS = [
     *(f"femto_gym.{name}" for name in ("viewer", "envs", "tasks")),
     *(
         f"baselines.{name}"
-        for name in ("own", "clock", "solvers", "seeding", "highs", "rollout", "paper")
+        for name in ("own", "clock", "solvers", "seeding", "highs", "episodes", "rollout", "paper")
     ),
     *(
         f"baselines.{name}"

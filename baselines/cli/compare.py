@@ -121,7 +121,11 @@ def compare(
                 if suite is None
                 else suite_source(suite).first(n_instances)
             )
-        usual = entry.usual_methods(setup.goal) if task is None else reference_methods(named.name)
+        usual = (
+            entry.report.usual_methods(setup.goal)
+            if task is None
+            else reference_methods(named.name)
+        )
         methods = labelled(method or usual)
         return Study(source, setup, methods, against, load_metrics(metric), assignments)
 

@@ -12,7 +12,9 @@ from baselines.cli.network import NetworkOptions
 from baselines.cli.options import METHOD_HELP, Objective, Overwrite, Seed, with_groups
 from baselines.cli.terminal import check_free, say
 from baselines.cli.traffic import TrafficOptions
+from baselines.environments.pictures import PICTURES
 from baselines.methods import bind, parse_method, solve
+from baselines.policies import make_policy
 from baselines.solution import load_solution
 from femto_gym.errors import InputError
 
@@ -50,17 +52,21 @@ def render(
         animations.save_solution(load_solution(solution), out)
     else:
         environment, scenario, *_ = choose(network, motion, live, cells, seed=seed)
-        files = [Path(name) for name in environment.picture_files]
+        pictures = PICTURES[environment.name]
+        files = [Path(name) for name in pictures.files]
         check_free(out := out or files[0], tuple(file.suffix for file in files), overwrite)
         (name, options), aim = (
-            parse_method(method or environment.picture_method),
+            parse_method(method or pictures.method),
             named_or_own(objective),
         )
         bind(name, aim, options := {"seed": seed, **options}, environment.name)
-        if environment.solvable:
+        if pictures.frames is None:
             animations.save_solution(
                 solve(network.instance(seed, scenario), name, aim, **options), out
             )
         else:
-            animations.save_episode(environment, scenario, aim, name, options, seed, out)
+            env = environment.make(scenario, objective=aim)
+            animations.save_episode(
+                env, make_policy(name, env, **options), pictures.frames, seed, out
+            )
     say(f"Wrote {out}")

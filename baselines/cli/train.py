@@ -208,7 +208,7 @@ def _beside_rivals(
     keywords = {"observation": settings.observation, "user_order": settings.user_order}
     setup = Setup(environment, settings.objective, keywords, settings.wrapper, time_limit=5.0)
     source = scenario_source(environment, scenario, count, 0, name)
-    return Study(source, setup, [methods, *environment.rivals(setup.goal)])
+    return Study(source, setup, [methods, *environment.report.rivals(setup.goal)])
 
 
 def _beside_references(

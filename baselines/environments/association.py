@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from baselines.environments.base import Content, Record, Reference
+from baselines.environments.base import Content
 from baselines.environments.placement import COLUMNS, PAPER_METHODS, Placement, suited
+from baselines.environments.report import Record, Reference, Report
 from baselines.exact import exact_of
 from femto_gym.arrays import Ints
 from femto_gym.envs.association import AssociationEnv, AssociationVectorEnv
@@ -17,31 +18,10 @@ from femto_gym.scenarios.base import instance_of
 from femto_gym.schedules import schedule
 
 
-class Association(Placement):
-    """A problem is an `Instance`."""
+class AssociationReport(Report):
+    """Gaps refer to the optimum."""
 
-    name, id = "association", "femto_gym/Association"
-    single, vector = AssociationEnv, AssociationVectorEnv
-    noun, columns, solvable, matrix = "instances", COLUMNS, True, "full"
-    picture_files = ("solution.png", "episode.gif")
-
-    def scenario(
-        self, scenario: str | Scenario, n_users: int | None = None, n_stations: int | None = None
-    ) -> Scenario:
-        return make_scenario(scenario, n_users=n_users, n_stations=n_stations)
-
-    def problem(self, scenario: Scenario, key: int) -> Instance:
-        return instance_of(scenario, key)
-
-    def start(self, problem: Instance) -> tuple[Scenario, dict[str, Any]]:
-        return UserPool(problem, problem.n_users), {"instance": problem}
-
-    def content(self, problem: Instance) -> tuple[Content, Content]:
-        arrays = (problem.rx_power_dbm, problem.packet_bits, problem.station_xy, problem.user_xy)
-        return (problem.service_time, problem.macro), (*arrays, problem.other_macros)
-
-    def outcome(self, env: Any, info: dict[str, Any]) -> Record:
-        return {"assignment": env.assignment.tolist()}
+    noun, columns, has_rates = "instances", COLUMNS, True
 
     def figures(self, problem: Instance, record: Record, objective: Objective) -> Record:
         plan, is_macro = schedule(problem, record["assignment"]), problem.is_macro
@@ -74,6 +54,33 @@ class Association(Placement):
 
     def rivals(self, objective: Objective) -> Sequence[str]:
         return suited(("random", *PAPER_METHODS, "marginal", "priced", "optimal"), objective)
+
+
+class Association(Placement):
+    """A problem is an `Instance`."""
+
+    name, id = "association", "femto_gym/Association"
+    report_class = AssociationReport
+    single, vector = AssociationEnv, AssociationVectorEnv
+    solvable, matrix = True, "full"
+
+    def scenario(
+        self, scenario: str | Scenario, n_users: int | None = None, n_stations: int | None = None
+    ) -> Scenario:
+        return make_scenario(scenario, n_users=n_users, n_stations=n_stations)
+
+    def problem(self, scenario: Scenario, key: int) -> Instance:
+        return instance_of(scenario, key)
+
+    def start(self, problem: Instance) -> tuple[Scenario, dict[str, Any]]:
+        return UserPool(problem, problem.n_users), {"instance": problem}
+
+    def content(self, problem: Instance) -> tuple[Content, Content]:
+        arrays = (problem.rx_power_dbm, problem.packet_bits, problem.station_xy, problem.user_xy)
+        return (problem.service_time, problem.macro), (*arrays, problem.other_macros)
+
+    def outcome(self, env: Any, info: dict[str, Any]) -> Record:
+        return {"assignment": env.assignment.tolist()}
 
     def shipped_agents(self, env: Any) -> Sequence[str]:
         return [f"{'online-' * env.task.online}{table_name(env.objective)}"]

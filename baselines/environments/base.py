@@ -1,47 +1,17 @@
 """What `baselines` must know of an environment."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
-from femto_gym.arrays import Floats, Ints
+from baselines.environments.report import Record, Report
+from femto_gym.arrays import Floats
 from femto_gym.errors import InputError
 from femto_gym.objectives import Objective, as_objective
 from femto_gym.scenarios import Scenario
 
-Record = dict[str, Any]  # one method on one problem, as JSON holds it
 Content = tuple[object, ...]  # arrays, and values that count by their text
-
-
-class Column(NamedTuple):
-    """A figure per problem, which tables give as a mean: `format(factor * mean, form)`."""
-
-    name: str
-    header: str
-    factor: float = 1.0
-    form: str = ".3f"
-    brief: bool = True  # whether a terminal has room for it
-
-
-class Reference(NamedTuple):
-    """The method that gaps refer to.
-
-    Attributes:
-        label: What tables call it.
-        kind: `"proof"`: its value if that is proven, and else its bound. `"value"`: its value.
-            `"best"`: the best value of any method.
-        note: What a reader must know about such gaps.
-        renames: Whether the method's own row of kind `"value"` takes the label.
-        geometric: Whether a mean gap is that of the geometric mean of the ratios.
-    """
-
-    method: str
-    label: str
-    kind: str
-    note: str = ""
-    renames: bool = True
-    geometric: bool = False
 
 
 @dataclass(frozen=True)
@@ -61,17 +31,14 @@ class Environment(ABC):
         id: Without its version.
         keyword: The argument that carries `settings`, and whose presence selects the environment.
         also: Further arguments that it takes, although they are another environment's `keyword`.
-        noun: What tables call the problems.
+        report_class: What tables and figures say of it.
         prefix: Of the keys of the last `info` that cover the whole episode.
-        trade_off: Two of the `columns`, which a report draws against each other.
-        hourly: What a record's `hourly` holds for each period of a day.
         gamma: The discount in training.
         solvable: Whether a problem is one `Instance`, which a solver answers without stepping.
         plannable: Whether its steps place the users of an `Instance`, so that any solver can play.
         recipe: Where its `Recipe` for training is.
         training, fixed_training: Its own defaults of `TrainSettings`, and those that cannot change.
         matrix: The observation that shows a whole instance, if the graph network can train on it.
-        has_rates: Whether its `snapshots` are instances, whose users have rates.
     """
 
     name: ClassVar[str]
@@ -80,11 +47,8 @@ class Environment(ABC):
     also: ClassVar[tuple[str, ...]] = ()
     single: ClassVar[type[Any]]
     vector: ClassVar[type[Any]]
-    noun: ClassVar[str] = "episodes"
+    report_class: ClassVar[type[Report]]
     prefix: ClassVar[str] = ""
-    columns: ClassVar[tuple[Column, ...]]
-    trade_off: ClassVar[tuple[str, ...]] = ()
-    hourly: ClassVar[tuple[Column, ...]] = ()
     usual_scenario: ClassVar[str] = "paper-open"
     plannable: ClassVar[bool] = True
     recipe: ClassVar[str]
@@ -93,9 +57,6 @@ class Environment(ABC):
     gamma: ClassVar[float] = 1.0
     solvable: ClassVar[bool] = False
     matrix: ClassVar[str | None] = None
-    has_rates: ClassVar[bool] = False
-    picture_files: ClassVar[tuple[str, ...]]  # what `render` can write; the first by default
-    picture_method: ClassVar[str] = "search"  # whose result it draws by default
 
     def __init__(self, settings: Any = None) -> None:
         self.settings = settings
@@ -104,6 +65,11 @@ class Environment(ABC):
     def keywords(self) -> dict[str, Any]:
         """`settings`, as the environment takes them."""
         return {self.keyword: self.settings} if self.keyword else {}
+
+    @property
+    def report(self) -> Report:
+        """What tables and figures say of this environment."""
+        return self.report_class(self)
 
     def make(self, scenario: Scenario, **keywords: Any) -> Any:
         """A single environment."""
@@ -142,18 +108,9 @@ class Environment(ABC):
         """The problem of a key."""
         return Episode(scenario, key)
 
-    def size(self, problem: Any) -> str:
-        """A problem's size, for titles."""
-        sized = getattr(problem, "scenario", problem)
-        return f"{sized.n_stations} stations, {sized.n_users} users"
-
     def tuned_options(self, method: str, problem: Any, given: Collection[str]) -> dict[str, Any]:
         """A method's options for all problems like this one, besides those that are `given`."""
         return {}
-
-    def notes(self, problem: Any) -> list[str]:
-        """What a reader of a table must know about such problems."""
-        return []
 
     def start(self, problem: Any) -> tuple[Scenario, dict[str, Any]]:
         """The scenario to `make`, and the options of `reset`, that play a problem."""
@@ -167,26 +124,6 @@ class Environment(ABC):
     def outcome(self, env: Any, info: dict[str, Any]) -> Record:
         """What to keep of an ended episode, with the `assignment`."""
 
-    def figures(self, problem: Any, record: Record, objective: Objective) -> Record:
-        """The record with its `columns`, and the objective under its own column's name."""
-        return record
-
-    @abstractmethod
-    def snapshots(self, problem: Any, record: Record) -> Iterator[tuple[Any, Ints]]:
-        """The instances that were played, with their assignments: what a metric is given."""
-
-    @abstractmethod
-    def reference(self, objective: Objective) -> Reference:
-        """What gaps refer to."""
-
-    @abstractmethod
-    def usual_methods(self, objective: Objective) -> Sequence[str]:
-        """What `compare` runs unless it is told."""
-
-    @abstractmethod
-    def rivals(self, objective: Objective) -> Sequence[str]:
-        """What a newly trained agent is compared with."""
-
     @abstractmethod
     def shipped_agents(self, env: Any) -> Sequence[str]:
         """The names of the weights that could play `env`, the fittest first."""
@@ -199,11 +136,3 @@ class Environment(ABC):
         """(stations, users): the times by which a teacher plans a row's instance."""
         times: Floats = batch.instance(row).service_time
         return times
-
-    def pictures(self, env: Any, policy: Callable[[Any], Any], seed: int) -> Iterator[Any]:
-        """The pixels of the pictures of one episode; by default one after each step."""
-        observation, over = env.reset(seed=seed)[0], False
-        while not over:
-            observation, _, terminated, truncated, _ = env.step(policy(observation))
-            over = terminated or truncated
-            yield env.batch.render(0, "rgb_array")

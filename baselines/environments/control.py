@@ -1,13 +1,14 @@
 """The entry of `femto_gym/CellControl`."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import fields
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from baselines.environments.base import Column, Content, Episode, Record, Reference
-from baselines.environments.traffic import LiveTraffic
+from baselines.environments.base import Content, Episode
+from baselines.environments.report import Column, Record, Reference
+from baselines.environments.traffic import LiveTraffic, TrafficReport
 from femto_gym.envs.control import CellControlEnv, CellControlVectorEnv
 from femto_gym.envs.control.batch import ACTIONS, DAY_FIGURES
 from femto_gym.envs.control.features import CELL_FEATURES
@@ -23,7 +24,6 @@ from femto_gym.traffic.simulation import check_kind
 FEW_CELLS = 20
 
 _RULES = ("always-on", "load-balancing", "threshold-sleep", "balanced-sleep")
-_MOST_PICTURES = 96
 
 
 class Settings(NamedTuple):
@@ -42,21 +42,10 @@ class DayCost(Objective):
         raise InputError("a day's cost needs the cells' orders, and not only an assignment")
 
 
-class CellControl(LiveTraffic):
-    """A problem is the key of a day."""
+class ControlReport(TrafficReport):
+    """Gaps refer to tuned always-on."""
 
-    name, id, keyword, also = "control", "femto_gym/CellControl", "control", ("traffic",)
-    single, vector = CellControlEnv, CellControlVectorEnv
-    noun, gamma, picture_files = "days", 0.85, ("day.gif",)
-    recipe = "baselines.learned.control.recipe:ControlRecipe"
-    training: ClassVar[dict[str, Any]] = {
-        "observation": "local",
-        "steps": 61_440,
-        "evolution_steps": 1_228_800,
-        "n_envs": 64,
-        "learning_rate": 2.5e-3,
-        "validation": 100,
-    }
+    noun = "days"
     columns = (
         Column("cost", "cost (ms)", 1e3, ".1f"),
         Column("mean_latency", "latency (ms)", 1e3, ".1f"),
@@ -73,6 +62,51 @@ class CellControl(LiveTraffic):
         Column("power", "power (W)"),
         Column("asleep", "asleep (%)", 100),
     )
+
+    def size(self, problem: Episode) -> str:
+        return f"{super().size(problem)}, energy weight {self.environment.control.energy_weight:g}"
+
+    def notes(self, problem: Episode) -> list[str]:
+        from baselines.rules.control.tuned import how_tuned
+
+        days: Any = self.environment.generator(problem)
+        bias_db = self.environment.tuned_options("always-on", problem, ())["bias_db"]
+        return [
+            f"Always-on has a bias of {bias_db:g} dB. {how_tuned(days, self.environment.control)}"
+        ]
+
+    def reference(self, objective: Objective) -> Reference:
+        note = (
+            "The cost is minus the return: the mean latency, plus the energy per file at its "
+            "weight. There is no optimum, so gaps are to tuned always-on, as geometric means over "
+            "the days; negative is better."
+        )
+        label = "tuned always-on"
+        return Reference("always-on", label, "value", note, renames=False, geometric=True)
+
+    def usual_methods(self, objective: Objective) -> Sequence[str]:
+        return (*_RULES, *["agent"] * (self.environment.control.offsets_db == Control.offsets_db))
+
+    def rivals(self, objective: Objective) -> Sequence[str]:
+        return _RULES
+
+
+class CellControl(LiveTraffic):
+    """A problem is the key of a day."""
+
+    name, id, keyword, also = "control", "femto_gym/CellControl", "control", ("traffic",)
+    report_class = ControlReport
+    single, vector = CellControlEnv, CellControlVectorEnv
+    gamma = 0.85
+    recipe = "baselines.learned.control.recipe:ControlRecipe"
+    training: ClassVar[dict[str, Any]] = {
+        "observation": "local",
+        "steps": 61_440,
+        "evolution_steps": 1_228_800,
+        "n_envs": 64,
+        "learning_rate": 2.5e-3,
+        "validation": 100,
+    }
 
     def __init__(self, control: Control | None = None, traffic: Traffic | None = None) -> None:
         super().__init__(DailyTraffic() if traffic is None else traffic)
@@ -111,27 +145,17 @@ class CellControl(LiveTraffic):
         check_name("observation for cell control", observation, ["local"])
         return CELL_FEATURES
 
-    def size(self, problem: Episode) -> str:
-        return f"{super().size(problem)}, energy weight {self.control.energy_weight:g}"
-
     def content(self, problem: Episode) -> tuple[Content, Content]:
         times, details = super().content(problem)
-        return (*times, np.array(span_of(self._trace(problem))), self.control), details
+        return (*times, np.array(span_of(self.trace(problem))), self.control), details
 
     def tuned_options(
         self, method: str, problem: Episode, given: Collection[str]
     ) -> dict[str, Any]:
         from baselines.rules.control.tuned import tuned_options
 
-        days: Any = self._generator_of(problem)
+        days: Any = self.generator(problem)
         return tuned_options(days, self.control, method, given)
-
-    def notes(self, problem: Episode) -> list[str]:
-        from baselines.rules.control.tuned import how_tuned
-
-        days: Any = self._generator_of(problem)
-        bias_db = self.tuned_options("always-on", problem, ())["bias_db"]
-        return [f"Always-on has a bias of {bias_db:g} dB. {how_tuned(days, self.control)}"]
 
     def outcome(self, env: Any, info: dict[str, Any]) -> Record:
         periods, small = env.periods, max(np.count_nonzero(~env.trace.is_macro), 1)
@@ -146,33 +170,8 @@ class CellControl(LiveTraffic):
             "hourly": {name: list(map(_brief, each)) for name, each in hourly.items()},
         }
 
-    def reference(self, objective: Objective) -> Reference:
-        note = (
-            "The cost is minus the return: the mean latency, plus the energy per file at its "
-            "weight. There is no optimum, so gaps are to tuned always-on, as geometric means over "
-            "the days; negative is better."
-        )
-        label = "tuned always-on"
-        return Reference("always-on", label, "value", note, renames=False, geometric=True)
-
-    def usual_methods(self, objective: Objective) -> Sequence[str]:
-        return (*_RULES, *["agent"] * (self.control.offsets_db == Control.offsets_db))
-
-    def rivals(self, objective: Objective) -> Sequence[str]:
-        return _RULES
-
     def shipped_agents(self, env: Any) -> Sequence[str]:
         return ["control-grid" if env.n_stations > FEW_CELLS else "control"]
-
-    def pictures(self, env: Any, policy: Any, seed: int) -> Iterator[Any]:
-        """After each period, on the axes of the whole day."""
-        from femto_gym.viewer.day import draw
-
-        (observation, _), count, states = env.reset(seed=seed), self.control.n_periods, []
-        for left in reversed(range(count)):
-            observation = env.step(policy(observation))[0]
-            states += [env.periods] if left % -(-count // _MOST_PICTURES) == 0 else []
-        return (draw(env.trace, state, states[-1]) for state in states)
 
 
 def _brief(value: float) -> float | None:

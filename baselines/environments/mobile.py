@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from baselines.environments.base import Column, Content, Episode, Record, Reference
+from baselines.environments.base import Content, Episode
 from baselines.environments.placement import COLUMNS, Placement, suited
+from baselines.environments.report import Column, Record, Reference, Report
 from baselines.exact import exact_of
 from femto_gym.arrays import Floats, Ints
 from femto_gym.envs.mobile import MobileAssociationEnv, MobileAssociationVectorEnv
@@ -24,13 +25,10 @@ _HORIZON = 4  # frames that the teacher sees
 _TRUST = 0.7  # in what a user's own future says, which ignores the load that others bring
 
 
-class Mobile(Placement):
-    """A problem is the key of a moving world."""
+class MobileReport(Report):
+    """Gaps refer to solving each frame alone."""
 
-    name, id, keyword = "mobile", "femto_gym/MobileAssociation", "dynamics"
-    single, vector = MobileAssociationEnv, MobileAssociationVectorEnv
-    prefix, features, gamma = "episode_", MOBILE_FEATURES, 0.99
-    picture_files, switches = ("episode.gif",), ("renumber_users",)
+    has_rates = True
     columns = (
         *COLUMNS,
         Column("handovers", "handovers", form=".1f"),
@@ -38,45 +36,11 @@ class Mobile(Placement):
         Column("uncovered", "uncovered", form=".1f", brief=False),
     )
 
-    def __init__(self, settings: Dynamics | None = None) -> None:
-        super().__init__(Dynamics() if settings is None else settings)
-        self._last_world: tuple[Episode, World] | None = None
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_last_world": None}
-
-    def _world(self, problem: Episode) -> World:
-        if self._last_world is None or self._last_world[0] is not problem:
-            self._last_world = problem, draw_world(problem.scenario, self.settings, problem.key)
-        return self._last_world[1]
-
-    def scenario(
-        self, scenario: str | Scenario, n_users: int | None = None, n_stations: int | None = None
-    ) -> Scenario:
-        moving: Scenario = moving_scenario(scenario, self.settings, n_users, n_stations)
-        return moving
-
-    def content(self, problem: Episode) -> tuple[Content, Content]:
-        world, rules = (
-            self._world(problem),
-            (self.settings.handover_time, self.settings.ping_pong_frames),
-        )
-        details = (world.rx_power_dbm, world.user_xy, world.active, problem.scenario.is_macro)
-        return (world.service_time, rules), details
-
-    def outcome(self, env: Any, info: dict[str, Any]) -> Record:
-        frames = (env.batch.frame_assignment(0, frame) for frame in range(self.settings.n_frames))
-        return {
-            name.removeprefix(self.prefix): np.asarray(value).item()
-            for name, value in info.items()
-            if name.startswith(self.prefix)
-        } | {"assignment": [each.tolist() for each in frames]}
-
     def snapshots(self, problem: Episode, record: Record) -> Iterator[tuple[Instance, Ints]]:
-        world, serving = self._world(problem), np.full(problem.scenario.n_users, -1)
+        world, serving = self.environment.world(problem), np.full(problem.scenario.n_users, -1)
         for frame, stations in enumerate(np.array(record["assignment"])):
             if stations.max() >= 0:
-                plain, handover = world.service_time[frame], self.settings.handover_time
+                plain, handover = world.service_time[frame], self.environment.settings.handover_time
                 instance = world.instance(frame, with_interruption(plain, serving, handover))
                 yield instance, stations[stations >= 0]
             serving = stations
@@ -94,6 +58,51 @@ class Mobile(Placement):
 
     def rivals(self, objective: Objective) -> Sequence[str]:
         return suited(_RIVALS, objective)
+
+
+class Mobile(Placement):
+    """A problem is the key of a moving world."""
+
+    name, id, keyword = "mobile", "femto_gym/MobileAssociation", "dynamics"
+    report_class = MobileReport
+    single, vector = MobileAssociationEnv, MobileAssociationVectorEnv
+    prefix, features, gamma = "episode_", MOBILE_FEATURES, 0.99
+    switches = ("renumber_users",)
+
+    def __init__(self, settings: Dynamics | None = None) -> None:
+        super().__init__(Dynamics() if settings is None else settings)
+        self._last_world: tuple[Episode, World] | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_last_world": None}
+
+    def world(self, problem: Episode) -> World:
+        """All frames of a problem."""
+        if self._last_world is None or self._last_world[0] is not problem:
+            self._last_world = problem, draw_world(problem.scenario, self.settings, problem.key)
+        return self._last_world[1]
+
+    def scenario(
+        self, scenario: str | Scenario, n_users: int | None = None, n_stations: int | None = None
+    ) -> Scenario:
+        moving: Scenario = moving_scenario(scenario, self.settings, n_users, n_stations)
+        return moving
+
+    def content(self, problem: Episode) -> tuple[Content, Content]:
+        world, rules = (
+            self.world(problem),
+            (self.settings.handover_time, self.settings.ping_pong_frames),
+        )
+        details = (world.rx_power_dbm, world.user_xy, world.active, problem.scenario.is_macro)
+        return (world.service_time, rules), details
+
+    def outcome(self, env: Any, info: dict[str, Any]) -> Record:
+        frames = (env.batch.frame_assignment(0, frame) for frame in range(self.settings.n_frames))
+        return {
+            name.removeprefix(self.prefix): np.asarray(value).item()
+            for name, value in info.items()
+            if name.startswith(self.prefix)
+        } | {"assignment": [each.tolist() for each in frames]}
 
     def shipped_agents(self, env: Any) -> Sequence[str]:
         name = table_name(env.objective)
@@ -117,11 +126,3 @@ class Mobile(Placement):
             later = np.minimum(extra, self.settings.handover_time) * served
         times: Floats = super().teacher_times(batch, row) + _TRUST * later[:, batch.user_id(row)]
         return times
-
-    def pictures(self, env: Any, policy: Any, seed: int) -> Iterator[Any]:
-        """Each finished frame."""
-        observation, _ = env.reset(seed=seed)
-        for frame in range(self.settings.n_frames):
-            while env.batch.frame[0] == frame:
-                observation = env.step(policy(observation))[0]
-            yield env.batch.render(0, "rgb_array", frame)

@@ -28,7 +28,7 @@ class ChosenTask:
     def geometric(self) -> bool:
         """Whether its mean gaps are geometric."""
         goal = self.environment.goal(self.keywords.get("objective", "latency"))
-        return self.environment.reference(goal).geometric
+        return self.environment.report.reference(goal).geometric
 
     def refuse(self, **given: Any) -> None:
         """Refuse those of these arguments that are not None."""

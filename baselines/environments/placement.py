@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from dataclasses import fields
 from typing import Any, ClassVar
 
-from baselines.environments.base import Column, Environment
+from baselines.environments.base import Environment
+from baselines.environments.report import Column
 from baselines.exact import exact_of
 from femto_gym.envs.interface import Interface
 from femto_gym.envs.placement.task import FEATURES, Task
@@ -44,7 +45,6 @@ class Placement(Environment):
         features: The names that it adds to each station's block of the observation.
     """
 
-    has_rates = True
     recipe = "baselines.learned.placement_recipe:PlacementRecipe"
     fixed_training: ClassVar[dict[str, Any]] = {"evolution_steps": 0}
     switches: tuple[str, ...] = ()

@@ -6,8 +6,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from baselines.environments.base import Column, Content, Environment, Episode, Record, Reference
+from baselines.environments.base import Content, Environment, Episode
 from baselines.environments.placement import PAPER_METHODS
+from baselines.environments.report import Column, Record, Reference, Report
 from femto_gym.arrays import Ints
 from femto_gym.envs.interface import Interface
 from femto_gym.envs.traffic import TrafficAssociationEnv, TrafficAssociationVectorEnv
@@ -22,17 +23,65 @@ from femto_gym.traffic.generator import TraceGenerator
 from femto_gym.traffic.simulation import FIGURES, check_kind
 
 RIVALS = ("range-expansion", "marginal", "alpha-optimal", "value-function", "linear")
-_SKIPPED_ARRIVALS, _SHOWN_ARRIVALS = 100, 60  # in an animation
+
+
+class TrafficReport(Report):
+    """Gaps refer to tuned range expansion."""
+
+    columns: ClassVar[tuple[Column, ...]] = (
+        Column("mean_latency", "latency (ms)", 1e3, ".1f"),
+        Column("p95_latency", "p95 latency (ms)", 1e3, ".1f"),
+        Column("mean_throughput", "throughput (Mbit/s)", 1e-6, ".1f"),
+        Column("p5_throughput", "p5 throughput", 1e-6, ".1f", brief=False),
+        Column("utilisation", "utilisation (%)", 100, ".0f"),
+        Column("final_queue", "final queue", form=".1f"),
+    )
+
+    def size(self, problem: Episode) -> str:
+        traffic = self.environment.generator(problem).traffic
+        rate = f"load {traffic.load:g}"
+        if traffic.arrivals is not None or traffic.arrival_rate is not None:
+            rate = "recorded" if traffic.arrivals else f"{traffic.arrival_rate:g} a second"
+        return (
+            f"{problem.scenario.n_stations} stations, {traffic.n_arrivals} arrivals, {rate}, "
+            f"{traffic.discipline}, {traffic.interference}"
+        )
+
+    def notes(self, problem: Episode) -> list[str]:
+        from baselines.rules.traffic.tuned import nearest_task
+
+        bias_db = self.environment.tuned_options("range-expansion", problem, ())["bias_db"]
+        note = f"Range expansion has a bias of {bias_db:g} dB, the best on traces of its own."
+        name, same = nearest_task(self.environment.generator(problem))
+        return [note + f" The other rules' options were tuned on the task {name}." * (not same)]
+
+    def snapshots(self, problem: Episode, record: Record) -> Iterator[tuple[Trace, Ints]]:
+        yield self.environment.trace(problem), np.array(record["assignment"])
+
+    def reference(self, objective: Objective) -> Reference:
+        note = (
+            "There is no optimum, so gaps are to tuned range expansion, as geometric means over "
+            "the episodes; negative is better. The final queue counts the files in the system at "
+            "the last arrival: under overload it grows with the episode."
+        )
+        label = "tuned range expansion"
+        return Reference("range-expansion", label, "value", note, renames=False, geometric=True)
+
+    def usual_methods(self, objective: Objective) -> Sequence[str]:
+        return (RIVALS[0], *PAPER_METHODS, *RIVALS[1:], "agent")
+
+    def rivals(self, objective: Objective) -> Sequence[str]:
+        return RIVALS
 
 
 class LiveTraffic(Environment):
     """A problem is the key of a trace."""
 
     name, id, keyword = "traffic", "femto_gym/TrafficAssociation", "traffic"
+    report_class: ClassVar[type[Report]] = TrafficReport
     single: ClassVar[type[Any]] = TrafficAssociationEnv
     vector: ClassVar[type[Any]] = TrafficAssociationVectorEnv
     gamma, plannable, usual_scenario = 0.99, False, SCENARIO
-    picture_files, picture_method = ("episode.gif",), "agent"
     recipe = "baselines.learned.traffic.recipe:TrafficRecipe"
     training: ClassVar[dict[str, Any]] = {
         "observation": "local",
@@ -47,14 +96,6 @@ class LiveTraffic(Environment):
         "imitation_steps": 0,
         "rollout_steps": 0,
     }
-    columns: ClassVar[tuple[Column, ...]] = (
-        Column("mean_latency", "latency (ms)", 1e3, ".1f"),
-        Column("p95_latency", "p95 latency (ms)", 1e3, ".1f"),
-        Column("mean_throughput", "throughput (Mbit/s)", 1e-6, ".1f"),
-        Column("p5_throughput", "p5 throughput", 1e-6, ".1f", brief=False),
-        Column("utilisation", "utilisation (%)", 100, ".0f"),
-        Column("final_queue", "final queue", form=".1f"),
-    )
 
     def __init__(self, settings: Traffic | None = None) -> None:
         super().__init__(Traffic() if settings is None else settings)
@@ -65,7 +106,8 @@ class LiveTraffic(Environment):
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_generator": None, "_last_trace": None}
 
-    def _generator_of(self, problem: Episode) -> TraceGenerator:
+    def generator(self, problem: Episode) -> TraceGenerator:
+        """What draws the traces of a problem's scenario."""
         if self._generator is None or self._generator.scenario is not problem.scenario:
             self._generator = self._new_generator(problem.scenario)
         return self._generator
@@ -73,9 +115,10 @@ class LiveTraffic(Environment):
     def _new_generator(self, scenario: Scenario) -> TraceGenerator:
         return TraceGenerator(scenario, self.traffic)
 
-    def _trace(self, problem: Episode) -> Trace:
+    def trace(self, problem: Episode) -> Trace:
+        """The files of a problem."""
         if self._last_trace is None or self._last_trace[0] is not problem:
-            self._last_trace = problem, self._generator_of(problem).trace(problem.key)
+            self._last_trace = problem, self.generator(problem).trace(problem.key)
         return self._last_trace[1]
 
     def make(self, scenario: Scenario, **keywords: Any) -> Any:
@@ -112,25 +155,15 @@ class LiveTraffic(Environment):
             )
         return make_scenario(scenario, n_stations=n_stations)
 
-    def size(self, problem: Episode) -> str:
-        traffic = self._generator_of(problem).traffic
-        rate = f"load {traffic.load:g}"
-        if traffic.arrivals is not None or traffic.arrival_rate is not None:
-            rate = "recorded" if traffic.arrivals else f"{traffic.arrival_rate:g} a second"
-        return (
-            f"{problem.scenario.n_stations} stations, {traffic.n_arrivals} arrivals, {rate}, "
-            f"{traffic.discipline}, {traffic.interference}"
-        )
-
     def start(self, problem: Episode) -> tuple[Scenario, dict[str, Any]]:
-        return problem.scenario, {"trace": self._trace(problem)}
+        return problem.scenario, {"trace": self.trace(problem)}
 
     def content(self, problem: Episode) -> tuple[Content, Content]:
-        trace, traffic = self._trace(problem), self.traffic
+        trace, traffic = self.trace(problem), self.traffic
         links = trace.rx_power_dbm if trace.rate is None else trace.rate
         arrays = (trace.arrival_time, trace.bits, links, trace.permitted)
         rules = (traffic.discipline, traffic.interference, traffic.max_efficiency, trace.carrier)
-        details = (traffic.candidate_db, traffic.file_bits, self._generator_of(problem).radio)
+        details = (traffic.candidate_db, traffic.file_bits, self.generator(problem).radio)
         return (*arrays, rules), (trace.is_macro, details)
 
     def tuned_options(
@@ -138,51 +171,11 @@ class LiveTraffic(Environment):
     ) -> dict[str, Any]:
         from baselines.rules.traffic.tuned import tuned_options
 
-        return tuned_options(self._generator_of(problem), method, given)
-
-    def notes(self, problem: Episode) -> list[str]:
-        from baselines.rules.traffic.tuned import nearest_task
-
-        bias_db = self.tuned_options("range-expansion", problem, ())["bias_db"]
-        note = f"Range expansion has a bias of {bias_db:g} dB, the best on traces of its own."
-        name, same = nearest_task(self._generator_of(problem))
-        return [note + f" The other rules' options were tuned on the task {name}." * (not same)]
+        return tuned_options(self.generator(problem), method, given)
 
     def outcome(self, env: Any, info: dict[str, Any]) -> Record:
         figures = {name: float(info[name]) for name in FIGURES}
         return figures | {"assignment": env.assignment.tolist()}
 
-    def snapshots(self, problem: Episode, record: Record) -> Iterator[tuple[Trace, Ints]]:
-        yield self._trace(problem), np.array(record["assignment"])
-
-    def reference(self, objective: Objective) -> Reference:
-        note = (
-            "There is no optimum, so gaps are to tuned range expansion, as geometric means over "
-            "the episodes; negative is better. The final queue counts the files in the system at "
-            "the last arrival: under overload it grows with the episode."
-        )
-        label = "tuned range expansion"
-        return Reference("range-expansion", label, "value", note, renames=False, geometric=True)
-
-    def usual_methods(self, objective: Objective) -> Sequence[str]:
-        return (RIVALS[0], *PAPER_METHODS, *RIVALS[1:], "agent")
-
-    def rivals(self, objective: Objective) -> Sequence[str]:
-        return RIVALS
-
     def shipped_agents(self, env: Any) -> Sequence[str]:
         return ["traffic"]
-
-    def pictures(self, env: Any, policy: Any, seed: int) -> Iterator[Any]:
-        """Just after each of some arrivals, once the queues have filled."""
-        from femto_gym.viewer.traffic import draw
-
-        (observation, _), states = env.reset(seed=seed), []
-        for _ in range(min(self.settings.n_arrivals, _SKIPPED_ARRIVALS + _SHOWN_ARRIVALS)):
-            observation = env.step(policy(observation))[0]
-            states.append(env.snapshot)
-        shown = states[-_SHOWN_ARRIVALS:]
-        peaks = [np.bincount(each.station, each.time, 1).max() for each in shown]
-        longest = np.percentile(peaks, 85)  # One weak link must not shrink all the other blocks.
-        for state in shown:
-            yield draw(env.trace, state, longest_ms=1e3 * longest).pixels()

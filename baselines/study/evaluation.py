@@ -13,7 +13,8 @@ import numpy as np
 import pandas as pd
 
 from baselines.checksum import digests
-from baselines.environments.base import Environment, Record
+from baselines.environments.base import Environment
+from baselines.environments.report import Record
 from baselines.study.playing.journal import Journal, Who
 from baselines.study.playing.methods import ComparedMethod, compared_methods
 from baselines.study.playing.setup import Metrics, Setup
@@ -75,7 +76,7 @@ class Study:
         self._source, self._setup, self._assignments = source, setup, assignments
         self._scorer = Scorer(setup, source, metrics or {})
         self._needs_assignments = assignments or bool(metrics)
-        self._reference = reference = setup.environment.reference(setup.goal)
+        self._reference = reference = setup.environment.report.reference(setup.goal)
         self._optima = source.optima.get(table_name(setup.objective) or "")
         limit = {"time_limit": setup.time_limit} if reference.method == "optimal" else {}
         known_as = f"{reference.method} {{}}"
@@ -251,7 +252,7 @@ class Study:
             "columns": [list(column) for column in scorer.columns],
             "unit": setup.goal.unit,
             "notes": [self._reference.note] * (not proven and bool(self._reference.note))
-            + setup.environment.notes(source.problems[0])
+            + setup.environment.report.notes(source.problems[0])
             + [_STORED_NOTE.format(", ".join(self._labels))] * (source.stored is not None),
             "played": self._labels,
             "reused": reused,

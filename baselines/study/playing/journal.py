@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from baselines.checksum import checksums_agree
-from baselines.environments.base import Record
+from baselines.environments.report import Record
 from baselines.learned.store import read_json
 from femto_gym.errors import InputError
 from femto_gym.files.atomic import new_folder, write_text

@@ -34,8 +34,9 @@ class Source:
 
     def description(self, environment: Environment) -> str:
         """How many problems there are, and of what size if they have one."""
-        sizes = {f", {environment.size(each)}" for each in self.problems}
-        return f"{len(self.problems)} {environment.noun}{sizes.pop() if len(sizes) == 1 else ''}"
+        report = environment.report
+        sizes = {f", {report.size(each)}" for each in self.problems}
+        return f"{len(self.problems)} {report.noun}{sizes.pop() if len(sizes) == 1 else ''}"
 
     def first(self, count: int | None) -> "Source":
         """Only the first `count`, or all."""

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from baselines.environments.base import Record
+from baselines.environments.report import Record
 from baselines.learned.wrapped import Guarded
 from baselines.methods import solve
 from baselines.policies import make_policy

@@ -7,7 +7,7 @@ from concurrent.futures import BrokenExecutor
 
 import cloudpickle
 
-from baselines.environments.base import Record
+from baselines.environments.report import Record
 from baselines.study.playing.fingerprint import is_own_module
 from baselines.study.playing.trials import Trial, run_trial
 from femto_gym.errors import InputError

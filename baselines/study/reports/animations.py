@@ -8,13 +8,10 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
-from baselines.environments import Environment
-from baselines.policies import make_policy
+from baselines.episodes import Policy, SingleEpisodes, play
 from baselines.solution import Solution
 from baselines.study.reports.figures import short
 from femto_gym.files.atomic import replacing
-from femto_gym.objectives import ObjectiveLike
-from femto_gym.scenarios import Scenario
 from femto_gym.viewer.picture import draw
 
 _MOST_PICTURES = 41  # of a static episode; larger ones place several users per picture
@@ -36,18 +33,11 @@ def save_solution(solution: Solution, path: Path) -> None:
     )
 
 
-def save_episode(
-    environment: Environment,
-    scenario: Scenario,
-    objective: ObjectiveLike,
-    method: str,
-    options: dict[str, Any],
-    seed: int,
-    path: Path,
-) -> None:
-    """A GIF of one episode."""
-    env = environment.make(scenario, objective=objective)
-    _save_gif(environment.pictures(env, make_policy(method, env, **options), seed), 400, path)
+def save_episode(env: Any, policy: Policy, frames: Any, seed: int, path: Path) -> None:
+    """A GIF of the `frames` of one episode."""
+    episodes = SingleEpisodes([env])
+    episodes.begin([{}], seeds=[seed])
+    _save_gif(frames(env, play(episodes, episodes.one_by_one([policy]))), 400, path)
 
 
 def _save_gif(pictures: Iterable[Any], milliseconds: int, path: Path) -> None:

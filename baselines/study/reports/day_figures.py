@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
-from baselines.environments.base import Column
+from baselines.environments.report import Column
 from baselines.study.reports import figures
 
 

@@ -56,11 +56,13 @@ def write_day_figures(
 ) -> dict[str, str]:
     """The trade-off in `table` and the result's hours, where its environment has them."""
     entry, drawn = result.environment, {}
-    if entry.trade_off and (table["failed"] == 0).any():
-        columns = [column for column in entry.columns if column.name in entry.trade_off]
+    if entry.report.trade_off and (table["failed"] == 0).any():
+        columns = [
+            column for column in entry.report.columns if column.name in entry.report.trade_off
+        ]
         drawn["trade_off"] = day_figures.trade_off(table, columns, setting)
     if result.hourly:
-        drawn["hours"] = day_figures.hour_by_hour(result.hourly, entry.hourly)
+        drawn["hours"] = day_figures.hour_by_hour(result.hourly, entry.report.hourly)
     for name, figure in drawn.items():
         figures.save(figure, folder / name)
     return {name: inline((folder / f"{name}.png").read_bytes()) for name in drawn}

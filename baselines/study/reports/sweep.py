@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
-from baselines.environments.base import Column
+from baselines.environments.report import Column
 from baselines.learned.store import read_json
 from baselines.study.evaluation import Result
 from baselines.study.reports import figures

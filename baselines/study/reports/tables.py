@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from baselines.environments.base import Column
+from baselines.environments.report import Column
 
 _BEFORE_THE_GAP = ("value", "cost", "mean_latency", "makespan", "fairness")
 

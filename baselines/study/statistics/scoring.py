@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from baselines.environments.base import Column, Record, Reference
+from baselines.environments.report import Column, Record, Reference
 from baselines.study.playing.setup import Metrics, Setup
 from baselines.study.playing.sources import Source
 from femto_gym.errors import InputError, checked_number
@@ -32,13 +32,15 @@ class Scorer:
 
     def __init__(self, setup: Setup, source: Source, metrics: Metrics) -> None:
         self._setup, self._source, self._metrics = setup, source, metrics
-        goal, columns = setup.goal, list(setup.environment.columns)
+        goal, columns = setup.goal, list(setup.environment.report.columns)
         if goal.column not in (column.name for column in columns):
             header = goal.name + (" (ms)" if goal.unit == "s" else "")
             form = ".3f" if goal.unit == "s" else ".5g"
             columns.insert(0, Column("value", header, goal.shown_per_value, form))
         stated = all(getattr(each, "packet_bits", None) is not None for each in source.problems)
-        self._rates = setup.environment.has_rates and (stated or source.packet_bits is not None)
+        self._rates = setup.environment.report.has_rates and (
+            stated or source.packet_bits is not None
+        )
         columns += RATES * self._rates
         if not hasattr(metrics, "items"):
             raise InputError(f"metrics must map names to functions, not {metrics!r}")
@@ -57,13 +59,13 @@ class Scorer:
             return record
         problem, goal = self._source.problems[index], self._setup.goal
         try:
-            record = self._setup.environment.figures(problem, record, goal)
+            record = self._setup.environment.report.figures(problem, record, goal)
         except InputError as error:
             return {"error": str(error)}
         record = record | {"value": record[goal.column]}
         if "assignment" not in record or not (self._rates or self._metrics):
             return record
-        played = list(self._setup.environment.snapshots(problem, record))
+        played = list(self._setup.environment.report.snapshots(problem, record))
         if self._rates and played:
             means = np.mean([self._rate_figures(*each) for each in played], axis=0)
             record |= zip((column.name for column in RATES), means.tolist(), strict=True)

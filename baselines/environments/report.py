@@ -1,0 +1,89 @@
+"""What tables and figures must know of an environment."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from typing import Any, ClassVar, NamedTuple
+
+from femto_gym.arrays import Ints
+from femto_gym.objectives import Objective
+
+Record = dict[str, Any]  # one method on one problem, as JSON holds it
+
+
+class Column(NamedTuple):
+    """A figure per problem, which tables give as a mean: `format(factor * mean, form)`."""
+
+    name: str
+    header: str
+    factor: float = 1.0
+    form: str = ".3f"
+    brief: bool = True  # whether a terminal has room for it
+
+
+class Reference(NamedTuple):
+    """The method that gaps refer to.
+
+    Attributes:
+        label: What tables call it.
+        kind: `"proof"`: its value if that is proven, and else its bound. `"value"`: its value.
+            `"best"`: the best value of any method.
+        note: What a reader must know about such gaps.
+        renames: Whether the method's own row of kind `"value"` takes the label.
+        geometric: Whether a mean gap is that of the geometric mean of the ratios.
+    """
+
+    method: str
+    label: str
+    kind: str
+    note: str = ""
+    renames: bool = True
+    geometric: bool = False
+
+
+class Report(ABC):
+    """The columns of a comparison, its reference, and the methods that it usually has.
+
+    Attributes:
+        noun: What tables call the problems.
+        trade_off: Two of the `columns`, which a report draws against each other.
+        hourly: What a record's `hourly` holds for each period of a day.
+        has_rates: Whether its `snapshots` are instances, whose users have rates.
+    """
+
+    noun: ClassVar[str] = "episodes"
+    columns: ClassVar[tuple[Column, ...]]
+    trade_off: ClassVar[tuple[str, ...]] = ()
+    hourly: ClassVar[tuple[Column, ...]] = ()
+    has_rates: ClassVar[bool] = False
+
+    def __init__(self, environment: Any) -> None:
+        self.environment = environment
+
+    def size(self, problem: Any) -> str:
+        """A problem's size, for titles."""
+        sized = getattr(problem, "scenario", problem)
+        return f"{sized.n_stations} stations, {sized.n_users} users"
+
+    def notes(self, problem: Any) -> list[str]:
+        """What a reader of a table must know about such problems."""
+        return []
+
+    def figures(self, problem: Any, record: Record, objective: Objective) -> Record:
+        """The record with its `columns`, and the objective under its own column's name."""
+        return record
+
+    @abstractmethod
+    def snapshots(self, problem: Any, record: Record) -> Iterator[tuple[Any, Ints]]:
+        """The instances that were played, with their assignments: what a metric is given."""
+
+    @abstractmethod
+    def reference(self, objective: Objective) -> Reference:
+        """What gaps refer to."""
+
+    @abstractmethod
+    def usual_methods(self, objective: Objective) -> Sequence[str]:
+        """What `compare` runs unless it is told."""
+
+    @abstractmethod
+    def rivals(self, objective: Objective) -> Sequence[str]:
+        """What a newly trained agent is compared with."""
