@@ -118,6 +118,11 @@ def episode_keys(seeds: Keys, episodes: Keys) -> Keys:
     return keys & ~_TOP_BIT
 
 
+def training_keys(rng: np.random.Generator, count: int) -> Keys:
+    """Keys under 2**63, since held-out ones are above."""
+    return rng.integers(2**63, size=count, dtype=np.uint64)
+
+
 def held_out_keys(label: str, count: int) -> Keys:
     """Keys that no episode has. A longer list with the same `label` extends a shorter one."""
     digest = hashlib.shake_128(label.encode()).digest(8 * count)

@@ -46,6 +46,10 @@ class Choice:
         """(environments, choices): where checked actions are in their rows of the mask."""
         return checked[:, None]
 
+    def action_for(self, choices: Ints) -> Any:
+        """The action that makes these choices."""
+        return choices
+
     def _indices(self, actions: Any, shape: tuple[int, ...]) -> Ints:
         given = _array(actions, shape, "iu", "whole numbers")
         checked: Ints = given.astype(np.int64, order="C")
@@ -78,10 +82,6 @@ class Choices(Choice):
 
     def entries(self, checked: Ints) -> Ints:
         return checked + self.n * np.arange(self.shape[0])
-
-    def action_for(self, choices: Ints) -> Any:
-        """The action that makes these choices."""
-        return choices
 
 
 class RealChoices(Choices):

@@ -16,6 +16,7 @@ RENDER_MODES = ["rgb_array", "ansi", "human"]
 # The attribute of an action space that holds its environment's `view`. Observation wrappers pass
 # the space on and saved models keep it, so a model still knows what it was trained to see.
 VIEW = "femto_gym_view"
+FEATURE_NAMES = "femto_gym_feature_names"  # the same for the names in a station's block
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,7 @@ class Interface:
         """The space of one environment's action."""
         space = batch.actions.space()
         setattr(space, VIEW, batch.view() | {"mask_in_observation": self.mask_in_observation})
+        setattr(space, FEATURE_NAMES, batch.feature_names)
         return space
 
     def observation_space(self, batch: Batch) -> spaces.Space[Any]:

@@ -40,12 +40,14 @@ class SingleEnv(WithSpec, WithSeeds, gymnasium.Env[Observation, Any]):
 
     Attributes:
         batch: The episode's arrays, in row 0.
+        actions: The kind of action.
     """
 
     metadata = {"render_modes": RENDER_MODES, "render_fps": 8}  # noqa: RUF012
 
     def __init__(self, batch: Batch, interface: Interface) -> None:
         self.batch, self.interface, self.render_mode = batch, interface, interface.render_mode
+        self.actions = batch.actions
         self.action_space = interface.action_space(batch)
         self.observation_space = interface.observation_space(batch)
         self._row = np.zeros(1, np.int64)
@@ -64,6 +66,12 @@ class SingleEnv(WithSpec, WithSeeds, gymnasium.Env[Observation, Any]):
         """Which actions are permitted now. All true if there is nothing to decide."""
         mask: Bools = self.batch.state.mask[0].copy()
         return mask
+
+    def sample_action(self) -> Any:
+        """A permitted action at random, whatever the action space. `action_space.seed` seeds it."""
+        kind, mask = self.actions, self.action_masks()
+        draws = mask * (1 + self.action_space.np_random.random(len(mask)))
+        return kind.action_for(draws.reshape(*kind.shape, kind.n).argmax(axis=-1))
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None

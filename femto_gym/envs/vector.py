@@ -31,6 +31,7 @@ class BatchEnv(WithSpec, WithSeeds, VectorEnv[Observation, Any, Any]):
 
     Attributes:
         batch: The episodes' arrays.
+        actions: The kind of action.
     """
 
     def __init__(
@@ -48,7 +49,7 @@ class BatchEnv(WithSpec, WithSeeds, VectorEnv[Observation, Any, Any]):
             check_name("autoreset_mode", autoreset_mode, (mode.value for mode in AutoresetMode))
         self._mode = AutoresetMode(autoreset_mode)
         self.metadata = {**SingleEnv.metadata, "autoreset_mode": self._mode}
-        self.batch, self.interface = batch, interface
+        self.batch, self.interface, self.actions = batch, interface, batch.actions
         self.num_envs, self.render_mode = batch.count, interface.render_mode
         self._started = np.zeros(self.num_envs, bool)
         self._most_steps, self._steps = max_episode_steps, np.zeros(self.num_envs, np.int64)

@@ -90,6 +90,7 @@ class CellControlEnv(SingleEnv):
         super().__init__(batch, Interface(*restored(interface)))
         self.scenario, self.n_stations = batch.generator.scenario, batch.n_stations
         self.traffic, self.control, self.radio = batch.traffic, batch.control, batch.radio
+        self.generator = batch.generator
 
     @property
     def trace(self) -> Trace:
@@ -120,6 +121,7 @@ class CellControlVectorEnv(BatchEnv):
     """Many `CellControlEnv`s in one call, with the same keywords. See `BatchEnv`."""
 
     batch: ControlBatch
+    objective = "latency"
 
     def __init__(
         self,
@@ -138,6 +140,7 @@ class CellControlVectorEnv(BatchEnv):
         super().__init__(batch, interface, autoreset_mode, threads, max_episode_steps)
         self.scenario, self.n_stations = batch.generator.scenario, batch.n_stations
         self.traffic, self.control, self.radio = batch.traffic, batch.control, batch.radio
+        self.generator = batch.generator
 
 
 def make_batch(

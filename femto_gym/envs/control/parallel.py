@@ -56,6 +56,7 @@ class ParallelControlEnv(ParallelEnv):  # type: ignore[misc]
         check_name("reward", reward, (*CELL_REWARDS, "shared"))
         keywords["cell_rewards"] = None if reward == "shared" else reward
         self.central = central = CellControlEnv(scenario, **keywords)
+        self.batch = central.batch
         self.render_mode, self._shared = central.render_mode, reward == "shared"
         self.possible_agents = [f"cell_{cell}" for cell in range(central.n_stations)]
         self.agents: list[str] = []
@@ -94,7 +95,7 @@ class ParallelControlEnv(ParallelEnv):  # type: ignore[misc]
     def step(self, actions: dict[str, Any]) -> tuple[dict[str, Any], ...]:
         if not self.agents:
             raise ResetNeeded(ENDED if self._started else NOT_STARTED)
-        agents, batch, choices = self.agents, self.central.batch, self._checked(actions)
+        agents, batch, choices = self.agents, self.batch, self._checked(actions)
         observation, reward, over, _, info = self.central.step(batch.actions.action_for(choices))
         cells, rewards = batch.state.cells[0], [reward] * len(agents)
         if not self._shared:
@@ -145,7 +146,7 @@ class ParallelControlEnv(ParallelEnv):  # type: ignore[misc]
         """All cells' observations, joined, for centralised training."""
         if not self._started:
             raise ResetNeeded(NOT_STARTED)
-        return self.central.batch.observe()[0]
+        return self.batch.observe()[0]
 
     def render(self) -> Any:
         """The day so far."""

@@ -12,6 +12,7 @@ from femto_gym.envs.interface import RENDER_MODES, Interface
 from femto_gym.envs.mobile.env import mobile_batch
 from femto_gym.envs.single import ENDED, NOT_STARTED
 from femto_gym.errors import InputError, check_count, check_name
+from femto_gym.objectives import ObjectiveLike
 from femto_gym.problem.instance import Instance
 from femto_gym.scenarios import Dynamics, Scenario
 from femto_gym.schedules import schedule
@@ -35,7 +36,8 @@ class ParallelAssociationEnv(ParallelEnv):  # type: ignore[misc]
     **Reward.** Minus the user's own latency in ms, 0 if it is not served; or, if `reward` is
     `"shared"`, minus the frame's mean latency for everyone.
 
-    **End.** All are truncated after `dynamics.n_frames` frames.
+    **End.** All are truncated after `dynamics.n_frames` frames. Each `info` has the frame's
+    figures, with the value of `objective` among them.
     """
 
     metadata = {"name": "femto_gym_parallel_v0", "render_modes": RENDER_MODES}  # noqa: RUF012
@@ -48,6 +50,7 @@ class ParallelAssociationEnv(ParallelEnv):  # type: ignore[misc]
         n_users: int | None = None,
         n_stations: int | None = None,
         reward: str = "own",
+        objective: ObjectiveLike = "latency",
         invalid_action: str = Interface.invalid_action,
         max_slowdown: float | None = None,
         mask_in_observation: bool = True,
@@ -59,8 +62,10 @@ class ParallelAssociationEnv(ParallelEnv):  # type: ignore[misc]
         self._mask_in_observation, self._window = mask_in_observation, Window(fps=3)
         self.max_slowdown = max_slowdown
         task = {"observation": "local", "user_order": "arrival", "max_slowdown": max_slowdown}
-        self._batch, _ = mobile_batch(1, scenario, dynamics, n_users, n_stations, **task)
-        self.scenario, self.dynamics = self._batch.scenario, self._batch.dynamics
+        self.batch, _ = mobile_batch(
+            1, scenario, dynamics, n_users, n_stations, objective=objective, **task
+        )
+        self.scenario, self.dynamics = self.batch.scenario, self.batch.dynamics
         stations, users = self.scenario.n_stations, self.scenario.n_users
         self.possible_agents = [f"user_{user}" for user in range(users)]
         self.agents: list[str] = []
@@ -86,18 +91,18 @@ class ParallelAssociationEnv(ParallelEnv):  # type: ignore[misc]
     @property
     def frame(self) -> int:
         """The frame that the next step plays."""
-        return int(self._batch.frame[0])
+        return int(self.batch.frame[0])
 
     @property
     def served(self) -> Ints:
         """The users that are active and have coverage in the present frame."""
-        return self._batch.user_id(0)
+        return self.batch.user_id(0)
 
     @property
     def instance(self) -> Instance:
         """The present frame, over the `served` users."""
         self._require_started()
-        return self._batch.instance(0)
+        return self.batch.instance(0)
 
     def reset(
         self, seed: int | None = None, options: dict[str, Any] | None = None
@@ -105,13 +110,13 @@ class ParallelAssociationEnv(ParallelEnv):  # type: ignore[misc]
         """The options are those of `MobileAssociationEnv`."""
         # PettingZoo's own test passes an option of the name "options".
         options = {name: value for name, value in (options or {}).items() if name != "options"}
-        self._batch.check_options(options)
-        if seed is None and not self._batch.worlds:
+        self.batch.check_options(options)
+        if seed is None and not self.batch.worlds:
             seed = int(np.random.default_rng().integers(2**63))
         if seed is not None:
             check_count("seed", seed, least=0)
-            self._batch.seed(_ROW, np.array([int(seed) % 2**64], np.uint64))
-        self._batch.begin(_ROW, options)
+            self.batch.seed(_ROW, np.array([int(seed) % 2**64], np.uint64))
+        self.batch.begin(_ROW, options)
         self._load = np.zeros_like(self._load)
         self.agents = list(self.possible_agents)
         infos: dict[str, Any] = {agent: {} for agent in self.agents}
@@ -121,7 +126,7 @@ class ParallelAssociationEnv(ParallelEnv):  # type: ignore[misc]
         if not self.agents:
             self._require_started()
             raise ResetNeeded(ENDED)
-        batch, served = self._batch, self.served
+        batch, served = self.batch, self.served
         invalid, latency = np.zeros(len(self.agents), bool), np.zeros(len(self.agents))
         for user, station in zip(served, self._checked(actions, self._time()), strict=True):
             batch.advance(np.array([station]), 0, 1)
@@ -160,14 +165,14 @@ class ParallelAssociationEnv(ParallelEnv):  # type: ignore[misc]
         for user in self.served:
             if (agent := self.agents[user]) not in actions:
                 raise InputError(f"{agent} is active, but has no action")
-            stations.append(self._batch.actions.one(actions[agent], f" of {agent}"))
+            stations.append(self.batch.actions.one(actions[agent], f" of {agent}"))
             strict = self._interface.invalid_action == "raise"
             if strict and time[stations[-1], user] == np.inf:
                 raise InputError(f"station {stations[-1]} is forbidden to {agent}")
         return stations
 
     def _time(self) -> Floats:
-        time: Floats = self._batch.placements.service_times(slice(1))[0]
+        time: Floats = self.batch.placements.service_times(slice(1))[0]
         return time
 
     def _features(self) -> Floats32:
@@ -175,7 +180,7 @@ class ParallelAssociationEnv(ParallelEnv):  # type: ignore[misc]
         time = self._time().T
         permitted = time < np.inf
         best = np.where(permitted.any(axis=1), time.min(axis=1), 1.0)[:, None]
-        serving = self._batch.handovers.serving[0, :, None] == np.arange(time.shape[1])
+        serving = self.batch.handovers.serving[0, :, None] == np.arange(time.shape[1])
         load = self._load
         features = (
             permitted,
@@ -214,12 +219,12 @@ class ParallelAssociationEnv(ParallelEnv):  # type: ignore[misc]
         if self.render_mode is None:
             return None
         self._require_started()
-        picture = self._batch.render(0, self.render_mode, max(self.frame - 1, 0))
+        picture = self.batch.render(0, self.render_mode, max(self.frame - 1, 0))
         return self._window.show(picture) if self.render_mode == "human" else picture
 
     def close(self) -> None:
         self._window.close()
 
     def _require_started(self) -> None:
-        if not self._batch.worlds:
+        if not self.batch.worlds:
             raise ResetNeeded(NOT_STARTED)

@@ -6,6 +6,7 @@ from gymnasium.vector import AutoresetMode
 from femto_gym.arrays import Ints
 from femto_gym.envs.interface import Interface
 from femto_gym.envs.placement.batch import PlacementBatch
+from femto_gym.envs.placement.sensors import PlacementSensors
 from femto_gym.envs.single import SingleEnv
 from femto_gym.envs.vector import BatchEnv
 from femto_gym.problem.instance import Instance
@@ -20,6 +21,7 @@ class PlacementEnv(SingleEnv):
         super().__init__(batch, interface)
         self.scenario, self.task, self.objective = batch.scenario, batch.task, batch.task.objective
         self.n_stations, self.n_users = batch.scenario.n_stations, batch.scenario.n_users
+        self.sensors = PlacementSensors(batch.placements)
 
     @property
     def instance(self) -> Instance:
@@ -59,6 +61,7 @@ class PlacementVectorEnv(BatchEnv):
         super().__init__(batch, interface, autoreset_mode, threads, max_episode_steps)
         self.scenario, self.task, self.objective = batch.scenario, batch.task, batch.task.objective
         self.n_stations, self.n_users = batch.scenario.n_stations, batch.scenario.n_users
+        self.sensors = PlacementSensors(batch.placements)
 
     @property
     def instance(self) -> tuple[Instance | None, ...]:

@@ -10,6 +10,7 @@ from femto_gym.envs.interface import Interface
 from femto_gym.envs.single import SingleEnv
 from femto_gym.envs.spec import restored
 from femto_gym.envs.traffic.batch import TrafficBatch
+from femto_gym.envs.traffic.sensors import TrafficSensors
 from femto_gym.envs.vector import BatchEnv
 from femto_gym.radio import Radio
 from femto_gym.scenarios import Scenario, make_scenario
@@ -73,6 +74,7 @@ class TrafficAssociationEnv(SingleEnv):
         super().__init__(batch, Interface(*restored(interface)))
         self.scenario, self.n_stations = batch.generator.scenario, batch.n_actions
         self.traffic, self.radio = batch.traffic, batch.radio
+        self.generator, self.sensors = batch.generator, TrafficSensors(batch)
 
     @property
     def trace(self) -> Trace:
@@ -109,6 +111,7 @@ class TrafficAssociationVectorEnv(BatchEnv):
     """Many `TrafficAssociationEnv`s in one call, with the same keywords. See `BatchEnv`."""
 
     batch: TrafficBatch
+    objective = "latency"
 
     def __init__(
         self,
@@ -127,6 +130,7 @@ class TrafficAssociationVectorEnv(BatchEnv):
         super().__init__(batch, interface, autoreset_mode, threads, max_episode_steps)
         self.scenario, self.n_stations = batch.generator.scenario, batch.n_actions
         self.traffic, self.radio = batch.traffic, batch.radio
+        self.generator, self.sensors = batch.generator, TrafficSensors(batch)
 
 
 def make_batch(

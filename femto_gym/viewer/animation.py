@@ -1,0 +1,49 @@
+"""The pictures of an episode, from a single environment and an iterator that steps it."""
+
+from collections.abc import Iterable, Iterator
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from PIL import Image
+
+from femto_gym.files.atomic import replacing
+from femto_gym.viewer import day, traffic
+
+_SKIPPED_ARRIVALS, _SHOWN_ARRIVALS = 100, 60
+_MOST_PERIODS = 96
+
+
+def frames(env: Any, steps: Iterator[Any]) -> Iterator[Any]:
+    """Each frame of a moving network, with all its users placed."""
+    for _ in steps:
+        pass
+    return (env.batch.render(0, "rgb_array", frame) for frame in range(env.dynamics.n_frames))
+
+
+def queues(env: Any, steps: Iterator[Any]) -> Iterator[Any]:
+    """Just after each of some arrivals, once the queues have filled."""
+    states = [env.snapshot for _ in islice(steps, _SKIPPED_ARRIVALS + _SHOWN_ARRIVALS)]
+    shown = states[-_SHOWN_ARRIVALS:]
+    peaks = [np.bincount(each.station, each.time, 1).max() for each in shown]
+    longest = np.percentile(peaks, 85)  # One weak link must not shrink all the other blocks.
+    return (traffic.draw(env.trace, state, longest_ms=1e3 * longest).pixels() for state in shown)
+
+
+def periods(env: Any, steps: Iterator[Any]) -> Iterator[Any]:
+    """After each period, on the axes of the whole day."""
+    count = env.control.n_periods
+    stride = -(-count // _MOST_PERIODS)
+    states = [env.periods for done, _ in enumerate(steps, 1) if (count - done) % stride == 0]
+    return (day.draw(env.trace, state, states[-1]) for state in states)
+
+
+def save_gif(pictures: Iterable[Any], milliseconds: int, path: Path) -> None:
+    """Each picture shows for that long, and the last for two seconds."""
+    first, *rest = (
+        Image.fromarray(each).quantize(128, Image.Quantize.FASTOCTREE) for each in pictures
+    )
+    durations = [milliseconds] * len(rest) + [2000]
+    with replacing(path) as temporary:
+        first.save(temporary, save_all=True, append_images=rest, duration=durations, loop=0)
