@@ -6,5 +6,5 @@ from pathlib import Path
 project = tomllib.loads(Path("pyproject.toml").read_text())["project"]
 extras = project["optional-dependencies"]
 for requirement in (*project["dependencies"], *extras["dask"], *extras["dev"]):
-    if ">=" in requirement and not requirement.startswith(("stable-baselines3", "sb3-contrib")):
+    if ">=" in requirement and not requirement.startswith(("torch", "stable-baselines3", "sb3-")):
         print(requirement.replace(">=", "=="))

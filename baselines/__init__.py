@@ -4,14 +4,15 @@ from typing import TYPE_CHECKING, Any
 
 from baselines.methods import solve
 from baselines.outage import repair
-from baselines.policies import make_parallel_policy, make_policy
+from baselines.policies import batched, make_parallel_policy, make_policy
 from baselines.solution import Solution, load_solution
 from baselines.solvers import load as _load
 from baselines.solvers import solver
 
 if TYPE_CHECKING:
-    from baselines.learned.runs import train
-    from baselines.learned.sb3_env import SB3VecEnv
+    from baselines.learned.runs.train import train
+    from baselines.learned.sb3.policy import StationPolicy
+    from baselines.learned.sb3.vec_env import SB3VecEnv
     from baselines.paper.randomized import randomized_plan
     from baselines.paper.relaxation import lp_bound
     from baselines.study.benchmarking import benchmark
@@ -20,6 +21,8 @@ if TYPE_CHECKING:
 __all__ = [
     "SB3VecEnv",
     "Solution",
+    "StationPolicy",
+    "batched",
     "benchmark",
     "compare",
     "load_solution",
@@ -35,12 +38,13 @@ __all__ = [
 
 # These load on first use, and with them torch, pandas or HiGHS.
 _LAZY = {
-    "SB3VecEnv": "baselines.learned.sb3_env",
+    "SB3VecEnv": "baselines.learned.sb3.vec_env",
+    "StationPolicy": "baselines.learned.sb3.policy",
     "benchmark": "baselines.study.benchmarking",
     "compare": "baselines.study.comparison",
     "lp_bound": "baselines.paper.relaxation",
     "randomized_plan": "baselines.paper.randomized",
-    "train": "baselines.learned.runs",
+    "train": "baselines.learned.runs.train",
 }
 
 

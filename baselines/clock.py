@@ -5,7 +5,6 @@ import signal
 import threading
 import time
 from collections.abc import Callable
-from types import TracebackType
 from typing import Any, Self
 
 
@@ -70,9 +69,7 @@ class Clock:
             Clock.running = self
         return self
 
-    def __exit__(
-        self, kind: type | None, error: BaseException | None, trace: TracebackType | None
-    ) -> None:
+    def __exit__(self, kind: type | None, error: BaseException | None, trace: object) -> None:
         if Clock.running is self:
             signal.signal(signal.SIGINT, signal.default_int_handler)
             Clock.running = None

@@ -42,12 +42,14 @@ class Episodes(ABC):
     Attributes:
         envs: One vector environment, or a single environment for each row.
         steps, invalid: Each episode's steps so far, and those of them whose action was masked.
+        returns: Each episode's rewards so far, summed.
         infos: Each ended episode's last `info`.
     """
 
     def __init__(self, envs: Sequence[Any], count: int) -> None:
         self.envs, self.count, self.over = envs, count, np.ones(count, bool)
         self.steps, self.invalid = np.zeros(count, np.int64), np.zeros(count, np.int64)
+        self.returns = np.zeros(count)
         self.infos: list[dict[str, Any]] = [{} for _ in range(count)]
 
     def begin_keys(self, rows: Ints, keys: Keys) -> None:
@@ -71,7 +73,7 @@ class Episodes(ABC):
         """The `Batch` that holds a row's episode, and its row there."""
 
     def _began(self, rows: Any) -> None:
-        self.over[rows], self.steps[rows], self.invalid[rows] = False, 0, 0
+        self.over[rows] = self.steps[rows] = self.invalid[rows] = self.returns[rows] = False
 
 
 class BatchEpisodes(Episodes):
@@ -102,6 +104,7 @@ class BatchEpisodes(Episodes):
         batch.advance(checked, 0, self.count)
         rewards: Floats = batch.step_report.get("cell_rewards", state.reward).copy()
         self.steps += running
+        self.returns += state.reward * running
         self.invalid += state.invalid & running
         if (complete := np.flatnonzero((state.cursor == state.size) & running)).size:
             reports, self.over = batch.settle(complete), self.over | batch.over
@@ -151,8 +154,9 @@ class SingleEpisodes(Episodes):
             self.seen[row], reward, terminated, truncated, info = env.step(actions[row])
             rewards[row] = info.get("cell_rewards", reward)
             self.steps[row] += 1
+            self.returns[row] += reward
             if info["invalid_action"]:
-                self.invalid[row] += 1
+                self.invalid[row] += info["invalid_action"]
             if terminated or truncated:
                 if not env.unwrapped.batch.over[0]:
                     raise InputError("a wrapper ended the episode before its end")
@@ -194,24 +198,26 @@ def final_figures(
     return np.array([[info[name] for info in infos] for name in names], float)
 
 
-def stacked(observations: Sequence[Any]) -> Any:
-    """Observations as one, with a row for each. Dictionaries and tuples keep their form."""
+def each_array(function: Callable[..., Any], *observations: Any) -> Any:
+    """A function of the same array of each observation. Dictionaries and tuples keep their form."""
     first = observations[0]
-    if type(first) is not np.ndarray:
-        if isinstance(first, Mapping):
-            return {name: stacked([each[name] for each in observations]) for name in first}
-        if isinstance(first, tuple):
-            return tuple(map(stacked, zip(*observations, strict=True)))
+    if isinstance(first, Mapping):
+        return {key: each_array(function, *(each[key] for each in observations)) for key in first}
+    if isinstance(first, tuple):
+        return tuple(each_array(function, *parts) for parts in zip(*observations, strict=True))
+    return function(*observations)
+
+
+def stacked(observations: Sequence[Any]) -> Any:
+    """Observations as one, with a row for each."""
     try:
-        return np.array(observations)
+        if type(observations[0]) is np.ndarray:  # A single environment asks at every step.
+            return np.array(observations)
+        return each_array(lambda *arrays: np.array(arrays), *observations)
     except ValueError:  # Their shapes differ, which only a policy that reads them will mind.
         return list(observations)
 
 
 def rows_of(batched: Any, rows: Any) -> Any:
     """Some rows of what `stacked` gives."""
-    if isinstance(batched, Mapping):
-        return {name: rows_of(each, rows) for name, each in batched.items()}
-    if isinstance(batched, tuple):
-        return tuple(rows_of(each, rows) for each in batched)
-    return batched[rows]
+    return each_array(lambda array: array[rows], batched)

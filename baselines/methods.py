@@ -24,8 +24,9 @@ class Method:
 
     Attributes:
         solver: From an instance and keyword options to an assignment, or a `Bounded`.
-        policy: If it decides step by step: from an environment and the same options to a policy, or
-            to None if the environment does not show what it needs. Else the solver plans.
+        policy: If it decides step by step: from an environment and the same options to a
+            `BatchPolicy`, or to None if the environment does not show what it needs. Else the
+            solver plans.
         policy_in: The same for single environments, by their names. These set the options there.
     """
 
@@ -34,36 +35,27 @@ class Method:
     policy_in: Mapping[str, str] = field(default_factory=dict)
 
 
-def _live(name: str) -> dict[str, str]:
-    return {"traffic": f"rules.traffic.policies:{name}"}
-
-
-def _for_cells(name: str) -> Method:
-    return Method(None, None, {"control": f"rules.control.tuned:{name}"})
+def _rule(name: str, home: str, solver: Any = None, policy: Any = None) -> dict[str, Method]:
+    """A method that `rules/` has tuned for the environment `home`."""
+    return {name: Method(solver, policy, {home: f"rules.{home}.tuned:policy_{name}"})}
 
 
 METHODS = {
-    "selfish": Method("paper.selfish:selfish", None, _live("selfish")),
-    "greedy": Method("paper.greedy:greedy", None, _live("greedy")),
-    "rounding": Method("paper.rounding:rounding", None, _live("rounding")),
-    "sequential-fixing": Method(
-        "paper.sequential_fixing:sequential_fixing", None, _live("sequential-fixing")
-    ),
-    "randomized": Method("paper.randomized:randomized", None, _live("randomized")),
-    "random": Method("rules.random:random", None, _live("random")),
-    "marginal": Method(
-        "rules.marginal:marginal", "rules.marginal:marginal_policy", _live("marginal")
-    ),
-    "range-expansion": Method(
-        "rules.range_expansion:range_expansion", None, _live("range-expansion")
-    ),
-    "alpha-optimal": Method(None, None, _live("alpha-optimal")),
-    "value-function": Method(None, None, _live("value-function")),
-    "linear": Method(None, None, _live("linear")),
-    "always-on": _for_cells("always-on"),
-    "load-balancing": _for_cells("load-balancing"),
-    "threshold-sleep": _for_cells("threshold-sleep"),
-    "balanced-sleep": _for_cells("balanced-sleep"),
+    **_rule("selfish", "traffic", "paper.selfish:selfish"),
+    **_rule("greedy", "traffic", "paper.greedy:greedy"),
+    **_rule("rounding", "traffic", "paper.rounding:rounding"),
+    **_rule("sequential-fixing", "traffic", "paper.sequential_fixing:sequential_fixing"),
+    **_rule("randomized", "traffic", "paper.randomized:randomized"),
+    **_rule("random", "traffic", "rules.random:random"),
+    **_rule("marginal", "traffic", "rules.marginal:marginal", "rules.marginal:marginal_policy"),
+    **_rule("range-expansion", "traffic", "rules.range_expansion:range_expansion"),
+    **_rule("alpha-optimal", "traffic"),
+    **_rule("value-function", "traffic"),
+    **_rule("linear", "traffic"),
+    **_rule("always-on", "control"),
+    **_rule("load-balancing", "control"),
+    **_rule("threshold-sleep", "control"),
+    **_rule("balanced-sleep", "control"),
     "hysteresis": Method(
         "rules.hysteresis:hysteresis", policy_in={"mobile": "rules.hysteresis:hysteresis_policy"}
     ),
@@ -74,10 +66,7 @@ METHODS = {
     "agent": Method(
         "learned.agent:agent",
         "learned.agent:agent_policy",
-        {
-            "traffic": "learned.agent:traffic_policy",
-            "control": "learned.control.acting:control_policy",
-        },
+        dict.fromkeys(("traffic", "control"), "learned.agent:stepping_policy"),
     ),
     "graph-agent": Method("learned.agent:graph_agent", "learned.agent:graph_agent_policy"),
 }
@@ -170,12 +159,9 @@ def bind(
     if environment not in entry.policy_in and not (plans and entry.solver):
         fitting = [each for each in METHODS if environment in METHODS[each].policy_in]
         homes = " or ".join(f"{ENVIRONMENTS[each].id} (--{each})" for each in entry.policy_in)
-        raise InputError(
-            f"the method {name} works only in {homes}"
-            if plans
-            else f"the method {name} does not work in {ENVIRONMENTS[environment].id}; "
-            f"choose from: {', '.join(fitting)}"
-        )
+        there = plans or f"{ENVIRONMENTS[environment].id}; choose from: {', '.join(fitting)}"
+        cause = f"works only in {homes}" if plans else f"does not work in {there}"
+        raise InputError(f"the method {name} {cause}")
     paths = entry.solver if plans else None, entry.policy_in.get(environment, entry.policy)
     loaded: list[Any] = [path and load(f"baselines.{path}") for path in paths]
     function, policy = loaded

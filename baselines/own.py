@@ -10,6 +10,9 @@ from typing import Any
 
 from femto_gym.errors import InputError
 
+OWN_FOLDERS: list[str] = []  # that parts were loaded from, the latest first
+_added: list[str] = []  # those of them that only this module has put on the path
+
 
 def load_own(path: str) -> Any:
     """What `module:name` or `file.py:name` names, looked for from the working folder."""
@@ -23,6 +26,16 @@ def load_own(path: str) -> Any:
         raise InputError(f"cannot load {path}: {type(error).__name__}: {error}") from error
     finally:
         sys.path.remove(str(folder))
+        keep_importable([str(folder)])
+
+
+def keep_importable(folders: list[str]) -> None:
+    """Let a part import its neighbours later too. They come last, so they hide no library."""
+    known = [each for each in OWN_FOLDERS if each not in folders]
+    sys.path[:] = [each for each in sys.path if each not in _added]
+    OWN_FOLDERS[:] = [*folders, *known]
+    _added[:] = [each for each in OWN_FOLDERS if each not in sys.path]
+    sys.path += _added
 
 
 def absolute_path(path: str) -> str:
@@ -31,6 +44,15 @@ def absolute_path(path: str) -> str:
     if path.rpartition(":")[0].endswith(".py"):
         return f"{folder / module}.py:{name}"
     return f"{folder / module}:{name}" if _file_in(folder, module) else f"{module}:{name}"
+
+
+def file_of(path: str) -> Path | None:
+    """The file at a path, or that of the module of a `module:name` in the user's own folder."""
+    if Path(path).is_file() or ":" not in path:
+        return Path(path).resolve() if Path(path).is_file() else None
+    folder, module, _ = _parts(path)
+    place = folder.joinpath(*module.split("."))
+    return next(filter(Path.is_file, (place.with_suffix(".py"), place / "__init__.py")), None)
 
 
 def _parts(path: str) -> tuple[Path, str, str]:

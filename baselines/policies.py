@@ -1,24 +1,24 @@
-"""Any method as a policy: a function from an observation to an action."""
+"""Any method as a policy: for one episode, or for a batch of them."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from gymnasium import Env
 
 from baselines.environments import environment_of
+from baselines.episodes import BatchPolicy, Policy, stacked
 from baselines.methods import Request, bind, solve
 from baselines.solvers import Solver
-from femto_gym.arrays import Ints
+from femto_gym.arrays import Bools, Ints
 from femto_gym.envs.placement.env import PlacementEnv
+from femto_gym.errors import InputError, name_of
 from femto_gym.objectives import ObjectiveLike
 from femto_gym.problem.instance import Instance
 
 if TYPE_CHECKING:
     from femto_gym.envs.mobile.parallel import ParallelAssociationEnv
-
-Policy = Callable[[Any], Any]
 
 
 def make_policy(
@@ -34,16 +34,77 @@ def make_policy(
     The policy follows the environment through resets, and through actions that it did not choose,
     so it can serve as an expert from any state. The keywords are those of `solve`.
     """
-    core: Any = getattr(env, "unwrapped", env)
+    if hasattr(env, "num_envs"):
+        raise InputError(f"expected a single femto-gym environment, not {env!r}")
     options |= {"seed": seed, "time_limit": time_limit}
+    return for_one_episode(batch_policy(method, env, **options), env)
+
+
+def batch_policy(method: str | Solver, env: Any, **options: Any) -> BatchPolicy:
+    """The same for a batch. A method that plans an instance takes only a single environment."""
+    core: Any = getattr(env, "unwrapped", env)
     environment = environment_of(core)
     request = bind(method, core.objective, options, environment.name)
-    policy: Policy | None = request.policy and request.policy(core, **request.arguments)
+    policy: BatchPolicy | None = request.policy and request.policy(env, **request.arguments)
     if policy is None:
         return _Planner(core, request)
     if core.interface.mask_in_observation:
-        return lambda observation: policy(core.interface.without_mask(observation))
+        return lambda seen, masks: policy(core.interface.without_mask(seen), masks)
     return policy
+
+
+def for_one_episode(policy: BatchPolicy, env: Any) -> Policy:
+    """A batch policy as that of a single environment."""
+    mask = env.get_wrapper_attr("action_masks")
+
+    def act(observation: Any) -> Any:
+        action = policy(stacked([observation]), mask()[None])[0]
+        return action.item() if isinstance(action, np.generic) else action
+
+    return act
+
+
+@dataclass(frozen=True)
+class Batched:
+    """What `batched` returns. Called with a single environment, it is an ordinary method."""
+
+    function: Callable[[Any], BatchPolicy]
+
+    @property
+    def __name__(self) -> str:
+        return name_of(self.function)
+
+    def __call__(self, env: Any) -> Policy:
+        return for_one_episode(self.batch_policy(env), env)
+
+    def batch_policy(self, env: Any) -> BatchPolicy:
+        """The user's policy, whose actions may be a list, an array or a tensor."""
+        policy = self.function(env)
+        if not callable(policy):
+            wanted = "a function (observations, masks) -> actions"
+            raise InputError(f"{self.__name__} must return {wanted}, not {type(policy).__name__}")
+
+        def act(observations: Any, masks: Bools) -> Any:
+            answer = policy(observations, masks)
+            actions = np.asarray(answer.detach().cpu() if hasattr(answer, "detach") else answer)
+            if actions.shape[:1] != masks.shape[:1]:
+                wanted = f"an action for each of {len(masks)} episodes"
+                raise InputError(f"{self.__name__} must return {wanted}, not shape {actions.shape}")
+            return actions
+
+        return act
+
+
+def batched(function: Callable[[Any], BatchPolicy]) -> Batched:
+    """Mark a function `env -> ((observations, masks) -> actions)` as a method that takes batches.
+
+    `compare` and `benchmark` then play many episodes in each call. The observations, the masks and
+    the actions have a row for each episode, and an episode keeps its row. The action of an episode
+    that has ended is ignored. `env` is a single environment, for its spaces and settings.
+    """
+    if not callable(function):
+        raise InputError(f"batched needs a function of an environment, not {function!r}")
+    return function if isinstance(function, Batched) else Batched(function)
 
 
 def make_parallel_policy(
@@ -90,15 +151,15 @@ class _Planner:
         self._plan: Ints = np.empty(0, np.int64)
         self._pins: Ints = np.empty(0, np.int64)
 
-    def __call__(self, observation: Any) -> int:
+    def __call__(self, *_: Any) -> list[int]:
         if (user := self._env.current_user) is None:
-            return 0
+            return [0]
         instance, placed = self._env.instance, self._env.assignment
         if instance is not self._instance or not self._still_holds(placed):
             pinned = as_masked(instance, self._env.task.max_slowdown).pin(placed)
             self._plan = self._request.answer(pinned).assignment
             self._instance, self._pins = instance, placed
-        return int(self._plan[user])
+        return [int(self._plan[user])]
 
     def _still_holds(self, placed: Ints) -> bool:
         """Every placed user is where the plan has it, and every pin of the plan is in place."""

@@ -4,7 +4,6 @@ import zlib
 
 import numpy as np
 
-from femto_gym.arrays import Keys
 from femto_gym.problem.instance import Instance
 
 
@@ -16,8 +15,3 @@ def instance_rng(instance: Instance, seed: int) -> np.random.Generator:
     """
     fastest = instance.service_time.argmin(axis=0).astype("<i8")
     return np.random.default_rng([seed, zlib.crc32(fastest.tobytes())])
-
-
-def training_keys(rng: np.random.Generator, count: int) -> Keys:
-    """Keys under 2**63, since held-out ones are above."""
-    return rng.integers(2**63, size=count, dtype=np.uint64)

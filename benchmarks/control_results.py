@@ -7,13 +7,12 @@ import sys
 
 import numpy as np
 
-from baselines.learned.agent import shipped
-from baselines.learned.control.acting import as_rule
-from baselines.rules.control.counters import play
-from baselines.rules.control.tuned import RULES, TASKS, tuned_rule
+from baselines.episodes import BatchEpisodes, final_figures
+from baselines.policies import batch_policy
+from baselines.rules.control.tuned import RULES, TASKS
 from baselines.study.statistics.summary import interval, resampled_means
 from femto_gym.compiled.streams import held_out_keys
-from femto_gym.envs.control.env import make_batch
+from femto_gym.envs.control import CellControlVectorEnv
 from femto_gym.traffic import Control
 
 DAYS, DAYS_AT_ONCE = 100, 10
@@ -31,18 +30,20 @@ def saving(front: np.ndarray, latency: float, energy: float) -> str:
 
 def measure(name: str) -> None:
     """Each method at the usual weight, and the agent at the others."""
-    usual, agent = Control(), as_rule(shipped("control-grid" if name == "grid" else "control"))
-    batch, keys = make_batch(DAYS_AT_ONCE, TASKS[name]), held_out_keys("comparison 0", DAYS)
-    players = {method: (tuned_rule(batch, method), usual.energy_weight) for method in RULES}
-    players |= {weight: (agent, weight) for weight in WEIGHTS[name]}
-    played = {label: [] for label in players}
-    for some in keys.reshape(-1, DAYS_AT_ONCE).tolist():
-        days = list(map(batch.generator.trace, some))
-        for label, (rule, weight) in players.items():
-            batch.state.day["energy_weight"] = weight
-            played[label].append(play(batch, days, rule))
-    found = {method: np.concatenate(played[method]) for method in RULES}
-    by_weight = {weight: np.concatenate(played[weight]) for weight in WEIGHTS[name]}
+    usual, keys = Control(), held_out_keys("comparison 0", DAYS).tolist()
+
+    def played(method: str, weight: float = usual.energy_weight) -> np.ndarray:
+        """(days, 2): the latency in ms, and the joules per file."""
+        control = Control(energy_weight=weight)
+        env = CellControlVectorEnv(DAYS_AT_ONCE, TASKS[name], control=control)
+        starts, figures = [{"key": key} for key in keys], ("mean_latency", "energy_per_file")
+        return final_figures(BatchEpisodes(env), batch_policy(method, env), starts, *figures).T * (
+            1e3,
+            1,
+        )
+
+    found = {method: played(method) for method in RULES}
+    by_weight = {weight: played("agent", weight) for weight in WEIGHTS[name]}
     found["agent"] = by_weight[usual.energy_weight]
     costs = {method: each @ (1, usual.energy_weight) for method, each in found.items()}
 

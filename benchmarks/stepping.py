@@ -124,35 +124,31 @@ def training() -> None:
     from pathlib import Path
 
     from baselines.environments import choose_environment
-    from baselines.learned.sb3_env import SB3VecEnv
+    from baselines.episodes import BatchEpisodes
+    from baselines.learned.presets import PRESETS
+    from baselines.learned.runs.trainer import Trainer
     from baselines.learned.settings import TrainSettings
-    from baselines.learned.training import Trainer
 
     inside = 0.0
 
     def timed(method: Callable[..., Any]) -> Callable[..., Any]:
-        def call(self: Any) -> Any:
+        def call(*given: Any) -> Any:
             nonlocal inside
             results = []
-            inside += seconds(lambda: results.append(method(self)))
+            inside += seconds(lambda: results.append(method(*given)))
             return results[0]
 
         return call
 
-    for name in ("reset", "step_wait", "action_masks"):
-        setattr(SB3VecEnv, name, timed(getattr(SB3VecEnv, name)))
+    for name in ("begin_keys", "step", "observe"):
+        setattr(BatchEpisodes, name, timed(getattr(BatchEpisodes, name)))
     for objective in ("latency", "makespan"):
         with tempfile.TemporaryDirectory() as folder:
             settings = TrainSettings(objective=objective, validation=1)
-            trainer, inside = (
-                Trainer(
-                    settings,
-                    femto_gym.scenarios.PaperScenario(),
-                    choose_environment(),
-                    Path(folder),
-                ),
-                0.0,
+            preset = PRESETS["association"](
+                settings, femto_gym.scenarios.PaperScenario(), choose_environment()
             )
+            trainer, inside = Trainer(preset, Path(folder)), 0.0
             total = seconds(trainer.run)
         report(f"Share of training in the environment, {objective}", f"{inside / total:.0%}")
 

@@ -69,7 +69,7 @@ def decisions(task: str) -> float:
     env.action_space.seed(0)
     problems = task_source(choose_task(task)).problems[:10]
     for problem in problems:
-        env.reset(options=entry.start(problem)[1])
+        env.reset(options=entry.start(problem))
         over = False
         while not over:
             over, steps = any(env.step(env.action_space.sample())[2:4]), steps + 1
@@ -100,7 +100,7 @@ def cells(task: str) -> list[str]:
     low, high = 100 * np.expm1(interval(resampled_means(logs, 0)))
     record = made_by(FIELDS[task].weights)
     phases = [name for option, name in _PHASES.items() if option in record["command"].split()]
-    how = " and ".join(phases) or "reward alone"
+    how = " and ".join(phases) or "reward, from chosen weights"
     fallback = stock["invalid_actions"].mean() / steps
     scores = [figure(rule), figure(ours)]
     lowest = np.argmin([float(each) for each in scores])

@@ -9,15 +9,14 @@ from pathlib import Path
 import numpy as np
 
 from baselines.environments.traffic import RIVALS
-from baselines.learned.agent import Agent, shipped
-from baselines.learned.store import load_agent
-from baselines.rules.traffic.choice import play
+from baselines.learned.acting.agents import Agent, open_agent
+from baselines.learned.agent import shipped
 from baselines.rules.traffic.range_expansion import mean_latencies
 from baselines.rules.traffic.tuned import RULES, tasks
 from baselines.study.statistics.summary import interval, resampled_means
-from benchmarks.traffic_tasks import generator_of
+from benchmarks.traffic_tasks import generator_of, latencies
 from femto_gym.compiled.streams import held_out_keys
-from femto_gym.envs.traffic.batch import TrafficBatch
+from femto_gym.envs.traffic import TrafficAssociationVectorEnv
 from femto_gym.traffic.generator import TraceGenerator
 
 EPISODES = 200
@@ -35,11 +34,14 @@ def column(name: str, generator: TraceGenerator, agent: Agent) -> dict[str, str]
     """A task's cells, by row."""
     count, methods = EPISODES, RULES if name in WITH_THE_PAPER else RIVALS
     traces = [generator.trace(key) for key in held_out_keys("comparison 0", count).tolist()]
-    batch, latency, options = TrafficBatch(generator, count), {}, {}
-    for method in (method for method in methods if method != "random"):
-        options[method] = tasks()[name]["options"].get(method, {})
-        latency[method] = play(batch, traces, RULES[method](batch, **options[method]))
-    ours = play(batch, traces, lambda: agent.choose(batch.observe()))
+    env = TrafficAssociationVectorEnv(count, generator.scenario, traffic=generator.traffic)
+    options = {method: tasks()[name]["options"].get(method, {}) for method in methods}
+    latency = {
+        method: latencies(env, traces, RULES[method](env.sensors, **options[method]))
+        for method in methods
+        if method != "random"
+    }
+    ours = latencies(env, traces, agent.policy(env))
     reference, bias_db = latency.pop("range-expansion"), options["range-expansion"]["bias_db"]
     rival = min(latency, key=lambda method: np.log(latency[method]).mean())
     cells = {"Best bias (dB)": f"{bias_db:g}"}
@@ -57,7 +59,7 @@ def column(name: str, generator: TraceGenerator, agent: Agent) -> dict[str, str]
 
 if __name__ == "__main__":
     folders = [word.removeprefix("agent:") for word in sys.argv[1:] if word.startswith("agent:")]
-    actor = Agent(*load_agent(Path(folders[0]))) if folders else shipped("traffic")
+    actor = open_agent(Path(folders[0])) if folders else shipped("traffic")
     columns, others = {}, [name for name in tasks() if name != "grid"]  # which is a named task
     for task in [word for word in sys.argv[1:] if ":" not in word] or others:
         if made := generator_of(task):

@@ -2,10 +2,14 @@
 
 import os
 from pathlib import Path
+from typing import Any
 
+import numpy as np
+
+from baselines.episodes import BatchEpisodes, BatchPolicy, final_figures
 from baselines.rules.traffic.tuned import scenario_of, tasks
 from femto_gym.scenarios import from_rx_power, make_scenario
-from femto_gym.traffic import Traffic
+from femto_gym.traffic import Trace, Traffic
 from femto_gym.traffic.generator import TraceGenerator
 
 
@@ -19,3 +23,9 @@ def generator_of(name: str) -> TraceGenerator | None:
         return None
     path = Path(os.environ["FEMTO_PUBLIC_DATA"], "uci_wifi", "rx_power.csv")
     return TraceGenerator(from_rx_power(path), Traffic(**task["traffic"]))
+
+
+def latencies(env: Any, traces: list[Trace], policy: BatchPolicy) -> np.ndarray:
+    """Each trace's mean latency, played in a row of a vector environment."""
+    starts = [{"trace": trace} for trace in traces]
+    return final_figures(BatchEpisodes(env), policy, starts, "mean_latency")[0]

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from baselines.rules.control.tuned import TABLE, TASKS, Trials, cheapest, trial, tuning_days
-from femto_gym.envs.control.env import make_batch
+from femto_gym.envs.control import CellControlVectorEnv
 from femto_gym.files.atomic import write_text
 from femto_gym.traffic import Control
 
@@ -38,15 +38,15 @@ _SLEEP = {
 class Search:
     """One rule's trials on one task."""
 
-    def __init__(self, batch: Any, days: list[Any], method: str, grid: dict[str, Any]) -> None:
-        self.batch, self.days, self.method, self.grid = batch, days, method, grid
+    def __init__(self, env: Any, days: list[Any], method: str, grid: dict[str, Any]) -> None:
+        self.env, self.days, self.method, self.grid = env, days, method, grid
         self.trials: Trials = []
 
     def attempt(self, options: dict[str, Any], weight: float) -> bool:
         """Whether these options are new, and the best so far."""
         if any(each["options"] == options for each in self.trials):
             return False
-        self.trials.append(trial(self.batch, self.days, self.method, options))
+        self.trials.append(trial(self.env, self.days, self.method, options))
         return cheapest(self.trials, weight) is self.trials[-1]
 
     def descend(self, weight: float, names: Any) -> dict[str, Any]:
@@ -94,15 +94,15 @@ class Search:
 
 def tune(name: str) -> dict[str, Trials]:
     """Each rule's front."""
-    batch, usual = make_batch(min(DAYS[name], 24), TASKS[name]), Control.energy_weight
-    days = tuning_days(batch.generator, DAYS[name])
-    always = Search(batch, days, "always-on", _BIAS)
+    env, usual = CellControlVectorEnv(min(DAYS[name], 24), TASKS[name]), Control.energy_weight
+    days = tuning_days(env.generator, DAYS[name])
+    always = Search(env, days, "always-on", _BIAS)
     always.attempt({"bias_db": 6}, usual)
     bias = always.descend(usual, _BIAS)
     for weight in OTHER_WEIGHTS:
         always.descend(weight, _BIAS)
 
-    balancing = Search(batch, days, "load-balancing", _OFFSETS)
+    balancing = Search(env, days, "load-balancing", _OFFSETS)
     for gain_db, queue_db, inertia in ((0, 0, 0), (4, 3, 0), (0, 3, 0), (2, 3, 0.85), (4, 0, 1)):
         start = {"gain_db": gain_db, "queue_db": queue_db, "smoothing": 0.5, "inertia": inertia}
         balancing.attempt(bias | {"macro_db": 6} | start, usual)
@@ -110,7 +110,7 @@ def tune(name: str) -> dict[str, Trials]:
     balancing.jump(usual, _OFFSETS, JUMPS)
     offsets = balancing.descend(usual, _OFFSETS)
 
-    sleep = Search(batch, days, "threshold-sleep", _SLEEP | _BIAS)
+    sleep = Search(env, days, "threshold-sleep", _SLEEP | _BIAS)
     for few_files, light_load in ((0, 0.2), (0.1, 0.45), (0.6, 0.04), (2.2, 0.1), (11, 0.15)):
         start = {"few_files": few_files, "light_load": light_load, "hysteresis": 1.5}
         sleep.attempt(bias | start, usual)
@@ -118,7 +118,7 @@ def tune(name: str) -> dict[str, Trials]:
     sleep.jump(usual, _SLEEP, JUMPS)
     thresholds = sleep.descend(usual, _SLEEP | _BIAS)
 
-    both = Search(batch, days, "balanced-sleep", _SLEEP | _OFFSETS)
+    both = Search(env, days, "balanced-sleep", _SLEEP | _OFFSETS)
     both.attempt(thresholds | offsets | {"few_files": 0}, usual)
     both.attempt(thresholds | offsets, usual)
     both.jump(usual, _SLEEP, JUMPS // 2)

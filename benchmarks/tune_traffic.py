@@ -11,13 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from baselines.learned.evolution import descent, mirrored_changes, search_directions
-from baselines.rules.traffic.choice import MOST_DB, play
+from baselines.learned.algorithms.perturbations import descent, mirrored_changes, search_directions
+from baselines.rules.traffic.choice import MOST_DB
 from baselines.rules.traffic.range_expansion import best_bias
 from baselines.rules.traffic.tuned import RULES, TABLE, tasks
-from benchmarks.traffic_tasks import generator_of
+from benchmarks.traffic_tasks import generator_of, latencies
 from femto_gym.compiled.streams import held_out_keys
-from femto_gym.envs.traffic.batch import TrafficBatch
+from femto_gym.envs.traffic import TrafficAssociationVectorEnv
 from femto_gym.envs.traffic.features import LOCAL_FEATURES
 from femto_gym.files.atomic import write_text
 from femto_gym.traffic import Trace
@@ -50,16 +50,22 @@ GENERATIONS = {"3gpp-hetnet": 150, "paper-open": 150, "lognormal": 150, "grid": 
 FEWEST_GENERATIONS = 40
 
 
-def cost_of(batch: TrafficBatch, traces: list[Trace], method: str, options: Any) -> float:
+def vector_env(generator: TraceGenerator, count: int, observation: str = "local") -> Any:
+    """For a task's traces."""
+    task = {"traffic": generator.traffic, "observation": observation}
+    return TrafficAssociationVectorEnv(count, generator.scenario, **task)
+
+
+def cost_of(env: Any, traces: list[Trace], method: str, options: Any) -> float:
     """The logarithm of the measure."""
-    return float(np.log(play(batch, traces, RULES[method](batch, **options))).mean())
+    return float(np.log(latencies(env, traces, RULES[method](env.sensors, **options))).mean())
 
 
 def coordinate_search(
     generator: TraceGenerator, traces: list[Trace], method: str, bias_db: float
 ) -> dict[str, float]:
     """Try each option's values in turn, until none gains."""
-    grid, batch, costs = dict(GRIDS[method]), TrafficBatch(generator, len(traces), "full"), {}
+    grid, env, costs = dict(GRIDS[method]), vector_env(generator, len(traces), "full"), {}
     if "window_db" in grid and traces[0].is_macro.any():
         grid["bias_db"] = tuple(bias_db + change for change in (0, -4, -2, 2, 4))
     elif "window_db" in grid:
@@ -67,7 +73,7 @@ def coordinate_search(
 
     def cost(options: dict[str, float]) -> float:
         if (key := tuple(options.values())) not in costs:
-            costs[key] = cost_of(batch, traces, method, options)
+            costs[key] = cost_of(env, traces, method, options)
         return costs[key]
 
     best, before = {name: values[0] for name, values in grid.items()}, math.inf
@@ -79,14 +85,14 @@ def coordinate_search(
     return best
 
 
-def refine(batch: TrafficBatch, traces: list[Trace], method: str, start: Any) -> dict[str, float]:
+def refine(env: Any, traces: list[Trace], method: str, start: Any) -> dict[str, float]:
     """Small moves of the shortlist's options on all traces, while they gain."""
     moves = {"window_db": (-1.5, 1.5), "bias_db": (-1, 1), "macro_factor": (-0.1, 0.1)}
-    best, least = start, cost_of(batch, traces, method, start)
+    best, least = start, cost_of(env, traces, method, start)
     for name in moves if 0 < start["window_db"] < MOST_DB else ["macro_factor"]:
         for move in moves[name]:
             while (value := round(best[name] + move, 1)) > 0 or name == "bias_db":
-                if (cost := cost_of(batch, traces, method, best | {name: value})) >= least:
+                if (cost := cost_of(env, traces, method, best | {name: value})) >= least:
                     break
                 best, least = best | {name: value}, cost
     print(f"  {method}: {1e3 * math.exp(least):.1f} ms on all traces with {best}", flush=True)
@@ -101,13 +107,15 @@ def evolve(
     each = TRACES_EACH if len(traces) == TRACES else TRACES_EACH // 4
     keys = held_out_keys("tuning", 4 * len(traces))[len(traces) :]  # which no earlier search saw
     traces = [generator.trace(key) for key in keys.tolist()]
-    judged, batch = TrafficBatch(generator, len(traces)), TrafficBatch(generator, COPIES * each)
+    judged, env = vector_env(generator, len(traces)), vector_env(generator, COPIES * each)
 
-    def costs(batch: Any, played: list[Trace], weights: np.ndarray, apart: Any = None) -> Any:
-        columns = np.broadcast_to(weights, (batch.count, len(SCORED)))[..., None].astype(np.float32)
+    def costs(env: Any, played: list[Trace], weights: np.ndarray, apart: Any = None) -> Any:
+        columns = np.broadcast_to(weights, (env.num_envs, len(SCORED)))[..., None].astype(
+            np.float32
+        )
 
-        def rule() -> Any:
-            features, mask = batch.seen.features[:, :, own], batch.state.mask
+        def rule(*_: Any) -> Any:
+            features, mask = env.sensors.features[:, :, own], env.sensors.masks
             scores = np.where(mask, (features @ columns)[:, :, 0], -np.inf)
             if apart is not None:
                 rows = np.flatnonzero(mask.sum(axis=1) > 1)[::4]
@@ -115,7 +123,7 @@ def evolve(
                 apart.append(features[rows, first] - features[rows, second])
             return scores.argmax(axis=1)
 
-        return play(batch, played, rule)
+        return latencies(env, played, rule)
 
     def best_of(members: list[np.ndarray]) -> np.ndarray:
         found = [np.log(costs(judged, traces, member)).mean() for member in members]
@@ -129,8 +137,8 @@ def evolve(
     directions = reach * search_directions(differences[margins <= reach])
     for done in np.linspace(0, 1, generations, endpoint=False):
         drawn = [generator.trace(key) for key in rng.integers(2**63, size=each).tolist()]
-        changes = mirrored_changes(directions, batch.count, rng)
-        found = costs(batch, [trace for trace in drawn for _ in range(COPIES)], weights + changes)
+        changes = mirrored_changes(directions, env.num_envs, rng)
+        found = costs(env, [trace for trace in drawn for _ in range(COPIES)], weights + changes)
         weights = weights + (1 - done) * descent(changes, found.reshape(each, COPIES))
     weights = best_of([start, weights])
     return dict(zip(SCORED, (weights / abs(weights).max()).round(4).tolist(), strict=True))
@@ -144,7 +152,7 @@ def tune(name: str, generator: TraceGenerator, methods: list[str]) -> dict[str, 
     bias_db = best_bias(traces, generator.traffic, generator.radio)
     print(f"{name}: the best bias is {bias_db:g} dB", flush=True)
     options = tasks()[name]["options"] | {"range-expansion": {"bias_db": bias_db}}
-    everything = TrafficBatch(generator, count, "full")
+    everything = vector_env(generator, count, "full")
     for method in methods:
         if method == "linear":
             starts = [

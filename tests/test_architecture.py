@@ -14,15 +14,10 @@ LAYERS = [
         for name in ("schedules", "radio", "files", "scenarios", "traffic", "suites")
     ),
     *(f"femto_gym.{name}" for name in ("viewer", "envs", "tasks")),
-    *(
-        f"baselines.{name}"
-        for name in ("own", "clock", "solvers", "seeding", "highs", "episodes", "rollout", "paper")
-    ),
-    *(
-        f"baselines.{name}"
-        for name in ("exact", "rules", "solution", "environments", "checksum", "learned")
-    ),
-    *(f"baselines.{name}" for name in ("methods", "policies", "outage", "study", "cli")),
+    *(f"baselines.{name}" for name in ("own", "clock", "solvers", "seeding", "highs", "wrappers")),
+    *(f"baselines.{name}" for name in ("episodes", "greedy", "rollout", "paper", "exact", "rules")),
+    *(f"baselines.{name}" for name in ("solution", "environments", "checksum", "methods")),
+    *(f"baselines.{name}" for name in ("policies", "learned", "outage", "study", "cli")),
 ]
 
 
@@ -93,3 +88,10 @@ def test_only_tables_and_entries_ask_which_objective_or_environment_it_is():
         if re.search(pattern, line) and not re.search("column ==", line)  # a column of a table
     ]
     assert asking == []
+
+
+def test_rules_and_agents_never_reach_into_an_environment_s_batch():
+    folders = ("rules", "paper", "learned/acting", "learned/networks")
+    paths = [path for name in folders for path in (ROOT / "baselines" / name).rglob("*.py")]
+    paths += [ROOT / "baselines" / name for name in ("learned/agent.py", "policies.py")]
+    assert [path.name for path in paths if re.search(r"(?<!envs)\.batch\b", path.read_text())] == []

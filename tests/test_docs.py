@@ -25,6 +25,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLES = {
     "step_by_hand": r"return -(\S+), mean latency \1 ms",
     "own_policy": r"mine +0\.\d+",
+    "own_network": r"attention +-?\d.* 3\b.*ours +-?\d.* 3\b.*linear",
     "own_scenario": r"(agent +0\.\d+ +0\.0.*){2}",
     "plain_sb3": r"ppo +\d",
     "shared_policy": r"randomized: mean latency \d.*learned: mean latency \d",
@@ -66,7 +67,8 @@ def test_the_manual_solves_every_example_file(cli, tmp_path):
 @pytest.mark.parametrize(
     "path", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.stem
 )
-def test_examples_run(path, monkeypatch, capsys):
+def test_examples_run(path, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "argv", [str(path), "1500"])
     runpy.run_path(str(path), run_name="__main__")
     assert re.search(EXAMPLES[path.stem], capsys.readouterr().out, re.DOTALL)

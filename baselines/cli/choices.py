@@ -1,13 +1,15 @@
 """From a command's options to the environment and the user's own parts that they name."""
 
-from dataclasses import asdict, fields, replace
+from dataclasses import asdict, dataclass, fields, replace
 from typing import Any, NamedTuple
 
 from baselines.cli.control import ControlOptions
 from baselines.cli.motion import MotionOptions
-from baselines.cli.network import NetworkOptions, flag
+from baselines.cli.network import NetworkOptions
+from baselines.cli.options import flag
 from baselines.cli.traffic import TrafficOptions
 from baselines.environments import Environment, choose_environment
+from baselines.environments.control import CellControl
 from baselines.environments.named import ChosenTask, choose_task
 from baselines.own import load_own
 from femto_gym.errors import InputError
@@ -23,92 +25,70 @@ class Chosen(NamedTuple):
 
     Attributes:
         name: The network's, for titles.
-        setting, by_value: The option that has several values, if one has, and an entry for each.
+        by_value: An entry for each value of the option `setting`, which may have several.
     """
 
-    environment: Environment
     scenario: Scenario
     name: str
     setting: str
     by_value: dict[float, Environment]
 
-
-def choose(
-    network: NetworkOptions,
-    motion: MotionOptions,
-    live: TrafficOptions,
-    cells: ControlOptions,
-    env_id: str | None = None,
-    seed: int = 0,
-    several: bool = False,
-) -> Chosen:
-    """The entry that the options select, and the scenario that it runs on."""
-    flags = {"--mobile": motion.mobile, "--traffic": live.traffic, "--control": cells.control}
-    if sum(flags.values()) > 1:
-        raise InputError(f"give only one of {' and '.join(filter(flags.get, flags))}")
-    form = TableFormat(**{f.name: getattr(network, f.name) for f in fields(TableFormat)})
-    setting, by_value = _variants(live, cells, form)
-    if len(by_value) > 1 and not several:
-        raise InputError(f"only compare takes several {setting.replace('_', ' ')}s")
-    if environment := next(iter(by_value.values()), None):
-        if not network.given.keys() & _SOURCES:
-            network = replace(network, scenario=environment.usual_scenario)
-        if network.scenario and (live.arrivals or live.profile):  # They were for those tables.
-            network = replace(network, **asdict(TableFormat()))
-        scenario = environment.scenario(motion.load(network, seed)[0], network.n_users)
-    else:
-        scenario, dynamics = motion.load(network, seed)
-        environment = choose_environment(dynamics=dynamics)
-    check_id(environment, env_id)
-    return Chosen(
-        environment, scenario, network.name, setting, by_value if len(by_value) > 1 else {}
-    )
+    @property
+    def environment(self) -> Environment:
+        return next(iter(self.by_value.values()))
 
 
-def first_option(
-    network: NetworkOptions, *groups: MotionOptions | TrafficOptions | ControlOptions
-) -> str | None:
-    """The flag of one option of these groups that was given."""
-    given = list(network.given)
-    for group in groups:
-        given += [
-            name
-            for name, value in asdict(group).items()
-            if value is not None and value is not False
-        ]
-    return flag(given[0]) if given else None
+@dataclass(frozen=True)
+class World:
+    """The groups of options that say which environment a command runs, and on which network."""
 
+    network: NetworkOptions
+    motion: MotionOptions
+    live: TrafficOptions
+    cells: ControlOptions
 
-def fixed_task(
-    name: str,
-    network: NetworkOptions,
-    *groups: MotionOptions | TrafficOptions | ControlOptions,
-    **others: Any,
-) -> ChosenTask:
-    """A named task. It takes none of these groups' options, and none of the others."""
-    task, stray = choose_task(name), first_option(network, *groups)
-    task.refuse(**{flag(key): value for key, value in others.items()}, **{str(stray): stray})
-    return task
+    @property
+    def first_option(self) -> str | None:
+        """The flag of one option that was given."""
+        return next((flag(name) for group in vars(self).values() for name in group.given), None)
 
+    def fixed_task(self, name: str, **others: Any) -> ChosenTask:
+        """A named task. It takes none of these options, and none of the others."""
+        task, stray = choose_task(name), self.first_option
+        task.refuse(**{flag(key): value for key, value in others.items()}, **{str(stray): stray})
+        return task
 
-def _variants(
-    live: TrafficOptions, cells: ControlOptions, form: TableFormat
-) -> tuple[str, dict[float, Environment]]:
-    controls = cells.variants()
-    traffics = (
-        replace(live, traffic=True).variants(form, DailyTraffic)
-        if controls
-        else live.variants(form)
-    )
-    if len(controls) <= 1:
-        control = next(iter(controls), None)
-        return "load", {t.load: choose_environment(traffic=t, control=control) for t in traffics}
-    if len(traffics) > 1:
-        raise InputError("give several values for only one of --load and --energy-weight")
-    entries = {
-        c.energy_weight: choose_environment(traffic=traffics[0], control=c) for c in controls
-    }
-    return "energy_weight", entries
+    def choose(self, env_id: str | None = None, seed: int = 0, several: bool = False) -> Chosen:
+        """The entry that the options select, and the scenario that it runs on."""
+        network, motion, live, cells = self.network, self.motion, self.live, self.cells
+        flags = {"--mobile": motion.mobile, "--traffic": live.traffic, "--control": cells.control}
+        if sum(flags.values()) > 1:
+            raise InputError(f"give only one of {' and '.join(filter(flags.get, flags))}")
+        setting, by_value = self._variants()
+        if len(by_value) > 1 and not several:
+            raise InputError(f"only compare takes several {setting.replace('_', ' ')}s")
+        if environment := next(iter(by_value.values()), None):
+            if not network.given.keys() & _SOURCES:
+                network = replace(network, scenario=environment.usual_scenario)
+            if network.scenario and (live.arrivals or live.profile):  # They were for those tables.
+                network = replace(network, **asdict(TableFormat()))
+            scenario = environment.scenario(motion.load(network, seed)[0], network.n_users)
+        else:
+            scenario, dynamics = motion.load(network, seed)
+            environment = choose_environment(dynamics=dynamics)
+        check_id(environment, env_id)
+        return Chosen(scenario, network.name, setting, by_value or {0.0: environment})
+
+    def _variants(self) -> tuple[str, dict[float, Environment]]:
+        form = TableFormat(**{f.name: getattr(self.network, f.name) for f in fields(TableFormat)})
+        if not (controls := self.cells.variants()):
+            return "load", {t.load: choose_environment(traffic=t) for t in self.live.variants(form)}
+        traffics = replace(self.live, traffic=True).variants(form, DailyTraffic)
+        if len(controls) == 1:
+            return "load", {t.load: CellControl(controls[0], t) for t in traffics}
+        if len(traffics) > 1:
+            raise InputError("give several values for only one of --load and --energy-weight")
+        return "energy_weight", {c.energy_weight: CellControl(c, traffics[0]) for c in controls}
 
 
 def check_id(environment: Environment, env_id: str | None) -> None:
@@ -118,9 +98,14 @@ def check_id(environment: Environment, env_id: str | None) -> None:
         raise InputError(f"{env_id} goes {'with' if named.keyword else 'without'} --{flag.name}")
 
 
-def named_or_own(text: str | None) -> Any:
+def named_or_own(text: str | None, usual: str | None = "latency") -> Any:
     """A name as it is, or the part at `module:name`."""
-    return load_own(text) if text and ":" in text else text
+    return load_own(text) if text and ":" in text else text or usual
+
+
+def own_parts(wrapper: str | None, networks: list[str] | None) -> dict[str, Any]:
+    """The wrapper and the networks that the options name, as `Setup` takes them."""
+    return {"wrapper": wrapper and load_own(wrapper), "network": [*map(load_own, networks or ())]}
 
 
 def load_metrics(arguments: list[str] | None) -> dict[str, Any]:

@@ -3,23 +3,17 @@
 import json
 from collections import Counter, defaultdict
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
-import typer
 
 from baselines.cli.network import NetworkOptions
-from baselines.cli.options import Overwrite, Seed, with_groups
+from baselines.cli.options import Overwrite, Seed, option, with_groups
 from baselines.cli.terminal import check_free, say
 from femto_gym.files.atomic import replacing
 from femto_gym.files.notes import Roles, recording_roles, some
 from femto_gym.problem.instance import Instance
-from femto_gym.scenarios.plausibility import (
-    CHOICE_FACTOR,
-    best_sinr_db,
-    has_choice,
-    has_interferer,
-)
+from femto_gym.scenarios.plausibility import CHOICE_FACTOR, best_sinr_db, has_choice, has_interferer
 from femto_gym.viewer.queues import printable
 from femto_gym.viewer.text import outline
 
@@ -30,10 +24,8 @@ _MOST_LINES = 12  # of roles, and of bands
 @with_groups
 def inspect(
     network: NetworkOptions,
-    out: Annotated[Path | None, typer.Option(help="Also write a .png of the map.")] = None,
-    as_json: Annotated[
-        bool, typer.Option("--json", help="Print one JSON object, with every column and band.")
-    ] = False,
+    out: Path | None = option("Also write a .png of the map."),
+    as_json: bool = option("Print all of it as one JSON object.", "--json", default=False),
     seed: Seed = 0,
     overwrite: Overwrite = False,
 ) -> None:
@@ -123,9 +115,8 @@ def _user_lines(facts: dict[str, Any]) -> list[str]:
     lines = [f"{users} users", f"  {'percentile':<15}" + "".join(f"{p:>9}" for p in _PERCENTILES)]
     if sinr_db := facts["best_sinr_db"]:
         lines += ["  best SINR (dB) " + "".join(f"{value:>9.1f}" for value in sinr_db.values())]
-    lines += [
-        "  best time (ms) " + "".join(f"{1e3 * t:>9.3g}" for t in facts["best_time"].values())
-    ]
+    times = facts["best_time"].values()
+    lines += ["  best time (ms) " + "".join(f"{1e3 * time:>9.3g}" for time in times)]
     for key, what in (
         ("users_with_a_choice", f"a choice: a second link at most {CHOICE_FACTOR} times as slow"),
         ("users_with_an_interferer", "an interferer"),

@@ -1,12 +1,9 @@
 """The options that set a network in motion."""
 
-from dataclasses import asdict, dataclass, replace
-from functools import partial
-from typing import Annotated
+from dataclasses import dataclass, replace
 
-import typer
-
-from baselines.cli.network import NetworkOptions, flag
+from baselines.cli.network import NetworkOptions
+from baselines.cli.options import Options, panel
 from femto_gym.errors import InputError
 from femto_gym.files.notes import log
 from femto_gym.radio import RandomWaypoint
@@ -14,37 +11,24 @@ from femto_gym.scenarios import Dynamics, Scenario
 from femto_gym.scenarios.sites import RecordedScenario
 from femto_gym.scenarios.world import MOBILE_USERS, moving_scenario
 
-_option = partial(typer.Option, rich_help_panel="Moving network", show_default=False)
-
-
-def _help(text: str, field: str) -> str:
-    return f"{text}. Default: {getattr(Dynamics, field):g}."
+_option = panel("Moving network", Dynamics)
 
 
 @dataclass(frozen=True)
-class MotionOptions:
-    """None means that an option was not given."""
+class MotionOptions(Options):
+    """The fields of `Dynamics`."""
 
-    mobile: Annotated[bool, _option("--mobile", help="Use MobileAssociation-v0.")] = False
-    n_frames: Annotated[int | None, _option(help=_help("Per episode", "n_frames"))] = None
-    frame_time: Annotated[float | None, _option(help=_help("In seconds", "frame_time"))] = None
-    speed: Annotated[float | None, _option(help="Mean, in m/s, ± half. Default: 1.", min=0)] = None
-    handover_time: Annotated[float | None, _option(help=_help("In seconds", "handover_time"))] = (
-        None
-    )
-    failure_probability: Annotated[
-        float | None, _option(help=_help("Per small cell and frame", "failure_probability"))
-    ] = None
-    idle_probability: Annotated[
-        float | None, _option(help=_help("Per user and frame", "idle_probability"))
-    ] = None
+    mobile: bool = _option("Use MobileAssociation-v0.", default=False)
+    n_frames: int | None = _option("Per episode.")
+    frame_time: float | None = _option("In seconds.")
+    speed: float | None = _option("Mean, in m/s, ± half. Default: 1.", min=0)
+    handover_time: float | None = _option("In seconds.")
+    failure_probability: float | None = _option("Per small cell and frame.")
+    idle_probability: float | None = _option("Per user and frame.")
 
     def load(self, network: NetworkOptions, seed: int = 0) -> tuple[Scenario, Dynamics | None]:
         """The network's scenario, and its dynamics if it moves."""
-        given = {name: value for name, value in asdict(self).items() if value is not None}
-        if not given.pop("mobile"):
-            if given:
-                raise InputError(f"{flag(min(given))} applies only with --mobile")
+        if (given := self.switched_on("mobile")) is None:
             scenario = network.load(seed)
             if isinstance(scenario, RecordedScenario):
                 log.info(f"{network.users}: users stand at recorded places; --mobile moves them")

@@ -2,71 +2,127 @@
 
 import functools
 import inspect
-from collections.abc import Callable
-from dataclasses import is_dataclass
-from typing import Annotated, Any
+from collections.abc import Callable, Iterator
+from dataclasses import Field, dataclass, field, fields, is_dataclass
+from pathlib import Path
+from typing import Annotated, Any, cast
 
 import typer
 
 from baselines.methods import METHODS
+from baselines.own import absolute_path
 from femto_gym.errors import InputError
 from femto_gym.objectives import OBJECTIVES
 from femto_gym.tasks import TASKS
 
-Objective = Annotated[str, typer.Option(help=f"{', '.join(OBJECTIVES)}, or module:name.")]
-OpenObjective = Annotated[
-    str | None, typer.Option(help=f"{', '.join(OBJECTIVES)}, or module:name. Default: latency.")
-]
-Task = Annotated[
-    str | None, typer.Option(help=f"A named task, which fixes the rest: {', '.join(TASKS)}.")
-]
-Wrapper = Annotated[
-    str | None, typer.Option(metavar="MODULE:NAME", help="Your own observation wrapper.")
-]
+OBJECTIVE_HELP = f"{', '.join(OBJECTIVES)}, or module:name. Default: latency."
+Objective = Annotated[str | None, typer.Option(help=OBJECTIVE_HELP)]
+Task = Annotated[str | None, typer.Option(help=f"It fixes the rest: {', '.join(TASKS)}.")]
+_own = functools.partial(typer.Option, metavar="MODULE:NAME")
+Wrapper = Annotated[str | None, _own(help="Your own observation wrapper.")]
+Networks = Annotated[list[str] | None, _own("--network", help="Of a run of yours. Repeatable.")]
 Seed = Annotated[int, typer.Option(help="The same seed gives the same result.", min=0)]
 Jobs = Annotated[int, typer.Option(help="Processes; -1 takes all cores.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace output files that exist.")]
 
-METHOD_HELP = (
-    f"{', '.join(METHODS)}, or agent:RUN_FOLDER. Options follow an @, as in rounding@rho=3."
-)
+METHOD_HELP = f"{', '.join(METHODS)}, or agent:RUN_FOLDER. Options follow an @: rounding@rho=3."
 _METHODS_HELP = (
     f"{METHOD_HELP} Also your own policy as module:name, or solver as "
     "solver:module:name. LABEL=METHOD names one, and those of one label are pooled. "
     "Repeat it, or list names with commas."
 )
-Methods = Annotated[
-    list[str] | None, typer.Option("--method", "--methods", "-m", help=_METHODS_HELP)
-]
+_methods = typer.Option("--method", "--methods", "-m", help=_METHODS_HELP)
+Methods = Annotated[list[str] | None, _methods]
 
 
-def numbers(option: str, text: str) -> list[float]:
-    """An option's numbers, which commas part."""
+def option(text: str, *flags: str, default: Any = None, **more: Any) -> Any:
+    """The default of a field or a parameter, which `with_groups` turns into Typer's option."""
+    return field(default=default, metadata={"flags": flags, "help": text, **more})
+
+
+def panel(title: str, settings: type | None = None) -> Callable[..., Any]:
+    """`option` under a heading of the help, which gives the defaults that `settings` has."""
+    return functools.partial(option, rich_help_panel=title, show_default=False, settings=settings)
+
+
+def _for_typer(name: str, given: Field[Any]) -> Any:
+    more = dict(given.metadata)
+    usual = getattr(more.pop("settings", None), name, None)
+    if usual is not None and "Default" not in more["help"]:
+        more["help"] += f" Default: {usual}."
+    return typer.Option(*(more.pop("flags") or [flag(name)] * (given.default is False)), **more)
+
+
+def flag(name: str) -> str:
+    """The option for a field."""
+    unit = name.endswith(("bandwidth_hz", "noise_figure_db", "min_sinr_db"))
+    return "--" + (name[:-3] if unit else name).replace("_", "-")
+
+
+def numbers(name: str, text: str | None) -> Any:
+    """The numbers of a field's option, which commas part."""
     try:
-        return [float(part) for part in text.split(",")]
+        return None if text is None else [float(part) for part in text.split(",")]
     except ValueError:
-        raise InputError(f"{option} needs numbers with commas, not {text!r}") from None
+        raise InputError(f"{flag(name)} needs numbers with commas, not {text!r}") from None
+
+
+@dataclass(frozen=True)
+class Options:
+    """A group of options. One that was not given has its default, which is mostly None."""
+
+    @property
+    def given(self) -> dict[str, Any]:
+        """The options that were set."""
+        values = {each.name: (getattr(self, each.name), each.default) for each in fields(self)}
+        return {name: value for name, (value, default) in values.items() if value is not default}
+
+    def switched_on(self, switch: str, flags: str = "") -> dict[str, Any] | None:
+        """The given options beside a switch; None if that is off, and then there must be none."""
+        if (given := self.given).pop(switch, False):
+            return given
+        if given:
+            raise InputError(f"{flag(min(given))} applies only with {flags or flag(switch)}")
+        return None
+
+    @property
+    def paths(self) -> dict[str, str]:
+        """The options that name a file or a `module:name`, in a form that holds from any folder."""
+        kinds = {each.name: each.metadata.get("metavar") for each in fields(self)}
+        return {
+            name: str(Path(text).resolve()) if kinds[name] == "FILE" else absolute_path(text)
+            for name, text in self.given.items()
+            if kinds[name] in ("FILE", "MODULE:NAME") or (kinds[name] == "NAME" and ":" in text)
+        }
 
 
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:
-    """Show Typer the fields of a command's dataclass parameters as options of their own."""
-    groups, parameters = {}, list[inspect.Parameter]()
-    for parameter in inspect.signature(command).parameters.values():
-        if is_dataclass(parameter.annotation):
-            groups[parameter.name] = group = parameter.annotation
-            parameters += inspect.signature(group).parameters.values()  # type: ignore[arg-type]
-        else:
-            parameters.append(parameter)
+    """Show Typer a command's `option`s, and the fields of its dataclass parameters as options."""
+    own = inspect.signature(command).parameters.values()
+    shape = [(each.name, each.annotation, each.default) for each in own]
+
+    def inner(kind: Any) -> list[Any]:
+        return [(each.name, each.type, each) for each in fields(kind)]
+
+    def flattened(entries: list[Any]) -> Iterator[inspect.Parameter]:
+        for name, kind, default in entries:
+            if is_dataclass(kind):
+                yield from flattened(inner(kind))
+                continue
+            if isinstance(default, Field):
+                kind, default = Annotated[kind, _for_typer(name, default)], default.default
+            only = inspect.Parameter.KEYWORD_ONLY
+            yield inspect.Parameter(name, only, default=default, annotation=kind)
+
+    def value(given: dict[str, Any], name: str, kind: Any, _: Any) -> Any:
+        group: Any = is_dataclass(kind) and kind
+        return group(*(value(given, *each) for each in inner(kind))) if group else given[name]
 
     @functools.wraps(command)
     def flat(**given: Any) -> None:
-        for name, group in groups.items():
-            fields = inspect.signature(group).parameters  # type: ignore[arg-type]
-            given[name] = group(**{field: given.pop(field) for field in fields})  # type: ignore[operator]
-        command(**given)
+        command(*(value(given, *entry) for entry in shape))
 
-    parameters = [each.replace(kind=inspect.Parameter.KEYWORD_ONLY) for each in parameters]
-    flat.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    flat.__annotations__ = {each.name: each.annotation for each in parameters}
+    cast(Any, flat).__signature__ = inspect.Signature(list(flattened(shape)))
+    flat.__annotations__ = {each.name: each.annotation for each in flattened(shape)}
     return flat

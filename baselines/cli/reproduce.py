@@ -1,23 +1,21 @@
 """`femto-gym reproduce`."""
 
 from pathlib import Path
-from typing import Annotated
 
-import typer
-
-from baselines.cli.options import Jobs, Seed
+from baselines.cli.options import Jobs, Seed, option, with_groups
 from baselines.cli.terminal import say, show
 from femto_gym.files.atomic import new_folder
 from femto_gym.scenarios import PaperScenario
 
 
+@with_groups
 def reproduce(
-    runs: Annotated[int, typer.Option(help="Per point. The paper has 10.")] = 10,
-    radius: Annotated[float, typer.Option(help="Of the disc, in metres.")] = PaperScenario.radius,
-    threshold_factor: Annotated[float, typer.Option(help="Λ, in medians of the best times.")] = 4.0,
+    runs: int = option("Per point. The paper has 10.", default=10),
+    radius: float = option("Of the disc, in metres.", default=PaperScenario.radius),
+    threshold_factor: float = option("Λ, in medians of the best times.", default=4.0),
     seed: Seed = 0,
     jobs: Jobs = 1,
-    out: Annotated[Path | None, typer.Option(help="A new folder.")] = None,
+    out: Path | None = option("A new folder."),
 ) -> None:
     """Redo the paper's Figures 2 and 3 and Tables 3 and 4, and judge each of its claims."""
     from baselines.study.reproduction import experiments

@@ -3,16 +3,17 @@
 import json
 import math
 from pathlib import Path
-from typing import Annotated
 
 import typer
 
 from baselines import methods
+from baselines.cli import options
 from baselines.cli.choices import named_or_own
 from baselines.cli.network import NetworkOptions
-from baselines.cli.options import METHOD_HELP, Objective, Overwrite, Seed, with_groups
+from baselines.cli.options import option, with_groups
 from baselines.cli.terminal import check_free, heartbeat, say
 from baselines.clock import Interrupted
+from baselines.own import load_own
 from baselines.solution import Solution
 from femto_gym.files import export_schedule
 from femto_gym.objectives import as_objective
@@ -22,32 +23,28 @@ from femto_gym.viewer.text import describe
 @with_groups
 def solve(
     network: NetworkOptions,
-    method: Annotated[str, typer.Option(help=f"{METHOD_HELP} Your own is module:name.")] = "search",
-    objective: Objective = "latency",
-    seed: Seed = 0,
-    time_limit: Annotated[
-        float | None, typer.Option(help="Seconds, for search and optimal.")
-    ] = None,
-    as_json: Annotated[
-        bool, typer.Option("--json", help="Print one JSON object, in seconds.")
-    ] = False,
-    export: Annotated[
-        Path | None, typer.Option(help="Write user, station, start, finish as CSV.")
-    ] = None,
-    save: Annotated[Path | None, typer.Option(help="Write instance and solution as npz.")] = None,
-    overwrite: Overwrite = False,
+    method: str = option(f"{options.METHOD_HELP} Your own is module:name.", default="search"),
+    objective: options.Objective = None,
+    seed: options.Seed = 0,
+    time_limit: float | None = option("Seconds, for search and optimal."),
+    as_json: bool = option("Print one JSON object, in seconds.", "--json", default=False),
+    export: Path | None = option("Write user, station, start, finish as CSV."),
+    save: Path | None = option("Write instance and solution as npz."),
+    overwrite: options.Overwrite = False,
+    own_network: options.Networks = None,
 ) -> None:
     """Assign the users of one network: all of a file, or one draw of a scenario."""
     check_free(export, (".csv",), overwrite)
     check_free(save, (".npz",), overwrite)
-    name, options = methods.parse_method(method)
+    name, chosen = methods.parse_method(method)
+    chosen |= {"network": [*map(load_own, own_network)]} if own_network else {}
     aim = named_or_own(objective)
-    methods.bind(name, aim, options)
+    methods.bind(name, aim, chosen)
     instance = network.instance(seed)
-    options, stopped = {"seed": seed, "time_limit": time_limit, **options}, False
+    chosen, stopped = {"seed": seed, "time_limit": time_limit, **chosen}, False
     try:
         with heartbeat(f"solving by {method}"):
-            solution = methods.solve(instance, name, aim, **options)
+            solution = methods.solve(instance, name, aim, **chosen)
     except Interrupted as interruption:
         solution, stopped = interruption.solution, True
         say("Stopped. This is the best answer so far.")

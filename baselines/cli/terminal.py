@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
+import typer
 from rich import box
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn, TimeRemainingColumn
@@ -44,18 +45,16 @@ def show(grid: "Grid") -> None:
     console = Console()
     least = sum((column.width or 18) + 2 for column in table.columns)
     console.width = max(console.width if console.is_terminal else 160, least)
-    console.print(
-        Text(one_line(grid.title), "bold"),
-        table,
-        *(Text(one_line(n)) for n in grid.notes),
-        "",
-        sep="\n",
-    )
+    notes = (Text(one_line(note)) for note in grid.notes)
+    console.print(Text(one_line(grid.title), "bold"), table, *notes, "", sep="\n")
 
 
 @contextmanager
-def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
-    """Yield a function of (label, done, total). Without a terminal, it prints a line per tenth."""
+def progress_bar(if_stopped: str) -> Iterator[Callable[[str, int, int], None]]:
+    """Yield a function of (label, done, total). Without a terminal, it prints a line per tenth.
+
+    Ctrl-C ends the command, with that remark.
+    """
     console = Console(stderr=True)
     label = TextColumn("{task.description}", markup=False)
     percent = TextColumn("{task.percentage:3.0f}%")
@@ -69,7 +68,12 @@ def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
             if not console.is_terminal and tenths < (tenths := 10 * done // total):
                 say(f"[{'#' * tenths:<10}] {done / total:4.0%} {text}")
 
-        yield update
+        try:
+            yield update
+        except KeyboardInterrupt:
+            progress.stop()
+            say(f"Stopped. {if_stopped}")
+            raise typer.Exit(130) from None
 
 
 @contextmanager

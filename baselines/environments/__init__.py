@@ -47,8 +47,8 @@ def entry_of(env_id: str | None, keywords: Collection[str]) -> type[Environment]
 
 
 def environment_of(env: Any) -> Environment:
-    """The entry of a single environment."""
+    """The entry of a single or a vector environment."""
     for entry in ENVIRONMENTS.values():
-        if isinstance(env, entry.single):
+        if isinstance(env, entry.single | entry.vector):
             return entry(*(getattr(env, name, None) for name in (entry.keyword, *entry.also)))
     raise InputError(f"expected a single femto-gym environment, not {env!r}")

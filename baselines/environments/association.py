@@ -62,25 +62,26 @@ class Association(Placement):
     name, id = "association", "femto_gym/Association"
     report_class = AssociationReport
     single, vector = AssociationEnv, AssociationVectorEnv
-    solvable, matrix = True, "full"
+    solvable = True
 
-    def scenario(
-        self, scenario: str | Scenario, n_users: int | None = None, n_stations: int | None = None
-    ) -> Scenario:
+    def scenario(self, scenario: Any, n_users: Any = None, n_stations: Any = None) -> Scenario:
         return make_scenario(scenario, n_users=n_users, n_stations=n_stations)
 
     def problem(self, scenario: Scenario, key: int) -> Instance:
         return instance_of(scenario, key)
 
-    def start(self, problem: Instance) -> tuple[Scenario, dict[str, Any]]:
-        return UserPool(problem, problem.n_users), {"instance": problem}
+    def scenario_of(self, problem: Instance) -> Scenario:
+        return UserPool(problem, problem.n_users)
+
+    def start(self, problem: Instance) -> dict[str, Any]:
+        return {"instance": problem}
 
     def content(self, problem: Instance) -> tuple[Content, Content]:
         arrays = (problem.rx_power_dbm, problem.packet_bits, problem.station_xy, problem.user_xy)
         return (problem.service_time, problem.macro), (*arrays, problem.other_macros)
 
-    def outcome(self, env: Any, info: dict[str, Any]) -> Record:
-        return {"assignment": env.assignment.tolist()}
+    def outcome(self, batch: Any, row: int, info: dict[str, Any]) -> Record:
+        return {"assignment": batch.assignment(row).tolist()}
 
     def shipped_agents(self, env: Any) -> Sequence[str]:
         return [f"{'online-' * env.task.online}{table_name(env.objective)}"]

@@ -2,12 +2,12 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any, ClassVar
 
 from baselines.environments.report import Record, Report
-from femto_gym.arrays import Floats
-from femto_gym.errors import InputError
+from femto_gym.envs.interface import Interface
+from femto_gym.errors import check_name
 from femto_gym.objectives import Objective, as_objective
 from femto_gym.scenarios import Scenario
 
@@ -32,13 +32,12 @@ class Environment(ABC):
         keyword: The argument that carries `settings`, and whose presence selects the environment.
         also: Further arguments that it takes, although they are another environment's `keyword`.
         report_class: What tables and figures say of it.
+        usual: Its keywords beside those of `Interface`, with their defaults.
+        features: By observation, the names in each station's block. `full` has no blocks.
         prefix: Of the keys of the last `info` that cover the whole episode.
-        gamma: The discount in training.
+        offsets_db: The levels that an action chooses from, if it has any.
         solvable: Whether a problem is one `Instance`, which a solver answers without stepping.
         plannable: Whether its steps place the users of an `Instance`, so that any solver can play.
-        recipe: Where its `Recipe` for training is.
-        training, fixed_training: Its own defaults of `TrainSettings`, and those that cannot change.
-        matrix: The observation that shows a whole instance, if the graph network can train on it.
     """
 
     name: ClassVar[str]
@@ -48,15 +47,13 @@ class Environment(ABC):
     single: ClassVar[type[Any]]
     vector: ClassVar[type[Any]]
     report_class: ClassVar[type[Report]]
+    usual: ClassVar[Mapping[str, Any]]
+    features: ClassVar[Mapping[str, tuple[str, ...]]]
     prefix: ClassVar[str] = ""
     usual_scenario: ClassVar[str] = "paper-open"
     plannable: ClassVar[bool] = True
-    recipe: ClassVar[str]
-    training: ClassVar[Mapping[str, Any]] = {}
-    fixed_training: ClassVar[Mapping[str, Any]] = {}
-    gamma: ClassVar[float] = 1.0
     solvable: ClassVar[bool] = False
-    matrix: ClassVar[str | None] = None
+    offsets_db: tuple[float, ...] = ()
 
     def __init__(self, settings: Any = None) -> None:
         self.settings = settings
@@ -73,35 +70,34 @@ class Environment(ABC):
 
     def make(self, scenario: Scenario, **keywords: Any) -> Any:
         """A single environment."""
-        return self.single(scenario, **self.keywords, **keywords)
+        return self.single(scenario, **self.keywords, **self.changed(keywords))
 
-    def make_batch(self, count: int, scenario: Scenario, **keywords: Any) -> Any:
-        """The `Batch` of a vector environment."""
-        return self.vector(count, scenario, **self.keywords, **keywords).batch
+    def make_vector(self, count: int, scenario: Scenario, **keywords: Any) -> Any:
+        """A vector environment."""
+        return self.vector(count, scenario, **self.keywords, **self.changed(keywords))
+
+    def make_parallel(self, scenario: Scenario, **keywords: Any) -> Any:
+        """The PettingZoo environment, if there is one."""
+        return None
+
+    def links(self, scenario: Scenario) -> int:
+        """How many links an episode keeps in memory."""
+        return scenario.n_stations * scenario.n_users
 
     def goal(self, objective: Any) -> Objective:
         """What methods are judged by, if this objective was asked for."""
         return as_objective(objective)
 
-    @abstractmethod
     def changed(self, keywords: dict[str, Any]) -> dict[str, Any]:
         """Check keywords for `make`, and return those that differ from the defaults."""
-
-    @classmethod
-    @abstractmethod
-    def feature_names(cls, observation: str) -> tuple[str, ...]:
-        """Those in each station's block of an observation. One without blocks is refused."""
-
-    @classmethod
-    def check_matrix(cls, observation: str) -> None:
-        """Refuse an observation that the graph network cannot train on."""
-        if observation != cls.matrix:
-            raise InputError(f"the graph network cannot train on {observation!r} of {cls.id}")
+        usual = {field.name: field.default for field in fields(Interface)} | dict(self.usual)
+        for name in keywords:
+            check_name("keyword of the environment", name, usual)
+        Interface.take(dict(keywords))
+        return {name: value for name, value in keywords.items() if value != usual[name]}
 
     @abstractmethod
-    def scenario(
-        self, scenario: str | Scenario, n_users: int | None = None, n_stations: int | None = None
-    ) -> Scenario:
+    def scenario(self, scenario: Any, n_users: Any = None, n_stations: Any = None) -> Scenario:
         """A checked scenario of that size."""
 
     def problem(self, scenario: Scenario, key: int) -> Any:
@@ -112,16 +108,20 @@ class Environment(ABC):
         """A method's options for all problems like this one, besides those that are `given`."""
         return {}
 
-    def start(self, problem: Any) -> tuple[Scenario, dict[str, Any]]:
-        """The scenario to `make`, and the options of `reset`, that play a problem."""
-        return problem.scenario, {"key": problem.key}
+    def scenario_of(self, problem: Any) -> Any:
+        """The scenario to `make` for a problem."""
+        return problem.scenario
+
+    def start(self, problem: Any) -> dict[str, Any]:
+        """The options of `reset` that play a problem."""
+        return {"key": problem.key}
 
     @abstractmethod
     def content(self, problem: Any) -> tuple[Content, Content]:
         """What tells a problem from any other: its times, and what else a method may read."""
 
     @abstractmethod
-    def outcome(self, env: Any, info: dict[str, Any]) -> Record:
+    def outcome(self, batch: Any, row: int, info: dict[str, Any]) -> Record:
         """What to keep of an ended episode, with the `assignment`."""
 
     @abstractmethod
@@ -131,8 +131,3 @@ class Environment(ABC):
     def hides_users(self, keywords: dict[str, Any]) -> bool:
         """Whether a policy under these keywords knows less than a solver of the instance would."""
         return False
-
-    def teacher_times(self, batch: Any, row: int) -> Floats:
-        """(stations, users): the times by which a teacher plans a row's instance."""
-        times: Floats = batch.instance(row).service_time
-        return times

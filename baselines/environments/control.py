@@ -1,7 +1,6 @@
 """The entry of `femto_gym/CellControl`."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import fields
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -12,16 +11,13 @@ from baselines.environments.traffic import LiveTraffic, TrafficReport
 from femto_gym.envs.control import CellControlEnv, CellControlVectorEnv
 from femto_gym.envs.control.batch import ACTIONS, DAY_FIGURES
 from femto_gym.envs.control.features import CELL_FEATURES
-from femto_gym.envs.interface import Interface
-from femto_gym.errors import InputError, check_name
-from femto_gym.objectives import Objective, as_objective, table_name
+from femto_gym.envs.control.rewards import FEW_CELLS
+from femto_gym.errors import InputError
+from femto_gym.objectives import Objective
+from femto_gym.scenarios import Scenario
 from femto_gym.traffic import Control, DailyTraffic, Traffic
 from femto_gym.traffic.day import DayGenerator, span_of
 from femto_gym.traffic.simulation import check_kind
-
-# In larger networks a high offset saves energy at once, and costs latency rarely and late. They
-# train with more caution, and have shipped weights of their own.
-FEW_CELLS = 20
 
 _RULES = ("always-on", "load-balancing", "threshold-sleep", "balanced-sleep")
 
@@ -69,11 +65,18 @@ class ControlReport(TrafficReport):
     def notes(self, problem: Episode) -> list[str]:
         from baselines.rules.control.tuned import how_tuned
 
-        days: Any = self.environment.generator(problem)
-        bias_db = self.environment.tuned_options("always-on", problem, ())["bias_db"]
-        return [
-            f"Always-on has a bias of {bias_db:g} dB. {how_tuned(days, self.environment.control)}"
-        ]
+        entry = self.environment
+        bias_db = entry.tuned_options("always-on", problem, ())["bias_db"]
+        tuning = how_tuned(entry.generator(problem), entry.control)
+        return [f"Always-on has a bias of {bias_db:g} dB. {tuning}"]
+
+    def method_note(self, method: str, problem: Episode) -> str | None:
+        if method != "agent" or problem.scenario.n_stations <= FEW_CELLS:
+            return None
+        return (
+            f"Beyond {FEW_CELLS} cells, agent has the weights control-grid. They were trained on "
+            "the 7-site grid, at the default weight of energy alone."
+        )
 
     def reference(self, objective: Objective) -> Reference:
         note = (
@@ -97,22 +100,17 @@ class CellControl(LiveTraffic):
     name, id, keyword, also = "control", "femto_gym/CellControl", "control", ("traffic",)
     report_class = ControlReport
     single, vector = CellControlEnv, CellControlVectorEnv
-    gamma = 0.85
-    recipe = "baselines.learned.control.recipe:ControlRecipe"
-    training: ClassVar[dict[str, Any]] = {
-        "observation": "local",
-        "steps": 61_440,
-        "evolution_steps": 1_228_800,
-        "n_envs": 64,
-        "learning_rate": 2.5e-3,
-        "validation": 100,
-    }
+    aim = "cell control weighs latency against energy"
+    usual: ClassVar = {**LiveTraffic.usual, "action": "discrete", "cell_rewards": None}
+    choices: ClassVar = {"observation": ["local"], "action": ACTIONS}
+    features: ClassVar = {"local": CELL_FEATURES}
 
     def __init__(self, control: Control | None = None, traffic: Traffic | None = None) -> None:
         super().__init__(DailyTraffic() if traffic is None else traffic)
         self.control = Control() if control is None else control
         check_kind("control", self.control, Control)
         self.settings = Settings(self.control, self.traffic)
+        self.offsets_db = tuple(self.control.offsets_db)
 
     @property
     def keywords(self) -> dict[str, Any]:
@@ -121,44 +119,26 @@ class CellControl(LiveTraffic):
     def _new_generator(self, scenario: Any) -> DayGenerator:
         return DayGenerator(scenario, self.traffic, self.control)
 
+    def make_parallel(self, scenario: Scenario, **keywords: Any) -> Any:
+        from femto_gym.envs.control.parallel import ParallelControlEnv
+
+        return ParallelControlEnv(scenario, **self.keywords, **self.changed(keywords))
+
     def goal(self, objective: Any) -> Objective:
         return DayCost()
-
-    def changed(self, keywords: dict[str, Any]) -> dict[str, Any]:
-        given = dict(keywords)
-        if table_name(aim := given.pop("objective", "latency")) != "latency":
-            raise InputError(
-                f"cell control weighs latency against energy, not {as_objective(aim).name}"
-            )
-        check_name("user_order for cell control", given.pop("user_order", "arrival"), ["arrival"])
-        self.feature_names(given.pop("observation", "local"))
-        usual = {field.name: field.default for field in fields(Interface)}
-        usual |= {"fixed_info": True, "action": "discrete", "shaping": False, "cell_rewards": None}
-        for name in given:
-            check_name("keyword of the environment", name, usual)
-        check_name("action", given.get("action", "discrete"), ACTIONS)
-        Interface.take(dict(given))
-        return {name: value for name, value in given.items() if value != usual[name]}
-
-    @classmethod
-    def feature_names(cls, observation: str) -> tuple[str, ...]:
-        check_name("observation for cell control", observation, ["local"])
-        return CELL_FEATURES
 
     def content(self, problem: Episode) -> tuple[Content, Content]:
         times, details = super().content(problem)
         return (*times, np.array(span_of(self.trace(problem))), self.control), details
 
-    def tuned_options(
-        self, method: str, problem: Episode, given: Collection[str]
-    ) -> dict[str, Any]:
+    def tuned_options(self, method: str, problem: Any, given: Collection[str]) -> dict[str, Any]:
         from baselines.rules.control.tuned import tuned_options
 
         days: Any = self.generator(problem)
         return tuned_options(days, self.control, method, given)
 
-    def outcome(self, env: Any, info: dict[str, Any]) -> Record:
-        periods, small = env.periods, max(np.count_nonzero(~env.trace.is_macro), 1)
+    def outcome(self, batch: Any, row: int, info: dict[str, Any]) -> Record:
+        periods, small = batch.periods(row), max(np.count_nonzero(~batch.trace(row).is_macro), 1)
         hourly = {
             "files": periods.files / periods.duration,
             "latency": periods.latency,
@@ -166,7 +146,7 @@ class CellControl(LiveTraffic):
             "asleep": periods.asleep.sum(axis=1) / small,
         }
         return {name: float(info[name]) for name in DAY_FIGURES} | {
-            "assignment": env.assignment.tolist(),
+            "assignment": batch.assignment(row).tolist(),
             "hourly": {name: list(map(_brief, each)) for name, each in hourly.items()},
         }
 

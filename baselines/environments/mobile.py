@@ -1,7 +1,7 @@
 """The entry of `femto_gym/MobileAssociation`."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from baselines.environments.base import Content, Episode
 from baselines.environments.placement import COLUMNS, Placement, suited
 from baselines.environments.report import Column, Record, Reference, Report
 from baselines.exact import exact_of
-from femto_gym.arrays import Floats, Ints
+from femto_gym.arrays import Ints
 from femto_gym.envs.mobile import MobileAssociationEnv, MobileAssociationVectorEnv
 from femto_gym.envs.mobile.features import MOBILE_FEATURES
 from femto_gym.envs.mobile.handovers import with_interruption
@@ -21,8 +21,6 @@ from femto_gym.scenarios.world import World, draw_world, moving_scenario
 PER_FRAME = "per-frame optimum"
 
 _RIVALS = ("selfish", "greedy", "hysteresis", "marginal", "priced", "optimal")
-_HORIZON = 4  # frames that the teacher sees
-_TRUST = 0.7  # in what a user's own future says, which ignores the load that others bring
 
 
 class MobileReport(Report):
@@ -66,8 +64,9 @@ class Mobile(Placement):
     name, id, keyword = "mobile", "femto_gym/MobileAssociation", "dynamics"
     report_class = MobileReport
     single, vector = MobileAssociationEnv, MobileAssociationVectorEnv
-    prefix, features, gamma = "episode_", MOBILE_FEATURES, 0.99
-    switches = ("renumber_users",)
+    usual: ClassVar = {**Placement.usual, "renumber_users": False}
+    features: ClassVar = {name: each + MOBILE_FEATURES for name, each in Placement.features.items()}
+    prefix = "episode_"
 
     def __init__(self, settings: Dynamics | None = None) -> None:
         super().__init__(Dynamics() if settings is None else settings)
@@ -82,22 +81,28 @@ class Mobile(Placement):
             self._last_world = problem, draw_world(problem.scenario, self.settings, problem.key)
         return self._last_world[1]
 
-    def scenario(
-        self, scenario: str | Scenario, n_users: int | None = None, n_stations: int | None = None
-    ) -> Scenario:
+    def make_parallel(self, scenario: Scenario, **keywords: Any) -> Any:
+        from femto_gym.envs.mobile.parallel import ParallelAssociationEnv
+
+        names = ("objective", "invalid_action", "max_slowdown")
+        taken = {name: keywords[name] for name in keywords.keys() & names}
+        return ParallelAssociationEnv(scenario, dynamics=self.settings, **taken)
+
+    def links(self, scenario: Scenario) -> int:
+        return super().links(scenario) * int(self.settings.n_frames)
+
+    def scenario(self, scenario: Any, n_users: Any = None, n_stations: Any = None) -> Scenario:
         moving: Scenario = moving_scenario(scenario, self.settings, n_users, n_stations)
         return moving
 
     def content(self, problem: Episode) -> tuple[Content, Content]:
-        world, rules = (
-            self.world(problem),
-            (self.settings.handover_time, self.settings.ping_pong_frames),
-        )
+        world = self.world(problem)
+        rules = (self.settings.handover_time, self.settings.ping_pong_frames)
         details = (world.rx_power_dbm, world.user_xy, world.active, problem.scenario.is_macro)
         return (world.service_time, rules), details
 
-    def outcome(self, env: Any, info: dict[str, Any]) -> Record:
-        frames = (env.batch.frame_assignment(0, frame) for frame in range(self.settings.n_frames))
+    def outcome(self, batch: Any, row: int, info: dict[str, Any]) -> Record:
+        frames = (batch.frame_assignment(row, frame) for frame in range(self.settings.n_frames))
         return {
             name.removeprefix(self.prefix): np.asarray(value).item()
             for name, value in info.items()
@@ -108,21 +113,3 @@ class Mobile(Placement):
         name = table_name(env.objective)
         fitting = [f"mobile-{name}"] * (env.task.observation == "lookahead")
         return [*fitting, f"{'online-' * env.task.online}{name}"]
-
-    def teacher_times(self, batch: Any, row: int) -> Floats:
-        """Adds what being at a station now costs a user in the next frames.
-
-        The teacher sees the future that the student must guess. This is a shortest path over
-        stations and frames, so no station is worse than the best by more than one handover.
-        """
-        now = batch.frame[row]
-        coming = batch.worlds[row].service_time[now + 1 : now + 1 + _HORIZON]
-        later = np.zeros(coming.shape[1:])
-        for time in coming[::-1]:
-            total = time + _TRUST * later
-            best = total.min(axis=0)
-            served = best < np.inf
-            extra = total - np.where(served, best, 0.0)
-            later = np.minimum(extra, self.settings.handover_time) * served
-        times: Floats = super().teacher_times(batch, row) + _TRUST * later[:, batch.user_id(row)]
-        return times

@@ -39,9 +39,8 @@ class ChosenTask:
     def with_keywords(self, given: dict[str, Any]) -> dict[str, Any]:
         """The task's keywords, and those of the given ones that it leaves open."""
         fixed = {"objective": "latency", **self.keywords}
-        self.refuse(
-            **{name: given[name] for name in fixed if given.get(name) not in (None, fixed[name])}
-        )
+        differing = [name for name in fixed if given.get(name) not in (None, fixed[name])]
+        self.refuse(**{name: given[name] for name in differing})
         return {name: value for name, value in given.items() if value is not None} | fixed
 
 

@@ -1,15 +1,13 @@
 """What the entries of the environments that place users share."""
 
-from collections.abc import Sequence
-from dataclasses import fields
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
 from typing import Any, ClassVar
 
 from baselines.environments.base import Environment
 from baselines.environments.report import Column
 from baselines.exact import exact_of
-from femto_gym.envs.interface import Interface
 from femto_gym.envs.placement.task import FEATURES, Task
-from femto_gym.errors import check_name
 from femto_gym.objectives import Objective, table_name
 
 PAPER_METHODS = ("selfish", "greedy", "rounding", "sequential-fixing", "randomized")
@@ -39,34 +37,14 @@ def suited(methods: Sequence[str], objective: Objective) -> list[str]:
 
 
 class Placement(Environment):
-    """Takes the keywords of `Task` and `Interface`, and the flags in `switches`.
+    """Takes the keywords of `Task`."""
 
-    Attributes:
-        features: The names that it adds to each station's block of the observation.
-    """
-
-    recipe = "baselines.learned.placement_recipe:PlacementRecipe"
-    fixed_training: ClassVar[dict[str, Any]] = {"evolution_steps": 0}
-    switches: tuple[str, ...] = ()
-    features: tuple[str, ...] = ()
-
-    @classmethod
-    def feature_names(cls, observation: str) -> tuple[str, ...]:
-        check_name("observation for training", observation, FEATURES)
-        return FEATURES[observation] + cls.features
+    usual: ClassVar[Mapping[str, Any]] = asdict(Task())
+    features: ClassVar[Mapping[str, tuple[str, ...]]] = FEATURES
 
     def hides_users(self, keywords: dict[str, Any]) -> bool:
-        order = keywords.get("user_order", Task.user_order)
-        return Task(
-            observation=keywords.get("observation", Task.observation), user_order=order
-        ).online
+        return Task(**{name: keywords[name] for name in keywords.keys() & Placement.usual}).online
 
     def changed(self, keywords: dict[str, Any]) -> dict[str, Any]:
-        usual = {field.name: field.default for kind in (Task, Interface) for field in fields(kind)}
-        usual |= dict.fromkeys(self.switches, False)
-        for name in keywords:
-            check_name("keyword of the environment", name, usual)
-        rest = {name: value for name, value in keywords.items() if name not in self.switches}
-        Interface.take(rest)
-        Task(**rest)
-        return {name: value for name, value in keywords.items() if value != usual[name]}
+        self.hides_users(keywords)  # `Task` checks them.
+        return super().changed(keywords)

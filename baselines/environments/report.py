@@ -68,6 +68,10 @@ class Report(ABC):
         """What a reader of a table must know about such problems."""
         return []
 
+    def method_note(self, method: str, problem: Any) -> str | None:
+        """What a reader must know about a built-in method on such problems."""
+        return None
+
     def figures(self, problem: Any, record: Record, objective: Objective) -> Record:
         """The record with its `columns`, and the objective under its own column's name."""
         return record

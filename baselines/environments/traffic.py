@@ -1,7 +1,6 @@
 """The entry of `femto_gym/TrafficAssociation`."""
 
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import fields
 from typing import Any, ClassVar
 
 import numpy as np
@@ -10,7 +9,6 @@ from baselines.environments.base import Content, Environment, Episode
 from baselines.environments.placement import PAPER_METHODS
 from baselines.environments.report import Column, Record, Reference, Report
 from femto_gym.arrays import Ints
-from femto_gym.envs.interface import Interface
 from femto_gym.envs.traffic import TrafficAssociationEnv, TrafficAssociationVectorEnv
 from femto_gym.envs.traffic.env import SCENARIO
 from femto_gym.envs.traffic.features import LOCAL_FEATURES
@@ -81,21 +79,10 @@ class LiveTraffic(Environment):
     report_class: ClassVar[type[Report]] = TrafficReport
     single: ClassVar[type[Any]] = TrafficAssociationEnv
     vector: ClassVar[type[Any]] = TrafficAssociationVectorEnv
-    gamma, plannable, usual_scenario = 0.99, False, SCENARIO
-    recipe = "baselines.learned.traffic.recipe:TrafficRecipe"
-    training: ClassVar[dict[str, Any]] = {
-        "observation": "local",
-        "steps": 1_536_000,
-        "learning_rate": 2e-3,
-        "validation": 100,
-    }
-    fixed_training: ClassVar[dict[str, Any]] = {
-        "objective": "latency",
-        "user_order": "arrival",
-        "algo": "ppo",
-        "imitation_steps": 0,
-        "rollout_steps": 0,
-    }
+    plannable, usual_scenario, aim = False, SCENARIO, "the objective of live traffic is latency"
+    usual: ClassVar[dict[str, Any]] = {"fixed_info": True, "observation": "local", "shaping": False}
+    choices: ClassVar[dict[str, Any]] = {"observation": VIEWS}
+    features: ClassVar[dict[str, Any]] = {"local": LOCAL_FEATURES}
 
     def __init__(self, settings: Traffic | None = None) -> None:
         super().__init__(Traffic() if settings is None else settings)
@@ -121,32 +108,19 @@ class LiveTraffic(Environment):
             self._last_trace = problem, self.generator(problem).trace(problem.key)
         return self._last_trace[1]
 
-    def make(self, scenario: Scenario, **keywords: Any) -> Any:
-        return super().make(scenario, **self.changed(keywords))
+    def links(self, scenario: Scenario) -> int:
+        return scenario.n_stations * self.generator(Episode(scenario, 0)).traffic.n_arrivals
 
     def changed(self, keywords: dict[str, Any]) -> dict[str, Any]:
         given = dict(keywords)
         if table_name(aim := given.pop("objective", "latency")) != "latency":
-            raise InputError(
-                f"the objective of live traffic is latency, not {as_objective(aim).name}"
-            )
-        check_name("user_order for live traffic", given.pop("user_order", "arrival"), ["arrival"])
-        usual = {field.name: field.default for field in fields(Interface)}
-        usual |= {"fixed_info": True, "observation": "local", "shaping": False}
-        for name in given:
-            check_name("keyword of the environment", name, usual)
-        check_name("observation", given.get("observation", "local"), VIEWS)
-        Interface.take(dict(given))
-        return {name: value for name, value in given.items() if value != usual[name]}
+            raise InputError(f"{self.aim}, not {as_objective(aim).name}")
+        check_name(f"user_order for {self.id}", given.pop("user_order", "arrival"), ["arrival"])
+        for name, choices in self.choices.items():
+            check_name(name, given.get(name, self.usual[name]), choices)
+        return super().changed(given)
 
-    @classmethod
-    def feature_names(cls, observation: str) -> tuple[str, ...]:
-        check_name("observation for training", observation, ["local"])
-        return LOCAL_FEATURES
-
-    def scenario(
-        self, scenario: str | Scenario, n_users: int | None = None, n_stations: int | None = None
-    ) -> Scenario:
+    def scenario(self, scenario: Any, n_users: Any = None, n_stations: Any = None) -> Scenario:
         check_kind("traffic", self.traffic, Traffic)
         if n_users is not None:
             raise InputError(
@@ -155,8 +129,8 @@ class LiveTraffic(Environment):
             )
         return make_scenario(scenario, n_stations=n_stations)
 
-    def start(self, problem: Episode) -> tuple[Scenario, dict[str, Any]]:
-        return problem.scenario, {"trace": self.trace(problem)}
+    def start(self, problem: Episode) -> dict[str, Any]:
+        return {"trace": self.trace(problem)}
 
     def content(self, problem: Episode) -> tuple[Content, Content]:
         trace, traffic = self.trace(problem), self.traffic
@@ -166,16 +140,14 @@ class LiveTraffic(Environment):
         details = (traffic.candidate_db, traffic.file_bits, self.generator(problem).radio)
         return (*arrays, rules), (trace.is_macro, details)
 
-    def tuned_options(
-        self, method: str, problem: Episode, given: Collection[str]
-    ) -> dict[str, Any]:
+    def tuned_options(self, method: str, problem: Any, given: Collection[str]) -> dict[str, Any]:
         from baselines.rules.traffic.tuned import tuned_options
 
         return tuned_options(self.generator(problem), method, given)
 
-    def outcome(self, env: Any, info: dict[str, Any]) -> Record:
+    def outcome(self, batch: Any, row: int, info: dict[str, Any]) -> Record:
         figures = {name: float(info[name]) for name in FIGURES}
-        return figures | {"assignment": env.assignment.tolist()}
+        return figures | {"assignment": batch.assignment(row).tolist()}
 
     def shipped_agents(self, env: Any) -> Sequence[str]:
         return ["traffic"]

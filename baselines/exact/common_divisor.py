@@ -8,9 +8,8 @@ import numpy as np
 from femto_gym.arrays import Floats
 
 _MOST_PARTS = 10_000  # of the shortest time
-_MOST_MULTIPLES = (
-    1e7  # in the longest time; beyond that, rounding errors would pass for whole numbers
-)
+# In the longest time. Beyond that, rounding errors would pass for whole numbers.
+_MOST_MULTIPLES = 1e7
 
 
 def common_divisor(service_time: Floats) -> float:

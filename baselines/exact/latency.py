@@ -13,9 +13,8 @@ def optimal_latency(instance: Instance, *, clock: Clock) -> Bounded:
     """A user served k-th from last adds k · t to the total."""
     unit = instance.best_time.max()
     time = instance.service_time / unit
-    costs = SlotCosts(
-        np.broadcast_to(0.0, time.shape), time, np.arange(1, instance.n_users + 2, dtype=np.float64)
-    )
+    places = np.arange(1, instance.n_users + 2, dtype=np.float64)
+    costs = SlotCosts(np.broadcast_to(0.0, time.shape), time, places)
     assignment, bound = least_cost(costs, clock)
     if bound is None:
         return Bounded(assignment, schedule(instance, assignment).mean_latency)

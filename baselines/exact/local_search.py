@@ -146,10 +146,8 @@ def _move_from(walk: Walk, source: int, target: float, budget: float) -> tuple[i
                 first = walk.options[other, 0]
                 at_best = leaving + passing + walk.prices[first] * time[other, first]
                 for other_rank in range(walk.options.shape[1]):
-                    extra, last = (
-                        walk.reduced_cost[other, other_rank],
-                        walk.options[other, other_rank],
-                    )
+                    extra = walk.reduced_cost[other, other_rank]
+                    last = walk.options[other, other_rank]
                     if extra > budget or at_best + extra >= least:
                         break
                     if last == middle:

@@ -117,13 +117,11 @@ def _run(problem: Any, solver: Any, clock: Clock) -> float:
                 raise
             return -math.inf
         status = getattr(result, "status", result)
-        spent = (time.perf_counter() - start) * (
-            getattr(solver, "optionsDict", {}).get("threads") or 1
-        )
+        threads = getattr(solver, "optionsDict", {}).get("threads") or 1
+        spent = (time.perf_counter() - start) * threads
         in_time = not _limits(solver) or spent < _SAFE_SHARE * min(_limits(solver))
-        proven = (
-            in_time and not clock.interrupted and getattr(status, "value", status) == _INFEASIBLE
-        )
+        infeasible = getattr(status, "value", status) == _INFEASIBLE
+        proven = infeasible and in_time and not clock.interrupted
         return math.inf if proven else -math.inf
 
     def call(lp: Any, **_: Any) -> None:

@@ -36,9 +36,8 @@ def search(
     goal, rng, users = as_objective(objective), instance_rng(instance, seed), instance.n_users
     time, ranked = instance.service_time, instance.service_time.argsort(axis=0, kind="stable").T
     options = [ranked[user, :count] for user, count in enumerate(instance.permitted.sum(axis=0))]
-    budget = effort * max(
-        _VALUES_PER_LINK * sum(min(len(o), _OPTIONS) for o in options), _LEAST_VALUES
-    )
+    links = sum(min(len(own), _OPTIONS) for own in options)
+    budget = effort * max(_VALUES_PER_LINK * links, _LEAST_VALUES)
 
     def rank(assignment: Assignment) -> tuple[float, float]:
         """Ties go to less service time, which leads across the plateaus of a maximum."""

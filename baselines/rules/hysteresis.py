@@ -1,9 +1,10 @@
 """The usual handover rule: 3GPP's event A3, with a margin and a time to trigger."""
 
-from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
+from baselines.episodes import BatchPolicy
 from baselines.rules.range_expansion import biased_power, range_expansion
 from femto_gym.envs.mobile import MobileAssociationEnv
 from femto_gym.errors import check_count, check_number
@@ -30,20 +31,22 @@ def hysteresis(
 
 
 def hysteresis_policy(
-    env: MobileAssociationEnv,
+    wrapped: Any,
     *,
     margin_db: float = _MARGIN_DB,
     time_to_trigger: int = _TIME_TO_TRIGGER,
     bias_db: float = _BIAS_DB,
-) -> Callable[[object], int]:
-    """`hysteresis` with the measurements of a moving network's last frames."""
+) -> BatchPolicy:
+    """`hysteresis` with the measurements of a single environment's last frames."""
     _check(margin_db, time_to_trigger)
+    env: MobileAssociationEnv = wrapped.unwrapped
+    is_macro = wrapped.unwrapped.scenario.is_macro
 
-    def act(observation: object) -> int:
+    def station() -> int:
         if (user := env.current_user) is None:
             return 0
         recent = env.recent_power_dbm(time_to_trigger)[:, :, user]
-        power = biased_power(recent.T, env.batch.scenario.is_macro, bias_db)
+        power = biased_power(recent.T, is_macro, bias_db)
         candidates, serving = env.action_masks(), int(env.serving[user])
         if serving >= 0 and candidates[serving]:
             candidates &= (power > power[serving] + margin_db).all(axis=1)
@@ -51,7 +54,7 @@ def hysteresis_policy(
                 return serving
         return int(np.where(candidates, power[:, -1], -np.inf).argmax())
 
-    return act
+    return lambda *_: [station()]
 
 
 def _check(margin_db: float, time_to_trigger: int) -> None:

@@ -1,13 +1,16 @@
 """`priced`: a fixed rule on the agent's own observation, to tell what learning adds."""
 
-from collections.abc import Callable, Mapping
+import json
+from collections.abc import Mapping
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from baselines.episodes import BatchPolicy
 from baselines.rollout import best_rollout
 from femto_gym.arrays import Floats32, Ints
-from femto_gym.envs.placement.env import PlacementEnv
 from femto_gym.envs.placement.local import permitted
 from femto_gym.envs.placement.task import FEATURES, Task
 from femto_gym.errors import InputError
@@ -17,43 +20,15 @@ from femto_gym.problem.instance import Assignment, Instance
 # The weight of each feature in a station's cost, by observation and objective. They come from
 # benchmarks/tune_priced.py, and for the lookahead's makespan from a grid on the paper's scenarios,
 # where that does better. Paired rollouts use them, so a change also changes what training gives.
-WEIGHTS: dict[tuple[str, str], dict[str, float]] = {
-    ("lookahead", "makespan"): {
-        "relieved_peak": 1.0,
-        "share": -0.15,
-        "reduced_cost": 0.04,
-        "relieved_load": 0.05,
-    },
-    ("lookahead", "latency"): {"regret": 1.0, "share": -0.06, "give": 0.13, "slowdown": 0.06},
-    ("local", "makespan"): {
-        "slowdown": 1.0,
-        "excess_load": 0.05,
-        "extra_rise": 0.7,
-        "popularity": 1.05,
-        "time": 0.46,
-        "headroom": -0.65,
-    },
-    ("local", "latency"): {
-        "relative_rise": 1.0,
-        "slowdown": 0.72,
-        "popularity": 0.88,
-        "extra_rise": 0.1,
-    },
-    ("lookahead", "proportional-fair"): {"regret": 1.0, "share": -0.61, "slowdown": -0.04},
-    ("local", "proportional-fair"): {
-        "relative_rise": 1.0,
-        "slowdown": 1.34,
-        "popularity": 0.23,
-        "extra_rise": 0.54,
-    },
-}
+_TABLE = json.loads(Path(__file__).with_name("priced.json").read_text(encoding="utf-8"))
 
 
 def weights_for(observation: str, objective: ObjectiveLike) -> dict[str, float]:
     """The tuned weights."""
-    if (key := (observation, table_name(objective) or "")) not in WEIGHTS:
+    weights: dict[str, float] = _TABLE.get(observation, {}).get(table_name(objective))
+    if weights is None:
         raise InputError(f"priced has no weights for the objective {as_objective(objective).name}")
-    return WEIGHTS[key]
+    return weights
 
 
 def cheapest(features: Floats32, observation: str, weights: Mapping[str, float]) -> Ints:
@@ -66,18 +41,15 @@ def cheapest(features: Floats32, observation: str, weights: Mapping[str, float])
 
 def priced(instance: Instance, *, objective: ObjectiveLike) -> Assignment:
     """Send each user in turn to the station with the least weighted sum of a few price features."""
-    weights = weights_for("lookahead", objective)
-    return best_rollout(
-        Task(objective),
-        instance,
-        lambda batch: cheapest(batch.state.features, "lookahead", weights),
-    )
+    rule = partial(cheapest, observation="lookahead", weights=weights_for("lookahead", objective))
+    return best_rollout(Task(objective), instance, lambda placing: rule(placing.state.features))
 
 
-def priced_policy(env: PlacementEnv, **_: object) -> Callable[[Any], int] | None:
+def priced_policy(env: Any, **_: object) -> BatchPolicy | None:
     """`priced` on the environment's own observation; None if that has no features."""
-    kind = env.task.observation
-    if kind not in FEATURES:
+    core = env.unwrapped
+    if (kind := core.task.observation) not in FEATURES:
         return None
-    weights = weights_for(kind, env.objective)
-    return lambda seen: int(cheapest(np.reshape(seen, (1, env.n_stations, -1)), kind, weights)[0])
+    weights = weights_for(kind, core.objective)
+    shape = (-1, core.n_stations, len(core.feature_names))
+    return lambda observations, _: cheapest(np.reshape(observations, shape), kind, weights)

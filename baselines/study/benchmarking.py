@@ -11,9 +11,9 @@ from typing import Any
 import pandas as pd
 
 from baselines.environments.named import ChosenTask, choose_task
-from baselines.learned.store import read_json
+from baselines.learned.acting.store import read_json
 from baselines.study.evaluation import Result, Study
-from baselines.study.playing.methods import compared_methods, unfit
+from baselines.study.playing.methods import check_fit, compared_methods
 from baselines.study.playing.setup import Setup, task_setup
 from baselines.study.playing.sources import task_source
 from baselines.study.reports.tables import Grid, short_grid, summary_grid
@@ -33,6 +33,7 @@ def benchmark(
     task: str | Sequence[str] | None = None,
     *,
     wrapper: Any = None,
+    network: Any = None,
     env_kwargs: dict[str, Any] | None = None,
     seed: int = 0,
     jobs: int = 1,
@@ -50,7 +51,8 @@ def benchmark(
     """
     from baselines.study.reports.report import write_outputs
 
-    studies = task_studies(methods, task, wrapper, env_kwargs or {}, seed)
+    rest = {"wrapper": wrapper, "network": network, "seed": seed}
+    studies = task_studies(methods, task, env_kwargs or {}, **rest)
     folder, results = None if out is None else hold_for_benchmark(Path(out), studies), {}
     for name, study in studies.items():
         results[name] = study.run(jobs, scheduler, folder and folder / name)
@@ -63,18 +65,15 @@ def benchmark(
     return tables.popitem()[1] if isinstance(task, str) else pd.concat(tables)
 
 
-def task_studies(
-    methods: Any, task: str | Sequence[str] | None, wrapper: Any, keywords: Any, seed: int
-) -> dict[str, Study]:
+def task_studies(methods: Any, task: Any, keywords: Any, **rest: Any) -> dict[str, Study]:
     """A checked request for each task. With no task named, those that a method cannot play go."""
     names = TASKS if task is None else [task] if isinstance(task, str) else task
     studies, reasons = {}, []
     for chosen in [choose_task(name) for name in names]:
         try:
-            setup = task_setup(chosen, keywords, wrapper, seed)
+            setup = task_setup(chosen, keywords, **rest)
             for each in compared_methods(methods, setup):
-                if reason := unfit(each, setup):
-                    raise InputError(reason)
+                check_fit(each, setup)
         except InputError as error:
             if task is not None:
                 raise InputError(f"{chosen.name}: {error}") from None
@@ -88,9 +87,7 @@ def task_studies(
     return studies
 
 
-def beside_references(
-    task: ChosenTask, setup: Setup, methods: Any, count: int | None = None
-) -> Study:
+def beside_references(task: ChosenTask, setup: Setup, methods: Any, count: Any = None) -> Study:
     """A comparison on the task's problems, or on the first `count`, with its stored rows."""
     source = replace(task_source(task), stored=load_references(task.name))
     return Study(source.first(count), setup, methods)

@@ -31,10 +31,8 @@ def with_all_optima(suite: Suite) -> Suite:
     instances, optima = suite.instances, dict(suite.optima)
     for objective in [name for name in EXACT if name not in optima]:
         best = [solve(each, "optimal", objective, time_limit=_PROOF_SECONDS) for each in instances]
-        columns = zip(
-            *((s.assignment, s.value, s.lower_bound, s.proven_optimal) for s in best), strict=True
-        )
-        optima[objective] = Optima(*map(np.array, columns))
+        rows = [(s.assignment, s.value, s.lower_bound, s.proven_optimal) for s in best]
+        optima[objective] = Optima(*map(np.array, zip(*rows, strict=True)))
     return Suite(suite.name, instances, optima)
 
 

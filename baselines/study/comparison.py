@@ -10,14 +10,8 @@ import pandas as pd
 from baselines.environments import choose_environment
 from baselines.environments.named import choose_task
 from baselines.study.evaluation import Study
+from baselines.study.playing import sources
 from baselines.study.playing.setup import Metrics, Setup, env_keywords, task_setup
-from baselines.study.playing.sources import (
-    Source,
-    given_source,
-    scenario_source,
-    suite_source,
-    task_source,
-)
 from femto_gym.errors import InputError
 from femto_gym.objectives import ObjectiveLike
 from femto_gym.problem.instance import Instance
@@ -42,6 +36,7 @@ def compare(
     user_order: str | None = None,
     env_kwargs: dict[str, Any] | None = None,
     wrapper: Any = None,
+    network: Any = None,
     dynamics: Dynamics | None = None,
     traffic: Traffic | None = None,
     control: Control | None = None,
@@ -59,8 +54,8 @@ def compare(
     Args:
         methods: Names such as `"greedy"`, `"rounding@rho=3"`, `"agent:RUN_FOLDER"` or
             `"module:function"`; or a mapping from a label to a name, a function `env -> policy`, a
-            `baselines.solver`, an SB3 model, a run folder's `Path`, or a list of those, which are
-            pooled as training seeds. A list may mix names and mappings.
+            `baselines.batched`, a `baselines.solver`, an SB3 model, a run folder's `Path`, or a
+            list of those, which are pooled as training seeds. A list may mix names and mappings.
         task: A named task, which fixes the environment, the objective and the problems.
         suite, scenario, instances: Or one of these says what to play; by default `"paper-open"`.
         objective: A name, by default `"latency"`, or a function of an instance and an assignment.
@@ -68,7 +63,8 @@ def compare(
         n_instances: How many; by default 100, or all that are given.
         env_id, observation, user_order, env_kwargs: The environment that policies act in; by
             default a `-v0`. Where these are silent, an SB3 model gets the one that it was made in.
-        wrapper: A function from an environment to what your own policies see.
+        wrapper: A function from an environment to what your own policies and saved runs see.
+        network: Your own network's class, or a list of several, for the runs that trained them.
         dynamics: Play episodes of a moving network.
         traffic: Play episodes of live traffic, by default on `"3gpp-hetnet"`. A metric then gets a
             `Trace` for the instance, and mean gaps are geometric.
@@ -84,16 +80,14 @@ def compare(
     places: dict[str, Any] = {"suite": suite, "scenario": scenario, "instances": instances}
     sizes = {"n_users": n_users, "n_stations": n_stations}
     kinds = {"dynamics": dynamics, "traffic": traffic, "control": control}
+    rest = {"wrapper": wrapper, "network": network, "seed": seed, "time_limit": time_limit}
     if task is not None:
         (chosen := choose_task(task)).refuse(**places, **sizes, **kinds, env_id=env_id)
-        setup = task_setup(chosen, {"objective": objective} | keywords, wrapper, seed, time_limit)
-        source = task_source(chosen)
+        setup = task_setup(chosen, {"objective": objective} | keywords, **rest)
+        source = sources.task_source(chosen)
     else:
-        environment, aim = (
-            choose_environment(env_id, **kinds),
-            "latency" if objective is None else objective,
-        )
-        setup = Setup(environment, aim, keywords, wrapper, seed, time_limit)
+        aim = "latency" if objective is None else objective
+        setup = Setup(choose_environment(env_id, **kinds), aim, keywords, **rest)
         source = _source(setup, n_instances, **places, **sizes)
     study = Study(source.first(n_instances), setup, methods, against, metrics, assignments)
     result = study.run(jobs, scheduler, None if out is None else Path(out))
@@ -107,7 +101,7 @@ def compare(
 
 def _source(
     setup: Setup, count: int | None, suite: Any, scenario: Any, instances: Any, **sizes: int | None
-) -> Source:
+) -> sources.Source:
     environment = setup.environment
     if sum(source is not None for source in (suite, scenario, instances)) > 1:
         raise InputError("give only one of suite, scenario and instances")
@@ -115,10 +109,10 @@ def _source(
         scenario = environment.usual_scenario if scenario is None else scenario
         name = scenario if isinstance(scenario, str) else type(scenario).__name__
         made = environment.scenario(scenario, **sizes)
-        return scenario_source(environment, made, 100 if count is None else count, setup.seed, name)
+        return sources.scenario_source(environment, made, count, setup.seed, name)
     if not environment.solvable or set(sizes.values()) != {None}:
         raise InputError(
             f"{environment.keyword or 'dynamics'}, n_users and n_stations need a scenario; "
             "these instances are fixed"
         )
-    return suite_source(str(suite)) if instances is None else given_source(instances)
+    return sources.suite_source(suite) if instances is None else sources.given_source(instances)

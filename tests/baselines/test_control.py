@@ -9,7 +9,8 @@ from PIL import Image
 
 import baselines
 from baselines import make_policy
-from baselines.learned.store import load_agent
+from baselines.environments import choose_environment
+from baselines.learned.acting.store import load_agent
 from baselines.rules.control import tuned
 from baselines.rules.control.offsets import always_on, load_balancing
 from baselines.rules.control.sleep import threshold_sleep
@@ -117,10 +118,17 @@ def test_the_shipped_agent_beats_the_rules_and_sleeps_more_when_energy_is_dear()
         infos = [played(env, make_policy(method, env), options={"trace": day}) for day in days]
         return {name: np.mean([info[name] for info in infos]) for name in infos[0]}
 
-    days = [gym.make(ID).batch.generator.trace(key) for key in held_out_keys("test", 8).tolist()]
+    days = [gym.make(ID).generator.trace(key) for key in held_out_keys("test", 8).tolist()]
     agent, frugal = means("agent"), means("agent", 100)
-    assert all(agent["cost"] < means(rule)["cost"] for rule in list(tuned.RULES)[:3])
+    assert all(agent["cost"] < means(rule)["cost"] for rule in tuned.RULES)
     assert 0.1 < agent["asleep"] < frugal["asleep"] < 0.9
+
+
+def test_on_the_grid_the_shipped_agent_beats_always_on_and_says_which_weights_play():
+    grid = {"scenario": tuned.TASKS["grid"], "control": Control(), "n_instances": 3}
+    table = baselines.compare(["agent"], **grid)
+    assert -0.06 < table.loc["agent", "gap_mean"] < -0.005
+    assert any("control-grid" in note and "20 cells" in note for note in table.attrs["notes"])
 
 
 @pytest.mark.parametrize("method", ["agent", "balanced-sleep"])
@@ -144,7 +152,7 @@ def test_what_does_not_fit_is_refused_with_its_cause():
 def test_compare_plays_own_policies_and_live_models_on_the_same_days():
     from stable_baselines3 import PPO, SAC
 
-    from baselines.learned.sb3_env import SB3VecEnv
+    from baselines.learned.sb3.vec_env import SB3VecEnv
 
     ppo = PPO("MlpPolicy", SB3VecEnv(2, **SHORT), n_steps=4, batch_size=8, n_epochs=1, seed=0)
     sac = SAC("MlpPolicy", gym.make(ID, **SHORT, action="box"), buffer_size=9, seed=0)
@@ -200,12 +208,12 @@ def test_render_writes_a_frame_for_each_period(cli):
 
 
 def test_an_interrupted_run_resumes_to_the_agent_of_an_unbroken_one(cli, tmp_path, monkeypatch):
-    from baselines.learned.control.recipe import ControlRecipe
+    from baselines.learned.runs.trainer import Trainer
 
     tiny = [word for name, n in TINY.items() for word in (f"--{name.replace('_', '-')}", n)]
     command = ("train", *OPTIONS, *tiny, "--offsets-db", "0,8", "--n-instances", 0, "--out")
     assert cli(*command, "whole")[0] == 0
-    play = ControlRecipe.play
+    play = Trainer._play
 
     def interrupted(self, index, *rest):
         if index == 2:
@@ -213,7 +221,7 @@ def test_an_interrupted_run_resumes_to_the_agent_of_an_unbroken_one(cli, tmp_pat
         play(self, index, *rest)
 
     with monkeypatch.context() as patch:
-        patch.setattr(ControlRecipe, "play", interrupted)
+        patch.setattr(Trainer, "_play", interrupted)
         assert cli(*command, "broken")[0] == 130
     assert cli("train", "--resume", "broken")[0] == 0
     runs = [tmp_path / name for name in ("whole", "broken")]
@@ -230,17 +238,32 @@ def test_an_agent_trains_and_plays_under_a_wrapper(wrapper, n_stations, tmp_path
     assert table[["failed", "invalid_actions"]].to_numpy().tolist() == [[0, 0]]
 
 
-def test_the_exported_network_scores_as_the_trained_one_does():
-    import torch
+def test_the_mixture_has_large_networks_and_several_weights_and_trains_one_agent(
+    tmp_path, monkeypatch
+):
+    pytest.importorskip("torch")
+    from baselines.learned.presets import control
 
-    from baselines.learned.agent import Agent, shipped
-    from baselines.learned.control.policy import CellNetworks
+    entry = choose_environment(control=Control())
+    settings = control.ControlPreset.settings_for(entry)
+    tasks = control.ControlPreset(settings, make_scenario("mixture"), entry).tasks
+    weights = np.array([task.weight for task in tasks]) / sum(task.weight for task in tasks)
+    stations = np.array([task.scenario.n_stations for task in tasks])
+    energy = np.array([task.environment.control.energy_weight for task in tasks])
+    assert [weights[stations == n].sum() for n in (6, 12, 63)] == pytest.approx(
+        [5 / 8, 1 / 8, 1 / 4]
+    )
+    assert weights[energy == 10].sum() == pytest.approx(0.6) and (min(energy), max(energy)) == (
+        1,
+        100,
+    )
 
-    with torch.random.fork_rng(), torch.no_grad():
-        torch.manual_seed(0)
-        networks, inputs = CellNetworks(len(CELL_FEATURES), 8), torch.rand(5, len(CELL_FEATURES))
-        inputs[:, :2] = 1
-        for parameter in networks.parameters():
-            parameter.normal_(std=0.3)
-        exported = Agent(shipped("control").spec, networks.weights()).outputs(inputs.numpy())
-        np.testing.assert_allclose(exported, networks.forward_actor(inputs), atol=1e-3)
+    small = [
+        (1, make_scenario("3gpp-hetnet", n_stations=n), {"n_arrivals": 200}, {}) for n in (3, 5)
+    ]
+    monkeypatch.setattr(control, "_MIXTURE", small)
+    monkeypatch.setattr(control, "TASKS", {"3gpp-hetnet": tuned.TASKS["3gpp-hetnet"]})
+    sizes = {"steps": 1536, "evolution_steps": 1536, "n_envs": 8, "validation": 2}
+    run = baselines.train("mixture", control=Control(), **sizes, out=tmp_path / "run")
+    table = baselines.compare([run], **SHORT, n_instances=1)
+    assert table[["failed", "invalid_actions"]].to_numpy().tolist() == [[0, 0]]

@@ -39,7 +39,7 @@ fastest, squares, Times = mine["fastest"], mine["squares"], mine["Times"]
 @pytest.fixture
 def no_pictures(monkeypatch):
     pytest.importorskip("torch")
-    monkeypatch.setattr("baselines.learned.training.write_progress", lambda *_: None)
+    monkeypatch.setattr("baselines.learned.runs.trainer.write_progress", lambda *_: None)
     monkeypatch.setattr("baselines.study.reports.report.write_outputs", lambda *_: None)
 
 

@@ -11,7 +11,7 @@ from oracles import ROOT
 from PIL import Image
 
 import baselines
-from baselines.learned.store import load_agent
+from baselines.learned.acting.store import load_agent
 from baselines.rules.traffic.tuned import tuned_options
 from femto_gym import InputError
 from femto_gym.compiled.streams import held_out_keys
@@ -92,7 +92,7 @@ def test_the_shipped_agent_beats_tuned_range_expansion_at_any_size_without_torch
         (lambda: baselines.compare(["linear"], n_instances=1), "--traffic"),
         (lambda: baselines.compare(["selfish"], traffic=SHORT, objective="makespan"), "is latency"),
         (lambda: baselines.compare(["selfish"], traffic=SHORT, n_users=5), "n_arrivals"),
-        (lambda: baselines.train(traffic=SHORT, imitation_steps=5), "imitation_steps=0"),
+        (lambda: baselines.train(traffic=SHORT, rollout_steps=5), "rollout_steps=0"),
     ],
 )
 def test_what_does_not_apply_to_traffic_is_refused(call, message):
@@ -127,9 +127,9 @@ def test_training_learns_from_reward(tmp_path):
 def test_a_stopped_run_resumes_to_the_agent_of_an_unbroken_one(tmp_path, monkeypatch):
     from stable_baselines3 import PPO
 
-    from baselines.learned.traffic.recipe import TrafficRecipe
+    from baselines.learned.runs.trainer import Trainer
 
-    whole, play = baselines.train(**TINY, out=tmp_path / "whole"), TrafficRecipe.play
+    whole, play = baselines.train(**TINY, out=tmp_path / "whole"), Trainer._play
 
     def stopping(self, index, *rest):
         play(self, index, *rest)
@@ -137,7 +137,7 @@ def test_a_stopped_run_resumes_to_the_agent_of_an_unbroken_one(tmp_path, monkeyp
             raise KeyboardInterrupt
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(TrafficRecipe, "play", stopping)
+        patch.setattr(Trainer, "_play", stopping)
         baselines.train(**TINY, out=tmp_path / "parts")
     parts = baselines.train(**TINY, out=tmp_path / "parts", resume=True)
     values = [pd.read_csv(folder / "progress.csv")["value"].tolist() for folder in (whole, parts)]

@@ -144,13 +144,18 @@ def test_a_model_acts_as_its_agent_and_learns_on(stored):
     assert model.learn(64).num_timesteps == 64
 
 
-def test_the_model_of_a_traffic_run_acts_as_its_agent():
+def test_the_models_of_traffic_and_control_act_as_their_agents():
     from stable_baselines3 import PPO
 
     env, run = gym.make(episodes.TRAFFIC, traffic=Traffic(n_arrivals=100)), SECOND / "traffic-run"
     model, ours = PPO.load(run / "model.zip"), baselines.make_policy(f"agent:{run}", env)
     theirs = play(env, lambda seen: model.predict(seen, deterministic=True)[0], seed=0)
     assert theirs[0] == play(env, ours, seed=0)[0]
+
+    env, run = gym.make(episodes.CONTROL, n_stations=3), SECOND / "control-run"
+    model, ours = PPO.load(run / "model.zip"), baselines.make_policy(f"agent:{run}", env)
+    seen = env.reset(seed=0)[0]  # At midnight no cell may sleep, and this model takes one cell.
+    assert model.predict(seen.reshape(3, -1), deterministic=True)[0].tolist() == [*ours(seen)]
 
 
 @in_each_release(present(record.RUNS))

@@ -14,9 +14,8 @@ _MOST_DB = 1000.0
 def always_on(control: Control, *, bias_db: float) -> Rule:
     """Range expansion: small cells count `bias_db` more than macros, on the nearest levels."""
     check_number("bias_db", bias_db, low=-_MOST_DB, high=_MOST_DB)
-    macro, small = nearest_choice(
-        control, control.offsets_db[0] + np.maximum([-bias_db, bias_db], 0)
-    )
+    raised_db = np.maximum([-bias_db, bias_db], 0)
+    macro, small = nearest_choice(control, control.offsets_db[0] + raised_db)
     return lambda blocks: np.where(by_name(blocks).small_cell, small, macro)
 
 

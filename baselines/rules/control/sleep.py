@@ -42,15 +42,8 @@ def balanced_sleep(
     hysteresis: float,
 ) -> Rule:
     """`threshold_sleep`, with the offsets of `load_balancing`."""
-    offsets = load_balancing(
-        control,
-        bias_db=bias_db,
-        macro_db=macro_db,
-        gain_db=gain_db,
-        queue_db=queue_db,
-        smoothing=smoothing,
-        inertia=inertia,
-    )
+    decibels = {"bias_db": bias_db, "macro_db": macro_db, "gain_db": gain_db, "queue_db": queue_db}
+    offsets = load_balancing(control, **decibels, smoothing=smoothing, inertia=inertia)
     return _sleeping(offsets, few_files, light_load, hysteresis)
 
 

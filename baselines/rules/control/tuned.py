@@ -12,12 +12,13 @@ from functools import cache, wraps
 from pathlib import Path
 from typing import Any
 
-from baselines.rules.control.counters import Rule, as_policy, play
+from baselines.episodes import BatchEpisodes, BatchPolicy, final_figures
+from baselines.rules.control.counters import Rule, as_policy
 from baselines.rules.control.offsets import always_on, load_balancing
 from baselines.rules.control.sleep import balanced_sleep, threshold_sleep
 from baselines.solvers import option_names
 from femto_gym.compiled.streams import held_out_keys
-from femto_gym.envs.control.batch import ControlBatch
+from femto_gym.envs.control import CellControlVectorEnv
 from femto_gym.scenarios import GridScenario, HetNetScenario, Scenario
 from femto_gym.traffic import Control, DailyTraffic, Trace
 from femto_gym.traffic.day import HOURLY_LOAD, DayGenerator
@@ -55,10 +56,12 @@ def tuning_days(generator: DayGenerator, count: int) -> list[Trace]:
     return [generator.trace(key) for key in held_out_keys("tuning", count).tolist()]
 
 
-def trial(batch: ControlBatch, days: list[Trace], method: str, options: Any) -> dict[str, Any]:
+def trial(env: CellControlVectorEnv, days: list[Trace], method: str, options: Any) -> Any:
     """An entry of `Trials`."""
-    latency, energy = play(batch, days, RULES[method](batch.control, **options)).mean(axis=0)
-    return {"options": options, "latency": float(latency), "energy": float(energy)}
+    policy = as_policy(RULES[method](env.control, **options), env.actions)
+    starts, figures = [{"trace": day} for day in days], ("mean_latency", "energy_per_file")
+    latency, energy = final_figures(BatchEpisodes(env), policy, starts, *figures).mean(axis=1)
+    return {"options": options, "latency": 1e3 * float(latency), "energy": float(energy)}
 
 
 def cheapest(trials: Trials, energy_weight: float) -> dict[str, Any]:
@@ -68,18 +71,11 @@ def cheapest(trials: Trials, energy_weight: float) -> dict[str, Any]:
 
 def tuned_task(generator: DayGenerator, control: Control) -> str | None:
     """The name of this very task in the table, at whatever weight."""
-    usual = (
-        Control(energy_weight=control.energy_weight),
-        DailyTraffic(profile=HOURLY_LOAD).on(generator.scenario.n_stations),
-    )
-    for name, scenario in TASKS.items():
-        network = (scenario, getattr(scenario, "radio", None))
-        if (control, generator.traffic) == usual and network == (
-            generator.scenario,
-            generator.radio,
-        ):
-            return name
-    return None
+    traffic = DailyTraffic(profile=HOURLY_LOAD).on(generator.scenario.n_stations)
+    usual = Control(energy_weight=control.energy_weight), traffic
+    given = (control, generator.traffic, generator.scenario, generator.radio)
+    tuned = {name: (*usual, each, getattr(each, "radio", None)) for name, each in TASKS.items()}
+    return next((name for name in tuned if tuned[name] == given), None)
 
 
 class _Search:
@@ -93,9 +89,11 @@ class _Search:
 
     def trials(self, method: str) -> Trials:
         if method not in self._trials:
-            days = tuning_days(self._generator, self.n_days)
-            batch = ControlBatch(self._generator, self._control, min(len(days), _DAYS_AT_ONCE))
-            self._trials[method] = [trial(batch, days, method, o) for o in self._options(method)]
+            days, generator = tuning_days(self._generator, self.n_days), self._generator
+            task: Any = {"traffic": generator.traffic, "radio": generator.radio}
+            task["control"] = self._control
+            env = CellControlVectorEnv(min(len(days), _DAYS_AT_ONCE), generator.scenario, **task)
+            self._trials[method] = [trial(env, days, method, o) for o in self._options(method)]
         return self._trials[method]
 
     def _options(self, method: str) -> list[dict[str, Any]]:
@@ -143,22 +141,15 @@ def how_tuned(generator: DayGenerator, control: Control) -> str:
     return f"Each rule has the best of a short list of options on {count} other days of this task."
 
 
-def tuned_rule(batch: ControlBatch, method: str, **options: Any) -> Rule:
-    """A rule with its tuned options, under those that are given."""
-    tuned = tuned_options(batch.generator, batch.control, method, options)
-    return RULES[method](batch.control, **tuned, **options)
+def __getattr__(name: str) -> Callable[..., BatchPolicy]:
+    """`policy_METHOD`: a tuned rule as a function from an environment to a policy."""
+    if (method := name.removeprefix("policy_")) not in RULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
-
-def _policy_of(method: str) -> Callable[..., Callable[[Any], Any]]:
     @wraps(RULES[method])  # Its signature tells the options.
-    def policy(env: Any, **options: Any) -> Callable[[Any], Any]:
-        return as_policy(tuned_rule(env.batch, method, **options), env.batch)
+    def policy(env: Any, **options: Any) -> BatchPolicy:
+        core = env.unwrapped
+        tuned = tuned_options(core.generator, core.control, method, options)
+        return as_policy(RULES[method](core.control, **tuned, **options), core.actions)
 
     return policy
-
-
-def __getattr__(name: str) -> Any:
-    """Each rule as a function from a single environment to a policy, for the table of methods."""
-    if name not in RULES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return _policy_of(name)

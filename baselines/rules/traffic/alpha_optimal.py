@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from baselines.rules.traffic.choice import MOST_DB, LeastCost, Memory, Rule
+from baselines.episodes import BatchPolicy
+from baselines.rules.traffic.choice import MOST_DB, LeastCost, Memory
 from femto_gym.arrays import Bools, Floats, Ints
 from femto_gym.compiled.jit import kernel
-from femto_gym.envs.traffic.batch import TrafficBatch
+from femto_gym.envs.traffic.sensors import TrafficSensors
 from femto_gym.errors import check_number
 from femto_gym.traffic.queues import episode, interference_at, link_rate
 from femto_gym.traffic.state import Queues
@@ -14,7 +15,7 @@ _HIGHEST_LOAD = 0.999
 
 
 def alpha_optimal(
-    batch: TrafficBatch,
+    sensors: TrafficSensors,
     *,
     alpha: float = 2.0,
     memory: float = 200.0,
@@ -22,7 +23,7 @@ def alpha_optimal(
     bias_db: float = 0.0,
     window_db: float = MOST_DB,
     macro_factor: float = 1.0,
-) -> Rule:
+) -> BatchPolicy:
     """The station with the highest rate · (1 − ρ)^α.
 
     Args:
@@ -32,11 +33,10 @@ def alpha_optimal(
     check_number("alpha", alpha, low=0, high=50)
     check_number("memory", memory, low=1)
     check_number("silent_share", silent_share, low=0, high=1)
-    measured = Memory(batch, np.zeros(batch.state.mask.shape), np.zeros(batch.count, np.int64))
+    measured = Memory(sensors, np.zeros(sensors.masks.shape), np.zeros(sensors.count, np.int64))
     settings = float(alpha), float(memory), float(silent_share)
-    return LeastCost(
-        batch, _costs, lambda: (*measured(), *settings), bias_db, window_db, macro_factor
-    )
+    shortlist = bias_db, window_db, macro_factor
+    return LeastCost(sensors, _costs, lambda: (*measured(), *settings), *shortlist)
 
 
 @kernel

@@ -1,26 +1,22 @@
 """What the rules share: a cost for each station on a shortlist, and the cheapest one wins."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from femto_gym.arrays import Bools, Floats, Ints
 from femto_gym.compiled.jit import entry_point, kernel, part
-from femto_gym.envs.traffic.batch import TrafficBatch
+from femto_gym.envs.traffic.sensors import TrafficSensors
 from femto_gym.errors import check_number, check_positive
-from femto_gym.traffic import Trace
 from femto_gym.traffic.queues import episode
 from femto_gym.traffic.state import Queues
-
-# The station for the current file of each episode of the batch that the rule was made for.
-Rule = Callable[[], Ints]
 
 MOST_DB = 300.0
 
 
 class LeastCost:
-    """A rule from a kernel `costs(queues, listed, out, *arguments())`.
+    """A policy from a kernel `costs(queues, listed, out, *arguments())`. It reads the sensors.
 
     Args:
         bias_db, window_db: The shortlist has the candidates within `window_db` of the strongest,
@@ -30,7 +26,7 @@ class LeastCost:
 
     def __init__(
         self,
-        batch: TrafficBatch,
+        sensors: TrafficSensors,
         costs: Callable[..., None] | None,
         arguments: Callable[[], tuple[Any, ...]] = tuple,
         bias_db: float = 0.0,
@@ -40,18 +36,18 @@ class LeastCost:
         check_number("bias_db", bias_db, low=-MOST_DB, high=MOST_DB)
         check_number("window_db", window_db, low=0, high=MOST_DB)
         check_positive("macro_factor", macro_factor)
-        self._batch, self._arguments = batch, arguments
+        self._sensors, self._arguments = sensors, arguments
         self._ratios = 10 ** (bias_db / 10), 10 ** (-window_db / 10)
         self._macro_factor = float(macro_factor)
-        self._listed, self._cost = batch.state.mask.copy(), np.zeros(batch.state.mask.shape)
-        queues, tables = batch.queues, (self._listed, self._cost)
+        self._listed, self._cost = sensors.masks.copy(), np.zeros(sensors.masks.shape)
+        queues, tables = sensors.queues, (self._listed, self._cost)
         self._shortlist = entry_point(_shortlist, queues, self._listed, self._listed, 0.0, 0.0)
         self._costs = costs and entry_point(costs, queues, *tables, *arguments())
-        self._cheapest = entry_point(_cheapest, queues, *tables, 0.0, batch.state.cursor)
+        self._cheapest = entry_point(_cheapest, queues, *tables, 0.0, np.zeros(1, np.int64))
 
-    def __call__(self) -> Ints:
-        queues, stations = self._batch.queues, np.zeros(self._batch.count, np.int64)
-        self._shortlist(queues, self._batch.state.mask, self._listed, *self._ratios)
+    def __call__(self, *_: Any) -> Ints:
+        queues, stations = self._sensors.queues, np.zeros(self._sensors.count, np.int64)
+        self._shortlist(queues, self._sensors.masks, self._listed, *self._ratios)
         if self._costs is not None:
             self._costs(queues, self._listed, self._cost, *self._arguments())
         self._cheapest(queues, self._listed, self._cost, self._macro_factor, stations)
@@ -61,14 +57,14 @@ class LeastCost:
 class Memory:
     """Tells a rule that measures the past which rows have begun another episode."""
 
-    def __init__(self, batch: TrafficBatch, *arrays: Any) -> None:
-        self._batch, self._arrays = batch, arrays
-        self._episodes = batch.episodes.copy()
+    def __init__(self, sensors: TrafficSensors, *arrays: Any) -> None:
+        self._sensors, self._arrays = sensors, arrays
+        self._episodes = sensors.episodes.copy()
 
     def __call__(self) -> tuple[Any, ...]:
         """The arrays, with zeros in those rows."""
-        if (new := self._episodes != self._batch.episodes).any():
-            self._episodes[:] = self._batch.episodes
+        if (new := self._episodes != self._sensors.episodes).any():
+            self._episodes[:] = self._sensors.episodes
             for array in self._arrays:
                 array[new] = 0
         return self._arrays
@@ -107,13 +103,3 @@ def _cheapest(batch: Queues, listed: Bools, cost: Floats, macro_factor: float, o
                 offer = (factor * cost[row, station], -queues.gain[queues.network.arrived, station])
                 if offer < best:
                     best, out[row] = offer, station
-
-
-def play(batch: TrafficBatch, traces: Sequence[Trace], rule: Rule) -> Floats:
-    """(traces,): the mean latency of each, played in a row of the batch."""
-    batch.begin_traces(np.arange(batch.count), traces)
-    returns = np.zeros(batch.count)
-    for _ in range(max(trace.n_files for trace in traces)):
-        batch.advance(rule(), 0, batch.count)
-        returns += batch.state.reward
-    return returns / -1e3

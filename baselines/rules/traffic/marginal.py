@@ -2,31 +2,32 @@
 
 import numpy as np
 
-from baselines.rules.traffic.choice import MOST_DB, LeastCost, Rule
+from baselines.episodes import BatchPolicy
+from baselines.rules.traffic.choice import MOST_DB, LeastCost
 from femto_gym.arrays import Bools, Floats
 from femto_gym.compiled.jit import kernel
-from femto_gym.envs.traffic.batch import TrafficBatch
+from femto_gym.envs.traffic.sensors import TrafficSensors
 from femto_gym.traffic.queues import copy_state, episode, join, run
 from femto_gym.traffic.state import Queues, spare_queues
 
 
 def marginal(
-    batch: TrafficBatch,
+    sensors: TrafficSensors,
     *,
     bias_db: float = 0.0,
     window_db: float = MOST_DB,
     macro_factor: float = 1.0,
-) -> Rule:
+) -> BatchPolicy:
     """Drain a copy of the queues for each station, with all the interference that this brings."""
-    spare = spare_queues(batch.queues)
+    spare = spare_queues(sensors.queues)
 
     def arguments() -> tuple[Queues]:
         nonlocal spare
-        if spare.gain is not batch.queues.gain:  # A longer trace has made the batch grow.
-            spare = spare_queues(batch.queues)
+        if spare.gain is not sensors.queues.gain:  # A longer trace has made the batch grow.
+            spare = spare_queues(sensors.queues)
         return (spare,)
 
-    return LeastCost(batch, _rises, arguments, bias_db, window_db, macro_factor)
+    return LeastCost(sensors, _rises, arguments, bias_db, window_db, macro_factor)
 
 
 @kernel

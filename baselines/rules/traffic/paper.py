@@ -10,64 +10,68 @@ from typing import Any
 
 import numpy as np
 
+from baselines.episodes import BatchPolicy
 from baselines.paper.lists import check_ratio
-from baselines.rules.traffic.choice import LeastCost, Rule
+from baselines.rules.traffic.choice import LeastCost
 from femto_gym.arrays import Bools, Floats
 from femto_gym.compiled.jit import compiled, kernel, part
 from femto_gym.compiled.streams import Streams
-from femto_gym.envs.traffic.batch import TrafficBatch
+from femto_gym.envs.traffic.sensors import TrafficSensors
 from femto_gym.errors import check_positive
 from femto_gym.traffic.queues import episode, full_rate, remaining_times
 from femto_gym.traffic.state import Queues
 
 
-def selfish(batch: TrafficBatch) -> Rule:
+def selfish(sensors: TrafficSensors) -> BatchPolicy:
     """The fastest candidate, with all stations interfering."""
-    return LeastCost(batch, _times)
+    return LeastCost(sensors, _times)
 
 
-def greedy(batch: TrafficBatch, *, gamma: float = 5.0) -> Rule:
+def greedy(sensors: TrafficSensors, *, gamma: float = 5.0) -> BatchPolicy:
     """Algorithm 2: of the macro and the stations within `gamma`, the first to reach the file."""
     check_ratio("gamma", gamma)
-    return LeastCost(batch, _greedy, lambda: (float(gamma),))
+    return LeastCost(sensors, _greedy, lambda: (float(gamma),))
 
 
-def rounding(batch: TrafficBatch, *, rho: float = 5.0) -> Rule:
+def rounding(sensors: TrafficSensors, *, rho: float = 5.0) -> BatchPolicy:
     """LP (10) over the links within `rho` times the best. Its largest share gets the file."""
     check_ratio("rho", rho)
-    return LeastCost(batch, _relaxed, lambda: (float(rho), False))
+    return LeastCost(sensors, _relaxed, lambda: (float(rho), False))
 
 
-def sequential_fixing(batch: TrafficBatch) -> Rule:
+def sequential_fixing(sensors: TrafficSensors) -> BatchPolicy:
     """Algorithm 1: solve LP (8), forbid the smallest share, and repeat."""
-    return LeastCost(batch, _relaxed, lambda: (np.inf, True))
+    return LeastCost(sensors, _relaxed, lambda: (np.inf, True))
 
 
-def randomized(batch: TrafficBatch, *, seed: int = 0, threshold_factor: float = 4.0) -> Rule:
+def randomized(
+    sensors: TrafficSensors, *, seed: int = 0, threshold_factor: float = 4.0
+) -> BatchPolicy:
     """Algorithm 3, with Λ at `threshold_factor` times the median time of the present files."""
     check_positive("threshold_factor", threshold_factor)
-    draws = _draws(batch, seed)
-    return LeastCost(batch, _randomized, lambda: (float(threshold_factor), draws()))
+    draws = _draws(sensors, seed)
+    return LeastCost(sensors, _randomized, lambda: (float(threshold_factor), draws()))
 
 
-def random(batch: TrafficBatch, *, seed: int = 0) -> Rule:
+def random(sensors: TrafficSensors, *, seed: int = 0) -> BatchPolicy:
     """Any candidate, each as likely as the next."""
-    draws = _draws(batch, seed)
+    draws = _draws(sensors, seed)
 
-    def choose() -> Any:
-        counted = batch.state.mask.cumsum(axis=1)
+    def choose(*_: Any) -> Any:
+        counted = sensors.masks.cumsum(axis=1)
         return (counted > (draws() * counted[:, -1])[:, None]).argmax(axis=1)
 
     return choose
 
 
-def _draws(batch: TrafficBatch, seed: int) -> Callable[[], Floats]:
+def _draws(sensors: TrafficSensors, seed: int) -> Callable[[], Floats]:
     """A number in [0, 1) for each current file, which the seed and that file alone decide."""
-    offset, rows = Streams(np.array([seed % 2**64], np.uint64)).states, np.arange(batch.count)
+    offset, rows = Streams(np.array([seed % 2**64], np.uint64)).states, np.arange(sensors.count)
 
     def draw() -> Floats:
-        file = np.minimum(batch.state.cursor, batch.state.size - 1)
-        heard = batch.queues.gain[rows, file].max(axis=1).astype(np.float32).view(np.uint32)
+        network = sensors.queues.network
+        file = np.minimum(network["arrived"], network["n_files"] - 1)
+        heard = sensors.queues.gain[rows, file].max(axis=1).astype(np.float32).view(np.uint32)
         return Streams(offset + heard + (file.astype(np.uint64) << np.uint64(32))).uniform()
 
     return draw
@@ -128,10 +132,8 @@ def _fill(time: Floats, load: Floats, share: Floats) -> None:
         weighted = speed = 0.0
         for station in range(len(time)):
             if load[station] <= level:
-                weighted, speed = (
-                    weighted + load[station] / time[station],
-                    speed + 1 / time[station],
-                )
+                weighted += load[station] / time[station]
+                speed += 1 / time[station]
         if not (1 + weighted) / speed < level:
             break
         level = (1 + weighted) / speed
@@ -151,11 +153,8 @@ def _fill(time: Floats, load: Floats, share: Floats) -> None:
 @compiled
 def _relaxed(batch: Queues, listed: Bools, out: Floats, ratio: float, fix: bool) -> None:
     n_stations = listed.shape[1]
-    present, load, share = (
-        np.empty(batch.files.shape[1]),
-        np.empty(n_stations),
-        np.empty(n_stations),
-    )
+    present = np.empty(batch.files.shape[1])
+    load, share = np.empty(n_stations), np.empty(n_stations)
     for row in range(len(listed)):
         queues, time = episode(batch, row), out[row]
         best = _link_times(queues, listed[row], time)

@@ -4,18 +4,19 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from baselines.rules.traffic.choice import LeastCost, Rule
+from baselines.episodes import BatchPolicy
+from baselines.rules.traffic.choice import LeastCost
 from femto_gym.arrays import Floats
-from femto_gym.envs.traffic.batch import TrafficBatch
+from femto_gym.envs.traffic.sensors import TrafficSensors
 from femto_gym.radio import Radio
 from femto_gym.traffic import Trace, Traffic, simulate
 
 _WIDEST_DB = 30  # the bias that is tried if the environment offers every station
 
 
-def range_expansion(batch: TrafficBatch, *, bias_db: float) -> Rule:
+def range_expansion(sensors: TrafficSensors, *, bias_db: float) -> BatchPolicy:
     """The strongest candidate. Small cells count `bias_db` more, which may be negative."""
-    return LeastCost(batch, None, bias_db=bias_db, window_db=0.0)
+    return LeastCost(sensors, None, bias_db=bias_db, window_db=0.0)
 
 
 def mean_latencies(

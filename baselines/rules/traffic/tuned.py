@@ -8,27 +8,26 @@ import json
 import math
 from collections.abc import Callable, Collection
 from dataclasses import replace
-from functools import cache
+from functools import cache, wraps
 from pathlib import Path
 from typing import Any
 from weakref import WeakKeyDictionary
 
+from baselines.episodes import BatchPolicy
 from baselines.rules.traffic import paper
 from baselines.rules.traffic.alpha_optimal import alpha_optimal
-from baselines.rules.traffic.choice import Rule
 from baselines.rules.traffic.linear import linear
 from baselines.rules.traffic.marginal import marginal
 from baselines.rules.traffic.range_expansion import best_bias, range_expansion
 from baselines.rules.traffic.value_function import value_function
 from femto_gym.compiled.streams import held_out_keys
-from femto_gym.envs.traffic.batch import TrafficBatch
 from femto_gym.scenarios import GridScenario, Scenario, make_scenario
 from femto_gym.traffic import Traffic
 from femto_gym.traffic.generator import TraceGenerator
 
 TABLE = Path(__file__).with_name("tuned.json")
 
-RULES: dict[str, Callable[..., Rule]] = {
+RULES: dict[str, Callable[..., BatchPolicy]] = {
     "range-expansion": range_expansion,
     "selfish": paper.selfish,
     "greedy": paper.greedy,
@@ -110,6 +109,15 @@ def tuned_options(
     return options
 
 
-def tuned_rule(batch: TrafficBatch, method: str, **options: Any) -> Rule:
-    """A rule with its tuned options, under those that are given."""
-    return RULES[method](batch, **tuned_options(batch.generator, method, options), **options)
+def __getattr__(name: str) -> Callable[..., BatchPolicy]:
+    """`policy_METHOD`: a tuned rule as a function from an environment to a policy."""
+    if (method := name.removeprefix("policy_")) not in RULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+    @wraps(RULES[method])  # Its signature tells the options.
+    def policy(env: Any, **options: Any) -> BatchPolicy:
+        core = env.unwrapped
+        tuned = tuned_options(core.generator, method, options)
+        return RULES[method](core.sensors, **tuned, **options)
+
+    return policy

@@ -8,10 +8,11 @@ import math
 
 import numpy as np
 
-from baselines.rules.traffic.choice import MOST_DB, LeastCost, Memory, Rule, biased_gain
+from baselines.episodes import BatchPolicy
+from baselines.rules.traffic.choice import MOST_DB, LeastCost, Memory, biased_gain
 from femto_gym.arrays import Bools, Floats, Ints
 from femto_gym.compiled.jit import compiled, kernel, part
-from femto_gym.envs.traffic.batch import TrafficBatch
+from femto_gym.envs.traffic.sensors import TrafficSensors
 from femto_gym.errors import check_number
 from femto_gym.traffic.queues import episode, full_rate, remaining_times
 from femto_gym.traffic.state import FCFS, PS, SPT, Queues
@@ -22,13 +23,13 @@ _HIGHEST_LOAD = 0.97
 
 
 def value_function(
-    batch: TrafficBatch,
+    sensors: TrafficSensors,
     *,
     load_factor: float = 1.0,
     bias_db: float = 0.0,
     window_db: float = MOST_DB,
     macro_factor: float = 1.0,
-) -> Rule:
+) -> BatchPolicy:
     """The split is that of `bias_db`, and times are those with all stations interfering.
 
     Args:
@@ -36,12 +37,11 @@ def value_function(
     """
     check_number("load_factor", load_factor, low=0)
     check_number("bias_db", bias_db, low=-MOST_DB, high=MOST_DB)
-    counts, sums = np.zeros((2, *batch.state.mask.shape, _BINS))
-    measured = Memory(batch, counts, sums, np.zeros(batch.count, np.int64))
+    counts, sums = np.zeros((2, *sensors.masks.shape, _BINS))
+    measured = Memory(sensors, counts, sums, np.zeros(sensors.count, np.int64))
     settings = float(load_factor), 10 ** (bias_db / 10)
-    return LeastCost(
-        batch, _rises, lambda: (*measured(), *settings), bias_db, window_db, macro_factor
-    )
+    shortlist = bias_db, window_db, macro_factor
+    return LeastCost(sensors, _rises, lambda: (*measured(), *settings), *shortlist)
 
 
 @kernel
@@ -156,13 +156,10 @@ def _rises(
         queues = episode(batch, row)
         for past in range(counted[row], queues.network.arrived):
             _count(queues, counts[row], sums[row], past, bias)
-        counted[row], per_second = (
-            queues.network.arrived,
-            load_factor / (queues.network.now + 1e-99),
-        )
+        counted[row] = queues.network.arrived
+        per_second = load_factor / (queues.network.now + 1e-99)
         for station in range(listed.shape[1]):
             if listed[row, station]:
-                kinds = _measured(
-                    counts[row, station], sums[row, station], per_second, rates, sizes
-                )
+                count, total = counts[row, station], sums[row, station]
+                kinds = _measured(count, total, per_second, rates, sizes)
                 out[row, station] = _rise(queues, station, times, rates[:kinds], sizes[:kinds])

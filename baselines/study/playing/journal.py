@@ -10,7 +10,7 @@ from typing import Any
 
 from baselines.checksum import checksums_agree
 from baselines.environments.report import Record
-from baselines.learned.store import read_json
+from baselines.learned.acting.store import read_json
 from femto_gym.errors import InputError
 from femto_gym.files.atomic import new_folder, write_text
 
@@ -49,9 +49,8 @@ class Journal:
     ) -> None:
         self._folder, self._path = folder, folder / "records.jsonl"
         listed = [[*who, identity] for who, identity in identities.items()]
-        self._manifest = json.loads(
-            json.dumps({"format": FORMAT, **description, "identities": listed}, default=repr)
-        )
+        manifest = {"format": FORMAT, **description, "identities": listed}
+        self._manifest = json.loads(json.dumps(manifest, default=repr))
         if not (folder / "comparison.json").exists():
             new_folder(folder, folder)
             self._write_manifest()

@@ -4,14 +4,16 @@ import hashlib
 import os
 import re
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from baselines.learned.store import load_agent
+from baselines.episodes import Policy
+from baselines.learned.acting.agents import open_agent
+from baselines.learned.acting.store import load_agent
 from baselines.methods import bind, is_own, own_solver, parse_method
 from baselines.own import load_own
-from baselines.policies import Policy
+from baselines.policies import Batched
 from baselines.solvers import OwnSolver
 from baselines.study.playing.fingerprint import fingerprint
 from baselines.study.playing.models import Model, model_of
@@ -32,21 +34,26 @@ class ComparedMethod:
         maker: Otherwise, a function from an environment to a policy.
         wrapped: Whether it sees the environment through the comparison's wrapper.
         known_as: Tells it from any other method, if its name does.
+        view: The keywords of the environment that it was trained in.
+        in_batches: Whether it plays many problems in each call.
     """
 
     label: str
-    run: int
     method: str | OwnSolver | None = None
     options: dict[str, Any] = field(default_factory=dict)
     maker: Callable[[Any], Policy] | None = None
     wrapped: bool = False
     known_as: str | None = None
+    view: dict[str, Any] = field(default_factory=dict)
+    in_batches: bool = False
+    run: int = 0
 
     def identity(self, setup: Setup) -> str:
         """Changes when the method does, so that no resumed comparison mixes two."""
         own: list[object] = [] if self.known_as else [self.method, self.options, self.maker]
         if isinstance(self.maker, Model):
             own = self.maker.content
+        own += [self.options["network"]] if "network" in self.options else []
         own += [setup.wrapper] * self.wrapped + setup.own_objective
         return " ".join(filter(None, (self.known_as, fingerprint(*own) if own else None)))
 
@@ -63,42 +70,32 @@ def compared_methods(methods: Any, setup: Setup) -> list[ComparedMethod]:
         else:
             pairs.append((name_of(item), item))
             if sum(label == pairs[-1][0] for label, _ in pairs) > 1:
-                raise InputError(
-                    f"two methods are called {pairs[-1][0]!r}; label them in a mapping"
-                )
+                raise InputError(f"two methods are called {pairs[-1][0]!r}; label them in a dict")
     compared: list[ComparedMethod] = []
     for label, runs in pairs:
         for method in runs if isinstance(runs, list | tuple) else [runs]:
             run = sum(each.label == label for each in compared)
-            compared.append(_compared(label, run, method, setup))
+            compared.append(replace(_compared(label, method, setup), run=run))
     if not compared:
         raise InputError("there is no method to compare")
     return compared
 
 
-def unfit(compared: ComparedMethod, setup: Setup) -> str | None:
-    """Why a method cannot play a named task, if that shows before it plays."""
-    entry, method = setup.environment, compared.method
+def check_fit(compared: ComparedMethod, setup: Setup) -> None:
+    """Refuse a method that cannot play a named task, if that shows before it plays."""
+    entry, method, label = setup.environment, compared.method, compared.label
+    hint = "give a function env -> policy"
     if isinstance(method, OwnSolver) and not entry.plannable:
-        return f"the solver {compared.label} needs an instance; give a function env -> policy"
+        raise InputError(f"the solver {label} needs an instance; {hint}")
     plans = method is not None and str(method).partition(":")[0] not in _ONLINE
     if plans and entry.hides_users(setup.keywords):
-        return (
-            f"the solver {compared.label} would see the later users; give a function env -> policy"
-        )
+        raise InputError(f"the solver {label} would see the later users; {hint}")
     if isinstance(method, str) and method.startswith("agent:"):
         spec = load_agent(Path(method.removeprefix("agent:")))[0]
-        made = spec.environment, spec.observation, spec.objective
-        if made != (
-            entry.name,
-            setup.keywords.get("observation", spec.observation),
-            setup.goal.name,
-        ):
-            return (
-                f"the agent {compared.label} was made for the {spec.objective} of {spec.env_id} "
-                f"under the observation {spec.observation!r}"
-            )
-    return None
+        needed = entry.name, setup.keywords.get("observation", spec.observation), setup.goal.name
+        if (spec.environment, spec.observation, spec.objective) != needed:
+            made = f"{spec.objective} of {spec.env_id} under the observation {spec.observation!r}"
+            raise InputError(f"the agent {label} was made for the {made}")
 
 
 def labelled(arguments: Sequence[str]) -> list[str | dict[str, str]]:
@@ -111,46 +108,55 @@ def labelled(arguments: Sequence[str]) -> list[str | dict[str, str]]:
     return methods
 
 
-def _compared(label: str, run: int, method: Any, setup: Setup) -> ComparedMethod:
-    wrapping, options = setup.wrapper is not None, dict[str, Any]()
+def _compared(label: str, method: Any, setup: Setup) -> ComparedMethod:
+    entry, wrapping, options = setup.environment, setup.wrapper is not None, dict[str, Any]()
     if isinstance(method, os.PathLike):
-        return _saved_run(label, run, Path(method), {}, setup)
+        return _saved_run(label, Path(method), {}, setup)
     if isinstance(method, str):
         name, options = parse_method(method)
         if not is_own(name):
-            bind(name, setup.objective, options, setup.environment.name)
+            bind(name, setup.objective, options, entry.name)
             if name.startswith("agent:"):
-                return _saved_run(label, run, Path(name.removeprefix("agent:")), options, setup)
-            return ComparedMethod(label, run, name, options, known_as=f"{method} {options}")
+                return _saved_run(label, Path(name.removeprefix("agent:")), options, setup)
+            batches, known_as = name == "agent" and not entry.plannable, f"{method} {options}"
+            return ComparedMethod(label, name, options, known_as=known_as, in_batches=batches)
         marked = name.startswith("solver:") and name.count(":") > 1
         method = own_solver(name) if marked else load_own(name)
     if isinstance(method, OwnSolver):
-        return ComparedMethod(label, run, method, options)
+        return ComparedMethod(label, method, options)
     if options:
         raise InputError(f"the policy {label} takes no options; only a solver does")
     if hasattr(method, "predict"):
         model = model_of(method, label, wrapping)
-        return ComparedMethod(label, run, maker=model, wrapped=wrapping and model.wrappers is None)
+        wrapped, view = wrapping and model.wrappers is None, model.view
+        return ComparedMethod(label, None, {}, model, wrapped, None, view, model.has_scores)
     if not callable(method):
         raise InputError(
             f"method {label!r} must be a name, a function from an environment to a policy, "
             f"a baselines.solver or an SB3 model, not {method!r}"
         )
-    return ComparedMethod(label, run, maker=method, wrapped=wrapping)
+    batches = isinstance(method, Batched)
+    return ComparedMethod(label, maker=method, wrapped=wrapping, in_batches=batches)
 
 
-def _saved_run(
-    label: str, run: int, folder: Path, options: dict[str, Any], setup: Setup
-) -> ComparedMethod:
+def _saved_run(label: str, folder: Path, options: dict[str, Any], setup: Setup) -> ComparedMethod:
     folder = folder.expanduser().resolve()
-    spec, weights = load_agent(folder)
+    agent, entry = open_agent(folder, setup.network), setup.environment
+    spec, weights = agent.spec, agent.weights
     if spec.wrapper is not None and spec.wrapper != (setup.wrapper and name_of(setup.wrapper)):
-        raise InputError(
-            f"the agent in {folder} was trained under the wrapper {spec.wrapper}; "
-            "give that as wrapper (--wrapper)"
-        )
+        trained = f"the agent in {folder} was trained under the wrapper {spec.wrapper}"
+        raise InputError(f"{trained}; give that as wrapper (--wrapper)")
     digest = hashlib.sha256(b"".join(weights[key].tobytes() for key in sorted(weights)))
     known_as = f"{digest.hexdigest()[:16]} {options}"
+    view = {"observation": spec.observation, "user_order": spec.user_order}
+    # With samples, or for another objective, it plans the instance and reads no observation.
+    observes = options.get("samples", 1) == 1 and spec.objective == setup.goal.name
     return ComparedMethod(
-        label, run, f"agent:{folder}", options, None, bool(spec.wrapper), known_as
+        label,
+        f"agent:{folder}",
+        options | ({} if agent.network is None else {"network": agent.network}),
+        wrapped=setup.wrapper is not None and (observes or spec.wrapper is not None),
+        known_as=known_as,
+        view=view if spec.environment == entry.name else {},
+        in_batches=observes,
     )

@@ -2,6 +2,7 @@
 
 import inspect
 import io
+import logging
 import pickle
 import re
 from dataclasses import dataclass
@@ -12,15 +13,20 @@ import gymnasium
 import numpy as np
 from gymnasium import spaces
 
-from baselines.policies import Policy
+from baselines.episodes import BatchPolicy, Policy
+from baselines.greedy import greedy
+from femto_gym.envs.actions import Choice, Choices
 from femto_gym.envs.interface import VIEW, row_of
 from femto_gym.errors import InputError
 
 # Wrappers that change neither observations nor actions. Some hold open files.
 _BOOKKEEPERS = {
-    *("Monitor", "OrderEnforcing", "PassiveEnvChecker", "TimeLimit", "ActionMasker"),
+    *("Monitor", "OrderEnforcing", "PassiveEnvChecker", "TimeLimit"),
     *("RecordEpisodeStatistics", "RecordVideo", "VecMonitor", "VecVideoRecorder", "VecCheckNan"),
 }
+_LIBRARIES = ("stable_baselines3.", "sb3_contrib.")
+
+log = logging.getLogger("femto_gym.compare")
 
 
 @dataclass(frozen=True)
@@ -54,9 +60,57 @@ class Model:
                 env.update_running_mean = False
         return env
 
+    @property
+    def _masked(self) -> bool:
+        return "action_masks" in inspect.signature(self.policy.predict).parameters
+
+    @property
+    def has_scores(self) -> bool:
+        """Whether it has no memory and takes the best of some scores, so that batches suit it."""
+        policy, space = self.policy, getattr(self.policy, "action_space", None)
+        methods = (getattr(policy, name, None) for name in ("predict", "_predict"))
+        return (
+            all(str(getattr(each, "__module__", "")).startswith(_LIBRARIES) for each in methods)
+            and (hasattr(policy, "get_distribution") or hasattr(policy, "q_net"))
+            and not hasattr(policy, "lstm_actor")
+            and isinstance(space, spaces.Discrete | spaces.MultiDiscrete)
+            and np.unique(getattr(space, "nvec", 0)).size == 1
+            and all(layer.kind.__name__ == "VecNormalize" for layer in self.vec_wrappers)
+        )
+
+    def batch_policy(self, env: Any) -> BatchPolicy:
+        """The actions of `__call__` for a batch, if it `has_scores`."""
+        import torch
+
+        policy, space, masked = self.policy, self.policy.action_space, self._masked
+        normalisers = [layer.attached(None, None) for layer in self.vec_wrappers]
+        policy.set_training_mode(False)
+
+        def arguments(observations: Any, masks: Any) -> tuple[Any, dict[str, Any]]:
+            for normaliser in normalisers:
+                observations = normaliser.normalize_obs(observations)
+            return observations, {"action_masks": masks} if masked else {}
+
+        @torch.no_grad()
+        def scores(observations: Any, masks: Any) -> Any:
+            observations, more = arguments(observations, masks)
+            tensors = policy.obs_to_tensor(observations)[0]
+            if not hasattr(policy, "get_distribution"):
+                return policy.q_net(tensors).cpu().numpy()
+            found = policy.get_distribution(tensors, **more)
+            parts = getattr(found, "distributions", None) or found.distribution
+            logits = [each.logits for each in (parts if space.shape else [parts])]
+            return torch.cat(logits, 1).cpu().numpy()
+
+        def alone(observations: Any, masks: Any) -> Any:
+            observations, more = arguments(observations, masks)
+            return policy.predict(observations, deterministic=True, **more)[0]
+
+        kind = Choices(space.nvec[0], len(space.nvec)) if space.shape else Choice(space.n)
+        return greedy(scores, kind, alone=alone)
+
     def __call__(self, env: Any) -> Policy:
-        masked = "action_masks" in inspect.signature(self.policy.predict).parameters
-        memory = None
+        masked, memory = self._masked, None
 
         def act(observation: Any) -> Any:
             nonlocal memory
@@ -105,6 +159,12 @@ def model_of(model: Any, label: str, wrapper_given: bool) -> Model:
         wrappers = _detached(singles)
     elif hasattr(base, "remotes"):
         names = re.findall(r"<(\w+)", base.env_method("__repr__", indices=0)[0])
+        if "ActionMasker" in names and not wrapper_given and _masks_as_the_environment(base):
+            names.remove("ActionMasker")
+            log.warning(
+                f"the ActionMasker of the model {label} is in another process, so the model gets "
+                "the environment's masks; if its own ever differ, pass it as wrapper="
+            )
         if own := [name for name in names if name not in _BOOKKEEPERS and not name.endswith("Env")]:
             if not wrapper_given:
                 raise InputError(
@@ -113,6 +173,12 @@ def model_of(model: Any, label: str, wrapper_given: bool) -> Model:
                 )
             return Model(policy, view, None, _detached(chain), venv.num_envs)
     return Model(policy, view, wrappers, _detached(chain), venv.num_envs)
+
+
+def _masks_as_the_environment(venv: Any) -> bool:
+    """Whether the masks of environments in other processes are, for now, those of their batches."""
+    pairs = zip(venv.env_method("action_masks"), venv.get_attr("batch"), strict=True)
+    return all(np.array_equal(mask, batch.state.mask[0]) for mask, batch in pairs)
 
 
 def _refuse_lost_statistics(model: Any, label: str) -> None:

@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 from stable_baselines3.common.vec_env import DummyVecEnv
 
+from baselines.episodes import stacked
+
 
 class RepeatedEnv(DummyVecEnv):
     """Shows `observation` as that of `n_envs` environments, and keeps the first `action`.
@@ -19,7 +21,7 @@ class RepeatedEnv(DummyVecEnv):
         self.action: Any = None
 
     def reset(self) -> Any:
-        return _repeated(self.observation, self.num_envs)
+        return stacked([self.observation] * self.num_envs)
 
     def step_async(self, actions: Any) -> None:
         self.action = actions[0]
@@ -27,9 +29,3 @@ class RepeatedEnv(DummyVecEnv):
     def step_wait(self) -> Any:
         nothing = np.zeros(self.num_envs, np.float32)
         return self.reset(), nothing, nothing > 0, [{} for _ in nothing]
-
-
-def _repeated(observation: Any, count: int) -> Any:
-    if isinstance(observation, dict):
-        return {name: _repeated(value, count) for name, value in observation.items()}
-    return np.repeat(np.asarray(observation)[None], count, axis=0)

@@ -25,6 +25,7 @@ class Setup:
         objective: As it was given.
         keywords: Those that the user set for the environment.
         time_limit: Seconds per instance for the exact solver.
+        network: The user's network, or several, for the saved runs that have their weights.
     """
 
     environment: Environment
@@ -33,6 +34,7 @@ class Setup:
     wrapper: Any = None
     seed: int = 0
     time_limit: float = 20.0
+    network: Any = None
     goal: Objective = field(init=False)
     exact: Exact | None = field(init=False)
     built_in: bool = field(init=False)  # found here, since a worker lacks the user's tables
@@ -63,19 +65,16 @@ class Setup:
     def register(self) -> None:
         """Give a worker the lines that the user has added to the tables of objectives."""
         if self.own_objective and (isinstance(self.objective, str) or self.exact is not None):
-            OBJECTIVES[self.objective if isinstance(self.objective, str) else self.goal.name] = (
-                self.goal
-            )
+            name = self.objective if isinstance(self.objective, str) else self.goal.name
+            OBJECTIVES[name] = self.goal
             EXACT.pop(self.goal.name, None)
             EXACT.update({} if self.exact is None else {self.goal.name: self.exact})
 
 
-def task_setup(
-    task: ChosenTask, keywords: dict[str, Any], wrapper: Any, seed: int, time_limit: float = 20.0
-) -> Setup:
+def task_setup(task: ChosenTask, keywords: dict[str, Any], **rest: Any) -> Setup:
     """That of a named task, with those keywords that it leaves open."""
     keywords = task.with_keywords(keywords)
-    return Setup(task.environment, keywords.pop("objective"), keywords, wrapper, seed, time_limit)
+    return Setup(task.environment, keywords.pop("objective"), keywords, **rest)
 
 
 def env_keywords(env_id: str | None, more: dict[str, Any] | None, **named: Any) -> dict[str, Any]:
@@ -83,6 +82,5 @@ def env_keywords(env_id: str | None, more: dict[str, Any] | None, **named: Any) 
     if str(env_id).removeprefix("femto_gym/") in TASKS:
         raise InputError(f"{env_id} is a named task; give it as task (--task)")
     defaults = {} if env_id is None else gymnasium.spec(env_id).kwargs
-    return (
-        defaults | (more or {}) | {key: value for key, value in named.items() if value is not None}
-    )
+    given = {key: value for key, value in named.items() if value is not None}
+    return defaults | (more or {}) | given

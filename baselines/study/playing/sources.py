@@ -62,13 +62,11 @@ def suite_source(name: str) -> Source:
     return Source(name, suite.instances, suite.optima, _packet_bits(make_scenario(SUITES[name][0])))
 
 
-def scenario_source(
-    environment: Environment, scenario: Scenario, count: int, seed: int, name: str
-) -> Source:
-    """Draws that no training episode, validation or suite has."""
-    check_problems(scenario, count)
+def scenario_source(entry: Environment, scenario: Any, count: Any, seed: int, name: str) -> Source:
+    """Draws that no training episode, validation or suite has; by default 100."""
+    check_problems(scenario, count := 100 if count is None else count)
     keys = held_out_keys(f"comparison {seed}", count).tolist()
-    problems = [environment.problem(scenario, key) for key in keys]
+    problems = [entry.problem(scenario, key) for key in keys]
     return Source(name, problems, packet_bits=_packet_bits(scenario))
 
 

@@ -8,6 +8,7 @@ from concurrent.futures import BrokenExecutor
 import cloudpickle
 
 from baselines.environments.report import Record
+from baselines.own import OWN_FOLDERS, keep_importable
 from baselines.study.playing.fingerprint import is_own_module
 from baselines.study.playing.trials import Trial, run_trial
 from femto_gym.errors import InputError
@@ -46,7 +47,8 @@ def _packed(trials: list[Trial]) -> list[bytes]:
         raise InputError(f"cannot send a method to another process: {error}; use jobs=1") from error
 
 
-def _run_packed(packed: bytes) -> list[Record]:
+def _run_packed(packed: bytes, folders: list[str]) -> list[Record]:
+    keep_importable(folders)
     trial: Trial = pickle.loads(packed)
     trial.setup.register()
     return run_trial(trial)
@@ -55,13 +57,15 @@ def _run_packed(packed: bytes) -> list[Record]:
 def _in_processes(trials: list[Trial], jobs: int) -> Iterator[list[Record]]:
     from joblib import Parallel, delayed
 
-    waiting = dict(zip((trial.index for trial in trials), _packed(trials), strict=True))
+    firsts = ((min(each.problems), each.methods[0].label, each.methods[0].run) for each in trials)
+    waiting = dict(zip(firsts, _packed(trials), strict=True))
     jobs = min(jobs, max(len(trials), 2))
     for _ in range(_ATTEMPTS):
         parallel = Parallel(jobs, return_as="generator_unordered", batch_size=1, max_nbytes=None)
         try:
-            for records in parallel(map(delayed(_run_packed), list(waiting.values()))):
-                del waiting[records[0]["instance"]]
+            calls = [delayed(_run_packed)(each, OWN_FOLDERS) for each in waiting.values()]
+            for records in parallel(calls):
+                del waiting[records[0]["instance"], records[0]["method"], records[0]["run"]]
                 yield records
         except BrokenExecutor:
             continue
@@ -83,6 +87,6 @@ def _on_cluster(trials: list[Trial], address: str) -> Iterator[list[Record]]:
         raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
     with client:
         # Dask itself runs a lost worker's trials again.
-        futures = [client.submit(_run_packed, each, pure=False) for each in _packed(trials)]
+        futures = client.map(_run_packed, _packed(trials), folders=OWN_FOLDERS, pure=False)
         for future in as_completed(futures, loop=client.loop):
             yield future.result()

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, NullFormatter
 
 from baselines.environments.report import Column
 from baselines.study.reports import figures
@@ -22,10 +21,8 @@ def trade_off(table: pd.DataFrame, columns: Sequence[Column], setting: str = "")
         x, y = (each.factor * rows[each.name].to_numpy(float) for each in columns)
         marks[str(label)] = axes.plot(x, y, lw=1.2, **style[str(label)])[0]
         # Where a method stays in one place, its settings would overprint each other.
-        places = np.column_stack([np.log(x), y]) / [
-            np.ptp(np.log(shown[across.name])) or 1,
-            up.factor * np.ptp(shown[up.name]) or 1,
-        ]
+        spans = np.ptp(np.log(shown[across.name])) or 1, up.factor * np.ptp(shown[up.name]) or 1
+        places = np.column_stack([np.log(x), y]) / spans
         named = [0] if setting else []
         for index in range(1, len(x) * bool(setting)):
             if np.linalg.norm(places[named] - places[index], axis=1).min() > 0.04:
@@ -42,9 +39,7 @@ def trade_off(table: pd.DataFrame, columns: Sequence[Column], setting: str = "")
     return figure
 
 
-def hour_by_hour(
-    days: Mapping[str, Sequence[Mapping[str, list[float | None]]]], columns: Sequence[Column]
-) -> Figure:
+def hour_by_hour(days: Mapping[str, Sequence[Any]], columns: Sequence[Column]) -> Figure:
     """For each method and period, the median over its days, which no overloaded day can move."""
     figure = Figure(figsize=(8, 1.9 * len(columns)), layout="constrained")
     style, marks = figures.styles(days), {}
@@ -67,7 +62,4 @@ def _spread_out(axis: Any, values: Iterable[float]) -> None:
     """A logarithmic axis, if the values span more than a factor of ten."""
     known = np.array([value for value in values if not np.isnan(value)])
     if known.size and 0 < 10 * known.min() < known.max():
-        axis.axes.set(**{f"{axis.axis_name}scale": "log"})
-        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-        axis.set_major_formatter("{x:g}")
-        axis.set_minor_formatter(NullFormatter())
+        figures.log_scale(axis)

@@ -10,7 +10,6 @@ from typing import Any
 import matplotlib
 import numpy as np
 import pandas as pd
-from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
@@ -56,12 +55,7 @@ def styles(labels: Iterable[str]) -> dict[str, dict[str, Any]]:
     for label in labels:
         colour, marker = _STYLES.get(label) or next(others)
         size, face = 11 if marker == "*" else 7, colour if label in _STYLES else "white"
-        chosen[label] = {
-            "color": colour,
-            "marker": marker,
-            "markersize": size,
-            "markerfacecolor": face,
-        }
+        chosen[label] = {"color": colour, "marker": marker, "markersize": size, "mfc": face}
     return chosen
 
 
@@ -88,23 +82,26 @@ def short(label: str, longest: int = 32) -> str:
     return label if len(label) <= longest else f"{label[:10]}…{label[11 - longest :]}"
 
 
-def gap_scale(axis: Axis, gaps: Any, gap_to: str) -> None:
+def log_scale(axis: Any, subs: Any = (1, 2, 5)) -> None:
+    """A logarithmic axis, with plain numbers at those multiples of each power of ten."""
+    axis.axes.set(**{f"{axis.axis_name}scale": "log"})
+    axis.set(major_locator=LogLocator(subs=subs), minor_formatter=NullFormatter())
+    axis.set_major_formatter("{x:g}")
+
+
+def gap_scale(axis: Any, gaps: Any, gap_to: str) -> None:
     """Linear near 0, and logarithmic beyond, so that zero and negative gaps show too.
 
     The linear part ends at 0.1% or, if methods gain much on the reference, at 30%.
     """
-    axes: Any = axis.axes
-    gaps = gaps[np.isfinite(gaps)]
-    name = axis.axis_name  # type: ignore[attr-defined]
+    axes, name, gaps = axis.axes, axis.axis_name, gaps[np.isfinite(gaps)]
     gains = np.min(gaps, initial=0) < -5
     scale = {"linthresh": 30, "linscale": 1} if gains else {"linthresh": 0.1, "linscale": 0.6}
     getattr(axes, f"set_{name}scale")("symlog", **scale)
     if gains:
         axis.set_ticks([-100, -50, *range(-30, 31, 10), 100, 300, 1000, 3000, 10_000])
-    getattr(axes, f"set_{name}lim")(
-        min((1.15 if gains else 1.6) * np.min(gaps, initial=0), -0.02),
-        1.6 * np.max(gaps, initial=0.1),
-    )
+    lowest = min((1.15 if gains else 1.6) * np.min(gaps, initial=0), -0.02)
+    getattr(axes, f"set_{name}lim")(lowest, 1.6 * np.max(gaps, initial=0.1))
     axis.set_major_formatter("{x:g}")
     axis.set_label_text(f"gap to {gap_to} (%)")
 
@@ -121,12 +118,9 @@ def quality_against_time(summary: pd.DataFrame) -> Figure:
         marks += axes.plot(ms, 100 * row["gap_mean"], linestyle="none", **own)
     axes.set(xscale="log", xlabel="time per instance (ms)")
     low, high = axes.get_xlim()
-    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 1000 * low else (1,)))
-    axes.xaxis.set_major_formatter("{x:g}")
-    axes.xaxis.set_minor_formatter(NullFormatter())
-    gap_scale(
-        axes.yaxis, 100 * shown[["gap_low", "gap_high"]].to_numpy(float), summary["gap_to"].iloc[0]
-    )
+    log_scale(axes.xaxis, (1, 2, 5) if high < 1000 * low else (1,))
+    spread = 100 * shown[["gap_low", "gap_high"]].to_numpy(float)
+    gap_scale(axes.yaxis, spread, summary["gap_to"].iloc[0])
     axes.grid(alpha=0.3)
     add_legend(figure, dict(zip(shown["method"], marks, strict=True)))
     return figure
@@ -148,9 +142,7 @@ def gap_distribution(rows: pd.DataFrame, summary: pd.DataFrame) -> Figure:
     axes, style, rng = figure.subplots(), styles(summary["method"]), np.random.default_rng(0)
     for place, (label, values) in enumerate(gaps.items()):
         spread = place + rng.uniform(-0.22, 0.22, len(values))
-        axes.plot(
-            values, spread, linestyle="none", alpha=0.45, **{**style[label], "markersize": 3.5}
-        )
+        axes.plot(values, spread, ls="none", alpha=0.45, **style[label])[0].set_markersize(3.5)
         low, first, median, third, high = np.percentile(values, [5, 25, 50, 75, 95])
         axes.barh(place, third - first, 0.6, first, fill=False, zorder=3)
         axes.hlines([place, place], [low, third], [first, high], "k", linewidth=1, zorder=3)

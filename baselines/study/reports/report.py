@@ -51,18 +51,14 @@ def write_outputs(result: Result, folder: Path) -> None:
     )
 
 
-def write_day_figures(
-    result: Result, table: pd.DataFrame, folder: Path, setting: str = ""
-) -> dict[str, str]:
+def write_day_figures(result: Result, table: Any, folder: Path, setting: str = "") -> Any:
     """The trade-off in `table` and the result's hours, where its environment has them."""
-    entry, drawn = result.environment, {}
-    if entry.report.trade_off and (table["failed"] == 0).any():
-        columns = [
-            column for column in entry.report.columns if column.name in entry.report.trade_off
-        ]
+    report, drawn = result.environment.report, {}
+    if report.trade_off and (table["failed"] == 0).any():
+        columns = [column for column in report.columns if column.name in report.trade_off]
         drawn["trade_off"] = day_figures.trade_off(table, columns, setting)
     if result.hourly:
-        drawn["hours"] = day_figures.hour_by_hour(result.hourly, entry.report.hourly)
+        drawn["hours"] = day_figures.hour_by_hour(result.hourly, report.hourly)
     for name, figure in drawn.items():
         figures.save(figure, folder / name)
     return {name: inline((folder / f"{name}.png").read_bytes()) for name in drawn}
@@ -82,15 +78,11 @@ def _pictures(result: Result) -> dict[str, Canvas]:
     instance, assignments = result.example
     peaks = {label: 1e3 * schedule(instance, each).makespan for label, each in assignments.items()}
     shared = max((peak for peak in peaks.values() if peak < 3 * min(peaks.values())), default=0.0)
-    return {
-        label: draw(
-            instance,
-            np.array(each),
-            title=figures.short(label),
-            longest_ms=max(shared, peaks[label]),
-        )
-        for label, each in assignments.items()
-    }
+    pictures = {}
+    for label, each in assignments.items():
+        title, longest = figures.short(label), max(shared, peaks[label])
+        pictures[label] = draw(instance, np.array(each), title=title, longest_ms=longest)
+    return pictures
 
 
 def inline(png: bytes) -> str:

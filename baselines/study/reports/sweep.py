@@ -6,10 +6,10 @@ from pathlib import Path
 
 import pandas as pd
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, NullFormatter
+from matplotlib.ticker import NullFormatter
 
 from baselines.environments.report import Column
-from baselines.learned.store import read_json
+from baselines.learned.acting.store import read_json
 from baselines.study.evaluation import Result
 from baselines.study.reports import figures
 from baselines.study.reports.report import inline, write_day_figures, write_frame, write_page
@@ -66,10 +66,8 @@ def against_setting(table: pd.DataFrame, setting: str, objective: Column) -> Fig
             marks[str(label)] = axes.plot(rows[setting], factor * rows[middle], lw=1.2, **own)[0]
             ends = (factor * rows[f"{name}_{end}"] for end in ("low", "high"))
             axes.vlines(rows[setting], *ends, color=own["color"], lw=1)
-    values.set(yscale="log", ylabel=f"mean {objective.header}")
-    values.yaxis.set_major_locator(LogLocator(subs=(1, 1.5, 2, 3, 5, 7)))
-    values.yaxis.set_major_formatter("{x:g}")
-    values.yaxis.set_minor_formatter(NullFormatter())
+    values.set_ylabel(f"mean {objective.header}")
+    figures.log_scale(values.yaxis, (1, 1.5, 2, 3, 5, 7))
     spread = 100 * table[["gap_low", "gap_high"]].to_numpy(float)
     figures.gap_scale(gaps.yaxis, spread, table["gap_to"].iloc[0])
     for axes in (values, gaps):

@@ -99,11 +99,8 @@ def summary_grid(title: str, summary: pd.DataFrame, brief: bool = False) -> Grid
     if not brief:
         columns += [("95% interval", _percent("gap_low", "gap_high"))]
         columns += [("median gap", _percent("gap_median")), ("p95 gap", _percent("gap_p95"))]
-    columns += [
-        (each.header, _figure(each.name, each.factor, each.form))
-        for each in figures
-        if each not in first and (each.brief or not brief)
-    ]
+    later = [each for each in figures if each not in first and (each.brief or not brief)]
+    columns += [(each.header, _figure(each.name, each.factor, each.form)) for each in later]
     columns += [("time (ms)", _figure("seconds", 1e3, ".2f"))]
     if not brief or summary["invalid_actions"].sum():
         columns += [("invalid", _figure("invalid_actions", 1, ".0f"))]
@@ -126,12 +123,9 @@ def summary_grid(title: str, summary: pd.DataFrame, brief: bool = False) -> Grid
 
 def short_grid(title: str, summary: pd.DataFrame) -> Grid:
     """Only the mean gaps, so that it fits a column of a paper."""
-    rows = [
-        [_label(row), "failed", ""]
-        if row["failed"]
-        else [_label(row), _percent("gap_mean")(row), _percent("gap_low", "gap_high")(row)]
-        for row in summary.to_dict("records")
-    ]
+    rows, cells = [], (_percent("gap_mean"), _percent("gap_low", "gap_high"))
+    for row in summary.to_dict("records"):
+        rows.append([_label(row), *(["failed", ""] if row["failed"] else [c(row) for c in cells])])
     notes = (f"The reference of the gaps: {summary['gap_to'].iloc[0]}.", *summary.attrs["notes"])
     return Grid(title, ["method", "gap (%)", "95% interval"], rows, notes)
 

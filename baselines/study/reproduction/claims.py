@@ -1,7 +1,7 @@
 """The claims of the paper's Section VI, each with a test on the simulated rows."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,8 @@ ALL = (*PROPOSED, SELFISH)
 
 HOLDS, UNCLEAR, FAILS = "holds", "unclear", "fails"
 _CLOSE = 0.1  # what we take "close" to mean
+
+Verdict = tuple[str, str]  # one of those three, and the evidence
 
 
 class Data:
@@ -45,17 +47,14 @@ class Data:
         low: float = 0.0,
         high: float = 1.0,
         sizes: Sequence[int] | None = None,
-    ) -> tuple[str, str]:
+    ) -> Verdict:
         """Each method's mean over each other's lies from `low` to `high`: by default, is lower."""
-        means = {
-            name: self._means(column, name, sizes or self.sizes) for name in {*methods, *others}
-        }
+        sizes = sizes or self.sizes
+        means = {name: self._means(column, name, sizes) for name in {*methods, *others}}
         ratios = {f"{a} / {b}": means[a] / means[b] for a in methods for b in others if a != b}
         return _judge(ratios, low, high)
 
-    def growth(
-        self, column: str, methods: Sequence[str], low: float, high: float
-    ) -> tuple[str, str]:
+    def growth(self, column: str, methods: Sequence[str], low: float, high: float) -> Verdict:
         """Each mean at the most users over that at the fewest lies from `low` to `high`."""
         fewest, most = self.sizes[0], self.sizes[-1]
         ratios = {
@@ -65,9 +64,7 @@ class Data:
         }
         return _judge(ratios, low, high)
 
-    def against_open(
-        self, column: str, methods: Sequence[str], low: float, high: float
-    ) -> tuple[str, str]:
+    def against_open(self, column: str, methods: Sequence[str], low: float, high: float) -> Verdict:
         """Each method's mean over its mean under open access lies from `low` to `high`."""
         ratios = {
             f"{name}, closed / open": self._means(column, name, self.sizes)
@@ -77,7 +74,7 @@ class Data:
         return _judge(ratios, low, high)
 
 
-def _judge(ratios: dict[str, Floats], low: float, high: float) -> tuple[str, str]:
+def _judge(ratios: dict[str, Floats], low: float, high: float) -> Verdict:
     """The verdict on the ratio that is worst for the claim."""
     verdicts = []
     for name, ratio in ratios.items():
@@ -89,95 +86,78 @@ def _judge(ratios: dict[str, Floats], low: float, high: float) -> tuple[str, str
     return (FAILS, UNCLEAR, HOLDS)[grade], evidence
 
 
-@dataclass(frozen=True)
-class Claim:
+class Claim(NamedTuple):
     """A statement in our words, and its test on the rows of its access mode."""
 
     access: str
     text: str
-    test: Callable[[Data], tuple[str, str]]
-    timing: bool = False
-
-
-def _open(text: str, test: Callable[[Data], tuple[str, str]], timing: bool = False) -> Claim:
-    return Claim("open", text, test, timing)
-
-
-def _closed(text: str, test: Callable[[Data], tuple[str, str]], timing: bool = False) -> Claim:
-    return Claim("closed", text, test, timing)
+    test: Callable[[Data], Verdict]
+    timing: bool
 
 
 _T, _W, _J, _S = "makespan", "mean_latency", "fairness", "seconds"
+_Tests = dict[str, Callable[[Data], Verdict]]
 
-CLAIMS = (
-    _open("Makespan grows with the users", lambda d: d.growth(_T, ALL, 1, np.inf)),
-    _open("Sequential fixing has the least makespan", lambda d: d.ratio(_T, [SF], ALL)),
-    _open(
-        "Rounding is slightly ahead of greedy",
-        lambda d: d.ratio(_T, [ROUNDING], [GREEDY], 1 - _CLOSE),
+_OPEN: _Tests = {
+    "Makespan grows with the users": lambda d: d.growth(_T, ALL, 1, np.inf),
+    "Sequential fixing has the least makespan": lambda d: d.ratio(_T, [SF], ALL),
+    "Rounding is slightly ahead of greedy": lambda d: d.ratio(_T, [ROUNDING], [GREEDY], 1 - _CLOSE),
+    "Rounding and greedy beat randomized and selfish": lambda d: d.ratio(
+        _T, [ROUNDING, GREEDY], [RANDOMIZED, SELFISH]
     ),
-    _open(
-        "Rounding and greedy beat randomized and selfish",
-        lambda d: d.ratio(_T, [ROUNDING, GREEDY], [RANDOMIZED, SELFISH]),
+    "Beyond 50 users all four beat selfish": lambda d: d.ratio(
+        _T, PROPOSED, [SELFISH], sizes=[n for n in d.sizes if n > 50]
     ),
-    _open(
-        "Beyond 50 users all four beat selfish",
-        lambda d: d.ratio(_T, PROPOSED, [SELFISH], sizes=[n for n in d.sizes if n > 50]),
+    "At 80 users rounding is almost 50% (40% or more) below selfish": lambda d: d.ratio(
+        _T, [ROUNDING], [SELFISH], high=0.6, sizes=d.sizes[-1:]
     ),
-    _open(
-        "At 80 users rounding is almost 50% (40% or more) below selfish",
-        lambda d: d.ratio(_T, [ROUNDING], [SELFISH], high=0.6, sizes=d.sizes[-1:]),
+    "Waiting time grows with the users": lambda d: d.growth(_W, ALL, 1, np.inf),
+    "Greedy waits within 10% of sequential fixing": lambda d: d.ratio(
+        _W, [GREEDY], [SF], 1 - _CLOSE, 1 + _CLOSE
     ),
-    _open("Waiting time grows with the users", lambda d: d.growth(_W, ALL, 1, np.inf)),
-    _open(
-        "Greedy waits within 10% of sequential fixing",
-        lambda d: d.ratio(_W, [GREEDY], [SF], 1 - _CLOSE, 1 + _CLOSE),
+    "Rounding in random order waits longest": lambda d: d.ratio(_W, ALL, [ROUNDING]),
+    "It waits almost twice (1.7 times or more) as long as greedy": lambda d: d.ratio(
+        _W, [ROUNDING], [GREEDY], 1.7, np.inf
     ),
-    _open("Rounding in random order waits longest", lambda d: d.ratio(_W, ALL, [ROUNDING])),
-    _open(
-        "It waits almost twice (1.7 times or more) as long as greedy",
-        lambda d: d.ratio(_W, [ROUNDING], [GREEDY], 1.7, np.inf),
+    "Fairness falls with the users": lambda d: d.growth(_J, ALL, 0, 1),
+    "Selfish and randomized are the fairest": lambda d: d.ratio(
+        _J, [SF, ROUNDING, GREEDY], [SELFISH, RANDOMIZED]
     ),
-    _open("Fairness falls with the users", lambda d: d.growth(_J, ALL, 0, 1)),
-    _open(
-        "Selfish and randomized are the fairest",
-        lambda d: d.ratio(_J, [SF, ROUNDING, GREEDY], [SELFISH, RANDOMIZED]),
+}
+_OPEN_TIMING: _Tests = {
+    "Run time grows with the users": lambda d: d.growth(_S, PROPOSED, 1, np.inf),
+    "Selfish runs fastest": lambda d: d.ratio(_S, [SELFISH], ALL),
+    "Sequential fixing runs slowest": lambda d: d.ratio(_S, ALL, [SF]),
+    "Rounding runs slower than greedy": lambda d: d.ratio(_S, [GREEDY], [ROUNDING]),
+}
+_CLOSED: _Tests = {
+    "Makespan grows with the users": lambda d: d.growth(_T, ALL, 1, np.inf),
+    "The four makespans are within 10% of each other": lambda d: d.ratio(
+        _T, PROPOSED, PROPOSED, high=1 + _CLOSE
     ),
-    _open("Run time grows with the users", lambda d: d.growth(_S, PROPOSED, 1, np.inf), True),
-    _open("Selfish runs fastest", lambda d: d.ratio(_S, [SELFISH], ALL), True),
-    _open("Sequential fixing runs slowest", lambda d: d.ratio(_S, ALL, [SF]), True),
-    _open("Rounding runs slower than greedy", lambda d: d.ratio(_S, [GREEDY], [ROUNDING]), True),
-    _closed("Makespan grows with the users", lambda d: d.growth(_T, ALL, 1, np.inf)),
-    _closed(
-        "The four makespans are within 10% of each other",
-        lambda d: d.ratio(_T, PROPOSED, PROPOSED, high=1 + _CLOSE),
+    "They are within 10% of the LP bound": lambda d: d.ratio(_T, PROPOSED, [LP], high=1 + _CLOSE),
+    "All four beat selfish": lambda d: d.ratio(_T, PROPOSED, [SELFISH]),
+    "Selfish and rounding, in random order, wait longest": lambda d: d.ratio(
+        _W, [SF, GREEDY, RANDOMIZED], [SELFISH, ROUNDING]
     ),
-    _closed(
-        "They are within 10% of the LP bound",
-        lambda d: d.ratio(_T, PROPOSED, [LP], high=1 + _CLOSE),
+    "Under SPT, rounding and greedy wait at most 10% more than sequential fixing": lambda d: (
+        d.ratio("spt_latency", [ROUNDING, GREEDY], [SF], high=1 + _CLOSE)
     ),
-    _closed("All four beat selfish", lambda d: d.ratio(_T, PROPOSED, [SELFISH])),
-    _closed(
-        "Selfish and rounding, in random order, wait longest",
-        lambda d: d.ratio(_W, [SF, GREEDY, RANDOMIZED], [SELFISH, ROUNDING]),
+    "Randomized is the fairest of the four": lambda d: d.ratio(_J, PROPOSED, [RANDOMIZED]),
+    "Randomized is no fairer than selfish": lambda d: d.ratio(_J, [RANDOMIZED], [SELFISH]),
+    "Rounding is less fair than those two": lambda d: d.ratio(
+        _J, [ROUNDING], [RANDOMIZED, SELFISH]
     ),
-    _closed(
-        "Under SPT, rounding and greedy wait at most 10% more than sequential fixing",
-        lambda d: d.ratio("spt_latency", [ROUNDING, GREEDY], [SF], high=1 + _CLOSE),
+    "Intervals are wider than under open access": lambda d: d.against_open(
+        "deviation", ALL, 1, np.inf
     ),
-    _closed("Randomized is the fairest of the four", lambda d: d.ratio(_J, PROPOSED, [RANDOMIZED])),
-    _closed("Randomized is no fairer than selfish", lambda d: d.ratio(_J, [RANDOMIZED], [SELFISH])),
-    _closed(
-        "Rounding is less fair than those two",
-        lambda d: d.ratio(_J, [ROUNDING], [RANDOMIZED, SELFISH]),
-    ),
-    _closed(
-        "Intervals are wider than under open access",
-        lambda d: d.against_open("deviation", ALL, 1, np.inf),
-    ),
-    _closed(
-        "Methods run faster than under open access",
-        lambda d: d.against_open(_S, PROPOSED, 0, 1),
-        True,
-    ),
-)
+}
+_CLOSED_TIMING: _Tests = {
+    "Methods run faster than under open access": lambda d: d.against_open(_S, PROPOSED, 0, 1)
+}
+CLAIMS = [
+    Claim(access, text, test, timing)
+    for access, both in (("open", (_OPEN, _OPEN_TIMING)), ("closed", (_CLOSED, _CLOSED_TIMING)))
+    for timing, tests in zip((False, True), both, strict=True)
+    for text, test in tests.items()
+]

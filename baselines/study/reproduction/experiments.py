@@ -58,15 +58,11 @@ class Setup:
 
 def simulate(setup: Setup, jobs: int = 1, methods: tuple[str, ...] = (*ALL, LP)) -> pd.DataFrame:
     """A row per access mode, number of users, run and method."""
-    points = (
-        delayed(_point)(setup, access, size, methods) for size in _SIZES for access in _ACCESS
-    )
+    points = (delayed(_point)(setup, access, n, methods) for n in _SIZES for access in _ACCESS)
     return pd.DataFrame([row for rows in Parallel(jobs)(points) for row in rows])
 
 
-def _point(
-    setup: Setup, access: str, n_users: int, methods: tuple[str, ...]
-) -> list[dict[str, Any]]:
+def _point(setup: Setup, access: str, n_users: int, methods: tuple[str, ...]) -> list[Any]:
     named: Any = make_scenario(f"paper-{access}", n_users=n_users)
     scenario = replace(named, radius=setup.radius)
     keys = held_out_keys(f"reproduction {setup.seed} {access} {n_users}", setup.runs)
@@ -75,9 +71,8 @@ def _point(
     rows: list[dict[str, Any]] = []
     for run, key in enumerate(keys.tolist()):
         instance, place = scenario.instance(key), {"access": access, "n_users": n_users, "run": run}
-        rows += (
-            place | {"method": name} | _measure(instance, name, setup, key) for name in methods
-        )
+        for name in methods:
+            rows.append(place | {"method": name} | _measure(instance, name, setup, key))
     return rows
 
 
@@ -106,18 +101,12 @@ def reproduce(setup: Setup, jobs: int, folder: Path, say: Callable[[str], None])
     rows = simulate(setup, jobs)
     write_frame(folder / "rows.csv", rows)
     points = _points(rows)
-    for number, access in enumerate(_ACCESS, start=2):
+    for number, access in (numbered := list(enumerate(_ACCESS, start=2))):
         figures.save(_figure(points, access), folder / f"figure{number}")
     say("Varying the radius and Λ")
     grids = [
-        *(
-            _means(points, access, "makespan", f"Figure {n}(a): makespan")
-            for n, access in enumerate(_ACCESS, 2)
-        ),
-        *(
-            _means(points, access, "seconds", f"Table {n}: run time")
-            for n, access in enumerate(_ACCESS, 3)
-        ),
+        *(_means(points, a, "makespan", f"Figure {n}(a): makespan") for n, a in numbered),
+        *(_means(points, a, "seconds", f"Table {n + 1}: run time") for n, a in numbered),
         _tails(rows),
         _verdicts(rows, setup),
         _sensitivity(rows, setup, jobs),
@@ -137,9 +126,8 @@ def _points(rows: pd.DataFrame) -> Any:
 def _figure(points: Any, access: str) -> Figure:
     figure = Figure(figsize=(12, 4.2), layout="constrained")
     style = figures.styles((*ALL, LP))
-    for axes, letter, (column, label) in zip(
-        figure.subplots(1, 3), "abc", _PANELS.items(), strict=True
-    ):
+    panels = zip(figure.subplots(1, 3), "abc", _PANELS.items(), strict=True)
+    for axes, letter, (column, label) in panels:
         factor = 1 if column == "fairness" else 1e3
         for place, method in enumerate((*ALL, LP) if column == "makespan" else ALL):
             own = factor * points.loc[access, method].xs(column, axis=1, level=1)
@@ -209,9 +197,8 @@ def _sensitivity(rows: pd.DataFrame, setup: Setup, jobs: int) -> Grid:
         variants[f"{radius:g} m"] = simulate(replace(setup, radius=radius), jobs)
     for factor in _OTHER_FACTORS:
         again = simulate(replace(setup, threshold_factor=factor), jobs, (RANDOMIZED,))
-        variants[f"Λ = {factor:g}"] = pd.concat(
-            [rows[rows["method"] != RANDOMIZED], again], ignore_index=True
-        )
+        others = rows[rows["method"] != RANDOMIZED]
+        variants[f"Λ = {factor:g}"] = pd.concat([others, again], ignore_index=True)
     columns = [[verdict for verdict, _ in _judged(each, setup.seed)] for each in variants.values()]
     cells = [
         [str(number), claim.access, claim.text, *verdicts]

@@ -38,9 +38,7 @@ class Scorer:
             form = ".3f" if goal.unit == "s" else ".5g"
             columns.insert(0, Column("value", header, goal.shown_per_value, form))
         stated = all(getattr(each, "packet_bits", None) is not None for each in source.problems)
-        self._rates = setup.environment.report.has_rates and (
-            stated or source.packet_bits is not None
-        )
+        self._rates = setup.environment.report.has_rates and (stated or bool(source.packet_bits))
         columns += RATES * self._rates
         if not hasattr(metrics, "items"):
             raise InputError(f"metrics must map names to functions, not {metrics!r}")
@@ -71,9 +69,8 @@ class Scorer:
             record |= zip((column.name for column in RATES), means.tolist(), strict=True)
         for name, metric in self._metrics.items() if played else ():
             try:
-                each = [
-                    checked_number(f"the metric {name}", metric, i, a.copy()) for i, a in played
-                ]
+                what = f"the metric {name}"
+                each = [checked_number(what, metric, i, a.copy()) for i, a in played]
                 record[name] = float(np.mean(each))
             except InputError as error:  # The method's other figures still stand.
                 record.setdefault("error", str(error))

@@ -85,7 +85,10 @@ def test_no_observation_makes_it_pick_a_forbidden_station(name):
     features = rng.uniform(-1, 1, (500, 5, len(agent.spec.features)))
     features[:, :, 0] = rng.random((500, 5)) < 0.3
     features[:, 4, 0] = features[:, :, 1] = np.array(1)
-    assert features[np.arange(500), agent.choose(features), 0].all()
+    kind = "MobileAssociation" if "mobile" in name else "Association"
+    env = gym.make(f"femto_gym/{kind}-v0", n_stations=5, observation=agent.spec.observation)
+    stations = agent.policy(env)(features.reshape(500, -1), np.ones((500, 5), bool))
+    assert features[np.arange(500), stations, 0].all()
 
 
 def test_samples_include_the_greedy_rollout_and_are_seeded():

@@ -3,8 +3,7 @@ import pandas as pd
 import pytest
 
 import baselines
-from baselines.learned.evolution import descent, mirrored_changes, search_directions
-from femto_gym import InputError
+from baselines.learned.algorithms.perturbations import descent, mirrored_changes, search_directions
 from femto_gym.traffic import Control, DailyTraffic, Traffic
 
 
@@ -29,7 +28,11 @@ def test_it_finds_the_bottom_of_a_noisy_bowl_whose_problems_differ_in_size():
 @pytest.mark.parametrize(
     "task",
     [
-        {"traffic": Traffic(n_arrivals=200, load=1.0), "evolution_steps": 400_000},
+        {
+            "traffic": Traffic(n_arrivals=200, load=1.0),
+            "evolution_steps": 400_000,
+            "imitation_steps": 2000,
+        },
         {
             "control": Control(n_periods=12, energy_weight=300),
             "traffic": DailyTraffic(n_arrivals=600, load=0.2),
@@ -38,13 +41,18 @@ def test_it_finds_the_bottom_of_a_noisy_bowl_whose_problems_differ_in_size():
     ],
     ids=["traffic", "control"],
 )
-def test_it_trains_an_agent_without_any_other_phase(tmp_path, task):
+def test_it_improves_on_the_rule_that_an_agent_imitated(tmp_path, task):
     folder = baselines.train(**task, steps=0, n_envs=64, validation=24, out=tmp_path / "run")
     progress = pd.read_csv(folder / "progress.csv")
-    assert set(progress["phase"]) == {"untrained", "evolution"}
-    assert progress["gap"].iloc[-1] < progress["gap"].iloc[0] - 0.02
+    assert set(progress["phase"]) == {"untrained", "imitation", "evolution"}
+    assert progress["gap"].iloc[-1] < progress["gap"].iloc[1] - 0.02
 
 
-def test_it_is_refused_where_it_does_not_apply(tmp_path):
-    with pytest.raises(InputError, match="evolution_steps=0"):
-        baselines.train(evolution_steps=10, out=tmp_path / "run")
+@pytest.mark.parametrize("task", [{}, {"objective": "proportional-fair", "observation": "local"}])
+def test_it_also_improves_an_agent_that_places_users(tmp_path, task):
+    sizes = {"n_users": 10, "n_stations": 3, "n_envs": 64, "validation": 40}
+    folder = baselines.train(
+        **task, **sizes, steps=0, evolution_steps=120_000, out=tmp_path / "run"
+    )
+    gaps = pd.read_csv(folder / "progress.csv")["gap"]
+    assert gaps.iloc[-1] < 0.3 * gaps.iloc[0]

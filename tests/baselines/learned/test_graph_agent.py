@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 from oracles import play
 
 import baselines
+from baselines.learned.acting.graph_passes import held_links
 from baselines.learned.agent import shipped
-from baselines.learned.graph.acting import held_links
 from femto_gym import InputError, Instance
 from femto_gym.objectives import OBJECTIVES
 from femto_gym.scenarios import PaperScenario, make_scenario
@@ -109,7 +109,7 @@ def test_the_exported_agent_acts_as_the_sb3_model(tmp_path, algo, monkeypatch):
     import sb3_contrib
     import stable_baselines3
 
-    monkeypatch.setattr("baselines.learned.training.write_progress", lambda *_: None)
+    monkeypatch.setattr("baselines.learned.runs.trainer.write_progress", lambda *_: None)
     sizes = {"steps": 128, "n_envs": 2, "validation": 2}
     run = baselines.train(SMALL, observation="full", algo=algo, **sizes, out=tmp_path / "run")
     kind = getattr(stable_baselines3, algo.upper(), sb3_contrib.MaskablePPO)

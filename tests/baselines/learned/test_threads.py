@@ -3,7 +3,7 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import baselines
-from baselines.learned import agent
+from baselines.learned.acting.agents import Agent
 from femto_gym.scenarios import make_scenario
 
 
@@ -14,8 +14,10 @@ def blas_threads():
 @pytest.fixture
 def threads_in_products(monkeypatch):
     """The thread counts under which the networks ran, while the caller allows two."""
-    seen, relu = set(), agent._relu
-    monkeypatch.setattr(agent, "_relu", lambda values: seen.update(blas_threads()) or relu(values))
+    seen, linear = set(), Agent._linear
+    monkeypatch.setattr(
+        Agent, "_linear", lambda *given: seen.update(blas_threads()) or linear(*given)
+    )
     with threadpool_limits(2, "blas"):
         if blas_threads() != {2}:
             pytest.skip("NumPy's library has no threads to limit here")

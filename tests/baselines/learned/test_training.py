@@ -12,8 +12,9 @@ from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv
 
 import baselines
 from baselines.environments import choose_environment
+from baselines.learned.presets import PRESETS
+from baselines.learned.runs.trainer import Trainer
 from baselines.learned.settings import ALGORITHMS, TrainSettings
-from baselines.learned.training import Trainer
 from femto_gym import InputError
 from femto_gym.scenarios import Dynamics, PaperScenario
 
@@ -24,13 +25,14 @@ QUICK = TrainSettings(imitation_steps=0, steps=512, n_envs=8, validation=30)
 @pytest.fixture(autouse=True)
 def no_pictures(monkeypatch):
     """Drawing the curve takes most of a tiny run's time. The command line's tests do draw it."""
-    monkeypatch.setattr("baselines.learned.training.write_progress", lambda *_: None)
+    monkeypatch.setattr("baselines.learned.runs.trainer.write_progress", lambda *_: None)
 
 
 def train(folder, dynamics=None, on_progress=lambda trainer: None, **changes):
     folder.mkdir(exist_ok=True)
+    environment = choose_environment(dynamics=dynamics)
     trainer = Trainer(
-        replace(QUICK, **changes), SMALL, choose_environment(dynamics=dynamics), folder
+        PRESETS[environment.name](replace(QUICK, **changes), SMALL, environment), folder
     )
     trainer.run(partial(on_progress, trainer))
     return trainer
@@ -56,7 +58,7 @@ def test_the_exported_agent_acts_as_the_sb3_model(tmp_path, algo, policy):
         tmp_path, algo=algo, policy=policy, imitation_steps=200, prices=policy == "shared"
     )
     assert [row["phase"] for row in trainer.history][-1] == algo
-    model = type(trainer._model).load(tmp_path / "model.zip")
+    model = type(trainer.learner.model).load(tmp_path / "model.zip")
     env = gym.make("femto_gym/Association-v0", scenario=SMALL, invalid_action="raise")
     ours = play(env, baselines.make_policy(f"agent:{tmp_path}", env), seed=0)[1]
     theirs = play(env, lambda seen: model.predict(seen, deterministic=True)[0], seed=0)[1]
@@ -70,7 +72,7 @@ def test_a_seed_reproduces_a_run_even_across_interruptions_and_leaves_global_sta
     recipe = {"imitation_steps": 300, "rollout_steps": 300, "steps": 1500}
 
     def final(name):
-        return (tmp_path / name / "agent.safetensors").read_bytes(), trainer._recipe.weights()[
+        return (tmp_path / name / "agent.safetensors").read_bytes(), trainer.learner.weights()[
             "first.weight"
         ].tobytes()
 

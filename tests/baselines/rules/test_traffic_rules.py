@@ -34,7 +34,7 @@ def steps(trace, traffic=None):
 
 
 def choice(rule, env, **options):
-    return rule(env.batch, **options)()[0]
+    return rule(env.sensors, **options)()[0]
 
 
 def latency_under(rule, env, **reset):
@@ -135,7 +135,7 @@ def test_a_queues_value_is_what_its_files_add_in_simulation(discipline):
 def test_alpha_optimal_leaves_a_station_once_its_load_outweighs_its_rate():
     trace = Trace(np.zeros(6), None, np.ones(6), rate=np.outer([10, 5, 0, 0], np.ones(6)))
     env = TrafficAssociationEnv(POOL, traffic=Traffic(interference="always"))
-    rule = alpha_optimal(env.batch, alpha=2, memory=10)
+    rule = alpha_optimal(env.sensors, alpha=2, memory=10)
     for _ in range(2):  # The second episode starts from no load again.
         latency_under(rule, env, options={"trace": trace})
         assert env.assignment.tolist()[:5] == [0, 0, 0, 0, 1]  # 10 · 0.9^(2k) < 5 from k = 4
@@ -144,7 +144,7 @@ def test_alpha_optimal_leaves_a_station_once_its_load_outweighs_its_rate():
 def test_range_expansion_is_the_strongest_candidate_after_the_bias():
     env = TrafficAssociationEnv("paper-closed", traffic=Traffic(n_arrivals=200))
     for bias in (-25, 0, 9):
-        latency = latency_under(range_expansion(env.batch, bias_db=bias), env, seed=0)
+        latency = latency_under(range_expansion(env.sensors, bias_db=bias), env, seed=0)
         power = np.where(env.trace.permitted, env.trace.rx_power_dbm, -np.inf)
         power[power < power.max(axis=0) - 20] = -np.inf
         assert np.array_equal(
@@ -155,7 +155,7 @@ def test_range_expansion_is_the_strongest_candidate_after_the_bias():
 
 def test_the_best_bias_is_the_best_of_all_even_if_it_is_negative():
     env = TrafficAssociationEnv("paper-open", traffic=Traffic(n_arrivals=300))
-    drawn = [env.batch.generator.trace(key) for key in range(6)]
+    drawn = [env.generator.trace(key) for key in range(6)]
     costs = {
         b: np.log(mean_latencies(drawn, env.traffic, env.radio, b)).mean() for b in range(-21, 22)
     }
@@ -164,9 +164,9 @@ def test_the_best_bias_is_the_best_of_all_even_if_it_is_negative():
 
 def test_other_rules_contain_range_expansion():
     env = TrafficAssociationEnv(traffic=Traffic(n_arrivals=200))
-    expected = latency_under(range_expansion(env.batch, bias_db=9), env, seed=0)
-    rules = [rule(env.batch, bias_db=9, window_db=0) for rule in (marginal, value_function)]
-    rules.append(linear(env.batch, weights={"weakness": -10 * np.log10(2), "macro": -9}))
+    expected = latency_under(range_expansion(env.sensors, bias_db=9), env, seed=0)
+    rules = [rule(env.sensors, bias_db=9, window_db=0) for rule in (marginal, value_function)]
+    rules.append(linear(env.sensors, weights={"weakness": -10 * np.log10(2), "macro": -9}))
     assert [latency_under(rule, env, seed=0) for rule in rules] == [expected] * 3
 
 
@@ -174,6 +174,6 @@ def test_other_rules_contain_range_expansion():
 def test_with_no_file_expected_the_value_function_is_marginal(discipline):
     traffic = Traffic(interference="always", discipline=discipline, n_arrivals=150)
     env = TrafficAssociationEnv(traffic=replace(traffic, sizes="exponential"))
-    rules = [value_function(env.batch, load_factor=factor) for factor in (0, 1)]
+    rules = [value_function(env.sensors, load_factor=factor) for factor in (0, 1)]
     blind, expecting = (latency_under(rule, env, seed=0) for rule in rules)
-    assert blind == latency_under(marginal(env.batch), env, seed=0) != expecting
+    assert blind == latency_under(marginal(env.sensors), env, seed=0) != expecting

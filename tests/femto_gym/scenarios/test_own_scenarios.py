@@ -109,6 +109,6 @@ def test_what_is_no_scenario_is_named(cli, name, message):
 def test_an_own_scenario_is_found_from_another_folder(tmp_path, monkeypatch):
     (tmp_path / "hall.py").write_text(EXAMPLE.read_text())
     monkeypatch.chdir(tmp_path)
-    stored = NetworkOptions(scenario="hall:Corridor").absolute().given
+    stored = NetworkOptions(scenario="hall:Corridor").paths
     monkeypatch.chdir(tmp_path.parent)
     assert NetworkOptions(**stored).load().n_users == 12

@@ -1,1 +1,0 @@
-"""Agents for cell control: one small network, which every cell runs on its own counters."""

@@ -1,1 +1,0 @@
-"""`graph-agent`: message passing over the raw matrix of the observation `full`."""

@@ -1,0 +1,1 @@
+"""A training run: its rounds, its validation, and the files in its folder."""

@@ -1,0 +1,190 @@
+"""Training in rounds.
+
+Each round seeds itself and starts new episodes, and ends with a validation and a checkpoint. So a
+resumed run gives the agent of an unbroken one.
+"""
+
+import logging
+import math
+import random
+import time
+import zipfile
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from stable_baselines3.common.utils import set_random_seed
+
+from baselines.learned.acting.agents import Agent
+from baselines.learned.acting.store import load_agent, save_agent
+from baselines.learned.acting.threads import one_blas_thread
+from baselines.learned.algorithms.dqn import q_learn
+from baselines.learned.algorithms.evolution import evolve
+from baselines.learned.algorithms.imitation import imitate
+from baselines.learned.algorithms.learner import Learner, Round
+from baselines.learned.algorithms.ppo import reinforce
+from baselines.learned.presets import Preset
+from baselines.learned.runs.checkpoint import load_checkpoint, save_checkpoint
+from baselines.learned.runs.logs import TensorBoard, write_progress
+from baselines.learned.runs.validation import Score, Validation
+from femto_gym.errors import InputError
+from femto_gym.files.atomic import replacing
+
+_ALGORITHMS = {"imitation": imitate, "rollouts": imitate, "dqn": q_learn, "evolution": evolve}
+_LONGEST_ROUND = 400_000  # steps, where episodes are short enough
+
+log = logging.getLogger("femto_gym.train")
+
+
+def plan_rounds(preset: Preset) -> list[Round]:
+    """Split each phase evenly, into whole rollouts or whole episodes where it has those."""
+    settings, rounds, start = preset.settings, [], 0
+    for phase, kind, steps, grain in (
+        ("imitation", "imitation", settings.imitation_steps, 1),
+        ("rollouts", "rollouts", settings.rollout_steps, 1),
+        (settings.algo, "reinforcement", settings.steps, preset.ppo.rollout_steps),
+        ("evolution", "evolution", settings.evolution_steps, preset.episode_steps),
+    ):
+        if units := math.ceil(steps / (settings.n_envs * grain)):
+            most = max(preset.rounds[kind], steps // _LONGEST_ROUND * (preset.shortest_round == 1))
+            count = min(most, units, max(units * grain // preset.shortest_round, 1))
+            ends = start + units * np.arange(1, count + 1) // count * grain * settings.n_envs
+            span = range(start, int(ends[-1]))
+            rounds += [Round(phase, end, span) for end in ends.tolist()]
+            start = span.stop
+    return rounds
+
+
+class Trainer:
+    """A run in `folder`. It goes on from the folder's checkpoint, if there is one.
+
+    Attributes:
+        history: A row of `progress.csv` per validation.
+    """
+
+    def __init__(self, preset: Preset, folder: Path, command: str = "") -> None:
+        self._preset, self._folder, self._command = preset, folder, command
+        self._objective = preset.environment.goal(preset.settings.objective)
+        self._rounds, self._checkpoint = plan_rounds(preset), folder / "checkpoint.safetensors"
+        self.total_steps, self.history = self._rounds[-1].end, list[dict[str, Any]]()
+        with _own_process_state():
+            torch.manual_seed(preset.settings.seed % 2**63)
+            self.learner = Learner(preset)
+        if self._checkpoint.exists():
+            self._best, progress = load_checkpoint(self._checkpoint, self.learner)
+            self.history, self._best_rank = progress["history"], progress["best_rank"]
+            self.learner.steps = self.history[-1]["steps"]
+            self._restore_agent()
+        else:
+            self._best, self._best_rank = self.learner.weights(), math.inf
+            self._keep_agent(0, 0.0)  # From here on, an interruption leaves an agent.
+
+    @property
+    def steps_done(self) -> int:
+        return min(self.learner.steps, self.total_steps)
+
+    @property
+    def standing(self) -> str:
+        """The last validation, in words."""
+        if not self.history:
+            return "training"
+        if (gap := (last := self.history[-1])["gap"]) is not None:
+            gap = f", {abs(gap):.2%} {'below' if gap < 0 else 'above'} the {last['gap_to']}"
+        return f"training: {self._objective.name} {self._objective.shown(last['value'])}{gap or ''}"
+
+    def run(self, on_progress: Callable[[], None] = lambda: None) -> None:
+        """Train to the end. On Ctrl-C, keep the weights if they are best, and re-raise."""
+        learner = self.learner
+        if learner.steps >= self.total_steps:
+            return
+        self._start = time.perf_counter() - (self.history[-1]["seconds"] if self.history else 0.0)
+        learner.on_steps, self._validation = on_progress, Validation(self._preset)
+        self._board = TensorBoard(self._folder, learner.steps, self.total_steps)
+        with _own_process_state(), closing(self._board):
+            try:
+                if not self.history:
+                    self._end_round("untrained")
+                for index, round_ in enumerate(self._rounds):
+                    if learner.steps < round_.end:
+                        self._play(index, round_)
+                        self._end_round(round_.phase)
+            except KeyboardInterrupt:
+                if self._validate().rank < self._best_rank:
+                    self._keep_agent(learner.steps, time.perf_counter() - self._start)
+                raise
+
+    def _play(self, index: int, round_: Round) -> None:
+        learner, phase = self.learner, round_.phase
+        learner.round, learner.rng = round_, np.random.default_rng([learner.settings.seed, index])
+        set_random_seed(int(learner.rng.integers(2**31)))  # For DQN's replay, and any dropout.
+        if self._best and phase not in (row["phase"] for row in self.history):
+            learner.load(self._best)  # A phase starts from the best agent so far.
+        learner.log = lambda figures: self._board.add(phase, figures, learner.steps)
+        _ALGORITHMS.get(phase, reinforce)(learner)
+
+    def _validate(self) -> Score:
+        learner = self.learner
+        network, device = learner.settings.network, str(learner.device)
+        return self._validation(Agent(learner.spec, learner.weights(), network, device=device))
+
+    def _end_round(self, phase: str) -> None:
+        score, steps = self._validate(), self.learner.steps
+        seconds = time.perf_counter() - self._start
+        if best := score.rank <= self._best_rank:
+            self._best, self._best_rank = self.learner.weights(), score.rank
+            self._keep_agent(steps, seconds)
+        row = {"steps": steps, "phase": phase, "seconds": round(seconds, 1), "value": score.value}
+        gap_to = "" if score.gap is None else self._validation.gap_to
+        self.history.append(row | {"gap": score.gap, "gap_to": gap_to, "best": best})
+        write_progress(self._folder, self._objective, self.history, self._validation.rivals)
+        self._board.add_validation(self._objective, self.history[-1])
+        progress = {"history": self.history, "best_rank": self._best_rank}
+        save_checkpoint(self._checkpoint, self.learner, self._best, progress)
+        self.learner.on_steps()
+
+    def _keep_agent(self, steps: int, seconds: float) -> None:
+        """Write the network as it is now."""
+        learner, made_by = self.learner, {"command": self._command}
+        spent = {"seed": learner.settings.seed, "steps": steps, "seconds": round(seconds)}
+        save_agent(self._folder, learner.spec, learner.weights(), made_by | spent)
+        learner.model.num_timesteps = steps
+        with replacing(self._folder / "model.zip") as temporary:
+            # `PPO` and `MaskablePPO` can both load it, each with its own kind of buffer.
+            learner.model.save(temporary, exclude=["rollout_buffer_class"])
+
+    def _restore_agent(self) -> None:
+        """Write the best agent again from the checkpoint, if one of its files is missing or cut."""
+        try:
+            load_agent(self._folder)
+            if not zipfile.is_zipfile(self._folder / "model.zip"):
+                raise InputError(f"{self._folder / 'model.zip'} is missing or damaged")
+        except InputError as error:
+            if not self._best:
+                raise InputError(f"{error}, and the checkpoint has only later weights") from None
+            log.warning(f"{error}; the best agent is restored from the checkpoint")
+            last, kept = self.learner.weights(), [row for row in self.history if row["best"]][-1]
+            self.learner.load(self._best)
+            self._keep_agent(kept["steps"], kept["seconds"])
+            self.learner.load(last)
+
+
+@contextmanager
+def _own_process_state() -> Iterator[None]:
+    """SB3 draws from the global generators; put them back afterwards, and torch's thread count.
+
+    One thread is as fast as two on networks this small, and sums in the same order everywhere.
+    """
+    python_state, numpy_state = random.getstate(), np.random.get_state()  # noqa: NPY002
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    gpus = range(torch.cuda.device_count()) if torch.cuda.is_initialized() else []
+    try:
+        with torch.random.fork_rng(devices=gpus), one_blas_thread():
+            yield
+    finally:
+        random.setstate(python_state)
+        np.random.set_state(numpy_state)  # noqa: NPY002
+        torch.set_num_threads(threads)

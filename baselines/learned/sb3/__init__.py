@@ -1,0 +1,1 @@
+"""Our environments and networks in the forms that Stable-Baselines3 takes."""

@@ -1,1 +1,0 @@
-"""Training for live traffic: PPO on copies of each trace, from reward alone."""
