@@ -22,7 +22,7 @@ def tune(observation: str, objective: str) -> None:
     best = np.array(
         [baselines.solve(Mixture().instance(int(k)), "search", objective).value for k in keys]
     )
-    names, start = zip(*WEIGHTS[observation, objective].items(), strict=True)
+    names, start = zip(*WEIGHTS[observation][objective].items(), strict=True)
 
     def gap(vector: np.ndarray, sample: np.ndarray) -> float:
         weights = dict(zip(names, vector, strict=True))
@@ -45,5 +45,6 @@ def tune(observation: str, objective: str) -> None:
 
 
 if __name__ == "__main__":
-    for rule in [tuple(sys.argv[1:])] if sys.argv[1:] else WEIGHTS:
+    rules = [(observation, name) for observation in WEIGHTS for name in WEIGHTS[observation]]
+    for rule in [tuple(sys.argv[1:])] if sys.argv[1:] else rules:
         tune(*rule)

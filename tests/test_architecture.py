@@ -1,4 +1,5 @@
 import ast
+import importlib
 import os
 import re
 import subprocess
@@ -95,3 +96,14 @@ def test_rules_and_agents_never_reach_into_an_environment_s_batch():
     paths = [path for name in folders for path in (ROOT / "baselines" / name).rglob("*.py")]
     paths += [ROOT / "baselines" / name for name in ("learned/agent.py", "policies.py")]
     assert [path.name for path in paths if re.search(r"(?<!envs)\.batch\b", path.read_text())] == []
+
+
+def test_what_the_benchmarks_import_from_us_exists():
+    missing = []
+    for path in (ROOT / "benchmarks").glob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.ImportFrom) and layer(node.module) is not None:
+                names = [alias.name for alias in node.names]
+                module = importlib.__import__(node.module, fromlist=names)
+                missing += [f"{path.name}: {name}" for name in names if not hasattr(module, name)]
+    assert missing == []

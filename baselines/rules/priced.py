@@ -20,12 +20,12 @@ from femto_gym.problem.instance import Assignment, Instance
 # The weight of each feature in a station's cost, by observation and objective. They come from
 # benchmarks/tune_priced.py, and for the lookahead's makespan from a grid on the paper's scenarios,
 # where that does better. Paired rollouts use them, so a change also changes what training gives.
-_TABLE = json.loads(Path(__file__).with_name("priced.json").read_text(encoding="utf-8"))
+WEIGHTS = json.loads(Path(__file__).with_name("priced.json").read_text(encoding="utf-8"))
 
 
 def weights_for(observation: str, objective: ObjectiveLike) -> dict[str, float]:
     """The tuned weights."""
-    weights: dict[str, float] = _TABLE.get(observation, {}).get(table_name(objective))
+    weights: dict[str, float] = WEIGHTS.get(observation, {}).get(table_name(objective))
     if weights is None:
         raise InputError(f"priced has no weights for the objective {as_objective(objective).name}")
     return weights
