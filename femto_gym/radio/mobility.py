@@ -83,6 +83,13 @@ class Tracks:
         speeds = np.hypot(*np.diff(self.xy, axis=0)[steps].T) / np.diff(self.time)[steps]
         return float(np.median(speeds)) if steps.size else 0.0
 
+    def during(self, kept: Bools) -> "Tracks":
+        """Only the samples that are `kept`, on a clock that starts with the first of them."""
+        counts = np.add.reduceat(kept.astype(np.int64), self.starts[:-1])
+        names = tuple(name for name, count in zip(self.names, counts, strict=True) if count)
+        time, starts = self.time[kept], np.append(0, counts[counts > 0].cumsum())
+        return Tracks(names, starts, time - time.min(), self.xy[kept])
+
     @cached_property
     def _moments(self) -> Floats:
         return np.unique(self.time)

@@ -2,14 +2,15 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from femto_gym.arrays import Bools, Floats, Ints
 from femto_gym.compiled.streams import Streams
+from femto_gym.errors import InputError, check_number
 from femto_gym.problem.instance import Carriers, Instance
 from femto_gym.radio import TR36814_MACRO, TR36814_PICO, InH, Links, Radio
 from femto_gym.radio.antenna import BEAMWIDTH_DEG, angles_deg, sector_gain_db
@@ -151,6 +152,27 @@ class RecordedScenario(SiteScenario):
     """
 
     tracks: Tracks
+
+    def split(self, held_out: float = 0.25, least: float = 0.0) -> tuple[Self, Self]:
+        """The earlier and the later part of the recording, with no sample in common.
+
+        The second has the share `held_out` of the time. It grows to `least` seconds, which an
+        episode needs, but to no more than half.
+        """
+        check_number("held_out", held_out, low=0, high=1)
+        time, duration = self.tracks.time, self.tracks.duration
+        if duration == 0:
+            raise InputError("the recording has only one moment, so no part of it can be held out")
+        start = duration - max(held_out * duration, min(least, duration / 2))
+        later = (time >= time[time <= start].max()) & (time > 0)
+        first, second = (replace(self, tracks=self.tracks.during(part)) for part in (~later, later))
+        return first, second
+
+    def without_tracks(self) -> SiteScenario:
+        """The same stations, with users anywhere."""
+        return SiteScenario(
+            **{each.name: getattr(self, each.name) for each in fields(SiteScenario)}
+        )
 
     def place_users(self, streams: Streams, station_xy: Floats) -> Floats:
         samples = (streams.uniform(self.n_users) * len(self.tracks.xy)).astype(np.int64)
