@@ -23,6 +23,7 @@ _PART = {"_nrt": False, "forceinline": True, "no_cpython_wrapper": True}
 
 _options: dict[Callable[..., Any], dict[str, Any]] = {}  # of each function that was compiled here
 _digests: dict[tuple[str, int], int] = {}  # by module, and the time that its file was written
+_entry_points: dict[Any, Any] = {}
 
 
 def compiled(function: F) -> F:
@@ -60,7 +61,17 @@ def entry_point(function: F, *arguments: Any) -> F:
 
     Dispatch on a tuple of arrays takes longer than an environment's whole step.
     """
-    return cast(F, cast(Any, function).compile(tuple(map(numba.typeof, arguments))))
+    if (key := (function, _kind(arguments))) not in _entry_points:
+        _entry_points[key] = cast(Any, function).compile(tuple(map(numba.typeof, arguments)))
+    return cast(F, _entry_points[key])
+
+
+def _kind(value: Any) -> Any:
+    """All that decides a value's type in Numba. Asking Numba would take most of a fork's time."""
+    if isinstance(value, np.ndarray):
+        flags = value.flags
+        return value.dtype, value.ndim, flags.c_contiguous, flags.f_contiguous, flags.behaved
+    return (type(value), *map(_kind, value)) if isinstance(value, tuple) else type(value)
 
 
 def specialised(module: ModuleType, **parts: Any) -> Any:

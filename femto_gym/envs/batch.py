@@ -72,6 +72,7 @@ class Batch(ABC):
         self.step_report: dict[str, Any] = {}
         self._seeds = np.zeros(count, np.uint64)
         self._played = np.zeros(count, np.uint64)
+        self._origins: list[Any] = [None] * count  # what a row's futures are drawn from
 
     def seed(self, rows: Ints, seeds: Keys) -> None:
         """Restart these environments' sequences of episodes."""
@@ -152,3 +153,31 @@ class Batch(ABC):
     def view(self) -> dict[str, Any]:
         """The keywords that decide what a policy sees, as plain values."""
         return {}
+
+    @abstractmethod
+    def problem(self, row: int) -> Any:
+        """What a row plays, with its future."""
+
+    @abstractmethod
+    def known(self, row: int) -> int | None:
+        """How many of that problem's entries have come. None if it has no unknown future."""
+
+    @abstractmethod
+    def load(self, row: int, problem: Any, later: slice) -> None:
+        """Go on with a problem that differs from the row's only in these entries, still to come."""
+
+    @abstractmethod
+    def redraw(self, row: int, rng: np.random.Generator) -> None:
+        """Give a row a future that does not depend on the one that it had."""
+
+    def placeholders(self, problem: Any) -> dict[str, Any]:
+        """What `Concealed` shows in place of a problem's fields, where that is not the usual."""
+        return {}
+
+    def share_origins(self, other: "Batch") -> None:
+        """Draw futures as another batch does, whose episodes this one repeats."""
+        self._origins = list(other._origins)  # noqa: SLF001
+
+    def unchanging(self) -> list[Any]:
+        """Large parts that no step changes, and that a fork need not copy."""
+        return [*self._origins, *map(self.problem, range(self.count))]

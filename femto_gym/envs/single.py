@@ -1,6 +1,6 @@
 """A `Batch` of one behind Gymnasium's interface."""
 
-from typing import Any
+from typing import Any, Self
 
 import gymnasium
 import numpy as np
@@ -8,6 +8,7 @@ from gymnasium.error import ResetNeeded
 
 from femto_gym.arrays import Bools
 from femto_gym.envs.batch import Batch, Observation
+from femto_gym.envs.future import forked
 from femto_gym.envs.interface import RENDER_MODES, Interface, refuse_forbidden, row_of
 from femto_gym.envs.spec import WithSpec
 from femto_gym.viewer.window import Window
@@ -27,6 +28,10 @@ class WithSeeds:
         """Whether `np_random` is another one than at the last reset."""
         followed, self._followed = self._followed, self.np_random
         return followed is not self._followed
+
+    def _reseed(self, seed: int) -> None:
+        """Give a fork random numbers of its own, without restarting its sequence of episodes."""
+        self._followed = self.np_random = np.random.default_rng([1, int(seed)])
 
     def _own_seed(self) -> int:
         """`np_random_seed`, or a draw if the generator was set by hand and has none."""
@@ -72,6 +77,14 @@ class SingleEnv(WithSpec, WithSeeds, gymnasium.Env[Observation, Any]):
         kind, mask = self.actions, self.action_masks()
         draws = mask * (1 + self.action_space.np_random.random(len(mask)))
         return kind.action_for(draws.reshape(*kind.shape, kind.n).argmax(axis=-1))
+
+    def fork(self, seed: int) -> Self:
+        """An independent copy with the same past and present. `seed` draws its future afresh."""
+        self._require_started()
+        other = forked(self, seed)
+        SingleEnv._reseed(other, seed)
+        other.action_space.seed(int(seed))
+        return other
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None

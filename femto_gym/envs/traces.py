@@ -2,25 +2,43 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
+
+import numpy as np
 
 from femto_gym.arrays import Ints, Keys
 from femto_gym.envs.batch import Batch
+from femto_gym.envs.future import continued
 from femto_gym.errors import InputError
+from femto_gym.traffic.forecast import Forecast, from_past
 from femto_gym.traffic.generator import TraceGenerator
 from femto_gym.traffic.simulation import check_kind
-from femto_gym.traffic.state import Queues, check_powers, new_queues
+from femto_gym.traffic.state import Queues, check_powers, load_files, new_queues
 from femto_gym.traffic.trace import Trace
 
 FILE_AS_LINKS = 4  # A file's records take as much memory as so many links of a snapshot.
+
+
+class _Origin:
+    """The key of a drawn trace. Its forecast is made on request, and once for all forks."""
+
+    def __init__(self, generator: TraceGenerator, key: int) -> None:
+        self._generator, self._key = generator, key
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Origin, (self._generator, self._key)
+
+    @cached_property
+    def forecast(self) -> Forecast:
+        return self._generator.forecast(self._key)
 
 
 class TraceBatch(Batch):
     """Draws each row's trace by its key, or takes a given one of any length.
 
     Attributes:
-        queues: The state of all networks. It also holds the files to come, which a policy that
-            could run in a real network must not read.
+        queues: The state of all networks. It also holds the files to come.
     """
 
     start_option = "trace"
@@ -33,6 +51,7 @@ class TraceBatch(Batch):
         self.thread_safe = generator.thread_safe
         self.queues = new_queues(self.traffic, count, self.n_stations, self.traffic.n_arrivals)
         self._sources: list[Trace | int] = [0] * count  # Drawn traces are kept by their keys.
+        self._first_times = np.zeros(count)  # where the queues' clocks start, on the traces'
 
     @abstractmethod
     def _check_size(self, count: int, n_files: int) -> None:
@@ -51,7 +70,8 @@ class TraceBatch(Batch):
         for row, key in zip(rows.tolist(), keys.tolist(), strict=True):
             if key != last:
                 last, trace = key, self.generator.trace(key)
-            self._start(row, trace)
+            self._begin(row, trace)
+            self._origins[row] = None if self.traffic.arrivals else _Origin(self.generator, key)
             self._sources[row] = key if self.generator.thread_safe and self.count > 1 else trace
 
     def begin_with(self, rows: Ints, given: Any) -> None:
@@ -61,8 +81,12 @@ class TraceBatch(Batch):
         """Start each row on a trace of any length."""
         for row, trace in zip(rows.tolist(), traces, strict=True):
             self._make_room(trace)
-            self._start(row, trace)
-            self._sources[row] = trace
+            self._begin(row, trace)
+            self._sources[row], self._origins[row] = trace, None
+
+    def _begin(self, row: int, trace: Trace) -> None:
+        self._first_times[row] = trace.arrival_time[0]
+        self._start(row, trace)
 
     def check_options(self, options: dict[str, Any]) -> None:
         super().check_options(options)
@@ -91,3 +115,39 @@ class TraceBatch(Batch):
         if not isinstance(source := self._sources[row], Trace):
             self._sources[row] = source = self.generator.trace(source)
         return source
+
+    problem = trace
+
+    @abstractmethod
+    def known(self, row: int) -> int:
+        """The files that have arrived."""
+
+    @abstractmethod
+    def clock(self, row: int) -> tuple[float, float | None]:
+        """The time on the trace's clock, and that by which all files arrive if there is one."""
+
+    def forecast(self, row: int) -> Forecast:
+        """That of the network and its traffic. For a given trace it goes by the files so far."""
+        if (origin := self._origins[row]) is not None:
+            drawn: Forecast = origin.forecast
+            return drawn
+        trace, known = self.trace(row), self.known(row)
+        if known == 0:  # A day that has not begun has no past.
+            trace = self.generator.forecast(0).users
+        gap = trace.bits[0] / self.radio.bandwidth_hz
+        return from_past(trace, known or trace.n_files, gap, self.clock(row)[1])
+
+    def load(self, row: int, problem: Trace, later: slice) -> None:
+        self._sources[row] = problem
+        load_files(self.queues, row, problem, self.radio, later, self._first_times[row])
+
+    def redraw(self, row: int, rng: np.random.Generator) -> None:
+        trace, known = self.trace(row), self.known(row)
+        if known < trace.n_files:
+            users, draw = self.forecast(row)
+            (times,), (chosen,), (bits,) = draw(rng, self.clock(row)[0], (1, trace.n_files - known))
+            other = continued(trace, known, users, chosen, arrival_time=times, bits=bits)
+            self.load(row, other, slice(known, trace.n_files))
+
+    def unchanging(self) -> list[Any]:
+        return [*super().unchanging(), self.generator, self.generator.scenario]

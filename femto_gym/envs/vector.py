@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from gymnasium.error import ResetNeeded
@@ -12,6 +12,7 @@ from gymnasium.vector.utils import batch_space
 
 from femto_gym.arrays import Bools, Floats, Ints
 from femto_gym.envs.batch import Batch, Observation
+from femto_gym.envs.future import forked
 from femto_gym.envs.interface import Interface, refuse_forbidden, row_of
 from femto_gym.envs.single import NOT_STARTED, SingleEnv, WithSeeds
 from femto_gym.envs.spec import WithSpec
@@ -87,6 +88,13 @@ class BatchEnv(WithSpec, WithSeeds, VectorEnv[Observation, Any, Any]):
     def get_attr(self, name: str) -> tuple[Any, ...]:
         """The same as `call`."""
         return self.call(name)
+
+    def fork(self, seed: int) -> Self:
+        """An independent copy with the same past and present. `seed` draws its future afresh."""
+        self._require_started()
+        other = forked(self, seed)
+        BatchEnv._reseed(other, seed)
+        return other
 
     def reset(
         self,

@@ -3,14 +3,19 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import ClassVar, Protocol, runtime_checkable
+from dataclasses import replace
+from typing import Any, ClassVar, Protocol, runtime_checkable
 
 import numpy as np
 
 from femto_gym.arrays import Floats, Keys
-from femto_gym.compiled.streams import episode_keys
+from femto_gym.compiled.streams import episode_keys, held_out_keys
 from femto_gym.errors import InputError
+from femto_gym.files.limits import MOST_LINKS
 from femto_gym.problem.instance import Instance
+
+# So many users stand for a drawn network's distribution, which gives its capacity to about 2%.
+_SAMPLE, _SAMPLE_PER_STATION = 2000, 50
 
 
 @runtime_checkable
@@ -51,6 +56,23 @@ class KeyedScenario(ABC):
     def draw(self, rng: np.random.Generator) -> Instance:
         """A new instance."""
         return self.instance(int(rng.integers(2**63)))
+
+    def other_users(self, station_xy: Floats | None) -> Instance | None:
+        """Users that stand for those who may come to a network of this scenario, if it can tell.
+
+        They do not depend on the users of any episode.
+        """
+        return None
+
+
+def sample_size(n_stations: int) -> int:
+    """How many users stand for a network's distribution."""
+    return min(max(_SAMPLE, _SAMPLE_PER_STATION * n_stations), MOST_LINKS // n_stations)
+
+
+def sampling(scenario: Any) -> tuple[Any, Keys]:
+    """A keyed scenario with that many users, and a key for them that no episode has."""
+    return replace(scenario, n_users=sample_size(scenario.n_stations)), held_out_keys("forks", 1)
 
 
 def instance_of(scenario: Scenario, key: int) -> Instance:

@@ -9,7 +9,7 @@ from femto_gym.compiled.streams import Streams
 from femto_gym.errors import check_count
 from femto_gym.files.limits import check_size
 from femto_gym.problem.instance import Instance
-from femto_gym.scenarios.base import KeyedScenario
+from femto_gym.scenarios.base import KeyedScenario, sampling
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,3 +41,7 @@ class JobCorrelatedScenario(KeyedScenario):
 
     def instance(self, key: int) -> Instance:
         return Instance(self.service_times(np.array([key], np.uint64))[0], macro=None)
+
+    def other_users(self, station_xy: Floats | None) -> Instance:
+        scenario, keys = sampling(self)
+        return Instance(scenario.service_times(keys)[0], macro=None)

@@ -2,6 +2,7 @@
 
 import math
 from abc import abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
@@ -14,7 +15,7 @@ from femto_gym.errors import InputError, check_number
 from femto_gym.files.limits import check_size
 from femto_gym.problem.instance import Carriers, Instance
 from femto_gym.radio import Links, PathLoss, Radio
-from femto_gym.scenarios.base import KeyedScenario
+from femto_gym.scenarios.base import KeyedScenario, sampling
 from femto_gym.scenarios.moving import MovingScenario, Outset
 
 
@@ -114,17 +115,17 @@ class GeometricScenario(KeyedScenario, MovingScenario):
         streams = Streams(np.array([key], np.uint64))
         station_xy = self.place_stations(streams)
 
-        def new_places() -> Floats:
-            places: Floats = self.place_users(streams, station_xy)[0]
-            return places
+        def waypoints(other: int | None) -> Callable[[], Floats]:
+            own = streams if other is None else Streams(np.array([other], np.uint64))
+            return lambda: self.place_users(own, station_xy)[0]
 
         def power_along(track: Floats, shadow: Floats, sight: Floats, fading: Streams) -> Floats:
             stations = np.broadcast_to(station_xy, (len(track), *station_xy.shape[1:]))
             power = self.power_at(streams, stations, track, self.user_height, shadow, sight)
             return self.faded(fading, power)
 
-        start, unlisted = new_places(), self.draw_unlisted(streams)
-        return Outset(station_xy[0], start, unlisted, self.bands, new_places, power_along)
+        start, unlisted = waypoints(None)(), self.draw_unlisted(streams)
+        return Outset(station_xy[0], start, unlisted, self.bands, waypoints, power_along)
 
     def faded(self, streams: Streams, rx_power_dbm: Floats) -> Floats:
         """The power after Rayleigh fading, if that is on: times an exponential draw of mean 1."""
@@ -150,9 +151,9 @@ class GeometricScenario(KeyedScenario, MovingScenario):
     def describe(self, time: Floats, **details: Any) -> Instance:
         return Instance(time, **self.macros, **{"carrier": self.bands, **details})
 
-    def _draw(self, keys: Keys) -> tuple[Floats, Floats, Floats, Floats]:
+    def _draw(self, keys: Keys, station_xy: Floats | None = None) -> tuple[Floats, ...]:
         streams = Streams(keys)
-        station_xy = self.place_stations(streams)
+        station_xy = self.place_stations(streams) if station_xy is None else station_xy[None]
         user_xy = self.place_users(streams, station_xy)
         power = self.draw_power(streams, station_xy, user_xy, self.user_height)
         unlisted = self.draw_unlisted(streams)
@@ -163,10 +164,17 @@ class GeometricScenario(KeyedScenario, MovingScenario):
         return self._draw(keys)[0]
 
     def instance(self, key: int) -> Instance:
-        time, station_xy, user_xy, power = self._draw(np.array([key], np.uint64))
-        return self.describe(
-            time[0], station_xy=station_xy[0], user_xy=user_xy[0], rx_power_dbm=power[0]
-        )
+        return self._described(*self._draw(np.array([key], np.uint64)))
+
+    def other_users(self, station_xy: Floats | None) -> Instance | None:
+        scenario, keys = sampling(self)
+        if station_xy is None:
+            return None
+        return self._described(*GeometricScenario._draw(scenario, keys, station_xy))
+
+    def _described(self, *drawn: Floats) -> Instance:
+        time, station_xy, user_xy, power = (each[0] for each in drawn)
+        return self.describe(time, station_xy=station_xy, user_xy=user_xy, rx_power_dbm=power)
 
 
 @dataclass(frozen=True, kw_only=True)

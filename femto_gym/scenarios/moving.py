@@ -24,7 +24,8 @@ class Outset:
     Attributes:
         station_xy, user_xy: (stations, 2), and (users, 2) in the first frame.
         unlisted: Broadcasts to (stations, users): the links that closed access forbids.
-        new_places: Draws a waypoint for everyone, (users, 2).
+        waypoints: Gives a function that draws a waypoint for everyone, (users, 2). With None
+            those are the episode's own, and with another key they are others.
         power_along: Received power (frames, stations, users) in dBm. It takes the positions
             (frames, users, 2), each link's normal and uniform draw, and a stream per frame.
         replay: If the movement is recorded: from the frames' times to positions and presence.
@@ -34,7 +35,7 @@ class Outset:
     user_xy: Floats
     unlisted: Bools | None
     carrier: Carriers | None
-    new_places: Callable[[], Floats]
+    waypoints: Callable[[int | None], Callable[[], Floats]]
     power_along: Callable[[Floats, Floats, Floats, Streams], Floats]
     replay: Callable[[Floats, np.random.Generator], tuple[Floats, Bools]] | None = None
 
@@ -114,20 +115,25 @@ class OwnMovingScenario(MovingScenario):
 
     def set_out(self, key: int) -> Outset:
         first, station_xy, user_xy = self._placed(key)
-        unlisted, legs = ~first.permitted, itertools.count()
+        unlisted = ~first.permitted
         if first.rx_power_dbm is not None:  # A link that is only too weak here may serve later.
             time = self.radio.service_time(first.rx_power_dbm, carrier=first.carrier)
             unlisted &= np.isfinite(time)
 
-        def new_places() -> Floats:
-            seed, leg = np.array([[key], [next(legs)]], np.uint64)
-            return self._placed(int(episode_keys(seed, leg)[0]))[2]
+        def waypoints(other: int | None) -> Callable[[], Floats]:
+            legs = itertools.count()
+
+            def new_places() -> Floats:
+                seed, leg = np.array([[key if other is None else other], [next(legs)]], np.uint64)
+                return self._placed(int(episode_keys(seed, leg)[0]))[2]
+
+            return new_places
 
         def power_along(track: Floats, shadow: Floats, *_: object) -> Floats:
             frames = zip(track.copy(), shadow, strict=True)
             return np.array([self._power(station_xy, *frame) for frame in frames])
 
-        return Outset(station_xy, user_xy, unlisted, first.carrier, new_places, power_along)
+        return Outset(station_xy, user_xy, unlisted, first.carrier, waypoints, power_along)
 
     def _placed(self, key: int) -> tuple[Instance, Floats, Floats]:
         drawn = instance_of(self.own, key)

@@ -76,3 +76,6 @@ class UserPool(KeyedScenario):
 
     def instance(self, key: int) -> Instance:
         return self.network.select_users(self._users(np.array([key], np.uint64))[0])
+
+    def other_users(self, station_xy: Floats | None) -> Instance:
+        return self.network

@@ -1,8 +1,9 @@
 """A network over time. Nothing here depends on any action, so a whole episode is drawn at once."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from femto_gym.files.limits import check_links
 from femto_gym.problem.instance import Carriers, Instance
 from femto_gym.radio.mobility import Mobility, RandomWaypoint, correlate
 from femto_gym.scenarios.base import Scenario
-from femto_gym.scenarios.moving import MovingScenario, Outset, OwnMovingScenario
+from femto_gym.scenarios.moving import MovingScenario, OwnMovingScenario
 from femto_gym.scenarios.named import make_scenario
 
 MOBILE_USERS = 30  # in a named scenario, unless asked otherwise
@@ -130,31 +131,43 @@ def moving_scenario(
     return made
 
 
-def draw_world(scenario: MovingScenario, dynamics: Dynamics, key: int) -> World:
-    """The episode of a key."""
+def draw_world(
+    scenario: MovingScenario, dynamics: Dynamics, key: int, forks: Sequence[tuple[int, int]] = ()
+) -> World:
+    """The episode of a key.
+
+    Args:
+        forks: Each is a frame, and another key that decides all after that frame. From there on
+            everyone sets out for a new waypoint, also if the movement was recorded.
+    """
     from scipy.special import ndtr
 
     outset, rng = scenario.set_out(key), np.random.default_rng(key)
-    frames, stations, users = dynamics.n_frames + 1, scenario.n_stations, scenario.n_users
-    shadow, sight = rng.standard_normal((2, frames, stations, users))
-    off = _switch(rng, frames, stations, dynamics.failure_probability, dynamics.repair_probability)
+    times = np.arange(dynamics.n_frames + 1, dtype=np.float64) * dynamics.frame_time
+    draws = _draws(rng, len(times), scenario)
+    if outset.replay is None:
+        track = _walk(outset.user_xy, outset.waypoints(None), dynamics.mobility, times, rng)
+        present = np.ones(track.shape[:2], bool)
+    else:
+        track, present = outset.replay(times, rng)
+    for frame, other in forks:
+        rng, left = np.random.default_rng(other), times[: len(times) - frame]
+        for own, fresh in zip(draws, _draws(rng, len(times), scenario), strict=True):
+            own[frame + 1 :] = fresh[frame + 1 :]
+        walked = _walk(track[frame], outset.waypoints(other), dynamics.mobility, left, rng)
+        track[frame + 1 :], present[frame + 1 :] = walked[1:], present[frame]
+
+    shadow, sight, failing, idling, fading = draws
+    off = _switch(failing, dynamics.failure_probability, dynamics.repair_probability)
     off &= ~scenario.is_macro
     if dynamics.timetable is not None:
         off[:] = False
         for station, first, end in dynamics.timetable:
             off[first:end, station] = True
-    idle = _switch(rng, frames, users, dynamics.idle_probability, dynamics.return_probability)
-    fading = Streams(rng.integers(2**63, size=frames, dtype=np.uint64))
-
-    times = np.arange(frames, dtype=np.float64) * dynamics.frame_time
-    if outset.replay is None:
-        track = _walk(outset, dynamics.mobility, times, rng)
-    else:
-        track, present = outset.replay(times, rng)
-        idle |= ~present
+    idle = _switch(idling, dynamics.idle_probability, dynamics.return_probability) | ~present
     correlate(shadow, track, float(dynamics.decorrelation_distance))
     correlate(sight, track, float(dynamics.decorrelation_distance))
-    power = outset.power_along(track, shadow, ndtr(sight), fading)
+    power = outset.power_along(track, shadow, ndtr(sight), Streams(fading))
     power[off] = -math.inf
     forbidden = np.broadcast_to(
         idle[:, None] | (False if outset.unlisted is None else outset.unlisted), power.shape
@@ -163,13 +176,28 @@ def draw_world(scenario: MovingScenario, dynamics: Dynamics, key: int) -> World:
     return World(scenario, outset.station_xy, track, off, ~idle, power, time, outset.carrier)
 
 
+def _draws(rng: np.random.Generator, frames: int, scenario: Scenario) -> tuple[Any, ...]:
+    """Each frame's random numbers for shadowing, line of sight, failures, idling and fading."""
+    stations, users = scenario.n_stations, scenario.n_users
+    return (
+        *rng.standard_normal((2, frames, stations, users)),
+        rng.random((frames, stations)),
+        rng.random((frames, users)),
+        rng.integers(2**63, size=frames, dtype=np.uint64),
+    )
+
+
 def _walk(
-    outset: Outset, mobility: Mobility | None, times: Floats, rng: np.random.Generator
+    start: Floats,
+    new_places: Callable[[], Floats],
+    mobility: Mobility | None,
+    times: Floats,
+    rng: np.random.Generator,
 ) -> Floats:
     """(frames, users, 2): where the mobility model takes everyone."""
-    track = np.repeat(outset.user_xy[None], len(times), axis=0)
-    if mobility is not None:
-        moved = mobility(outset.user_xy, times, outset.new_places, rng)
+    track = np.repeat(start[None], len(times), axis=0)
+    if mobility is not None and len(times) > 1:
+        moved = mobility(start.copy(), times, new_places, rng)
         if np.shape(moved) != track.shape or not np.isfinite(moved).all():
             raise InputError(
                 f"the mobility model must return finite positions of shape {track.shape}"
@@ -178,11 +206,10 @@ def _walk(
     return track
 
 
-def _switch(rng: np.random.Generator, frames: int, count: int, down: float, up: float) -> Bools:
+def _switch(draws: Floats, down: float, up: float) -> Bools:
     """(frames, count): which are down, in two-state Markov chains begun in steady state."""
-    draws = rng.random((frames, count))
     falls, stays = draws < down, draws >= up
     is_down = draws < (down / (down + up) if down else 0.0)
-    for frame in range(1, frames):
+    for frame in range(1, len(draws)):
         is_down[frame] = np.where(is_down[frame - 1], stays[frame], falls[frame])
     return is_down

@@ -11,6 +11,7 @@ from femto_gym.problem.instance import Instance
 from femto_gym.radio import Radio
 from femto_gym.scenarios import Scenario
 from femto_gym.traffic.control import Control
+from femto_gym.traffic.forecast import Forecast, Later
 from femto_gym.traffic.generator import TraceGenerator
 from femto_gym.traffic.model import Traffic
 from femto_gym.traffic.network import trace_of
@@ -110,11 +111,7 @@ class DayGenerator(TraceGenerator):
         traffic = self.traffic
         if traffic.profile is None:
             return super().trace(key)
-        population = self._in_coverage(self._population(key))
-        rng = np.random.default_rng([_STREAM, int(key)])
-        peak = traffic.arrival_rate or traffic.load * self._capacity(population) / self._mean_bits
-        rates = np.divide(traffic.profile, max(traffic.profile))
-        duration = float(traffic.n_arrivals / (peak * rates.mean()))
+        population, rates, duration, rng = self._day(key)
         shares = _shares_of_day(rates, traffic.n_arrivals, rng)
         users = _shifting_users(
             _in_working_area(population, rng), self.control.hotspot_shift, shares, rng
@@ -123,6 +120,27 @@ class DayGenerator(TraceGenerator):
         day = object.__new__(Day)  # Checking the links again would take as long as the draw.
         vars(day).update(vars(trace), duration=duration)
         return day
+
+    def forecast(self, key: int) -> Forecast:
+        if self.traffic.profile is None:
+            return super().forecast(key)
+        population, rates, duration, own = self._day(key)
+        _shares_of_day(rates, self.traffic.n_arrivals, own)  # The working areas are drawn next.
+        working = _in_working_area(population, own)
+
+        def draw(rng: np.random.Generator, now: float, shape: tuple[int, int]) -> Later:
+            each = [_shares_of_day(rates, shape[1], rng, now / duration) for _ in range(shape[0])]
+            users = _shifting_users(working, self.control.hotspot_shift, np.ravel(each), rng)
+            return self._later((duration * np.array(each)).clip(now), users.reshape(shape), rng)
+
+        return Forecast(self._as_trace(population), draw)
+
+    def _day(self, key: int) -> tuple[Instance, Floats, float, np.random.Generator]:
+        """A key's users, each period's relative rate, the duration, and the random numbers."""
+        population, profile = self._in_coverage(self._population(key)), self.traffic.profile or ()
+        rates = np.divide(profile, max(profile))
+        duration = float(self.traffic.n_arrivals / (self._rate(population) * rates.mean()))
+        return population, rates, duration, np.random.default_rng([_STREAM, int(key)])
 
     def _in_coverage(self, users: Instance) -> Instance:
         """Without this, a few users whose files take minutes would decide a day's cost."""
@@ -142,10 +160,12 @@ class DayGenerator(TraceGenerator):
         return replace(users, service_time=np.where(usable[:, covered], users.service_time, np.inf))
 
 
-def _shares_of_day(rates: Floats, count: int, rng: np.random.Generator) -> Floats:
-    """The times from 0 to 1 of a Poisson process at these relative rates, given its count."""
+def _shares_of_day(rates: Floats, count: int, rng: np.random.Generator, start: float = 0) -> Floats:
+    """The times from `start` to 1 of a Poisson process at these relative rates, given its count."""
     expected, ends = rng.standard_exponential(count + 1).cumsum(), rates.cumsum()
-    expected = expected[:-1] * (ends[-1] * (1 - 1e-15) / expected[-1])
+    last = ends[-1] * (1 - 1e-15)
+    first = min(float(np.interp(start * len(rates), range(len(rates) + 1), [0, *ends])), last)
+    expected = first + expected[:-1] * ((last - first) / expected[-1])
     period = ends.searchsorted(expected, side="right")
     left = ((ends[period] - expected) / rates[period]).clip(0, 1)
     shares: Floats = (period + 1 - left) / len(rates)

@@ -1,25 +1,26 @@
 """From a scenario and a `Traffic` to traces. A 64-bit key decides each."""
 
 import unicodedata
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from femto_gym.arrays import Floats, Ints
+from femto_gym.compiled.streams import held_out_keys
 from femto_gym.errors import InputError
-from femto_gym.files.limits import MOST_LINKS, check_links
+from femto_gym.files.limits import check_links
 from femto_gym.problem.instance import Instance
 from femto_gym.radio import Radio
 from femto_gym.scenarios import Scenario, UserPool, make_scenario
-from femto_gym.scenarios.base import KeyedScenario, instance_of
+from femto_gym.scenarios.base import KeyedScenario, instance_of, sample_size
+from femto_gym.traffic.forecast import Forecast, Later
 from femto_gym.traffic.model import SIZES, Traffic
 from femto_gym.traffic.network import capacity, radio_of, seconds_per_bit, trace_of
 from femto_gym.traffic.simulation import check_kind
 from femto_gym.traffic.state import check_powers
 from femto_gym.traffic.trace import Trace, checked_bits
 
-# So many users stand for a drawn network's distribution, which gives its capacity to about 2%.
-_SAMPLE, _SAMPLE_PER_STATION = 2000, 50
 _SAMPLE_ROUNDS, _LIST_ROUNDS = 40, 300  # of the dual ascent: to 1%, and to 0.1%
 
 _TIMES, _SIZES, _USERS = range(3)  # Each has random numbers of its own.
@@ -33,7 +34,12 @@ class TraceGenerator:
 
     Args:
         radio: By default the one that the scenario's service times were made with.
+
+    Attributes:
+        given: Traces that stand in for drawn ones when a rule is tuned.
     """
+
+    given: Sequence[Trace] = ()
 
     def __init__(self, scenario: Scenario, traffic: Traffic, radio: Radio | None = None) -> None:
         check_kind("traffic", traffic, Traffic)
@@ -72,21 +78,47 @@ class TraceGenerator:
         if traffic.arrivals is not None:
             times = np.array(traffic.arrivals.time)
         else:
-            rate = traffic.arrival_rate
-            rate = rate or traffic.load * self._capacity(population) / self._mean_bits
-            times = poisson_times(traffic, rate, _rng(key, _TIMES))
+            times = poisson_times(traffic, self._rate(population), _rng(key, _TIMES))
         if self._places_users and count > population.n_users:
             population = self._drawn(key, count)
         return trace_of(population, self._users(population, key), times, bits, traffic.file_bits)
+
+    def tuning_traces(self, count: int) -> list[Trace]:
+        """Traces that no training, validation or comparison draws."""
+        keys = held_out_keys("tuning", count).tolist()
+        return list(self.given[:count]) or [self.trace(key) for key in keys]
+
+    def forecast(self, key: int) -> Forecast:
+        """Other files for a key's network. Recorded arrivals have no part in it."""
+        traffic, population = self.traffic, self._population(key)
+        rate = self._rate(population)
+        if self._places_users and isinstance(self.scenario, KeyedScenario):
+            population = self.scenario.other_users(population.station_xy) or population
+
+        def draw(rng: np.random.Generator, now: float, shape: tuple[int, int]) -> Later:
+            times = poisson_times(traffic, rate, rng, shape, now)
+            return self._later(times, rng.integers(population.n_users, size=shape), rng)
+
+        return Forecast(self._as_trace(population), draw)
+
+    def _later(self, times: Floats, users: Ints, rng: np.random.Generator) -> Later:
+        return Later(times, users, draw_bits(self.traffic, rng, times.size).reshape(times.shape))
+
+    def _as_trace(self, users: Instance) -> Trace:
+        times, bits = np.zeros(users.n_users), self.traffic.file_bits
+        return trace_of(users, slice(None), times, times + bits, bits)
+
+    def _rate(self, population: Instance) -> float:
+        """Files a second, in the busiest period if there is a profile."""
+        traffic = self.traffic
+        return traffic.arrival_rate or traffic.load * self._capacity(population) / self._mean_bits
 
     def _population(self, key: int) -> Instance:
         """Users that stand for the network's distribution, however many files are to come."""
         if isinstance(self.scenario, UserPool):
             return self.scenario.network
         if self._places_users:
-            stations = self.scenario.n_stations
-            count = min(max(_SAMPLE, _SAMPLE_PER_STATION * stations), MOST_LINKS // stations)
-            return self._drawn(key, count)
+            return self._drawn(key, sample_size(self.scenario.n_stations))
         return instance_of(self.scenario, key)
 
     def _drawn(self, key: int, count: int) -> Instance:
@@ -147,19 +179,26 @@ def draw_bits(traffic: Traffic, rng: np.random.Generator, count: int) -> Floats:
         ) from error
 
 
-def poisson_times(traffic: Traffic, rate: float, rng: np.random.Generator) -> Floats:
-    """Arrival times at `rate` a second or, under a profile, at that rate in its busiest period."""
-    expected: Floats = rng.standard_exponential(traffic.n_arrivals).cumsum()  # arrivals by then
+def poisson_times(
+    traffic: Traffic, rate: float, rng: np.random.Generator, shape: Any = None, now: float = 0.0
+) -> Floats:
+    """Arrival times after `now`, at `rate` a second or at that rate in a profile's busiest period.
+
+    By default they are an episode's. Else each row of `shape` is a process of its own.
+    """
+    expected: Floats = rng.standard_exponential(shape or traffic.n_arrivals).cumsum(axis=-1)
     if traffic.profile is None:
-        return expected / rate
+        return now + expected / rate
     rates = rate * np.divide(traffic.profile, max(traffic.profile))
     period = (traffic.profile_time or traffic.n_arrivals / rates.mean()) / len(rates)
-    ends = (rates * period).cumsum()
+    ends, (past, phase) = (rates * period).cumsum(), divmod(now / period, len(rates))
+    expected += past * ends[-1] + np.interp(phase, range(len(rates) + 1), [0, *ends])
     cycles, within = np.divmod(expected, ends[-1])
     place = ends.searchsorted(within, side="right")
-    left = (ends[place] - within) / rates[place]
+    times = (cycles * len(rates) + place + 1) * period - (ends[place] - within) / rates[place]
     # Rounding must not turn two close arrivals round.
-    return np.maximum.accumulate(((cycles * len(rates) + place + 1) * period - left).clip(0))
+    ordered: Floats = np.maximum.accumulate(times.clip(now), axis=-1)
+    return ordered
 
 
 def _listed(network: Instance, labels: Any) -> Ints:

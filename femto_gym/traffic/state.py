@@ -131,29 +131,40 @@ def spare_queues(queues: Queues) -> Queues:
 
 def load_trace(queues: Queues, row: int, trace: Trace, radio: Radio) -> None:
     """Empty a network's queues, and give it these files to come."""
-    network, stations, count = queues.network[row], queues.stations[row], trace.n_files
+    network, stations = queues.network[row], queues.stations[row]
     check_powers(trace.rate is None, network["idle_silent"])
     network["now"] = network["arrived"] = network["present"] = 0
     network["used_blocks"] = network["free_block"] = network["n_services"] = 0
-    network["n_files"], network["rated"] = count, trace.rate is not None
+    network["n_files"], network["rated"] = trace.n_files, trace.rate is not None
     network["bandwidth_hz"] = radio.bandwidth_hz
     stations["busy_time"] = stations["files"] = stations["work"] = stations["n_blocks"] = 0
     stations["bits"] = stations["joined_bits"] = 0
     stations["service"] = NONE
     stations["is_macro"], stations["transmitting"] = trace.is_macro, not network["idle_silent"]
     stations["carrier"] = carriers(trace, radio)
-    files = queues.files[row, :count]
-    files["arrival"], files["bits"] = trace.arrival_time - trace.arrival_time[0], trace.bits
-    queues.permitted[row, :count] = trace.permitted.T
-    gain = queues.gain[row, :count]
+    load_files(queues, row, trace, radio, slice(trace.n_files), trace.arrival_time[0])
+
+
+def load_files(
+    queues: Queues, row: int, trace: Trace, radio: Radio, some: slice, first_time: float
+) -> None:
+    """Take some files that are still to come from a trace. The clock starts at `first_time`."""
+    files = queues.files[row, some]
+    files["arrival"], files["bits"] = trace.arrival_time[some] - first_time, trace.bits[some]
+    queues.permitted[row, some] = trace.permitted.T[some]
+    write_gains(trace, radio, some, queues.gain[row, some])
+
+
+def write_gains(trace: Trace, radio: Radio, some: slice, out: Floats) -> None:
+    """(files, stations): some of a trace's links, as `Queues.gain` holds them."""
     if trace.rate is not None:
-        np.divide(trace.rate.T, radio.bandwidth_hz, out=gain)
-    else:
-        assert trace.rx_power_dbm is not None
-        noise_db = radio.noise_dbm_per_hz + radio.noise_figure_db
-        np.subtract(trace.rx_power_dbm.T, noise_db + 10 * math.log10(radio.bandwidth_hz), out=gain)
-        gain *= _NEPERS_PER_DB
-        np.exp(gain, out=gain)
+        np.divide(trace.rate.T[some], radio.bandwidth_hz, out=out)
+        return
+    assert trace.rx_power_dbm is not None
+    noise_db = radio.noise_dbm_per_hz + radio.noise_figure_db + 10 * math.log10(radio.bandwidth_hz)
+    np.subtract(trace.rx_power_dbm.T[some], noise_db, out=out)
+    out *= _NEPERS_PER_DB
+    np.exp(out, out=out)
 
 
 def check_powers(has_powers: bool, idle_silent: bool) -> None:

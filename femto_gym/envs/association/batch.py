@@ -6,6 +6,7 @@ import numpy as np
 
 from femto_gym.arrays import Bools, Ints, Keys
 from femto_gym.envs.batch import Report
+from femto_gym.envs.future import continued
 from femto_gym.envs.placement.batch import PlacementBatch
 from femto_gym.envs.placement.task import Task
 from femto_gym.errors import InputError
@@ -23,7 +24,7 @@ class AssociationBatch(PlacementBatch):
         # A user's own code need not be.
         compiled = self.placements.objective.kernels is not None
         self.thread_safe = compiled and isinstance(scenario, KeyedScenario)
-        self._keys = np.zeros(count, np.uint64)
+        self._keys, self._pools = np.zeros(count, np.uint64), np.full(count, None, object)
 
     def begin_keys(self, rows: Ints, keys: Keys) -> None:
         scenario = self.scenario
@@ -31,7 +32,7 @@ class AssociationBatch(PlacementBatch):
             for row, key in zip(rows, keys, strict=True):
                 self.begin_with(np.array([row]), instance_of(scenario, key))
             return
-        self._keys[rows], self._instances[rows] = keys, None
+        self._keys[rows], self._instances[rows], self._pools[rows] = keys, None, None
         at_once = max(_LINKS_AT_ONCE // (self.placements.n_stations * self.placements.n_users), 1)
         for start in range(0, len(rows), at_once):
             part = slice(start, start + at_once)
@@ -53,7 +54,7 @@ class AssociationBatch(PlacementBatch):
                 f"but the environment has {stations} and {users}; "
                 "make it with matching n_stations and n_users"
             )
-        self._instances[rows] = given
+        self._instances[rows], self._pools[rows] = given, None
         time, bits = given.service_time, given.packet_bits
         if any(spare):
             time = np.pad(time, [(0, extra) for extra in spare], constant_values=np.inf)
@@ -66,6 +67,36 @@ class AssociationBatch(PlacementBatch):
 
     def settle(self, rows: Ints) -> list[Report]:
         return [(rows, self.placements.results(rows))]
+
+    def problem(self, row: int) -> Instance:
+        return self.instance(row)
+
+    def known(self, row: int) -> int | None:
+        arrived = int(min(self.state.cursor[row] + 1, self.state.size[row]))
+        return arrived if self.task.online else None
+
+    def forecast(self, row: int) -> Instance:
+        """Users like those who may come: the scenario's if it can tell, or else those so far."""
+        instance = self.instance(row)
+        if self._pools[row] is None and isinstance(self.scenario, KeyedScenario):
+            self._pools[row] = self.scenario.other_users(instance.station_xy)
+        return self._pools[row] or instance.select_users(np.arange(self.known(row) or 1))
+
+    def load(self, row: int, problem: Instance, later: slice) -> None:
+        self._instances[row] = problem
+        self.placements.load_users(row, problem, later)
+
+    def redraw(self, row: int, rng: np.random.Generator) -> None:
+        if (known := self.known(row)) is not None:
+            instance, pool = self.instance(row), self.forecast(row)
+            chosen = rng.integers(pool.n_users, size=instance.n_users - known)
+            self.load(row, continued(instance, known, pool, chosen), slice(known, instance.n_users))
+
+    def unchanging(self) -> list[Any]:
+        if self.task.online:
+            for row in range(self.count):
+                self.forecast(row)  # Made now, so that all forks share it.
+        return [*super().unchanging(), *self._pools]
 
     def _make_instance(self, row: int) -> Instance:
         return instance_of(self.scenario, self._keys[row])

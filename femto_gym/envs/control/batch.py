@@ -17,7 +17,7 @@ from femto_gym.envs.traces import FILE_AS_LINKS, TraceBatch
 from femto_gym.errors import check_name
 from femto_gym.traffic import Control, Trace
 from femto_gym.traffic.control import ASLEEP
-from femto_gym.traffic.day import DayGenerator, span_of
+from femto_gym.traffic.day import Day, DayGenerator, span_of
 from femto_gym.traffic.periods import Periods
 from femto_gym.traffic.state import NONE, Queues, load_trace
 
@@ -69,6 +69,7 @@ class ControlBatch(TraceBatch):
         self._no_action = np.full((count, self.n_stations), -1)
         self._shaping, self._nearby = bool(shaping), cell_rewards == "nearby"
         self._backlog = np.zeros((count, cells))  # what shaping has charged for it so far
+        self._midnights = np.zeros(count)  # on the traces' clocks
         self._closeness = np.zeros((count * self._nearby, cells, cells))
         if cell_rewards is not None:
             self.step_report = {"cell_rewards": np.zeros((count, cells))}
@@ -90,8 +91,9 @@ class ControlBatch(TraceBatch):
         vars(self).update(state)
         self.queues = Queues._make(map(np.array, self.queues))
         self._cells = Cells._make(map(np.array, self._cells))
-        for name in ("_no_action", "_seeds", "_played", "_backlog", "_closeness"):
-            setattr(self, name, np.array(state[name]))
+        for name, value in state.items():
+            if isinstance(value, np.ndarray):
+                setattr(self, name, np.array(value))
         self.step_report = {name: np.array(each) for name, each in self.step_report.items()}
         self._bind()
 
@@ -117,7 +119,7 @@ class ControlBatch(TraceBatch):
         begin_day(self._cells, row, self.control, trace.is_macro, start, duration)
         if self._nearby:
             self._closeness[row] = closeness(self.queues.gain[row, : trace.n_files])
-        self._backlog[row] = 0.0
+        self._backlog[row], self._midnights[row] = 0.0, midnight
         self.advance(self._no_action, row, row + 1)
 
     def advance(self, actions: Ints, first: int, end: int) -> None:
@@ -176,6 +178,20 @@ class ControlBatch(TraceBatch):
 
     def view(self) -> dict[str, Any]:
         return {"action": self.action}
+
+    def known(self, row: int) -> int:
+        return int(self.queues.network[row]["arrived"])
+
+    def clock(self, row: int) -> tuple[float, float]:
+        period, midnight = self._cells.day[row]["period"], self._midnights[row]
+        now, end = midnight + period * np.array([self._cells.cursor[row], self._cells.size[row]])
+        return now, end - 1e-12 * (end - now)
+
+    def placeholders(self, problem: Trace) -> dict[str, Any]:
+        """Unknown files come at the day's end. A plain trace's first file marks its start."""
+        if isinstance(problem, Day):
+            return {"arrival_time": problem.duration}
+        return {"arrival_time": problem.arrival_time[np.where(range(problem.n_files), -1, 0)]}
 
     def assignment(self, row: int) -> Ints:
         """Each file's station, with -1 for those that were uncovered or are still to come."""

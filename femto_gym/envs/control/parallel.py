@@ -1,6 +1,6 @@
 """The PettingZoo environment: every cell is an agent, and all choose at once."""
 
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from gymnasium import spaces
@@ -11,6 +11,7 @@ from femto_gym.envs.actions import Choice, RealChoices
 from femto_gym.envs.control.env import CellControlEnv
 from femto_gym.envs.control.features import CELL_FEATURES
 from femto_gym.envs.control.rewards import CELL_REWARDS
+from femto_gym.envs.future import forked
 from femto_gym.envs.interface import RENDER_MODES
 from femto_gym.envs.single import ENDED, NOT_STARTED
 from femto_gym.envs.traffic.env import SCENARIO
@@ -79,6 +80,12 @@ class ParallelControlEnv(ParallelEnv):  # type: ignore[misc]
 
     def action_space(self, agent: str) -> Any:
         return self.action_spaces[agent]
+
+    def fork(self, seed: int) -> Self:
+        """An independent copy with the same past and present. `seed` draws its future afresh."""
+        if not self._started:
+            raise ResetNeeded(NOT_STARTED)
+        return forked(self, seed)
 
     def reset(
         self, seed: int | None = None, options: dict[str, Any] | None = None

@@ -1,5 +1,6 @@
 """Episodes that are runs of frames, each placed user by user."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -55,13 +56,20 @@ class MobileBatch(PlacementBatch):
 
     def begin_keys(self, rows: Ints, keys: Keys) -> None:
         for row, key in zip(rows.tolist(), keys.tolist(), strict=True):
+            self._origins[row] = self.scenario, key, ()
             self.worlds[row] = draw_world(self.scenario, self.dynamics, key)
+        self._begin_worlds(rows)
+
+    def begin_with(self, rows: Ints, given: Any) -> None:
+        if not isinstance(given, World):
+            raise InputError("a moving network cannot start from an instance; it needs a scenario")
+        self.worlds |= dict.fromkeys(rows.tolist(), given)
+        self._begin_worlds(rows)
+
+    def _begin_worlds(self, rows: Ints) -> None:
         self.frame[rows], self._sums[rows], self._plain[rows] = 0, 0.0, np.inf
         self.handovers.clear(rows)
         self._begin_frame(rows)
-
-    def begin_with(self, rows: Ints, given: Any) -> None:
-        raise InputError("a moving network cannot start from an instance; it needs a scenario")
 
     def _begin_frame(self, rows: Ints) -> None:
         self._earlier[rows] = self._plain[rows]
@@ -110,6 +118,27 @@ class MobileBatch(PlacementBatch):
         report = super().blank_report() | figures | {"frame": np.int64(-1), "served": np.int64(0)}
         report |= {"user_id": report["assignment"]} if self._renumber else {}
         return report | {f"episode_{name}": value for name, value in figures.items()}
+
+    def problem(self, row: int) -> World:
+        return self.worlds[row]
+
+    def known(self, row: int) -> int:
+        return int(self.frame[row]) + 1
+
+    def load(self, row: int, problem: World, later: slice) -> None:
+        self.worlds[row] = problem
+
+    def redraw(self, row: int, rng: np.random.Generator) -> None:
+        scenario, key, forks = self._origins[row]
+        forks = (*forks, (int(self.frame[row]), int(rng.integers(2**63))))
+        self._origins[row], world = (
+            (scenario, key, forks),
+            draw_world(scenario, self.dynamics, key, forks),
+        )
+        self.worlds[row] = replace(world, scenario=self.scenario)
+
+    def placeholders(self, problem: World) -> dict[str, Any]:
+        return {"scenario": self.scenario}
 
     def frame_times(self, row: int, frame: int) -> Floats:
         """(stations, users): the times of the present or an earlier frame, with its handovers."""

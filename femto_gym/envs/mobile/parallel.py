@@ -1,6 +1,6 @@
 """The PettingZoo environment: every user is an agent, and all choose at once."""
 
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from gymnasium import spaces
@@ -8,6 +8,7 @@ from gymnasium.error import ResetNeeded
 from pettingzoo import ParallelEnv
 
 from femto_gym.arrays import Floats, Floats32, Ints
+from femto_gym.envs.future import forked
 from femto_gym.envs.interface import RENDER_MODES, Interface
 from femto_gym.envs.mobile.env import mobile_batch
 from femto_gym.envs.single import ENDED, NOT_STARTED
@@ -103,6 +104,11 @@ class ParallelAssociationEnv(ParallelEnv):  # type: ignore[misc]
         """The present frame, over the `served` users."""
         self._require_started()
         return self.batch.instance(0)
+
+    def fork(self, seed: int) -> Self:
+        """An independent copy with the same past and present. `seed` draws its future afresh."""
+        self._require_started()
+        return forked(self, seed)
 
     def reset(
         self, seed: int | None = None, options: dict[str, Any] | None = None

@@ -73,6 +73,9 @@ class PlacementBatch(Batch):
         user = order[min(self.state.cursor[row], size - 1)]
         return int(user if size == len(order) else np.count_nonzero(order[:size] < user))
 
+    def unchanging(self) -> list[Any]:
+        return [*super().unchanging(), *self._instances, self.scenario, self.placements.objective]
+
     def blank_report(self) -> dict[str, Any]:
         names = ("makespan", "mean_latency", "fairness", self.placements.objective.column)
         waiting = np.full(self.placements.n_users, -1)

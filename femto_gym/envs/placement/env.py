@@ -21,7 +21,7 @@ class PlacementEnv(SingleEnv):
         super().__init__(batch, interface)
         self.scenario, self.task, self.objective = batch.scenario, batch.task, batch.task.objective
         self.n_stations, self.n_users = batch.scenario.n_stations, batch.scenario.n_users
-        self.sensors = PlacementSensors(batch.placements)
+        self.sensors = PlacementSensors(batch.placements, getattr(batch, "forecast", None))
 
     @property
     def instance(self) -> Instance:
@@ -61,7 +61,7 @@ class PlacementVectorEnv(BatchEnv):
         super().__init__(batch, interface, autoreset_mode, threads, max_episode_steps)
         self.scenario, self.task, self.objective = batch.scenario, batch.task, batch.task.objective
         self.n_stations, self.n_users = batch.scenario.n_stations, batch.scenario.n_users
-        self.sensors = PlacementSensors(batch.placements)
+        self.sensors = PlacementSensors(batch.placements, getattr(batch, "forecast", None))
 
     @property
     def instance(self) -> tuple[Instance | None, ...]:

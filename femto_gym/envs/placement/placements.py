@@ -95,9 +95,7 @@ class Placements:
         rows, times = np.array(rows, np.int64), np.require(times, np.float64, ["C", "A", "W"])
         best, reachable = np.full((len(rows), self.n_users), np.inf), np.empty_like(rows)
         step.survey(times, best, reachable)
-        if self.task.max_slowdown is not None:
-            times = np.where(times <= best[:, None] * self.task.max_slowdown, times, np.inf)
-        present = best < np.inf
+        times, present = self.masked(times), best < np.inf
         best[~present] = 0.0
         rank = -best if self.task.user_order == "longest-first" else ~present
         self.order[rows] = order = rank.argsort(axis=1, kind="stable")
@@ -115,6 +113,19 @@ class Placements:
         step.load_times(state.time, rows, times, order)
         state.cursor[rows] = state.cost[rows] = state.load[rows] = state.history[rows] = 0
         self._advance(state, self._plan, self._shaping, rows, self._looking)
+
+    def masked(self, times: Floats) -> Floats:
+        """Times (..., stations, users) without the links that `max_slowdown` masks."""
+        if (most := self.task.max_slowdown) is None:
+            return times
+        return np.where(times <= times.min(axis=-2, keepdims=True) * most, times, np.inf)
+
+    def load_users(self, row: int, instance: Instance, later: slice) -> None:
+        """Take other users in place of some that wait. They must come in the order of arrival."""
+        time = self.masked(instance.service_time[:, later])
+        self.state.time[row, later, : instance.n_stations] = time.T
+        if instance.packet_bits is not None:
+            self._packet_bits[row, later] = instance.packet_bits[later]
 
     def _prepare(
         self, rows: Ints, times: Floats, instance: Callable[[int], Instance] | None

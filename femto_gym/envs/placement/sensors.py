@@ -1,5 +1,7 @@
 """What a controller knows of the user that it places, beside its observation."""
 
+from typing import Any
+
 import numpy as np
 
 from femto_gym.arrays import Floats
@@ -7,20 +9,30 @@ from femto_gym.envs.placement.placements import Placements
 
 
 class PlacementSensors:
-    """Rules read the episodes through this alone. It shows nothing of the later users."""
+    """Rules read the episodes through this alone.
 
-    def __init__(self, placements: Placements) -> None:
-        self._placements = placements
+    Attributes:
+        placements: The users placed so far. A planner rolls out on its `fork`.
+        has_forecast: Whether the later users of one instance are unknown.
+    """
+
+    def __init__(self, placements: Placements, forecast: Any = None) -> None:
+        self.placements, self._forecast = placements, forecast
+        self.has_forecast = placements.task.online and forecast is not None
+
+    def forecast(self, row: int) -> Floats:
+        """(users, stations): the masked service times of users like those who may come."""
+        return self.placements.masked(self._forecast(row).service_time).T
 
     @property
     def time(self) -> Floats:
         """(episodes, stations): the current user's service times; inf where masked."""
-        state = self._placements.state
-        position = np.minimum(state.cursor, self._placements.n_users - 1)
+        state = self.placements.state
+        position = np.minimum(state.cursor, self.placements.n_users - 1)
         time: Floats = state.time[np.arange(len(position)), position]
         return time
 
     @property
     def rise(self) -> Floats:
         """(episodes, stations): ranks the stations by how much each would raise the objective."""
-        return self._placements.state.rise
+        return self.placements.state.rise

@@ -40,6 +40,10 @@ class UncompiledPlacements(Placements):
             nobody = np.empty(0, np.int64)
             self._show(row, *self._look(row, nobody, time[:, self.order[row, 0]], 0.0))
 
+    def load_users(self, row: int, instance: Instance, later: slice) -> None:
+        super().load_users(row, instance, later)
+        self._instances[row] = instance
+
     def advance(self, actions: Ints, first: int = 0, end: int | None = None) -> None:
         state, end = self.state, self.count if end is None else end
         rows = first + np.flatnonzero(~self.ended[first:end])

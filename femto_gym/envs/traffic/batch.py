@@ -27,6 +27,7 @@ class TrafficBatch(TraceBatch):
 
     Attributes:
         episodes: (count,): how many episodes each row has begun.
+        weakest: The least power of a candidate, over that of the strongest.
     """
 
     per_episode = ("trace", "assignment", "latency", "current_file", "snapshot")
@@ -54,13 +55,13 @@ class TrafficBatch(TraceBatch):
         self._charged, self._no_action = np.zeros(count), np.full(count, -1)
         window = self.traffic.candidate_db
         # A little lower, so that whole dBm exactly `candidate_db` apart count as within it.
-        self._weakest = 0.0 if window is None else 10 ** (-window / 10) * (1 - 1e-12)
+        self.weakest = 0.0 if window is None else 10 ** (-window / 10) * (1 - 1e-12)
         self._bind()
 
     def _bind(self) -> None:
         """Look the kernels up once, since that takes longer than a step."""
         outcome = self._outcome
-        self._play = self.queues, outcome, self._weakest
+        self._play = self.queues, outcome, self.weakest
         self._advance = entry_point(step.advance, *self._play, self._no_action, 0, 0)
         calls: list[tuple[Any, ...]] = [(self.seen.kernel, *self.seen.arguments(outcome.mask))]
         if self.shaping:
@@ -130,6 +131,12 @@ class TrafficBatch(TraceBatch):
 
     def view(self) -> dict[str, Any]:
         return {"observation": self.observation}
+
+    def known(self, row: int) -> int:
+        return int(min(self._outcome.cursor[row] + 1, self._outcome.size[row]))
+
+    def clock(self, row: int) -> tuple[float, None]:
+        return float(self.trace(row).arrival_time[self.known(row) - 1]), None
 
     def current_file(self, row: int) -> int | None:
         """The file that the next step places; None after the last."""

@@ -1,10 +1,22 @@
 """What a controller of live traffic can measure, beside its observation."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
-from femto_gym.arrays import Bools, Floats32, Ints
+import numpy as np
+
+from femto_gym.arrays import Bools, Floats, Floats32, Ints
 from femto_gym.envs.traffic.views import Local
-from femto_gym.traffic.state import Queues
+from femto_gym.traffic.state import Queues, write_gains
+
+
+class Futures(NamedTuple):
+    """K futures of H files each, among U users of M stations."""
+
+    arrival: Floats  # (K, H), on the queues' clock
+    user: Ints  # (K, H)
+    bits: Floats  # (K, H)
+    gain: Floats  # (U, M), as in `Queues`
+    permitted: Bools  # (U, M)
 
 
 class TrafficSensors:
@@ -12,10 +24,11 @@ class TrafficSensors:
 
     Attributes:
         count: The episodes, which every array has a row for.
+        weakest: The least power of a candidate, over that of the strongest.
     """
 
     def __init__(self, batch: Any) -> None:
-        self._batch, self.count = batch, batch.count
+        self._batch, self.count, self.weakest = batch, batch.count, batch.weakest
 
     @property
     def masks(self) -> Bools:
@@ -27,7 +40,8 @@ class TrafficSensors:
     def queues(self) -> Queues:
         """The stations' queues, and the powers of the files that have arrived.
 
-        The records after the current file are those of later files, which no rule may read.
+        The records after the current file are those of later files, which only `hindsight` reads.
+        For a method that is being judged they are placeholders.
         """
         queues: Queues = self._batch.queues
         return queues
@@ -42,3 +56,12 @@ class TrafficSensors:
         """(count,): how many episodes each row has begun."""
         episodes: Ints = self._batch.episodes
         return episodes
+
+    def futures(self, row: int, rng: np.random.Generator, shape: tuple[int, int]) -> Futures:
+        """The files that would follow the current one in so many forks, without making those."""
+        batch = self._batch
+        (users, draw), now = batch.forecast(row), batch.clock(row)[0]
+        times, user, bits = draw(rng, now, shape)
+        write_gains(users, batch.radio, slice(None), gain := np.empty(users.permitted.T.shape))
+        arrival = times - now + self.queues.network["now"][row]
+        return Futures(arrival, user, bits, gain, users.permitted.T.copy())
