@@ -4,11 +4,13 @@ import itertools
 import os
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import datetime
 from pathlib import Path
 
 from femto_gym.errors import InputError
+
+_LOCK = ".lock"
 
 
 @contextmanager
@@ -35,11 +37,33 @@ def write_text(path: str | os.PathLike[str], text: str) -> None:
         temporary.write_text(text, encoding="utf-8", newline="")
 
 
+@contextmanager
+def locked(folder: Path, work: str = "writing") -> Iterator[None]:
+    """Keep other runs out of a folder, which this creates. The system frees it after a kill."""
+    from filelock import FileLock, Timeout
+
+    if not folder.is_dir():
+        new_folder(folder, folder)
+    try:
+        lock = FileLock(folder / _LOCK).acquire(timeout=0)
+    except Timeout:
+        cause = f"another process is {work} in {folder}"
+        raise InputError(f"{cause}; wait for it, or name another folder") from None
+    with lock:
+        try:
+            yield
+        finally:
+            with suppress(OSError):  # Windows keeps an open file, and the library removes it.
+                (folder / _LOCK).unlink()
+
+
 def new_folder(path: str | os.PathLike[str] | None, default: str | os.PathLike[str]) -> Path:
     """Create `path`, which must be new or empty. Without one, `default` plus the time of day."""
     if path is not None:
         folder = Path(path)
-        if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        if folder.exists() and (
+            not folder.is_dir() or any(each.name != _LOCK for each in folder.iterdir())
+        ):
             raise InputError(f"{folder} already exists and is never overwritten; name a new folder")
         folder.mkdir(parents=True, exist_ok=True)
         return folder

@@ -9,8 +9,6 @@ from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
-from filelock import FileLock, Timeout
-
 from baselines.checksum import checksums_agree, digests
 from baselines.learned.acting.store import read_json
 from baselines.learned.presets import Preset
@@ -77,16 +75,6 @@ def damaged_settings(folder: Path) -> Iterator[None]:
         yield
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(f"{folder / 'settings.json'} is damaged: {error}") from None
-
-
-@contextmanager
-def locked(folder: Path) -> Iterator[None]:
-    """Hold the folder. The system frees it if the process is killed."""
-    try:
-        with FileLock(folder / ".lock", timeout=0):
-            yield
-    except Timeout:
-        raise InputError(f"another process is training in {folder}") from None
 
 
 def _version(package: str) -> str | None:

@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, Any
 from baselines.environments import choose_environment
 from baselines.environments.named import choose_task
 from baselines.learned.presets import PRESETS, Preset
-from baselines.learned.runs.folder import damaged_settings, locked, read_settings, write_settings
+from baselines.learned.runs.folder import damaged_settings, read_settings, write_settings
 from femto_gym.errors import InputError, name_of
-from femto_gym.files.atomic import new_folder
+from femto_gym.files.atomic import locked, new_folder
 from femto_gym.objectives import as_objective
 from femto_gym.scenarios import Dynamics, Scenario
 from femto_gym.traffic import Control, Traffic
@@ -99,17 +99,15 @@ def opened(
     folder = Path(out or "") if resume else new_folder(out, f"runs/{name}")
     trainer = None
     try:
-        with locked(folder):
+        with locked(folder, "training"):
             if resume:
                 write_settings(folder, request, preset, inputs)
             trainer = Trainer(preset, folder, request["command"])
             write_settings(folder, request, preset, inputs)
             yield trainer, folder
     finally:
-        if trainer is None and not resume:
-            (folder / ".lock").unlink(missing_ok=True)
-            if new and not any(folder.iterdir()):
-                folder.rmdir()
+        if trainer is None and new and not any(folder.iterdir()):
+            folder.rmdir()
 
 
 def _plainly(settings: Any) -> str:
