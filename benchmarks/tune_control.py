@@ -4,13 +4,14 @@
 weights of energy.
 """
 
+import itertools
 import json
 import sys
 from typing import Any
 
 import numpy as np
 
-from baselines.rules.control.tuned import TABLE, TASKS, Trials, cheapest, trial, tuning_days
+from baselines.rules.control.tuned import TABLE, TASKS, Trials, cheapest, trial
 from femto_gym.envs.control import CellControlVectorEnv
 from femto_gym.files.atomic import write_text
 from femto_gym.traffic import Control
@@ -29,10 +30,13 @@ _OFFSETS = {
     "inertia": (0, 0.4, 0.7, 0.85, 1),
 }
 _SLEEP = {
-    "few_files": (0, 0.02, 0.05, 0.1, 0.2, 0.35, 0.6, 1, 1.5, 2.2, 3.3, 5, 7.5, 11, 16, 25),
-    "light_load": (0.02, 0.04, 0.07, 0.1, 0.15, 0.2, 0.3, 0.45, 0.7, 2),
-    "hysteresis": (1, 1.2, 1.5, 2, 3, 5),
+    "few_files": (0, 0.02, 0.05, 0.1, 0.2, 0.35, 0.6, 1, 1.5, 2.2, 3.3, 5, 7.5, 11, 16, 25, 50),
+    "light_load": (0, 0.01, 0.02, 0.04, 0.07, 0.1, 0.15, 0.2, 0.3, 0.45, 0.7, 2),
+    "hysteresis": (1, 1.2, 1.5, 2, 3, 5, 8, 14, 25),
 }
+_HOURS = tuple(np.arange(0, 24.5, 0.5).tolist())
+_CLOCK = {"sleep_hour": _HOURS, "wake_hour": _HOURS}
+GRID = _OFFSETS | _SLEEP | _CLOCK
 
 
 class Search:
@@ -95,7 +99,7 @@ class Search:
 def tune(name: str) -> dict[str, Trials]:
     """Each rule's front."""
     env, usual = CellControlVectorEnv(min(DAYS[name], 24), TASKS[name]), Control.energy_weight
-    days = tuning_days(env.generator, DAYS[name])
+    days = env.generator.tuning_traces(DAYS[name])
     always = Search(env, days, "always-on", _BIAS)
     always.attempt({"bias_db": 6}, usual)
     bias = always.descend(usual, _BIAS)
@@ -121,13 +125,31 @@ def tune(name: str) -> dict[str, Trials]:
     both = Search(env, days, "balanced-sleep", _SLEEP | _OFFSETS)
     both.attempt(thresholds | offsets | {"few_files": 0}, usual)
     both.attempt(thresholds | offsets, usual)
-    both.jump(usual, _SLEEP, JUMPS // 2)
+    # The thresholds trade off against each other, so single moves find only a local best.
+    for start in itertools.product((1, 2.2, 5, 11), (0.07, 0.15, 0.45), (1.2, 3)):
+        both.attempt(offsets | dict(zip(_SLEEP, start, strict=True)), usual)
+    both.jump(usual, _SLEEP, JUMPS)
     both.descend(usual, _SLEEP | _OFFSETS)
+
+    clock = Search(env, days, "clock-sleep", _CLOCK | _OFFSETS)
+    for hours in ((5, 5), (4.5, 6.5), (3, 7.5)):
+        clock.attempt(offsets | dict(zip(_CLOCK, hours, strict=True)), usual)
+    clock.descend(usual, _CLOCK | _OFFSETS)
+    clock.jump(usual, _CLOCK | _OFFSETS, 2 * JUMPS)
+    clock.descend(usual, _CLOCK | _OFFSETS)
+
+    # What one search has found may free another from its local best.
+    for search, other in itertools.permutations((clock, both, balancing, sleep), 2):
+        own, found = (cheapest(each.trials, usual)["options"] for each in (search, other))
+        search.attempt(own | {name: found[name] for name in own.keys() & found}, usual)
+    for search in (balancing, sleep, both, clock):
+        search.descend(usual, search.grid)
     for weight in OTHER_WEIGHTS:
+        clock.descend(weight, (*_CLOCK, "bias_db"))
         for search in (sleep, both):
             search.descend(weight, ("few_files", "light_load", "bias_db"))
         balancing.descend(weight, ("bias_db",))
-    return {search.method: search.front() for search in (always, balancing, sleep, both)}
+    return {search.method: search.front() for search in (always, balancing, sleep, both, clock)}
 
 
 if __name__ == "__main__":

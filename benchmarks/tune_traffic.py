@@ -23,10 +23,13 @@ from femto_gym.files.atomic import write_text
 from femto_gym.traffic import Trace
 from femto_gym.traffic.generator import TraceGenerator
 
-TRACES, SEARCHED = 240, 32  # that decide; and of those, for a first and coarse search
+TRACES, SEARCHED = 240, 96  # that decide; and of those, for a first and coarse search
 MANY_STATIONS, FEWER = 20, 6  # Larger networks take fewer traces, and skip the paper's rules.
 
-_SHORTLIST = {"window_db": (4, 0, 2, 7, 11, MOST_DB), "macro_factor": (1, 0.5, 0.7, 1.4, 2, 3)}
+_SHORTLIST = {
+    "window_db": (4, 0, 0.5, 1, 2, 7, 11, MOST_DB),
+    "macro_factor": (1, 0.1, 0.25, 0.5, 0.7, 1.4, 2, 3, 6),
+}
 
 # Each option's values. A search starts from the first ones.
 GRIDS: dict[str, dict[str, tuple[float, ...]]] = {
@@ -35,12 +38,12 @@ GRIDS: dict[str, dict[str, tuple[float, ...]]] = {
     "randomized": {"threshold_factor": (4, 0.01, 0.5, 1, 2)},
     "marginal": _SHORTLIST,
     "alpha-optimal": {
-        "alpha": (1, 0, 0.3, 2, 4),
+        "alpha": (1, 0, 0.3, 2, 4, 8),
         **_SHORTLIST,
         "silent_share": (1, 0, 0.3),
-        "memory": (50, 2, 10, 250),
+        "memory": (50, 1, 2, 10, 250, 1000),
     },
-    "value-function": {"load_factor": (0.5, 0.25, 0.75, 1), **_SHORTLIST},
+    "value-function": {"load_factor": (0.5, 0, 0.1, 0.25, 0.75, 1, 1.5, 2.5), **_SHORTLIST},
 }
 
 # Those that are the same for all candidates change no choice.
@@ -76,11 +79,17 @@ def coordinate_search(
             costs[key] = cost_of(env, traces, method, options)
         return costs[key]
 
-    best, before = {name: values[0] for name, values in grid.items()}, math.inf
-    while cost(best) < before - 0.01:
-        before = cost(best)
-        for name, values in grid.items():
-            best = min((best | {name: value} for value in (best[name], *values)), key=cost)
+    def descend(best: dict[str, float]) -> dict[str, float]:
+        before = math.inf
+        while cost(best) < before - 0.002:
+            before = cost(best)
+            # A window of 0 would switch the other options off, so it comes last.
+            for name in sorted(grid, key=lambda name: name == "window_db"):
+                best = min((best | {name: value} for value in (best[name], *grid[name])), key=cost)
+        return best
+
+    first = {name: values[0] for name, values in grid.items()}
+    best = min(map(descend, [first, *[first | {"window_db": 1}] * ("window_db" in grid)]), key=cost)
     print(f"  {method}: {1e3 * math.exp(cost(best)):.1f} ms with {best}", flush=True)
     return best
 
@@ -148,7 +157,7 @@ def tune(name: str, generator: TraceGenerator, methods: list[str]) -> dict[str, 
     """These rules' options, over those that the table has."""
     large = generator.scenario.n_stations > MANY_STATIONS
     count, searched = (each // (FEWER if large else 1) for each in (TRACES, SEARCHED))
-    traces = [generator.trace(key) for key in held_out_keys("tuning", count).tolist()]
+    traces = generator.tuning_traces(count)
     bias_db = best_bias(traces, generator.traffic, generator.radio)
     print(f"{name}: the best bias is {bias_db:g} dB", flush=True)
     options = tasks()[name]["options"] | {"range-expansion": {"bias_db": bias_db}}
@@ -162,6 +171,8 @@ def tune(name: str, generator: TraceGenerator, methods: list[str]) -> dict[str, 
             ]
             generations = GENERATIONS.get(name, FEWEST_GENERATIONS)
             options[method] = {"weights": evolve(generator, traces, starts, generations)}
+            episodes = COPIES * (TRACES_EACH // 4 if large else TRACES_EACH)
+            tasks()[name]["linear_steps"] = generations * episodes * generator.traffic.n_arrivals
         elif "window_db" in GRIDS[method]:
             found = coordinate_search(generator, traces[:searched], method, bias_db)
             # So few traces may have misled it, also away from range expansion.

@@ -1,4 +1,4 @@
-"""Rules that put small cells to sleep between two thresholds."""
+"""Rules that put small cells to sleep between two thresholds, or by the clock."""
 
 from typing import Any
 
@@ -11,6 +11,8 @@ from femto_gym.envs.control.features import HALF_FILES
 from femto_gym.errors import check_number
 from femto_gym.traffic import Control
 from femto_gym.traffic.control import ASLEEP
+
+_INSTANT = 1e-4  # hours: more than the rounding of the time in an observation
 
 
 def threshold_sleep(
@@ -45,6 +47,36 @@ def balanced_sleep(
     decibels = {"bias_db": bias_db, "macro_db": macro_db, "gain_db": gain_db, "queue_db": queue_db}
     offsets = load_balancing(control, **decibels, smoothing=smoothing, inertia=inertia)
     return _sleeping(offsets, few_files, light_load, hysteresis)
+
+
+def clock_sleep(
+    control: Control,
+    *,
+    bias_db: float,
+    macro_db: float,
+    gain_db: float,
+    queue_db: float,
+    smoothing: float,
+    inertia: float,
+    sleep_hour: float,
+    wake_hour: float,
+) -> Rule:
+    """`load_balancing`, with all small cells asleep from `sleep_hour` until `wake_hour`.
+
+    That may pass midnight. With equal hours no cell sleeps.
+    """
+    check_number("sleep_hour", sleep_hour, low=0, high=24)
+    check_number("wake_hour", wake_hour, low=0, high=24)
+    decibels = {"bias_db": bias_db, "macro_db": macro_db, "gain_db": gain_db, "queue_db": queue_db}
+    offsets = load_balancing(control, **decibels, smoothing=smoothing, inertia=inertia)
+
+    def rule(blocks: Floats32) -> Ints:
+        seen = by_name(blocks)
+        since = (24 * seen.time + _INSTANT - sleep_hour) % 24
+        night = since < (wake_hour - sleep_hour) % 24
+        return np.where(night & (seen.small_cell > 0), ASLEEP, offsets(blocks))
+
+    return rule
 
 
 def _sleeping(offsets: Rule, few_files: float, light_load: float, hysteresis: float) -> Rule:

@@ -15,9 +15,8 @@ from typing import Any
 from baselines.episodes import BatchEpisodes, BatchPolicy, final_figures
 from baselines.rules.control.counters import Rule, as_policy
 from baselines.rules.control.offsets import always_on, load_balancing
-from baselines.rules.control.sleep import balanced_sleep, threshold_sleep
+from baselines.rules.control.sleep import balanced_sleep, clock_sleep, threshold_sleep
 from baselines.solvers import option_names
-from femto_gym.compiled.streams import held_out_keys
 from femto_gym.envs.control import CellControlVectorEnv
 from femto_gym.scenarios import GridScenario, HetNetScenario, Scenario
 from femto_gym.traffic import Control, DailyTraffic, Trace
@@ -30,6 +29,7 @@ RULES: dict[str, Callable[..., Rule]] = {
     "load-balancing": load_balancing,
     "threshold-sleep": threshold_sleep,
     "balanced-sleep": balanced_sleep,
+    "clock-sleep": clock_sleep,
 }
 TASKS: dict[str, Scenario] = {
     "3gpp-hetnet": HetNetScenario(),
@@ -49,11 +49,6 @@ def fronts() -> dict[str, dict[str, Trials]]:
     """By task and rule."""
     table: dict[str, dict[str, Trials]] = json.loads(TABLE.read_text(encoding="utf-8"))
     return table
-
-
-def tuning_days(generator: DayGenerator, count: int) -> list[Trace]:
-    """Days that nothing else plays."""
-    return [generator.trace(key) for key in held_out_keys("tuning", count).tolist()]
 
 
 def trial(env: CellControlVectorEnv, days: list[Trace], method: str, options: Any) -> Any:
@@ -89,7 +84,7 @@ class _Search:
 
     def trials(self, method: str) -> Trials:
         if method not in self._trials:
-            days, generator = tuning_days(self._generator, self.n_days), self._generator
+            days, generator = self._generator.tuning_traces(self.n_days), self._generator
             task: Any = {"traffic": generator.traffic, "radio": generator.radio}
             task["control"] = self._control
             env = CellControlVectorEnv(min(len(days), _DAYS_AT_ONCE), generator.scenario, **task)
@@ -108,6 +103,9 @@ class _Search:
         elif method == "load-balancing":  # And so is to stay at the best bias.
             still = {"macro_db": max(-bias["bias_db"], 0), "gain_db": 0, "queue_db": 0}
             found = [*found, *(each | bias for each in found), found[0] | bias | still]
+        elif method == "clock-sleep":  # And so is never to sleep, on the best offsets.
+            offsets = cheapest(self.trials("load-balancing"), Control.energy_weight)["options"]
+            found += [each | offsets for each in (*found, {"sleep_hour": 0, "wake_hour": 0})]
         return [each for place, each in enumerate(found) if each not in found[:place]]
 
 
@@ -137,8 +135,9 @@ def how_tuned(generator: DayGenerator, control: Control) -> str:
     """For the notes of a table."""
     if tuned_task(generator, control):
         return "The rules' options were tuned for this task and weight, on days of their own."
-    count = _search(generator, control).n_days
-    return f"Each rule has the best of a short list of options on {count} other days of this task."
+    days = f"{_search(generator, control).n_days} other days of this task"
+    days = "these very days" if generator.given else days
+    return f"Each rule has the best of a short list of options on {days}."
 
 
 def __getattr__(name: str) -> Callable[..., BatchPolicy]:
