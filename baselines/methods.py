@@ -17,6 +17,9 @@ from femto_gym.objectives import ObjectiveLike, as_objective
 from femto_gym.problem.instance import Instance
 from femto_gym.schedules import schedule
 
+# Values of `Method.sees`. The model is the distribution of the future, as forks draw from it.
+OBSERVATION, MODEL, FUTURE = "observation", "model", "future"
+
 
 @dataclass(frozen=True)
 class Method:
@@ -28,45 +31,64 @@ class Method:
             `BatchPolicy`, or to None if the environment does not show what it needs. Else the
             solver plans.
         policy_in: The same for single environments, by their names. These set the options there.
+        sees: What tables say that it sees, if that is not what its environment's rules see.
+        online: Whether it chooses for a user without looking at the later ones.
     """
 
     solver: str | None
     policy: str | None = None
     policy_in: Mapping[str, str] = field(default_factory=dict)
+    sees: str | None = None
+    online: bool = False
 
 
-def _rule(name: str, home: str, solver: Any = None, policy: Any = None) -> dict[str, Method]:
+def _rule(name: str, home: str, solver: Any = None, policy: Any = None, **more: Any) -> Any:
     """A method that `rules/` has tuned for the environment `home`."""
-    return {name: Method(solver, policy, {home: f"rules.{home}.tuned:policy_{name}"})}
+    return {name: Method(solver, policy, {home: f"rules.{home}.tuned:policy_{name}"}, **more)}
 
 
 METHODS = {
-    **_rule("selfish", "traffic", "paper.selfish:selfish"),
+    **_rule("selfish", "traffic", "paper.selfish:selfish", online=True),
     **_rule("greedy", "traffic", "paper.greedy:greedy"),
     **_rule("rounding", "traffic", "paper.rounding:rounding"),
     **_rule("sequential-fixing", "traffic", "paper.sequential_fixing:sequential_fixing"),
     **_rule("randomized", "traffic", "paper.randomized:randomized"),
-    **_rule("random", "traffic", "rules.random:random"),
-    **_rule("marginal", "traffic", "rules.marginal:marginal", "rules.marginal:marginal_policy"),
-    **_rule("range-expansion", "traffic", "rules.range_expansion:range_expansion"),
+    **_rule("random", "traffic", "rules.random:random", online=True),
+    **_rule(
+        "marginal",
+        "traffic",
+        "rules.marginal:marginal",
+        "rules.marginal:marginal_policy",
+        online=True,
+    ),
+    **_rule("range-expansion", "traffic", "rules.range_expansion:range_expansion", online=True),
     **_rule("alpha-optimal", "traffic"),
     **_rule("value-function", "traffic"),
-    **_rule("linear", "traffic"),
+    **_rule("linear", "traffic", sees=OBSERVATION),
+    **_rule("planner", "traffic", None, "rules.lookahead:planner_policy", sees=MODEL),
+    **_rule("hindsight", "traffic", None, "rules.lookahead:hindsight_policy", sees=FUTURE),
     **_rule("always-on", "control"),
     **_rule("load-balancing", "control"),
     **_rule("threshold-sleep", "control"),
     **_rule("balanced-sleep", "control"),
+    **_rule("clock-sleep", "control"),
     "hysteresis": Method(
-        "rules.hysteresis:hysteresis", policy_in={"mobile": "rules.hysteresis:hysteresis_policy"}
+        "rules.hysteresis:hysteresis",
+        policy_in={"mobile": "rules.hysteresis:hysteresis_policy"},
+        online=True,
     ),
     "dual-pricing": Method("rules.dual_pricing:dual_pricing"),
-    "priced": Method("rules.priced:priced", "rules.priced:priced_policy"),
+    "priced": Method(
+        "rules.priced:priced", "rules.priced:priced_policy", sees=OBSERVATION, online=True
+    ),
     "search": Method("exact:search"),
     "optimal": Method("exact:optimal"),
     "agent": Method(
         "learned.agent:agent",
         "learned.agent:agent_policy",
         dict.fromkeys(("traffic", "control"), "learned.agent:stepping_policy"),
+        OBSERVATION,
+        online=True,
     ),
     "graph-agent": Method("learned.agent:graph_agent", "learned.agent:graph_agent_policy"),
 }
@@ -156,10 +178,13 @@ def bind(
         name, own = "agent", {**own, "folder": method.removeprefix("agent:")}
     check_name("method", name, [*METHODS, "agent:RUN_FOLDER", "MODULE:NAME"])
     entry = METHODS[name]
-    if environment not in entry.policy_in and not (plans and entry.solver):
+    if environment not in entry.policy_in and not (
+        plans and (entry.solver or (entry.policy and environment))
+    ):
         fitting = [each for each in METHODS if environment in METHODS[each].policy_in]
         homes = " or ".join(f"{ENVIRONMENTS[each].id} (--{each})" for each in entry.policy_in)
         there = plans or f"{ENVIRONMENTS[environment].id}; choose from: {', '.join(fitting)}"
+        homes += " and the online problem" * bool(entry.policy)
         cause = f"works only in {homes}" if plans else f"does not work in {there}"
         raise InputError(f"the method {name} {cause}")
     paths = entry.solver if plans else None, entry.policy_in.get(environment, entry.policy)

@@ -64,7 +64,7 @@ def for_one_episode(policy: BatchPolicy, env: Any) -> Policy:
     return act
 
 
-@dataclass(frozen=True)
+@dataclass(unsafe_hash=True)
 class Batched:
     """What `batched` returns. Called with a single environment, it is an ordinary method."""
 
@@ -150,15 +150,19 @@ class _Planner:
         self._instance: Instance | None = None
         self._plan: Ints = np.empty(0, np.int64)
         self._pins: Ints = np.empty(0, np.int64)
+        self._times: Any = None
 
     def __call__(self, *_: Any) -> list[int]:
         if (user := self._env.current_user) is None:
             return [0]
         instance, placed = self._env.instance, self._env.assignment
-        if instance is not self._instance or not self._still_holds(placed):
+        now = instance.service_time[:, user]
+        # While a method is judged, a later user's times are placeholders until it comes.
+        same = instance is self._instance and (self._times[:, user] == now).all()
+        if not same or not self._still_holds(placed):
             pinned = as_masked(instance, self._env.task.max_slowdown).pin(placed)
             self._plan = self._request.answer(pinned).assignment
-            self._instance, self._pins = instance, placed
+            self._instance, self._pins, self._times = instance, placed, instance.service_time.copy()
         return [int(self._plan[user])]
 
     def _still_holds(self, placed: Ints) -> bool:

@@ -13,8 +13,9 @@ from femto_gym.arrays import Ints
 from femto_gym.envs.association import AssociationEnv, AssociationVectorEnv
 from femto_gym.objectives import Objective, table_name
 from femto_gym.problem.instance import Instance
-from femto_gym.scenarios import Scenario, UserPool, make_scenario
+from femto_gym.scenarios import Scenario, make_scenario
 from femto_gym.scenarios.base import instance_of
+from femto_gym.scenarios.blank import BlankScenario
 from femto_gym.schedules import schedule
 
 
@@ -62,7 +63,7 @@ class Association(Placement):
     name, id = "association", "femto_gym/Association"
     report_class = AssociationReport
     single, vector = AssociationEnv, AssociationVectorEnv
-    solvable = True
+    solvable, rules_see = True, "instance"
 
     def scenario(self, scenario: Any, n_users: Any = None, n_stations: Any = None) -> Scenario:
         return make_scenario(scenario, n_users=n_users, n_stations=n_stations)
@@ -70,10 +71,13 @@ class Association(Placement):
     def problem(self, scenario: Scenario, key: int) -> Instance:
         return instance_of(scenario, key)
 
-    def scenario_of(self, problem: Instance) -> Scenario:
-        return UserPool(problem, problem.n_users)
+    def scenario_of(self, problem: Instance, origin: Scenario | None = None) -> Scenario:
+        size = problem.n_stations, problem.n_users
+        if origin and (origin.n_stations, origin.n_users) == size:
+            return origin
+        return BlankScenario(*size)
 
-    def start(self, problem: Instance) -> dict[str, Any]:
+    def start(self, problem: Instance, often: bool = False) -> dict[str, Any]:
         return {"instance": problem}
 
     def content(self, problem: Instance) -> tuple[Content, Content]:

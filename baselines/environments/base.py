@@ -6,6 +6,7 @@ from dataclasses import dataclass, fields
 from typing import Any, ClassVar
 
 from baselines.environments.report import Record, Report
+from femto_gym.arrays import Floats
 from femto_gym.envs.interface import Interface
 from femto_gym.errors import check_name
 from femto_gym.objectives import Objective, as_objective
@@ -36,6 +37,7 @@ class Environment(ABC):
         features: By observation, the names in each station's block. `full` has no blocks.
         prefix: Of the keys of the last `info` that cover the whole episode.
         offsets_db: The levels that an action chooses from, if it has any.
+        rules_see: What its rules and solvers read, as tables call it. Empty for the observation.
         solvable: Whether a problem is one `Instance`, which a solver answers without stepping.
         plannable: Whether its steps place the users of an `Instance`, so that any solver can play.
     """
@@ -51,6 +53,7 @@ class Environment(ABC):
     features: ClassVar[Mapping[str, tuple[str, ...]]]
     prefix: ClassVar[str] = ""
     usual_scenario: ClassVar[str] = "paper-open"
+    rules_see: ClassVar[str] = ""
     plannable: ClassVar[bool] = True
     solvable: ClassVar[bool] = False
     offsets_db: tuple[float, ...] = ()
@@ -75,6 +78,10 @@ class Environment(ABC):
     def make_vector(self, count: int, scenario: Scenario, **keywords: Any) -> Any:
         """A vector environment."""
         return self.vector(count, scenario, **self.keywords, **self.changed(keywords))
+
+    def without_recording(self, scenario: Scenario) -> tuple["Environment", Scenario]:
+        """This entry and a scenario, without any recording that shows an episode's future."""
+        return self, scenario
 
     def make_parallel(self, scenario: Scenario, **keywords: Any) -> Any:
         """The PettingZoo environment, if there is one."""
@@ -108,12 +115,16 @@ class Environment(ABC):
         """A method's options for all problems like this one, besides those that are `given`."""
         return {}
 
-    def scenario_of(self, problem: Any) -> Any:
-        """The scenario to `make` for a problem."""
+    def tuning_steps(self, method: str, problem: Any) -> int:
+        """The steps of training behind those options, if they are learned weights."""
+        return 0
+
+    def scenario_of(self, problem: Any, origin: Scenario | None = None) -> Any:
+        """The scenario to `make` for a problem. `origin` drew the problem, if that is known."""
         return problem.scenario
 
-    def start(self, problem: Any) -> dict[str, Any]:
-        """The options of `reset` that play a problem."""
+    def start(self, problem: Any, often: bool = False) -> dict[str, Any]:
+        """The options of `reset` that play a problem. For use `often`, they may hold its draw."""
         return {"key": problem.key}
 
     @abstractmethod
@@ -123,6 +134,10 @@ class Environment(ABC):
     @abstractmethod
     def outcome(self, batch: Any, row: int, info: dict[str, Any]) -> Record:
         """What to keep of an ended episode, with the `assignment`."""
+
+    def samples(self, batch: Any, row: int) -> dict[str, Floats]:
+        """Each file's `latency` and `throughput` in an ended episode that has files."""
+        return {}
 
     @abstractmethod
     def shipped_agents(self, env: Any) -> Sequence[str]:

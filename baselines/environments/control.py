@@ -19,7 +19,7 @@ from femto_gym.traffic import Control, DailyTraffic, Traffic
 from femto_gym.traffic.day import DayGenerator, span_of
 from femto_gym.traffic.simulation import check_kind
 
-_RULES = ("always-on", "load-balancing", "threshold-sleep", "balanced-sleep")
+_RULES = ("always-on", "load-balancing", "threshold-sleep", "balanced-sleep", "clock-sleep")
 
 
 class Settings(NamedTuple):
@@ -100,7 +100,7 @@ class CellControl(LiveTraffic):
     name, id, keyword, also = "control", "femto_gym/CellControl", "control", ("traffic",)
     report_class = ControlReport
     single, vector = CellControlEnv, CellControlVectorEnv
-    aim = "cell control weighs latency against energy"
+    aim, rules_see = "cell control weighs latency against energy", ""
     usual: ClassVar = {**LiveTraffic.usual, "action": "discrete", "cell_rewards": None}
     choices: ClassVar = {"observation": ["local"], "action": ACTIONS}
     features: ClassVar = {"local": CELL_FEATURES}
@@ -118,6 +118,9 @@ class CellControl(LiveTraffic):
 
     def _new_generator(self, scenario: Any) -> DayGenerator:
         return DayGenerator(scenario, self.traffic, self.control)
+
+    def with_traffic(self, traffic: Traffic) -> "CellControl":
+        return CellControl(self.control, traffic)
 
     def make_parallel(self, scenario: Scenario, **keywords: Any) -> Any:
         from femto_gym.envs.control.parallel import ParallelControlEnv

@@ -1,6 +1,7 @@
 """The entry of `femto_gym/TrafficAssociation`."""
 
 from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from baselines.environments.base import Content, Environment, Episode
 from baselines.environments.placement import PAPER_METHODS
 from baselines.environments.report import Column, Record, Reference, Report
-from femto_gym.arrays import Ints
+from femto_gym.arrays import Floats, Ints
 from femto_gym.envs.traffic import TrafficAssociationEnv, TrafficAssociationVectorEnv
 from femto_gym.envs.traffic.env import SCENARIO
 from femto_gym.envs.traffic.features import LOCAL_FEATURES
@@ -21,6 +22,13 @@ from femto_gym.traffic.generator import TraceGenerator
 from femto_gym.traffic.simulation import FIGURES, check_kind
 
 RIVALS = ("range-expansion", "marginal", "alpha-optimal", "value-function", "linear")
+
+
+@dataclass(frozen=True)
+class GivenTrace(Episode):
+    """A problem that the user has brought."""
+
+    trace: Trace
 
 
 class TrafficReport(Report):
@@ -40,16 +48,18 @@ class TrafficReport(Report):
         rate = f"load {traffic.load:g}"
         if traffic.arrivals is not None or traffic.arrival_rate is not None:
             rate = "recorded" if traffic.arrivals else f"{traffic.arrival_rate:g} a second"
-        return (
-            f"{problem.scenario.n_stations} stations, {traffic.n_arrivals} arrivals, {rate}, "
-            f"{traffic.discipline}, {traffic.interference}"
+        files = (
+            "" if isinstance(problem, GivenTrace) else f"{traffic.n_arrivals} arrivals, {rate}, "
         )
+        service = f"{traffic.discipline}, {traffic.interference}"
+        return f"{problem.scenario.n_stations} stations, {files}{service}"
 
     def notes(self, problem: Episode) -> list[str]:
         from baselines.rules.traffic.tuned import nearest_task
 
         bias_db = self.environment.tuned_options("range-expansion", problem, ())["bias_db"]
-        note = f"Range expansion has a bias of {bias_db:g} dB, the best on traces of its own."
+        where = "these very traces" if isinstance(problem, GivenTrace) else "traces of its own"
+        note = f"Range expansion has a bias of {bias_db:g} dB, the best on {where}."
         name, same = nearest_task(self.environment.generator(problem))
         return [note + f" The other rules' options were tuned on the task {name}." * (not same)]
 
@@ -73,13 +83,19 @@ class TrafficReport(Report):
 
 
 class LiveTraffic(Environment):
-    """A problem is the key of a trace."""
+    """A problem is the key of a trace.
+
+    Attributes:
+        given: The user's own traces, if those are the problems. Rules are tuned on them.
+    """
 
     name, id, keyword = "traffic", "femto_gym/TrafficAssociation", "traffic"
     report_class: ClassVar[type[Report]] = TrafficReport
     single: ClassVar[type[Any]] = TrafficAssociationEnv
     vector: ClassVar[type[Any]] = TrafficAssociationVectorEnv
     plannable, usual_scenario, aim = False, SCENARIO, "the objective of live traffic is latency"
+    rules_see = "queues"
+    given: Sequence[Trace] = ()
     usual: ClassVar[dict[str, Any]] = {"fixed_info": True, "observation": "local", "shaping": False}
     choices: ClassVar[dict[str, Any]] = {"observation": VIEWS}
     features: ClassVar[dict[str, Any]] = {"local": LOCAL_FEATURES}
@@ -91,12 +107,13 @@ class LiveTraffic(Environment):
         self._last_trace: tuple[Episode, Trace] | None = None
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_generator": None, "_last_trace": None}
+        return {**vars(self), "_generator": None, "_last_trace": None, "given": ()}
 
     def generator(self, problem: Episode) -> TraceGenerator:
         """What draws the traces of a problem's scenario."""
         if self._generator is None or self._generator.scenario is not problem.scenario:
             self._generator = self._new_generator(problem.scenario)
+            self._generator.given = self.given
         return self._generator
 
     def _new_generator(self, scenario: Scenario) -> TraceGenerator:
@@ -104,9 +121,20 @@ class LiveTraffic(Environment):
 
     def trace(self, problem: Episode) -> Trace:
         """The files of a problem."""
+        if isinstance(problem, GivenTrace):
+            return problem.trace
         if self._last_trace is None or self._last_trace[0] is not problem:
             self._last_trace = problem, self.generator(problem).trace(problem.key)
         return self._last_trace[1]
+
+    def with_traffic(self, traffic: Traffic) -> "LiveTraffic":
+        """The same entry under other traffic."""
+        return LiveTraffic(traffic)
+
+    def without_recording(self, scenario: Scenario) -> tuple["LiveTraffic", Scenario]:
+        if self.traffic.arrivals is None:
+            return self, scenario
+        return self.with_traffic(replace(self.traffic, arrivals=None)), scenario
 
     def links(self, scenario: Scenario) -> int:
         return scenario.n_stations * self.generator(Episode(scenario, 0)).traffic.n_arrivals
@@ -129,8 +157,9 @@ class LiveTraffic(Environment):
             )
         return make_scenario(scenario, n_stations=n_stations)
 
-    def start(self, problem: Episode) -> dict[str, Any]:
-        return {"trace": self.trace(problem)}
+    def start(self, problem: Episode, often: bool = False) -> dict[str, Any]:
+        drawn = often or isinstance(problem, GivenTrace)
+        return {"trace": self.trace(problem)} if drawn else super().start(problem)
 
     def content(self, problem: Episode) -> tuple[Content, Content]:
         trace, traffic = self.trace(problem), self.traffic
@@ -144,6 +173,18 @@ class LiveTraffic(Environment):
         from baselines.rules.traffic.tuned import tuned_options
 
         return tuned_options(self.generator(problem), method, given)
+
+    def tuning_steps(self, method: str, problem: Any) -> int:
+        from baselines.rules.traffic.tuned import nearest_task, tasks
+
+        if method != "linear":
+            return 0
+        return int(tasks()[nearest_task(self.generator(problem))[0]]["linear_steps"])
+
+    def samples(self, batch: Any, row: int) -> dict[str, Floats]:
+        latency = batch.latency(row)
+        throughput = batch.trace(row).bits / np.maximum(latency, 1e-12)
+        return {"latency": latency, "throughput": throughput}
 
     def outcome(self, batch: Any, row: int, info: dict[str, Any]) -> Record:
         figures = {name: float(info[name]) for name in FIGURES}

@@ -37,6 +37,13 @@ def shipped(name: str) -> Agent:
     return open_agent(SHIPPED / name)
 
 
+def shipped_folder(method: str, env: Any) -> Path | None:
+    """The weights that `agent` or `graph-agent` has in an environment, if any are shipped."""
+    names = environment_of(env).shipped_agents(env)
+    names = [f"graph-{table_name(env.objective)}"] if method == "graph-agent" else names
+    return next(filter(Path.is_dir, (SHIPPED / name for name in names)), None)
+
+
 def agent(
     instance: Instance,
     *,

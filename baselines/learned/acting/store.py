@@ -1,7 +1,10 @@
 """Agents on disk: `agent.safetensors` and `agent.json`. Nothing in them can run code."""
 
+import csv
 import hashlib
 import json
+import math
+from contextlib import suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -110,6 +113,17 @@ def load_agent(folder: Path) -> tuple[AgentSpec, Tensors]:
     if not all(np.isfinite(tensor).all() for tensor in weights.values()):
         raise InputError(f"{folder}: the weights hold NaN or infinity")
     return spec, weights
+
+
+def training_record(folder: Path) -> tuple[float, list[dict[str, str]]]:
+    """The steps that a run has trained for, or NaN if it does not say; and its `progress.csv`."""
+    with suppress(OSError, ValueError, LookupError, TypeError, csv.Error):
+        text = (folder / "progress.csv").read_text(encoding="utf-8-sig")
+        rows = list(csv.DictReader(text.splitlines()))
+        return float(rows[-1]["steps"]), rows
+    with suppress(ValueError, LookupError, TypeError):
+        return float(read_json(folder / "agent.json", FORMAT)["made_by"]["steps"]), []
+    return math.nan, []
 
 
 def read_json(path: Path, newest_format: int) -> dict[str, Any]:

@@ -43,7 +43,7 @@ class _Problems:
         count = preset.fitting(task, math.ceil(task.weight * preset.settings.validation))
         keys = held_out_keys("validation", count).tolist()
         self.problems = [entry.problem(task.scenario, key) for key in keys]
-        self._starts = [entry.start(problem) for problem in self.problems]
+        self._starts = [entry.start(problem, often=True) for problem in self.problems]
         self._figure = entry.prefix + entry.goal(preset.settings.objective).column
         self._episodes = preset.episodes(task, count, for_network=False)
 

@@ -17,10 +17,10 @@ from baselines.episodes import BatchPolicy
 from baselines.rules.traffic import paper
 from baselines.rules.traffic.alpha_optimal import alpha_optimal
 from baselines.rules.traffic.linear import linear
+from baselines.rules.traffic.lookahead import hindsight, planner
 from baselines.rules.traffic.marginal import marginal
 from baselines.rules.traffic.range_expansion import best_bias, range_expansion
 from baselines.rules.traffic.value_function import value_function
-from femto_gym.compiled.streams import held_out_keys
 from femto_gym.scenarios import GridScenario, Scenario, make_scenario
 from femto_gym.traffic import Traffic
 from femto_gym.traffic.generator import TraceGenerator
@@ -39,6 +39,8 @@ RULES: dict[str, Callable[..., BatchPolicy]] = {
     "alpha-optimal": alpha_optimal,
     "value-function": value_function,
     "linear": linear,
+    "planner": planner,
+    "hindsight": hindsight,
 }
 
 _SEARCHED_LINKS, _FEWEST_TRACES, _MOST_TRACES = 600_000, 4, 64
@@ -92,7 +94,7 @@ def own_bias(generator: TraceGenerator) -> float:
     if generator not in _biases:
         links = generator.scenario.n_stations * generator.traffic.n_arrivals
         count = min(max(_SEARCHED_LINKS // links, _FEWEST_TRACES), _MOST_TRACES)
-        traces = [generator.trace(key) for key in held_out_keys("tuning", count).tolist()]
+        traces = generator.tuning_traces(count)
         _biases[generator] = best_bias(traces, generator.traffic, generator.radio)
     return _biases[generator]
 
@@ -103,6 +105,8 @@ def tuned_options(
     """A method's options for a task, without those that are `given`."""
     name, same = nearest_task(generator)
     found = tasks()[name]["options"].get(method, {})
+    if method in ("planner", "hindsight"):  # They roll `marginal` out.
+        found = {"bias_db": tasks()[name]["options"]["marginal"]["bias_db"]}
     options = {key: value for key, value in found.items() if key not in given}
     if "bias_db" in options and not same:
         options["bias_db"] = own_bias(generator)
