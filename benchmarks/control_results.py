@@ -10,7 +10,7 @@ import numpy as np
 from baselines.episodes import BatchEpisodes, final_figures
 from baselines.policies import batch_policy
 from baselines.rules.control.tuned import RULES, TASKS
-from baselines.study.statistics.summary import interval, resampled_means
+from baselines.study.statistics.intervals import interval
 from femto_gym.compiled.streams import held_out_keys
 from femto_gym.envs.control import CellControlVectorEnv
 from femto_gym.traffic import Control
@@ -50,7 +50,7 @@ def measure(name: str) -> None:
     print(f"\n{name}\n| Method | Cost | Latency | Energy | Gap | Agent's gain | Days it wins |")
     for method, cost in costs.items():
         (latency, energy), gain = found[method].mean(axis=0), cost - costs["agent"]
-        low, high = interval(resampled_means(gain[None], 0))
+        low, high = interval(gain)
         gap = np.expm1(np.log(cost / costs["always-on"]).mean())
         print(
             f"| `{method}` | {cost.mean():.1f} | {latency:.1f} | {energy:.2f} | {gap:+.1%} | "

@@ -15,7 +15,7 @@ import torch
 from stable_baselines3 import PPO, SAC
 from stable_baselines3.common.vec_env import DummyVecEnv
 
-from baselines.study.statistics.summary import interval, resampled_means
+from baselines.study.statistics.intervals import interval
 from benchmarks.timing import report
 from femto_gym.compiled.streams import held_out_keys
 
@@ -49,7 +49,7 @@ def measure(name: str) -> None:
     report("random actions", f"{random.mean():.0f} ms, median {np.median(random):.0f}")
     for manner, greedy in (("greedy", True), ("sampling", False)):
         own = costs(env, lambda seen, greedy=greedy: model.predict(seen, deterministic=greedy)[0])
-        low, high = interval(resampled_means((own - random)[None], 0))
+        low, high = interval(own - random)
         figure = f"{own.mean():.0f} ms, median {np.median(own):.0f}"
         report(f"{name}, {manner}", f"{figure}; against random {low:+.0f} to {high:+.0f}")
 

@@ -13,7 +13,7 @@ from baselines.learned.acting.agents import Agent, open_agent
 from baselines.learned.agent import shipped
 from baselines.rules.traffic.range_expansion import mean_latencies
 from baselines.rules.traffic.tuned import RULES, tasks
-from baselines.study.statistics.summary import interval, resampled_means
+from baselines.study.statistics.intervals import interval
 from benchmarks.traffic_tasks import generator_of, latencies
 from femto_gym.compiled.streams import held_out_keys
 from femto_gym.envs.traffic import TrafficAssociationVectorEnv
@@ -26,7 +26,7 @@ WITH_THE_PAPER = ("3gpp-hetnet", "paper-open", "lognormal")  # Its methods take 
 def change(own: np.ndarray, other: np.ndarray, bounds: bool = False) -> str:
     """The geometric mean of the ratios, as a change in percent, with its paired 95% interval."""
     logs = np.log(own / other)
-    low, high = 100 * np.expm1(interval(resampled_means(logs[None], seed=0)))
+    low, high = 100 * np.expm1(interval(logs))
     return f"{100 * np.expm1(logs.mean()):+.1f}" + f" ({low:+.1f} to {high:+.1f})" * bounds
 
 

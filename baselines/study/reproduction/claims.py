@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from baselines.study.statistics.summary import interval, resampled_means
+from baselines.study.statistics.intervals import middle, resampled_means
 from femto_gym.arrays import Floats
 
 SF, ROUNDING, GREEDY = "sequential-fixing", "rounding", "greedy"
@@ -37,7 +37,7 @@ class Data:
         """The mean over these sizes, followed by its bootstrap resamples."""
         by_run = self._table[column].loc[access or self._access].loc[method].unstack()
         values = by_run.loc[list(sizes)].mean().to_numpy(float)
-        return np.append(values.mean(), resampled_means(values[None], self._seed))
+        return np.append(values.mean(), resampled_means(values, self._seed))
 
     def ratio(
         self,
@@ -78,7 +78,7 @@ def _judge(ratios: dict[str, Floats], low: float, high: float) -> Verdict:
     """The verdict on the ratio that is worst for the claim."""
     verdicts = []
     for name, ratio in ratios.items():
-        bottom, top = interval(ratio[1:])
+        bottom, top = middle(ratio[1:])
         grade = 0 if top < low or bottom > high else 2 if low <= bottom and top <= high else 1
         margin = min(ratio[0] - low if low else np.inf, high - ratio[0])
         verdicts.append((grade, margin, f"{name} = {ratio[0]:.3f} ({bottom:.3f} to {top:.3f})"))

@@ -8,7 +8,10 @@ import numpy as np
 from baselines.environments.report import Column, Record, Reference
 from baselines.study.playing.setup import Metrics, Setup
 from baselines.study.playing.sources import Source
+from baselines.study.statistics.distributions import histogram
+from femto_gym.arrays import Floats, Ints
 from femto_gym.errors import InputError, checked_number
+from femto_gym.schedules import schedule
 
 # Each user's rate if its station shares its time equally, in bit/s.
 RATES = (
@@ -20,6 +23,7 @@ RATES = (
 _TAKEN = (
     *("instance", "method", "run", "value", "reference", "seconds", "error", "assignment"),
     *("invalid_actions", "instances", "runs", "failed", "against", "wins", "ties", "losses"),
+    *("saw", "training_steps", "histograms"),
 )
 
 
@@ -28,9 +32,11 @@ class Scorer:
 
     Attributes:
         columns: The figures that each row has.
+        needs_assignments: Whether a record without its assignment is of no use.
     """
 
-    def __init__(self, setup: Setup, source: Source, metrics: Metrics) -> None:
+    def __init__(self, setup: Setup, source: Source, metrics: Metrics, assignments: bool) -> None:
+        self.needs_assignments = assignments or bool(metrics)
         self._setup, self._source, self._metrics = setup, source, metrics
         goal, columns = setup.goal, list(setup.environment.report.columns)
         if goal.column not in (column.name for column in columns):
@@ -61,12 +67,12 @@ class Scorer:
         except InputError as error:
             return {"error": str(error)}
         record = record | {"value": record[goal.column]}
-        if "assignment" not in record or not (self._rates or self._metrics):
+        report = self._setup.environment.report
+        if "assignment" not in record or not (report.has_rates or self._metrics):
             return record
-        played = list(self._setup.environment.report.snapshots(problem, record))
-        if self._rates and played:
-            means = np.mean([self._rate_figures(*each) for each in played], axis=0)
-            record |= zip((column.name for column in RATES), means.tolist(), strict=True)
+        played = list(report.snapshots(problem, record))
+        if report.has_rates and played:
+            record |= self._over_users(played)
         for name, metric in self._metrics.items() if played else ():
             try:
                 what = f"the metric {name}"
@@ -76,12 +82,22 @@ class Scorer:
                 record.setdefault("error", str(error))
         return record
 
-    def _rate_figures(self, instance: Any, assignment: Any) -> tuple[float, float, float]:
+    def _over_users(self, played: list[tuple[Any, Ints]]) -> Record:
+        """The `RATES` of some instances, and the `histograms` of their users."""
+        latency = np.concatenate([schedule(*each).latency for each in played])
+        found: Record = {"histograms": {"latency": histogram(latency)}}
+        if self._rates:
+            rates = [self._sorted_rates(*each) for each in played]
+            found["histograms"]["throughput"] = histogram(np.concatenate(rates))
+            means = np.mean([_rate_figures(each) for each in rates], axis=0)
+            found |= zip((column.name for column in RATES), means.tolist(), strict=True)
+        return found
+
+    def _sorted_rates(self, instance: Any, assignment: Ints) -> Floats:
         bits = self._source.packet_bits if instance.packet_bits is None else instance.packet_bits
         time = instance.service_time[assignment, np.arange(instance.n_users)]
-        rate = np.sort(bits / (time * np.bincount(assignment)[assignment]))
-        median, edge = np.interp(np.array([0.5, 0.05]) * (len(rate) - 1), range(len(rate)), rate)
-        return rate.mean(), median, edge
+        rates: Floats = np.sort(bits / (time * np.bincount(assignment)[assignment]))
+        return rates
 
     def row(self, record: Record, reference: float, gap_to: str) -> dict[str, Any]:
         """The columns of a scored record. No gap is defined to a reference of 0."""
@@ -92,6 +108,11 @@ class Scorer:
         for name in (*(column.name for column in self.columns), "seconds", "invalid_actions"):
             row[name] = math.nan if record.get(name) is None else record[name]
         return row | {"error": record.get("error", "")}
+
+
+def _rate_figures(rates: Floats) -> tuple[float, float, float]:
+    median, edge = np.interp(np.array([0.5, 0.05]) * (len(rates) - 1), range(len(rates)), rates)
+    return rates.mean(), median, edge
 
 
 def reference_value(reference: Reference, own: Record, others: list[Record]) -> tuple[float, str]:

@@ -7,34 +7,12 @@ import numpy as np
 import pandas as pd
 
 from baselines.solvers import PROOF_TOLERANCE
+from baselines.study.statistics.intervals import interval
 from femto_gym.arrays import Floats
 
-_RESAMPLES = 2000
 
-
-def resampled_means(values: Floats, seed: int, stream: int = 0) -> Floats:
-    """Bootstrap means of (runs, instances), resampling both.
-
-    The instances drawn depend on the seed alone, so that two methods' resamples are paired. Several
-    runs on the same instances thus widen an interval by their spread, and never count as more data.
-    """
-    runs, instances = values.shape
-
-    def weights(count: int, *key: int) -> Any:
-        rng = np.random.default_rng([seed, *key])
-        return rng.multinomial(count, np.full(count, 1 / count), _RESAMPLES) / count
-
-    means: Floats = ((weights(runs, 1, stream) @ values) * weights(instances, 0)).sum(axis=1)
-    return means
-
-
-def interval(resamples: Floats) -> tuple[float, float]:
-    """The middle 95%."""
-    low, high = np.percentile(resamples, [2.5, 97.5])
-    return float(low), float(high)
-
-
-def _by_run(rows: pd.DataFrame, column: str) -> Floats:
+def by_run(rows: pd.DataFrame, column: str) -> Floats:
+    """(runs, instances): a column of one method's rows."""
     return rows.pivot(index="run", columns="instance", values=column).to_numpy(float)
 
 
@@ -44,19 +22,36 @@ def working(rows: pd.DataFrame) -> dict[str, pd.DataFrame]:
     return {label: group for label, group in groups.items() if group["value"].notna().all()}
 
 
-def pairs(rows: pd.DataFrame, seed: int) -> pd.DataFrame:
-    """Every method against every other on the same instances. A negative difference is a gain."""
-    values = {label: _by_run(group, "value") for label, group in working(rows).items()}
-    means = {label: resampled_means(values[label], seed, i) for i, label in enumerate(values)}
-    records = []
-    for method, other in itertools.permutations(values, 2):
+def mean_gap(
+    own: Floats, geometric: bool, seed: int = 0, minus: Floats | None = None
+) -> tuple[float, float, float]:
+    """The mean of gaps (runs, instances), and its interval. Or the same against other gaps."""
+    if geometric:
+        own, minus = np.log1p(own), None if minus is None else np.log1p(minus)
+    found = np.array(
+        [own.mean() - (0 if minus is None else minus.mean()), *interval(own, minus, seed)]
+    )
+    mean, low, high = (np.expm1(found) if geometric else found).tolist()
+    return mean, low, high
+
+
+def pairs(rows: pd.DataFrame, seed: int, geometric: bool, against: Any = None) -> pd.DataFrame:
+    """Every method against every other, or against one. A negative difference is a gain."""
+    groups, records = working(rows), []
+    values, gaps = ({name: by_run(groups[name], c) for name in groups} for c in ("value", "gap"))
+    for method, other in itertools.permutations(groups, 2):
+        if against not in (None, other):
+            continue
         own, theirs = values[method].mean(axis=0), values[other].mean(axis=0)
         tied = np.isclose(own, theirs, rtol=PROOF_TOLERANCE, atol=0)
         counts = ((own < theirs) & ~tied).sum(), tied.sum(), ((own > theirs) & ~tied).sum()
-        low, high = interval(means[method] - means[other])
-        records.append((method, other, *map(int, counts), (own - theirs).mean(), low, high))
-    columns = ("wins", "ties", "losses", "difference", "difference_low", "difference_high")
-    return pd.DataFrame(records, columns=["method", "against", *columns])
+        difference = (own - theirs).mean(), *interval(values[method], values[other], seed)
+        in_gap = mean_gap(gaps[method], geometric, seed, gaps[other])
+        records.append((method, other, *map(int, counts), *difference, *in_gap))
+    ends = [
+        name + end for name in ("difference", "gap_difference") for end in ("", "_low", "_high")
+    ]
+    return pd.DataFrame(records, columns=["method", "against", "wins", "ties", "losses", *ends])
 
 
 def summarise(
@@ -70,17 +65,17 @@ def summarise(
         errors = group["error"][group["error"] != ""]
         record: dict[str, Any] = {"method": label, "gap_to": gap_to}
         record |= {"instances": group["instance"].nunique(), "runs": group["run"].nunique()}
+        record["saw"] = " or ".join(group["saw"].unique())
+        record["training_steps"] = group["training_steps"].mean(skipna=False)
         record |= {"failed": int(group["value"].isna().sum())}
         record |= {"error": errors.iloc[0] if len(errors) else ""}
         if label in usable:
-            gaps = _by_run(group, "gap")
+            gaps = by_run(group, "gap")
             record |= {"gap_median": np.median(gaps), "gap_p95": np.percentile(gaps, 95)}
-            averaged = np.log1p(gaps) if geometric else gaps
-            means = np.array([averaged.mean(), *interval(resampled_means(averaged, seed))])
-            means = np.expm1(means) if geometric else means
-            record["gap_mean"], record["gap_low"], record["gap_high"] = means
-            values = resampled_means(_by_run(group, "value"), seed)
-            record["value_low"], record["value_high"] = interval(values)
+            record["gap_mean"], record["gap_low"], record["gap_high"] = mean_gap(
+                gaps, geometric, seed
+            )
+            record["value_low"], record["value_high"] = interval(by_run(group, "value"), seed=seed)
             record["invalid_actions"] = group["invalid_actions"].sum()
             for name in ("value", *figures, "seconds"):
                 # A network without a macro has no `offloaded`; any other hole spoils the mean.
@@ -91,7 +86,9 @@ def summarise(
         *("value", "value_low", "value_high", *(name for name in figures if name != "value")),
         *("seconds", "invalid_actions", "instances", "runs", "failed", "error"),
     ]
-    paired = pairs(rows, seed)
+    columns += ["saw", "training_steps"]
     table = pd.DataFrame(records).reindex(columns=columns)
-    table = table.merge(paired[paired["against"] == against], on="method", how="left")
-    return table.assign(against=against).set_axis(list(table["method"]))
+    table = table.merge(pairs(rows, seed, geometric, against), on="method", how="left")
+    table = table.assign(against=against).set_axis(list(table["method"]))
+    table.attrs = {"geometric": geometric}
+    return table
