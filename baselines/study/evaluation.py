@@ -1,66 +1,43 @@
 """Running a comparison, and scoring its records against a reference."""
 
 import logging
-import math
 from collections.abc import Callable
-from contextlib import suppress
-from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from contextlib import nullcontext
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from baselines.checksum import digests
-from baselines.environments.base import Environment
 from baselines.environments.report import Record
 from baselines.learned.acting.store import load_agent
-from baselines.study.playing.journal import Journal, Who
+from baselines.study.playing.journal import Who
 from baselines.study.playing.methods import ComparedMethod, compared_methods
+from baselines.study.playing.plan import Plan, Records, by_key
+from baselines.study.playing.provenance import training_steps, what_it_saw
 from baselines.study.playing.setup import Metrics, Setup
-from baselines.study.playing.sources import Source
-from baselines.study.playing.trials import Trial, is_direct, run_trial, wrapper_keeps_shapes
+from baselines.study.playing.sources import Source, tested_tasks
+from baselines.study.playing.trials import is_direct, wrapper_keeps_shapes
 from baselines.study.playing.workers import run_trials
 from baselines.study.reports.tables import failure_note
+from baselines.study.result import Result
+from baselines.study.resuming import REFERENCE, open_journal
+from baselines.study.statistics.references import stored_notes
 from baselines.study.statistics.scoring import Scorer, reference_value
 from baselines.study.statistics.summary import summarise
 from femto_gym.errors import check_count, check_name, name_of
+from femto_gym.files.atomic import locked
 from femto_gym.objectives import table_name
-from femto_gym.problem.instance import Instance
 
-_REFERENCE = "(reference)"
 _STORED_NOTE = "Only {} played here. The other rows are stored, with another machine's times."
-_BATCH_PROBLEMS, _BATCH_LINKS = 100, 20_000_000
-_REPLAYS = 3  # problems on which a method shows that its stored rows are still its own
+_TEST_NOTE = (
+    "These are test problems of {}. Report scores on them, but tune and choose methods with "
+    "split='validation' (--split validation)."
+)
 
 log = logging.getLogger("femto_gym.compare")
-
-Records = dict[tuple[int, str, int], Record]  # by problem, label and run
-
-
-@dataclass(frozen=True)
-class Result:
-    """A finished comparison.
-
-    Attributes:
-        summary: Its `attrs` say how to print it, and how many rows were `reused`.
-        example: The first problem, if that is an instance, and each method's assignment there.
-        hourly: By label, the `hourly` of each record that has one.
-    """
-
-    title: str
-    seed: int
-    rows: pd.DataFrame
-    summary: pd.DataFrame
-    example: tuple[Instance, dict[str, list[int]]] | None
-    environment: Environment
-    hourly: dict[str, list[Record]]
-
-    def warn_of_failures(self) -> None:
-        """For a caller that prints no table, and might see only the NaN."""
-        for row in self.summary[self.summary["failed"] > 0].to_dict("records"):
-            log.warning(failure_note(row))
 
 
 class Study:
@@ -75,14 +52,14 @@ class Study:
         metrics: Metrics | None = None,
         assignments: bool = False,
     ) -> None:
+        setup = replace(setup, origin=source.origin)
         self._source, self._setup, self._assignments = source, setup, assignments
-        self._scorer = Scorer(setup, source, metrics or {})
-        self._needs_assignments = assignments or bool(metrics)
+        self._scorer = Scorer(setup, source, metrics or {}, assignments)
         self._reference = reference = setup.environment.report.reference(setup.goal)
         self._optima = source.optima.get(table_name(setup.objective) or "")
         limit = {"time_limit": setup.time_limit} if reference.method == "optimal" else {}
         name, rule = reference.method, not setup.environment.plannable
-        baseline = ComparedMethod(_REFERENCE, name, limit, known_as=f"{name} {{}}", in_batches=rule)
+        baseline = ComparedMethod(REFERENCE, name, limit, known_as=f"{name} {{}}", in_batches=rule)
         self._methods = []
         for each in compared_methods(methods, setup):
             if each.method == reference.method:
@@ -96,16 +73,16 @@ class Study:
         self._labels = list(dict.fromkeys(each.label for each in self._methods))
         check_name("label for `against`", self._against, self._labels)
         self._reference_method, *self._methods = map(self._fitted, (baseline, *self._methods))
-        needed = self._optima is None and source.stored is None and baseline.label == _REFERENCE
-        self._to_play = self._methods + [self._reference_method] * needed
+        needed = self._optima is None and source.stored is None and baseline.label == REFERENCE
+        self._plan = Plan(source, setup, self._methods + [self._reference_method] * needed)
 
     def _fitted(self, each: ComparedMethod) -> ComparedMethod:
         """What depends on the problems is settled here once, and not by every worker."""
         if not isinstance(each.method, str):
             return each
         first, setup = self._source.problems[0], self._setup
-        if (folder := each.method.removeprefix("agent:")) != each.method:
-            if each.wrapped and load_agent(Path(folder))[0].wrapper is None:
+        if each.folder is not None:
+            if each.wrapped and load_agent(each.folder)[0].wrapper is None:
                 each = replace(each, wrapped=wrapper_keeps_shapes(setup, each, first))
             # Our networks solve an instance without an environment.
             direct = is_direct(setup, each) and "network" not in each.options
@@ -115,95 +92,29 @@ class Study:
         return replace(each, options=tuned | each.options, known_as=known_as)
 
     def run(self, jobs: int, scheduler: str | None, out: Path | None, shown: Any = None) -> Result:
-        """Play what `out` does not hold yet, and keep the records there. `shown` gets counts."""
+        """Play what `out` does not hold yet, and write all files there. `shown` gets counts."""
         if jobs != -1:
             check_count("jobs", jobs)
-        journal = None if out is None else self._open(out, jobs, scheduler)
-        records = _by_key(journal.records if journal else [])
-        if reused := len(records):
-            log.warning(f"reusing {reused} rows of the same methods from {out}")
-        total = len(self._source.problems) * len(self._to_play)
-        trials = self._trials(lambda key: key not in records)
-        for finished in run_trials(trials, jobs, scheduler):
-            new = {key: record for key, record in _by_key(finished).items() if key not in records}
-            if journal:
-                journal.add(list(new.values()))
-            records |= new
-            if shown:
-                shown(len(records), total)
-        return self._result(records, reused)
+        plan, play = self._plan, partial(run_trials, jobs=jobs, scheduler=scheduler)
+        with nullcontext() if out is None else locked(out):
+            journal = None if out is None else open_journal(out, plan, self._scorer, play)
+            records = by_key(journal.records if journal else [])
+            if reused := len(records):
+                log.warning(f"reusing {reused} rows of the same methods from {out}")
+            trials = plan.trials(lambda key: key not in records)
+            for finished in play(trials):
+                new = {key: each for key, each in by_key(finished).items() if key not in records}
+                if journal:
+                    journal.add(list(new.values()))
+                records |= new
+                if shown:
+                    shown(len(records), len(self._source.problems) * len(plan.methods))
+            result = self._result(records, reused)
+            if out is not None:
+                from baselines.study.reports.report import write_outputs
 
-    def _trials(self, wanted: Callable[[tuple[int, str, int]], bool]) -> list[Trial]:
-        """A batch is played whole if any of it is wanted, so that no resumed run has other ones."""
-        setup, trials = self._setup, []
-        for each in (each for each in self._to_play if each.in_batches):
-            for batch in self._batches:
-                if any(wanted((index, each.label, each.run)) for index in batch):
-                    trials.append(Trial(batch, setup, [each]))
-        alone = [each for each in self._to_play if not each.in_batches]
-        for index, problem in enumerate(self._source.problems):
-            if waiting := [each for each in alone if wanted((index, each.label, each.run))]:
-                trials.append(Trial({index: problem}, setup, waiting))
-        return trials
-
-    @cached_property
-    def _batches(self) -> list[dict[int, Any]]:
-        entry, by_size, batches = self._setup.environment, dict[str, list[Any]](), []
-        for pair in enumerate(self._source.problems):
-            by_size.setdefault(entry.report.size(pair[1]), []).append(pair)
-        for alike in by_size.values():
-            fitting = _BATCH_LINKS // entry.links(entry.scenario_of(alike[0][1]))
-            count = min(max(fitting, 1), _BATCH_PROBLEMS)
-            batches += [dict(alike[first : first + count]) for first in range(0, len(alike), count)]
-        return batches
-
-    def _open(self, out: Path, jobs: int, scheduler: str | None) -> Journal:
-        """The journal, with only those records that are known to be these methods'."""
-        setup = self._setup
-        description = {
-            **digests(map(setup.environment.content, self._source.problems)),
-            "methods": [each.label for each in self._methods],
-            "task": {"objective": setup.goal.name, **setup.changed},
-            "seed": setup.seed,
-            "time_limit": setup.time_limit,
-        }
-        identities = {(each.label, each.run): each.identity(setup) for each in self._to_play}
-        recognises = partial(self._recognises, out)
-        journal = Journal(out, description, identities, (_REFERENCE, 0), recognises)
-        stale, stored = set(journal.changed), _by_key(journal.records)
-        if self._needs_assignments:
-            stale |= {key[1:] for key, record in stored.items() if "assignment" not in record}
-        # An identity cannot see all that a method reads, nor the next release's shipped weights.
-        checked: set[tuple[int, str, int]] = set()
-        for each in self._to_play:
-            unsure = each.known_as is None or each.method == "agent" or "network" in each.options
-            if unsure and (who := (each.label, each.run)) not in stale:
-                checked |= set(sorted(key for key in stored if key[1:] == who)[:_REPLAYS])
-        for finished in run_trials(self._trials(checked.__contains__), jobs, scheduler):
-            again = [(key, record) for key, record in _by_key(finished).items() if key in checked]
-            stale |= {key[1:] for key, record in again if not _agree(stored[key], record)}
-        if archive := journal.forget(stale):
-            labels = ", ".join(sorted({label for label, _ in stale}))
-            log.warning(f"{labels} may have changed and will play again; the old files: {archive}")
-        return journal
-
-    def _recognises(self, out: Path, records: list[Record]) -> bool:
-        """Whether there are records, and these problems give the figures of every one again."""
-        count = len(self._source.problems)
-        with suppress(OSError, ValueError, KeyError):  # Only a finished one tells its count.
-            if pd.read_csv(out / "summary.csv")["instances"].max() != count:
-                return False
-        stored = _by_key(records)
-        if not stored or max(stored)[0] >= count:
-            return False
-        again = stored
-        if not self._setup.environment.solvable:  # Its records have no assignment to score.
-            trials = self._trials(stored.__contains__)
-            again = _by_key([each for trial in trials for each in run_trial(trial)])
-        return all(
-            key in again and _same_figures(record, self._scorer.figures(key[0], again[key]))
-            for key, record in stored.items()
-        )
+                write_outputs(result, out)
+        return result
 
     def _reference_value(self, index: int, scored: dict[Who, Record]) -> tuple[float, str]:
         if (stored := self._source.stored) is not None:
@@ -218,7 +129,7 @@ class Study:
     def _with_stored(self, rows: pd.DataFrame) -> pd.DataFrame:
         if (stored := self._source.stored) is None:
             return rows
-        stored = stored[stored["instance"] < len(self._source.problems)]
+        stored = stored[(stored["instance"] < len(self._source.problems)) & ~stored["folded"]]
         names = {}
         for label in stored["method"].unique():
             names[label] = label
@@ -228,65 +139,70 @@ class Study:
         joined: pd.DataFrame = pd.concat([rows, stored], ignore_index=True)
         return joined
 
-    def _method_notes(self) -> list[str]:
-        setup, first = self._setup, self._source.problems[0]
-        notes = [setup.environment.report.method_note(str(e.method), first) for e in self._methods]
+    def _notes(self, rows: pd.DataFrame) -> list[str]:
+        source, setup, report = self._source, self._setup, self._setup.environment.report
+        notes: list[Any] = [set(rows["gap_to"]) != {"optimum"} and self._reference.note]
+        notes += report.notes(first := source.problems[0])
+        notes += [report.method_note(str(each.method), first) for each in self._methods]
         unreached = dict.fromkeys(each.label for each in self._methods if not each.wrapped)
         if setup.wrapper is not None and unreached:
             names = ", ".join(unreached)
             notes.append(f"The wrapper {name_of(setup.wrapper)} does not reach {names}.")
+        if source.stored is not None:
+            notes += [_STORED_NOTE.format(", ".join(self._labels)), *stored_notes(source.stored)]
+        if tasks := tested_tasks(source, setup.environment, setup.goal.name):
+            notes.append(
+                _TEST_NOTE.format(source.name if source.name in tasks else " and ".join(tasks))
+            )
         return [note for note in dict.fromkeys(notes) if note]
 
     def _result(self, records: Records, reused: int) -> Result:
         source, setup, scorer, tidy = self._source, self._setup, self._scorer, []
+        by_label: dict[str, list[Record]] = {label: [] for label in self._labels}
+        about = [
+            {"saw": what_it_saw(each, setup), "training_steps": training_steps(each, setup, first)}
+            for first in source.problems[:1]
+            for each in self._methods
+        ]
         for index in range(len(source.problems)):
             scored = {
                 (each.label, each.run): scorer.figures(index, records[index, each.label, each.run])
-                for each in self._to_play
+                for each in self._plan.methods
             }
             reference, gap_to = self._reference_value(index, scored)
-            for each in self._methods:
-                record = scored[each.label, each.run]
+            for each, own in zip(self._methods, about, strict=True):
+                by_label[each.label].append(record := scored[each.label, each.run])
                 row = {"instance": index, "method": each.label, "run": each.run}
-                row |= scorer.row(record, float(reference), gap_to)
+                row |= scorer.row(record, float(reference), gap_to) | own
                 if self._assignments:
                     played = record["assignment"] if "value" in record else None
                     row["assignment"] = played and np.array(played)
                 tidy.append(row)
         rows, example = self._with_stored(pd.DataFrame(tidy)), None
         if setup.environment.solvable:
-            first = (records[0, each.label, 0] for each in self._methods)
-            assigned = {r["method"]: r["assignment"] for r in first if "assignment" in r}
+            firsts = (records[0, each.label, 0] for each in self._methods)
+            assigned = {r["method"]: r["assignment"] for r in firsts if "assignment" in r}
             example = source.problems[0], assigned
-        figures = [column.name for column in scorer.columns]
-        summary = summarise(rows, self._against, setup.seed, figures, self._reference.geometric)
-        proven = set(rows["gap_to"]) == {"optimum"}
-        notes = [self._reference.note] * (not proven and bool(self._reference.note))
-        notes += setup.environment.report.notes(source.problems[0]) + self._method_notes()
-        notes += [_STORED_NOTE.format(", ".join(self._labels))] * (source.stored is not None)
-        summary.attrs = {"columns": [*map(list, scorer.columns)], "unit": setup.goal.unit}
-        summary.attrs |= {"notes": notes, "played": self._labels, "reused": reused}
+        figures, geometric = [column.name for column in scorer.columns], self._reference.geometric
+        summary = summarise(rows, self._against, setup.seed, figures, geometric)
+        summary.attrs |= {"columns": [*map(list, scorer.columns)], "unit": setup.goal.unit}
+        summary.attrs |= {"notes": self._notes(rows), "played": self._labels, "reused": reused}
         title = f"{source.name}: {setup.goal.name}, {source.description(setup.environment)}"
-        hourly: dict[str, list[Record]] = {}
-        for each in self._methods:
-            for index in range(len(source.problems)):
-                if own := records[index, each.label, each.run].get("hourly"):
-                    hourly.setdefault(each.label, []).append(own)
-        return Result(title, setup.seed, rows, summary, example, setup.environment, hourly)
+        whole = {name: own for name, own in by_label.items() if all("value" in r for r in own)}
+        parts = example, setup.environment, self._methods, whole
+        return Result(title, setup.seed, rows, summary, *parts)
 
 
-def _by_key(records: list[Record]) -> Records:
-    return {(record["instance"], record["method"], record["run"]): record for record in records}
+Run = Callable[[Study, Path | None], Result]  # plays a comparison into its folder
 
 
-def _agree(stored: Record, again: Record) -> bool:
-    """Whether a replay gave the same, but for the time that it took."""
-    if "assignment" in stored:
-        return bool(stored["assignment"] == again.get("assignment"))
-    return _same_figures(stored, again)
+def quiet_run(jobs: int, scheduler: str | None) -> Run:
+    """One that prints no table, and so warns of the methods that failed."""
 
+    def run(study: Study, out: Path | None) -> Result:
+        result = study.run(jobs, scheduler, out)
+        for row in result.summary[result.summary["failed"] > 0].to_dict("records"):
+            log.warning(failure_note(row))
+        return result
 
-def _same_figures(stored: Record, again: Record) -> bool:
-    figures = {name for name in stored if isinstance(stored[name], int | float)} - {"seconds"}
-    close = (math.isclose(stored[name], again[name], rel_tol=1e-9) for name in figures)
-    return "error" not in again and all(close)
+    return run

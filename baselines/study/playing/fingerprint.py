@@ -18,13 +18,16 @@ import numpy as np
 _MOST_OBJECTS = 1_000_000
 _MOST_HASHED_BYTES = 2**28  # Of a larger file, only the size and the time count.
 _LIBRARIES = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
+_HIDDEN_IMPORTS = {"__import__", "import_module", "exec", "exec_module", "run_path", "run_module"}
 
 
 def is_own_module(module: object) -> bool:
     """Whether a module is the user's: not Python's, not an installed library's and not ours."""
     name, file = getattr(module, "__name__", ""), getattr(module, "__dict__", {}).get("__file__")
-    if name == "__main__":
-        return True
+    return name == "__main__" or _is_own_file(name, file)
+
+
+def _is_own_file(name: str, file: object) -> bool:
     if not isinstance(file, str) or name.partition(".")[0] in ("femto_gym", "baselines"):
         return False
     installed = file.startswith(_LIBRARIES) or "site-packages" in file or "dist-packages" in file
@@ -70,7 +73,8 @@ def _contents(part: Any) -> Iterator[object]:
         yield from _function(part)
     elif isinstance(part, ModuleType):
         yield part.__name__.encode()
-        yield _members(part) if is_own_module(part) else str(vars(part).get("__version__"))
+        own = is_own_module(part) or _is_own_namespace(part)
+        yield _members(part) if own else str(vars(part).get("__version__"))
     elif isinstance(part, type):
         yield f"{part.__module__}.{part.__qualname__}".encode()
         if _is_own(part):
@@ -102,17 +106,37 @@ def _function(function: FunctionType) -> Iterator[object]:
     codes = [function.__code__]
     for code in codes:
         codes += (each for each in code.co_consts if isinstance(each, CodeType))
-        for step in dis.get_instructions(code):
+        if _HIDDEN_IMPORTS & {*code.co_names}:
+            raise LookupError("what it imports shows only when it runs")
+        steps = [step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG"]
+        for place, step in enumerate(steps):
             if step.opname in ("LOAD_GLOBAL", "LOAD_NAME"):
                 yield function.__globals__.get(step.argval)
-            elif step.opname == "IMPORT_NAME" and step.argval:
-                spec = find_spec(step.argval.partition(".")[0])
-                yield Path(spec.origin) if spec and spec.origin else None
+            elif step.opname == "IMPORT_NAME":
+                level, names = (each.argval for each in steps[place - 2 : place])
+                yield _imported(step.argval, function.__globals__, names or (), level)
+
+
+def _imported(name: str, namespace: dict[str, Any], names: Any, level: int) -> object:
+    """What an import inside a function gives. A library counts by its file, and is not loaded."""
+    if level == 0:
+        spec = find_spec(top := name.partition(".")[0])
+        if spec is None:
+            raise LookupError(f"{name} may be found only when the function runs")
+        place = spec.origin or next(iter(spec.submodule_search_locations or ()), None)
+        if not _is_own_file(top, place):
+            return place and Path(place)
+    return __import__(name, namespace, None, names, level)
 
 
 def _is_own(thing: Any) -> bool:
     module = sys.modules.get(thing.__module__)
     return module is None or is_own_module(module)
+
+
+def _is_own_namespace(module: ModuleType) -> bool:
+    """Whether it is a user's folder that has no `__init__.py`."""
+    return any(_is_own_file(module.__name__, each) for each in vars(module).get("__path__", ()))
 
 
 def _members(owner: object) -> dict[str, object]:

@@ -34,6 +34,10 @@ class Journal:
     Version 1 has no checksum. Where its digest of the problems differs, `recognises` says from
     its records whether they are the same problems, as another processor drew them.
 
+    Args:
+        fault: Says what is wrong with a record that has no error, or gives None.
+        free: The entries of `description` that change no record, and so may differ.
+
     Attributes:
         records: Those that an earlier run finished without an error.
         changed: The methods whose identity differs from that run's.
@@ -46,7 +50,10 @@ class Journal:
         identities: dict[Who, str],
         reference: Who,
         recognises: Callable[[list[Record]], bool],
+        fault: Callable[[Record], str | None],
+        free: Collection[str] = (),
     ) -> None:
+        self._fault = fault
         self._folder, self._path = folder, folder / "records.jsonl"
         listed = [[*who, identity] for who, identity in identities.items()]
         manifest = {"format": FORMAT, **description, "identities": listed}
@@ -63,10 +70,14 @@ class Journal:
                 alike = earlier["instances"] == description["instances"]
             if self._first:
                 earlier = self._manifest | _from_first(earlier, reference)
+            labels = list(earlier["methods"])
             known = {(label, run): identity for label, run, identity in earlier["identities"]}
         except (KeyError, TypeError, ValueError, AttributeError) as error:
             raise InputError(f"{folder / 'comparison.json'} is damaged: {error}") from None
-        settings = (name for name in description if name not in ("instances", "checksum"))
+        now = iter(description["methods"])
+        if all(label in now for label in labels):  # More methods lose no row.
+            free = [*free, "methods"]
+        settings = (name for name in description if name not in ("instances", "checksum", *free))
         differing = [name for name in settings if earlier.get(name) != self._manifest[name]]
         self.changed = {who for who, identity in identities.items() if known.get(who) != identity}
         if self._first and not (alike or differing):
@@ -93,8 +104,11 @@ class Journal:
             try:
                 record = json.loads(line)
                 records[record["instance"], record["method"], record["run"]] = record
+                fault = None if "error" in record else self._fault(record)
             except (ValueError, KeyError, TypeError):
-                raise InputError(f"{self._path}, line {number} is damaged; delete it") from None
+                fault = "it is no record of a method on a problem"
+            if fault is not None:
+                raise InputError(f"{self._path}, line {number} is damaged: {fault}; delete it")
         return [record for record in records.values() if "error" not in record]
 
     def forget(self, stale: Collection[Who]) -> Path | None:

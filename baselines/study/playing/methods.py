@@ -1,27 +1,27 @@
 """The methods of a comparison: built-in ones, saved runs, SB3 models, own policies and solvers."""
 
 import hashlib
+import math
 import os
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
 from baselines.episodes import Policy
 from baselines.learned.acting.agents import open_agent
-from baselines.learned.acting.store import load_agent
-from baselines.methods import bind, is_own, own_solver, parse_method
+from baselines.learned.acting.store import load_agent, training_record
+from baselines.methods import METHODS, bind, is_own, own_solver, parse_method
 from baselines.own import load_own
 from baselines.policies import Batched
+from baselines.rules.lookahead import check_online
 from baselines.solvers import OwnSolver
 from baselines.study.playing.fingerprint import fingerprint
 from baselines.study.playing.models import Model, model_of
 from baselines.study.playing.setup import Setup
 from femto_gym.errors import InputError, name_of
-
-# The built-in methods that choose for a user without looking at the later ones.
-_ONLINE = ("selfish", "random", "range-expansion", "hysteresis", "marginal", "priced", "agent")
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,8 @@ class ComparedMethod:
         known_as: Tells it from any other method, if its name does.
         view: The keywords of the environment that it was trained in.
         in_batches: Whether it plays many problems in each call.
+        steps: How many it has trained for, if it tells.
+        observes: Whether it is a saved run that acts on observations, and plans no instance.
     """
 
     label: str
@@ -47,6 +49,19 @@ class ComparedMethod:
     view: dict[str, Any] = field(default_factory=dict)
     in_batches: bool = False
     run: int = 0
+    steps: float = math.nan
+    observes: bool = False
+
+    @property
+    def is_own(self) -> bool:
+        """Whether a user's code runs while it plays."""
+        return not isinstance(self.method, str) or self.wrapped or "network" in self.options
+
+    @property
+    def folder(self) -> Path | None:
+        """That of its saved run."""
+        saved = isinstance(self.method, str) and self.method.startswith("agent:")
+        return Path(str(self.method).removeprefix("agent:")) if saved else None
 
     def identity(self, setup: Setup) -> str:
         """Changes when the method does, so that no resumed comparison mixes two."""
@@ -87,11 +102,14 @@ def check_fit(compared: ComparedMethod, setup: Setup) -> None:
     hint = "give a function env -> policy"
     if isinstance(method, OwnSolver) and not entry.plannable:
         raise InputError(f"the solver {label} needs an instance; {hint}")
-    plans = method is not None and str(method).partition(":")[0] not in _ONLINE
+    known = METHODS.get(str(method).partition(":")[0])
+    plans = method is not None and not (known and (known.online or known.solver is None))
     if plans and entry.hides_users(setup.keywords):
         raise InputError(f"the solver {label} would see the later users; {hint}")
-    if isinstance(method, str) and method.startswith("agent:"):
-        spec = load_agent(Path(method.removeprefix("agent:")))[0]
+    if known and entry.plannable and known.solver is None:
+        check_online(str(method), entry.solvable and entry.hides_users(setup.keywords))
+    if compared.folder is not None:
+        spec = load_agent(compared.folder)[0]
         needed = entry.name, setup.keywords.get("observation", spec.observation), setup.goal.name
         if (spec.environment, spec.observation, spec.objective) != needed:
             made = f"{spec.objective} of {spec.env_id} under the observation {spec.observation!r}"
@@ -123,20 +141,28 @@ def _compared(label: str, method: Any, setup: Setup) -> ComparedMethod:
         marked = name.startswith("solver:") and name.count(":") > 1
         method = own_solver(name) if marked else load_own(name)
     if isinstance(method, OwnSolver):
-        return ComparedMethod(label, method, options)
+        return ComparedMethod(label, method, options, steps=_stated_steps(method.function))
     if options:
         raise InputError(f"the policy {label} takes no options; only a solver does")
+    inner = isinstance(method, Batched) and not hasattr(method, "training_steps")
+    steps = _stated_steps(method.function if inner else method)
     if hasattr(method, "predict"):
         model = model_of(method, label, wrapping)
-        wrapped, view = wrapping and model.wrappers is None, model.view
-        return ComparedMethod(label, None, {}, model, wrapped, None, view, model.has_scores)
+        wrapped, batches = wrapping and model.wrappers is None, model.has_scores
+        return ComparedMethod(label, None, {}, model, wrapped, None, model.view, batches, 0, steps)
     if not callable(method):
         raise InputError(
             f"method {label!r} must be a name, a function from an environment to a policy, "
             f"a baselines.solver or an SB3 model, not {method!r}"
         )
     batches = isinstance(method, Batched)
-    return ComparedMethod(label, maker=method, wrapped=wrapping, in_batches=batches)
+    return ComparedMethod(label, maker=method, wrapped=wrapping, in_batches=batches, steps=steps)
+
+
+def _stated_steps(method: Any) -> float:
+    """Stable-Baselines3 counts them, and a user's function may have an attribute."""
+    steps = getattr(method, "training_steps", getattr(method, "num_timesteps", None))
+    return float(steps) if isinstance(steps, Real) else math.nan
 
 
 def _saved_run(label: str, folder: Path, options: dict[str, Any], setup: Setup) -> ComparedMethod:
@@ -159,4 +185,6 @@ def _saved_run(label: str, folder: Path, options: dict[str, Any], setup: Setup) 
         known_as=known_as,
         view=view if spec.environment == entry.name else {},
         in_batches=observes,
+        observes=observes,
+        steps=training_record(folder)[0],
     )

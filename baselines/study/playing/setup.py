@@ -25,6 +25,8 @@ class Setup:
         objective: As it was given.
         keywords: Those that the user set for the environment.
         time_limit: Seconds per instance for the exact solver.
+        call_limit: Seconds for each call of a user's method, if there is a limit.
+        origin: The scenario that drew the problems, if that is known.
         network: The user's network, or several, for the saved runs that have their weights.
     """
 
@@ -35,6 +37,8 @@ class Setup:
     seed: int = 0
     time_limit: float = 20.0
     network: Any = None
+    call_limit: float | None = None
+    origin: Any = None
     goal: Objective = field(init=False)
     exact: Exact | None = field(init=False)
     built_in: bool = field(init=False)  # found here, since a worker lacks the user's tables
@@ -45,12 +49,17 @@ class Setup:
         ours = type(as_objective(self.objective)).__module__.startswith("femto_gym.")
         object.__setattr__(self, "built_in", ours and bool(table_name(self.objective)))
         check_count("seed", self.seed, least=0)
-        check_positive("time_limit", self.time_limit)
+        for limit in (self.time_limit, *[self.call_limit] * (self.call_limit is not None)):
+            check_positive("time_limit", limit)
         if "objective" in self.keywords:
             raise InputError("give the objective as an argument of its own")
         self.environment.changed({**self.keywords, "objective": self.objective})
         if self.wrapper is not None and not callable(self.wrapper):
             raise InputError(f"wrapper must be a function of an environment, not {self.wrapper!r}")
+
+    def scenario_of(self, problem: Any) -> Any:
+        """The scenario to make an environment of, for a problem."""
+        return self.environment.scenario_of(problem, self.origin)
 
     @property
     def changed(self) -> dict[str, Any]:
@@ -69,6 +78,11 @@ class Setup:
             OBJECTIVES[name] = self.goal
             EXACT.pop(self.goal.name, None)
             EXACT.update({} if self.exact is None else {self.goal.name: self.exact})
+
+
+def limits(time_limit: float | None) -> dict[str, Any]:
+    """The fields of `Setup` for a user's `time_limit`. Without one, only proofs have a limit."""
+    return {} if time_limit is None else {"time_limit": time_limit, "call_limit": time_limit}
 
 
 def task_setup(task: ChosenTask, keywords: dict[str, Any], **rest: Any) -> Setup:

@@ -2,6 +2,7 @@
 
 import time
 import traceback
+from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -12,20 +13,41 @@ from typing import Any, cast
 import numpy as np
 
 from baselines.environments.report import Record
-from baselines.episodes import BatchEpisodes, Episodes, SingleEpisodes, each_array, finish, play
-from baselines.methods import solve
+from baselines.episodes import (
+    BatchEpisodes,
+    Episodes,
+    SingleEpisodes,
+    each_array,
+    finish,
+)
+from baselines.methods import METHODS, solve
 from baselines.policies import batch_policy, make_policy
-from baselines.study.playing.by_agent import JointEnv, joint_policy_maker
+from baselines.study.playing.by_agent import joint_policy_maker
+from baselines.study.playing.envs import (
+    begun,
+    joint_judge,
+    keywords_for,
+    make_env,
+    restarting,
+    seconds_since,
+    seed_of,
+    shown_env,
+    steps_of,
+)
+from baselines.study.playing.judge import Judge
 from baselines.study.playing.methods import ComparedMethod
-from baselines.study.playing.models import Model
 from baselines.study.playing.setup import Setup
-from baselines.wrappers import Guarded
+from baselines.study.playing.time_limit import OutOfTime, Watch, watched
+from baselines.study.statistics.distributions import histogram
 from femto_gym.errors import InputError
 from femto_gym.problem.instance import Instance
 
 _warm: set[tuple[str, str]] = set()  # what this process has already loaded and compiled
+_hung: set[tuple[str, str, int]] = set()  # by a trial's `request`, a label and a run
 
 _TIMED_STEPS = 300  # single decisions, of a method that plays in batches
+
+_STEPPING = [name for name, method in METHODS.items() if method.solver is None]
 
 _NOT_OWN = ("baselines", "femto_gym", "gymnasium", "numpy")
 
@@ -40,34 +62,48 @@ class Trial:
     """Problems by their index, and the methods that have yet to play them.
 
     That is one problem, or one method that plays `in_batches` on problems of one size.
+
+    Attributes:
+        request: Tells its comparison from all others.
     """
 
     problems: dict[int, Any]
     setup: Setup
     methods: list[ComparedMethod]
+    request: str
 
 
 def run_trial(trial: Trial) -> list[Record]:
     """A record per method and problem. A method that raises gets records of its error."""
-    records, setup = [], trial.setup
-    index, problem = next(iter(trial.problems.items()))
+    records = []
     for compared in trial.methods:
+        limit, whose = trial.setup.call_limit, (trial.request, compared.label, compared.run)
         try:
-            _warm_up(setup, compared, problem)
-            if compared.in_batches:
-                outcomes = _play_batch(trial, compared)
-            elif is_direct(setup, compared):
-                outcomes = [_solve(setup, compared, problem)]
-            else:
-                outcomes = [_play_alone(setup, compared, index, problem)]
-        except (Exception, SystemExit) as error:
-            kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
-            message = f"{compared.label}: {kind}{error}{_place_in_own_code(error)}"
+            if whose in _hung:  # Waiting again on every problem could take hours.
+                raise OutOfTime
+            with watched(limit if compared.is_own else None) as watch:
+                outcomes = _outcomes(trial, compared, watch)
+        except (Exception, SystemExit, OutOfTime) as error:
+            cause = f"{type(error).__name__}: " * (not isinstance(error, InputError)) + str(error)
+            if isinstance(error, OutOfTime):
+                _hung.add(whose)
+                cause = f"it gave no answer within the time limit of {limit:g} s"
+            message = f"{compared.label}: {cause}{_place_in_own_code(error)}"
             outcomes = [{"error": message}] * len(trial.problems)
         who = {"method": compared.label, "run": compared.run}
         pairs = zip(trial.problems, outcomes, strict=True)
         records += [{"instance": each, **who, **outcome} for each, outcome in pairs]
     return records
+
+
+def _outcomes(trial: Trial, compared: ComparedMethod, watch: Watch) -> list[Record]:
+    setup, (index, problem) = trial.setup, next(iter(trial.problems.items()))
+    _warm_up(setup, compared, problem)
+    if compared.in_batches:
+        return _play_batch(trial, compared, watch)
+    if is_direct(setup, compared):
+        return [_solve(setup, compared, problem)]
+    return [_play_alone(setup, compared, index, problem, watch)]
 
 
 def _place_in_own_code(error: BaseException) -> str:
@@ -91,7 +127,7 @@ def _warm_up(setup: Setup, compared: ComparedMethod, problem: Any) -> None:
         return
     _warm.add((method, kind))
     if not entry.plannable:
-        _policy(compared, _make(setup, compared, problem), setup.seed)
+        _policy(compared, make_env(setup, compared, problem), setup.seed)
         return
     with suppress(ValueError):  # The method may refuse this instance and still take the real one.
         times = [[2.0, 3.1, 3.5], [3.0, 2.2, 2.7]]
@@ -101,6 +137,7 @@ def _warm_up(setup: Setup, compared: ComparedMethod, problem: Any) -> None:
 def is_direct(setup: Setup, compared: ComparedMethod) -> bool:
     """`optimal` needs no environment to tell it the order, and only `solve` gives its proof."""
     plain = compared.method is not None and not compared.wrapped and not setup.changed
+    plain &= not isinstance(compared.method, str) or compared.method not in _STEPPING
     return setup.environment.solvable and (plain or compared.method == "optimal")
 
 
@@ -115,80 +152,67 @@ def _solve(setup: Setup, compared: ComparedMethod, problem: Any) -> Record:
     return record | {"assignment": solution.assignment.tolist()}
 
 
-def _keywords(setup: Setup, compared: ComparedMethod) -> dict[str, Any]:
-    return compared.view | setup.keywords | {"objective": setup.objective}
-
-
-def _make(setup: Setup, compared: ComparedMethod, problem: Any) -> Any:
-    """A single environment for a problem, as a method sees it."""
-    entry = setup.environment
-    env = entry.make(entry.scenario_of(problem), **_keywords(setup, compared))
-    env = Guarded(env, setup.wrapper) if compared.wrapped else env
-    return compared.maker.wrap(env) if isinstance(compared.maker, Model) else env
-
-
-def _begun(setup: Setup, env: Any, index: int, problem: Any) -> SingleEpisodes:
-    episodes, seed = SingleEpisodes([env]), _seed(setup, index)
-    episodes.begin([setup.environment.start(problem)], seeds=[seed])
-    env.unwrapped.action_space.seed(seed)
-    return episodes
-
-
-def _seed(setup: Setup, index: int) -> int:
-    return int(np.random.SeedSequence([setup.seed, index]).generate_state(1)[0])
-
-
 def _record(setup: Setup, episodes: Episodes, row: int, seconds: float) -> Record:
-    outcome = setup.environment.outcome(*episodes.place_of(row), episodes.infos[row])
-    return outcome | {"seconds": seconds, "invalid_actions": int(episodes.invalid[row])}
+    entry, place = setup.environment, episodes.place_of(row)
+    record = entry.outcome(*place, episodes.infos[row])
+    if samples := entry.samples(*place):
+        record["histograms"] = {name: histogram(values) for name, values in samples.items()}
+    return record | {"seconds": seconds, "invalid_actions": int(episodes.invalid[row])}
 
 
-def _play_alone(setup: Setup, compared: ComparedMethod, index: int, problem: Any) -> Record:
+def _play_alone(
+    setup: Setup, compared: ComparedMethod, index: int, problem: Any, watch: Watch
+) -> Record:
     def timed(episodes: SingleEpisodes, make_policy: Callable[[], Any]) -> Record:
+        watch.restart()
         start = time.perf_counter()
-        finish(episodes, episodes.one_by_one([make_policy()]))
-        return _record(setup, episodes, 0, time.perf_counter() - start)
+        deque(steps_of(episodes, make_policy(), seed_of(setup, index), watch), maxlen=0)
+        return _record(setup, episodes, 0, seconds_since(start, episodes.envs[0]))
 
-    episodes = _begun(setup, env := _make(setup, compared, problem), index, problem)
+    episodes = begun(setup, env := make_env(setup, compared, problem), index, problem)
     try:
         return timed(episodes, lambda: _policy(compared, env, setup.seed))
     except Exception:
         if compared.maker is None or episodes.steps[0]:
             raise
         # It failed at once, as a policy for the PettingZoo form would.
-        entry, start = setup.environment, setup.environment.start(problem)
-        parallel = entry.make_parallel(entry.scenario_of(problem), **_keywords(setup, compared))
-        if not (make := parallel and joint_policy_maker(compared.maker, JointEnv(parallel), start)):
+        judge = joint_judge(setup, compared, problem)
+        if not (make := judge and joint_policy_maker(compared.maker, judge.env)):
             raise
     if compared.wrapped:
         raise InputError("it acts by agent, and a Gymnasium wrapper does not fit PettingZoo")
-    return timed(_begun(setup, JointEnv(parallel), index, problem), make)
+    return timed(begun(setup, judge, index, problem), make)
 
 
-def _play_batch(trial: Trial, compared: ComparedMethod) -> list[Record]:
+def _play_batch(trial: Trial, compared: ComparedMethod, watch: Watch) -> list[Record]:
     """All problems side by side. The time is that of single decisions on the first."""
     setup, entry, problems = trial.setup, trial.setup.environment, list(trial.problems.values())
-    env = _make(setup, compared, problems[0])
-    alone, maker = _begun(setup, env, min(trial.problems), problems[0]), cast(Any, compared.maker)
+    env, seeds = make_env(setup, compared, problems[0]), [seed_of(setup, i) for i in trial.problems]
+    alone, maker = begun(setup, env, min(trial.problems), problems[0]), cast(Any, compared.maker)
     episodes: Episodes
-    if env is env.unwrapped:
-        keywords = _keywords(setup, compared)
-        episodes = BatchEpisodes(entry.make_vector(len(problems), env.scenario, **keywords))
+    if compared.wrapped or shown_env(env) is not shown_env(env).unwrapped:
+        episodes = SingleEpisodes(
+            [make_env(setup, compared, each) for each in watch.each(problems)]
+        )
     else:
-        episodes = SingleEpisodes([_make(setup, compared, problem) for problem in problems])
-    episodes.begin([*map(entry.start, problems)], seeds=[_seed(setup, i) for i in trial.problems])
+        scenario, keywords = setup.scenario_of(problems[0]), keywords_for(setup, compared)
+        episodes = BatchEpisodes(entry.make_vector(len(problems), scenario, **keywords))
+    for row, problem in enumerate(watch.each(problems)):
+        episodes.begin([entry.start(problem)], [row], [seeds[row]])
     if compared.method is not None:
         options = {"seed": setup.seed, **compared.options}
-        policy = batch_policy(compared.method, episodes.envs[0], **options)
+        first = episodes.envs[0]
+        policy = batch_policy(compared.method, first.env if compared.wrapped else first, **options)
     else:
-        policy = maker.batch_policy(env.env if isinstance(env, Guarded) else env)
-    finish(episodes, policy)
+        policy = maker.batch_policy(shown_env(env))
+    finish(episodes, restarting(watch, policy))
 
+    watch.restart()
     start = time.perf_counter()
-    single = alone.one_by_one([_policy(compared, env, setup.seed)])
+    steps = steps_of(alone, _policy(compared, env, setup.seed), seeds[0], watch)
     made = time.perf_counter()
-    timed = sum(1 for _ in islice(play(alone, single), _TIMED_STEPS))
-    seconds = made - start + (time.perf_counter() - made) / timed * episodes.steps
+    timed = sum(1 for _ in islice(steps, _TIMED_STEPS))
+    seconds = made - start + seconds_since(made, env) / timed * episodes.steps
     return [_record(setup, episodes, row, each) for row, each in enumerate(seconds.tolist())]
 
 
@@ -196,7 +220,7 @@ def wrapper_keeps_shapes(setup: Setup, compared: ComparedMethod, problem: Any) -
     """Whether an agent that was trained without the wrapper can take its observations."""
 
     try:
-        seen = _begun(setup, env := _make(setup, compared, problem), 0, problem).seen[0]
+        seen = begun(setup, env := make_env(setup, compared, problem), 0, problem).seen[0]
     except InputError:
         return True  # Playing will name the cause.
     plain = env.unwrapped.reset(options=setup.environment.start(problem))[0]
@@ -205,10 +229,11 @@ def wrapper_keeps_shapes(setup: Setup, compared: ComparedMethod, problem: Any) -
 
 def _policy(compared: ComparedMethod, env: Any, seed: int) -> Any:
     if compared.method is not None:
+        env = env.env if isinstance(env, Judge) else env
         return make_policy(compared.method, env, **{"seed": seed, **compared.options})
     assert compared.maker is not None
     try:
-        policy = compared.maker(env.env if isinstance(env, Guarded) else env)
+        policy = compared.maker(env := shown_env(env))
     except AttributeError as error:
         if error.obj is env:
             raise InputError(f"{error}; {_KINDS_HINT}") from error

@@ -16,7 +16,7 @@ from oracles import ROOT, brute_force, draws
 import baselines
 from baselines.study.playing.methods import labelled
 from baselines.study.reports.tables import Grid
-from baselines.study.statistics.summary import interval, resampled_means
+from baselines.study.statistics.intervals import interval
 from femto_gym import InputError, Instance
 from femto_gym.scenarios import Dynamics
 
@@ -99,12 +99,11 @@ def test_training_seeds_pool_without_counting_as_more_instances():
     rng = np.random.default_rng(0)
     one = rng.normal(0, 1, (1, 400))
     alone, copies, spread = (
-        np.ptp(interval(resampled_means(v, 0)))
-        for v in (one, one.repeat(5, 0), one + rng.normal(0, 1, (5, 1)))
+        np.ptp(interval(v)) for v in (one, one.repeat(5, 0), one + rng.normal(0, 1, (5, 1)))
     )
     assert (
         alone == pytest.approx(2 * 1.96 / 20, rel=0.15)
-        and copies == pytest.approx(alone)
+        and copies == pytest.approx(alone, rel=0.1)
         and spread > 3 * alone
     )
     table = baselines.compare(
@@ -175,7 +174,9 @@ def test_a_killed_comparison_resumes_to_the_same_rows(tmp_path):
     )
     assert records.read_bytes().startswith(kept) and records.read_bytes().count(b"\n") == 120
     with pytest.raises(InputError, match="differs in its methods"):
-        baselines.compare(["greedy"], out=tmp_path, **request)
+        baselines.compare(["greedy", "search"], out=tmp_path, **request)
+    more = baselines.compare(["randomized", "greedy", "search"], out=tmp_path, **request)
+    pd.testing.assert_frame_equal(more.query("method != 'greedy'").reset_index(drop=True), resumed)
 
 
 def test_labels_stay_text_in_every_output(tmp_path):

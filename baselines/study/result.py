@@ -1,0 +1,58 @@
+"""A finished comparison."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from baselines.environments.base import Environment
+from baselines.environments.report import Record
+from baselines.learned.acting.store import training_record
+from baselines.study.playing.methods import ComparedMethod
+from baselines.study.statistics.distributions import SHARES, quantiles
+from femto_gym.problem.instance import Instance
+
+
+@dataclass(frozen=True)
+class Result:
+    """Its tables, and what its figures need.
+
+    Attributes:
+        summary: Its `attrs` say how to print it, and how many rows were `reused`.
+        example: The first problem, if that is an instance, and each method's assignment there.
+        scored: By label, the scored records of each method that played and never failed.
+    """
+
+    title: str
+    seed: int
+    rows: pd.DataFrame
+    summary: pd.DataFrame
+    example: tuple[Instance, dict[str, list[int]]] | None
+    environment: Environment
+    methods: list[ComparedMethod]
+    scored: dict[str, list[Record]]
+
+    def of_all(self, key: str) -> dict[str, list[Any]]:
+        """By label, an entry of each record. A method is left out if a record of it lacks that."""
+        whole = (item for item in self.scored.items() if all(key in each for each in item[1]))
+        return {label: [each[key] for each in records] for label, records in whole}
+
+    @property
+    def distributions(self) -> pd.DataFrame:
+        """Quantiles of the latency and the throughput, over all users or files of all problems."""
+        rows: list[Any] = []
+        for label, each in self.of_all("histograms").items():
+            for name in each[0]:
+                values = quantiles([own[name] for own in each if name in own])
+                rows += [(label, name, *pair) for pair in zip(SHARES, values, strict=True)]
+        return pd.DataFrame(rows, columns=["method", "figure", "quantile", "value"])
+
+    @property
+    def learning_curves(self) -> pd.DataFrame:
+        """The validations of the saved runs among the methods."""
+        rows, numbers = [], ["steps", "value", "gap"]
+        for each in self.methods:
+            for row in [] if each.folder is None else training_record(each.folder)[1]:
+                rows.append((each.label, each.run, *map(row.get, [*numbers, "gap_to"])))
+        table = pd.DataFrame(rows, columns=["method", "run", *numbers, "gap_to"])
+        return table.assign(**{name: pd.to_numeric(table[name], "coerce") for name in numbers})
