@@ -8,7 +8,7 @@ import numpy as np
 
 from baselines.episodes import Policy, SingleEpisodes, play
 from baselines.solution import Solution
-from baselines.study.reports.figures import short
+from baselines.study.reports.axes import short
 from femto_gym.files.atomic import replacing
 from femto_gym.viewer import animation
 from femto_gym.viewer.picture import draw

@@ -1,65 +1,107 @@
 """Figures of an environment with two aims and a time of day: the trade-off, and hour by hour."""
 
+import itertools
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.transforms import Bbox
 
 from baselines.environments.report import Column
-from baselines.study.reports import figures
+from baselines.study.reports.axes import (
+    add_legend,
+    any_script,
+    log_scale,
+    mean_gaps,
+    off_scale,
+    spread_out,
+    styles,
+)
+from baselines.study.reports.tables import value_text
+from baselines.study.result import Result
+from baselines.study.statistics.intervals import interval
+from baselines.study.statistics.summary import by_run, working
+
+_LABEL_OFFSETS = ((6, 4), (6, -11), (-6, 4), (-6, -11), (0, 9), (0, -16))  # in points
+
+
+def with_intervals(result: Result, columns: Sequence[Column]) -> pd.DataFrame:
+    """The summary, with the ends of each column's interval, paired against the method `against`."""
+    groups, table = working(result.rows), result.summary.copy()
+    against = groups.get(table["against"].iloc[0])
+    for name, (label, rows) in itertools.product((c.name for c in columns), groups.items()):
+        minus = None if against is None else by_run(against, name)
+        ends = np.array(interval(by_run(rows, name), minus, result.seed))
+        ends = ends if minus is None else ends + minus.mean()
+        table.loc[label, [f"{name}_low", f"{name}_high"]] = ends
+    return table
 
 
 def trade_off(table: pd.DataFrame, columns: Sequence[Column], setting: str = "") -> Figure:
     """One mean against another. A line joins a method's rows, and names each one's `setting`."""
-    figure = Figure(figsize=(8, 4.6), layout="constrained")
-    axes, style, marks = figure.subplots(), figures.styles(table["method"].unique()), {}
-    shown, (across, up) = table[table["failed"] == 0], columns
+    figure = Figure(figsize=(8.6, 4.6), layout="constrained")
+    axes, style, marks = figure.subplots(), styles(table["method"].unique()), {}
+    shown, poor, texts = table[table["failed"] == 0], off_scale(mean_gaps(table)), []
     for label, rows in shown.groupby("method", sort=False):
-        x, y = (each.factor * rows[each.name].to_numpy(float) for each in columns)
-        marks[str(label)] = axes.plot(x, y, lw=1.2, **style[str(label)])[0]
-        # Where a method stays in one place, its settings would overprint each other.
-        spans = np.ptp(np.log(shown[across.name])) or 1, up.factor * np.ptp(shown[up.name]) or 1
-        places = np.column_stack([np.log(x), y]) / spans
-        named = [0] if setting else []
-        for index in range(1, len(x) * bool(setting)):
-            if np.linalg.norm(places[named] - places[index], axis=1).min() > 0.04:
-                named.append(index)
-        for index in named if len(named) > 1 else ():
-            place = {"xytext": (6, 4), "textcoords": "offset points", "fontsize": 8}
-            colour, text = style[str(label)]["color"], f"{rows[setting].iloc[index]:g}"
-            axes.annotate(text, (x[index], y[index]), color=colour, **place)  # type: ignore[arg-type]
-    axes.set(xlabel=f"mean {across.header}", ylabel=f"mean {up.header}")
-    axes.set_title(f"numbers: {setting.replace('_', ' ')}" * bool(setting), loc="right", size=9)
-    _spread_out(axes.xaxis, shown[across.name])
+        own, rows = style[label := str(label)], rows[:0] if label in poor else rows
+        x, y = (
+            [each.factor * rows[each.name + end].to_numpy(float) for end in ("", "_low", "_high")]
+            for each in columns
+        )
+        marks[label] = axes.plot(x[0], y[0], lw=1.2, **own | ({} if setting else {"ls": "none"}))[0]
+        bars: Any = {"color": own["color"], "lw": 0.8, "alpha": 0.6, "zorder": 1}
+        axes.hlines(y[0], *x[1:], **bars)
+        axes.vlines(x[0], *y[1:], **bars)
+        for place, value in enumerate(rows[setting] if setting else ()):
+            texts.append((value_text(value), (x[0][place], y[0][place]), own["color"]))
+    axes.set(xlabel=f"mean {columns[0].header}", ylabel=f"mean {columns[1].header}")
+    title = f"labels: {setting.replace('_', ' ')}" * bool(setting)
+    axes.set_title(title, loc="right", size=9, parse_math=False)
+    good = shown[~shown["method"].isin(poor)]
+    if 0 < 10 * (latency := columns[0].factor * good[columns[0].name]).min() < latency.max():
+        axes.set_xlim(latency.min() / 1.5, latency.max() * 1.5)
+        log_scale(axes.xaxis)
     axes.grid(alpha=0.3)
-    figures.add_legend(figure, marks)
+    add_legend(figure, marks, poor)
+    _label_apart(axes, texts)
     return figure
+
+
+def _label_apart(axes: Any, texts: list[tuple[str, Any, str]]) -> None:
+    """Put each text beside its point. One that would touch a text or a marker is left out."""
+    with any_script():
+        axes.figure.draw_without_rendering()
+        centres = (axes.transData.transform(point) for _, point, _ in texts)
+        taken = [Bbox([centre, centre]).padded(5) for centre in centres]
+        for text, point, colour in texts:
+            for right, up in _LABEL_OFFSETS:
+                side = "center" if right == 0 else "left" if right > 0 else "right"
+                form = {"color": colour, "ha": side, "fontsize": 8, "parse_math": False}
+                label = axes.annotate(text, point, (right, up), textcoords="offset points", **form)
+                label.set_in_layout(False)
+                if not (box := label.get_window_extent()).count_overlaps(taken):
+                    taken.append(box.padded(2))
+                    break
+                label.remove()
 
 
 def hour_by_hour(days: Mapping[str, Sequence[Any]], columns: Sequence[Column]) -> Figure:
     """For each method and period, the median over its days, which no overloaded day can move."""
     figure = Figure(figsize=(8, 1.9 * len(columns)), layout="constrained")
-    style, marks = figures.styles(days), {}
+    style, marks = styles(days), {}
     for axes, column in zip(figure.subplots(len(columns), sharex=True), columns, strict=True):
         for place, (label, each) in enumerate(days.items()):
             with warnings.catch_warnings(action="ignore"):  # A period may never have a file.
                 values = np.nanmedian(np.array([day[column.name] for day in each], float), axis=0)
             hours, gap = 24 * (np.arange(len(values)) + 0.5) / len(values), len(values) // 8 + 1
-            own = style[label] | {"markevery": (place % gap, gap), "markersize": 5}
+            own = style[label] | {"markevery": (place % gap, gap), "ms": 5}
             marks[label] = axes.plot(hours, column.factor * values, lw=1.2, **own)[0]
         axes.set(ylabel=column.header, xlim=(0, 24), xticks=range(0, 25, 3))
         axes.grid(alpha=0.3)
-        _spread_out(axes.yaxis, np.concatenate([[], *(line.get_ydata() for line in axes.lines)]))
+        spread_out(axes.yaxis, np.concatenate([[], *(line.get_ydata() for line in axes.lines)]))
     axes.set_xlabel("hour")
-    figures.add_legend(figure, marks)
+    add_legend(figure, marks)
     return figure
-
-
-def _spread_out(axis: Any, values: Iterable[float]) -> None:
-    """A logarithmic axis, if the values span more than a factor of ten."""
-    known = np.array([value for value in values if not np.isnan(value)])
-    if known.size and 0 < 10 * known.min() < known.max():
-        figures.log_scale(axis)

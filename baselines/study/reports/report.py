@@ -1,16 +1,19 @@
 """Everything that a comparison writes besides its records."""
 
 import base64
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import jinja2
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 
-from baselines.study.evaluation import Result
 from baselines.study.reports import day_figures, figures
+from baselines.study.reports.axes import save, short
 from baselines.study.reports.tables import paired_grid, short_grid, summary_grid
+from baselines.study.result import Result
 from baselines.study.statistics.summary import pairs
 from femto_gym.files.atomic import write_text
 from femto_gym.files.export import write_csv
@@ -26,41 +29,47 @@ def write_frame(path: Path, frame: pd.DataFrame) -> None:
 
 def write_outputs(result: Result, folder: Path) -> None:
     """CSV, Markdown and LaTeX tables, figures, and one self-contained HTML page."""
-    rows = result.rows
+    rows, summary = result.rows, result.summary
     if "assignment" in rows:
         texts = ["" if each is None else str(each.tolist()) for each in rows["assignment"]]
         rows = rows.assign(assignment=texts)
     write_frame(folder / "rows.csv", rows)
-    write_frame(folder / "summary.csv", result.summary)
-    write_frame(folder / "pairs.csv", pairs(result.rows, result.seed))
-    grids = summary_grid(result.title, result.summary), paired_grid(result.summary)
+    write_frame(folder / "summary.csv", summary)
+    write_frame(folder / "pairs.csv", pairs(result.rows, result.seed, summary.attrs["geometric"]))
+    grids = summary_grid(result.title, summary), paired_grid(summary)
     write_text(folder / "table.md", "\n".join(grid.markdown() for grid in grids))
     write_text(folder / "table.tex", "\n".join(grid.latex() for grid in grids))
-    write_text(folder / "short_table.tex", short_grid(result.title, result.summary).latex())
-    figures.save(figures.quality_against_time(result.summary), folder / "quality_time")
-    figures.save(figures.gap_distribution(result.rows, result.summary), folder / "gaps")
+    write_text(folder / "short_table.tex", short_grid(result.title, summary).latex())
+    drawn = day_figures_of({None: result}, result) | {
+        "quality_time": figures.quality_against_time(summary),
+        "gaps": figures.gap_distribution(result.rows, summary),
+    }
+    for name in ("distributions", "learning_curves"):
+        if len(table := getattr(result, name)):
+            write_frame(folder / f"{name}.csv", table)
+            drawn[name] = getattr(figures, name)(table, summary)
+    pictures = {label: inline(canvas.png()) for label, canvas in _pictures(result).items()}
+    content = {"against": summary["against"].iloc[0], **saved(drawn, folder)}
+    write_page(folder, title=result.title, grids=grids, pictures=pictures, **content)
 
-    write_page(
-        folder,
-        title=result.title,
-        grids=grids,
-        quality=inline((folder / "quality_time.png").read_bytes()),
-        gaps=inline((folder / "gaps.png").read_bytes()),
-        **write_day_figures(result, result.summary, folder),
-        pictures={label: inline(canvas.png()) for label, canvas in _pictures(result).items()},
-    )
+
+def day_figures_of(results: Mapping[Any, Result], shown: Result, setting: str = "") -> Any:
+    """The trade-off of the results by value, and the hours of one, where there are such."""
+    report, drawn = shown.environment.report, {}
+    if columns := [column for column in report.columns if column.name in report.trade_off]:
+        tables = {key: day_figures.with_intervals(each, columns) for key, each in results.items()}
+        table = pd.concat([each.assign(**{setting: key}) for key, each in tables.items()])
+        if (table["failed"] == 0).any():
+            drawn["trade_off"] = day_figures.trade_off(table, columns, setting)
+    if hourly := shown.of_all("hourly"):
+        drawn["hours"] = day_figures.hour_by_hour(hourly, report.hourly)
+    return drawn
 
 
-def write_day_figures(result: Result, table: Any, folder: Path, setting: str = "") -> Any:
-    """The trade-off in `table` and the result's hours, where its environment has them."""
-    report, drawn = result.environment.report, {}
-    if report.trade_off and (table["failed"] == 0).any():
-        columns = [column for column in report.columns if column.name in report.trade_off]
-        drawn["trade_off"] = day_figures.trade_off(table, columns, setting)
-    if result.hourly:
-        drawn["hours"] = day_figures.hour_by_hour(result.hourly, report.hourly)
+def saved(drawn: Mapping[str, Figure], folder: Path) -> dict[str, str]:
+    """Write figures under their names. Returns them as a page holds them."""
     for name, figure in drawn.items():
-        figures.save(figure, folder / name)
+        save(figure, folder / name)
     return {name: inline((folder / f"{name}.png").read_bytes()) for name in drawn}
 
 
@@ -80,7 +89,7 @@ def _pictures(result: Result) -> dict[str, Canvas]:
     shared = max((peak for peak in peaks.values() if peak < 3 * min(peaks.values())), default=0.0)
     pictures = {}
     for label, each in assignments.items():
-        title, longest = figures.short(label), max(shared, peaks[label])
+        title, longest = short(label), max(shared, peaks[label])
         pictures[label] = draw(instance, np.array(each), title=title, longest_ms=longest)
     return pictures
 

@@ -1,80 +1,84 @@
 """Several comparisons that differ in one setting, as one table, figure and page."""
 
-import json
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter
 
 from baselines.environments.report import Column
-from baselines.learned.acting.store import read_json
-from baselines.study.evaluation import Result
-from baselines.study.reports import figures
-from baselines.study.reports.report import inline, write_day_figures, write_frame, write_page
-from baselines.study.reports.tables import summary_grid
-from femto_gym.errors import InputError
-from femto_gym.files.atomic import new_folder, write_text
-
-FORMAT = 1
-
-
-def hold_for_sweep(folder: Path, values: list[float], setting: str) -> None:
-    """Take a new folder, or that of the same sweep."""
-    manifest, path = {"format": FORMAT, setting: values}, folder / "sweep.json"
-    if not path.exists():
-        new_folder(folder, folder)
-        write_text(path, json.dumps(manifest) + "\n")
-    elif read_json(path, FORMAT) != manifest:
-        raise InputError(
-            f"{folder} holds a comparison at other values of the {setting}, and is never "
-            "overwritten; name a new folder"
-        )
+from baselines.study.reports.axes import (
+    add_legend,
+    gap_scale,
+    log_scale,
+    mean_gaps,
+    off_scale,
+    short,
+    styles,
+)
+from baselines.study.reports.report import day_figures_of, saved, write_frame, write_page
+from baselines.study.reports.tables import summary_grid, value_text
+from baselines.study.result import Result
 
 
-def write_sweep(results: Mapping[float, Result], setting: str, folder: Path) -> None:
+def write_sweep(results: Mapping[Any, Result], setting: str, folder: Path) -> None:
     """`summary.csv`, `sweep.png` and `.pdf`, and `report.html`."""
     frames = [result.summary.assign(**{setting: value}) for value, result in results.items()]
     table = pd.concat(frames, ignore_index=True)
     write_frame(folder / "summary.csv", table[[setting, *table.columns.drop(setting)]])
-    first = next(iter(results.values()))
-    figure = against_setting(table, setting, Column(*first.summary.attrs["columns"][0]))
-    figures.save(figure, folder / "sweep")
-    middle, words = list(results)[len(results) // 2], setting.replace("_", " ")
+    first, middle = next(iter(results.values())), list(results)[len(results) // 2]
+    words, drawn = setting.replace("_", " "), day_figures_of(results, results[middle], setting)
+    drawn["sweep"] = against_setting(table, setting, _objective(first))
     write_page(
         folder,
         title=f"{first.title.partition(',')[0]} against {words}",
         grids=[summary_grid(result.title, result.summary) for result in results.values()],
-        hours_at=f", where the {words} is {middle:g}",
-        **write_day_figures(results[middle], table, folder, setting),
-        sweep=inline((folder / "sweep.png").read_bytes()),
+        hours_at=f", where the {words} is {value_text(middle)}",
+        against=first.summary["against"].iloc[0],
+        **saved(drawn, folder),
     )
+
+
+def _objective(result: Result) -> Column:
+    """The column that `value` repeats."""
+    columns = [Column(*each) for each in result.summary.attrs["columns"]]
+    same = (each for each in columns if result.summary[each.name].equals(result.summary["value"]))
+    return next(same, columns[0])
 
 
 def against_setting(table: pd.DataFrame, setting: str, objective: Column) -> Figure:
     """Each method's mean objective and, beside it, its gap, with 95% intervals."""
-    figure = Figure(figsize=(11, 4.6), layout="constrained")
-    (values, gaps), style = figure.subplots(1, 2), figures.styles(table["method"].unique())
-    marks = {}
-    for label, rows in table[table["failed"] == 0].groupby("method", sort=False):
-        own = style[str(label)]
+    figure = Figure(figsize=(11.6, 4.6), layout="constrained")
+    (values, gaps), style = figure.subplots(1, 2), styles(table["method"].unique())
+    swept, marks = list(table[setting].unique()), {}
+    numbers = not isinstance(swept[0], str)
+    places = table[setting] if numbers else table[setting].map(swept.index)
+    shown, poor = table[table["failed"] == 0], off_scale(mean_gaps(table))
+    for label, rows in shown.groupby("method", sort=False):
+        own, x = style[label := str(label)], places[rows.index]
         for axes, middle, name, factor in (
             (values, "value", "value", objective.factor),
             (gaps, "gap_mean", "gap", 100),
         ):
-            marks[str(label)] = axes.plot(rows[setting], factor * rows[middle], lw=1.2, **own)[0]
+            marks[label] = axes.plot(x, factor * rows[middle], lw=1.2, **own)[0]
             ends = (factor * rows[f"{name}_{end}"] for end in ("low", "high"))
-            axes.vlines(rows[setting], *ends, color=own["color"], lw=1)
-    values.set_ylabel(f"mean {objective.header}")
-    figures.log_scale(values.yaxis, (1, 1.5, 2, 3, 5, 7))
-    spread = 100 * table[["gap_low", "gap_high"]].to_numpy(float)
-    figures.gap_scale(gaps.yaxis, spread, table["gap_to"].iloc[0])
+            axes.vlines(x, *ends, color=own["color"], lw=1)
+    good = shown[~shown["method"].isin(poor)]
+    values.set_ylabel(f"mean {objective.header}", parse_math=False)
+    if len(good) and (heights := objective.factor * good["value"]).min() > 0:
+        values.set_ylim(heights.min() / 1.3, heights.max() * 1.3)
+        log_scale(values.yaxis)
+    extent = 100 * good[["gap_low", "gap_high"]]
+    gap_scale(gaps.yaxis, 100 * good["gap_mean"], extent, table["gap_to"].iloc[0])
     for axes in (values, gaps):
-        axes.set_xscale("log" if 0 < 10 * table[setting].min() < table[setting].max() else "linear")
-        axes.set(xlabel=setting.replace("_", " "), xticks=table[setting].unique())
-        axes.xaxis.set_major_formatter("{x:g}")
+        axes.set_xscale("log" if 0 < 10 * places.min() < places.max() else "linear")
+        axes.set_xlabel(setting.replace("_", " "), parse_math=False)
+        texts = [short(value_text(each), 16) for each in swept]
+        turned = {"rotation": 45, "ha": "right"} if len("".join(texts)) > 30 else {}
+        axes.set_xticks(places.unique(), texts, parse_math=False, **turned)
         axes.xaxis.set_minor_formatter(NullFormatter())
         axes.grid(alpha=0.3)
-    figures.add_legend(figure, marks)
+    add_legend(figure, marks, poor)
     return figure

@@ -11,6 +11,13 @@ from baselines.environments.report import Column
 
 _BEFORE_THE_GAP = ("value", "cost", "mean_latency", "makespan", "fairness")
 
+ABOUT = ("method", "saw", "steps trained", "seeds")
+_STEP_UNITS = ((1e9, "G"), (1e6, "M"), (1e3, "k"))
+_SEEN = {
+    "model": "A method that saw the model drew futures from it, as env.fork does.",
+    "future": "A method that saw the future shows what room there is. It is no score to beat.",
+}
+
 _LATEX = {
     **{char: "\\" + char for char in "&%$#_{}"},
     **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"},
@@ -81,8 +88,34 @@ def _percent(*names: str) -> Callable[[Any], str]:
     return lambda row: " to ".join(filter(None, (_number(row[n], ".2f", 100) for n in names)))
 
 
-def _label(row: Any) -> str:
-    return str(row["method"]) + (f" ({row['runs']} runs)" if row["runs"] != 1 else "")
+def value_text(value: Any) -> str:
+    """A swept value, which is a number or text."""
+    return one_line(value) if isinstance(value, str) else f"{value:g}"
+
+
+def steps_text(steps: float) -> str:
+    """A number of training steps in two or three digits."""
+    if pd.isna(steps):
+        return "?"
+    size, unit = next((each for each in _STEP_UNITS if steps >= each[0]), (1, ""))
+    return f"{float(f'{steps / size:.{2 if steps < 100 * size else 3}g}'):g}{unit}"
+
+
+def about(row: Any) -> list[str]:
+    """The cells under `ABOUT`. A method that was not trained has no seeds."""
+    seeds = "" if row["training_steps"] == 0 and row["runs"] == 1 else str(row["runs"])
+    return [str(row["method"]), row["saw"], steps_text(row["training_steps"]), seeds]
+
+
+def about_notes(summary: pd.DataFrame) -> list[str]:
+    """What a reader must know of the cells under `ABOUT`."""
+    seen = set(summary["saw"])
+    notes = [note for word, note in _SEEN.items() if word in seen]
+    if ((summary["training_steps"] > 0) & (summary["runs"] == 1)).any():
+        notes.append(
+            "With one seed, an interval covers the problems, and not the luck of training."
+        )
+    return notes
 
 
 def failure_note(row: Any) -> str:
@@ -106,43 +139,51 @@ def summary_grid(title: str, summary: pd.DataFrame, brief: bool = False) -> Grid
         columns += [("invalid", _figure("invalid_actions", 1, ".0f"))]
     rows, notes = [], []
     for row in summary.to_dict("records"):
-        label = _label(row)
         if row["failed"]:
-            rows.append([label, "failed", *[""] * (len(columns) - 1)])
+            rows.append([*about(row), "failed", *[""] * (len(columns) - 1)])
             notes.append(failure_note(row))
         else:
-            rows.append([label, *(cell(row) for _, cell in columns)])
+            rows.append([*about(row), *(cell(row) for _, cell in columns)])
             notes += [f"For {row['method']}, {row['error']}"] * bool(row["error"])
     if summary["gap_mean"][summary["failed"] == 0].isna().any():
         notes.append("Some references are 0, so a gap is not defined; see the paired differences.")
-    notes += summary.attrs["notes"]
+    notes += [*summary.attrs["notes"], *about_notes(summary)]
     if reused := summary.attrs["reused"]:
         notes.append(f"{reused} rows were reused from an earlier run in the same folder.")
-    return Grid(title, ["method", *(header for header, _ in columns)], rows, tuple(notes))
+    return Grid(title, [*ABOUT, *(header for header, _ in columns)], rows, tuple(notes), 2)
 
 
 def short_grid(title: str, summary: pd.DataFrame) -> Grid:
     """Only the mean gaps, so that it fits a column of a paper."""
     rows, cells = [], (_percent("gap_mean"), _percent("gap_low", "gap_high"))
     for row in summary.to_dict("records"):
-        rows.append([_label(row), *(["failed", ""] if row["failed"] else [c(row) for c in cells])])
+        rows.append([*about(row), *(["failed", ""] if row["failed"] else [c(row) for c in cells])])
     notes = (f"The reference of the gaps: {summary['gap_to'].iloc[0]}.", *summary.attrs["notes"])
-    return Grid(title, ["method", "gap (%)", "95% interval"], rows, notes)
+    return Grid(
+        title, [*ABOUT, "gap (%)", "95% interval"], rows, (*notes, *about_notes(summary)), 2
+    )
 
 
 def paired_grid(summary: pd.DataFrame) -> Grid:
     """Each method against the reference method, on the same instances."""
-    factor, form, unit = (1e3, "+.4f", " (ms)") if summary.attrs["unit"] == "s" else (1, "+.4g", "")
+    paired = summary.dropna(subset="difference")
+    name, factor, form, unit = "gap_difference", 100.0, "+.2f", " (%)"
+    if paired[name].isna().any():  # Gaps to a reference of 0 are not defined.
+        seconds, name = summary.attrs["unit"] == "s", "difference"
+        factor, form, unit = (1e3, "+.4f", " (ms)") if seconds else (1, "+.4g", "")
     rows = [
         [
-            str(row["method"]),
-            *(f"{row[name]:.0f}" for name in ("wins", "ties", "losses")),
-            format(factor * row["difference"], form),
-            " to ".join(format(factor * row[f"difference_{end}"], form) for end in ("low", "high")),
+            *about(row),
+            *(f"{row[count]:.0f}" for count in ("wins", "ties", "losses")),
+            format(factor * row[name], form),
+            " to ".join(format(factor * row[f"{name}_{end}"], form) for end in ("low", "high")),
         ]
-        for row in summary.dropna(subset="difference").to_dict("records")
+        for row in paired.to_dict("records")
     ]
-    header = ["method", "wins", "ties", "losses", f"difference{unit}", "95% interval"]
+    header = [*ABOUT, "wins", "ties", "losses", f"difference{unit}", "95% interval"]
     against = summary["against"].iloc[0]
     title = f"Paired against {against}; wins and negative differences favour the row's method"
-    return Grid(title, header, rows)
+    note = "A difference is that of the two mean gaps, in points."
+    if summary.attrs["geometric"]:
+        note = f"A difference is the geometric mean gap to {against}."
+    return Grid(title, header, rows, (note,) * (name != "difference"), 2)

@@ -13,7 +13,7 @@ from scipy import stats
 
 from baselines.methods import solve
 from baselines.paper.relaxation import lp_bound
-from baselines.study.reports import figures
+from baselines.study.reports.axes import save, styles
 from baselines.study.reports.report import write_frame
 from baselines.study.reports.tables import Grid
 from baselines.study.reproduction.claims import ALL, CLAIMS, LP, RANDOMIZED, ROUNDING, SELFISH, Data
@@ -102,7 +102,7 @@ def reproduce(setup: Setup, jobs: int, folder: Path, say: Callable[[str], None])
     write_frame(folder / "rows.csv", rows)
     points = _points(rows)
     for number, access in (numbered := list(enumerate(_ACCESS, start=2))):
-        figures.save(_figure(points, access), folder / f"figure{number}")
+        save(_figure(points, access), folder / f"figure{number}")
     say("Varying the radius and Λ")
     grids = [
         *(_means(points, a, "makespan", f"Figure {n}(a): makespan") for n, a in numbered),
@@ -125,13 +125,13 @@ def _points(rows: pd.DataFrame) -> Any:
 
 def _figure(points: Any, access: str) -> Figure:
     figure = Figure(figsize=(12, 4.2), layout="constrained")
-    style = figures.styles((*ALL, LP))
+    style = styles((*ALL, LP))
     panels = zip(figure.subplots(1, 3), "abc", _PANELS.items(), strict=True)
     for axes, letter, (column, label) in panels:
         factor = 1 if column == "fairness" else 1e3
         for place, method in enumerate((*ALL, LP) if column == "makespan" else ALL):
             own = factor * points.loc[access, method].xs(column, axis=1, level=1)
-            line = {"linestyle": "--" if method == LP else "-", "linewidth": 1, **style[method]}
+            line = style[method] | {"ls": "--" if method == LP else "-", "lw": 1}
             # A little apart, so that the intervals do not hide each other.
             users = own.index + 0.35 * (place - 2.5)
             axes.errorbar(users, own["mean"], own["half_width"], capsize=2, label=method, **line)
