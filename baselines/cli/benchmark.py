@@ -6,7 +6,7 @@ import typer
 
 from baselines.cli import options
 from baselines.cli.choices import own_parts
-from baselines.cli.compare import run_study, show_result
+from baselines.cli.compare import shown_run
 from baselines.cli.options import option, with_groups
 from baselines.cli.terminal import say, show
 from femto_gym.errors import InputError
@@ -18,34 +18,44 @@ from femto_gym.tasks import TASKS
 def benchmark(
     method: options.Methods = None,
     task: list[str] | None = option(f"{', '.join(TASKS)}. Repeatable. Default: all that fit."),
+    split: options.Split = "test",
     observation: str | None = option("What your policy sees, where the task leaves that open."),
     wrapper: options.Wrapper = None,
     own_network: options.Networks = None,
     seed: options.Seed = 0,
+    time_limit: float | None = option("Seconds for each call of your own methods."),
     jobs: options.Jobs = 1,
     scheduler: options.Scheduler = None,
     out: Path | None = option("A new folder, or that of a benchmark to resume."),
 ) -> None:
     """List the named tasks, or score your method on them beside the stored reference figures."""
-    from baselines.study import benchmarking
+    from baselines.study.benchmarking import run_benchmark, task_studies
     from baselines.study.playing.methods import labelled
+    from baselines.study.reports.overview import overview, stored_scores, task_list
 
     if not method:
-        if out or wrapper or own_network or scheduler or observation:
+        if (
+            out
+            or wrapper
+            or own_network
+            or scheduler
+            or observation
+            or time_limit
+            or split != "test"
+        ):
             raise InputError("name what to score with --method; without it, this lists scores")
-        for grid in [*map(benchmarking.stored_scores, task or ())] or [benchmarking.task_list()]:
+        for grid in [*map(stored_scores, task or ())] or task_list():
             show(grid)
         return
-    rest, keywords = own_parts(wrapper, own_network), {"observation": observation}
-    studies = benchmarking.task_studies(labelled(method), task or None, keywords, seed=seed, **rest)
-    folder = benchmarking.hold_for_benchmark(out or new_folder(None, "results/benchmark"), studies)
-    results, hint = {}, f"add --out {folder} to resume"
-    for name, study in studies.items():
-        results[name] = run_study(study, jobs, scheduler, folder / name, hint)
-        show_result(results[name], paired=len(studies) == 1, brief=len(studies) > 1)
-    benchmarking.write_overview(results, folder)
-    if len(studies) > 1:
-        show(benchmarking.overview(results))
+    rest = own_parts(wrapper, own_network) | {"seed": seed, "call_limit": time_limit}
+    studies = task_studies(
+        labelled(method), task or None, {"observation": observation}, split, **rest
+    )
+    folder, several = out or new_folder(None, "results/benchmark"), len(studies) > 1
+    run = shown_run(jobs, scheduler, f"add --out {folder} to resume", not several, several)
+    results = run_benchmark(studies, folder, run)
+    if several:
+        show(overview(results))
     say(f"Tables and figures are in {folder}; open {folder / 'report.html'}")
     if failed := [name for name, result in results.items() if result.summary["failed"].any()]:
         say(f"error: a method failed on {', '.join(failed)}; the cause is under the task's table")

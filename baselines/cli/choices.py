@@ -1,41 +1,32 @@
 """From a command's options to the environment and the user's own parts that they name."""
 
-from dataclasses import asdict, dataclass, fields, replace
-from typing import Any, NamedTuple
+from contextlib import suppress
+from dataclasses import Field, asdict, dataclass, fields, replace
+from typing import Any, NamedTuple, get_args
 
 from baselines.cli.control import ControlOptions
 from baselines.cli.motion import MotionOptions
 from baselines.cli.network import NetworkOptions
-from baselines.cli.options import flag
+from baselines.cli.options import flag, numbers
 from baselines.cli.traffic import TrafficOptions
 from baselines.environments import Environment, choose_environment
-from baselines.environments.control import CellControl
 from baselines.environments.named import ChosenTask, choose_task
 from baselines.own import load_own
 from femto_gym.errors import InputError
 from femto_gym.files import TableFormat
 from femto_gym.scenarios import Scenario
+from femto_gym.scenarios.sites import RecordedScenario
 from femto_gym.traffic import DailyTraffic
 
 _SOURCES = {"scenario", "service_times", "rx_power", "stations"}
 
 
 class Chosen(NamedTuple):
-    """What the options select.
+    """What the options select. `name` is the network's, for titles."""
 
-    Attributes:
-        name: The network's, for titles.
-        by_value: An entry for each value of the option `setting`, which may have several.
-    """
-
+    environment: Environment
     scenario: Scenario
     name: str
-    setting: str
-    by_value: dict[float, Environment]
-
-    @property
-    def environment(self) -> Environment:
-        return next(iter(self.by_value.values()))
 
 
 @dataclass(frozen=True)
@@ -58,16 +49,19 @@ class World:
         task.refuse(**{flag(key): value for key, value in others.items()}, **{str(stray): stray})
         return task
 
-    def choose(self, env_id: str | None = None, seed: int = 0, several: bool = False) -> Chosen:
+    def choose(self, env_id: str | None = None, seed: int = 0) -> Chosen:
         """The entry that the options select, and the scenario that it runs on."""
         network, motion, live, cells = self.network, self.motion, self.live, self.cells
         flags = {"--mobile": motion.mobile, "--traffic": live.traffic, "--control": cells.control}
         if sum(flags.values()) > 1:
             raise InputError(f"give only one of {' and '.join(filter(flags.get, flags))}")
-        setting, by_value = self._variants()
-        if len(by_value) > 1 and not several:
-            raise InputError(f"only compare takes several {setting.replace('_', ' ')}s")
-        if environment := next(iter(by_value.values()), None):
+        form = TableFormat(**{f.name: getattr(network, f.name) for f in fields(TableFormat)})
+        control = cells.made()
+        traffic = (
+            replace(live, traffic=True).made(form, DailyTraffic) if control else live.made(form)
+        )
+        if traffic is not None:
+            environment = choose_environment(traffic=traffic, control=control)
             if not network.given.keys() & _SOURCES:
                 network = replace(network, scenario=environment.usual_scenario)
             if network.scenario and (live.arrivals or live.profile):  # They were for those tables.
@@ -77,18 +71,70 @@ class World:
             scenario, dynamics = motion.load(network, seed)
             environment = choose_environment(dynamics=dynamics)
         check_id(environment, env_id)
-        return Chosen(scenario, network.name, setting, by_value or {0.0: environment})
+        return Chosen(environment, scenario, network.name)
 
-    def _variants(self) -> tuple[str, dict[float, Environment]]:
-        form = TableFormat(**{f.name: getattr(self.network, f.name) for f in fields(TableFormat)})
-        if not (controls := self.cells.variants()):
-            return "load", {t.load: choose_environment(traffic=t) for t in self.live.variants(form)}
-        traffics = replace(self.live, traffic=True).variants(form, DailyTraffic)
-        if len(controls) == 1:
-            return "load", {t.load: CellControl(controls[0], t) for t in traffics}
-        if len(traffics) > 1:
-            raise InputError("give several values for only one of --load and --energy-weight")
-        return "energy_weight", {c.energy_weight: CellControl(c, traffics[0]) for c in controls}
+    def split(self, chosen: Chosen) -> tuple[Environment, Scenario, Scenario]:
+        """An entry, a scenario to train on, and one to evaluate on.
+
+        A file's users, or the parts of a recording, go to one or the other.
+        """
+        entry, scenario, _ = chosen
+        if not isinstance(scenario, RecordedScenario):
+            return entry, *self.network.split(scenario)
+        if not self.motion.mobile:
+            return entry, *scenario.split()
+        parts = scenario.split(least=(entry.settings.n_frames - 1) * entry.settings.frame_time)
+        shorter = min(parts, key=lambda part: part.tracks.duration)
+        return choose_environment(dynamics=self.motion.replaying(shorter, entry.settings)), *parts
+
+    def sweep(self, text: str | None) -> tuple[str, dict[Any, Any]]:
+        """The setting and its values, from `NAME=VALUE,VALUE` or an option with several values."""
+        from baselines.study.sweeping import swept_values
+
+        given = {"load": self.live.load, "energy_weight": self.cells.energy_weight}
+        found = [(name, numbers(name, each)) for name, each in given.items()]
+        found = [(name, values) for name, values in found if len(set(values or ())) > 1]
+        if text is not None:
+            name, _, listed = text.partition("=")
+            if not name or not listed:
+                raise InputError(
+                    f"--sweep needs NAME=VALUE,VALUE, as in load=0.4,0.8, not {text!r}"
+                )
+            found.append((name.lstrip("-").replace("-", "_"), [*map(_value, listed.split(","))]))
+        if len(found) > 1:
+            names = " and ".join(flag(name) for name, _ in found)
+            raise InputError(f"give several values for only one of {names}")
+        return (found[0][0], swept_values(*found[0])) if found else ("", {})
+
+    def with_option(self, name: str, value: Any) -> "World | None":
+        """The same with another value of an option. None if there is no such option."""
+        for part, group in vars(self).items():
+            for each in fields(group):
+                if flag(each.name) == flag(name):
+                    return replace(
+                        self, **{part: replace(group, **{each.name: _typed(each, value)})}
+                    )
+        return None
+
+
+def _value(text: str) -> Any:
+    """A number, a truth value or None, and else the text."""
+    for kind in (int, float):
+        with suppress(ValueError):
+            return kind(text)
+    return {"true": True, "false": False, "none": None}.get(text.strip().lower(), text.strip())
+
+
+def _typed(option: Field[Any], value: Any) -> Any:
+    """A value as the option would have read it."""
+    kind: Any = (get_args(option.type) or [option.type])[0]
+    if kind in (str, list[str]):
+        text = "none" if value is None else str(value)
+        return text if kind is str else [text]
+    if type(value) is not kind and (kind, type(value)) != (float, int):
+        wanted = {bool: "true or false", int: "whole numbers", float: "numbers"}[kind]
+        raise InputError(f"{flag(option.name)} takes {wanted}, not {value!r}")
+    return kind(value)
 
 
 def check_id(environment: Environment, env_id: str | None) -> None:

@@ -1,5 +1,6 @@
 """`femto-gym compare`."""
 
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,7 +15,8 @@ from femto_gym.files.atomic import new_folder
 from femto_gym.suites import SUITES
 
 if TYPE_CHECKING:
-    from baselines.study.evaluation import Result, Study
+    from baselines.study.evaluation import Run, Study
+    from baselines.study.result import Result
 
 
 @with_groups
@@ -23,6 +25,11 @@ def compare(
     method: options.Methods = None,
     task: options.Task = None,
     suite: str | None = option(", ".join(SUITES)),
+    split: options.Split = "test",
+    sweep: str | None = option(
+        "Compare at each value of an option, or of any field of the scenario or the environment.",
+        metavar="NAME=VALUE,VALUE",
+    ),
     objective: options.Objective = None,
     metric: list[str] | None = option(
         "Your own column. Repeatable.", metavar="[LABEL=]MODULE:NAME"
@@ -35,9 +42,11 @@ def compare(
     own_network: options.Networks = None,
     assignments: bool = option("Add each assignment to rows.csv.", default=False),
     against: str | None = option("The label for paired figures. Default: the first."),
-    held_out: bool = option("Only the users of a file that train keeps out.", default=False),
+    held_out: bool = option("Only the part of your file that train keeps out.", default=False),
     seed: options.Seed = 0,
-    time_limit: float = option("Seconds per instance to prove an optimum.", default=20.0),
+    time_limit: float | None = option(
+        "Seconds for each call of your own methods, and for each proof. Default: 20, for proofs."
+    ),
     jobs: options.Jobs = 1,
     scheduler: options.Scheduler = None,
     out: Path | None = option("A new folder, or that of a comparison to resume."),
@@ -45,62 +54,65 @@ def compare(
     """Compare methods on the same instances, and write tables, figures and a report."""
     from baselines.study.evaluation import Study
     from baselines.study.playing.methods import labelled
-    from baselines.study.playing.setup import Setup, env_keywords, task_setup
-    from baselines.study.playing.sources import scenario_source, suite_source, task_source
-    from baselines.study.reports.sweep import hold_for_sweep, write_sweep
+    from baselines.study.playing.problems import Problems
+    from baselines.study.playing.setup import Setup, env_keywords, limits, task_setup
     from baselines.study.statistics.references import reference_methods
+    from baselines.study.sweeping import run_sweep, varied
 
     keywords = env_keywords(env_id, None, observation=observation, user_order=user_order)
-    rest: Any = own_parts(wrapper, own_network) | {"seed": seed, "time_limit": time_limit}
-    setting, usual = "", None
-    if task is not None:
-        named = world.fixed_task(task, suite=suite, env_id=env_id, held_out=held_out or None)
-        setup = task_setup(named, {"objective": named_or_own(objective, None)} | keywords, **rest)
-        usual, parts = reference_methods(named.name), {0.0: (setup, task_source(named))}
-    elif suite is None:
-        scenario, name, setting, by_value = world.choose(env_id, several=True)
-        scenario = world.network.split(scenario)[1] if held_out else scenario
-        parts, aim = {}, named_or_own(objective)
-        for value, entry in by_value.items():
-            source = scenario_source(entry, scenario, n_instances, seed, name)
-            parts[value] = Setup(entry, aim, keywords, **rest), source
-    elif stray := world.first_option:
-        raise InputError(f"a suite is fixed, so {stray} does not apply")
-    else:
+    rest: Any = own_parts(wrapper, own_network) | {"seed": seed, **limits(time_limit)}
+    wanted, aim = Problems(suite=suite, count=n_instances, split=split), named_or_own(objective)
+    (setting, values), metrics = world.sweep(sweep), load_metrics(metric)
+
+    def request(world: World) -> tuple[Setup, Problems]:
+        if task is not None:
+            named = world.fixed_task(task, suite=suite, env_id=env_id, held_out=held_out or None)
+            setup = task_setup(named, {"objective": objective and aim} | keywords, **rest)
+            return setup, replace(wanted, task=named)
+        if suite is None:
+            entry, scenario, name = chosen = world.choose(env_id)
+            if held_out:
+                entry, _, scenario = world.split(chosen)
+            return Setup(entry, aim, keywords, **rest), replace(
+                wanted, scenario=scenario, name=name
+            )
+        if stray := world.first_option:
+            raise InputError(f"a suite is fixed, so {stray} does not apply")
         check_id(entry := choose_environment(), env_id)
-        setup = Setup(entry, named_or_own(objective), keywords, **rest)
-        parts = {0.0: (setup, suite_source(suite))}
-    studies, metrics = {}, load_metrics(metric)
-    for value, (setup, source) in parts.items():
-        methods = labelled(method or usual or setup.environment.report.usual_methods(setup.goal))
-        source = source.first(n_instances)
-        studies[value] = Study(source, setup, methods, against, metrics, assignments)
-    folder, results, sweep = out or new_folder(None, "results/compare"), {}, len(studies) > 1
-    if sweep:
-        hold_for_sweep(folder, list(studies), setting)
-    for value, study in studies.items():
-        own = folder / f"{setting.replace('_', '-')}-{value:g}" if sweep else folder
-        results[value] = run_study(study, jobs, scheduler, own, f"add --out {folder} to resume")
-        show_result(results[value], paired=not sweep)
-    if sweep:
-        write_sweep(results, setting, folder)
+        return Setup(entry, aim, keywords, **rest), wanted
+
+    def study(setup: Setup, problems: Problems) -> Study:
+        usual = setup.environment.report.usual_methods(setup.goal)
+        usual = reference_methods(problems.task.name) if problems.task else usual
+        return Study(
+            *problems.drawn(setup), labelled(method or usual), against, metrics, assignments
+        )
+
+    studies = {} if setting else {None: study(*request(world))}
+    for label, value in values.items():
+        other = world.with_option(setting, value)
+        studies[label] = study(
+            *request(other) if other else varied(*request(world), setting, value)
+        )
+    folder = out or new_folder(None, "results/compare")
+    run = shown_run(jobs, scheduler, f"add --out {folder} to resume", paired=not setting)
+    if setting:
+        run_sweep(studies, setting, folder, run)
+    else:
+        run(studies[None], folder)
     say(f"Tables and figures are in {folder}; open {folder / 'report.html'}")
 
 
-def run_study(study: "Study", jobs: int, scheduler: Any, folder: Path, hint: str) -> "Result":
-    """Run a comparison under a progress bar, and write its outputs."""
-    from baselines.study.reports.report import write_outputs
-
-    with progress_bar(f"The finished rows are kept; {hint}") as update:
-        result = study.run(jobs, scheduler, folder, partial(update, "comparing"))
-    write_outputs(result, folder)
-    return result
-
-
-def show_result(result: "Result", paired: bool, brief: bool = False) -> None:
-    """Print its summary and, if asked and if there are any, its paired figures."""
+def shown_run(jobs: int, scheduler: Any, hint: str, paired: bool, brief: bool = False) -> "Run":
+    """Runs under a progress bar, and prints the summary and, if asked, the paired figures."""
     from baselines.study.reports.tables import paired_grid, summary_grid
 
-    show(summary_grid(result.title, result.summary, brief))
-    if paired and (grid := paired_grid(result.summary)).rows:
-        show(grid)
+    def run(study: "Study", folder: Path | None) -> "Result":
+        with progress_bar(f"The finished rows are kept; {hint}") as update:
+            result = study.run(jobs, scheduler, folder, partial(update, "comparing"))
+        show(summary_grid(result.title, result.summary, brief))
+        if paired and (grid := paired_grid(result.summary)).rows:
+            show(grid)
+        return result
+
+    return run

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from baselines.cli.options import Options, numbers, panel
+from baselines.cli.options import Options, numbers, one_number, panel
 from femto_gym.traffic import Control
 from femto_gym.traffic.power import EARTH
 
@@ -24,11 +24,12 @@ class ControlOptions(Options):
     macro_power: str | None = _option(f"{', '.join(EARTH)}.")
     small_cell_power: str | None = _option("The same choices.")
 
-    def variants(self) -> list[Control]:
-        """The control at each weight; none without --control."""
+    def made(self) -> Control | None:
+        """None without --control."""
         if (given := self.switched_on("control")) is None:
-            return []
+            return None
         if "offsets_db" in given:
             given["offsets_db"] = numbers("offsets_db", given["offsets_db"])
-        weights = numbers("energy_weight", given.pop("energy_weight", str(Control.energy_weight)))
-        return [Control(energy_weight=weight, **given) for weight in sorted(set(weights))]
+        if "energy_weight" in given:
+            given["energy_weight"] = one_number("energy_weight", given["energy_weight"])
+        return Control(**given)

@@ -38,10 +38,10 @@ class MotionOptions(Options):
         dynamics = Dynamics(**given)
         scenario = network.load(seed, MOBILE_USERS)
         if isinstance(scenario, RecordedScenario):
-            dynamics = self._replaying(scenario, dynamics)
+            dynamics = self.replaying(scenario, dynamics)
         return moving_scenario(scenario, dynamics, None, None), dynamics
 
-    def _replaying(self, scenario: RecordedScenario, dynamics: Dynamics) -> Dynamics:
+    def replaying(self, scenario: RecordedScenario, dynamics: Dynamics) -> Dynamics:
         """Unless asked otherwise, an episode fits into the recording, and nobody idles."""
         if self.speed is not None:
             raise InputError("--speed does not apply to recorded movement")

@@ -23,6 +23,7 @@ Wrapper = Annotated[str | None, _own(help="Your own observation wrapper.")]
 Networks = Annotated[list[str] | None, _own("--network", help="Of a run of yours. Repeatable.")]
 Seed = Annotated[int, typer.Option(help="The same seed gives the same result.", min=0)]
 Jobs = Annotated[int, typer.Option(help="Processes; -1 takes all cores.")]
+Split = Annotated[str, typer.Option(help="test, or validation: other problems, to tune on.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace output files that exist.")]
 
@@ -66,6 +67,13 @@ def numbers(name: str, text: str | None) -> Any:
         return None if text is None else [float(part) for part in text.split(",")]
     except ValueError:
         raise InputError(f"{flag(name)} needs numbers with commas, not {text!r}") from None
+
+
+def one_number(name: str, text: str) -> float:
+    """That of an option for which `compare` takes several."""
+    if len(found := set(numbers(name, text))) > 1:
+        raise InputError(f"only compare takes several {name.replace('_', ' ')}s")
+    return float(found.pop())
 
 
 @dataclass(frozen=True)

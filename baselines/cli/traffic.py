@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from baselines.cli.options import Options, flag, numbers, panel
+from baselines.cli.options import Options, flag, one_number, panel
 from baselines.own import load_own
 from femto_gym.errors import InputError
 from femto_gym.files import TableFormat
@@ -35,10 +35,10 @@ class TrafficOptions(Options):
     profile_time: float | None = _option("Seconds until the profile repeats. Default: an episode.")
     arrivals: str | None = _option("Recorded files: time, and maybe size and user.", metavar="FILE")
 
-    def variants(self, table_format: TableFormat, kind: type[Traffic] = Traffic) -> list[Traffic]:
-        """The traffic at each load; none without --traffic."""
+    def made(self, table_format: TableFormat, kind: type[Traffic] = Traffic) -> Traffic | None:
+        """None without --traffic."""
         if (given := self.switched_on("traffic", "--traffic or --control")) is None:
-            return []
+            return None
         for names in (_TIMING, ("arrivals", "n_arrivals")):
             if len(both := [name for name in names if name in given]) > 1:
                 raise InputError(f"give only one of {' and '.join(map(flag, both))}")
@@ -48,5 +48,6 @@ class TrafficOptions(Options):
             raise InputError(f"{self.arrivals} has sizes, so --sizes does not apply")
         if ":" in given.get("sizes", ""):
             given["sizes"] = load_own(given["sizes"])
-        loads = set(numbers("load", given.pop("load", str(Traffic.load))))
-        return [kind(load=load, **given) for load in sorted(loads)]
+        if "load" in given:
+            given["load"] = one_number("load", given["load"])
+        return kind(**given)

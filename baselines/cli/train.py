@@ -9,20 +9,23 @@ from typing import Any
 
 import typer
 
-from baselines.cli.choices import World
-from baselines.cli.compare import run_study
-from baselines.cli.options import OBJECTIVE_HELP, Options, Task, option, with_groups
-from baselines.cli.terminal import progress_bar, say, show
-from baselines.environments.named import ChosenTask
+from baselines.cli.choices import Chosen, World
+from baselines.cli.compare import shown_run
+from baselines.cli.options import OBJECTIVE_HELP, Options, Split, Task, option, with_groups
+from baselines.cli.terminal import progress_bar, say
 from baselines.learned.presets import PRESETS, Preset
 from baselines.learned.runs.folder import damaged_settings, read_settings
 from baselines.learned.runs.train import opened
 from baselines.learned.settings import ALGORITHMS, TrainSettings
 from baselines.own import file_of, load_own
-from baselines.study.playing.sources import check_problems, scenario_source
-from femto_gym.errors import InputError, check_count, name_of
+from baselines.study.playing.problems import Problems
+from baselines.study.playing.sources import SPLITS, check_problems
+from femto_gym.errors import InputError, check_count, check_name, name_of
 from femto_gym.files.atomic import write_text
 from femto_gym.scenarios import UserPool
+from femto_gym.scenarios.sites import RecordedScenario
+
+_HOLDS_OUT_TRACKS = 3  # Runs whose settings have an earlier format trained on a whole recording.
 
 
 def _setting(name: str, text: str, *flags: str) -> Any:
@@ -62,6 +65,7 @@ def train(
     options: TrainOptions,
     task: Task = None,
     n_instances: int | None = option("For the final table: 100, or a task's. 0 skips it.", min=0),
+    split: Split = "test",
     out: Path | None = option("A new run folder. Default: one under runs/."),
     resume: Path | None = option("Finish the run in this folder, with its own settings."),
 ) -> None:
@@ -77,28 +81,30 @@ def train(
             own = stored.get("own", {}) | own
             training, command = stored["training"] | {"device": options.device}, stored["command"]
             n_instances, task = int(stored["n_instances"]), stored.get("task")
+            split = stored.get("split", "test")
+    check_name("split", split, SPLITS)
     training |= {part: load_own(path) for part, path in own.items()}
     if resume and options.network and name_of(training["network"]) != stored["training"]["network"]:
         raise InputError(f"{resume} trains {stored['training']['network']}, not {options.network}")
     if named := task and world.fixed_task(task):
-        environment, scenario, name = named.environment, named.scenario, named.name
+        chosen = Chosen(named.environment, named.scenario, named.name)
         training, most = named.with_keywords(training), named.line.n_problems
         check_count("n_instances", count := most if n_instances is None else n_instances, 0, most)
     else:
         chosen, count = world.choose(), 100 if n_instances is None else n_instances
-        environment, scenario, name = chosen.environment, chosen.scenario, chosen.name
+    name, (environment, seen, unseen) = chosen.name, world.split(chosen)
+    if isinstance(seen, RecordedScenario) and resume and stored["format"] < _HOLDS_OUT_TRACKS:
+        environment, seen, unseen = chosen.environment, chosen.scenario, chosen.scenario
     with damaged_settings(resume) if resume else nullcontext():
         settings = PRESETS[environment.name].settings_for(environment, **training)
-    check_problems(scenario, max(count, 1))
-    seen, unseen = world.network.split(scenario)
+    check_problems(chosen.scenario, max(count, 1))
     if getattr(unseen, "pads", False) and not environment.plannable:
         # Here the mixture stands for many tasks, and a table shows one.
         unseen = environment.scenario(name := environment.usual_scenario)
-    if isinstance(seen, UserPool) and isinstance(unseen, UserPool):
-        sizes = f"{seen.network.n_users} users and evaluating on the other {unseen.network.n_users}"
-        say(f"Training on {sizes}, {seen.n_users} per episode")
+    _tell_split(seen, unseen, environment)
     request = {"command": command, "training": settings.stored(), "n_instances": count}
-    request |= {"task": task, "own": own, **{k: v.given | v.paths for k, v in vars(world).items()}}
+    request |= {"task": task, "split": split}
+    request |= {"own": own, **{k: v.given | v.paths for k, v in vars(world).items()}}
     paths = [*own.values(), *world.network.paths.values(), *world.live.paths.values()]
     inputs = {str(file): file.read_bytes() for file in map(file_of, paths) if file}
     preset = PRESETS[environment.name](settings, seen, environment)
@@ -110,9 +116,21 @@ def train(
             update("preparing validation", trainer.steps_done, total)
             trainer.run(lambda: update(trainer.standing, trainer.steps_done, total))
         if count:
-            source = named or scenario_source(environment, unseen, count, 0, name)
-            _evaluate(preset, source, count, folder, hint)
+            problems = Problems(named or None, scenario=unseen, name=name, count=count, split=split)
+            _evaluate(preset, problems, folder, hint)
     say(f"The agent is in {folder}; use it as the method agent:{folder}{again}")
+
+
+def _tell_split(seen: Any, unseen: Any, environment: Any) -> None:
+    """Say which part of the user's files the final table plays."""
+    if isinstance(seen, UserPool) and isinstance(unseen, UserPool):
+        sizes = f"{seen.network.n_users} users and evaluating on the other {unseen.network.n_users}"
+        say(f"Training on {sizes}, {seen.n_users} per episode")
+    if isinstance(seen, RecordedScenario) and seen is not unseen:
+        first, last = (f"{part.tracks.duration:g} s" for part in (seen, unseen))
+        say(f"Training on the first {first} of the recording and evaluating on the last {last}")
+    if getattr(getattr(environment, "traffic", None), "arrivals", None) is not None:
+        say("Training and evaluation share the recorded arrivals; compare on another recording too")
 
 
 def _stored_request(folder: Path, words: list[str], network: str | None) -> dict[str, Any]:
@@ -128,25 +146,27 @@ def _stored_request(folder: Path, words: list[str], network: str | None) -> dict
     return stored
 
 
-def _evaluate(preset: Preset, source: Any, count: int, folder: Path, hint: str) -> None:
+def _evaluate(preset: Preset, problems: Problems, folder: Path, hint: str) -> None:
     """Beside a named task's stored rows, or beside the usual rivals on these problems."""
     from baselines.study.benchmarking import beside_references
     from baselines.study.evaluation import Study
     from baselines.study.playing.setup import Setup
     from baselines.study.reports.report import write_frame
     from baselines.study.reports.tables import summary_grid
+    from baselines.study.statistics.references import reference_methods
 
     settings, entry, methods = preset.settings, preset.environment, {"trained agent": folder}
     # Where users are placed, all methods share the agent's view. Elsewhere rules keep their own.
     keywords = {name: x for name, x in settings.keywords.items() if name != "objective"}
-    own = {"wrapper": settings.wrapper, "network": settings.network, "time_limit": 5.0}
+    own = {"wrapper": settings.wrapper, "network": settings.network}
     setup = Setup(entry, settings.objective, keywords if entry.plannable else {}, **own)
-    if isinstance(source, ChosenTask):
-        study = beside_references(source, replace(setup, time_limit=20.0), methods, count)
+    if problems.task is not None and problems.split == "test":
+        study = beside_references(problems.task, setup, methods, "test", problems.count)
     else:
-        study = Study(source, setup, [methods, *entry.report.rivals(setup.goal)])
-    result = run_study(study, 1, None, folder / "comparison", hint)
+        rivals = entry.report.rivals(setup.goal)
+        rivals = rivals if problems.task is None else reference_methods(problems.task.name)
+        study = Study(*problems.drawn(replace(setup, time_limit=5.0)), [methods, *rivals])
+    result = shown_run(1, None, hint, paired=False, brief=True)(study, folder / "comparison")
     table = summary_grid(result.title, result.summary, brief=True)
     write_text(folder / "results.md", table.markdown())
     write_frame(folder / "results.csv", result.summary)
-    show(table)

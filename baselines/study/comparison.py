@@ -1,22 +1,27 @@
 """`compare`: every method on the same problems, each scored against a reference."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from baselines.environments import choose_environment
 from baselines.environments.named import choose_task
-from baselines.study.evaluation import Study
-from baselines.study.playing import sources
-from baselines.study.playing.setup import Metrics, Setup, env_keywords, task_setup
+from baselines.study.evaluation import Study, quiet_run
+from baselines.study.playing.problems import Problems
+from baselines.study.playing.setup import Metrics, Setup, env_keywords, limits, task_setup
+from baselines.study.result import Result
+from baselines.study.sweeping import run_sweep, swept_values, varied
 from femto_gym.errors import InputError
 from femto_gym.objectives import ObjectiveLike
 from femto_gym.problem.instance import Instance
+from femto_gym.radio import Radio
 from femto_gym.scenarios import Dynamics, Scenario
-from femto_gym.traffic import Control, Traffic
+from femto_gym.traffic import Control, Trace, Traffic
 
 
 def compare(
@@ -25,7 +30,9 @@ def compare(
     task: str | None = None,
     suite: str | None = None,
     scenario: str | Scenario | None = None,
-    instances: Sequence[Instance] | None = None,
+    instances: Sequence[Instance] | Sequence[Trace] | None = None,
+    split: str = "test",
+    sweep: Mapping[str, Iterable[Any]] | None = None,
     objective: ObjectiveLike | None = None,
     metrics: Metrics | None = None,
     n_instances: int | None = None,
@@ -40,14 +47,16 @@ def compare(
     dynamics: Dynamics | None = None,
     traffic: Traffic | None = None,
     control: Control | None = None,
+    radio: Radio | None = None,
     against: str | None = None,
     seed: int = 0,
-    time_limit: float = 20.0,
+    time_limit: float | None = None,
     jobs: int = 1,
     scheduler: str | None = None,
     out: str | os.PathLike[str] | None = None,
     per_instance: bool = False,
     assignments: bool = False,
+    distributions: bool = False,
 ) -> pd.DataFrame:
     """Compare methods, and return a row for each. Times are in seconds, and gaps are fractions.
 
@@ -58,6 +67,10 @@ def compare(
             list of those, which are pooled as training seeds. A list may mix names and mappings.
         task: A named task, which fixes the environment, the objective and the problems.
         suite, scenario, instances: Or one of these says what to play; by default `"paper-open"`.
+            The instances may be your own `Trace`s, which play as live traffic.
+        split: `"validation"` plays other problems of the same kind, to tune on.
+        sweep: One setting of the scenario or the environment, with the values to compare at, such
+            as `{"load": [0.4, 0.8]}`. The result gets a column of that name.
         objective: A name, by default `"latency"`, or a function of an instance and an assignment.
         metrics: More columns: a function of an instance and an assignment, by name.
         n_instances: How many; by default 100, or all that are given.
@@ -69,50 +82,68 @@ def compare(
         traffic: Play episodes of live traffic, by default on `"3gpp-hetnet"`. A metric then gets a
             `Trace` for the instance, and mean gaps are geometric.
         control: Play days of cell control in the same way, under `traffic` if that is given.
+        radio: That of your own traces, by default the one of `"3gpp-hetnet"`.
         against: The label that paired figures refer to; by default the first.
-        time_limit: Seconds per instance for `optimal` and for the reference that gaps refer to.
+        time_limit: Seconds for each call of your own methods, and for each proof of an optimum.
+            By default only proofs have a limit, of 20 s.
         jobs, scheduler: Processes (-1 for all cores), or a Dask address. They change no result.
         out: A new folder for tables, figures and the report, or that of a run to resume.
         per_instance: Return a row per instance and method.
         assignments: The same, with a column `assignment`.
+        distributions: Return the quantiles of each method's latencies and throughputs.
     """
     keywords = env_keywords(env_id, env_kwargs, observation=observation, user_order=user_order)
-    places: dict[str, Any] = {"suite": suite, "scenario": scenario, "instances": instances}
+    given = None if instances is None else list(instances if np.iterable(instances) else ())
+    traces = any(isinstance(each, Trace) for each in given or ())
+    if radio is not None and not traces:
+        raise InputError("radio applies only to your own traces; a scenario has its own")
+    places: dict[str, Any] = {"suite": suite, "scenario": scenario, "instances": given}
     sizes = {"n_users": n_users, "n_stations": n_stations}
     kinds = {"dynamics": dynamics, "traffic": traffic, "control": control}
-    rest = {"wrapper": wrapper, "network": network, "seed": seed, "time_limit": time_limit}
+    rest = {"wrapper": wrapper, "network": network, "seed": seed, **limits(time_limit)}
+    problems = Problems(suite=suite, given=given, radio=radio, count=n_instances, split=split)
     if task is not None:
         (chosen := choose_task(task)).refuse(**places, **sizes, **kinds, env_id=env_id)
         setup = task_setup(chosen, {"objective": objective} | keywords, **rest)
-        source = sources.task_source(chosen)
+        problems = replace(problems, task=chosen)
     else:
-        aim = "latency" if objective is None else objective
-        setup = Setup(choose_environment(env_id, **kinds), aim, keywords, **rest)
-        source = _source(setup, n_instances, **places, **sizes)
-    study = Study(source.first(n_instances), setup, methods, against, metrics, assignments)
-    result = study.run(jobs, scheduler, None if out is None else Path(out))
-    result.warn_of_failures()
-    if out is not None:
-        from baselines.study.reports.report import write_outputs
+        if traces and env_id is None and set(kinds.values()) == {None}:
+            kinds["traffic"] = Traffic()
+        entry, aim = choose_environment(env_id, **kinds), objective
+        setup = Setup(entry, "latency" if aim is None else aim, keywords, **rest)
+        if sum(place is not None for place in places.values()) > 1:
+            raise InputError("give only one of suite, scenario and instances")
+        if suite is None and given is None:
+            scenario = entry.usual_scenario if scenario is None else scenario
+            name = scenario if isinstance(scenario, str) else type(scenario).__name__
+            problems = replace(problems, scenario=entry.scenario(scenario, **sizes), name=name)
+        elif traces and entry.plannable:
+            raise InputError(f"traces play as live traffic, and not in {entry.id}")
+        elif not (entry.solvable or traces) or set(sizes.values()) != {None}:
+            raise InputError(
+                f"{entry.keyword or 'dynamics'}, n_users and n_stations need a scenario; "
+                "these instances are fixed"
+            )
+    if distributions and (per_instance or assignments):
+        raise InputError("ask for either the distributions, or the rows per instance")
 
-        write_outputs(result, Path(out))
-    return result.rows if per_instance or assignments else result.summary
+    def study(setup: Setup, problems: Problems) -> Study:
+        return Study(*problems.drawn(setup), methods, against, metrics, assignments)
 
+    def table(result: Result) -> pd.DataFrame:
+        if distributions:
+            return result.distributions
+        return result.rows if per_instance or assignments else result.summary
 
-def _source(
-    setup: Setup, count: int | None, suite: Any, scenario: Any, instances: Any, **sizes: int | None
-) -> sources.Source:
-    environment = setup.environment
-    if sum(source is not None for source in (suite, scenario, instances)) > 1:
-        raise InputError("give only one of suite, scenario and instances")
-    if suite is None and instances is None:
-        scenario = environment.usual_scenario if scenario is None else scenario
-        name = scenario if isinstance(scenario, str) else type(scenario).__name__
-        made = environment.scenario(scenario, **sizes)
-        return sources.scenario_source(environment, made, count, setup.seed, name)
-    if not environment.solvable or set(sizes.values()) != {None}:
-        raise InputError(
-            f"{environment.keyword or 'dynamics'}, n_users and n_stations need a scenario; "
-            "these instances are fixed"
-        )
-    return sources.suite_source(suite) if instances is None else sources.given_source(instances)
+    run, folder = quiet_run(jobs, scheduler), None if out is None else Path(out)
+    if sweep is None:
+        return table(run(study(setup, problems), folder))
+    if not isinstance(sweep, Mapping) or len(sweep) != 1:
+        raise InputError(f"sweep takes one setting, as in {{'load': [0.4, 0.8]}}, not {sweep!r}")
+    ((setting, values),) = sweep.items()
+    listed = swept_values(setting, values).items()
+    studies = {label: study(*varied(setup, problems, setting, value)) for label, value in listed}
+    results = run_sweep(studies, setting, folder, run).items()
+    tables = {label: table(each).assign(**{setting: label}) for label, each in results}
+    joined: pd.DataFrame = pd.concat(tables)
+    return joined

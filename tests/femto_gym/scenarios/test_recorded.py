@@ -1,5 +1,6 @@
 import gymnasium as gym
 import numpy as np
+import pandas as pd
 import pytest
 
 from baselines.cli.motion import MotionOptions
@@ -115,3 +116,31 @@ def test_a_spreadsheet_s_days_are_not_taken_for_seconds(read):
     with pytest.raises(InputError, match="--time-unit d"):
         read(days)
     assert read(days, time_unit="d").tracks.duration == pytest.approx(8.64)
+
+
+WALK = "user,time,x,y" + "".join(f"\n{user},{t},{t},{user}" for user in (1, 2) for t in range(41))
+
+
+def test_the_parts_of_a_recording_share_no_moment(read):
+    def places(part):
+        worlds = [draw_world(part, steady(n_frames=4), key) for key in range(200)]
+        return {x for each in worlds for x in each.user_xy[:4, :, 0][each.active[:4]].tolist()}
+
+    early, late = map(places, read(WALK).split())
+    assert (min(early), max(early), min(late), max(late)) == (0, 29, 30, 40)
+    assert read(WALK).split(least=15)[1].tracks.duration == 15
+    assert read(WALK).split(least=35)[1].tracks.duration == 20
+
+
+def test_training_holds_out_the_part_that_compare_plays(read, cli, tmp_path):
+    read(WALK)
+    network = ("--mobile", "--stations", "s.csv", "--users", "u.txt", "--n-instances", 2)
+    brief = ("--steps", 0, "--imitation-steps", 100, "--n-envs", 2, "--validation", 1)
+    status, _, errors = cli("train", *network, *brief, "--out", "run")
+    assert status == 0 and "first 19 s of the recording and evaluating on the last 20 s" in errors
+    assert cli("compare", *network, "--held-out", "-m", "greedy", "--out", "again")[0] == 0
+    trained, again = (
+        pd.read_csv(tmp_path / folder / "summary.csv").set_index("method").loc["greedy", "value"]
+        for folder in ("run/comparison", "again")
+    )
+    assert trained == again
