@@ -4,20 +4,33 @@ import json
 import shlex
 import subprocess
 import sys
-from functools import cache
 from pathlib import Path
 from typing import Any
 
 import torch
+from sb3_contrib import MaskablePPO
 from stable_baselines3 import PPO
+from stable_baselines3.common.utils import LinearSchedule
 from stable_baselines3.common.vec_env import VecNormalize
 
-from baselines import SB3VecEnv
+import baselines
 from baselines.environments.named import choose_task
 from baselines.learned.agent import SHIPPED
+from baselines.learned.presets import PRESETS
 
 RUNS = Path("runs/reference")
-STOCK_STEPS, STOCK_ENVS = 200_000, 8
+SEEDS = range(3)
+
+# MaskablePPO's settings, by environment. They were chosen on problems that no task tests on.
+_COLUMNS = ("n_envs", "n_steps", "batch_size", "n_epochs", "learning_rate", "gamma", "gae_lambda")
+SETTINGS = {
+    "association": (32, 80, 256, 4, 1e-3, 1.0, 0.8),
+    "mobile": (64, 64, 512, 4, 1e-3, 0.99, 0.8),
+    "matrix": (32, 64, 128, 1, 1e-3, 0.99, 0.9),  # where users are placed from the observation full
+    "traffic": (256, 32, 1024, 3, 2e-3, 0.98, 0.8),
+    "traffic, MLP": (128, 64, 1024, 3, 1e-3, 0.98, 0.8),
+    "control": (64, 48, 512, 4, 1e-3, 0.85, 0.5),
+}
 
 
 def made_by(name: str) -> dict[str, Any]:
@@ -25,38 +38,81 @@ def made_by(name: str) -> dict[str, Any]:
     return json.loads((SHIPPED / name / "agent.json").read_text(encoding="utf-8"))["made_by"]
 
 
-@cache
-def three_seeds(name: str) -> list[Path]:
-    """The shipped weights, which are seed 0, and their command's results for seeds 1 and 2."""
-    words = shlex.split(made_by(name)["command"])[1:]
+def long_training(name: str, seed: int) -> Path:
+    """The shipped weights, which are seed 0, or their command's result for another seed."""
+    if seed == 0:
+        return SHIPPED / name
+    words, folder = shlex.split(made_by(name)["command"])[1:], RUNS / f"{name}-{seed}"
     for option in {"--seed", "--out"} & set(words):
         del words[words.index(option) : words.index(option) + 2]
-    folders = [RUNS / f"{name}-{seed}" for seed in (1, 2)]
-    for seed, folder in enumerate(folders, start=1):
-        new = [*words, "--seed", str(seed), "--out", str(folder)]
-        arguments = ["train", "--resume", str(folder)] if folder.exists() else new
-        subprocess.run([sys.executable, "-m", "baselines", *arguments], check=True)
-    return [SHIPPED / name, *folders]
+    new = [*words, "--seed", str(seed), "--out", str(folder)]
+    arguments = ["train", "--resume", str(folder)] if folder.exists() else new
+    subprocess.run([sys.executable, "-m", "baselines", *arguments], check=True)
+    return folder
+
+
+def default_training(task: str, seed: int, **settings: Any) -> Path:
+    """What `femto-gym train --task` gives."""
+    folder = RUNS / "-".join([task, *settings.values(), str(seed)])
+    return baselines.train(task=task, seed=seed, out=folder, resume=folder.exists(), **settings)
+
+
+def default_steps(task: str) -> int:
+    """Those of all phases of that training."""
+    entry = (chosen := choose_task(task)).environment
+    own = PRESETS[entry.name].settings_for(entry, **chosen.with_keywords({}))
+    return own.imitation_steps + own.rollout_steps + own.steps + own.evolution_steps
+
+
+def maskable_ppo(task: str, policy: str, seed: int) -> MaskablePPO:
+    """`MaskablePPO` with its `"MLP"` or our `"StationPolicy"`, for as many steps as we train."""
+    entry = (chosen := choose_task(task)).environment
+    matrix, flat = chosen.keywords.get("observation") == "full", policy == "MLP"
+    usual = SETTINGS["matrix" if matrix else entry.name]
+    row = SETTINGS.get(f"{entry.name}, {policy}", usual)
+    settings: dict[str, Any] = dict(zip(_COLUMNS, row, strict=True))
+    online = entry.hides_users(chosen.keywords)
+    keywords: dict[str, Any] = {"shaping": not online, "fixed_info": False}
+    keywords |= {"max_slowdown": 10.0, "scale_reward": not online} if entry.plannable else {}
+    keywords |= {"extras": ["speed"]} if matrix and flat else {}
+    # One overloaded queue or hopeless link would otherwise drown all other rewards.
+    keywords["compress_reward"] = matrix or entry.name == "traffic"
+    settings["ent_coef"] = 0.01 * (entry.name == "traffic" and not flat)
+    # These features are already scaled, and `VecNormalize` makes the MLP much worse on them.
+    plain = flat and entry.name == "traffic"
+    settings |= {"policy_kwargs": {"activation_fn": torch.nn.ReLU}} if plain else {}
+    envs = baselines.SB3VecEnv(settings.pop("n_envs"), f"femto_gym/{task}", **keywords)
+    keys = ["service_time", "speed", "assignment"] if matrix and flat else None
+    scaled = VecNormalize(
+        envs, norm_obs=flat and not plain, norm_obs_keys=keys, gamma=settings["gamma"]
+    )
+    network = ("MultiInputPolicy" if matrix else "MlpPolicy") if flat else baselines.StationPolicy
+    settings["learning_rate"] = LinearSchedule(settings["learning_rate"], 0.0, 1.0)
+    model = MaskablePPO(network, scaled, seed=seed, device="cpu", **settings)
+    return _trained(model, default_steps(task), RUNS / f"{task}-{policy}-{seed}")
 
 
 def stock_ppo(task: str) -> PPO:
-    """SB3's PPO with its default settings, under `VecNormalize`, and with no mask.
-
-    Where users are placed it gets `max_slowdown=10`, as in `-v1`: a hopeless link then falls back
-    to the best one. Without that, one such link decides an episode. In live traffic it gets the
-    shaped reward, as our agent does.
-    """
-    torch.set_num_threads(1)
-    chosen, folder = choose_task(task), RUNS / f"stock-{task}"
+    """SB3's PPO with its default settings, under `VecNormalize`, and with no mask."""
+    chosen = choose_task(task)
     keywords = {"max_slowdown": 10.0} if chosen.environment.plannable else {}
     keywords |= {"shaping": True} if chosen.environment.name == "traffic" else {}
-    envs = SB3VecEnv(STOCK_ENVS, f"femto_gym/{task}", **keywords)
-    if (folder / "model.zip").exists():  # which this function wrote
-        return PPO.load(folder / "model.zip", VecNormalize.load(str(folder / "scales.pkl"), envs))
     matrix = chosen.keywords.get("observation") == "full"
+    envs = baselines.SB3VecEnv(8, f"femto_gym/{task}", **keywords)
     scaled = VecNormalize(envs, norm_obs_keys=["service_time"] if matrix else None)
-    model = PPO("MultiInputPolicy" if matrix else "MlpPolicy", scaled, seed=0).learn(STOCK_STEPS)
+    model = PPO("MultiInputPolicy" if matrix else "MlpPolicy", scaled, seed=0)
+    return _trained(model, 200_000, RUNS / f"stock-{task}")
+
+
+def _trained(model: Any, steps: int, folder: Path) -> Any:
+    """The model after so many steps. It is read from the folder if this function wrote it there."""
+    torch.set_num_threads(1)
+    torch.distributions.Distribution.set_default_validate_args(False)  # It only takes time.
+    scaled, scales = model.get_env(), str(folder / "scales.pkl")
+    if (folder / "model.zip").exists():
+        return model.load(folder / "model.zip", VecNormalize.load(scales, scaled.venv))
+    model.learn(steps)
     folder.mkdir(parents=True, exist_ok=True)
-    scaled.save(str(folder / "scales.pkl"))
+    scaled.save(scales)
     model.save(folder / "model.zip")
     return model

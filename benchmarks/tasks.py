@@ -1,133 +1,98 @@
-"""Score the reference methods on the named tasks, store their rows, and print the manual's table.
+"""Score the reference methods on the named tasks, and store their rows.
 
-`python -m benchmarks.tasks [TASK ...]`. With `--stored`, it only prints the table.
+`python -m benchmarks.tasks [TASK ...] [LABEL ...]`; by default all of each. Other methods keep
+their stored rows. `python -m benchmarks.task_tables` then rewrites the manual's tables.
 """
 
-import re
 import sys
-from typing import NamedTuple
+from collections.abc import Callable, Collection
+from functools import partial
+from typing import Any
 
-import gymnasium as gym
-import numpy as np
 import pandas as pd
 
 import baselines
-from baselines.environments.named import choose_task
 from baselines.environments.placement import PAPER_METHODS
 from baselines.environments.traffic import RIVALS
-from baselines.study.playing.sources import task_source
-from baselines.study.statistics import references
-from baselines.study.statistics.references import AGENT, RULE, SOLVER, STOCK, mean_gaps
-from baselines.study.statistics.summary import interval, resampled_means
-from benchmarks.reference_agents import made_by, stock_ppo, three_seeds
+from baselines.study.statistics import references as stored
+from benchmarks import reference_agents as agents
 from femto_gym.tasks import TASKS
 
+_OFFLINE = (*PAPER_METHODS, "marginal", "priced", "agent", "search", "optimal")
+_AHEAD = ("planner", "hindsight")
 
-class Field(NamedTuple):
-    """A task's reference methods. `weights` names the shipped agent."""
-
-    weights: str
-    rules: tuple[str, ...]
-    solvers: tuple[str, ...] = ()
-
-
-_OFFLINE = (*PAPER_METHODS, "marginal", "priced")
-_PHASES = {"--imitation-steps": "imitation", "--rollout-steps": "paired rollouts"}
-_LIVE = Field("traffic", RIVALS)
-
-FIELDS = {
-    "PaperLatency-v0": Field("graph-latency", _OFFLINE, ("optimal",)),
-    "PaperMakespan-v0": Field("graph-makespan", _OFFLINE, ("optimal", "search")),
-    "OnlineMakespan-v0": Field("online-makespan", ("selfish", "marginal", "priced"), ("optimal",)),
-    "MovingUsers-v0": Field(
-        "mobile-latency", ("selfish", "greedy", "hysteresis", "marginal", "priced"), ("optimal",)
+# By task: the shipped weights, and the methods that need no training here, the reference first.
+_BUILT_IN = {
+    "PaperLatency-v0": ("graph-latency", _OFFLINE),
+    "PaperMakespan-v0": ("graph-makespan", _OFFLINE),
+    "OnlineMakespan-v0": ("online-makespan", ("selfish", "marginal", "priced", *_AHEAD, "optimal")),
+    "MovingUsers-v0": (
+        "mobile-latency",
+        ("selfish", "greedy", "hysteresis", "marginal", "priced", "optimal"),
     ),
-    "HetNetTraffic-v0": _LIVE,
-    "HeavyTraffic-v0": _LIVE,
-    "GridTraffic-v0": _LIVE,
-    "HetNetControl-v0": Field(
-        "control", ("always-on", "load-balancing", "threshold-sleep", "balanced-sleep")
+    "HetNetTraffic-v0": ("traffic", (*RIVALS, *_AHEAD)),
+    "HeavyTraffic-v0": ("traffic", (*RIVALS, *_AHEAD)),
+    "GridTraffic-v0": ("traffic", RIVALS),
+    "HetNetControl-v0": (
+        "control",
+        ("always-on", "load-balancing", "threshold-sleep", "balanced-sleep", "clock-sleep"),
     ),
 }
+_ROLES = {"linear": stored.LINEAR, "planner": stored.MODEL, "hindsight": stored.FUTURE}
+_ROLES |= dict.fromkeys(("agent", "search", "optimal"), stored.SOLVER)  # `agent` has its prices.
+_RAW = ("HetNetTraffic-v0", "HeavyTraffic-v0")
 
 
-def score(task: str) -> None:
-    """Play all of a task's methods on one core, and store the rows."""
-    field = FIELDS[task]
-    ours = "graph-agent" if field.weights.startswith("graph-") else "agent"
-    trained = {"stock PPO": stock_ppo(task), ours: three_seeds(field.weights)}
-    rows = baselines.compare([*field.rules, *field.solvers, trained], task=task, per_instance=True)
+def methods_of(task: str) -> dict[str, tuple[str, Callable[[], Any]]]:
+    """By label: a method's role, and what gives it as `compare` takes it."""
+
+    def seeds(train: Any, *arguments: Any, **settings: Any) -> Callable[[], Any]:
+        return lambda: [train(*arguments, seed, **settings) for seed in agents.SEEDS]
+
+    weights, names = _BUILT_IN[task]
+    found: dict[str, Any] = {n: (_ROLES.get(n, stored.RULE), partial(str, n)) for n in names}
+    found["stock PPO"] = stored.STOCK, partial(agents.stock_ppo, task)
+    for policy in ("MLP", "StationPolicy"):
+        found[f"MaskablePPO, {policy}"] = stored.MASKED, seeds(agents.maskable_ppo, task, policy)
+    found["default training"] = stored.DEFAULT, seeds(agents.default_training, task)
+    if task in _RAW:
+        raw = seeds(agents.default_training, task, observation="full")
+        found["default training, raw"] = stored.RAW, raw
+    ours = "graph-agent" if weights.startswith("graph-") else "agent"
+    return found | {ours: (stored.AGENT, seeds(agents.long_training, weights))}
+
+
+def played(task: str, label: str) -> pd.DataFrame:
+    """A method's rows. It plays on one core, so that its time compares with the others'."""
+    role, method = methods_of(task)[label]
+    rows = baselines.compare({label: method()}, task=task, per_instance=True)
     if failed := set(rows["error"]) - {""}:
         raise RuntimeError(f"{task}: {failed}")
-    roles = dict.fromkeys(field.rules, RULE) | {"stock PPO": STOCK, ours: AGENT}
-    references.save_references(task, rows.assign(role=rows["method"].map(roles).fillna(SOLVER)))
+    return rows.assign(role=role)
 
 
-def decisions(task: str) -> float:
-    """The mean steps of an episode, which no action changes."""
-    env, entry, steps = gym.make(f"femto_gym/{task}"), choose_task(task).environment, 0
-    env.action_space.seed(0)
-    problems = task_source(choose_task(task)).problems[:10]
-    for problem in problems:
-        env.reset(options=entry.start(problem))
-        over = False
-        while not over:
-            over, steps = any(env.step(env.action_space.sample())[2:4]), steps + 1
-    return steps / len(problems)
+def store(task: str, new: pd.DataFrame) -> None:
+    """Put a method's rows in the place of its stored ones."""
+    parts, order = [new], list(methods_of(task))
+    if (stored.FOLDER / f"{task}.npz").exists():
+        old = stored.load_references(task)
+        parts.append(old[~old["method"].isin(new["method"])])
+    rows = pd.concat(parts, ignore_index=True)
+    # The per-frame optimum has taken the name of the reference.
+    place = rows["method"].map(lambda label: order.index(label if label in order else "optimal"))
+    rows = rows.assign(place=place).sort_values(["instance", "place", "run"])
+    stored.save_references(task, rows.drop(columns="place"))
 
 
-def cells(task: str) -> list[str]:
-    """A task's row."""
-    rows, steps = references.load_references(task), decisions(task)
-    geometric = choose_task(task).geometric
-
-    def figure(own: pd.DataFrame) -> str:
-        gap = 100 * mean_gaps(own, "method", geometric).iloc[0]
-        return f"{gap:.{2 if abs(gap) < 10 else 1 if abs(gap) < 100 else 0}f}"
-
-    def time(own: pd.DataFrame) -> str:
-        return f"{float(f'{1e6 * own.seconds.mean() / steps:.2g}'):,g} µs"
-
-    def values(own: pd.DataFrame) -> np.ndarray:
-        gaps = own.pivot(index="run", columns="instance", values="gap").to_numpy()
-        return np.log1p(gaps)
-
-    rules, stock, ours, solvers = (rows[rows["role"] == r] for r in (RULE, STOCK, AGENT, SOLVER))
-    best = mean_gaps(rules, "method", geometric).index[0]
-    rule, seeds = rules[rules["method"] == best], mean_gaps(ours, "run", geometric).index
-    spread = " to ".join(figure(ours[ours["run"] == seeds[end]]) for end in (0, -1))
-    logs = values(ours) - values(rule)
-    low, high = 100 * np.expm1(interval(resampled_means(logs, 0)))
-    record = made_by(FIELDS[task].weights)
-    phases = [name for option, name in _PHASES.items() if option in record["command"].split()]
-    how = " and ".join(phases) or "reward, from chosen weights"
-    fallback = stock["invalid_actions"].mean() / steps
-    scores = [figure(rule), figure(ours)]
-    lowest = np.argmin([float(each) for each in scores])
-    scores[lowest] = f"**{scores[lowest]}**"
-    exact = solvers[solvers["method"] != "search"]
-    return [
-        f"`{task}`",
-        rows["gap_to"].iloc[0],
-        f"{scores[0]} `{best}`<br>{time(rule)}",
-        f"{figure(stock)} ({fallback:.0%} masked)<br>{time(stock)}",
-        f"{scores[1]} ({spread})<br>{time(ours)}",
-        f"{how}, {record['steps'] / 1e6:.2g}M steps",
-        f"{100 * np.expm1(logs.mean()):+.2f} ({low:+.2f} to {high:+.2f})",
-        f"{figure(exact)}<br>{time(exact)}" if len(exact) else "none",
-    ]
-
-
-def table() -> str:
-    """The manual's table, from the stored rows."""
-    header = ["Task", "Gap to", "Best rule", "Stock PPO", "Our agent", "Trained by"]
-    header += ["Agent against the best rule", "Optimum"]
-    rows = [header, [":--"] * len(header), *map(cells, TASKS)]
-    return re.sub(r"-(?=\d)", "−", "\n".join(f"| {' | '.join(row)} |" for row in rows))
+def main(words: Collection[str]) -> None:
+    """Score what the words name."""
+    labels = set(words) - set(TASKS)
+    if unknown := labels - {label for task in TASKS for label in methods_of(task)}:
+        sys.exit(f"no task and no reference method is called {min(unknown)!r}")
+    for task in [word for word in words if word in TASKS] or TASKS:
+        for label in (each for each in methods_of(task) if each in labels or not labels):
+            store(task, played(task, label))
 
 
 if __name__ == "__main__":
-    for name in [] if "--stored" in sys.argv else sys.argv[1:] or TASKS:
-        score(name)
-    if "--stored" in sys.argv or len(sys.argv) == 1:
-        print(table())
+    main(sys.argv[1:])

@@ -20,6 +20,7 @@ from release import episodes, record
 import baselines
 from baselines.cli import app
 from baselines.exact import EXACT
+from baselines.study.statistics.references import read_references
 from femto_gym.files import load_instance
 from femto_gym.objectives import OBJECTIVES
 from femto_gym.scenarios import make_scenario
@@ -210,6 +211,13 @@ def test_a_sweep_and_a_benchmark_folder_open_with_their_rows(stored, cli, name, 
     status, _, err = cli(*command.split(), "--out", name)
     assert status == 0 and len(before) >= 8, err
     pd.testing.assert_frame_equal(own_rows()[before.columns], before)  # the seconds too
+
+
+def test_a_task_s_rows_of_version_1_open():
+    rows = read_references(SECOND / "task-rows.npz")
+    gaps = rows.groupby("method")["gap"].mean()
+    assert len(rows) == 800 and rows["training_steps"].isna().all()
+    assert gaps[["priced", "agent"]].tolist() == pytest.approx([0.167, 0.120], abs=5e-4)
 
 
 @pytest.mark.parametrize(

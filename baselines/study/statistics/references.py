@@ -12,29 +12,54 @@ import pandas as pd
 from femto_gym.errors import check_format
 from femto_gym.files.atomic import replacing
 
-FORMAT = 1
+FORMAT = 2
 FOLDER = Path(__file__).with_name("references")
 
-# What a row's method is, in the column `role`. A solver knows all users, and searches or proves.
-RULE, SOLVER, STOCK, AGENT = "rule", "solver", "stock", "agent"
+# What a row's method is, in the column `role`.
+RULE, LINEAR = "rule", "linear"  # tuned options; and a weight for each feature, by evolution
+MASKED, STOCK = "masked", "stock"  # Stable-Baselines3 with masks, and without
+DEFAULT, RAW, AGENT = "default", "raw", "agent"  # our training: default, on `full`, and long
+SOLVER, MODEL, FUTURE = "solver", "model", "future"  # These show a task's room.
 
-_EXACT = ("value", "reference", "gap")  # The other figures are kept to 7 digits.
+# Those that decide from the present alone. The best of them has the score to beat.
+COMPETING = (RULE, LINEAR, MASKED, DEFAULT, RAW, AGENT)
+
+_EXACT = ("value", "reference", "gap", "training_steps")  # The other figures are kept to 7 digits.
 
 
 def load_references(task: str) -> pd.DataFrame:
     """The stored rows of a task."""
-    path = FOLDER / f"{task}.npz"
+    return read_references(FOLDER / f"{task}.npz")
+
+
+def read_references(path: Path) -> pd.DataFrame:
+    """Those of a file. A method is `folded` if it only repeats the reference rule, the first."""
     with np.load(path, allow_pickle=False) as file:
         columns = dict(file)
     check_format(path, int(columns.pop("format")), FORMAT)
-    rows = pd.DataFrame(columns)
-    return rows.astype(dict.fromkeys(rows.select_dtypes("float32"), float)).assign(error="")
+    rows = pd.DataFrame({**columns, "error": ""})
+    if "saw" not in rows:  # Version 1 did not say.
+        rows = rows.assign(saw="?", training_steps=np.nan)
+    same = ((rows["gap"] == 0) & (rows["role"] == RULE)).groupby(rows["method"]).transform("all")
+    rows["folded"] = same & (rows["method"] != rows["method"].iloc[0])
+    return rows.astype(dict.fromkeys(rows.select_dtypes("float32"), float))
+
+
+def stored_notes(rows: pd.DataFrame) -> list[str]:
+    """What a reader must know of these stored rows."""
+    notes = []
+    if folded := " and ".join(rows["method"][rows["folded"]].unique()):
+        first = rows["method"].iloc[0]
+        notes.append(f"The row {first} also stands for {folded}: tuned, they choose as it does.")
+    if (rows["role"] == STOCK).any():
+        notes.append("stock PPO ignores the masks. Compare with the MaskablePPO rows.")
+    return notes
 
 
 def save_references(task: str, rows: pd.DataFrame) -> None:
     """The reverse, for rows without an error."""
     columns: dict[str, Any] = {"format": FORMAT}
-    for name in rows.columns.drop("error"):
+    for name in rows.columns.drop(["error", "folded"], errors="ignore"):
         values = np.array(rows[name].tolist())
         rounded = values.dtype == float and name not in _EXACT
         columns[name] = values.astype(np.float32) if rounded else values
@@ -52,4 +77,4 @@ def mean_gaps(rows: pd.DataFrame, by: str, geometric: bool) -> pd.Series:
 def reference_methods(task: str) -> list[str]:
     """The names of a task's rules, and of its shipped agent."""
     rows = load_references(task)
-    return list(rows["method"][rows["role"].isin([RULE, AGENT])].unique())
+    return list(rows["method"][rows["role"].isin([RULE, LINEAR, AGENT])].unique())

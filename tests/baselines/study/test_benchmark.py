@@ -12,7 +12,14 @@ from scipy.stats import gmean
 import baselines
 from baselines.environments.named import choose_task
 from baselines.study.playing.sources import task_source
-from baselines.study.statistics.references import AGENT, RULE, load_references, reference_methods
+from baselines.study.statistics.references import (
+    AGENT,
+    FUTURE,
+    LINEAR,
+    MODEL,
+    RULE,
+    load_references,
+)
 from femto_gym import InputError
 from femto_gym.scenarios import Dynamics
 from femto_gym.tasks import TASKS
@@ -48,12 +55,16 @@ def test_the_stored_figures_are_what_the_rules_and_the_shipped_agent_score_today
     stored = load_references(task)
     assert set(stored.groupby(["method", "run"]).size()) == {TASKS[task].n_problems}
     assert stored[stored["role"] == AGENT]["run"].nunique() == 3
-    stored = stored[stored["role"].isin([RULE, AGENT]) & (stored["run"] == 0)]
+    built_in = stored["role"].isin([RULE, LINEAR, AGENT, MODEL, FUTURE])
+    stored = stored[built_in & (stored["run"] == 0)]
     count = 1 if task == "GridTraffic-v0" else 2
     stored = stored[stored["instance"] < count].set_index(["instance", "method"])
-    methods = reference_methods(task)
+    methods = list(stored.index.unique("method"))
     rows = baselines.compare(methods, task=task, n_instances=count, per_instance=True)
     rows = rows.set_index(["instance", "method"]).loc[stored.index]
+    pd.testing.assert_frame_equal(
+        *(each[["saw", "training_steps"]] for each in (rows, stored)), check_dtype=False
+    )
     np.testing.assert_allclose(rows["reference"], stored["reference"], rtol=1e-9)
     # Only a method that sums float32 features can tip a near tie on another processor, and the
     # rest of that one episode then differs a little.
@@ -103,7 +114,7 @@ def test_the_command_lists_the_tasks(cli):
     status, output, _ = cli("benchmark", "--task", "HetNetTraffic-v0")
     stored = load_references("HetNetTraffic-v0").query("method == 'marginal'")
     gap = 100 * (gmean(stored["value"] / stored["reference"]) - 1)
-    assert status == 0 and re.search(rf"marginal +{gap:.2f}", output)
+    assert status == 0 and re.search(rf"marginal +queues +0 +{gap:.2f}", output)
 
 
 def test_the_command_leaves_out_what_a_solver_cannot_play_and_resumes(cli, tmp_path, monkeypatch):
@@ -133,7 +144,7 @@ def test_training_takes_a_task_and_ends_beside_its_references(cli, tmp_path):
     status, output, _ = cli(
         "train", "--task", "PaperLatency-v0", *sizes, "--n-instances", 2, "--out", "run"
     )
-    assert status == 0 and "graph-agent (3 runs)" in output
+    assert status == 0 and re.search(r"graph-agent +full +300k +3 ", output)
     assert json.loads((tmp_path / "run" / "agent.json").read_text())["network"] == "graph"
     assert "rows were reused" in cli("train", "--resume", "run")[1]
     status, _, errors = cli("benchmark", "-m", "agent:run", "--task", "PaperMakespan-v0")
