@@ -19,11 +19,13 @@ from femto_gym.envs.traffic.features import LOCAL_FEATURES
 from femto_gym.objectives import OBJECTIVES
 from femto_gym.suites import SUITES
 from femto_gym.tasks import TASKS
+from femto_gym.traffic import Traffic
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 EXAMPLES = {
     "step_by_hand": r"return -(\S+), mean latency \1 ms",
+    "lookahead": r"lookahead +-?0\.\d.*planner +-?0\.\d",
     "own_policy": r"mine +0\.\d+",
     "own_network": r"attention +-?\d.* 3\b.*ours +-?\d.* 3\b.*linear",
     "own_scenario": r"(agent +0\.\d+ +0\.0.*){2}",
@@ -84,10 +86,14 @@ def test_links_lead_somewhere_and_every_name_is_documented():
     assert [name for name in names if f"`{name}`" not in manual] == []
 
 
-def test_the_manual_s_table_is_that_of_the_stored_rows():
-    from benchmarks.tasks import table
+def test_the_tables_of_scores_are_those_of_the_stored_rows():
+    from benchmarks.task_tables import PAGES, rewritten
 
-    assert table() in (ROOT / "docs" / "benchmark.md").read_text(encoding="utf-8")
+    text = "".join(page.read_text(encoding="utf-8") for page in PAGES)
+    assert re.findall(r"<!-- stored rows: (\S+) -->", text) == ["paper", "headline", *TASKS]
+    assert rewritten(text) == text
+    edited = text.replace("| **", "| **1", 1)
+    assert rewritten(edited) == text != edited
 
 
 @pytest.mark.parametrize(
@@ -103,4 +109,5 @@ def test_the_manual_lists_the_features_in_their_order(page, env_id):
     section = re.search(r"## (Observations|The observation)\n(.*?)(\n## |\Z)", text, re.DOTALL)[2]
     first_cells = re.findall(r"^\| (`[^|]+`) \|", section.split("in the order below")[1], re.M)
     listed = re.findall(r"`(\w+)`", " ".join(cell for cell in first_cells if " and " not in cell))
-    assert tuple(listed) == gym.make(f"femto_gym/{env_id}").feature_names
+    levels = {"traffic": Traffic(power_db=(0, -5))} if page == "traffic" else {}
+    assert tuple(listed) == gym.make(f"femto_gym/{env_id}", **levels).feature_names
