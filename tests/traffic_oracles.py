@@ -11,8 +11,8 @@ NOISE_MW = 10 ** ((-174 + 9) / 10) * 20e6
 DISCIPLINES = ["spt", "srpt", "fcfs", "ps"]
 
 
-def link_rate(trace, station, file, transmitting):
-    power = 10 ** (trace.rx_power_dbm[:, file] / 10)
+def link_rate(trace, station, file, transmitting, shares=1.0):
+    power = shares * 10 ** (trace.rx_power_dbm[:, file] / 10)
     carrier = trace.carrier or [0] * trace.n_stations
     others = [k for k in transmitting if k != station and carrier[k] == carrier[station]]
     sinr = power[station] / (NOISE_MW + power[others].sum())
@@ -27,24 +27,32 @@ def full_times(trace):
         return trace.bits / np.array(rates)
 
 
-def slow_latencies(trace, assignment, traffic):
+def slow_latencies(trace, assignment, traffic, power_db=0.0):
     """Every rate and every choice is found anew at each event."""
     everyone, times = range(trace.n_stations), trace.arrival_time
-    full = [link_rate(trace, k, file, everyone) for file, k in enumerate(assignment)]
+    share = np.broadcast_to(10 ** (np.asarray(power_db) / 10), trace.n_files)
+
+    def rate(file, transmitting, sending):
+        shares = np.array([sending.get(k, 1.0) for k in everyone])
+        shares[assignment[file]] = share[file]
+        return link_rate(trace, assignment[file], file, transmitting, shares)
+
+    full = [rate(file, everyone, {}) for file in range(trace.n_files)]
     left, served, finish = {}, {}, np.zeros(trace.n_files)
     now, arrived = times[0], 0
     while arrived < trace.n_files or left:
         while arrived < trace.n_files and times[arrived] <= now:
             left[arrived], arrived = trace.bits[arrived], arrived + 1
-        busy, speed = {assignment[file] for file in left}, {}
+        busy, sent = {assignment[file] for file in left}, {}
         transmitting = busy if traffic.interference == "busy" else everyone
         for station in busy:
             own = [file for file in left if assignment[file] == station]
             if traffic.discipline == "srpt" or served.get(station) not in left:
                 by_time = traffic.discipline != "fcfs"
                 served[station] = min(own, key=lambda f: (by_time * left[f] / full[f], f))
-            sent = own if traffic.discipline == "ps" else [served[station]]
-            speed |= {f: link_rate(trace, station, f, transmitting) / len(sent) for f in sent}
+            sent[station] = own if traffic.discipline == "ps" else [served[station]]
+        sending = {station: share[own].mean() for station, own in sent.items()}
+        speed = {f: rate(f, transmitting, sending) / len(own) for own in sent.values() for f in own}
         coming = times[arrived] if arrived < trace.n_files else np.inf
         needs = {file: left[file] / speed[file] for file in speed}
         step = min([coming - now, *needs.values()])

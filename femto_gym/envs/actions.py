@@ -21,6 +21,11 @@ class Choice:
     def __init__(self, n: int) -> None:
         self.n = n
 
+    @property
+    def n_blocks(self) -> int:
+        """How many blocks of features a flat observation has: one per choice, or one per cell."""
+        return self.shape[0] if self.shape else self.n
+
     def space(self) -> spaces.Space[Any]:
         """A new space, for one environment."""
         return spaces.Discrete(self.n)

@@ -66,6 +66,7 @@ class Batch(ABC):
     start_option: ClassVar[str] = "instance"  # the option of `reset` that `begin_with` takes
     per_episode: ClassVar[tuple[str, ...]] = ()  # the methods of a row that `envs.call` offers
     thread_safe = False  # whether `begin` and `advance` may run on several threads
+    imperfect = False  # whether a controller knows less than the true present state
 
     def __init__(self, count: int, n_actions: int, actions: Choice | None = None) -> None:
         self.count, self.n_actions, self.actions = count, n_actions, actions or Choice(n_actions)
@@ -157,6 +158,14 @@ class Batch(ABC):
     @abstractmethod
     def problem(self, row: int) -> Any:
         """What a row plays, with its future."""
+
+    def measured(self, row: int) -> Any:
+        """The same as a controller measures it."""
+        return self.problem(row)
+
+    def copy_known(self, other: Any) -> None:
+        """Take what the controller of another `imperfect` batch of one knows, and nothing else."""
+        raise NotImplementedError
 
     @abstractmethod
     def known(self, row: int) -> int | None:

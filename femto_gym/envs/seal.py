@@ -67,7 +67,7 @@ class Seal:
         self.info: dict[str, Any] = {}
         self.invalid, self.seconds = 0, 0.0
         self._first = truth.reset(seed=0, options=start)
-        problem, known = truth.batch.problem(0), truth.batch.known(0)
+        problem, known = truth.batch.measured(0), truth.batch.known(0)
         blanks = shown.batch.placeholders(problem)
         self._concealed = None if known is None else Concealed(problem, known, **blanks)
         self._problem = problem if self._concealed is None else self._concealed.shown
@@ -83,6 +83,8 @@ class Seal:
             return self._reset_shown(seed=seed, options=options)
         self._reset_shown(seed=seed, options={self.shown.batch.start_option: self._problem})
         self.shown.batch.share_origins(self.truth.batch)
+        if self.truth.batch.imperfect:
+            self.shown.batch.copy_known(self.truth.batch)
         self._blank = True
         return copy.deepcopy(self._first)
 
@@ -101,6 +103,10 @@ class Seal:
         if self._concealed is not None:
             new = self._concealed.reveal(self.truth.batch.known(0))
             self.shown.batch.load(0, self._problem, new)
-        self._step_shown(action)
+        if self.truth.batch.imperfect:  # Its reward would tell the true queues.
+            self.shown.batch.copy_known(self.truth.batch)
+            outcome = (outcome[0], 0.0, *outcome[2:])
+        else:
+            self._step_shown(action)
         self.seconds += time.perf_counter() - began
         return outcome

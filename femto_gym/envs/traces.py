@@ -14,7 +14,7 @@ from femto_gym.errors import InputError
 from femto_gym.traffic.forecast import Forecast, from_past
 from femto_gym.traffic.generator import TraceGenerator
 from femto_gym.traffic.simulation import check_kind
-from femto_gym.traffic.state import Queues, check_powers, load_files, new_queues
+from femto_gym.traffic.state import check_powers, lengthened, load_files, new_queues
 from femto_gym.traffic.trace import Trace
 
 FILE_AS_LINKS = 4  # A file's records take as much memory as so many links of a snapshot.
@@ -100,14 +100,11 @@ class TraceBatch(Batch):
                 f"the trace has {trace.n_stations} stations, but the environment has "
                 f"{self.n_stations}; make it with a matching n_stations"
             )
-        check_powers(trace.rate is None, self.traffic.interference == "busy")
+        check_powers(trace.rate is None, self.traffic)
         if trace.n_files <= self.queues.files.shape[1]:
             return
         self._check_size(self.count, trace.n_files)
-        larger = new_queues(self.traffic, self.count, trace.n_stations, trace.n_files)
-        for new, old in zip(larger, self.queues, strict=True):
-            new[tuple(map(slice, old.shape))] = old
-        self.queues = Queues(*larger)
+        self.queues = lengthened(self.queues, self.traffic, trace.n_files)
         self._grown()
 
     def trace(self, row: int) -> Trace:
@@ -131,7 +128,7 @@ class TraceBatch(Batch):
         if (origin := self._origins[row]) is not None:
             drawn: Forecast = origin.forecast
             return drawn
-        trace, known = self.trace(row), self.known(row)
+        trace, known = self.measured(row), self.known(row)
         if known == 0:  # A day that has not begun has no past.
             trace = self.generator.forecast(0).users
         gap = trace.bits[0] / self.radio.bandwidth_hz

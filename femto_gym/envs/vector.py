@@ -162,7 +162,7 @@ class BatchEnv(WithSpec, WithSeeds, VectorEnv[Observation, Any, Any]):
         info = {"_invalid_action": running} | self._blank_info(np.ones(self.num_envs, bool))
         info["invalid_action"] = state.invalid & running
         for name, values in self.batch.step_report.items():
-            info[name] = values * running[:, None]
+            info[name] = (values.T * running).T
             info.setdefault(f"_{name}", running.copy())
         complete = np.flatnonzero((state.cursor == state.size) & running)
         for rows, report in self.batch.settle(complete) if complete.size else ():

@@ -13,7 +13,7 @@ from femto_gym.scenarios import Scenario
 from femto_gym.traffic.control import Control
 from femto_gym.traffic.forecast import Forecast, Later
 from femto_gym.traffic.generator import TraceGenerator
-from femto_gym.traffic.model import Traffic
+from femto_gym.traffic.model import FULL_POWER, Traffic
 from femto_gym.traffic.network import trace_of
 from femto_gym.traffic.simulation import check_kind
 from femto_gym.traffic.trace import Trace
@@ -34,7 +34,7 @@ _INSTANT_DAY = 1.0  # seconds, for files that all arrive at once
 _STREAM = 24  # of a key's random numbers; `TraceGenerator` has the first few
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class DailyTraffic(Traffic):
     """`Traffic` for cell control. By default a day has 1,000 files a cell, and at least 12,000.
 
@@ -98,6 +98,11 @@ class DayGenerator(TraceGenerator):
         check_kind("traffic", traffic, Traffic)
         if isinstance(traffic, DailyTraffic):
             traffic = traffic.on(scenario.n_stations)
+        if traffic.power_db != FULL_POWER or traffic.imperfect:
+            raise InputError(
+                "cell control places no single file, so power_db, measurement_error_db and "
+                "report_period do not apply"
+            )
         if traffic.profile_time is not None:
             raise InputError(
                 "a day spans the profile once, and n_arrivals sets its length; drop profile_time"

@@ -14,6 +14,7 @@ from femto_gym.problem.instance import Instance
 from femto_gym.radio import Radio
 from femto_gym.scenarios import Scenario, UserPool, make_scenario
 from femto_gym.scenarios.base import KeyedScenario, instance_of, sample_size
+from femto_gym.traffic.costs import FileCost
 from femto_gym.traffic.forecast import Forecast, Later
 from femto_gym.traffic.model import SIZES, Traffic
 from femto_gym.traffic.network import capacity, radio_of, seconds_per_bit, trace_of
@@ -37,9 +38,11 @@ class TraceGenerator:
 
     Attributes:
         given: Traces that stand in for drawn ones when a rule is tuned.
+        cost: What a rule is tuned for, if that is not the latency.
     """
 
     given: Sequence[Trace] = ()
+    cost: FileCost | None = None
 
     def __init__(self, scenario: Scenario, traffic: Traffic, radio: Radio | None = None) -> None:
         check_kind("traffic", traffic, Traffic)
@@ -53,7 +56,7 @@ class TraceGenerator:
             scenario, UserPool
         )
         example = scenario.network if isinstance(scenario, UserPool) else instance_of(scenario, 0)
-        check_powers(example.rx_power_dbm is not None, traffic.interference == "busy")
+        check_powers(example.rx_power_dbm is not None, traffic)
         self.radio = radio_of(scenario, example) if radio is None else radio
         check_kind("radio", self.radio, Radio)
         # A user's own code need not be, nor give the same files twice.

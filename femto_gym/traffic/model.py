@@ -12,9 +12,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from femto_gym.errors import InputError, check_count, check_name, check_number
+from femto_gym.traffic.settings import Settings, checked_levels, later_field
 from femto_gym.traffic.trace import check_arrivals, checked_bits, checked_times
 
 Sizes = Callable[[np.random.Generator, int], ArrayLike]
+
+FULL_POWER, LEAST_POWER_DB, _MOST_LEVELS = (0.0,), -100.0, 16
 
 DISCIPLINES = ("spt", "srpt", "fcfs", "ps")
 INTERFERENCE = ("busy", "always")
@@ -61,8 +64,8 @@ class Arrivals:
         return f"Arrivals({len(self.time)} files, checksum {digest:08x})"
 
 
-@dataclass(frozen=True, kw_only=True)
-class Traffic:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Traffic(Settings):
     """Files arrive as a Poisson process, each for a new user, and queue at one station each.
 
     A link's rate is B · min(log₂(1 + SINR), `max_efficiency`).
@@ -85,6 +88,11 @@ class Traffic:
             `arrival_rate` then hold for the busiest.
         profile_time: Seconds after which the profile repeats. By default it spans the episode.
         arrivals: Recorded files, in place of Poisson ones. They set `n_arrivals`.
+        power_db: The levels at which a station may send a file, in dB against its full power.
+        measurement_error_db: The deviation of a normal error on each link of each file. The
+            controller has the measured powers, and the queues run on the true ones.
+        report_period: Seconds between reports of the stations' queues. In between, the controller
+            knows only what it has assigned. With 0 it always knows them.
     """
 
     load: float = 0.8
@@ -99,6 +107,9 @@ class Traffic:
     profile: Sequence[float] | None = None
     profile_time: float | None = None
     arrivals: Arrivals | None = None
+    power_db: Sequence[float] = later_field(FULL_POWER)
+    measurement_error_db: float = later_field(0.0)
+    report_period: float = later_field(0.0)
 
     def __post_init__(self) -> None:
         keep = partial(object.__setattr__, self)
@@ -130,6 +141,15 @@ class Traffic:
             keep("profile", checked_profile(self.profile))
         elif self.profile_time is not None:
             raise InputError("profile_time needs a profile")
+        keep("power_db", checked_levels("power_db", self.power_db, _MOST_LEVELS, LEAST_POWER_DB, 0))
+        for name, high in (("measurement_error_db", 30), ("report_period", math.inf)):
+            check_number(name, getattr(self, name), low=0, high=high)
+            keep(name, float(getattr(self, name)))
+
+    @property
+    def imperfect(self) -> bool:
+        """Whether the controller knows less than the true present state."""
+        return self.measurement_error_db > 0 or self.report_period > 0
 
 
 def checked_profile(

@@ -1,10 +1,11 @@
 """What traffic takes from an `Instance`: its users' links, their radio, and its capacity."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from femto_gym.arrays import Floats, Ints
+from femto_gym.arrays import Bools, Floats, Ints
 from femto_gym.errors import InputError
 from femto_gym.problem.instance import Instance
 from femto_gym.problem.prices import find_prices
@@ -66,3 +67,14 @@ def capacity(time: Floats, rounds: int) -> float:
     """
     prices = find_prices(time, rounds)
     return float(1 / (prices[:, None] * time).min(axis=0).mean())
+
+
+def full_power_w(scenario: Any, is_macro: Bools) -> Floats:
+    """(stations,): what each sends at full power. It is 1 W where a scenario does not say."""
+    tiers = (getattr(scenario, name, None) for name in ("macro", "small_cell"))
+    dbm = np.where(is_macro, *(getattr(tier, "power_dbm", 30.0) for tier in tiers))
+    listed: Any = getattr(scenario, "power_dbm", None)
+    if np.shape(listed) == dbm.shape:
+        dbm = np.where(np.isnan(np.array(listed, float)), dbm, np.array(listed, float))
+    watts: Floats = 10 ** (dbm / 10 - 3)
+    return watts

@@ -1,7 +1,7 @@
 """The queues of one network, from event to event. There are no time slots.
 
 Whatever steers them alternates two calls: `join` gives the next file to a station, and `run` lets
-time pass. A file's rate changes only when a station of its band starts or stops transmitting.
+time pass. A file's rate changes only when a station of its band changes its power.
 """
 
 import math
@@ -46,20 +46,20 @@ def link_rate(network: Any, gain: float, interference: float) -> float:
 
 @part
 def interference_at(queues: Queues, file: int, station: int, everyone: bool) -> float:
-    """The noise, and the other stations of the band: `everyone`, or those that transmit."""
+    """The noise, and the other stations of the band: `everyone` at full power, or as now."""
     total, carrier = 1.0, queues.stations[station].carrier
     for index in range(len(queues.stations)):
         other = queues.stations[index]
-        heard = (other.carrier == carrier) & (index != station) & (other.transmitting | everyone)
-        total += queues.gain[file, index] * heard
+        heard = (other.carrier == carrier) & (index != station)
+        total += queues.gain[file, index] * (heard * (1.0 if everyone else other.power))
     return total
 
 
 @part
-def full_rate(queues: Queues, file: int, station: int) -> float:
-    """A link's rate with all stations interfering."""
+def full_rate(queues: Queues, file: int, station: int, power: float) -> float:
+    """A link's rate at a share of full power, with all other stations at their full power."""
     interference = interference_at(queues, file, station, True)
-    return link_rate(queues.network, queues.gain[file, station], interference)
+    return link_rate(queues.network, queues.gain[file, station] * power, interference)
 
 
 @part
@@ -108,59 +108,73 @@ def _share_anew(queues: Queues, station: int) -> None:
 
 
 @subroutine
-def switch(queues: Queues, station: int, transmitting: bool) -> None:
-    """Start or stop a station's interference, and change the other files' rates to match."""
-    queues.stations[station].transmitting = transmitting
-    carrier = queues.stations[station].carrier
+def switch(queues: Queues, station: int, power: float) -> None:
+    """Give a station another share of full power, and change the other files' rates to match."""
+    own, now = queues.stations[station], queues.network.now
+    change = power - own.power
+    own.saved += (1 - own.power) * (now - own.power_since) * (own.power > 0)
+    own.power, own.power_since = power, now
     for place in range(queues.network.n_services):
         service = queues.services[place]
-        if service.station == station or queues.stations[service.station].carrier != carrier:
+        if service.station == station or queues.stations[service.station].carrier != own.carrier:
             continue
-        gain = queues.gain[service.file, station]
-        if transmitting:
-            service.interference += gain
-        elif 2 * gain < service.interference:
-            service.interference -= gain
+        added = queues.gain[service.file, station] * change
+        if -2 * added < service.interference:
+            service.interference += added
         else:  # Subtracting would cancel the weaker stations' digits.
             service.interference = interference_at(queues, service.file, service.station, False)
-        own = queues.gain[service.file, service.station]
-        service.rate = link_rate(queues.network, own, service.interference)
+        signal = queues.gain[service.file, service.station] * service.power
+        service.rate = link_rate(queues.network, signal, service.interference)
         _retime(queues, service)
 
 
+@part
+def _follow_power(queues: Queues, station: int) -> None:
+    """Let a station that holds files send at the level of those in service."""
+    own, power = queues.stations[station], 0.0
+    if queues.network.discipline == PS:
+        for place in range(queues.network.n_services):
+            power += queues.services[place].power * (queues.services[place].station == station)
+        power /= own.files
+    else:
+        power = queues.services[own.service].power
+    if power != own.power:
+        switch(queues, station, power)
+
+
 @subroutine
-def _serve(queues: Queues, place: int, file: int) -> None:
+def serve(queues: Queues, place: int, file: int) -> None:
     """Start sending a file, as entry `place` of the services."""
     network, service, record = queues.network, queues.services[place], queues.files[file]
     service.file, service.station, service.remaining = file, record.station, record.remaining
     service.since = service.began = network.now
-    service.speed, service.full_rate = 0.0, record.full_rate
+    service.speed, service.full_rate, service.power = 0.0, record.full_rate, record.power
     service.interference = interference_at(queues, file, record.station, False)
-    service.rate = link_rate(network, queues.gain[file, record.station], service.interference)
+    signal = queues.gain[file, record.station] * record.power
+    service.rate = link_rate(network, signal, service.interference)
     queues.stations[record.station].service = place
     _retime(queues, service)
 
 
 @subroutine
-def join(queues: Queues, station: int) -> None:
-    """Give the next file to a station, now."""
+def join(queues: Queues, station: int, power: float) -> None:
+    """Give the next file to a station now, to be sent at this share of full power."""
     network, own = queues.network, queues.stations[station]
     file, record = network.arrived, queues.files[network.arrived]
     record.station, record.remaining, record.finish = station, record.bits, np.nan
-    record.full_rate = full_rate(queues, file, station)
+    record.power, record.full_rate = power, full_rate(queues, file, station, power)
     network.arrived += 1
     network.present += 1
     own.files += 1
     own.joined_bits += record.bits
     if own.files == 1:
         own.busy_since = network.now
-        if not own.transmitting:
-            switch(queues, station, own.files > 0)
     if own.files == 1 or network.discipline == PS:
         if own.files > 1:
             _share_anew(queues, station)
         network.n_services += 1
-        _serve(queues, network.n_services - 1, file)
+        serve(queues, network.n_services - 1, file)
+        _follow_power(queues, station)
         return
 
     service, time = queues.services[own.service], record.bits / record.full_rate
@@ -170,7 +184,8 @@ def join(queues: Queues, station: int) -> None:
         if time < left / service.full_rate:
             started, file, time = file, service.file, left / service.full_rate
             queues.files[file].remaining = left
-            _serve(queues, own.service, started)
+            serve(queues, own.service, started)
+            _follow_power(queues, station)
     enqueue(queues, station, file, time)
 
 
@@ -182,18 +197,20 @@ def _finish(queues: Queues, place: int) -> None:
     network.present -= 1
     own.files -= 1
     if own.n_blocks > 0:
-        _serve(queues, place, dequeue(queues, station))
+        serve(queues, place, dequeue(queues, station))
+        _follow_power(queues, station)
         return
     network.n_services -= 1
     queues.services[place] = queues.services[network.n_services]
     queues.stations[service.station].service = place
     if own.files > 0:
         _share_anew(queues, station)
+        _follow_power(queues, station)
         return
     own.service = NONE
     own.busy_time += network.now - own.busy_since
-    if network.idle_silent:
-        switch(queues, station, own.files > 0)
+    if own.power != 1.0 - network.idle_silent:
+        switch(queues, station, 1.0 - network.idle_silent)
 
 
 @subroutine

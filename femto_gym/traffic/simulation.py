@@ -1,5 +1,6 @@
 """`simulate`, and the figures that judge a finished episode."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -7,11 +8,11 @@ from numpy.typing import ArrayLike
 
 from femto_gym.arrays import Floats, Ints
 from femto_gym.compiled.jit import kernel
-from femto_gym.errors import InputError
+from femto_gym.errors import InputError, check_number
 from femto_gym.radio import Radio
-from femto_gym.traffic.model import Traffic
+from femto_gym.traffic.model import LEAST_POWER_DB, Traffic
 from femto_gym.traffic.queues import episode, join, next_arrival, run
-from femto_gym.traffic.state import Queues, load_trace, new_queues
+from femto_gym.traffic.state import Queues, check_powers, load_trace, new_queues
 from femto_gym.traffic.trace import Trace
 
 
@@ -29,23 +30,45 @@ class Figures(NamedTuple):
 FIGURES = Figures._fields
 
 
-def simulate(trace: Trace, assignment: ArrayLike, traffic: Traffic, radio: Radio) -> Floats:
+def simulate(
+    trace: Trace, assignment: ArrayLike, traffic: Traffic, radio: Radio, power_db: ArrayLike = 0.0
+) -> Floats:
     """(files,): each file's latency in seconds, from its arrival to its last bit.
 
     Args:
         assignment: (files,): each file's station. It may be any that is permitted.
         traffic: Its `discipline`, `interference` and `max_efficiency` count.
         radio: Its bandwidth, noise and `spectrum` count.
+        power_db: (files,), or one for all: each file's level in dB against full power.
     """
     check_kind("trace", trace, Trace)
     check_kind("traffic", traffic, Traffic)
     check_kind("radio", radio, Radio)
     stations = trace.checked_assignment(assignment)
+    levels = _checked_power(power_db, trace.n_files)
+    plain = replace(traffic, power_db=(levels.min(),), measurement_error_db=0)
+    check_powers(trace.rate is None, plain)
     queues = new_queues(traffic, 1, trace.n_stations, trace.n_files)
     load_trace(queues, 0, trace, radio)
-    _play(queues, stations)
+    _play(queues, stations, shares_of(levels))
     latency: Floats = queues.files[0]["finish"] - queues.files[0]["arrival"]
     return latency
+
+
+def shares_of(power_db: ArrayLike) -> Floats:
+    """Levels as shares of full power. The same level always gives the same bits."""
+    levels, place = np.unique(power_db, return_inverse=True)
+    shares: Floats = np.array([10 ** (level / 10) for level in levels.tolist()])[place]
+    return shares
+
+
+def _checked_power(power_db: ArrayLike, n_files: int) -> Floats:
+    levels = np.asarray(power_db)
+    if levels.shape not in ((), (n_files,)) or levels.dtype.kind not in "fiu":
+        raise InputError(f"power_db must have a number for each of {n_files} files, or one for all")
+    for extreme in (levels.min(), levels.max()):
+        check_number("each of power_db", extreme.item(), low=LEAST_POWER_DB, high=0)
+    return np.broadcast_to(levels.astype(float), n_files)
 
 
 def check_kind(name: str, value: object, kind: type) -> None:
@@ -55,10 +78,10 @@ def check_kind(name: str, value: object, kind: type) -> None:
 
 
 @kernel
-def _play(batch: Queues, assignment: Ints) -> None:
+def _play(batch: Queues, assignment: Ints, power: Floats) -> None:
     queues = episode(batch, 0)
-    for station in assignment:
-        join(queues, station)
+    for file in range(len(assignment)):
+        join(queues, assignment[file], power[file])
         run(queues, next_arrival(queues))
 
 

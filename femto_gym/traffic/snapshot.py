@@ -19,6 +19,7 @@ class Snapshot(NamedTuple):
         sending: (present,): which are in service.
         transmitting: (stations,): which interfere.
         latency: Those of the files that have finished.
+        power_db: (present,): each file's level, in dB against full power.
     """
 
     now: float
@@ -29,6 +30,7 @@ class Snapshot(NamedTuple):
     sending: Bools
     transmitting: Bools
     latency: Floats
+    power_db: Floats
 
 
 def snapshot(queues: Queues, row: int) -> Snapshot:
@@ -52,6 +54,13 @@ def snapshot(queues: Queues, row: int) -> Snapshot:
         station=files["station"][present].astype(np.int64),
         time=time[present],
         sending=sending[present],
-        transmitting=queues.stations[row]["transmitting"].copy(),
+        transmitting=queues.stations[row]["power"] > 0,
         latency=latency[~np.isnan(latency)],
+        power_db=levels_db(files["power"][present]),
     )
+
+
+def levels_db(shares: Floats) -> Floats:
+    """The reverse of `shares_of`."""
+    levels: Floats = (10 * np.log10(shares)).round(9)
+    return levels

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from femto_gym.arrays import Bools, Floats
 from femto_gym.errors import InputError
 from femto_gym.radio import Radio
-from femto_gym.traffic.model import DISCIPLINES, Traffic
+from femto_gym.traffic.model import DISCIPLINES, FULL_POWER, Traffic
 from femto_gym.traffic.trace import Trace
 
 Records = NDArray[Any]
@@ -52,16 +52,19 @@ STATION = record_type(
     joined_bits="f8",  # of all files that it has got
     n_blocks="i8",  # in its directory
     service="i8",  # where in `services` its file is; not kept under `ps`
+    power="f8",  # with which it interferes now, as a share of its full power
+    power_since="f8",
+    saved="f8",  # the seconds of full power that lower levels have saved until then
     carrier="i4",
     is_macro="?",
-    transmitting="?",
 )
 FILE = record_type(
     arrival="f8",
     bits="f8",
     finish="f8",  # NaN until then
-    full_rate="f8",  # at its station, with all stations interfering
+    full_rate="f8",  # at its station and level, with all other stations at full power
     remaining="f8",  # bits, while it waits
+    power="f8",  # its level, as a share of full power
     station="i8",
 )
 ENTRY = record_type(
@@ -86,6 +89,7 @@ SERVICE = record_type(
     rate="f8",
     full_rate="f8",  # as in its file's record, which is further away in memory
     interference="f8",  # with the noise, in units of the noise
+    power="f8",  # as in its file's record
     file="i8",
     station="i8",
 )
@@ -123,6 +127,14 @@ def new_queues(traffic: Traffic, count: int, n_stations: int, n_files: int) -> Q
     )
 
 
+def lengthened(queues: Queues, traffic: Traffic, n_files: int) -> Queues:
+    """The same networks, with room for more files."""
+    larger = new_queues(traffic, len(queues.stations), queues.stations.shape[1], n_files)
+    for new, old in zip(larger, queues, strict=True):
+        new[tuple(map(slice, old.shape))] = old
+    return larger
+
+
 def spare_queues(queues: Queues) -> Queues:
     """Networks with the same links and a state of their own."""
     *state, gain, permitted = queues
@@ -132,15 +144,14 @@ def spare_queues(queues: Queues) -> Queues:
 def load_trace(queues: Queues, row: int, trace: Trace, radio: Radio) -> None:
     """Empty a network's queues, and give it these files to come."""
     network, stations = queues.network[row], queues.stations[row]
-    check_powers(trace.rate is None, network["idle_silent"])
     network["now"] = network["arrived"] = network["present"] = 0
     network["used_blocks"] = network["free_block"] = network["n_services"] = 0
     network["n_files"], network["rated"] = trace.n_files, trace.rate is not None
     network["bandwidth_hz"] = radio.bandwidth_hz
     stations["busy_time"] = stations["files"] = stations["work"] = stations["n_blocks"] = 0
-    stations["bits"] = stations["joined_bits"] = 0
+    stations["bits"] = stations["joined_bits"] = stations["saved"] = stations["power_since"] = 0
     stations["service"] = NONE
-    stations["is_macro"], stations["transmitting"] = trace.is_macro, not network["idle_silent"]
+    stations["is_macro"], stations["power"] = trace.is_macro, not network["idle_silent"]
     stations["carrier"] = carriers(trace, radio)
     load_files(queues, row, trace, radio, slice(trace.n_files), trace.arrival_time[0])
 
@@ -167,13 +178,16 @@ def write_gains(trace: Trace, radio: Radio, some: slice, out: Floats) -> None:
     np.exp(out, out=out)
 
 
-def check_powers(has_powers: bool, idle_silent: bool) -> None:
-    """Refuse `busy` interference on links that are known only by their speed."""
-    if idle_silent and not has_powers:
+def check_powers(has_powers: bool, traffic: Traffic) -> None:
+    """Refuse what needs received powers, on links that are known only by their speed."""
+    lacking = "these links have service times or rates and no received powers, so"
+    if not has_powers and traffic.interference == "busy":
         raise InputError(
-            "these links have service times or rates and no received powers, so nothing says how "
-            "stations slow each other; use interference='always' (--interference always)"
+            f"{lacking} nothing says how stations slow each other; "
+            "use interference='always' (--interference always)"
         )
+    if not has_powers and (traffic.power_db != FULL_POWER or traffic.measurement_error_db):
+        raise InputError(f"{lacking} power_db and measurement_error_db do not apply")
 
 
 def carriers(trace: Trace, radio: Radio) -> list[int]:

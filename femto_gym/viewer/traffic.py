@@ -21,7 +21,8 @@ from femto_gym.viewer.station_map import (
 _KINDS = {"transmitting": "#d55e00", "waiting": "#0072b2", "silent": "#c8c8c8"}
 _SENDING, _WAITING, _SILENT = rgb(*_KINDS.values())
 _HALO = "#f7e2d1"
-_BAR_WIDTH, _LONGEST_NAME = 40, 14
+_BAR_WIDTH, _LONGEST_NAME, _LISTED_LEVELS = 40, 14, 6
+_HALF_PALE_DB = 10.0
 
 
 def headline(trace: Trace, state: Snapshot) -> str:
@@ -47,9 +48,16 @@ def describe(trace: Trace, state: Snapshot) -> str:
         lines.append(
             f"{'*' if state.transmitting[station] else ' '} {label:<{max(map(len, labels))}} "
             f"|{'#' * sent + '=' * (whole - sent):<{_BAR_WIDTH}}| "
-            f"{1e3 * backlog[station]:8.1f} ms, {files[station]} files"
+            f"{1e3 * backlog[station]:8.1f} ms, {files[station]} files" + _levels(state, station)
         )
     return "\n".join(lines) + "\n"
+
+
+def _levels(state: Snapshot, station: int) -> str:
+    """Those of a station's first files, unless all files are at full power."""
+    own = state.power_db[state.station == station]
+    texts = [f"{level:g}" for level in own[:_LISTED_LEVELS]] + ["…"] * (len(own) > _LISTED_LEVELS)
+    return f" at {', '.join(texts)} dB" if texts and state.power_db.any() else ""
 
 
 def draw(
@@ -69,10 +77,11 @@ def draw(
     axis = "work left with all stations interfering (ms); a block per file"
     spans = np.column_stack([start, start + width])
     draw_queues(canvas, labels, axis, state.station, spans, _colours(state), longest_ms)
-    kinds = (
-        (kind, {"radius": 5, "fill": fill, "shape": "square"}) for kind, fill in _KINDS.items()
-    )
-    canvas.legend(kinds, 360, LEFT[1] - 12)
+    levels = np.unique(state.power_db)[::-1][: _LISTED_LEVELS * state.power_db.any()]
+    shades = zip((f"{db:g} dB" for db in levels), _paler(_SENDING, levels), strict=True)
+    kinds = [*_KINDS.items(), *shades]
+    marks = ((kind, {"radius": 5, "fill": fill, "shape": "square"}) for kind, fill in kinds)
+    canvas.legend(marks, 360 - 30 * len(levels), LEFT[1] - 12)
     return canvas
 
 
@@ -85,7 +94,13 @@ def station_labels(trace: Trace) -> list[str]:
 
 
 def _colours(state: Snapshot) -> Any:
-    return np.where(state.sending[:, None], _SENDING, _WAITING)
+    return _paler(np.where(state.sending[:, None], _SENDING, _WAITING), state.power_db)
+
+
+def _paler(colours: Any, power_db: Floats) -> Any:
+    """A file at less power has a paler colour."""
+    white = (-power_db / (_HALF_PALE_DB - power_db))[:, None]
+    return (colours + white * (255.0 - colours)).astype(_SENDING.dtype)
 
 
 def _draw_map(

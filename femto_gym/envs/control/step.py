@@ -33,8 +33,17 @@ def _silence_sleepers(queues: Queues, day: Any, cells: Records) -> None:
     for index in range(0 if queues.network.idle_silent else len(cells)):
         station, asleep = queues.stations[index], cells[index].choice == ASLEEP
         day.draining += asleep and station.files > 0
-        if station.transmitting != (not asleep or station.files > 0):
-            switch(queues, index, not station.transmitting)
+        if (station.power > 0) != (not asleep or station.files > 0):
+            switch(queues, index, 1.0 - station.power)
+
+
+@part
+def _wake(cell: Any, now: float, has_slept: bool) -> None:
+    """One that still holds files has not gone to sleep yet."""
+    deep = now - cell.slept >= cell.deep_time
+    cell.ready = now + (cell.deep_time if deep else cell.light_time) * has_slept
+    cell.transition = (cell.deep_energy if deep else cell.light_energy) * has_slept
+    cell.waking_w = cell.idle_w if cell.wakes_idle else cell.sleep_w if deep else cell.light_w
 
 
 @part
@@ -44,9 +53,11 @@ def _obey(queues: Queues, state: Cells, row: int, choices: Ints, now: float) -> 
         cell, station, choice = cells[index], queues.stations[index], choices[index]
         if choice == ASLEEP and station.is_macro:
             state.invalid[row], choice = True, ASLEEP + 1
+        cell.transition = 0.0
         if cell.choice == ASLEEP and choice != ASLEEP:
-            # One that still holds files has not gone to sleep yet.
-            cell.ready = now + day.wake_time * (station.files == 0)
+            _wake(cell, now, station.files == 0)
+        elif cell.choice != ASLEEP and cell.ready <= now:  # One that is still waking sleeps on.
+            cell.slept = np.inf
         cell.choice, cell.offset_db = choice, state.levels[choice, 0]
         cell.files = cell.bits = cell.waited = cell.uncovered = 0.0
     _offer(day, cells, state, now)
@@ -131,10 +142,11 @@ def _admit(queues: Queues, state: Cells, row: int, until: float) -> None:
         _run(queues, day, cells, record.arrival)
         if best == NONE:
             cells[_strongest(queues, cells, file, False)].uncovered += 1
+            day.late += day.uncovered_latency > day.deadline
             record.station, record.finish = NONE, record.arrival + day.uncovered_latency
             network.arrived += 1
             continue
-        join(queues, best)
+        join(queues, best, 1.0)
         cells[best].files += 1
         _report(queues, state, row, best, second, file)
         state.pending[row, day.n_pending] = file
@@ -150,6 +162,7 @@ def _count_files(queues: Queues, state: Cells, row: int, start: float, end: floa
         cell, finished = cells[record.station], not np.isnan(record.finish)
         cell.waited += (record.finish if finished else end) - max(record.arrival, start)
         cell.bits += record.bits * finished
+        day.late += record.finish - record.arrival > day.deadline
         pending[kept] = pending[place]
         kept += not finished
     day.n_pending = kept
@@ -165,14 +178,33 @@ def _busy_time(queues: Queues, index: int) -> float:
 
 
 @part
-def _count_energy(queues: Queues, day: Any, cells: Records, in_period: bool) -> None:
+def _rest_energy(cell: Any, working: bool, start: float, period: float) -> float:
+    """What a cell uses in a period besides its busy time. One that goes to sleep works first."""
+    rest, stop = period - cell.busy, start + period
+    if cell.choice != ASLEEP:
+        waking = max(min(cell.ready, stop) - start, 0.0)
+        awake: float = cell.idle_w * rest + (cell.waking_w - cell.idle_w) * waking + cell.transition
+        return awake
+    if not working:
+        cell.slept = min(cell.slept, start + cell.busy)
+    light = (
+        0.0
+        if working
+        else max(min(cell.slept + cell.deep_time, stop) - max(cell.slept, start), 0.0)
+    )
+    asleep: float = cell.sleep_w * rest + (cell.light_w - cell.sleep_w) * light
+    return asleep
+
+
+@part
+def _count_energy(queues: Queues, day: Any, cells: Records, start: float, in_period: bool) -> None:
     """After the day's last period, only the cells that still work are counted."""
     for index in range(len(cells)):
         cell, total = cells[index], _busy_time(queues, index)
         busy, cell.busy_before = total - cell.busy_before, total
         if in_period:
-            rest_w = cell.sleep_w if cell.choice == ASLEEP else cell.idle_w
-            cell.busy, cell.energy = busy, rest_w * (day.period - busy)
+            cell.busy = busy
+            cell.energy = _rest_energy(cell, queues.stations[index].files > 0, start, day.period)
         cell.energy += cell.busy_w * busy
 
 
@@ -196,7 +228,7 @@ def advance(batch: Queues, state: Cells, choices: Ints, first: int, end: int) ->
     """Play a period of the days from `first` to `end`. Choices of -1 only observe."""
     for row in range(first, end):
         queues, day, cells = episode(batch, row), state.day[row], state.cells[row]
-        state.reward[row], state.invalid[row] = 0.0, False
+        state.reward[row], state.invalid[row], day.late = 0.0, False, 0
         period = state.cursor[row]
         if period == state.size[row]:
             continue
@@ -206,11 +238,12 @@ def advance(batch: Queues, state: Cells, choices: Ints, first: int, end: int) ->
             _obey(queues, state, row, choices[row], start)
             _admit(queues, state, row, np.inf if last else stop)
             _run(queues, day, cells, max(stop, queues.network.now) if last else stop)
-            _count_energy(queues, day, cells, True)
+            _count_energy(queues, day, cells, start, True)
             if last:
                 _run(queues, day, cells, np.inf)
-                _count_energy(queues, day, cells, False)
+                _count_energy(queues, day, cells, start, False)
             _count_files(queues, state, row, start, stop)
             _charge(queues, state, row)
+            day.all_late += day.late
             state.cursor[row] += 1
         observe(queues, state, row)

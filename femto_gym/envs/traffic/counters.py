@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from femto_gym.arrays import Bools, Floats32
+from femto_gym.arrays import Bools, Floats, Floats32
 from femto_gym.compiled.jit import part
 from femto_gym.compiled.lanes import (
     LANES,
@@ -28,14 +28,14 @@ LONG_MEMORY, _SHORT_MEMORY = 50, 3
 
 _STRONGEST = 1e30  # Sums of such gains stay within float32.
 
-INDEX, CARRIER, MACRO, CANDIDATE, TRANSMITTING, FILES = range(6)
+INDEX, CARRIER, MACRO, CANDIDATE, POWER, FILES = range(6)
 # BACKLOG is a station's work with all stations interfering, and RESIDUAL what remains of its files
 # in service at their present rates. DRAIN adds the waiting bits at PACE, its time per bit so far.
 BACKLOG, RESIDUAL, DRAIN, PACE = range(6, 10)
 # Running means over the arrivals.
-UTILISATION, RECENT_UTILISATION, MEAN_FILES, DEMAND, COVERAGE, INTAKE, EXPOSURE = range(10, 17)
-# Rows for `features`.
-TIME, AHEAD, WAIT, BEHIND, ACTIVITY, _ROWS = range(17, 23)
+UTILISATION, RECENT_UTILISATION, MEAN_FILES, DEMAND, COVERAGE, INTAKE, MEAN_POWER = range(10, 17)
+# Rows for `features`. SENT is the waiting files' likely progress since the last report.
+TIME, AHEAD, WAIT, BEHIND, SENT, _ROWS = range(17, 23)
 
 OVERALL = record_type(
     gap="f8",  # between arrivals
@@ -46,21 +46,23 @@ OVERALL = record_type(
 
 
 class Counters(NamedTuple):
-    """B counts episodes and M stations."""
+    """B counts episodes, M stations and L power levels."""
 
     overall: Any  # (B,) of OVERALL: running means over the whole network
     table: Floats32  # (B, rows, M in whole lanes)
-    waiting: Floats32  # (B, M, M in whole lanes): a station's recent files' loss of rate to each
+    # (B, L, M + 1, M in whole lanes): the loss of rate to each station at each level. A row is for
+    # one station's recent files, and the last for all files.
+    losses: Floats32
     pairs: Floats32  # (B, M, 3, LANES): scratch
 
 
-def new_counters(count: int, n_stations: int) -> Counters:
+def new_counters(count: int, n_stations: int, n_levels: int) -> Counters:
     """Counters that have seen nothing."""
     padded = -(-n_stations // LANES) * LANES
     table = np.zeros((count, _ROWS, padded), np.float32)
     pairs = np.zeros((count, n_stations, 3, LANES), np.float32)
-    waiting = np.zeros((count, n_stations, padded), np.float32)
-    return Counters(np.zeros(count, OVERALL), table, waiting, pairs)
+    losses = np.zeros((count, n_levels, n_stations + 1, padded), np.float32)
+    return Counters(np.zeros(count, OVERALL), table, losses, pairs)
 
 
 @part
@@ -122,10 +124,7 @@ def measure_queues(queues: Queues, overall: Any, table: Floats32, mask: Bools) -
     for station in range(len(mask)):
         own = queues.stations[station]
         table[CANDIDATE, station], table[FILES, station] = mask[station], own.files
-        table[TRANSMITTING, station], table[BACKLOG, station] = (
-            own.transmitting,
-            own.work * per_unit,
-        )
+        table[POWER, station], table[BACKLOG, station] = own.power, own.work * per_unit
         table[RESIDUAL, station], table[DRAIN, station] = 0.0, 0.0
     for place in range(network.n_services):
         service = queues.services[place]
@@ -142,19 +141,39 @@ def measure_queues(queues: Queues, overall: Any, table: Floats32, mask: Bools) -
 
 
 @part
+def allow_for_age(queues: Queues, overall: Any, table: Floats32) -> None:
+    """Take the time since the last report off the estimates of what a station has left."""
+    network, now = queues.network, queues.files[queues.network.arrived].arrival
+    for first in range(0, len(queues.stations), LANES):
+        store(table, (SENT, first), 0.0)
+    for place in range(network.n_services if now > network.now else 0):
+        service = queues.services[place]
+        began = max(network.now, queues.files[service.file].arrival)
+        passed = (now - began) * overall.rate / overall.bits
+        table[SENT, service.station] = max(table[SENT, service.station], passed)
+    for station in range(len(queues.stations) if now > network.now else 0):
+        passed, residual = table[SENT, station], table[RESIDUAL, station]
+        table[DRAIN, station] = max(table[DRAIN, station] - passed, 0.0)
+        table[RESIDUAL, station] = max(residual - passed, 0.0)
+        table[SENT, station] = max(passed - residual, 0.0)
+
+
+@part
 def _follow(table: Floats32, row: int, first: int, weight: float, value: Any) -> None:
     mean = load(table, (row, first))
     store(table, (row, first), mean + weight * (value - mean))
 
 
 @part
-def count_arrival(queues: Queues, table: Floats32, waiting: Floats32, best: int) -> None:
+def count_arrival(
+    queues: Queues, table: Floats32, losses: Floats32, levels: Floats, best: int
+) -> None:
     """Take into the stations' means where the last file went, and what the current one finds."""
     file, n_stations, candidates = queues.network.arrived, len(queues.stations), 0.0
     slow = 1 / min(file + 1, LONG_MEMORY * n_stations)
     quick = 1 / min(file + 1, _SHORT_MEMORY * n_stations)
     if file > 0:
-        _count_choice(queues, table, waiting, file - 1, slow)
+        _count_choice(queues, table, losses, levels, file - 1, slow)
     for first in range(0, n_stations, LANES):
         candidates += total(load(table, (CANDIDATE, first)))
     for first in range(0, n_stations, LANES):
@@ -164,22 +183,23 @@ def count_arrival(queues: Queues, table: Floats32, waiting: Floats32, best: int)
         _follow(table, MEAN_FILES, first, slow, files)
         _follow(table, DEMAND, first, slow, _equal(load(table, (INDEX, first)), best))
         _follow(table, COVERAGE, first, slow, load(table, (CANDIDATE, first)) / candidates)
-        always = not queues.network.idle_silent
-        store(table, (ACTIVITY, first), most(load(table, (UTILISATION, first)), always * 1.0))
+        _follow(table, MEAN_POWER, first, slow, load(table, (POWER, first)))
 
 
 @part
 def _count_choice(
-    queues: Queues, table: Floats32, waiting: Floats32, file: int, weight: float
+    queues: Queues, table: Floats32, losses: Floats32, levels: Floats, file: int, weight: float
 ) -> None:
     chosen, usual = queues.files[file].station, 1.0
+    signal = queues.gain[file, chosen] * queues.files[file].power
     for first in range(0, len(queues.stations), LANES):
         heard = gains(queues, file, first) * rivals_of(table, first, chosen)
-        usual += total(heard * load(table, (ACTIVITY, first)))
+        usual += total(heard * load(table, (MEAN_POWER, first)))
     for first in range(0, len(queues.stations), LANES):
         heard = gains(queues, file, first) * rivals_of(table, first, chosen)
-        without = usual - heard * load(table, (ACTIVITY, first))
-        lost = rate_lost(queues, queues.gain[file, chosen], without, heard)
-        _follow(waiting, chosen, first, 1 / max(table[FILES, chosen] - 1, 1), lost)
-        _follow(table, EXPOSURE, first, weight, lost * (queues.network.idle_silent * 1.0))
+        without = usual - heard * load(table, (MEAN_POWER, first))
+        for level in range(len(levels)):
+            lost, own = rate_lost(queues, signal, without, heard * levels[level]), losses[level]
+            _follow(own, chosen, first, 1 / max(table[FILES, chosen] - 1, 1), lost)
+            _follow(own, len(own) - 1, first, weight, lost * (queues.network.idle_silent * 1.0))
         _follow(table, INTAKE, first, weight, _equal(load(table, (INDEX, first)), chosen))

@@ -24,8 +24,9 @@ SCENARIO = "3gpp-hetnet"
 class TrafficAssociationEnv(SingleEnv):
     """Files arrive over time. Give each to a station as it comes, for the least mean latency.
 
-    **Action.** The station for the current file: `Discrete(n_stations)`. `action_masks()` and
-    `info["action_mask"]` keep the permitted stations within `candidate_db` of the strongest.
+    **Action.** The station for the current file: `Discrete(n_stations)`. With several power levels
+    it is `station * len(traffic.power_db) + level`. `action_masks()` and `info["action_mask"]` keep
+    the permitted stations within `candidate_db` of the strongest.
 
     **Reward.** Minus the ms that files spend in the system until the next arrival, over the number
     of arrivals. The last step drains the queues, so the return is minus the mean latency in ms.
@@ -35,13 +36,17 @@ class TrafficAssociationEnv(SingleEnv):
 
     **End.** After the last arrival. The last `info` has `mean_latency` and `p95_latency` in
     seconds, `mean_throughput` and `p5_throughput` in bit/s, `utilisation`, and `final_queue`: the
-    files in the system at the last arrival, which grows with the episode under overload.
+    files in the system at the last arrival, which grows with the episode under overload. Power
+    levels add `transmit_energy` in joules per file, and another objective adds its `value`.
 
     Args:
         scenario: A name or a scenario object.
         traffic: How files arrive and are served.
         n_stations: Resize the scenario.
         radio: The bandwidth and noise, by default the scenario's.
+        objective: `"latency"`; `"proportional-fair"`, the mean of ln(latency / bits); or a function
+            `cost(latency, bits)` of two arrays, which gives each file's cost. For the last two, a
+            step pays for the files that finish in it, and the return is minus the mean cost.
         observation: `"local"` is flat, with a block of features per station. `"full"` is a Dict of
             the received powers and the queues.
         shaping: Charge each step the rise in total latency, were no other file to come. The return
@@ -52,7 +57,6 @@ class TrafficAssociationEnv(SingleEnv):
     """
 
     batch: TrafficBatch
-    objective = "latency"
 
     def __init__(
         self,
@@ -61,6 +65,7 @@ class TrafficAssociationEnv(SingleEnv):
         traffic: Traffic | None = None,
         n_stations: int | None = None,
         radio: Radio | None = None,
+        objective: Any = "latency",
         observation: str = "local",
         shaping: bool = False,
         invalid_action: str = Interface.invalid_action,
@@ -70,15 +75,15 @@ class TrafficAssociationEnv(SingleEnv):
         render_mode: str | None = None,
     ) -> None:
         interface = [invalid_action, compress_reward, mask_in_observation, fixed_info, render_mode]
-        batch = make_batch(1, scenario, traffic, n_stations, radio, observation, shaping)
+        batch = make_batch(1, scenario, traffic, n_stations, radio, observation, shaping, objective)
         super().__init__(batch, Interface(*restored(interface)))
-        self.scenario, self.n_stations = batch.generator.scenario, batch.n_actions
-        self.traffic, self.radio = batch.traffic, batch.radio
+        self.scenario, self.n_stations = batch.generator.scenario, batch.n_stations
+        self.traffic, self.radio, self.objective = batch.traffic, batch.radio, batch.objective
         self.generator, self.sensors = batch.generator, TrafficSensors(batch)
 
     @property
     def trace(self) -> Trace:
-        """The episode's files. Until it has ended, that shows the future."""
+        """The episode's files and true powers. Until it has ended, that shows the future."""
         self._require_started()
         return self.batch.trace(0)
 
@@ -87,6 +92,12 @@ class TrafficAssociationEnv(SingleEnv):
         """Each file's station, with -1 for those still to come."""
         self._require_started()
         return self.batch.assignment(0)
+
+    @property
+    def power_db(self) -> Floats:
+        """Each file's level in dB against full power, with NaN for those still to come."""
+        self._require_started()
+        return self.batch.power_db(0)
 
     @property
     def latency(self) -> Floats:
@@ -102,7 +113,7 @@ class TrafficAssociationEnv(SingleEnv):
 
     @property
     def snapshot(self) -> Snapshot:
-        """The files in the system."""
+        """The files in the system, as the controller knows them."""
         self._require_started()
         return self.batch.snapshot(0)
 
@@ -111,7 +122,6 @@ class TrafficAssociationVectorEnv(BatchEnv):
     """Many `TrafficAssociationEnv`s in one call, with the same keywords. See `BatchEnv`."""
 
     batch: TrafficBatch
-    objective = "latency"
 
     def __init__(
         self,
@@ -128,8 +138,8 @@ class TrafficAssociationVectorEnv(BatchEnv):
         interface = Interface.take(keywords)
         batch = make_batch(num_envs, scenario, **keywords)
         super().__init__(batch, interface, autoreset_mode, threads, max_episode_steps)
-        self.scenario, self.n_stations = batch.generator.scenario, batch.n_actions
-        self.traffic, self.radio = batch.traffic, batch.radio
+        self.scenario, self.n_stations = batch.generator.scenario, batch.n_stations
+        self.traffic, self.radio, self.objective = batch.traffic, batch.radio, batch.objective
         self.generator, self.sensors = batch.generator, TrafficSensors(batch)
 
 
@@ -141,9 +151,10 @@ def make_batch(
     radio: Radio | None = None,
     observation: str = "local",
     shaping: bool = False,
+    objective: Any = "latency",
 ) -> TrafficBatch:
     """The episodes behind either environment."""
     scenario, traffic, radio = restored([scenario, traffic, radio])
     made = make_scenario(scenario, n_stations=n_stations)
     generator = TraceGenerator(made, Traffic() if traffic is None else traffic, radio)
-    return TrafficBatch(generator, count, observation, shaping)
+    return TrafficBatch(generator, count, observation, shaping, restored(objective))

@@ -1,12 +1,13 @@
-"""The `local` observation: a block of features per station. docs/traffic.md defines each.
+"""The `local` observation: a block of features per action. docs/traffic.md defines each.
 
 Each is a count or a ratio x, shown as log₂(1 + x). The unit of time is that of a mean file on a
 mean strongest link, as measured so far. So they mean the same on any network and at any file size.
 """
 
+import math
 from typing import Any, NamedTuple
 
-from femto_gym.arrays import Bools, Floats32
+from femto_gym.arrays import Bools, Floats, Floats32
 from femto_gym.compiled.jit import kernel, part
 from femto_gym.compiled.lanes import (
     LANES,
@@ -22,6 +23,7 @@ from femto_gym.compiled.lanes import (
 from femto_gym.envs.traffic import counters as rows
 from femto_gym.envs.traffic.counters import (
     Counters,
+    allow_for_age,
     count_arrival,
     count_file,
     efficiency,
@@ -31,7 +33,7 @@ from femto_gym.envs.traffic.counters import (
 )
 from femto_gym.envs.traffic.overlaps import meet_rivals, refine_drains, time_among_rivals, time_lost
 from femto_gym.envs.traffic.step import strongest
-from femto_gym.traffic.queues import bits_left, episode, full_rate
+from femto_gym.traffic.queues import bits_left, episode, full_rate, interference_at
 from femto_gym.traffic.state import FCFS, PS, SRPT, Queues
 from femto_gym.traffic.waiting import no_longer_than
 
@@ -79,6 +81,7 @@ class Features(NamedTuple):
 
 
 LOCAL_FEATURES = Features._fields
+POWER_FEATURES = ("power_cut", "station_power", "sinr_now")  # follow those, with several levels
 
 
 @part
@@ -106,9 +109,8 @@ def _place_in_queue(
         sending = bits_left(service, network.now) / service.full_rate
         stays = network.discipline != SRPT or sending <= time
         ahead, behind = (work + sending * stays) * per_unit, own.files - count - stays
-        wait = (
-            table[rows.RESIDUAL, station] * stays + bits / overall.bits * table[rows.PACE, station]
-        )
+        wait = bits / overall.bits * table[rows.PACE, station]
+        wait = table[rows.RESIDUAL, station] * stays + max(wait - table[rows.SENT, station], 0.0)
     table[rows.TIME, station] = min(time * per_unit, 1e30)
     table[rows.AHEAD, station], table[rows.WAIT, station] = min(ahead, 1e30), min(wait, 1e30)
     table[rows.BEHIND, station] = behind
@@ -118,25 +120,34 @@ def _place_in_queue(
 def _interference(queues: Queues, table: Floats32, first: int) -> tuple[Any, Any, Any, Any]:
     """What the current file would meet at each station, with the noise.
 
-    With all rivals; with those that transmit; and with each at its utilisation. Last, the sum of
-    each rival's interference times its DRAIN.
+    With all rivals; with each at its present power; and with each at its mean power. Last, the
+    sum of each rival's interference times its DRAIN.
     """
     everyone = now = usual = splat(1)
     drains = splat(0)
     for station in range(len(queues.stations)):
         heard = queues.gain[queues.network.arrived, station] * rivals_of(table, first, station)
         everyone = everyone + heard
-        now = now + heard * table[rows.TRANSMITTING, station]
-        usual = usual + heard * table[rows.ACTIVITY, station]
+        now = now + heard * table[rows.POWER, station]
+        usual = usual + heard * table[rows.MEAN_POWER, station]
         drains = drains + heard * table[rows.DRAIN, station]
     return everyone, now, usual, drains
 
 
 @part
-def _write(queues: Queues, counters: Counters, first: int, best: int, out: Floats32) -> None:
-    overall, table, waiting, pairs = counters
+def _write(
+    queues: Queues,
+    counters: Counters,
+    first: int,
+    best: int,
+    level: int,
+    power: float,
+    out: Floats32,
+) -> None:
+    (overall, table, _, pairs), waiting = counters, counters.losses[level]
     network, file, n_stations = queues.network, queues.network.arrived, len(out)
-    candidate, gain = load(table, (rows.CANDIDATE, first)), gains(queues, file, first)
+    candidate, heard = load(table, (rows.CANDIDATE, first)), gains(queues, file, first)
+    gain = heard * power
     time = candidate * load(table, (rows.TIME, first))
     wait = candidate * load(table, (rows.WAIT, first))
     time_now = time_soon = time_usual = rival_drain = harm = lasting = splat(0)
@@ -145,15 +156,15 @@ def _write(queues: Queues, counters: Counters, first: int, best: int, out: Float
         bits = time * efficiency(queues, gain / everyone)
         time_now = time_soon = bits / efficiency(queues, gain / now)
         if network.idle_silent:
-            harm = meet_rivals(queues, table, pairs, waiting, first)
-            time_soon = time_among_rivals(queues, table, pairs, first, bits)
+            harm = meet_rivals(queues, table, pairs, waiting, first, power)
+            time_soon = time_among_rivals(queues, table, pairs, first, bits, gain)
             lasting = time_lost(queues, table, pairs, waiting, first, time_soon)
         time_usual, rival_drain = bits / efficiency(queues, gain / usual), drains / everyone
     delay = time_soon * load(table, (rows.BEHIND, first))
     arrivals = 1 / max(overall.gap * overall.rate / overall.bits, 1e-6)  # in one unit of time
     features = Features(
         candidate=candidate,
-        weakness=candidate * (queues.gain[file, best] / most(gain, 1e-30) - 1),
+        weakness=candidate * (queues.gain[file, best] / most(heard, 1e-30) - 1),
         time=time,
         time_now=time_now,
         time_soon=time_soon,
@@ -176,7 +187,7 @@ def _write(queues: Queues, counters: Counters, first: int, best: int, out: Float
         demand=load(table, (rows.DEMAND, first)) * arrivals,
         coverage=load(table, (rows.COVERAGE, first)) * arrivals,
         intake=load(table, (rows.INTAKE, first)) * arrivals,
-        exposure=load(table, (rows.EXPOSURE, first)) * arrivals,
+        exposure=load(waiting, (n_stations, first)) * arrivals,
         size=splat(queues.files[file].bits / overall.bits),
         size_spread=splat(overall.bits_squared / overall.bits**2 - 1),
         crowd=splat(network.present / n_stations),
@@ -189,37 +200,83 @@ def _write(queues: Queues, counters: Counters, first: int, best: int, out: Float
 
 
 @part
-def _describe(queues: Queues, counters: Counters, mask: Bools, out: Floats32) -> None:
-    overall, table, waiting, _ = counters
+def _describe(
+    queues: Queues, counters: Counters, mask: Bools, levels: Floats, out: Floats32
+) -> None:
+    overall, table, losses, _ = counters
     file = queues.network.arrived
     best, bits = strongest(queues, file), queues.files[file].bits
-    best_rate = full_rate(queues, file, best)
+    best_rate = full_rate(queues, file, best, 1.0)
     count_file(queues, overall, best_rate)
     measure_queues(queues, overall, table, mask)
     refine_drains(queues, table)
-    count_arrival(queues, table, waiting, best)
-    for station in range(len(mask)):
-        if mask[station]:
-            time = bits / (best_rate if station == best else full_rate(queues, file, station))
-            _place_in_queue(queues, overall, table, station, time)
-    for first in range(0, len(mask), LANES):
-        _write(queues, counters, first, best, out)
+    allow_for_age(queues, overall, table)
+    count_arrival(queues, table, losses, levels, best)
+    for level in range(len(levels)):
+        power = levels[level]
+        for station in range(len(mask)):
+            if mask[station]:
+                known = station == best and power == 1
+                time = bits / (best_rate if known else full_rate(queues, file, station, power))
+                _place_in_queue(queues, overall, table, station, time)
+        for first in range(0, len(mask), LANES):
+            _write(queues, counters, first, best, level, power, out[level])
 
 
 @kernel
 def describe(
-    batch: Queues, counters: Counters, mask: Bools, out: Floats32, first: int, end: int
+    batch: Queues,
+    counters: Counters,
+    mask: Bools,
+    levels: Floats,
+    out: Floats32,
+    first: int,
+    end: int,
 ) -> None:
-    """Count each episode's current file, and write its features. After the last, all are 0."""
-    overall, table, waiting, pairs = counters
+    """Count each episode's current file, and write its features. After the last, all are 0.
+
+    Args:
+        out: (episodes, levels, stations, features).
+    """
+    overall, table, losses, pairs = counters
     for row in range(first, end):
         queues = episode(batch, row)
         running = queues.network.arrived < queues.network.n_files
         if running:
-            own = Counters(overall[row], table[row], waiting[row], pairs[row])
-            _describe(queues, own, mask[row], out[row])
+            own = Counters(overall[row], table[row], losses[row], pairs[row])
+            _describe(queues, own, mask[row], levels, out[row])
         highest = 2**LARGEST if running else 1.0
-        for station in range(out.shape[1]):
-            for feature in range(0, len(LOCAL_FEATURES), LANES):
-                value = most(load(out, (row, station, feature)), 0)  # NaN becomes 0 too.
-                store(out, (row, station, feature), log2(least(1 + value, highest)))
+        for level in range(len(levels)):
+            for station in range(out.shape[2]):
+                for feature in range(0, len(LOCAL_FEATURES), LANES):
+                    place = (row, level, station, feature)
+                    value = most(load(out, place), 0)  # NaN becomes 0 too.
+                    store(out, place, log2(least(1 + value, highest)))
+
+
+@kernel
+def join_levels(
+    batch: Queues,
+    mask: Bools,
+    levels: Floats,
+    by_level: Floats32,
+    out: Floats32,
+    first: int,
+    end: int,
+) -> None:
+    """Put the blocks of `describe` in the order of the actions, and add the `POWER_FEATURES`."""
+    usual = len(LOCAL_FEATURES)
+    for row in range(first, end):
+        queues = episode(batch, row)
+        file, running = queues.network.arrived, queues.network.arrived < queues.network.n_files
+        for station in range(mask.shape[1]):
+            offered, sinr = running and mask[row, station], 0.0
+            if offered:
+                sinr = queues.gain[file, station] / interference_at(queues, file, station, False)
+            for level in range(len(levels)):
+                block, power = out[row, station * len(levels) + level], levels[level]
+                for feature in range(usual):
+                    block[feature] = by_level[row, level, station, feature]
+                block[usual] = min(-math.log2(power), LARGEST) * offered + 0.0
+                block[usual + 1] = math.log2(1 + queues.stations[station].power) * running
+                block[usual + 2] = min(math.log2(1 + sinr * power), LARGEST)

@@ -30,15 +30,21 @@ def refine_drains(queues: Queues, table: Floats32) -> None:
         strongest, until, later = 0.0, 0.0, 1.0
         for other in range(network.n_services):
             rival = queues.services[other].station
-            heard = gain[rival] * (other != place) * _same_band(table, own, rival)
+            heard = (
+                gain[rival]
+                * queues.services[other].power
+                * (other != place)
+                * _same_band(table, own, rival)
+            )
             if heard > strongest:
                 strongest, until = heard, table[rows.DRAIN, rival]
         if strongest > 0 and until < table[rows.RESIDUAL, own]:
             for other in range(network.n_services):
                 rival = queues.services[other].station
                 outlasts = (other != place) & (table[rows.DRAIN, rival] > until)
-                later += gain[rival] * outlasts * _same_band(table, own, rival)
-            saved = 1 - service.rate / link_rate(network, gain[own], later)
+                heard = gain[rival] * queues.services[other].power
+                later += heard * outlasts * _same_band(table, own, rival)
+            saved = 1 - service.rate / link_rate(network, gain[own] * service.power, later)
             saved *= table[rows.RESIDUAL, own] - until
             table[rows.RESIDUAL, own] -= saved
             table[rows.DRAIN, own] -= saved
@@ -51,14 +57,14 @@ def _same_band(table: Floats32, station: int, other: int) -> bool:
 
 @part
 def meet_rivals(
-    queues: Queues, table: Floats32, pairs: Floats32, waiting: Floats32, first: int
+    queues: Queues, table: Floats32, pairs: Floats32, waiting: Floats32, first: int, power: float
 ) -> Any:
     """Note for each busy rival what share of its rate it would lose, and when it would drain.
 
     Returns the files elsewhere, each times that share.
     """
     network, harm = queues.network, splat(0)
-    asleep = 1 - load(table, (rows.TRANSMITTING, first))
+    present, asleep = load(table, (rows.POWER, first)), at_most(load(table, (rows.FILES, first)), 0)
     for place in range(network.n_services):
         service = queues.services[place]
         rival = service.station
@@ -66,8 +72,8 @@ def meet_rivals(
         lost = later = load(waiting, (rival, first))
         if network.discipline != PS:
             added = gains(queues, service.file, first) * rivals_of(table, first, rival)
-            without = service.interference - added * (1 - asleep)
-            lost = rate_lost(queues, queues.gain[service.file, rival], without, added)
+            signal = queues.gain[service.file, rival] * service.power
+            lost = rate_lost(queues, signal, service.interference - added * present, added * power)
         harm = harm + (lost if network.discipline == PS else lost + later * (files - 1))
         sent = residual / most(1 - lost * asleep, 1e-6)  # Waking makes its work last longer.
         rest = (table[rows.DRAIN, rival] - residual) / most(1 - later * asleep, 1e-6)
@@ -79,7 +85,7 @@ def meet_rivals(
 
 @part
 def time_among_rivals(
-    queues: Queues, table: Floats32, pairs: Floats32, first: int, bits: Any
+    queues: Queues, table: Floats32, pairs: Floats32, first: int, bits: Any, gain: Any
 ) -> Any:
     """The current file's time at each station, after its WAIT there and with no other arrival."""
     file, wait = queues.network.arrived, load(table, (rows.WAIT, first))
@@ -88,16 +94,19 @@ def time_among_rivals(
     for rival in range(len(queues.stations)):
         if table[rows.FILES, rival] > 0:
             end = load(pairs, (rival, _END, 0))
-            heard = queues.gain[file, rival] * rivals_of(table, first, rival)
+            heard = (
+                queues.gain[file, rival] * table[rows.POWER, rival] * rivals_of(table, first, rival)
+            )
             heard = heard * (1 - at_most(end, wait))
             weaker = at_most(heard, strongest)
             start, strongest = start + heard, most(strongest, heard)
             until = until * weaker + end * (1 - weaker)
     for rival in range(len(queues.stations)):
         if table[rows.FILES, rival] > 0:
-            heard = queues.gain[file, rival] * rivals_of(table, first, rival)
+            heard = (
+                queues.gain[file, rival] * table[rows.POWER, rival] * rivals_of(table, first, rival)
+            )
             later = later + heard * (1 - at_most(load(pairs, (rival, _END, 0)), until))
-    gain = gains(queues, file, first)
     slow = efficiency(queues, gain / start)
     shared = least(bits / slow, until - wait)
     return shared + most(bits - shared * slow, 0) / efficiency(queues, gain / later)

@@ -24,31 +24,33 @@ class TrafficSensors:
 
     Attributes:
         count: The episodes, which every array has a row for.
+        levels: The shares of full power. An action is station · len(levels) + level.
         weakest: The least power of a candidate, over that of the strongest.
     """
 
     def __init__(self, batch: Any) -> None:
         self._batch, self.count, self.weakest = batch, batch.count, batch.weakest
+        self.levels: Floats = batch.levels
 
     @property
     def masks(self) -> Bools:
         """(count, stations): the current file's candidates."""
-        masks: Bools = self._batch.state.mask
+        masks: Bools = self._batch.candidates
         return masks
 
     @property
     def queues(self) -> Queues:
-        """The stations' queues, and the powers of the files that have arrived.
+        """The stations' queues as last reported, and the measured powers of the files so far.
 
         The records after the current file are those of later files, which only `hindsight` reads.
         For a method that is being judged they are placeholders.
         """
-        queues: Queues = self._batch.queues
+        queues: Queues = self._batch.known_queues
         return queues
 
     @property
     def features(self) -> Floats32 | None:
-        """(count, stations, features): the observation `local`, if the environment computes it."""
+        """(count, actions, features): the observation `local`, if the environment computes it."""
         return self._batch.seen.features if isinstance(self._batch.seen, Local) else None
 
     @property

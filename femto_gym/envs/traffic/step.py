@@ -7,6 +7,7 @@ import numpy as np
 from femto_gym.arrays import Bools, Floats, Ints
 from femto_gym.compiled.jit import kernel, part
 from femto_gym.compiled.prefetch import prefetch
+from femto_gym.envs.traffic.reports import run_and_report
 from femto_gym.traffic.queues import copy_state, episode, join, next_arrival, run
 from femto_gym.traffic.state import Queues
 
@@ -20,7 +21,7 @@ class Outcome(NamedTuple):
     invalid: Bools  # (B,)
     cursor: Ints  # (B,): files that have joined
     size: Ints  # (B,): files in all
-    mask: Bools  # (B, M)
+    mask: Bools  # (B, M): the candidates
 
 
 @part
@@ -49,33 +50,80 @@ def _fetch_ahead(batch: Queues, row: int) -> None:
         prefetch(batch.directory[row, service.station])
 
 
+@part
+def _choice(
+    known: Queues, outcome: Outcome, row: int, levels: Floats, action: int
+) -> tuple[int, float]:
+    """An action's station and power. For a masked station it is the strongest one."""
+    station, power = action, levels[0]
+    if len(levels) > 1:
+        station, power = action // len(levels), levels[action % len(levels)]
+    outcome.invalid[row] = not outcome.mask[row, station]
+    return strongest(known, known.network.arrived) if outcome.invalid[row] else station, power
+
+
+@part
+def _offer(known: Queues, outcome: Outcome, row: int, weakest: float) -> None:
+    network, mask = known.network, outcome.mask[row]
+    outcome.cursor[row], outcome.size[row] = network.arrived, network.n_files
+    file, over = network.arrived, network.arrived == network.n_files
+    floor = 0.0 if over else weakest * known.gain[file, strongest(known, file)]
+    for other in range(len(mask)):
+        mask[other] = over or (known.permitted[file, other] & (known.gain[file, other] >= floor))
+
+
 @kernel
 def advance(
-    batch: Queues, outcome: Outcome, weakest: float, actions: Ints, first: int, end: int
+    batch: Queues,
+    outcome: Outcome,
+    weakest: float,
+    levels: Floats,
+    actions: Ints,
+    first: int,
+    end: int,
 ) -> None:
     """Step the episodes from `first` to `end`. An action of -1 only offers the first file.
 
     Args:
         weakest: The least power of a candidate, over that of the strongest.
+        levels: The shares of full power that an action chooses from.
     """
     for row in range(first, end):
         if row + 2 < end:
             _fetch_ahead(batch, row + 2)
-        queues, mask, station = episode(batch, row), outcome.mask[row], actions[row]
+        queues = episode(batch, row)
         network = queues.network
         outcome.reward[row], outcome.invalid[row] = 0.0, False
-        if station >= 0 and network.arrived < network.n_files:
-            if not mask[station]:
-                outcome.invalid[row], station = True, strongest(queues, network.arrived)
-            join(queues, station)
+        if actions[row] >= 0 and network.arrived < network.n_files:
+            station, power = _choice(queues, outcome, row, levels, actions[row])
+            join(queues, station, power)
             outcome.reward[row] = -1e3 * run(queues, next_arrival(queues)) / network.n_files
-        outcome.cursor[row], outcome.size[row] = network.arrived, network.n_files
-        file, over = network.arrived, network.arrived == network.n_files
-        floor = 0.0 if over else weakest * queues.gain[file, strongest(queues, file)]
-        for other in range(len(mask)):
-            mask[other] = over or (
-                queues.permitted[file, other] & (queues.gain[file, other] >= floor)
-            )
+        _offer(queues, outcome, row, weakest)
+
+
+@kernel
+def advance_reported(
+    batch: Queues,
+    reported: Queues,
+    period: float,
+    outcome: Outcome,
+    weakest: float,
+    levels: Floats,
+    actions: Ints,
+    first: int,
+    end: int,
+) -> None:
+    """`advance`, for a controller that knows only the `reported` queues."""
+    for row in range(first, end):
+        queues, known = episode(batch, row), episode(reported, row)
+        network = queues.network
+        outcome.reward[row], outcome.invalid[row] = 0.0, False
+        if actions[row] >= 0 and network.arrived < network.n_files:
+            station, power = _choice(known, outcome, row, levels, actions[row])
+            join(queues, station, power)
+            join(known, station, power)
+            outcome.reward[row] = -1e3 * run_and_report(queues, known, period) / network.n_files
+        _offer(known, outcome, row, weakest)
 
 
 @kernel

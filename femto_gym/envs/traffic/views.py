@@ -8,31 +8,54 @@ from gymnasium import spaces
 from femto_gym.arrays import Bools, Floats32
 from femto_gym.compiled.jit import kernel
 from femto_gym.envs.traffic.counters import new_counters
-from femto_gym.envs.traffic.features import LARGEST, LOCAL_FEATURES, describe
+from femto_gym.envs.traffic.features import (
+    LARGEST,
+    LOCAL_FEATURES,
+    POWER_FEATURES,
+    describe,
+    join_levels,
+)
 from femto_gym.traffic.model import Traffic
 from femto_gym.traffic.queues import episode, remaining_times
+from femto_gym.traffic.simulation import shares_of
 from femto_gym.traffic.state import Queues
 
 SHOWN_FILES = 16  # of each station's queue, in `full`
 _LARGEST_RAW = 64.0
 
 
-class Local:
-    """A flat block of features per station."""
+Call = tuple[Any, ...]  # a kernel, and what it takes between the queues and the rows
 
-    kernel = staticmethod(describe)
+
+class Local:
+    """A flat block of features per station and power level.
+
+    Attributes:
+        names: Those of a block's features.
+    """
 
     def __init__(self, count: int, n_stations: int, traffic: Traffic) -> None:
-        self._counters = new_counters(count, n_stations)
-        self.features: Floats32 = np.zeros((count, n_stations, len(LOCAL_FEATURES)), np.float32)
+        self._levels, n_levels = shares_of(traffic.power_db), len(traffic.power_db)
+        self.names = LOCAL_FEATURES + POWER_FEATURES * (n_levels > 1)
+        self._counters = new_counters(count, n_stations, n_levels)
+        self._by_level = np.zeros((count, n_levels, n_stations, len(LOCAL_FEATURES)), np.float32)
+        shape = (count * (n_levels > 1), n_stations * n_levels, len(self.names))
+        self._joined = np.zeros(shape, np.float32)
 
-    def arguments(self, mask: Bools) -> tuple[Any, ...]:
-        """What the kernel takes between the queues and the rows."""
-        return self._counters, mask, self.features
+    @property
+    def features(self) -> Floats32:
+        """(episodes, actions, features). It follows the steps."""
+        return self._joined if len(self._joined) else self._by_level[:, 0]
+
+    def calls(self, mask: Bools) -> list[Call]:
+        """What writes it after a step. `mask` has the candidates."""
+        calls: list[Call] = [(describe, self._counters, mask, self._levels, self._by_level)]
+        joining = (join_levels, mask, self._levels, self._by_level, self._joined)
+        return calls + [joining] * (len(self._levels) > 1)
 
     def forget(self, row: int) -> None:
         """Start an episode."""
-        self._counters.overall[row] = self._counters.table[row] = self._counters.waiting[row] = 0
+        self._counters.overall[row] = self._counters.table[row] = self._counters.losses[row] = 0
 
     def space(self) -> spaces.Space[Any]:
         """The space of one observation."""
@@ -54,6 +77,9 @@ class _State(NamedTuple):
     served_signal: Floats32  # (B, M, M): `signal` of the file that each station sends
     same_carrier: Floats32  # (B, M, M)
     macro: Floats32  # (B, M)
+    # These are shown only with several power levels. They are shares of full power.
+    station_power: Floats32  # (B, M): with which each station interferes now
+    levels: Floats32  # (B, L)
 
 
 @kernel
@@ -63,12 +89,15 @@ def _copy_state(batch: Queues, state: _State, file_bits: float, first: int, end:
         network, file, stations = queues.network, queues.network.arrived, len(queues.stations)
         running, per_second = file < network.n_files, network.bandwidth_hz / file_bits
         state.size[row, 0] = queues.files[file].bits / file_bits if running else 0.0
-        since = queues.files[file - 1].arrival if running and file > 0 else network.now
-        state.gap[row, 0] = (network.now - since) * per_second
+        state.gap[row, 0] = 0.0
+        if running and file > 0:
+            gap = queues.files[file].arrival - queues.files[file - 1].arrival
+            state.gap[row, 0] = gap * per_second
         for station in range(stations):
             own, queue = queues.stations[station], state.queue[row, station]
             state.signal[row, station] = queues.gain[file, station] if running else 0.0
             state.files[row, station], state.macro[row, station] = own.files, own.is_macro
+            state.station_power[row, station] = own.power
             shown = remaining_times(queues, station, queue)
             for place in range(SHOWN_FILES):
                 queue[place] = queue[place] * per_second if place < shown else 0.0
@@ -86,17 +115,30 @@ def _copy_state(batch: Queues, state: _State, file_bits: float, first: int, end:
 class Full:
     """The state itself, with no running mean and no derived feature. Matrices are flattened."""
 
-    kernel = staticmethod(_copy_state)
+    names: tuple[str, ...] = ()
 
     def __init__(self, count: int, n_stations: int, traffic: Traffic) -> None:
         row, matrix = (n_stations,), (n_stations, n_stations)
-        shapes = (row, (1,), (1,), row, (n_stations, SHOWN_FILES), matrix, matrix, row)
+        shapes = (
+            row,
+            (1,),
+            (1,),
+            row,
+            (n_stations, SHOWN_FILES),
+            matrix,
+            matrix,
+            row,
+            row,
+            (len(traffic.power_db),),
+        )
         self._state = _State(*(np.zeros((count, *shape), np.float32) for shape in shapes))
-        self._file_bits = float(traffic.file_bits)
+        self._state.levels[:] = shares_of(traffic.power_db)
+        self._file_bits, self._n_levels = float(traffic.file_bits), len(traffic.power_db)
+        self._keys = _State._fields[: None if self._n_levels > 1 else -2]
 
-    def arguments(self, mask: Bools) -> tuple[Any, ...]:
-        """What the kernel takes between the queues and the rows."""
-        return self._state, self._file_bits
+    def calls(self, mask: Bools) -> list[Call]:
+        """What writes it after a step."""
+        return [(_copy_state, self._state, self._file_bits)]
 
     def forget(self, row: int) -> None:
         """There is nothing to forget."""
@@ -105,16 +147,16 @@ class Full:
         """The space of one observation."""
         boxes: dict[str, spaces.Space[Any]] = {
             name: spaces.Box(0.0, _LARGEST_RAW, (values[0].size,), np.float32)
-            for name, values in self._state._asdict().items()
+            for name, values in zip(self._keys, self._state, strict=False)
         }
-        mask = spaces.Box(0, 1, self._state.signal.shape[1:], np.int8)
+        mask = spaces.Box(0, 1, (self._state.signal.shape[1] * self._n_levels,), np.int8)
         return spaces.Dict(boxes | {"action_mask": mask})
 
     def observe(self, mask: Bools) -> dict[str, Any]:
         """New arrays."""
         shown = {
             name: np.minimum(np.log2(values.reshape(len(mask), -1) + 1), _LARGEST_RAW)
-            for name, values in self._state._asdict().items()
+            for name, values in zip(self._keys, self._state, strict=False)
         }
         return shown | {"action_mask": mask.astype(np.int8)}
 
