@@ -1,14 +1,15 @@
 """`Control`: what an operator may set, how often, and what energy is worth."""
 
-import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 
-from femto_gym.errors import InputError, check_count, check_number
-from femto_gym.traffic.power import PowerModel, as_power_model
+from femto_gym.errors import InputError, check_count, check_number, check_positive
+from femto_gym.traffic.power import CellPower, PowerModel, as_power_model
+from femto_gym.traffic.settings import Settings, checked_levels, later_field
 
 ASLEEP = 0  # a cell's choice; choice k + 1 is awake with `offsets_db[k]`
 MOST_OFFSET_DB = 30.0
@@ -16,8 +17,8 @@ MOST_OFFSET_DB = 30.0
 _MOST_PERIODS, _MOST_LEVELS = 10_000, 64
 
 
-@dataclass(frozen=True, kw_only=True)
-class Control:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Control(Settings):
     """A day costs its mean latency in ms, plus `energy_weight` times its joules per file.
 
     Attributes:
@@ -25,13 +26,17 @@ class Control:
         n_periods: Steps in a day.
         offsets_db: The levels that a cell's offset may take, in ascending order.
         wake_time: Seconds from the order to wake until the cell takes files. It draws its idle
-            power meanwhile.
+            power meanwhile. A power model with sleep states has its own times.
         uncovered_latency: Seconds charged for a file that no awake station may serve.
         hotspot_shift: By this share, half of the small cells' users are more active in working
             hours and less in the evening, and the others the other way round.
         min_snr_db: In a drawn day, no offset moves a user to a cell that it hears less than this
             over the noise, and a user who hears none so well has no files. None lifts the limit.
-        macro_power, small_cell_power: `"macro"`, `"micro"`, `"pico"`, `"femto"`, or a `PowerModel`.
+        macro_power, small_cell_power: `"macro"`, `"micro"`, `"pico"`, `"femto"`, `"38.864-1"`,
+            `"38.864-2"`, or a `PowerModel`.
+        deadline: In seconds. Each step's `info["late"]` then counts the files that ended later.
+        on_time: A service limit: the share of all files that must end within the deadline. Scores
+            and training then seek the least energy within it. The reward stays as it is.
     """
 
     energy_weight: float = 10.0
@@ -43,6 +48,8 @@ class Control:
     min_snr_db: float | None = -10.0
     macro_power: str | PowerModel = "macro"
     small_cell_power: str | PowerModel = "micro"
+    deadline: float | None = later_field(None)
+    on_time: float | None = later_field(None)
 
     def __post_init__(self) -> None:
         keep = partial(object.__setattr__, self)
@@ -56,23 +63,32 @@ class Control:
             keep("min_snr_db", None)
         elif self.min_snr_db is not None:
             check_number("min_snr_db", self.min_snr_db, low=-300, high=300)
-        for name in ("macro_power", "small_cell_power"):
-            keep(name, as_power_model(name, getattr(self, name)))
-        keep("offsets_db", _checked_levels(self.offsets_db))
+        for name, usual in (("macro_power", "macro"), ("small_cell_power", "micro")):
+            keep(name, as_power_model(name, getattr(self, name), usual))
+        small = self.cell_powers[0]
+        if not small.wakes_idle and self.wake_time not in (Control.wake_time, small.deep_time):
+            raise InputError(
+                "the small cells' power model has its own times to wake; drop wake_time"
+            )
+        if self.deadline is not None:
+            check_positive("deadline", self.deadline)
+            keep("deadline", float(self.deadline))
+        if self.on_time is not None:
+            check_number("on_time", self.on_time, low=0, high=1)
+            if self.deadline is None:
+                raise InputError("on_time needs a deadline")
+        most = MOST_OFFSET_DB
+        keep("offsets_db", checked_levels("offsets_db", self.offsets_db, _MOST_LEVELS, -most, most))
+        if list(self.offsets_db) != sorted(self.offsets_db):
+            raise InputError(f"offsets_db must be in ascending order, not {self.offsets_db!r}")
+
+    @property
+    def cell_powers(self) -> tuple[CellPower, ...]:
+        """Of a small cell, and of a macro."""
+        models: Any = self.small_cell_power, self.macro_power
+        return tuple(model.of_cell(self.wake_time) for model in models)
 
     @property
     def watts(self) -> tuple[tuple[float, float, float], ...]:
         """Asleep, idle and busy: of a small cell, and of a macro."""
-        models = self.small_cell_power, self.macro_power
-        return tuple(as_power_model("power model", model).watts for model in models)
-
-
-def _checked_levels(levels: Sequence[float]) -> tuple[float, ...]:
-    listed = list(levels) if isinstance(levels, list | tuple | range | np.ndarray) else []
-    if not 1 <= len(listed) <= _MOST_LEVELS:
-        raise InputError(f"offsets_db must list 1 to {_MOST_LEVELS} levels, not {levels!r}")
-    for level in listed:
-        check_number("each of offsets_db", level, low=-MOST_OFFSET_DB, high=MOST_OFFSET_DB)
-    if any(low >= high for low, high in itertools.pairwise(listed)):
-        raise InputError(f"offsets_db must be in ascending order, each level once, not {levels!r}")
-    return tuple(map(float, listed))
+        return tuple(each[:3] for each in self.cell_powers)

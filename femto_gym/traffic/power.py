@@ -1,21 +1,58 @@
-"""The EARTH power model.
+"""What a cell draws: the EARTH model, and the two categories of 3GPP TR 38.864.
 
-Auer et al., "How much energy is needed to run a wireless network?", IEEE Wireless Communications
-18(5), 2011.
+EARTH is from Auer et al., "How much energy is needed to run a wireless network?", IEEE Wireless
+Communications 18(5), 2011.
 """
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, fields
+from typing import NamedTuple
 
 from femto_gym.errors import InputError, check_count, check_name, check_number
+from femto_gym.traffic.settings import Settings, later_field
 
 _MOST = 1e9
 
 
 @dataclass(frozen=True)
-class PowerModel:
+class SleepStates:
+    """A light sleep before the deep one, and what each takes to enter and leave, per transceiver.
+
+    A cell is in light sleep until it has slept for `deep_time`. To wake, it stays at the power of
+    its state for that state's time, and uses that state's energy on top.
+    """
+
+    light_w: float
+    light_time: float
+    light_energy: float  # joules
+    deep_time: float
+    deep_energy: float
+
+    def __post_init__(self) -> None:
+        for each in fields(self):
+            check_number(f"the sleep states' {each.name}", getattr(self, each.name), 0, math.inf)
+
+
+class CellPower(NamedTuple):
+    """A whole cell's figures, in watts, seconds and joules."""
+
+    sleep_w: float
+    idle_w: float
+    busy_w: float
+    light_w: float
+    light_time: float
+    light_energy: float
+    deep_time: float
+    deep_energy: float
+    wakes_idle: bool  # whether it draws its idle power while it wakes
+
+
+@dataclass(frozen=True, repr=False)
+class PowerModel(Settings):
     """What a cell draws. Each transceiver takes `idle_w` + `slope` · its output, or `sleep_w`.
 
-    The output is `output_w` while the cell holds a file, and else 0.
+    The output is `output_w` while the cell holds a file, and else 0. With `sleep_states`,
+    `sleep_w` is the deep sleep's.
     """
 
     idle_w: float
@@ -23,11 +60,14 @@ class PowerModel:
     sleep_w: float
     output_w: float
     transceivers: int = 2
+    sleep_states: SleepStates | None = later_field(None)  # noqa: RUF009
 
     def __post_init__(self) -> None:
         for name in ("idle_w", "slope", "sleep_w", "output_w"):
             check_number(f"the power model's {name}", getattr(self, name), low=0, high=_MOST)
         check_count("the power model's transceivers", self.transceivers, most=_MOST)
+        if not isinstance(self.sleep_states, SleepStates | None):
+            raise InputError(f"sleep_states must be a SleepStates, not {self.sleep_states!r}")
         if self.sleep_w > self.idle_w:
             raise InputError(
                 f"the power model's sleep_w, {self.sleep_w:g}, is above its idle_w, {self.idle_w:g}"
@@ -39,6 +79,13 @@ class PowerModel:
         count, busy_w = self.transceivers, self.idle_w + self.slope * self.output_w
         return count * self.sleep_w, count * self.idle_w, count * busy_w
 
+    def of_cell(self, wake_time: float) -> CellPower:
+        """Without `sleep_states`, it has one sleep, and wakes from it in `wake_time`."""
+        own = self.sleep_states or SleepStates(self.sleep_w, wake_time, 0, wake_time, 0)
+        count, plain = self.transceivers, self.sleep_states is None
+        light = count * own.light_w, own.light_time, count * own.light_energy
+        return CellPower(*self.watts, *light, own.deep_time, count * own.deep_energy, plain)
+
 
 # A macro is one sector.
 EARTH = {
@@ -49,9 +96,28 @@ EARTH = {
 }
 
 
-def as_power_model(name: str, model: str | PowerModel) -> PowerModel:
-    """The model of a name in `EARTH`, or the given one. `name` is the argument's."""
+# TR 38.864, clause 5.1, reference set 1, in units of deep sleep: the power of micro sleep and of
+# sending; and the states, with their energies in those units times seconds.
+_CATEGORIES = {
+    "38.864-1": (55.0, 280.0, SleepStates(25.0, 0.006, 0.090, 0.050, 1.0)),
+    "38.864-2": (5.5, 32.0, SleepStates(2.1, 0.640, 1.088, 10.0, 17.0)),
+}
+POWER_MODELS = (*EARTH, *_CATEGORIES)
+
+
+def as_power_model(name: str, model: str | PowerModel, usual: str) -> PowerModel:
+    """The model of a name, or the given one. `name` is the argument's.
+
+    3GPP gives only ratios. They are scaled so that sending draws what the `usual` EARTH row does.
+    """
     if isinstance(model, PowerModel):
         return model
-    check_name(name, model, EARTH)
-    return EARTH[model]
+    check_name(name, model, POWER_MODELS)
+    if model in EARTH:
+        return EARTH[model]
+    (idle, sending, own), earth = _CATEGORIES[model], EARTH[usual]
+    unit_w = (earth.idle_w + earth.slope * earth.output_w) / sending
+    light = unit_w * own.light_w, own.light_time, unit_w * own.light_energy
+    states = SleepStates(*light, own.deep_time, unit_w * own.deep_energy)
+    slope = unit_w * (sending - idle) / earth.output_w
+    return PowerModel(unit_w * idle, slope, unit_w, earth.output_w, sleep_states=states)

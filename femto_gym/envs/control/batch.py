@@ -36,9 +36,12 @@ class DayFigures(NamedTuple):
     asleep: float  # the share of the small cells' periods
     utilisation: float
     uncovered: float  # files
+    on_time: float  # the share of the files that ended within the deadline
 
 
-DAY_FIGURES = DayFigures._fields
+def figure_names(control: Control) -> tuple[str, ...]:
+    """The keys of the last `info`."""
+    return DayFigures._fields[: -1 if control.deadline is None else None]
 
 
 class ControlBatch(TraceBatch):
@@ -72,7 +75,9 @@ class ControlBatch(TraceBatch):
         self._midnights = np.zeros(count)  # on the traces' clocks
         self._closeness = np.zeros((count * self._nearby, cells, cells))
         if cell_rewards is not None:
-            self.step_report = {"cell_rewards": np.zeros((count, cells))}
+            self.step_report["cell_rewards"] = np.zeros((count, cells))
+        if control.deadline is not None:
+            self.step_report["late"] = np.zeros(count, np.int64)
         self._bind()
 
     def _check_size(self, count: int, n_files: int) -> None:
@@ -124,7 +129,9 @@ class ControlBatch(TraceBatch):
 
     def advance(self, actions: Ints, first: int, end: int) -> None:
         self._advance(self.queues, self._cells, actions, first, end)
-        if self._shaping or self.step_report:
+        if "late" in self.step_report:
+            self.step_report["late"][first:end] = self._cells.day["late"][first:end]
+        if self._shaping or "cell_rewards" in self.step_report:
             self._adjust_rewards(slice(first, end))
 
     def _adjust_rewards(self, rows: slice) -> None:
@@ -137,12 +144,12 @@ class ControlBatch(TraceBatch):
             state.reward[rows] -= rise.sum(axis=1)
         if self._nearby:
             cost = (self._closeness[rows] @ cost[:, :, None])[:, :, 0]
-        if self.step_report:
+        if "cell_rewards" in self.step_report:
             self.step_report["cell_rewards"][rows] = -cost
 
     def settle(self, rows: Ints) -> list[Report]:
         each = np.array([self._figures(row) for row in rows.tolist()])
-        return [(rows, dict(zip(DAY_FIGURES, each.T, strict=True)))]
+        return [(rows, dict(zip(figure_names(self.control), each.T, strict=False)))]
 
     def _figures(self, row: int) -> DayFigures:
         day, played, latency = self._cells.day[row], self._cells.played[row], self.latency(row)
@@ -160,11 +167,12 @@ class ControlBatch(TraceBatch):
             asleep=np.count_nonzero(played["choice"] == ASLEEP) / (max(small, 1) * len(played)),
             utilisation=played["utilisation"].mean(dtype=float),
             uncovered=day["uncovered"],
+            on_time=1 - day["all_late"] / count,
         )
 
     def blank_report(self) -> dict[str, Any]:
-        each_step = {name: np.zeros(self.n_stations) for name in self.step_report}
-        return dict.fromkeys(DAY_FIGURES, np.float64(0)) | each_step
+        each_step = {name: np.zeros_like(each)[0] for name, each in self.step_report.items()}
+        return dict.fromkeys(figure_names(self.control), np.float64(0)) | each_step
 
     def observation_space(self) -> spaces.Box:
         return spaces.Box(-1.0, 1.0, (self._cells.features[0].size,), np.float32)

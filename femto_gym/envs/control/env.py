@@ -44,7 +44,8 @@ class CellControlEnv(SingleEnv):
 
     **End.** After `control.n_periods` steps. The last `info` has `cost` (minus the return),
     `mean_latency` and `p95_latency` in seconds, `energy` and `energy_per_file` in joules,
-    `mean_power` in watts, the shares `asleep` and `utilisation`, and the count `uncovered`.
+    `mean_power` in watts, the shares `asleep` and `utilisation`, and the count `uncovered`. With a
+    `control.deadline` it has the share `on_time`, and every step has the count `late`.
 
     Args:
         scenario: A name or a scenario object.

@@ -127,6 +127,6 @@ def observe(queues: Queues, state: Cells, row: int) -> None:
             time_cos=time_cos,
             # What staying awake costs, as a number of files in the system.
             energy_weight=_against(1e-3 * day.energy_weight * (cell.idle_w - cell.sleep_w), 0.5),
-            wake_time=_against(day.wake_time, day.period),
+            wake_time=_against(cell.deep_time, day.period),
         )
         store_fields(state.features[row, index], 0, features)

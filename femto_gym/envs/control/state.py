@@ -9,12 +9,13 @@ import numpy as np
 
 from femto_gym.arrays import Bools, Floats, Floats32, Ints
 from femto_gym.traffic import Control, Traffic
+from femto_gym.traffic.power import CellPower
 from femto_gym.traffic.state import Records, record_type
 
 DAY = record_type(
     start="f8",
     period="f8",  # its length
-    wake_time="f8",
+    deadline="f8",
     uncovered_latency="f8",
     energy_weight="f8",
     weakest="f8",  # a candidate's least power over the strongest's; 0 if offsets never reach it
@@ -24,11 +25,14 @@ DAY = record_type(
     waited="f8",  # the seconds of all files so far
     energy="f8",
     uncovered="i8",
+    late="i8",  # files of the last period
+    all_late="i8",
 )
 CELL = record_type(
-    sleep_w="f8",
-    idle_w="f8",
-    busy_w="f8",
+    **dict.fromkeys(CellPower._fields, "f8"),
+    slept="f8",  # when it last fell asleep; infinite while it is awake or still works
+    waking_w="f8",  # what it draws until it is ready
+    transition="f8",  # the joules of waking in the present period
     choice="i8",
     offset_db="f8",
     ready="f8",  # when it has woken
@@ -80,8 +84,9 @@ def new_cells(
 ) -> Cells:
     """Days that have not begun."""
     day, offsets, window = np.zeros(count, DAY), control.offsets_db, traffic.candidate_db
-    for name in ("wake_time", "uncovered_latency", "energy_weight"):
+    for name in ("uncovered_latency", "energy_weight"):
         day[name] = getattr(control, name)
+    day["deadline"] = control.deadline or np.inf
     if window is not None and offsets[-1] - offsets[0] >= window:
         day["weakest"] = 10 ** (-window / 10) * (1 - 1e-12)
     return Cells(
@@ -106,10 +111,12 @@ def begin_day(
     """All cells are awake at the lowest offset, and have counted nothing."""
     day, cells = state.day[row], state.cells[row]
     day["start"], day["period"] = start, duration / control.n_periods
-    day["n_pending"] = day["waited"] = day["energy"] = day["uncovered"] = 0
+    day["n_pending"] = day["waited"] = day["energy"] = day["uncovered"] = day["all_late"] = 0
     cells[:] = 0
-    watts = np.array(control.watts)[is_macro.astype(int)]
-    cells["sleep_w"], cells["idle_w"], cells["busy_w"] = watts.T
+    powers = np.array(control.cell_powers)[is_macro.astype(int)]
+    for name, values in zip(CellPower._fields, powers.T, strict=True):
+        cells[name] = values
+    cells["slept"] = np.inf
     cells["choice"], cells["offset_db"], cells["ready"] = 1, control.offsets_db[0], start
     state.next_best[row] = 0
     state.cursor[row], state.size[row] = 0, control.n_periods
