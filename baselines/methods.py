@@ -62,6 +62,8 @@ METHODS = {
         online=True,
     ),
     **_rule("range-expansion", "traffic", "rules.range_expansion:range_expansion", online=True),
+    **_rule("fixed-power", "traffic"),
+    **_rule("snr-target", "traffic"),
     **_rule("alpha-optimal", "traffic"),
     **_rule("value-function", "traffic"),
     **_rule("linear", "traffic", sees=OBSERVATION),

@@ -11,7 +11,7 @@ import numpy as np
 from baselines.environments.traffic import RIVALS
 from baselines.learned.acting.agents import Agent, open_agent
 from baselines.learned.agent import shipped
-from baselines.rules.traffic.range_expansion import mean_latencies
+from baselines.rules.traffic.range_expansion import achieved
 from baselines.rules.traffic.tuned import RULES, tasks
 from baselines.study.statistics.intervals import interval
 from benchmarks.traffic_tasks import generator_of, latencies
@@ -51,7 +51,7 @@ def column(name: str, generator: TraceGenerator, agent: Agent) -> dict[str, str]
     cells["`agent` against the best rule"] = change(ours, latency[rival], bounds=True)
     cells["`agent` against `linear`"] = change(ours, latency["linear"], bounds=True)
     if bias_db < 0:
-        tried = (mean_latencies(traces, generator.traffic, generator.radio, b) for b in range(21))
+        tried = (achieved(traces, generator.traffic, generator.radio, b) for b in range(21))
         expanding = min(tried, key=lambda each: np.log(each).mean())
         cells["`agent` against the best bias of 0 dB or more"] = change(ours, expanding, True)
     return cells

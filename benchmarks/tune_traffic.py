@@ -4,6 +4,7 @@
 the geometric mean over the traces of the mean latency.
 """
 
+import itertools
 import json
 import math
 import sys
@@ -18,9 +19,9 @@ from baselines.rules.traffic.tuned import RULES, TABLE, tasks
 from benchmarks.traffic_tasks import generator_of, latencies
 from femto_gym.compiled.streams import held_out_keys
 from femto_gym.envs.traffic import TrafficAssociationVectorEnv
-from femto_gym.envs.traffic.features import LOCAL_FEATURES
+from femto_gym.envs.traffic.features import LOCAL_FEATURES, POWER_FEATURES
 from femto_gym.files.atomic import write_text
-from femto_gym.traffic import Trace
+from femto_gym.traffic import Trace, Traffic
 from femto_gym.traffic.generator import TraceGenerator
 
 TRACES, SEARCHED = 240, 96  # that decide; and of those, for a first and coarse search
@@ -46,10 +47,38 @@ GRIDS: dict[str, dict[str, tuple[float, ...]]] = {
     "value-function": {"load_factor": (0.5, 0, 0.1, 0.25, 0.75, 1, 1.5, 2.5), **_SHORTLIST},
 }
 
+_SNR = (30, 15, 20, 25, 35, 40, 45, 55)
+_POWER_COST = (0.3, 0, 0.03, 0.1, 0.6, 1, 2, 4, 8)
+# In place of those, where the task has several power levels.
+POWER_GRIDS: dict[str, dict[str, tuple[float, ...]]] = {
+    "fixed-power": {"macro_db": (0, -5, -10, -15), "small_cell_db": (0, -5, -10, -15)},
+    "snr-target": {"macro_snr_db": _SNR, "small_cell_snr_db": _SNR},
+    "marginal": {
+        "macro_power_cost": _POWER_COST,
+        "small_cell_power_cost": _POWER_COST,
+        **_SHORTLIST,
+    },
+}
+_PROGRESS = {"progress": (1, 0, 0.3, 0.6, 0.8, 1.3, 2)}  # of `marginal`, where reports are late
+
+
+def grids_of(traffic: Traffic) -> dict[str, dict[str, tuple[float, ...]]]:
+    """The rules that are tuned for such traffic, with their options' values."""
+    grids = dict(POWER_GRIDS if len(traffic.power_db) > 1 else GRIDS)
+    return grids | ({"marginal": _PROGRESS | grids["marginal"]} if traffic.report_period else {})
+
+
 # Those that are the same for all candidates change no choice.
 SCORED = LOCAL_FEATURES[1 : LOCAL_FEATURES.index("size")]
 COPIES, TRACES_EACH = 16, 16  # of a generation
-GENERATIONS = {"3gpp-hetnet": 150, "paper-open": 150, "lognormal": 150, "grid": 40}
+GENERATIONS = {
+    "3gpp-hetnet": 150,
+    "paper-open": 150,
+    "lognormal": 150,
+    "power": 150,
+    "noisy": 150,
+    "grid": 40,
+}
 FEWEST_GENERATIONS = 40
 
 
@@ -68,11 +97,17 @@ def coordinate_search(
     generator: TraceGenerator, traces: list[Trace], method: str, bias_db: float
 ) -> dict[str, float]:
     """Try each option's values in turn, until none gains."""
-    grid, env, costs = dict(GRIDS[method]), vector_env(generator, len(traces), "full"), {}
+    grid, env, costs = (
+        dict(grids_of(generator.traffic)[method]),
+        vector_env(generator, len(traces), "full"),
+        {},
+    )
     if "window_db" in grid and traces[0].is_macro.any():
         grid["bias_db"] = tuple(bias_db + change for change in (0, -4, -2, 2, 4))
     elif "window_db" in grid:
         grid |= {"bias_db": (0,), "macro_factor": (1,)}
+    elif method in POWER_GRIDS:
+        grid["bias_db"] = tuple(bias_db + change for change in (0, -8, -6, -4, -2, -1, 1, 2, 4, 6))
 
     def cost(options: dict[str, float]) -> float:
         if (key := tuple(options.values())) not in costs:
@@ -89,6 +124,9 @@ def coordinate_search(
         return best
 
     first = {name: values[0] for name, values in grid.items()}
+    if method == "fixed-power":  # A level needs its own bias, so single moves would be stuck.
+        points = (dict(zip(grid, each, strict=True)) for each in itertools.product(*grid.values()))
+        first = min(points, key=cost)
     best = min(map(descend, [first, *[first | {"window_db": 1}] * ("window_db" in grid)]), key=cost)
     print(f"  {method}: {1e3 * math.exp(cost(best)):.1f} ms with {best}", flush=True)
     return best
@@ -98,7 +136,10 @@ def refine(env: Any, traces: list[Trace], method: str, start: Any) -> dict[str, 
     """Small moves of the shortlist's options on all traces, while they gain."""
     moves = {"window_db": (-1.5, 1.5), "bias_db": (-1, 1), "macro_factor": (-0.1, 0.1)}
     best, least = start, cost_of(env, traces, method, start)
-    for name in moves if 0 < start["window_db"] < MOST_DB else ["macro_factor"]:
+    names = [*moves] if 0 < start["window_db"] < MOST_DB else ["macro_factor"]
+    if "progress" in start:
+        moves["progress"], names = (-0.2, 0.2), ["progress", *names, "progress"]
+    for name in names:
         for move in moves[name]:
             while (value := round(best[name] + move, 1)) > 0 or name == "bias_db":
                 if (cost := cost_of(env, traces, method, best | {name: value})) >= least:
@@ -112,19 +153,20 @@ def evolve(
     generator: TraceGenerator, traces: list[Trace], starts: list[Any], generations: int
 ) -> dict[str, float]:
     """The evolution strategy that ends the agent's training, from the best of these weights."""
-    rng, own = np.random.default_rng(0), slice(1, 1 + len(SCORED))
+    scored = SCORED + POWER_FEATURES * (len(generator.traffic.power_db) > 1)
+    rng, own = np.random.default_rng(0), [*map((LOCAL_FEATURES + POWER_FEATURES).index, scored)]
     each = TRACES_EACH if len(traces) == TRACES else TRACES_EACH // 4
     keys = held_out_keys("tuning", 4 * len(traces))[len(traces) :]  # which no earlier search saw
     traces = [generator.trace(key) for key in keys.tolist()]
     judged, env = vector_env(generator, len(traces)), vector_env(generator, COPIES * each)
 
     def costs(env: Any, played: list[Trace], weights: np.ndarray, apart: Any = None) -> Any:
-        columns = np.broadcast_to(weights, (env.num_envs, len(SCORED)))[..., None].astype(
+        columns = np.broadcast_to(weights, (env.num_envs, len(scored)))[..., None].astype(
             np.float32
         )
 
         def rule(*_: Any) -> Any:
-            features, mask = env.sensors.features[:, :, own], env.sensors.masks
+            features, mask = env.sensors.features[:, :, own], env.action_masks()
             scores = np.where(mask, (features @ columns)[:, :, 0], -np.inf)
             if apart is not None:
                 rows = np.flatnonzero(mask.sum(axis=1) > 1)[::4]
@@ -139,7 +181,7 @@ def evolve(
         print("  linear:", *(f"{1e3 * math.exp(cost):.1f} ms" for cost in found), flush=True)
         return members[np.argmin(found)]
 
-    start = weights = best_of([np.array([each.get(n, 0.0) for n in SCORED]) for each in starts])
+    start = weights = best_of([np.array([each.get(n, 0.0) for n in scored]) for each in starts])
     costs(judged, traces, start, apart := [])
     margins = (differences := np.concatenate(apart)) @ start
     reach = np.quantile(margins, 0.25)
@@ -150,7 +192,7 @@ def evolve(
         found = costs(env, [trace for trace in drawn for _ in range(COPIES)], weights + changes)
         weights = weights + (1 - done) * descent(changes, found.reshape(each, COPIES))
     weights = best_of([start, weights])
-    return dict(zip(SCORED, (weights / abs(weights).max()).round(4).tolist(), strict=True))
+    return dict(zip(scored, (weights / abs(weights).max()).round(4).tolist(), strict=True))
 
 
 def tune(name: str, generator: TraceGenerator, methods: list[str]) -> dict[str, Any]:
@@ -162,25 +204,29 @@ def tune(name: str, generator: TraceGenerator, methods: list[str]) -> dict[str, 
     print(f"{name}: the best bias is {bias_db:g} dB", flush=True)
     options = tasks()[name]["options"] | {"range-expansion": {"bias_db": bias_db}}
     everything = vector_env(generator, count, "full")
-    for method in methods:
+    grids = grids_of(generator.traffic)
+    for method in [each for each in (*grids, "linear") if each in methods or not methods]:
         if method == "linear":
             starts = [
                 {"weakness": -10 * math.log10(2), "macro": -bias_db},
                 {"cost": -1.0, "weakness": -0.5, "macro": -bias_db / 6},
-                *(tasks()[each]["options"]["linear"]["weights"] for each in (name, "3gpp-hetnet")),
+                tasks()["3gpp-hetnet"]["options"]["linear"]["weights"],
             ]
+            starts += [options["linear"]["weights"]] if "linear" in options else []
             generations = GENERATIONS.get(name, FEWEST_GENERATIONS)
             options[method] = {"weights": evolve(generator, traces, starts, generations)}
             episodes = COPIES * (TRACES_EACH // 4 if large else TRACES_EACH)
             tasks()[name]["linear_steps"] = generations * episodes * generator.traffic.n_arrivals
-        elif "window_db" in GRIDS[method]:
+        elif "window_db" in grids[method]:
             found = coordinate_search(generator, traces[:searched], method, bias_db)
             # So few traces may have misled it, also away from range expansion.
-            rivals = [found, found | {"window_db": 0, "bias_db": bias_db}, options[method]]
+            rivals = [found, found | {"window_db": 0, "bias_db": bias_db}]
+            rivals.append(found | options.get(method, {}))
             found = min(rivals, key=lambda own: cost_of(everything, traces, method, own))
             options[method] = refine(everything, traces, method, found)
         elif not large:
-            options[method] = coordinate_search(generator, traces[:searched], method, bias_db)
+            some = traces if method in POWER_GRIDS else traces[:searched]
+            options[method] = coordinate_search(generator, some, method, bias_db)
     return options
 
 
@@ -188,5 +234,5 @@ if __name__ == "__main__":
     rules = [word for word in sys.argv[1:] if word in RULES]
     for task in [word for word in sys.argv[1:] if word not in RULES] or list(tasks()):
         if made := generator_of(task):
-            tasks()[task]["options"] = tune(task, made, rules or [*GRIDS, "linear"])
+            tasks()[task]["options"] = tune(task, made, rules)
             write_text(TABLE, json.dumps(tasks(), indent=1) + "\n")

@@ -15,6 +15,11 @@ from femto_gym.traffic.state import Queues
 MOST_DB = 300.0
 
 
+def highest_levels(sensors: TrafficSensors) -> Ints:
+    """(episodes, stations): the index of the highest power level."""
+    return np.full(sensors.masks.shape, sensors.levels.argmax())
+
+
 class LeastCost:
     """A policy from a kernel `costs(queues, listed, out, *arguments())`. It reads the sensors.
 
@@ -22,6 +27,8 @@ class LeastCost:
         bias_db, window_db: The shortlist has the candidates within `window_db` of the strongest,
             where small cells count `bias_db` more. With a window of 0 the rule is range expansion.
         macro_factor: Multiplies the cost of a macro.
+        level: (episodes, stations): the power level that goes with each station, which the kernel
+            may write. By default it is the highest.
     """
 
     def __init__(
@@ -32,6 +39,7 @@ class LeastCost:
         bias_db: float = 0.0,
         window_db: float = MOST_DB,
         macro_factor: float = 1.0,
+        level: Ints | None = None,
     ) -> None:
         check_number("bias_db", bias_db, low=-MOST_DB, high=MOST_DB)
         check_number("window_db", window_db, low=0, high=MOST_DB)
@@ -40,6 +48,7 @@ class LeastCost:
         self._ratios = 10 ** (bias_db / 10), 10 ** (-window_db / 10)
         self._macro_factor = float(macro_factor)
         self._listed, self._cost = sensors.masks.copy(), np.zeros(sensors.masks.shape)
+        self._level = highest_levels(sensors) if level is None else level
         queues, tables = sensors.queues, (self._listed, self._cost)
         self._shortlist = entry_point(_shortlist, queues, self._listed, self._listed, 0.0, 0.0)
         self._costs = costs and entry_point(costs, queues, *tables, *arguments())
@@ -51,6 +60,8 @@ class LeastCost:
         if self._costs is not None:
             self._costs(queues, self._listed, self._cost, *self._arguments())
         self._cheapest(queues, self._listed, self._cost, self._macro_factor, stations)
+        if (n_levels := len(self._sensors.levels)) > 1:
+            stations[:] = stations * n_levels + self._level[np.arange(len(stations)), stations]
         return stations
 
 

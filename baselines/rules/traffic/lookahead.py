@@ -1,12 +1,13 @@
 """`planner` and `hindsight`: try each station, and roll a cheap rule out over the next files."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from baselines.episodes import BatchPolicy
 from baselines.rules.traffic.choice import MOST_DB, biased_gain
+from baselines.rules.traffic.power import by_tier, level_for
 from femto_gym.arrays import Bools, Floats
 from femto_gym.compiled.jit import entry_point, kernel, part, subroutine
 from femto_gym.envs.traffic.sensors import Futures, TrafficSensors
@@ -21,6 +22,16 @@ _PER_PRESENT, _MOST_ADDED = 6, 94  # A horizon grows by so many files for each i
 _MOST = 100_000
 
 
+class _Rule(NamedTuple):
+    """The options of the rule that is rolled out, as ratios."""
+
+    bias: float
+    window: float
+    weakest: float
+    levels: Floats
+    targets: Floats
+
+
 def planner(
     sensors: TrafficSensors,
     *,
@@ -29,24 +40,34 @@ def planner(
     forks: int = 256,
     horizon: int = 6,
     window_db: float = 10.0,
+    macro_snr_db: float = 30.0,
+    small_cell_snr_db: float = 30.0,
 ) -> BatchPolicy:
-    """The station with the least total latency over `forks` futures, the same ones for each.
+    """The station and level with the least total latency over `forks` futures, the same for each.
 
     Args:
         horizon: The files that each future has while the system is empty. Long queues need longer
             to clear, and get up to 94 more. After them the queues drain.
         bias_db, window_db: The options of `marginal`, which places those files.
+        macro_snr_db, small_cell_snr_db: The options of `snr_target`, which gives them their levels.
     """
     check_count("forks", forks, most=_MOST)
 
     def futures(row: int, file: int, count: int) -> Futures:
         return sensors.futures(row, np.random.default_rng([seed, file]), (forks, count))
 
-    return _rolling_out(sensors, futures, horizon, bias_db, window_db)
+    targets = by_tier(macro_snr_db=macro_snr_db, small_cell_snr_db=small_cell_snr_db)
+    return _rolling_out(sensors, futures, horizon, bias_db, window_db, targets)
 
 
 def hindsight(
-    sensors: TrafficSensors, *, bias_db: float, horizon: int = 40, window_db: float = 10.0
+    sensors: TrafficSensors,
+    *,
+    bias_db: float,
+    horizon: int = 40,
+    window_db: float = 10.0,
+    macro_snr_db: float = 30.0,
+    small_cell_snr_db: float = 30.0,
 ) -> BatchPolicy:
     """`planner` on the files that will really come. It shows what knowing them is worth."""
 
@@ -55,7 +76,8 @@ def hindsight(
         times, bits = (queues.files[row][name][later] for name in ("arrival", "bits"))
         return Futures(times, later, bits, queues.gain[row], queues.permitted[row])
 
-    return _rolling_out(sensors, futures, horizon, bias_db, window_db)
+    targets = by_tier(macro_snr_db=macro_snr_db, small_cell_snr_db=small_cell_snr_db)
+    return _rolling_out(sensors, futures, horizon, bias_db, window_db, targets)
 
 
 def _rolling_out(
@@ -64,18 +86,21 @@ def _rolling_out(
     horizon: int,
     bias_db: float,
     window_db: float,
+    targets: Floats,
 ) -> BatchPolicy:
     check_count("horizon", horizon, most=_MOST)
     check_number("bias_db", bias_db, low=-MOST_DB, high=MOST_DB)
     check_number("window_db", window_db, low=0, high=MOST_DB)
-    rule, scratch = (10 ** (bias_db / 10), 10 ** (-window_db / 10), sensors.weakest), list[Any]()
+    bias, window, levels = 10 ** (bias_db / 10), 10 ** (-window_db / 10), sensors.levels
+    rule, scratch = _Rule(bias, window, sensors.weakest, levels, targets), list[Any]()
 
     def choose(row: int) -> int:
         queues, open_ = sensors.queues, sensors.masks[row].copy()
         file, n_files = queues.network[row][["arrived", "n_files"]].item()
         if file < n_files:
-            level = queues.gain[row, file] * np.where(queues.stations[row]["is_macro"], 1, rule[0])
-            open_ &= level >= level[open_].max() * rule[1] * 10 ** (-_TRIED_DB / 10)
+            level = queues.gain[row, file] * np.where(queues.stations[row]["is_macro"], 1, bias)
+            open_ &= level >= level[open_].max() * window * 10 ** (-_TRIED_DB / 10)
+        open_ = open_.repeat(len(levels))
         if file == n_files or np.count_nonzero(open_) == 1:
             return int(open_.argmax())
         if not scratch or scratch[0].gain.shape[1:] != queues.gain.shape[1:]:
@@ -84,15 +109,22 @@ def _rolling_out(
         count = horizon + min(_PER_PRESENT * int(queues.network[row]["present"]), _MOST_ADDED)
         later = futures(row, file, min(count, n_files - file - 1))
         cost = np.zeros((len(later.user), len(open_)))
-        arguments: Any = (queues, row, *scratch, later, *rule, open_, cost)
-        return int(entry_point(_best_station, *arguments)(*arguments))
+        arguments: Any = (queues, row, *scratch, later, rule, open_, cost)
+        return int(entry_point(_best_action, *arguments)(*arguments))
 
     return lambda *_: np.array([choose(row) for row in range(sensors.count)])
 
 
+@part
+def _join_at_target(queues: Queues, station: int, rule: _Rule) -> None:
+    level = level_for(queues, queues.network.arrived, station, rule.levels, rule.targets)
+    join(queues, station, rule.levels[level])
+
+
 @subroutine
-def _marginal(queues: Queues, spare: Queues, bias: float, window: float, weakest: float) -> int:
+def _marginal(queues: Queues, spare: Queues, rule: _Rule) -> int:
     """The choice of `marginal` for the next file."""
+    bias, window, weakest = rule.bias, rule.window, rule.weakest
     file, top, best, best_gain = queues.network.arrived, 0.0, 0, 0.0
     for station in range(len(queues.stations)):
         top = max(top, queues.gain[file, station] * queues.permitted[file, station])
@@ -111,7 +143,7 @@ def _marginal(queues: Queues, spare: Queues, bias: float, window: float, weakest
     for station in range(len(queues.stations)):
         if queues.permitted[file, station]:
             copy_state(queues, spare)
-            join(spare, station)
+            _join_at_target(spare, station, rule)
             total = run(spare, np.inf)
             if total < least:
                 best, least = station, total
@@ -126,35 +158,33 @@ def _copy_links(queues: Queues, ahead: Queues, file: int) -> None:
 
 @part
 def _drop_worse(cost: Floats, count: int, open_: Bools) -> tuple[int, int]:
-    """Close the stations that `count` futures rule out. Returns the best, and how many others."""
+    """Close the actions that `count` futures rule out. Returns the best, and how many others."""
     best, least, left = 0, np.inf, 0
-    for station in range(len(open_)):
+    for action in range(len(open_)):
         total = 0.0
         for future in range(count):
-            total += cost[future, station]
-        if open_[station] and total < least:
-            best, least = station, total
-    for station in range(len(open_)):
+            total += cost[future, action]
+        if open_[action] and total < least:
+            best, least = action, total
+    for action in range(len(open_)):
         mean = square = 0.0
         for future in range(count):
-            more = cost[future, station] - cost[future, best]
+            more = cost[future, action] - cost[future, best]
             mean, square = mean + more / count, square + more * more / count
-        open_[station] &= mean * mean * count <= _CLEARLY**2 * (square - mean * mean)
-        left += open_[station] and station != best
+        open_[action] &= mean * mean * count <= _CLEARLY**2 * (square - mean * mean)
+        left += open_[action] and action != best
     open_[best] = True
     return best, left
 
 
 @kernel
-def _best_station(
+def _best_action(
     batch: Queues,
     row: int,
     first: Queues,
     second: Queues,
     later: Futures,
-    bias: float,
-    window: float,
-    weakest: float,
+    rule: _Rule,
     open_: Bools,
     cost: Floats,
 ) -> int:
@@ -164,20 +194,20 @@ def _best_station(
         if file == current or np.isnan(queues.files[file].finish):
             _copy_links(queues, ahead, file)
     for future in range(len(cost)):
-        for station in range(len(open_)):
-            if not open_[station]:
+        for action in range(len(open_)):
+            if not open_[action]:
                 continue
             copy_state(queues, ahead)
-            join(ahead, station)
+            join(ahead, action // len(rule.levels), rule.levels[action % len(rule.levels)])
             for place in range(later.user.shape[1]):
                 file, user = current + 1 + place, later.user[future, place]
-                cost[future, station] += run(ahead, later.arrival[future, place])
+                cost[future, action] += run(ahead, later.arrival[future, place])
                 ahead.files[file].bits = later.bits[future, place]
-                for other in range(len(open_)):
+                for other in range(len(queues.stations)):
                     ahead.gain[file, other] = later.gain[user, other]
                     ahead.permitted[file, other] = later.permitted[user, other]
-                join(ahead, _marginal(ahead, spare, bias, window, weakest))
-            cost[future, station] += run(ahead, np.inf)
+                _join_at_target(ahead, _marginal(ahead, spare, rule), rule)
+            cost[future, action] += run(ahead, np.inf)
         if (future + 1) % _ROUND == 0 or future + 1 == len(cost):
             best, left = _drop_worse(cost, future + 1, open_)
             if left == 0:

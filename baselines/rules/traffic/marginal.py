@@ -1,13 +1,16 @@
 """The station that raises the total latency least, if no other file were to come."""
 
+from typing import Any
+
 import numpy as np
 
 from baselines.episodes import BatchPolicy
-from baselines.rules.traffic.choice import MOST_DB, LeastCost
-from femto_gym.arrays import Bools, Floats
-from femto_gym.compiled.jit import kernel
+from baselines.rules.traffic.choice import MOST_DB, LeastCost, highest_levels
+from femto_gym.arrays import Bools, Floats, Ints
+from femto_gym.compiled.jit import kernel, subroutine
 from femto_gym.envs.traffic.sensors import TrafficSensors
-from femto_gym.traffic.queues import copy_state, episode, join, run
+from femto_gym.errors import check_number
+from femto_gym.traffic.queues import copy_state, episode, join, link_rate, run
 from femto_gym.traffic.state import Queues, spare_queues
 
 
@@ -17,32 +20,70 @@ def marginal(
     bias_db: float = 0.0,
     window_db: float = MOST_DB,
     macro_factor: float = 1.0,
+    macro_power_cost: float = 0.0,
+    small_cell_power_cost: float = 0.0,
+    progress: float = 0.0,
 ) -> BatchPolicy:
-    """Drain a copy of the queues for each station, with all the interference that this brings."""
-    spare = spare_queues(sensors.queues)
+    """Drain a copy of the queues for each station and level, with all the interference.
 
-    def arguments() -> tuple[Queues]:
+    Args:
+        macro_power_cost, small_cell_power_cost: For the harm to later files. Sending at full power
+            costs this many times the file's time without interference, and a lower level its share.
+        progress: If the last report is old, the copy first drains for this share of its age.
+    """
+    costs = {"macro_power_cost": macro_power_cost, "small_cell_power_cost": small_cell_power_cost}
+    for name, value in (costs | {"progress": progress}).items():
+        check_number(name, value, low=0)
+    spare, level = spare_queues(sensors.queues), highest_levels(sensors)
+    settings = sensors.levels, np.array([*costs.values()], float), float(progress), level
+
+    def arguments() -> tuple[Any, ...]:
         nonlocal spare
         if spare.gain is not sensors.queues.gain:  # A longer trace has made the batch grow.
             spare = spare_queues(sensors.queues)
-        return (spare,)
+        return spare, *settings
 
-    return LeastCost(sensors, _rises, arguments, bias_db, window_db, macro_factor)
+    return LeastCost(sensors, _rises, arguments, bias_db, window_db, macro_factor, level)
 
 
 @kernel
-def _rises(batch: Queues, listed: Bools, out: Floats, spare: Queues) -> None:
+def _rises(
+    batch: Queues,
+    listed: Bools,
+    out: Floats,
+    spare: Queues,
+    levels: Floats,
+    power_costs: Floats,
+    progress: float,
+    best_level: Ints,
+) -> None:
     for row in range(len(listed)):
         queues, ahead, choices = episode(batch, row), episode(spare, row), 0
         for station in range(listed.shape[1]):
-            choices += listed[row, station]
+            choices += listed[row, station] * len(levels)
             out[row, station] = 0.0
         if choices < 2:
             continue
-        copy_state(queues, ahead)
+        network, file = queues.network, queues.network.arrived
+        start = network.now + progress * (queues.files[file].arrival - network.now)
+        _begin(queues, ahead, start)
         without = run(ahead, np.inf)
         for station in range(listed.shape[1]):
-            if listed[row, station]:
-                copy_state(queues, ahead)
-                join(ahead, station)
-                out[row, station] = run(ahead, np.inf) - without
+            for level in range(len(levels) if listed[row, station] else 0):
+                _begin(queues, ahead, start)
+                power = levels[level]
+                join(ahead, station, power)
+                cost = run(ahead, np.inf) - without
+                if len(levels) > 1:
+                    rate = link_rate(network, queues.gain[file, station] * power, 1.0)
+                    weight = power_costs[0 if queues.stations[station].is_macro else 1]
+                    cost += weight * power * queues.files[file].bits / rate
+                if level == 0 or cost < out[row, station]:
+                    out[row, station], best_level[row, station] = cost, level
+
+
+@subroutine
+def _begin(queues: Queues, ahead: Queues, start: float) -> None:
+    copy_state(queues, ahead)
+    if start > queues.network.now:
+        run(ahead, start)

@@ -59,7 +59,8 @@ def random(sensors: TrafficSensors, *, seed: int = 0) -> BatchPolicy:
 
     def choose(*_: Any) -> Any:
         counted = sensors.masks.cumsum(axis=1)
-        return (counted > (draws() * counted[:, -1])[:, None]).argmax(axis=1)
+        stations = (counted > (draws() * counted[:, -1])[:, None]).argmax(axis=1)
+        return stations * len(sensors.levels) + sensors.levels.argmax()
 
     return choose
 
@@ -84,7 +85,7 @@ def _link_times(queues: Queues, listed: Bools, out: Floats) -> float:
     for station in range(len(listed)):
         out[station] = np.inf
         if listed[station]:
-            out[station] = queues.files[file].bits / full_rate(queues, file, station)
+            out[station] = queues.files[file].bits / full_rate(queues, file, station, 1.0)
             best = min(best, out[station])
     return best
 

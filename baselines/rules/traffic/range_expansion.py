@@ -1,6 +1,7 @@
 """Cell range expansion, the reference of every traffic task, and the search for its best bias."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from femto_gym.arrays import Floats
 from femto_gym.envs.traffic.sensors import TrafficSensors
 from femto_gym.radio import Radio
 from femto_gym.traffic import Trace, Traffic, simulate
+from femto_gym.traffic.measurement import errors_db, measured
 
 _WIDEST_DB = 30  # the bias that is tried if the environment offers every station
 
@@ -19,26 +21,29 @@ def range_expansion(sensors: TrafficSensors, *, bias_db: float) -> BatchPolicy:
     return LeastCost(sensors, None, bias_db=bias_db, window_db=0.0)
 
 
-def mean_latencies(
-    traces: Sequence[Trace], traffic: Traffic, radio: Radio, bias_db: float
+def achieved(
+    traces: Sequence[Trace], traffic: Traffic, radio: Radio, bias_db: float, cost: Any = None
 ) -> Floats:
-    """(traces,): what `range_expansion` achieves. It reads no queue, so it needs no environment."""
-    latencies = []
+    """(traces,): the mean latency or cost of `range_expansion`, which needs no environment."""
+    means = []
     for trace in traces:
         with np.errstate(divide="ignore"):
-            level = trace.rx_power_dbm if trace.rate is None else 10 * np.log10(trace.rate)
+            seen = measured(trace, errors_db(trace, traffic.measurement_error_db))
+            level = seen.rx_power_dbm if trace.rate is None else 10 * np.log10(trace.rate)
         assert level is not None
         level = np.where(trace.permitted, level, -np.inf)
         if traffic.candidate_db is not None:
             level[level < level.max(axis=0) - traffic.candidate_db] = -np.inf
         level += bias_db * (1 - 1e-9) * ~trace.is_macro[:, None]  # A tie goes to the stronger.
-        latencies.append(simulate(trace, level.argmax(axis=0), traffic, radio).mean())
-    return np.array(latencies)
+        latency = simulate(trace, level.argmax(axis=0), traffic, radio, max(traffic.power_db))
+        means.append((latency if cost is None else cost.costs(latency, trace.bits)).mean())
+    return np.array(means)
 
 
-def best_bias(traces: Sequence[Trace], traffic: Traffic, radio: Radio) -> float:
+def best_bias(traces: Sequence[Trace], traffic: Traffic, radio: Radio, cost: Any = None) -> float:
     """The whole number of dB with the least geometric mean of the traces' mean latencies.
 
+    Under a `FileCost` it is the least mean cost.
     Latency may have a minimum on either side of 0 dB, so the whole range is tried.
     """
     if all(trace.is_macro.all() or not trace.is_macro.any() for trace in traces):
@@ -47,8 +52,8 @@ def best_bias(traces: Sequence[Trace], traffic: Traffic, radio: Radio) -> float:
 
     def best_of(biases: Sequence[int]) -> int:
         nearest_first = sorted(biases, key=abs)
-        costs = [np.log(mean_latencies(traces, traffic, radio, b)).mean() for b in nearest_first]
-        return nearest_first[int(np.argmin(costs))]
+        found = np.array([achieved(traces, traffic, radio, b, cost) for b in nearest_first])
+        return nearest_first[int((np.log(found) if cost is None else found).mean(axis=1).argmin())]
 
     coarse = best_of(range(-(widest // 3) * 3, widest + 1, 3))
     return float(best_of(range(coarse - 2, coarse + 3)))

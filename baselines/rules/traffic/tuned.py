@@ -19,6 +19,7 @@ from baselines.rules.traffic.alpha_optimal import alpha_optimal
 from baselines.rules.traffic.linear import linear
 from baselines.rules.traffic.lookahead import hindsight, planner
 from baselines.rules.traffic.marginal import marginal
+from baselines.rules.traffic.power import fixed_power, snr_target
 from baselines.rules.traffic.range_expansion import best_bias, range_expansion
 from baselines.rules.traffic.value_function import value_function
 from femto_gym.scenarios import GridScenario, Scenario, make_scenario
@@ -29,6 +30,8 @@ TABLE = Path(__file__).with_name("tuned.json")
 
 RULES: dict[str, Callable[..., BatchPolicy]] = {
     "range-expansion": range_expansion,
+    "fixed-power": fixed_power,
+    "snr-target": snr_target,
     "selfish": paper.selfish,
     "greedy": paper.greedy,
     "rounding": paper.rounding,
@@ -74,10 +77,12 @@ def nearest_task(generator: TraceGenerator) -> tuple[str, bool]:
     def distance(name: str) -> tuple[float, ...]:
         theirs = Traffic(**tasks()[name]["traffic"])
         return (
+            (len(ours.power_db) > 1) != (len(theirs.power_db) > 1),
             ours.interference != theirs.interference,
             not _has_network(generator, tasks()[name]),
             isinstance(generator.scenario, GridScenario)
             != isinstance(tasks()[name]["scenario"], dict),
+            ours.imperfect != theirs.imperfect,
             (ours.discipline == "ps") != (theirs.discipline == "ps"),
             (ours.sizes == "fixed") != (theirs.sizes == "fixed"),
             abs(math.log(ours.load / theirs.load)),
@@ -86,7 +91,7 @@ def nearest_task(generator: TraceGenerator) -> tuple[str, bool]:
     task = tasks()[name := min(tasks(), key=distance)]
     # The size of a file only scales the time.
     same = replace(ours, file_bits=Traffic.file_bits) == Traffic(**task["traffic"])
-    return name, same and _has_network(generator, task)
+    return name, same and generator.cost is None and _has_network(generator, task)
 
 
 def own_bias(generator: TraceGenerator) -> float:
@@ -95,7 +100,7 @@ def own_bias(generator: TraceGenerator) -> float:
         links = generator.scenario.n_stations * generator.traffic.n_arrivals
         count = min(max(_SEARCHED_LINKS // links, _FEWEST_TRACES), _MOST_TRACES)
         traces = generator.tuning_traces(count)
-        _biases[generator] = best_bias(traces, generator.traffic, generator.radio)
+        _biases[generator] = best_bias(traces, generator.traffic, generator.radio, generator.cost)
     return _biases[generator]
 
 
@@ -104,9 +109,12 @@ def tuned_options(
 ) -> dict[str, Any]:
     """A method's options for a task, without those that are `given`."""
     name, same = nearest_task(generator)
-    found = tasks()[name]["options"].get(method, {})
-    if method in ("planner", "hindsight"):  # They roll `marginal` out.
-        found = {"bias_db": tasks()[name]["options"]["marginal"]["bias_db"]}
+    table = tasks()[name]["options"]
+    found = table.get(method, {})
+    if method in ("fixed-power", "snr-target"):  # With one level they are range expansion.
+        found = found or table["range-expansion"]
+    if method in ("planner", "hindsight"):  # They roll these two out.
+        found = table.get("snr-target", {}) | {"bias_db": table["marginal"]["bias_db"]}
     options = {key: value for key, value in found.items() if key not in given}
     if "bias_db" in options and not same:
         options["bias_db"] = own_bias(generator)

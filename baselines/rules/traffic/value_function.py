@@ -98,7 +98,7 @@ def _split(queues: Queues, file: int, bias: float) -> int:
 @part
 def _count(queues: Queues, counts: Floats, sums: Floats, file: int, bias: float) -> None:
     station = _split(queues, file, bias)
-    time = queues.files[file].bits / full_rate(queues, file, station)
+    time = queues.files[file].bits / full_rate(queues, file, station, 1.0)
     middle = queues.files[0].bits / queues.files[0].full_rate
     place = min(max(int(_BINS / 2 + _BINS_PER_OCTAVE * math.log2(time / middle)), 0), _BINS - 1)
     counts[station, place] += 1
@@ -132,7 +132,7 @@ def _measured(counts: Floats, sums: Floats, per_second: float, rates: Floats, si
 def _rise(queues: Queues, station: int, times: Floats, rates: Floats, sizes: Floats) -> float:
     file, discipline, rise = queues.network.arrived, queues.network.discipline, 0.0
     present = remaining_times(queues, station, times)
-    times[present] = queues.files[file].bits / full_rate(queues, file, station)
+    times[present] = queues.files[file].bits / full_rate(queues, file, station, 1.0)
     for sign, length in ((-1.0, present), (1.0, present + 1)):
         if discipline != FCFS:
             _sort(times, int(discipline == SPT), length)

@@ -13,7 +13,7 @@ from baselines.rules.traffic import paper
 from baselines.rules.traffic.alpha_optimal import alpha_optimal
 from baselines.rules.traffic.linear import linear
 from baselines.rules.traffic.marginal import marginal
-from baselines.rules.traffic.range_expansion import best_bias, mean_latencies, range_expansion
+from baselines.rules.traffic.range_expansion import achieved, best_bias, range_expansion
 from baselines.rules.traffic.value_function import queue_value, value_function
 from femto_gym import Instance
 from femto_gym.envs.traffic import TrafficAssociationEnv
@@ -150,15 +150,13 @@ def test_range_expansion_is_the_strongest_candidate_after_the_bias():
         assert np.array_equal(
             env.assignment, (power + bias * np.c_[[0, 1, 1, 1, 1, 1]]).argmax(axis=0)
         )
-        assert mean_latencies([env.trace], env.traffic, env.radio, bias) == pytest.approx([latency])
+        assert achieved([env.trace], env.traffic, env.radio, bias) == pytest.approx([latency])
 
 
 def test_the_best_bias_is_the_best_of_all_even_if_it_is_negative():
     env = TrafficAssociationEnv("paper-open", traffic=Traffic(n_arrivals=300))
     drawn = [env.generator.trace(key) for key in range(6)]
-    costs = {
-        b: np.log(mean_latencies(drawn, env.traffic, env.radio, b)).mean() for b in range(-21, 22)
-    }
+    costs = {b: np.log(achieved(drawn, env.traffic, env.radio, b)).mean() for b in range(-21, 22)}
     assert best_bias(drawn, env.traffic, env.radio) == min(costs, key=costs.get) < 0
 
 

@@ -1,0 +1,73 @@
+"""Range expansion with a choice of power: a fixed level for each tier, or an SNR target."""
+
+import numpy as np
+
+from baselines.episodes import BatchPolicy
+from baselines.rules.traffic.choice import MOST_DB, LeastCost, highest_levels
+from femto_gym.arrays import Bools, Floats, Ints
+from femto_gym.compiled.jit import kernel, part
+from femto_gym.envs.traffic.sensors import TrafficSensors
+from femto_gym.errors import check_number
+from femto_gym.traffic.queues import episode
+from femto_gym.traffic.state import Queues
+
+
+def fixed_power(
+    sensors: TrafficSensors, *, bias_db: float, macro_db: float = 0.0, small_cell_db: float = 0.0
+) -> BatchPolicy:
+    """Each tier always sends at the level that is nearest to its option."""
+    shares = by_tier(macro_db=macro_db, small_cell_db=small_cell_db)
+    nearest = abs(np.log(sensors.levels / shares[:, None])).argmin(axis=1)
+    level = highest_levels(sensors)
+    return LeastCost(sensors, _fixed, lambda: (nearest, level), bias_db, 0.0, level=level)
+
+
+def snr_target(
+    sensors: TrafficSensors,
+    *,
+    bias_db: float,
+    macro_snr_db: float = 30.0,
+    small_cell_snr_db: float = 30.0,
+) -> BatchPolicy:
+    """The lowest level at which the file's user has its tier's SNR, or else the highest."""
+    targets = by_tier(macro_snr_db=macro_snr_db, small_cell_snr_db=small_cell_snr_db)
+    arguments = sensors.levels, targets, (level := highest_levels(sensors))
+    return LeastCost(sensors, _targeted, lambda: arguments, bias_db, 0.0, level=level)
+
+
+def by_tier(**decibels: float) -> Floats:
+    """The ratios of a macro's option and a small cell's, in that order."""
+    for name, value in decibels.items():
+        check_number(name, value, low=-MOST_DB, high=MOST_DB)
+    return np.array([10 ** (value / 10) for value in decibels.values()])
+
+
+@part
+def level_for(queues: Queues, file: int, station: int, levels: Floats, targets: Floats) -> int:
+    """The choice of `snr_target`."""
+    needed = targets[0 if queues.stations[station].is_macro else 1] / queues.gain[file, station]
+    best = 0
+    for level in range(1, len(levels)):
+        own, other = levels[level], levels[best]
+        if needed <= own < other or other < min(own, needed):
+            best = level
+    return best
+
+
+@kernel
+def _fixed(batch: Queues, listed: Bools, out: Floats, nearest: Ints, level: Ints) -> None:
+    for row in range(len(listed)):
+        for station in range(listed.shape[1]):
+            level[row, station] = nearest[0 if batch.stations[row, station].is_macro else 1]
+
+
+@kernel
+def _targeted(
+    batch: Queues, listed: Bools, out: Floats, levels: Floats, targets: Floats, level: Ints
+) -> None:
+    for row in range(len(listed)):
+        queues = episode(batch, row)
+        for station in range(listed.shape[1]):
+            if listed[row, station]:
+                file = queues.network.arrived
+                level[row, station] = level_for(queues, file, station, levels, targets)
