@@ -1,7 +1,7 @@
 """Tune every rule of cell control on days that nothing else plays, and rewrite the table.
 
 `python -m benchmarks.tune_control [TASK ...]`. The measure is the mean cost, at each of several
-weights of energy.
+weights of energy. For the task `dense`, it is the energy within the service limit.
 """
 
 import itertools
@@ -11,12 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from baselines.rules.control.tuned import TABLE, TASKS, Trials, cheapest, trial
+from baselines.rules.control.tuned import TABLE, Trials, cheapest, settings_of, trial
 from femto_gym.envs.control import CellControlVectorEnv
 from femto_gym.files.atomic import write_text
-from femto_gym.traffic import Control
 
-DAYS = {"3gpp-hetnet": 192, "grid": 16}
+DAYS = {"3gpp-hetnet": 192, "grid": 16, "dense": 192}
 OTHER_WEIGHTS = (3, 100)
 JUMPS = 8
 
@@ -46,12 +45,16 @@ class Search:
         self.env, self.days, self.method, self.grid = env, days, method, grid
         self.trials: Trials = []
 
+    def best(self, weight: float) -> dict[str, Any]:
+        """The best trial so far."""
+        return cheapest(self.trials, weight, self.env.control.on_time)
+
     def attempt(self, options: dict[str, Any], weight: float) -> bool:
         """Whether these options are new, and the best so far."""
         if any(each["options"] == options for each in self.trials):
             return False
         self.trials.append(trial(self.env, self.days, self.method, options))
-        return cheapest(self.trials, weight) is self.trials[-1]
+        return self.best(weight) is self.trials[-1]
 
     def descend(self, weight: float, names: Any) -> dict[str, Any]:
         """Move each option along its values while that gains, until none does."""
@@ -62,7 +65,7 @@ class Search:
                 for direction in (1, -1):
                     while self._step(weight, name, direction):
                         moved = True
-        best = cheapest(self.trials, weight)
+        best = self.best(weight)
         print(f"  {self.method} at {weight:g}, {len(self.trials)} trials: {best}", flush=True)
         options: dict[str, Any] = best["options"]
         return options
@@ -71,7 +74,7 @@ class Search:
         """Move several options at once, at random, since single moves may be stuck."""
         rng = np.random.default_rng(len(self.trials))
         for _ in range(count):
-            options = dict(cheapest(self.trials, weight)["options"])
+            options = dict(self.best(weight)["options"])
             for name in names:
                 values, change = self.grid[name], rng.choice([-2, -1, -1, 0, 0, 0, 1, 1, 2])
                 options[name] = values[
@@ -79,31 +82,43 @@ class Search:
                 ]
             self.attempt(options, weight)
 
+    def scale(self, weight: float, names: Any, count: int) -> None:
+        """Multiply several options at once, at random. A grid is too coarse to reach a limit."""
+        rng = np.random.default_rng(len(self.trials))
+        for spread in np.geomspace(0.5, 0.05, count):
+            options = dict(self.best(weight)["options"])
+            for name in names:
+                moved = round(options[name] * float(rng.lognormal(0, spread)), 3)
+                options[name] = float(np.clip(moved, self.grid[name][0], self.grid[name][-1]))
+            self.attempt(options, weight)
+
     def _step(self, weight: float, name: str, direction: int) -> bool:
-        best, values = cheapest(self.trials, weight)["options"], self.grid[name]
+        best, values = self.best(weight)["options"], self.grid[name]
         for value in values[values.index(best[name]) :: direction][1:4]:
             if self.attempt(best | {name: value}, weight):
                 return True
             # Levels are coarse, so a small step may change nothing.
             tried = next(each for each in self.trials if each["options"] == best | {name: value})
-            if tried["latency"] != cheapest(self.trials, weight)["latency"]:
+            if tried["latency"] != self.best(weight)["latency"]:
                 break
         return False
 
     def front(self) -> Trials:
         """The trials that are the best at some weight."""
-        best = [cheapest(self.trials, weight) for weight in (0, *np.geomspace(0.3, 1000, 15))]
+        best = [self.best(weight) for weight in (0, *np.geomspace(0.3, 1000, 15))]
         return [each for each in self.trials if each in best]
 
 
 def tune(name: str) -> dict[str, Trials]:
     """Each rule's front."""
-    env, usual = CellControlVectorEnv(min(DAYS[name], 24), TASKS[name]), Control.energy_weight
+    scenario, traffic, control = settings_of(name)
+    env = CellControlVectorEnv(min(DAYS[name], 24), scenario, traffic=traffic, control=control)
+    usual, other_weights = control.energy_weight, () if control.on_time else OTHER_WEIGHTS
     days = env.generator.tuning_traces(DAYS[name])
     always = Search(env, days, "always-on", _BIAS)
     always.attempt({"bias_db": 6}, usual)
     bias = always.descend(usual, _BIAS)
-    for weight in OTHER_WEIGHTS:
+    for weight in other_weights:
         always.descend(weight, _BIAS)
 
     balancing = Search(env, days, "load-balancing", _OFFSETS)
@@ -132,7 +147,7 @@ def tune(name: str) -> dict[str, Trials]:
     both.descend(usual, _SLEEP | _OFFSETS)
 
     clock = Search(env, days, "clock-sleep", _CLOCK | _OFFSETS)
-    for hours in ((5, 5), (4.5, 6.5), (3, 7.5)):
+    for hours in ((5, 5), (4.5, 6.5), (3, 7.5), (1, 9)):
         clock.attempt(offsets | dict(zip(_CLOCK, hours, strict=True)), usual)
     clock.descend(usual, _CLOCK | _OFFSETS)
     clock.jump(usual, _CLOCK | _OFFSETS, 2 * JUMPS)
@@ -140,11 +155,15 @@ def tune(name: str) -> dict[str, Trials]:
 
     # What one search has found may free another from its local best.
     for search, other in itertools.permutations((clock, both, balancing, sleep), 2):
-        own, found = (cheapest(each.trials, usual)["options"] for each in (search, other))
+        own, found = (each.best(usual)["options"] for each in (search, other))
         search.attempt(own | {name: found[name] for name in own.keys() & found}, usual)
     for search in (balancing, sleep, both, clock):
         search.descend(usual, search.grid)
-    for weight in OTHER_WEIGHTS:
+    if control.on_time:
+        sleep.scale(usual, _SLEEP, 10 * JUMPS)
+        both.attempt(both.best(usual)["options"] | sleep.best(usual)["options"], usual)
+        both.scale(usual, [*_SLEEP, "queue_db"], 5 * JUMPS)
+    for weight in other_weights:
         clock.descend(weight, (*_CLOCK, "bias_db"))
         for search in (sleep, both):
             search.descend(weight, ("few_files", "light_load", "bias_db"))
@@ -153,7 +172,7 @@ def tune(name: str) -> dict[str, Trials]:
 
 
 if __name__ == "__main__":
-    for task in sys.argv[1:] or TASKS:
+    for task in sys.argv[1:] or DAYS:
         print(task)
         table = json.loads(TABLE.read_text(encoding="utf-8")) if TABLE.exists() else {}
         write_text(TABLE, json.dumps(table | {task: tune(task)}, indent=1) + "\n")

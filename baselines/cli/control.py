@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from baselines.cli.options import Options, numbers, one_number, panel
 from femto_gym.traffic import Control
-from femto_gym.traffic.power import EARTH
+from femto_gym.traffic.power import POWER_MODELS
 
 _option = panel("Cell control", Control)
 
@@ -21,8 +21,10 @@ class ControlOptions(Options):
     uncovered_latency: float | None = _option("Seconds per uncovered file.")
     hotspot_shift: float | None = _option("From 0 to 1, between day and evening.")
     min_snr_db: float | None = _option("Of a usable link, or -inf.")
-    macro_power: str | None = _option(f"{', '.join(EARTH)}.")
+    macro_power: str | None = _option(f"{', '.join(POWER_MODELS)}.")
     small_cell_power: str | None = _option("The same choices.")
+    deadline: float | None = _option("In seconds. Tables then give the share of files on time.")
+    on_time: float | None = _option("Seek the least energy with this share of files on time.")
 
     def made(self) -> Control | None:
         """None without --control."""

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from baselines.cli.options import Options, flag, one_number, panel
+from baselines.cli.options import Options, flag, numbers, one_number, panel
 from baselines.own import load_own
 from femto_gym.errors import InputError
 from femto_gym.files import TableFormat
@@ -31,6 +31,9 @@ class TrafficOptions(Options):
     interference: str | None = _option("busy or always.")
     max_efficiency: float | None = _option("In bit/s/Hz, or inf.")
     candidate_db: float | None = _option("Offer stations this near the strongest.")
+    power_db: str | None = _option("Levels against full power, with commas. Default: 0.")
+    measurement_error_db: float | None = _option("The deviation of each measured power.")
+    report_period: float | None = _option("Seconds between reports of the queues.")
     profile: str | None = _option("Relative loads of equal periods.", metavar="FILE")
     profile_time: float | None = _option("Seconds until the profile repeats. Default: an episode.")
     arrivals: str | None = _option("Recorded files: time, and maybe size and user.", metavar="FILE")
@@ -48,6 +51,8 @@ class TrafficOptions(Options):
             raise InputError(f"{self.arrivals} has sizes, so --sizes does not apply")
         if ":" in given.get("sizes", ""):
             given["sizes"] = load_own(given["sizes"])
+        if "power_db" in given:
+            given["power_db"] = numbers("power_db", given["power_db"])
         if "load" in given:
             given["load"] = one_number("load", given["load"])
         return kind(**given)

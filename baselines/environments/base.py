@@ -11,6 +11,7 @@ from femto_gym.envs.interface import Interface
 from femto_gym.errors import check_name
 from femto_gym.objectives import Objective, as_objective
 from femto_gym.scenarios import Scenario
+from femto_gym.traffic.model import FULL_POWER
 
 Content = tuple[object, ...]  # arrays, and values that count by their text
 
@@ -37,6 +38,7 @@ class Environment(ABC):
         features: By observation, the names in each station's block. `full` has no blocks.
         prefix: Of the keys of the last `info` that cover the whole episode.
         offsets_db: The levels that an action chooses from, if it has any.
+        power_db: The same for the power of a file.
         rules_see: What its rules and solvers read, as tables call it. Empty for the observation.
         solvable: Whether a problem is one `Instance`, which a solver answers without stepping.
         plannable: Whether its steps place the users of an `Instance`, so that any solver can play.
@@ -57,6 +59,7 @@ class Environment(ABC):
     plannable: ClassVar[bool] = True
     solvable: ClassVar[bool] = False
     offsets_db: tuple[float, ...] = ()
+    power_db: tuple[float, ...] = FULL_POWER
 
     def __init__(self, settings: Any = None) -> None:
         self.settings = settings
@@ -94,6 +97,10 @@ class Environment(ABC):
     def goal(self, objective: Any) -> Objective:
         """What methods are judged by, if this objective was asked for."""
         return as_objective(objective)
+
+    def aiming_at(self, objective: Any) -> "Environment":
+        """The entry whose rules are tuned for this objective."""
+        return self
 
     def changed(self, keywords: dict[str, Any]) -> dict[str, Any]:
         """Check keywords for `make`, and return those that differ from the defaults."""

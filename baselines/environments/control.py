@@ -9,11 +9,11 @@ from baselines.environments.base import Content, Episode
 from baselines.environments.report import Column, Record, Reference
 from baselines.environments.traffic import LiveTraffic, TrafficReport
 from femto_gym.envs.control import CellControlEnv, CellControlVectorEnv
-from femto_gym.envs.control.batch import ACTIONS, DAY_FIGURES
+from femto_gym.envs.control.batch import ACTIONS, figure_names
 from femto_gym.envs.control.features import CELL_FEATURES
 from femto_gym.envs.control.rewards import FEW_CELLS
 from femto_gym.errors import InputError
-from femto_gym.objectives import Objective
+from femto_gym.objectives import Objective, as_objective, table_name
 from femto_gym.scenarios import Scenario
 from femto_gym.traffic import Control, DailyTraffic, Traffic
 from femto_gym.traffic.day import DayGenerator, span_of
@@ -38,11 +38,17 @@ class DayCost(Objective):
         raise InputError("a day's cost needs the cells' orders, and not only an assignment")
 
 
+class DayEnergy(DayCost):
+    """The energy per file, under a service limit."""
+
+    name, unit, column = "energy", "", "energy_per_file"
+
+
 class ControlReport(TrafficReport):
     """Gaps refer to tuned always-on."""
 
     noun = "days"
-    columns = (
+    columns: tuple[Column, ...] = (
         Column("cost", "cost (ms)", 1e3, ".1f"),
         Column("mean_latency", "latency (ms)", 1e3, ".1f"),
         Column("energy_per_file", "energy (J/file)", form=".2f"),
@@ -59,8 +65,17 @@ class ControlReport(TrafficReport):
         Column("asleep", "asleep (%)", 100),
     )
 
+    def __init__(self, environment: Any) -> None:
+        super().__init__(environment)
+        if (deadline := environment.control.deadline) is not None:
+            self.columns += (Column("on_time", f"within {1e3 * deadline:g} ms (%)", 100, ".1f"),)
+        if environment.control.on_time is not None:  # The cost is then no part of the score.
+            self.columns = self.columns[1:]
+
     def size(self, problem: Episode) -> str:
-        return f"{super().size(problem)}, energy weight {self.environment.control.energy_weight:g}"
+        control = self.environment.control
+        weight = f", energy weight {control.energy_weight:g}" * (control.on_time is None)
+        return super().size(problem) + weight
 
     def notes(self, problem: Episode) -> list[str]:
         from baselines.rules.control.tuned import how_tuned
@@ -84,8 +99,14 @@ class ControlReport(TrafficReport):
             "weight. There is no optimum, so gaps are to tuned always-on, as geometric means over "
             "the days; negative is better."
         )
+        if (limit := (control := self.environment.control).on_time) is not None:
+            note = (
+                "Gaps are in energy per file, to tuned always-on, as geometric means over days. "
+                f"A method has one only if each of its seeds ends {100 * limit:g}% of all files "
+                f"within {1e3 * control.deadline:g} ms."
+            )
         label = "tuned always-on"
-        return Reference("always-on", label, "value", note, renames=False, geometric=True)
+        return Reference("always-on", label, "value", note, False, geometric=True, on_time=limit)
 
     def usual_methods(self, objective: Objective) -> Sequence[str]:
         return (*_RULES, *["agent"] * (self.environment.control.offsets_db == Control.offsets_db))
@@ -100,7 +121,7 @@ class CellControl(LiveTraffic):
     name, id, keyword, also = "control", "femto_gym/CellControl", "control", ("traffic",)
     report_class = ControlReport
     single, vector = CellControlEnv, CellControlVectorEnv
-    aim, rules_see = "cell control weighs latency against energy", ""
+    rules_see = ""
     usual: ClassVar = {**LiveTraffic.usual, "action": "discrete", "cell_rewards": None}
     choices: ClassVar = {"observation": ["local"], "action": ACTIONS}
     features: ClassVar = {"local": CELL_FEATURES}
@@ -128,7 +149,10 @@ class CellControl(LiveTraffic):
         return ParallelControlEnv(scenario, **self.keywords, **self.changed(keywords))
 
     def goal(self, objective: Any) -> Objective:
-        return DayCost()
+        if table_name(objective) != "latency":
+            name = as_objective(objective).name
+            raise InputError(f"cell control weighs latency against energy, not {name}")
+        return DayCost() if self.control.on_time is None else DayEnergy()
 
     def content(self, problem: Episode) -> tuple[Content, Content]:
         times, details = super().content(problem)
@@ -148,7 +172,7 @@ class CellControl(LiveTraffic):
             "power": periods.power_w.sum(axis=1),
             "asleep": periods.asleep.sum(axis=1) / small,
         }
-        return {name: float(info[name]) for name in DAY_FIGURES} | {
+        return {name: float(info[name]) for name in figure_names(self.control)} | {
             "assignment": batch.assignment(row).tolist(),
             "hourly": {name: list(map(_brief, each)) for name, each in hourly.items()},
         }

@@ -4,6 +4,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from typing import Any, ClassVar, NamedTuple
 
+import numpy as np
+
 from femto_gym.arrays import Ints
 from femto_gym.objectives import Objective
 
@@ -30,6 +32,8 @@ class Reference(NamedTuple):
         note: What a reader must know about such gaps.
         renames: Whether the method's own row of kind `"value"` takes the label.
         geometric: Whether a mean gap is that of the geometric mean of the ratios.
+        logarithmic: Whether values are logarithms, so that their difference gives that ratio.
+        on_time: A method has a gap only if the mean of its figure of that name reaches this.
     """
 
     method: str
@@ -38,6 +42,14 @@ class Reference(NamedTuple):
     note: str = ""
     renames: bool = True
     geometric: bool = False
+    logarithmic: bool = False
+    on_time: float | None = None
+
+    def gap(self, value: Any, reference: Any) -> Any:
+        """Of numbers or arrays. None is defined to a reference of 0."""
+        if self.logarithmic:
+            return np.expm1(value - reference)
+        return (value - reference) / np.where(reference == 0, np.nan, abs(reference))
 
 
 class Report(ABC):
@@ -51,7 +63,7 @@ class Report(ABC):
     """
 
     noun: ClassVar[str] = "episodes"
-    columns: ClassVar[tuple[Column, ...]]
+    columns: tuple[Column, ...]
     trade_off: ClassVar[tuple[str, ...]] = ()
     hourly: ClassVar[tuple[Column, ...]] = ()
     has_rates: ClassVar[bool] = False

@@ -1,5 +1,6 @@
 """The entry of `femto_gym/TrafficAssociation`."""
 
+import copy
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
@@ -11,17 +12,22 @@ from baselines.environments.placement import PAPER_METHODS
 from baselines.environments.report import Column, Record, Reference, Report
 from femto_gym.arrays import Floats, Ints
 from femto_gym.envs.traffic import TrafficAssociationEnv, TrafficAssociationVectorEnv
+from femto_gym.envs.traffic.batch import figure_names
 from femto_gym.envs.traffic.env import SCENARIO
 from femto_gym.envs.traffic.features import LOCAL_FEATURES
 from femto_gym.envs.traffic.views import VIEWS
 from femto_gym.errors import InputError, check_name
-from femto_gym.objectives import Objective, as_objective, table_name
+from femto_gym.objectives import Objective, as_objective
 from femto_gym.scenarios import Scenario, make_scenario
 from femto_gym.traffic import Trace, Traffic
+from femto_gym.traffic.costs import FileCost, as_file_cost
 from femto_gym.traffic.generator import TraceGenerator
-from femto_gym.traffic.simulation import FIGURES, check_kind
+from femto_gym.traffic.model import FULL_POWER
+from femto_gym.traffic.simulation import check_kind
 
 RIVALS = ("range-expansion", "marginal", "alpha-optimal", "value-function", "linear")
+POWER_RIVALS = ("range-expansion", "fixed-power", "snr-target", "marginal", "linear")
+_CHOOSE_POWER = {*POWER_RIVALS[1:], "planner", "hindsight"}
 
 
 @dataclass(frozen=True)
@@ -34,7 +40,7 @@ class GivenTrace(Episode):
 class TrafficReport(Report):
     """Gaps refer to tuned range expansion."""
 
-    columns: ClassVar[tuple[Column, ...]] = (
+    columns: tuple[Column, ...] = (
         Column("mean_latency", "latency (ms)", 1e3, ".1f"),
         Column("p95_latency", "p95 latency (ms)", 1e3, ".1f"),
         Column("mean_throughput", "throughput (Mbit/s)", 1e-6, ".1f"),
@@ -42,6 +48,11 @@ class TrafficReport(Report):
         Column("utilisation", "utilisation (%)", 100, ".0f"),
         Column("final_queue", "final queue", form=".1f"),
     )
+
+    def __init__(self, environment: Any) -> None:
+        super().__init__(environment)
+        if environment.power_db != FULL_POWER:
+            self.columns += (Column("transmit_energy", "sent energy (J/file)", form=".3f"),)
 
     def size(self, problem: Episode) -> str:
         traffic = self.environment.generator(problem).traffic
@@ -52,6 +63,12 @@ class TrafficReport(Report):
             "" if isinstance(problem, GivenTrace) else f"{traffic.n_arrivals} arrivals, {rate}, "
         )
         service = f"{traffic.discipline}, {traffic.interference}"
+        if traffic.power_db != FULL_POWER:
+            service += f", levels of {', '.join(f'{level:g}' for level in traffic.power_db)} dB"
+        service += f", errors of {traffic.measurement_error_db:g} dB" * (
+            traffic.measurement_error_db > 0
+        )
+        service += f", reports every {traffic.report_period:g} s" * (traffic.report_period > 0)
         return f"{problem.scenario.n_stations} stations, {files}{service}"
 
     def notes(self, problem: Episode) -> list[str]:
@@ -61,7 +78,19 @@ class TrafficReport(Report):
         where = "these very traces" if isinstance(problem, GivenTrace) else "traces of its own"
         note = f"Range expansion has a bias of {bias_db:g} dB, the best on {where}."
         name, same = nearest_task(self.environment.generator(problem))
-        return [note + f" The other rules' options were tuned on the task {name}." * (not same)]
+        notes = [note + f" The other rules' options were tuned on the task {name}." * (not same)]
+        if self.environment.cost is not None:
+            notes.append(
+                "That bias is for this objective. All else that is built in aims at latency."
+            )
+        return notes
+
+    def method_note(self, method: str, problem: Any) -> str | None:
+        from baselines.rules.traffic.tuned import RULES
+
+        if len(self.environment.power_db) > 1 and method in RULES.keys() - _CHOOSE_POWER:
+            return "A rule that knows no power levels sends at the highest."
+        return None
 
     def snapshots(self, problem: Episode, record: Record) -> Iterator[tuple[Trace, Ints]]:
         yield self.environment.trace(problem), np.array(record["assignment"])
@@ -72,14 +101,21 @@ class TrafficReport(Report):
             "the episodes; negative is better. The final queue counts the files in the system at "
             "the last arrival: under overload it grows with the episode."
         )
+        logarithmic = getattr(objective, "logarithmic", False)
+        if isinstance(objective, FileCost):
+            note = "Gaps are to tuned range expansion; negative is better."
+            note += " They compare the geometric means of latency per bit." * logarithmic
+        geometric = logarithmic or not isinstance(objective, FileCost)
         label = "tuned range expansion"
-        return Reference("range-expansion", label, "value", note, renames=False, geometric=True)
+        return Reference("range-expansion", label, "value", note, False, geometric, logarithmic)
 
     def usual_methods(self, objective: Objective) -> Sequence[str]:
+        if len(self.environment.power_db) > 1:
+            return POWER_RIVALS
         return (RIVALS[0], *PAPER_METHODS, *RIVALS[1:], "agent")
 
     def rivals(self, objective: Objective) -> Sequence[str]:
-        return RIVALS
+        return POWER_RIVALS if len(self.environment.power_db) > 1 else RIVALS
 
 
 class LiveTraffic(Environment):
@@ -87,15 +123,17 @@ class LiveTraffic(Environment):
 
     Attributes:
         given: The user's own traces, if those are the problems. Rules are tuned on them.
+        cost: What they are tuned for, if that is not the latency.
     """
 
     name, id, keyword = "traffic", "femto_gym/TrafficAssociation", "traffic"
     report_class: ClassVar[type[Report]] = TrafficReport
     single: ClassVar[type[Any]] = TrafficAssociationEnv
     vector: ClassVar[type[Any]] = TrafficAssociationVectorEnv
-    plannable, usual_scenario, aim = False, SCENARIO, "the objective of live traffic is latency"
+    plannable, usual_scenario = False, SCENARIO
     rules_see = "queues"
     given: Sequence[Trace] = ()
+    cost: FileCost | None = None
     usual: ClassVar[dict[str, Any]] = {"fixed_info": True, "observation": "local", "shaping": False}
     choices: ClassVar[dict[str, Any]] = {"observation": VIEWS}
     features: ClassVar[dict[str, Any]] = {"local": LOCAL_FEATURES}
@@ -103,6 +141,8 @@ class LiveTraffic(Environment):
     def __init__(self, settings: Traffic | None = None) -> None:
         super().__init__(Traffic() if settings is None else settings)
         self.traffic: Traffic = self.settings
+        check_kind("traffic", self.traffic, Traffic)
+        self.power_db = tuple(self.traffic.power_db)
         self._generator: TraceGenerator | None = None
         self._last_trace: tuple[Episode, Trace] | None = None
 
@@ -113,7 +153,7 @@ class LiveTraffic(Environment):
         """What draws the traces of a problem's scenario."""
         if self._generator is None or self._generator.scenario is not problem.scenario:
             self._generator = self._new_generator(problem.scenario)
-            self._generator.given = self.given
+            self._generator.given, self._generator.cost = self.given, self.cost
         return self._generator
 
     def _new_generator(self, scenario: Scenario) -> TraceGenerator:
@@ -139,17 +179,25 @@ class LiveTraffic(Environment):
     def links(self, scenario: Scenario) -> int:
         return scenario.n_stations * self.generator(Episode(scenario, 0)).traffic.n_arrivals
 
+    def goal(self, objective: Any) -> Objective:
+        return as_file_cost(objective) or as_objective("latency")
+
+    def aiming_at(self, objective: Any) -> "LiveTraffic":
+        if (cost := as_file_cost(objective)) is self.cost:
+            return self
+        other = copy.copy(self)
+        other.cost, other.given = cost, self.given
+        return other
+
     def changed(self, keywords: dict[str, Any]) -> dict[str, Any]:
         given = dict(keywords)
-        if table_name(aim := given.pop("objective", "latency")) != "latency":
-            raise InputError(f"{self.aim}, not {as_objective(aim).name}")
+        self.goal(aim := given.pop("objective", "latency"))
         check_name(f"user_order for {self.id}", given.pop("user_order", "arrival"), ["arrival"])
         for name, choices in self.choices.items():
             check_name(name, given.get(name, self.usual[name]), choices)
-        return super().changed(given)
+        return super().changed(given) | ({"objective": aim} if as_file_cost(aim) else {})
 
     def scenario(self, scenario: Any, n_users: Any = None, n_stations: Any = None) -> Scenario:
-        check_kind("traffic", self.traffic, Traffic)
         if n_users is not None:
             raise InputError(
                 "in live traffic each file is a new user, so n_users (--n-users) does not apply; "
@@ -165,7 +213,14 @@ class LiveTraffic(Environment):
         trace, traffic = self.trace(problem), self.traffic
         links = trace.rx_power_dbm if trace.rate is None else trace.rate
         arrays = (trace.arrival_time, trace.bits, links, trace.permitted)
-        rules = (traffic.discipline, traffic.interference, traffic.max_efficiency, trace.carrier)
+        rules: Content = (
+            traffic.discipline,
+            traffic.interference,
+            traffic.max_efficiency,
+            trace.carrier,
+        )
+        later = (traffic.power_db, traffic.measurement_error_db, traffic.report_period)
+        rules += later if later != (FULL_POWER, 0, 0) else ()
         details = (traffic.candidate_db, traffic.file_bits, self.generator(problem).radio)
         return (*arrays, rules), (trace.is_macro, details)
 
@@ -187,8 +242,8 @@ class LiveTraffic(Environment):
         return {"latency": latency, "throughput": throughput}
 
     def outcome(self, batch: Any, row: int, info: dict[str, Any]) -> Record:
-        figures = {name: float(info[name]) for name in FIGURES}
+        figures = {name: float(info[name]) for name in figure_names(batch.traffic, batch.cost)}
         return figures | {"assignment": batch.assignment(row).tolist()}
 
     def shipped_agents(self, env: Any) -> Sequence[str]:
-        return ["traffic"]
+        return ["traffic-power" if len(self.power_db) > 1 else "traffic"]

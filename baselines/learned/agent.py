@@ -128,7 +128,11 @@ def stepping_policy(env: Any, *, folder: Folder = None, network: Any = None) -> 
     """The same in an environment that has no instance to plan."""
     entry = environment_of(core := env.unwrapped)
     if folder is None:
-        actor = shipped(entry.shipped_agents(core)[0])
+        name = entry.shipped_agents(core)[0]
+        if not (SHIPPED / name).is_dir():
+            hint = "train one, and use it as agent:RUN_FOLDER"
+            raise InputError(f"no agent is shipped for the power levels {entry.power_db}; {hint}")
+        actor = shipped(name)
     else:
         actor = open_agent(Path(folder).expanduser(), network)
     spec, observation = actor.spec, "local" if core.feature_names else "full"
@@ -137,6 +141,9 @@ def stepping_policy(env: Any, *, folder: Folder = None, network: Any = None) -> 
     if spec.offsets_db != entry.offsets_db:
         made = f"{actor.title} was made for the offsets {spec.offsets_db}"
         raise InputError(f"{made}, not {entry.offsets_db}; train one for these")
+    if spec.power_db != entry.power_db and len(spec.power_db + entry.power_db) > 2:
+        made = f"{actor.title} was made for the power levels {spec.power_db}"
+        raise InputError(f"{made}, not {entry.power_db}; train one for these")
     return actor.policy(env)
 
 

@@ -25,7 +25,7 @@ from baselines.study.reports.tables import failure_note
 from baselines.study.result import Result
 from baselines.study.resuming import REFERENCE, open_journal
 from baselines.study.statistics.references import stored_notes
-from baselines.study.statistics.scoring import Scorer, reference_value
+from baselines.study.statistics.scoring import Scorer, reference_value, without_misses
 from baselines.study.statistics.summary import summarise
 from femto_gym.errors import check_count, check_name, name_of
 from femto_gym.files.atomic import locked
@@ -178,7 +178,8 @@ class Study:
                     played = record["assignment"] if "value" in record else None
                     row["assignment"] = played and np.array(played)
                 tidy.append(row)
-        rows, example = self._with_stored(pd.DataFrame(tidy)), None
+        rows = without_misses(self._with_stored(pd.DataFrame(tidy)), self._reference.on_time)
+        example = None
         if setup.environment.solvable:
             firsts = (records[0, each.label, 0] for each in self._methods)
             assigned = {r["method"]: r["assignment"] for r in firsts if "assignment" in r}

@@ -90,7 +90,10 @@ def test_the_shipped_agent_beats_tuned_range_expansion_at_any_size_without_torch
         (lambda: baselines.make_policy("agent", gym.make(ID, observation="full")), "'local'"),
         (lambda: baselines.make_policy("marginal", gym.make(ID), rho=2), "window_db"),
         (lambda: baselines.compare(["linear"], n_instances=1), "--traffic"),
-        (lambda: baselines.compare(["selfish"], traffic=SHORT, objective="makespan"), "is latency"),
+        (
+            lambda: baselines.compare(["selfish"], traffic=SHORT, objective="makespan"),
+            "objective of live traffic",
+        ),
         (lambda: baselines.compare(["selfish"], traffic=SHORT, n_users=5), "n_arrivals"),
         (lambda: baselines.train(traffic=SHORT, rollout_steps=5), "rollout_steps=0"),
     ],

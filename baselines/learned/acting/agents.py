@@ -61,7 +61,7 @@ class Agent:
 
     def _block_scorer(self, env: Any) -> Scorer:
         core, wrapper, width = env.unwrapped, self.spec.wrapper, len(self.spec.features)
-        stations, shape = core.n_stations, (core.n_stations * len(core.feature_names),)
+        stations, shape = core.actions.n_blocks, (core.actions.n_blocks * len(core.feature_names),)
         # An agent may be shown another environment's observations, so it reads their own masks.
         reads_masks = env is core and wrapper is None and not core.actions.shape
 
@@ -126,7 +126,8 @@ def open_agent(folder: Path, networks: Any = None) -> Agent:
         if spec.network == GRAPH:
             agent.link_scores(np.ones((1, 2, 2), np.float32), np.zeros((1, 2, 2), bool))
         elif agent.in_numpy:
-            agent.block_scores(np.ones((1, spec.n_stations or 2, len(spec.features)), np.float32))
+            blocks = (spec.n_stations or 2) * len(spec.power_db)
+            agent.block_scores(np.ones((1, blocks, len(spec.features)), np.float32))
     except (KeyError, ValueError):
         raise InputError(f"{folder}: the weights do not fit the network in agent.json") from None
     return agent

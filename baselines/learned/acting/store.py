@@ -17,8 +17,10 @@ from baselines.environments import ENVIRONMENTS
 from baselines.learned.acting.blocks import BLOCK_NETWORKS
 from baselines.learned.acting.graph import INPUTS
 from femto_gym.envs.placement.task import Task
+from femto_gym.envs.traffic.features import POWER_FEATURES
 from femto_gym.errors import InputError, check_count, check_format, check_name
 from femto_gym.files.atomic import replacing, write_text
+from femto_gym.traffic.model import FULL_POWER
 
 FORMAT = 3  # Version 2 had no own networks, and version 1 no wrappers.
 
@@ -40,6 +42,7 @@ class AgentSpec:
         own_features: How many values per station that wrapper gave.
         offsets_db: The levels that it chooses from, if it controls cells.
         own_network: The name of the user's network. Loading never imports it.
+        power_db: The levels at which it sends files.
     """
 
     objective: str
@@ -52,6 +55,7 @@ class AgentSpec:
     own_features: int = 0
     offsets_db: tuple[float, ...] = ()
     own_network: str | None = None
+    power_db: tuple[float, ...] = FULL_POWER
 
     def __post_init__(self) -> None:
         check_name("environment", self.environment, ENVIRONMENTS)
@@ -70,7 +74,8 @@ class AgentSpec:
             return INPUTS if self.network == GRAPH else ()
         if self.wrapper is not None:
             return ("permitted", "known", *(f"own_{index}" for index in range(self.own_features)))
-        return ENVIRONMENTS[self.environment].features[self.observation]
+        usual = ENVIRONMENTS[self.environment].features[self.observation]
+        return usual + POWER_FEATURES * (len(self.power_db) > 1)
 
     @property
     def env_id(self) -> str:
@@ -100,6 +105,7 @@ def load_agent(folder: Path) -> tuple[AgentSpec, Tensors]:
             if head["network"] == "cells" and head["n_stations"] is not None:
                 head["network"] = "all-cells"
         head["offsets_db"] = tuple(head.get("offsets_db", ()))
+        head["power_db"] = tuple(head.get("power_db", FULL_POWER))
         spec = AgentSpec(**{name: head[name] for name in AgentSpec.__annotations__})
         features = tuple(head["features"])
     except (KeyError, TypeError, InputError) as error:

@@ -42,11 +42,13 @@ class Learner:
         model: The SB3 model that holds `policy`, and whose update reinforcement learning uses.
         example: Some observations and masks, as tensors.
         round, rng: The round that is being played, and its random numbers.
+        history: A row for each validation so far.
         log, on_steps: Called with a phase's figures, and after steps were taken.
     """
 
     round: Round
     rng: np.random.Generator
+    history: list[dict[str, Any]]
     log: Callable[[Mapping[str, Any]], None]
     on_steps: Callable[[], None]
 
@@ -136,7 +138,7 @@ class Learner:
 
     def critic_blocks(self, episodes: Episodes, observations: Any) -> Any:
         """What the critic reads of some observations of these episodes."""
-        return self.critic.blocks(observations, episodes.envs[0].unwrapped.n_stations)
+        return self.critic.blocks(observations, episodes.envs[0].unwrapped.actions.n_blocks)
 
     def by_decision(self, entries: Any) -> Any:
         """(rows, decisions, choices), from a value for each entry of the mask."""

@@ -14,6 +14,7 @@ class EnvDescription(gymnasium.Env[Any, Any]):
     """The spaces and sizes of a single environment. It has no episode, and cannot step.
 
     Attributes:
+        n_stations: The blocks of a flat observation. A station counts once for each power level.
         feature_names: Those of a station's block in a flat observation. `full` has none.
         n_actions: The entries of the action mask, and so the scores that a network returns.
         n_decisions, n_choices: A step has so many decisions, each with so many entries.

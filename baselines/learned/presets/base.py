@@ -87,7 +87,7 @@ class Preset:
     defaults: ClassVar[Mapping[str, Any]] = {}
     fixed: ClassVar[Mapping[str, Any]] = {}
     networks: ClassVar[tuple[str, str, str | None]]
-    rounds: ClassVar[Mapping[str, int]]
+    rounds: Mapping[str, int]
     ranks_by_mean: ClassVar[bool] = False
     ppo: PPOSettings
     evolution = EvolutionSettings()
@@ -96,6 +96,7 @@ class Preset:
     hidden_features: Sequence[int] = ()
 
     def __init__(self, settings: TrainSettings, scenario: Scenario, environment: Environment):
+        environment = environment.aiming_at(settings.objective)
         self.settings, self.scenario, self.environment = settings, scenario, environment
         self.tasks = self.validation_tasks = [Task(1.0, scenario, environment)]
         self.reward_keywords: dict[str, Any] = {"shaping": settings.shaping}
@@ -166,7 +167,7 @@ class Preset:
         if settings.network is not None:
             network = OWN
         elif isinstance(episodes, _BlockEpisodes):
-            own_features = episodes.observe()[0].shape[1] // core.n_stations - 2
+            own_features = episodes.observe()[0].shape[1] // core.actions.n_blocks - 2
             if not episodes.has_station_rows and settings.policy == "shared":
                 raise InputError("the shared policy needs an observation with a row per station")
             network = network if episodes.has_station_rows else flat
@@ -186,6 +187,7 @@ class Preset:
             own_features,
             self.environment.offsets_db,
             stored["network"],
+            self.environment.power_db,
         )
 
     def teacher(self, learner: "Learner", episodes: Episodes) -> Teacher:
@@ -198,6 +200,10 @@ class Preset:
     def soften(self, choices: Ints, permitted: Bools) -> Floats:
         """Each choice's weight (rows, decisions, choices), from the rule's (rows, decisions, 1)."""
         return np.where(np.arange(permitted.shape[2]) == choices, 1.0, 0.15)
+
+    def episode_costs(self, episodes: Episodes, history: Sequence[Mapping[str, Any]]) -> Floats:
+        """What evolution lowers, for ended episodes. `history` has the validations so far."""
+        return -episodes.returns
 
     def reward_scale(self, copies: int) -> RewardScale:
         """A new one, for some episodes."""
@@ -226,6 +232,21 @@ class RunningCost:
         return scaled.reshape(rewards.shape)
 
 
+class CentredCost:
+    """For costs of any sign: rewards less their recent mean, over their mean distance from it."""
+
+    def __init__(self) -> None:
+        self._steps, self._mean, self._distance = 0, 0.0, 0.0
+
+    def __call__(self, episodes: Episodes, rewards: Floats) -> Floats:
+        self._steps += 1
+        weight = max(1 / self._steps, 0.01)
+        self._mean += weight * (rewards.mean() - self._mean)
+        self._distance += weight * (abs(rewards - self._mean).mean() - self._distance)
+        scaled: Floats = (rewards - self._mean) / (self._distance + 1e-300)
+        return scaled
+
+
 class _BlockEpisodes(SingleEpisodes):
     """Episodes under a user's wrapper, whose observations reach our networks as blocks."""
 
@@ -233,12 +254,12 @@ class _BlockEpisodes(SingleEpisodes):
 
     @property
     def has_station_rows(self) -> bool:
-        first, stations = self.seen[0], self.envs[0].unwrapped.n_stations
+        first, stations = self.seen[0], self.envs[0].unwrapped.actions.n_blocks
         return isinstance(first, np.ndarray) and first.shape[:1] == (stations,)
 
     def observe(self) -> tuple[Any, Bools]:
         (observations, masks), env = super().observe(), self.envs[0]
-        blocks = as_blocks(observations, masks, env.unwrapped.n_stations, env.name)
+        blocks = as_blocks(observations, masks, env.unwrapped.actions.n_blocks, env.name)
         flat = blocks.reshape(self.count, -1)
         if (self._size or flat.shape[1]) != flat.shape[1]:
             raise InputError(f"the wrapper {env.name} gave observations of different sizes")

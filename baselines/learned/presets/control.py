@@ -1,12 +1,15 @@
 """Training for cell control: a start from `always-on`, PPO by cell, and then evolution."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from types import MappingProxyType
 from typing import Any, ClassVar
 
 import numpy as np
 
 from baselines.environments import Environment
 from baselines.environments.control import CellControl
+from baselines.episodes import Episodes
 from baselines.learned.acting.blocks import offset_tilt
 from baselines.learned.presets.base import EvolutionSettings, PPOSettings, Preset, Task
 from baselines.learned.presets.traffic import FIXED
@@ -45,6 +48,9 @@ _ENERGY_WEIGHTS = {Control.energy_weight: 0.6, 1.0: 0.1, 4.0: 0.1, 25.0: 0.1, 10
 # that often sleeps at random learns to rely on waking at random, and its greedy policy overloads.
 _SPREAD, _FIRST_SLEEP = 0.16, 0.003
 
+# At first, 1% of late files costs as much as 3% of the energy. A miss of 1% raises that by e^0.4.
+_FIRST_PRICE, _PRICE_GAIN = 3.0, 40.0
+
 
 class ControlPreset(Preset):
     """A step is a period of a whole network."""
@@ -57,9 +63,9 @@ class ControlPreset(Preset):
         "n_envs": 64,
         "validation": 100,
     }
-    fixed = FIXED
+    fixed = FIXED | {"objective": "latency"}
     networks = ("cells", "all-cells", None)
-    rounds: ClassVar = {"imitation": 1, "reinforcement": 5, "evolution": 4}
+    rounds = MappingProxyType({"imitation": 1, "reinforcement": 5, "evolution": 4})
     ranks_by_mean = True  # so that a rare collapse counts in full
 
     def __init__(self, settings: TrainSettings, scenario: Scenario, environment: Environment):
@@ -73,8 +79,22 @@ class ControlPreset(Preset):
         tilt = offset_tilt(len(environment.offsets_db) + 1)
         basis = np.column_stack([np.arange(len(tilt)) == ASLEEP, tilt]).astype(float)
         self.evolution = EvolutionSettings(8, 0.8, 0.15, basis)
+        self._limit = environment.settings.control.on_time
+        if self._limit is not None:  # Each validation corrects the price of a late file.
+            self.rounds = MappingProxyType({**self.rounds, "evolution": 10})
         if isinstance(scenario, Mixture):
             self._mix()
+
+    def episode_costs(self, episodes: Episodes, history: Sequence[Mapping[str, Any]]) -> Floats:
+        """Under a service limit: the energy, and a price for late files that follows the misses."""
+        if self._limit is None:
+            return super().episode_costs(episodes, history)
+        shares = np.array([row["on_time"] for row in history if row["phase"] == "evolution"])
+        price = _FIRST_PRICE * np.exp(
+            np.clip(_PRICE_GAIN * (self._limit - shares), -0.4, 0.4).sum()
+        )
+        days = episodes.infos
+        return np.array([d["energy_per_file"] * (1 + price * (1 - d["on_time"])) for d in days])
 
     def _mix(self) -> None:
         if self.environment.settings != (Control(), DailyTraffic()):

@@ -1,7 +1,8 @@
 """Training to place users: imitation of a search, paired rollouts, and reinforcement learning."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -48,7 +49,7 @@ class PlacementPreset(Preset):
     """The defaults of `TrainSettings` are this environment's."""
 
     networks = ("shared", "mlp", "graph")
-    rounds: ClassVar = {"imitation": 3, "rollouts": 3, "reinforcement": 5, "evolution": 3}
+    rounds = MappingProxyType({"imitation": 3, "rollouts": 3, "reinforcement": 5, "evolution": 3})
     gamma = 1.0
 
     def __init__(self, settings: TrainSettings, scenario: Scenario, environment: Environment):

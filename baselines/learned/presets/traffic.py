@@ -1,23 +1,32 @@
 """Training for live traffic: a start from range expansion, then PPO, and evolution on request."""
 
 from dataclasses import replace
+from types import MappingProxyType
 from typing import Any, ClassVar
 
 from baselines.environments import Environment
 from baselines.environments.traffic import LiveTraffic
-from baselines.learned.presets.base import PPOSettings, Preset, RewardScale, RunningCost, Task
+from baselines.learned.presets.base import (
+    CentredCost,
+    PPOSettings,
+    Preset,
+    RewardScale,
+    RunningCost,
+    Task,
+)
 from baselines.learned.settings import TrainSettings
 from femto_gym.errors import InputError
 from femto_gym.radio import LogDistance
 from femto_gym.scenarios import GridScenario, HetNetScenario, PaperScenario, Scenario, Tier
 from femto_gym.scenarios.mixture import Mixture
 from femto_gym.traffic import Traffic
+from femto_gym.traffic.costs import as_file_cost
 
 _HETNET, _PAPER = HetNetScenario(), PaperScenario()
 _ACCESS_POINT = Tier(20.0, LogDistance(40.0, 30.0, shadowing_db=4.0))
 _INDOORS = PaperScenario(macro=_ACCESS_POINT, small_cell=_ACCESS_POINT)
 
-FIXED = {"objective": "latency", "user_order": "arrival", "algo": "ppo", "rollout_steps": 0}
+FIXED = {"user_order": "arrival", "algo": "ppo", "rollout_steps": 0}
 
 # The scenario `mixture`: each task's weight, network and keywords of `Traffic`.
 _MIXTURE: tuple[tuple[int, Scenario, dict[str, Any]], ...] = (
@@ -52,7 +61,7 @@ class TrafficPreset(Preset):
     }
     fixed = FIXED
     networks = ("candidates", "mlp", "interference")
-    rounds: ClassVar = {"imitation": 1, "reinforcement": 10, "evolution": 4}
+    rounds = MappingProxyType({"imitation": 1, "reinforcement": 10, "evolution": 4})
     # Advantages are normalised and mostly noise. With less entropy, exploration soon stops.
     ppo = PPOSettings(
         0.99, 0.85, 50, (400, 1200), entropy=(0.3, 0.1), large_advantage=1.5, longest_episode=0.15
@@ -68,9 +77,13 @@ class TrafficPreset(Preset):
             raise InputError("the mixture has its own traffic; only --n-arrivals applies")
         total = sum(weight for weight, _, _ in _MIXTURE)
         self.tasks = self.validation_tasks = [
-            Task(weight / total, network, LiveTraffic(replace(traffic, **changes)))
+            Task(
+                weight / total,
+                network,
+                LiveTraffic(replace(traffic, **changes)).aiming_at(settings.objective),
+            )
             for weight, network, changes in _MIXTURE
         ]
 
     def reward_scale(self, copies: int) -> RewardScale:
-        return RunningCost(copies, settled=50)
+        return CentredCost() if as_file_cost(self.settings.objective) else RunningCost(copies, 50)

@@ -122,6 +122,7 @@ class Trainer:
         set_random_seed(int(learner.rng.integers(2**31)))  # For DQN's replay, and any dropout.
         if self._best and phase not in (row["phase"] for row in self.history):
             learner.load(self._best)  # A phase starts from the best agent so far.
+        learner.history = self.history
         learner.log = lambda figures: self._board.add(phase, figures, learner.steps)
         _ALGORITHMS.get(phase, reinforce)(learner)
 
@@ -138,7 +139,8 @@ class Trainer:
             self._keep_agent(steps, seconds)
         row = {"steps": steps, "phase": phase, "seconds": round(seconds, 1), "value": score.value}
         gap_to = "" if score.gap is None else self._validation.gap_to
-        self.history.append(row | {"gap": score.gap, "gap_to": gap_to, "best": best})
+        row |= {"gap": score.gap, "gap_to": gap_to, "best": best}
+        self.history.append(row | ({} if score.on_time is None else {"on_time": score.on_time}))
         write_progress(self._folder, self._objective, self.history, self._validation.rivals)
         self._board.add_validation(self._objective, self.history[-1])
         progress = {"history": self.history, "best_rank": self._best_rank}

@@ -14,6 +14,7 @@ from baselines.learned.acting.agents import Agent
 from baselines.learned.presets.base import Preset, Task
 from baselines.methods import solve
 from baselines.policies import batch_policy
+from baselines.rules.control.limit import sure_share, within_limit
 from femto_gym.arrays import Floats
 from femto_gym.compiled.streams import held_out_keys
 
@@ -28,36 +29,37 @@ class Score(NamedTuple):
         value: The mean objective.
         gap: The mean gap to `Validation.gap_to`, or None. Where the reference takes long, it covers
             only the first instances.
+        on_time: Under a service limit, the `sure_share` of the files.
     """
 
     rank: float
     value: float
     gap: float | None
+    on_time: float | None = None
 
 
 class _Problems:
-    """Those of one task."""
+    """Those of one task. A method gets a row of their values and, under a limit, one of shares."""
 
     def __init__(self, preset: Preset, task: Task) -> None:
-        self._task, entry = task, task.environment
+        self._task, self._objective, entry = task, preset.settings.objective, task.environment
         count = preset.fitting(task, math.ceil(task.weight * preset.settings.validation))
         keys = held_out_keys("validation", count).tolist()
         self.problems = [entry.problem(task.scenario, key) for key in keys]
         self._starts = [entry.start(problem, often=True) for problem in self.problems]
-        self._figure = entry.prefix + entry.goal(preset.settings.objective).column
+        limit = entry.report.reference(goal := entry.goal(self._objective)).on_time
+        self._figures = [entry.prefix + goal.column, *["on_time"] * (limit is not None)]
         self._episodes = preset.episodes(task, count, for_network=False)
 
     def of_agent(self, agent: Agent) -> Floats:
         policy = agent.policy(self._episodes.envs[0], exact=False)
-        values: Floats = final_figures(self._episodes, policy, self._starts, self._figure)[0]
-        return values
+        return final_figures(self._episodes, policy, self._starts, *self._figures)
 
     def of_rule(self, method: str) -> Floats:
         _, scenario, entry = self._task
-        env = entry.make_vector(len(self._starts), scenario)
+        env = entry.make_vector(len(self._starts), scenario, objective=self._objective)
         policy = batch_policy(method, env, **entry.tuned_options(method, self.problems[0], ()))
-        values: Floats = final_figures(BatchEpisodes(env), policy, self._starts, self._figure)[0]
-        return values
+        return final_figures(BatchEpisodes(env), policy, self._starts, *self._figures)
 
 
 class Validation:
@@ -75,7 +77,8 @@ class Validation:
         self._goal = entry.goal(objective)
         self._reference = reference = entry.report.reference(self._goal)
         self.gap_to, self._bounds, self._optima = reference.label, np.ones(1), np.empty(0)
-        if reference.geometric:
+        self._has_rule = not entry.plannable
+        if self._has_rule:
             self._of_reference = [each.of_rule(reference.method) for each in self._sets]
         elif entry.solvable:
             self._solve_all(self._sets[0].problems, objective)
@@ -101,7 +104,7 @@ class Validation:
         """The rules' gaps, for the learning curve, where gaps refer to a rule."""
         gaps = {}
         report = self._preset.environment.report
-        for rule in report.rivals(self._goal) if self._reference.geometric else ():
+        for rule in report.rivals(self._goal) if self._has_rule else ():
             same = rule == self._reference.method
             values = self._of_reference if same else [each.of_rule(rule) for each in self._sets]
             gaps[rule] = self._against_rule(values).gap or 0.0
@@ -110,18 +113,25 @@ class Validation:
     def __call__(self, agent: Agent) -> Score:
         """Greedy episodes, with masks."""
         by_task = [each.of_agent(agent) for each in self._sets]
-        if self._reference.geometric:
+        if self._has_rule:
             return self._against_rule(by_task)
-        values, optima, gap = by_task[0], self._optima, None
+        values, optima, gap = by_task[0][0], self._optima, None
         if optima.size and optima.all():
             gap = float(((values[: len(optima)] - optima) / abs(optima)).mean())
         return Score(float((values / self._bounds).mean()), float(values.mean()), gap)
 
     def _against_rule(self, by_task: Sequence[Floats]) -> Score:
-        each = [
-            (own.mean() / rule.mean(), np.log(own / rule).mean(), own.mean())
-            for own, rule in zip(by_task, self._of_reference, strict=True)
-        ]
-        ratio, log_ratio, value = np.average(each, axis=0, weights=self._weights).tolist()
-        rank = ratio if self._preset.ranks_by_mean else log_ratio
-        return Score(rank, value, math.expm1(log_ratio))
+        geometric, each = self._reference.geometric, []
+        for (own, *_), (rule, *_) in zip(by_task, self._of_reference, strict=True):
+            gaps = self._reference.gap(own, rule)
+            gap = (np.log1p(gaps) if geometric else gaps).mean()
+            by_mean = own.mean() / rule.mean() if self._preset.ranks_by_mean else gap
+            each.append((by_mean if geometric else own.mean(), own.mean(), gap))
+        rank, value, gap = np.average(each, axis=0, weights=self._weights).tolist()
+        score = Score(
+            rank, value, None if math.isnan(gap) else math.expm1(gap) if geometric else gap
+        )
+        if (limit := self._reference.on_time) is None:
+            return score
+        share = sure_share(by_task[0][1])
+        return score._replace(rank=within_limit(rank, share, limit), on_time=share)

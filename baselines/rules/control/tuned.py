@@ -14,6 +14,7 @@ from typing import Any
 
 from baselines.episodes import BatchEpisodes, BatchPolicy, final_figures
 from baselines.rules.control.counters import Rule, as_policy
+from baselines.rules.control.limit import sure_share, within_limit
 from baselines.rules.control.offsets import always_on, load_balancing
 from baselines.rules.control.sleep import balanced_sleep, clock_sleep, threshold_sleep
 from baselines.solvers import option_names
@@ -35,8 +36,21 @@ TASKS: dict[str, Scenario] = {
     "3gpp-hetnet": HetNetScenario(),
     "grid": GridScenario(n_sites=7, small_cells=2),
 }
+# The task `DenseEnergy-v0`.
+DENSE = (
+    HetNetScenario(n_stations=13),
+    DailyTraffic(load=0.5),
+    Control(
+        energy_weight=60,
+        macro_power="38.864-1",
+        small_cell_power="38.864-1",
+        deadline=0.125,
+        on_time=0.95,
+    ),
+)
 
-# Each has the `options`, and their mean `latency` in ms and `energy` in joules per file.
+# Each has the `options`, and their mean `latency` in ms and `energy` in joules per file. With a
+# deadline, it has the `sure_share` of files that are `on_time`.
 Trials = list[dict[str, Any]]
 
 _SEARCHED_LINKS, _FEWEST_DAYS, _MOST_DAYS, _DAYS_AT_ONCE = 3_000_000, 4, 40, 20
@@ -54,23 +68,35 @@ def fronts() -> dict[str, dict[str, Trials]]:
 def trial(env: CellControlVectorEnv, days: list[Trace], method: str, options: Any) -> Any:
     """An entry of `Trials`."""
     policy = as_policy(RULES[method](env.control, **options), env.actions)
-    starts, figures = [{"trace": day} for day in days], ("mean_latency", "energy_per_file")
-    latency, energy = final_figures(BatchEpisodes(env), policy, starts, *figures).mean(axis=1)
-    return {"options": options, "latency": 1e3 * float(latency), "energy": float(energy)}
+    figures = ["mean_latency", "energy_per_file", *["on_time"] * bool(env.control.deadline)]
+    found = final_figures(BatchEpisodes(env), policy, [{"trace": day} for day in days], *figures)
+    latency, energy = found[:2].mean(axis=1).tolist()
+    share = {"on_time": sure_share(found[2])} if env.control.deadline else {}
+    return {"options": options, "latency": 1e3 * latency, "energy": energy, **share}
 
 
-def cheapest(trials: Trials, energy_weight: float) -> dict[str, Any]:
-    """The entry with the least cost."""
+def cheapest(trials: Trials, energy_weight: float, limit: float | None = None) -> dict[str, Any]:
+    """The entry with the least cost, or with the least energy within a service limit."""
+    if limit is not None:
+        return min(trials, key=lambda each: within_limit(each["energy"], each["on_time"], limit))
     return min(trials, key=lambda each: each["latency"] + energy_weight * each["energy"])
+
+
+def settings_of(name: str) -> tuple[Scenario, DailyTraffic, Control]:
+    """Those of a task in the table."""
+    return (TASKS[name], DailyTraffic(), Control()) if name in TASKS else DENSE
 
 
 def tuned_task(generator: DayGenerator, control: Control) -> str | None:
     """The name of this very task in the table, at whatever weight."""
-    traffic = DailyTraffic(profile=HOURLY_LOAD).on(generator.scenario.n_stations)
-    usual = Control(energy_weight=control.energy_weight), traffic
-    given = (control, generator.traffic, generator.scenario, generator.radio)
-    tuned = {name: (*usual, each, getattr(each, "radio", None)) for name, each in TASKS.items()}
-    return next((name for name in tuned if tuned[name] == given), None)
+    for name in fronts():
+        scenario, daily, own = settings_of(name)
+        traffic = replace(daily, profile=HOURLY_LOAD).on(generator.scenario.n_stations)
+        theirs = replace(own, energy_weight=control.energy_weight), traffic, scenario
+        same_radio = generator.radio == getattr(scenario, "radio", None)
+        if same_radio and theirs == (control, generator.traffic, generator.scenario):
+            return name
+    return None
 
 
 class _Search:
@@ -97,14 +123,15 @@ class _Search:
             biases = {sign * (level - levels[0]) for level in levels for sign in (1, -1)}
             return [{"bias_db": bias + 0.0} for bias in sorted(biases, key=lambda b: (abs(b), b))]
         found = [each["options"] for front in fronts().values() for each in front[method]]
-        bias = cheapest(self.trials("always-on"), Control.energy_weight)["options"]
+        usual = Control.energy_weight, self._control.on_time
+        bias = cheapest(self.trials("always-on"), *usual)["options"]
         if method == "threshold-sleep":  # Never to sleep is among its options.
             found = [*found, *(each | bias for each in found), found[0] | bias | {"few_files": 0}]
         elif method == "load-balancing":  # And so is to stay at the best bias.
             still = {"macro_db": max(-bias["bias_db"], 0), "gain_db": 0, "queue_db": 0}
             found = [*found, *(each | bias for each in found), found[0] | bias | still]
         elif method == "clock-sleep":  # And so is never to sleep, on the best offsets.
-            offsets = cheapest(self.trials("load-balancing"), Control.energy_weight)["options"]
+            offsets = cheapest(self.trials("load-balancing"), *usual)["options"]
             found += [each | offsets for each in (*found, {"sleep_hour": 0, "wake_hour": 0})]
         return [each for place, each in enumerate(found) if each not in found[:place]]
 
@@ -127,14 +154,14 @@ def tuned_options(
         return {}
     name = tuned_task(generator, control)
     trials = fronts()[name][method] if name else _search(generator, control).trials(method)
-    options = cheapest(trials, control.energy_weight)["options"]
+    options = cheapest(trials, control.energy_weight, control.on_time)["options"]
     return {key: value for key, value in options.items() if key not in given}
 
 
 def how_tuned(generator: DayGenerator, control: Control) -> str:
     """For the notes of a table."""
     if tuned_task(generator, control):
-        return "The rules' options were tuned for this task and weight, on days of their own."
+        return "The rules' options were tuned for this task and aim, on days of their own."
     days = f"{_search(generator, control).n_days} other days of this task"
     days = "these very days" if generator.given else days
     return f"Each rule has the best of a short list of options on {days}."

@@ -110,7 +110,8 @@ def check_fit(compared: ComparedMethod, setup: Setup) -> None:
         check_online(str(method), entry.solvable and entry.hides_users(setup.keywords))
     if compared.folder is not None:
         spec = load_agent(compared.folder)[0]
-        needed = entry.name, setup.keywords.get("observation", spec.observation), setup.goal.name
+        aim = setup.goal.name if entry.plannable else spec.objective
+        needed = entry.name, setup.keywords.get("observation", spec.observation), aim
         if (spec.environment, spec.observation, spec.objective) != needed:
             made = f"{spec.objective} of {spec.env_id} under the observation {spec.observation!r}"
             raise InputError(f"the agent {label} was made for the {made}")
@@ -176,7 +177,8 @@ def _saved_run(label: str, folder: Path, options: dict[str, Any], setup: Setup) 
     known_as = f"{digest.hexdigest()[:16]} {options}"
     view = {"observation": spec.observation, "user_order": spec.user_order}
     # With samples, or for another objective, it plans the instance and reads no observation.
-    observes = options.get("samples", 1) == 1 and spec.objective == setup.goal.name
+    same_aim = spec.objective == setup.goal.name or not entry.plannable
+    observes = options.get("samples", 1) == 1 and same_aim
     return ComparedMethod(
         label,
         f"agent:{folder}",

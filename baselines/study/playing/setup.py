@@ -45,6 +45,7 @@ class Setup:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "goal", self.environment.goal(self.objective))
+        object.__setattr__(self, "environment", self.environment.aiming_at(self.objective))
         object.__setattr__(self, "exact", exact_of(self.objective))
         ours = type(as_objective(self.objective)).__module__.startswith("femto_gym.")
         object.__setattr__(self, "built_in", ours and bool(table_name(self.objective)))
@@ -73,7 +74,11 @@ class Setup:
 
     def register(self) -> None:
         """Give a worker the lines that the user has added to the tables of objectives."""
-        if self.own_objective and (isinstance(self.objective, str) or self.exact is not None):
+        if (
+            self.own_objective
+            and self.environment.plannable
+            and (isinstance(self.objective, str) or self.exact is not None)
+        ):
             name = self.objective if isinstance(self.objective, str) else self.goal.name
             OBJECTIVES[name] = self.goal
             EXACT.pop(self.goal.name, None)

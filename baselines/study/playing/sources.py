@@ -76,7 +76,7 @@ def trace_source(entry: LiveTraffic, traces: Sequence[Trace], radio: Any) -> tup
     check_kind("radio", radio, Radio)
     for index, trace in enumerate(traces):
         check_kind(f"entry {index} of the traces", trace, Trace)
-        check_powers(trace.rate is None, entry.traffic.interference == "busy")
+        check_powers(trace.rate is None, entry.traffic)
         if trace.n_stations != traces[0].n_stations:
             sizes = f"{trace.n_stations} stations, and the first has {traces[0].n_stations}"
             raise InputError(f"trace {index} has {sizes}; compare each size on its own")

@@ -38,7 +38,8 @@ def best_of(rows: pd.DataFrame, roles: tuple[str, ...], geometric: bool) -> pd.D
 
 def _line(row: Any, part: str) -> list[str]:
     """The cells of a row of a summary, without the task."""
-    return [part, *about(row), "failed" if row.get("failed") else f"{100 * row['gap_mean']:.2f}"]
+    gap = "no score" if pd.isna(row["gap_mean"]) else f"{100 * row['gap_mean']:.2f}"
+    return [part, *about(row), "failed" if row.get("failed") else gap]
 
 
 def _standing(name: str) -> list[list[str]]:

@@ -145,7 +145,7 @@ def summary_grid(title: str, summary: pd.DataFrame, brief: bool = False) -> Grid
         else:
             rows.append([*about(row), *(cell(row) for _, cell in columns)])
             notes += [f"For {row['method']}, {row['error']}"] * bool(row["error"])
-    if summary["gap_mean"][summary["failed"] == 0].isna().any():
+    if summary["gap_mean"][summary["error"] == ""].isna().any():
         notes.append("Some references are 0, so a gap is not defined; see the paired differences.")
     notes += [*summary.attrs["notes"], *about_notes(summary)]
     if reused := summary.attrs["reused"]:
@@ -167,6 +167,7 @@ def short_grid(title: str, summary: pd.DataFrame) -> Grid:
 def paired_grid(summary: pd.DataFrame) -> Grid:
     """Each method against the reference method, on the same instances."""
     paired = summary.dropna(subset="difference")
+    paired = paired[paired["gap_mean"].notna() | (paired["error"] == "")]  # or it has no score
     name, factor, form, unit = "gap_difference", 100.0, "+.2f", " (%)"
     if paired[name].isna().any():  # Gaps to a reference of 0 are not defined.
         seconds, name = summary.attrs["unit"] == "s", "difference"

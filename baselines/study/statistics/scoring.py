@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from baselines.environments.report import Column, Record, Reference
 from baselines.study.playing.setup import Metrics, Setup
@@ -39,6 +40,7 @@ class Scorer:
         self.needs_assignments = assignments or bool(metrics)
         self._setup, self._source, self._metrics = setup, source, metrics
         goal, columns = setup.goal, list(setup.environment.report.columns)
+        self._reference = setup.environment.report.reference(goal)
         if goal.column not in (column.name for column in columns):
             header = goal.name + (" (ms)" if goal.unit == "s" else "")
             form = ".3f" if goal.unit == "s" else ".5g"
@@ -102,7 +104,7 @@ class Scorer:
     def row(self, record: Record, reference: float, gap_to: str) -> dict[str, Any]:
         """The columns of a scored record. No gap is defined to a reference of 0."""
         value = record.get("value", math.nan)
-        gap = (value - reference) / abs(reference) if reference else math.nan
+        gap = float(self._reference.gap(value, reference))
         gap = 0.0 if value == reference or abs(gap) < 1e-12 else gap
         row = {"value": value, "reference": reference, "gap": gap, "gap_to": gap_to}
         for name in (*(column.name for column in self.columns), "seconds", "invalid_actions"):
@@ -113,6 +115,17 @@ class Scorer:
 def _rate_figures(rates: Floats) -> tuple[float, float, float]:
     median, edge = np.interp(np.array([0.5, 0.05]) * (len(rates) - 1), range(len(rates)), rates)
     return rates.mean(), median, edge
+
+
+def without_misses(rows: pd.DataFrame, limit: float | None) -> pd.DataFrame:
+    """Take the gaps from each method that misses the service limit, and say why."""
+    if limit is None:
+        return rows
+    shares = rows.groupby(["method", "run"])["on_time"].mean().groupby("method").min()
+    share = rows["method"].map(shares[shares < limit])
+    missed = share.notna() & (rows["error"] == "")
+    why = share.map(lambda each: f"only {each:.2%} of the files were on time, so it has no score")
+    return rows.assign(gap=rows["gap"].mask(missed), error=rows["error"].mask(missed, why))
 
 
 def reference_value(reference: Reference, own: Record, others: list[Record]) -> tuple[float, str]:

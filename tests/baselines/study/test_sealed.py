@@ -9,11 +9,13 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from oracles import play
+from traffic_oracles import NOISE_MW, RADIO
 
 import baselines
 from baselines.environments.named import choose_task
 from baselines.study.playing.sources import task_source
 from femto_gym.tasks import TASKS
+from femto_gym.traffic import Traffic, simulate
 
 UNKNOWN_FUTURE = [name for name in TASKS if not name.startswith("Paper")]
 
@@ -225,3 +227,39 @@ def test_the_benchmark_is_sealed_as_well():
     assert baselines.benchmark(method, "HetNetControl-v0").loc[
         "method", "gap_mean"
     ] == pytest.approx(0, abs=1e-12)
+
+
+@pytest.mark.parametrize("error_db", [0, 3])
+def test_no_method_reaches_a_true_power_or_a_fresh_queue(error_db):
+    traffic = Traffic(n_arrivals=40, measurement_error_db=error_db, report_period=1000)
+    reached, counts, rewards, played = [], [], [], []
+
+    def method(env):
+        def policy(seen):
+            reached.extend(np.array(each, float).ravel() for each in arrays_in([env, seen], 4))
+            core = env.unwrapped
+            queues = core.sensors.queues, core.batch.queues, core.fork(0).batch.queues
+            counts.append([len(core.snapshot.file), *(q.network["present"][0] for q in queues)])
+            return last_permitted(env)
+
+        return policy
+
+    def wrapper(env):
+        return gym.wrappers.TransformReward(env, lambda reward: rewards.append(reward) or reward)
+
+    metrics = {"kept": lambda *each: played.append(each) or 0}
+    row = baselines.compare(
+        method, traffic=traffic, n_instances=1, metrics=metrics, wrapper=wrapper
+    )
+    (trace, stations), reached = played[0], np.concatenate(reached)
+    latency = simulate(trace, stations, traffic, RADIO)
+    assert row["value"].item() == latency.mean() and not any(rewards)
+    assert counts == [[file, file, 0, file] for file in range(40)]  # All that it has assigned.
+    finish = trace.arrival_time - trace.arrival_time[0] + latency
+    assert np.isin(trace.arrival_time, reached).all() and not np.isin(finish[1:], reached).any()
+    gains = 10 ** (trace.rx_power_dbm / 10) / NOISE_MW
+    for true in (trace.rx_power_dbm, gains):
+        near = np.isclose(
+            np.unique(reached)[:, None], true[:, :30].ravel(), rtol=1e-11, atol=0
+        ).any(axis=0)
+        assert near.tolist() == [error_db == 0] * len(near)
