@@ -60,7 +60,8 @@ def column(name: str, generator: TraceGenerator, agent: Agent) -> dict[str, str]
 if __name__ == "__main__":
     folders = [word.removeprefix("agent:") for word in sys.argv[1:] if word.startswith("agent:")]
     actor = open_agent(Path(folders[0])) if folders else shipped("traffic")
-    columns, others = {}, [name for name in tasks() if name != "grid"]  # which is a named task
+    # The grid is a named task, and the shipped agent was not made for the other two.
+    columns, others = {}, [name for name in tasks() if name not in ("grid", "power", "noisy")]
     for task in [word for word in sys.argv[1:] if ":" not in word] or others:
         if made := generator_of(task):
             columns[task] = column(task, made, actor)
