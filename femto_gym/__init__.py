@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from femto_gym.envs.handover.parallel import ParallelHandoverEnv
     from femto_gym.envs.mobile.parallel import ParallelAssociationEnv
 
+__version__ = "0.2.0"
+
 __all__ = [
     "InputError",
     "Instance",
