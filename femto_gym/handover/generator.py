@@ -3,11 +3,13 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import is_dataclass, replace
+from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from femto_gym.arrays import Floats
+from femto_gym.arrays import Floats, Ints
 from femto_gym.compiled.streams import Streams
 from femto_gym.errors import InputError, check_kind
 from femto_gym.files.limits import check_links
@@ -45,6 +47,11 @@ def handover_scenario(
         scenario = SCENARIO if is_grid else _ANY_SIZE
     n_users = N_USERS if n_users is None and isinstance(scenario, str) else n_users
     made = movable(scenario, n_users, n_stations, ", or recorded Signals (--rx-power)")
+    if getattr(made, "fading", False):
+        raise InputError(
+            "fading does not apply to handovers: RSRP is a mean over the band and over 200 ms, "
+            "and measurement_error_db stands for what is left of it. Drop fading (--fading)"
+        )
     check_links("an episode's periods", handover.n_periods + 1, made.n_stations * made.n_users)
     return made
 
@@ -66,7 +73,7 @@ class SignalGenerator:
         rng = np.random.default_rng(key)
         seed = int(rng.integers(2**63))
         if self.is_recording:
-            return self._stretch(rng, seed)
+            return self._random_stretch(rng, seed)
         from scipy.special import ndtr
 
         scenario, handover = self._moving, self.handover
@@ -96,17 +103,49 @@ class SignalGenerator:
         ] = -np.inf
         return self._described(np.minimum(power, STRONGEST_DBM), outset, track, active, seed)
 
+    def stretches(self) -> list[Signals]:
+        """The episodes that cover a recording's time with users once, in order.
+
+        Each such time is cut into the fewest equal parts that last at most `duration`, or one
+        tick. A part starts at the moment that the one before ends. Each has a `seed` of its own,
+        so its measurement errors are the same in every environment.
+        """
+        whole: Signals = self.scenario
+        most_steps = max(math.floor(self.handover.duration / whole.tick + 1e-6), 1)
+        found = []
+        for first, last in self._visits.tolist():
+            n_parts = math.ceil((last - first) / most_steps)
+            cuts = [first + (last - first) * part // n_parts for part in range(n_parts + 1)]
+            for start, end in pairwise(cuts):
+                found.append(whole.during(slice(start, end + 1), seed=(whole.seed or 0) + start))
+        return found
+
     @property
     def _radio(self) -> Radio:
         """The scenario's, for RSRP."""
         radio: Radio = self.scenario.radio
         return replace(radio, subcarrier_hz=radio.subcarrier_hz or LTE_SUBCARRIER_HZ)
 
-    def _stretch(self, rng: np.random.Generator, seed: int) -> Signals:
+    @cached_property
+    def _visits(self) -> Ints:
+        """(visits, 2): the first and last entry of each time in which a recording has users."""
+        occupied = np.pad(self.scenario.active.any(axis=1), 1)
+        edges = np.flatnonzero(np.diff(occupied))
+        first, last = edges[::2], edges[1::2] - 1
+        if not (last > first).any():
+            raise InputError(
+                "the recording, or this part of it, has users at no two ticks in a row"
+            )
+        return np.column_stack([first, last])[last > first]
+
+    def _random_stretch(self, rng: np.random.Generator, seed: int) -> Signals:
+        """A stretch within one visit. A visit is drawn in proportion to its length."""
         whole: Signals = self.scenario
-        count = min(max(round(self.handover.duration / whole.tick), 1) + 1, len(whole.rsrp_dbm))
-        first = int(rng.integers(len(whole.rsrp_dbm) - count + 1))
-        return whole.during(slice(first, first + count), seed=seed)
+        lengths = self._visits[:, 1] - self._visits[:, 0]
+        visit = np.random.default_rng(seed).choice(len(lengths), p=lengths / lengths.sum())
+        steps = min(max(round(self.handover.duration / whole.tick), 1), lengths[visit])
+        first = self._visits[visit, 0] + rng.integers(lengths[visit] - steps + 1)
+        return whole.during(slice(first, first + steps + 1), seed=seed)
 
     def _draws(self, rng: np.random.Generator, count: int) -> tuple[Any, ...]:
         """Each period's random numbers for shadowing, line of sight, outages and fading."""

@@ -11,6 +11,7 @@ from femto_gym.handover.channel import Channel
 from femto_gym.handover.settings import TICKS
 from femto_gym.handover.state import (
     ABSENT,
+    BARRED,
     CONNECTED,
     EXECUTING,
     HISTORY,
@@ -45,7 +46,7 @@ def measure(network: Network, channel: Channel, weight: float, period: int) -> N
             channel.measured[period, index],
             network.filtered[index],
         )
-        if period > 1 and user.state != ABSENT:
+        if period > 1 and user.cell != NONE:
             move = abs(new[user.cell] - network.history[(period - 1) % HISTORY, index, user.cell])
             user.variation += 0.2 * ((move if move < 20 else 20.0) - user.variation)
             kept = network.history[period % HISTORY, index]
@@ -71,8 +72,9 @@ def received(power: Floats32, band: Ints, load: Floats32, cell: int) -> tuple[fl
 
 @subroutine
 def _strongest(channel: Channel, index: int, tick: int) -> int:
+    """The strongest cell that may serve a user, or NONE."""
     sample = max(tick - 1, 0) // channel.stride
-    share, best, most = tick / channel.stride - sample, 0, -1.0
+    share, best, most = tick / channel.stride - sample, NONE, -1.0
     before, after = channel.power[sample, index], channel.power[sample + 1, index]
     for cell in range(len(before)):
         power = before[cell] * (1 - share) + after[cell] * share
@@ -97,7 +99,7 @@ def _join(network: Network, index: int, cell: int, last_cell: int, tick: int) ->
     user = network.users[index]
     user.cell, user.last_cell, user.joined, user.t310_end = cell, last_cell, tick, NEVER
     user.samples, user.short_sum, user.long_sum = 0, 0.0, 0.0
-    _enter(network, index, CONNECTED, NEVER)
+    _enter(network, index, BARRED if cell == NONE else CONNECTED, NEVER)
 
 
 @subroutine
@@ -105,6 +107,7 @@ def come_and_go(network: Network, channel: Channel, period: int) -> None:
     """A user that comes is on its strongest cell."""
     for index in range(len(network.users)):
         if not channel.active[period, index]:
+            network.users[index].cell = NONE
             _enter(network, index, ABSENT, NEVER)
         elif network.users[index].state == ABSENT:
             _join(network, index, _strongest(channel, index, period * TICKS), NONE, period * TICKS)
@@ -178,7 +181,7 @@ def _end_state(
     elif user.state == PREPARING or user.execution_sum < rules.q_out * rules.execution:
         _fail(network, rules, log, index, tick)
     else:
-        back = user.target == user.last_cell and tick - user.joined <= rules.ping_pong
+        back = user.target == user.last_cell and tick - user.joined < rules.ping_pong
         kind = events.PING_PONG if back else events.HANDOVER
         _note(log, tick, index, kind, user.cell, user.target)
         user.charge += rules.handover_cost
@@ -264,7 +267,7 @@ def play_period(
                 _set_timers(network, index, first)
             elif len(targets) and targets[index] != NONE:
                 _start(network, rules, log, index, targets[index], first)
-        if user.state != ABSENT:
+        if user.cell != NONE:
             _play_user(network, channel, rules, log, index, first)
 
 

@@ -138,11 +138,13 @@ def settle_loads(batch: Network, row: int, channel: Channel, rules: Procedure) -
             own.demand = own.users = 0.0
         for index in range(len(network.users)):
             user = network.users[index]
+            if user.cell == NONE:
+                continue
             signal, _, busy = received(
                 channel.power[0, index], channel.band, network.load, user.cell
             )
             need = band_needed(signal / (1 + busy), rules.demand_bps / channel.bandwidth_hz)
-            if user.state != ABSENT and need < np.inf:
+            if need < np.inf:
                 network.cells[user.cell].demand += need
                 network.cells[user.cell].users += 1
         for cell in range(len(network.cells)):

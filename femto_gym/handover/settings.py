@@ -70,7 +70,7 @@ class Handover:
         outage_rate, outage_time: How often a second each cell goes dark, and its mean time dark.
         t310: How long a link may stay bad before it fails.
         q_out_db, q_in_db: The mean SINR under which `t310` starts, and over which it stops.
-        ping_pong_time: A return to the last cell within this time is a ping-pong.
+        ping_pong_time: A return to the last cell after a stay of less than this is a ping-pong.
         offsets_db, times_to_trigger: What a cell chooses from under `action="a3"`.
     """
 

@@ -12,13 +12,14 @@ NONE = -1  # no cell
 NEVER = 2**31 - 1  # no tick
 HISTORY = 20  # measurements that are kept
 
-ABSENT, CONNECTED, PREPARING, EXECUTING, RECOVERING = range(5)
+# A barred user is there and wants data, but no cell is permitted to serve it.
+ABSENT, CONNECTED, PREPARING, EXECUTING, RECOVERING, BARRED = range(6)
 
 USER = np.dtype(
     [
         ("state", "i8"),
         ("until", "i8"),  # the tick at which that state ends
-        ("cell", "i8"),
+        ("cell", "i8"),  # NONE while it is absent or barred
         ("target", "i8"),
         ("last_cell", "i8"),
         ("joined", "i8"),  # the tick at which it came to its cell

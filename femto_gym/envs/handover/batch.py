@@ -84,7 +84,6 @@ class HandoverBatch(Batch):
             cursor=np.zeros(count, np.int64),
             size=np.zeros(count, np.int64),
             mask=np.ones((count, self.n_actions), bool),
-            cost=np.zeros(count),
             agent_rewards=np.zeros((count, actions.n_blocks)),
             choices=np.zeros((count, users, 1 + features.NEIGHBOURS), np.int64),
             permitted=np.ones((count, users, 1 + features.NEIGHBOURS), bool),
@@ -166,7 +165,7 @@ class HandoverBatch(Batch):
         self._episodes[row], self._logs[row], self._cells[row] = episode, [], []
         channel, outcome = self._channel(row), self._outcome
         self.is_macro[row], self.noise_dbm[row] = channel.is_macro, channel.noise_dbm
-        outcome.cursor[row], outcome.size[row], outcome.cost[row] = 0, len(channel.measured) - 1, 0
+        outcome.cursor[row], outcome.size[row] = 0, len(channel.measured) - 1
         begin(*(arguments := (self.network, row, channel, self._rules)))
         entry_point(settle_loads, *arguments)(*arguments)
         self._step(row, np.empty(0, np.int64))
@@ -190,9 +189,7 @@ class HandoverBatch(Batch):
 
     def settle(self, rows: Ints) -> list[Report]:
         each = [
-            figures_of(
-                self.network.users[row], self._logs[row], self._outcome.cost[row], self.handover
-            )
+            figures_of(self.network.users[row], self._logs[row], self.handover)
             for row in rows.tolist()
         ]
         return [(rows, dict(zip(Figures._fields, np.array(each, float).T, strict=True)))]
@@ -230,7 +227,7 @@ class HandoverBatch(Batch):
         return events_of(self._logs[row])
 
     def assignment(self, row: int) -> Ints:
-        """(periods so far, users): each one's cell at the period's end, or -1 if it was absent."""
+        """(periods so far, users): each one's cell at the period's end, or -1 if it had none."""
         return np.array(self._cells[row], np.int64).reshape(-1, self._size[1])
 
     def measured(self, row: int) -> Signals:

@@ -45,13 +45,13 @@ class HandoverEnv(_Parts, SingleEnv):  # type: ignore[misc]
     `"full"` is a Dict of the last two measurements of every link, the loads and the speeds.
 
     **Reward.** Minus the share of the demand that went unserved in the period, and minus the
-    charges for its handovers and failures.
+    charges for its handovers and failures. Both are per user that is present.
 
     **Start.** Each user is on its strongest cell. `reset` draws a network and its users' paths, or
     takes `options={"signals": signals}` of any length. Those may have fewer cells and users.
 
     **End.** By truncation. The last `info` has the fields of `figures.Figures`. Its `cost` is minus
-    the mean reward.
+    the mean reward, in which each period counts by the number of its users.
 
     Args:
         scenario: A name, a scenario in which users can move, or recorded `Signals`. By default
@@ -109,7 +109,7 @@ class HandoverEnv(_Parts, SingleEnv):  # type: ignore[misc]
 
     @property
     def assignment(self) -> Ints:
-        """(steps so far, users): each one's cell after the step, or -1 if it was absent."""
+        """(steps so far, users): each one's cell after the step, or -1 if it had none."""
         self._require_started()
         return self.batch.assignment(0)
 

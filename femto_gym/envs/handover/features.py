@@ -32,7 +32,7 @@ _EDGE_DB = 3.0
 class UserFeatures(NamedTuple):
     """The start of a user's block. Each lies from -1 to 1, and all are 0 for an absent user."""
 
-    connected: float  #: 1, or 0 while the user recovers from a failure.
+    connected: float  #: 1, or 0 while the user recovers or has no permitted cell.
     speed: float  #: Its speed, divided by 35 m/s; 0 if the signals have no positions.
     variation: float  #: How much its cell's measurement changes per period, divided by 5 dB.
     t310: float  #: 0 if the timer T310 is not running. Else it rises from 0.5 to 1.
@@ -115,7 +115,7 @@ def offer(batch: Network, row: int, choices: Ints, mask: Bools) -> None:
         for place in range(len(own)):
             own[place] = NONE
         weakest = np.float32(-np.inf)
-        for cell in range(len(levels) * (user.state != ABSENT)):
+        for cell in range(0 if user.cell == NONE else len(levels)):
             if levels[cell] > weakest and cell != user.cell:
                 place = NEIGHBOURS
                 while place > 1 and (
@@ -124,7 +124,7 @@ def offer(batch: Network, row: int, choices: Ints, mask: Bools) -> None:
                     own[place], place = own[place - 1], place - 1
                 own[place] = cell
                 weakest = weakest if own[NEIGHBOURS] == NONE else levels[own[NEIGHBOURS]]
-        own[0] = NONE if user.state == ABSENT else user.cell
+        own[0] = user.cell
         for place in range(len(own)):
             mask[index, place] = place == 0 or (own[place] != NONE and user.state == CONNECTED)
 
@@ -165,13 +165,13 @@ def _describe_choices(
             others_need, others = max(others_need - min(need, 1e9), 0.0), max(others - 1, 0.0)
             margin = math.log(np.float32(power[0] / full)) / _NEPERS_PER_DB
             last_margin = margin + last[cell] - levels[cell]
-        recent = period * TICKS + rules.preparation + rules.execution - user.joined
+        stay = period * TICKS + rules.preparation + rules.execution - user.joined
         features = ChoiceFeatures(
             margin=_within(margin, 15.0),
             last_margin=_within(last_margin, 15.0),
             trend=_within(last[cell] - before[cell], 10.0),
             small_cell=1.0 - channel.is_macro[cell],
-            last_cell=1.0 * (cell == user.last_cell and recent <= rules.ping_pong),
+            last_cell=1.0 * (cell == user.last_cell and stay < rules.ping_pong),
             need=_against(need, 1.0),
             others_need=_against(others_need, 1.0),
             others=_against(others, 4.0),

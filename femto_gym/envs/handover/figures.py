@@ -12,7 +12,7 @@ from femto_gym.handover.settings import TICK, Handover
 class Figures(NamedTuple):
     """The last `info`. Its rates are those of TR 36.839."""
 
-    cost: float  # minus the mean reward
+    cost: float  # the unserved time and the charges, over the time that users were present
     unserved: float  # the share of the demand
     mean_throughput: float  # over the users, in bit/s
     p5_throughput: float
@@ -35,16 +35,18 @@ def throughputs(users: Any, handover: Handover) -> Floats:
     return each.clip(0)
 
 
-def figures_of(users: Any, logs: list[Ints], cost: float, handover: Handover) -> Figures:
+def figures_of(users: Any, logs: list[Ints], handover: Handover) -> Figures:
     """From the users' records and the events of an ended episode."""
     counts = np.bincount(np.concatenate(logs)[:, 2], minlength=len(events.KINDS))
     done = counts[events.HANDOVER] + counts[events.PING_PONG]
     failed, lost = counts[events.HANDOVER_FAILURE], counts[events.LINK_FAILURE]
     ticks, each = max(users["all_ticks"].sum(), 1), throughputs(users, handover)
     each = each if each.size else np.zeros(1)
+    unserved = users["all_unserved"].sum() / ticks
+    charges = handover.handover_cost * done + handover.failure_cost * (failed + lost)
     return Figures(
-        cost=cost,
-        unserved=users["all_unserved"].sum() / ticks,
+        cost=unserved + charges / (ticks * TICK),
+        unserved=unserved,
         mean_throughput=each.mean(),
         p5_throughput=float(np.percentile(each, 5)),
         handovers=done,

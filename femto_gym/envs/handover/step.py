@@ -20,7 +20,6 @@ class Outcome(NamedTuple):
     cursor: Ints  # (B,): the periods played
     size: Ints  # (B,): the periods in all
     mask: Bools  # (B, entries)
-    cost: Floats  # (B,): so far
     agent_rewards: Floats  # (B, A)
     choices: Ints  # (B, U, choices)
     permitted: Bools  # (B, U, choices)
@@ -50,7 +49,7 @@ def _take(batch: Network, row: int, outcome: Outcome, action: Ints) -> None:
 
 @part
 def _reward(batch: Network, row: int, channel: Channel, outcome: Outcome) -> None:
-    """A cell answers for the users that it had at the period's start."""
+    """The reward is per present user. A cell answers for those it had at the period's start."""
     period, own, total, present = outcome.cursor[row], outcome.agent_rewards[row], 0.0, 0
     for index in range(batch.users.shape[1]):
         present += channel.active[period, index]
@@ -61,9 +60,9 @@ def _reward(batch: Network, row: int, channel: Channel, outcome: Outcome) -> Non
         user = batch.users[row, index]
         agent = index if outcome.targets.shape[1] else outcome.choices[row, index, 0]
         total += unit * (user.unserved + user.charge)
-        own[agent] += unit * (user.unserved + user.charge + user.harm)
+        if agent != NONE:
+            own[agent] += unit * (user.unserved + user.charge + user.harm)
     outcome.reward[row] = total
-    outcome.cost[row] -= total * TICKS / channel.n_ticks
 
 
 @kernel

@@ -130,6 +130,42 @@ def test_a_handover_costs_its_interruption_and_its_charge():
     assert (info["ping_pong_rate"], info["interruption_time"]) == pytest.approx((0.5, 0.08))
 
 
+@pytest.mark.parametrize(("periods", "kind"), [(4, "ping-pong"), (5, "handover")])
+def test_only_a_stay_of_less_than_a_second_is_a_ping_pong(periods, kind):
+    env = on(steady([[-80.0], [-81.0]], seconds=2))
+    for choice in [1] + [0] * (periods - 1):
+        seen = dict(zip(env.feature_names, env.step([choice])[0], strict=True))
+    env.step([1])
+    assert env.events[-1][::2] == (pytest.approx(0.09 + 0.2 * periods), kind, 0)
+    assert seen["neighbour_1_last_cell"] == (kind == "ping-pong")
+
+
+def test_the_figures_count_a_user_only_while_it_is_present():
+    """Both lack a third of their demand. One stays for 2 s and hands over, the other for 1 s."""
+    rsrp = np.tile([[-60.0, -np.inf], [-61.0, -np.inf], [-np.inf, -60.0]], (21, 1, 1))
+    active = np.arange(21)[:, None] < [10, 5]
+    signals = Signals(rsrp, 0.2, active=active, carrier=("a", "b", "c"))
+    env = on(signals, demand_bps=66e6)
+    steps = [env.step([int(period == 7), 0]) for period in range(20)]
+    rewards, info = [step[1] for step in steps], steps[-1][4]
+    assert rewards[:7] + rewards[10:] == pytest.approx([-1 / 3] * 7 + [0] * 10)
+    unserved = (2.96 / 3 + 0.04) / 3
+    expected = {"unserved": unserved, "cost": unserved + 0.2 / 3, "handover_rate": 1 / 3}
+    expected |= {"mean_throughput": 44e6 * (0.98 + 1) / 2, "interruption_time": 0.04 / 2}
+    assert {name: info[name] for name in expected} == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("action", ["target", "a3"])
+def test_a_user_with_no_permitted_cell_is_unserved_and_takes_no_band(action):
+    permitted = [[False, True], [False, False]]
+    signals = steady([[-60.0, -60], [-130, -130]], seconds=3, permitted=permitted)
+    env = on(signals, demand_bps=40e6, action=action, agent_rewards="own")
+    info = play(env, lambda _: [0, 0], options={"signals": signals})[1]
+    assert (info["cost"], info["unserved"], info["mean_throughput"]) == (0.5, 0.5, 20e6)
+    assert env.events == [] and (env.assignment == [-1, 0]).all()
+    assert info["agent_rewards"].tolist() == ([-0.5, 0] if action == "target" else [0, 0])
+
+
 def test_a_failure_costs_its_recovery_and_masks_the_user_meanwhile():
     env = on(steady([[-80.0], [-95.0]]), failure_cost=2)
     assert env.step([1])[1] == pytest.approx(-(0.15 + 2) / 0.2) and env.action_masks().sum() == 1

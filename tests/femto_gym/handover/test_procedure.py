@@ -13,6 +13,7 @@ from femto_gym.handover import A3, STANDARD_SETS, Handover, Signals, simulate
 from femto_gym.handover.generator import SignalGenerator, handover_scenario
 from femto_gym.radio import Links, UMa
 from femto_gym.radio.mobility import smooth_along
+from femto_gym.scenarios import GridScenario, HetNetScenario
 
 CASES = json.loads((ROOT / "tests" / "cases" / "handover.json").read_text())
 
@@ -146,6 +147,8 @@ ONES = np.ones((3, 2, 1))
         (lambda: Handover(demand_bps=0), "demand_bps"),
         (lambda: Handover(q_in_db=-9), "q_in_db"),
         (lambda: drawn(duration=1e5), "the limit is"),
+        (lambda: drawn(scenario=HetNetScenario(fading=True)), "Drop fading"),
+        (lambda: drawn(scenario=GridScenario(fading=True)), "Drop fading"),
         (lambda: drawn(scenario="job-correlated"), "cannot move"),
     ],
 )
