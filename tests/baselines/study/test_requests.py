@@ -168,8 +168,8 @@ def test_every_output_says_what_a_method_saw_and_how_long_it_trained(tmp_path):
     methods = [{"raw": models, "run": SHIPPED / "traffic"}, "marginal", "hindsight", macro]
     table = baselines.compare(methods, traffic=SHORT, n_instances=2, out=tmp_path)
     assert table["saw"].tolist() == ["full", "local", "queues", "future", "local + env"]
-    np.testing.assert_equal(table["training_steps"].tolist(), [32, 99277200, 0, 0, np.nan])
-    assert (tmp_path / "table.md").read_text().count("| run | local | 99M | 1 |") == 2
+    np.testing.assert_equal(table["training_steps"].tolist(), [32, 174400000, 0, 0, np.nan])
+    assert (tmp_path / "table.md").read_text().count("| run | local | 174M | 1 |") == 2
     assert "raw & full & 32 & 2 &" in (tmp_path / "short_table.tex").read_text()
     assert ">full</td>" in (tmp_path / "report.html").read_text()
     assert "full" in pd.read_csv(tmp_path / "rows.csv")["saw"].tolist()
