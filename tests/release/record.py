@@ -1,188 +1,137 @@
-"""Record what a release does and stores: `python tests/release/record.py FOLDER`.
+"""Record what a release stores: `python tests/release/record.py /tmp/femto`.
 
-Run it from a checkout of the release, with that checkout and `tests/` on PYTHONPATH. The tests
-beside it hold every later version to each recorded folder, so a recording is never made again or
-edited. A later recording has more in it, and the tests take from each what it has.
+Run it with a checkout of the release on PYTHONPATH, and copy the folder here under the release's
+name. Runs hold the absolute paths of their own files, and the tests move those from `RECORDED_IN`.
+A recording is never made again or edited. The tests take from each what it has.
 """
 
 import contextlib
-import importlib
-import inspect
 import json
-import re
 import shutil
-import subprocess
 import sys
-import time
 from pathlib import Path
+from unittest import mock
 
 import gymnasium as gym
 import numpy as np
-import typer
-from release import episodes
 
 import baselines
-import femto_gym
-from baselines.cli import app
+from baselines.cli import main
 from femto_gym.files import save_instance
 from femto_gym.scenarios import make_scenario
-from femto_gym.suites import SUITES, load_suite
 
-MODULES = ["baselines", "femto_gym"]
-MODULES += [f"femto_gym.{name}" for name in ("files", "problem", "radio", "scenarios", "suites")]
-MODULES += ["femto_gym.objectives", "femto_gym.traffic"]
-METHODS = ["selfish", "greedy", "rounding", "sequential-fixing", "randomized", "random"]
-METHODS += ["marginal", "range-expansion", "hysteresis", "priced", "search", "optimal"]
+RECORDED_IN = "/tmp/femto"
+
+OWN_NETWORK = """from torch import nn
+
+
+class Mine(nn.Module):
+    def __init__(self, env):
+        super().__init__()
+        self.n_stations = env.n_stations
+        self.layers = nn.Sequential(nn.Linear(len(env.feature_names), 8), nn.Linear(8, 1))
+
+    def forward(self, observations):
+        return self.layers(observations.reshape(len(observations), self.n_stations, -1)).flatten(1)
+"""
+STATIC = "--n-users 8 --n-stations 3"
 TRAFFIC = "--traffic --n-arrivals 100"
 CONTROL = "--control --n-stations 3 --n-arrivals 200 --n-periods 6"
+HANDOVER = "--handover --n-users 6 --duration 4"
+DRIVE = "--handover --rx-power drive_two_minutes.csv --duration 10"
+_FEW = "--n-envs 8 --validation 2 --n-instances 2"
+
 # Each run's options, and the rows of its progress.csv after which it is killed.
 RUNS = {
-    "run": (
-        "--n-users 8 --n-stations 3 --imitation-steps 900 --steps 2560 --n-envs 4 --validation 5",
-        6,
-    ),
-    "traffic-run": (f"{TRAFFIC} --steps 9600 --evolution-steps 3200 --n-envs 16 --validation 4", 3),
-    "control-run": (f"{CONTROL} --steps 192 --evolution-steps 96 --n-envs 8 --validation 2", None),
+    "own-run": (f"{TRAFFIC} --steps 1600 --network mine.py:Mine {_FEW}", 2),
+    "handover-run": (f"{HANDOVER} --steps 480 --evolution-steps 320 {_FEW}", None),
+    "unfinished-run": (f"{STATIC} --imitation-steps 600 --steps 1024 {_FEW}", 3),
+    "power-run": (f"{TRAFFIC} --power-db 0,-10 --steps 1600 {_FEW}", 2),
+    "drive-run": (f"{DRIVE} --steps 960 {_FEW}", 3),
 }
+PYTHON_RUN = {"n_users": 8, "n_stations": 3, "steps": 1024, "n_envs": 8, "validation": 2}
 COMPARISONS = {
-    "comparison": "--suite paper-open-30 --n-instances 4 -m greedy,rounding@rho=3 -m run=agent:run",
-    "mobile-comparison": "--mobile --n-frames 3 --n-users 6 --n-instances 3 -m hysteresis,greedy",
-    "traffic-comparison": f"{TRAFFIC} --n-instances 3 -m marginal,agent -m run=agent:traffic-run",
-    "control-comparison": f"{CONTROL} --n-instances 3 -m always-on,agent -m run=agent:control-run",
+    "static-comparison": f"{STATIC} --n-instances 4 -m greedy,search -m run=agent:unfinished-run",
+    "traffic-comparison": f"{TRAFFIC} --n-instances 3 -m marginal,agent",
+    "own-comparison": f"{TRAFFIC} --n-instances 3 -m run=agent:own-run --network mine.py:Mine",
+    "handover-comparison": f"{HANDOVER} --n-instances 3 -m a3@set=3 -m run=agent:handover-run",
+    "drive-comparison": f"{DRIVE} --n-instances 3 -m a3@set=3 -m run=agent:drive-run",
 }
 SWEEP = f"{TRAFFIC} --load 0.4,0.8 --n-instances 2 -m range-expansion,linear"
 BENCHMARK = "--task OnlineMakespan-v0 -m marginal"
-_KEPT = (".json", ".jsonl", ".csv", ".safetensors", ".zip")  # Pictures and pages are made anew.
+_MADE_ANEW = (".png", ".pdf", ".svg", ".gif", ".html", ".md", ".tex", ".pyc")
 
 
-def answers():
-    instance = load_suite("3gpp-hetnet-80").instances[0].select_users(np.arange(14))
-    return {
-        f"{method} {objective}": baselines.solve(instance, method, objective, seed=3).value
-        for method in METHODS
-        for objective in ("latency", "makespan")
-    }
+class Killed(BaseException):
+    """Stands for the end of the process."""
 
 
-def suite_sums():
-    return {
-        name: [
-            float(np.sum([each.best_time for each in load_suite(name).instances])),
-            *(float(load_suite(name).optima[key].value.sum()) for key in ("latency", "makespan")),
-        ]
-        for name in SUITES
-    }
+@contextlib.contextmanager
+def killed_after(rows):
+    """Stop a training as soon as it has stored the checkpoint of so many validations."""
+    from baselines.learned.runs import trainer
+
+    def save_and_stop(path, learner, best, progress, save=trainer.save_checkpoint):
+        save(path, learner, best, progress)
+        if len(progress["history"]) == rows:
+            raise Killed
+
+    with mock.patch.object(trainer, "save_checkpoint", save_and_stop), contextlib.suppress(Killed):
+        yield
 
 
-def parameters(function):
-    """Each parameter's name, whether it may be given by position, and its plain default."""
+def episode(task):
+    """The figures of an episode in which the actions take turns among the permitted ones."""
+    env = gym.make(f"femto_gym/{task}")
+    env.reset(seed=11)
+    rewards, sizes, over = [], [], False
+    while not over:
+        masks = env.action_masks().reshape(*env.action_space.shape, -1)
+        turns = [np.flatnonzero(mask) for mask in np.atleast_2d(masks)]
+        actions = [each[(len(rewards) + 3 * row) % len(each)] for row, each in enumerate(turns)]
+        seen, reward, *ends, _ = env.step(np.reshape(actions, env.action_space.shape)[()])
+        flat = gym.spaces.flatten(env.observation_space, seen).astype(float)
+        rewards.append(float(reward))
+        sizes.append(np.arcsinh(abs(flat[np.isfinite(flat)])).mean())
+        over = any(ends)
+    return {"steps": len(rewards), "return": sum(rewards), "observations": float(np.mean(sizes))}
+
+
+def command(line):
     try:
-        found = inspect.signature(function).parameters.values()
-    except (TypeError, ValueError):
-        return []
-    return [
-        [p.name, p.kind == p.POSITIONAL_OR_KEYWORD, p.default is not p.empty, plain(p.default)]
-        for p in found
-        if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL) and not p.name.startswith("_")
-    ]
+        main(line.split())
+    except SystemExit as ended:
+        assert not ended.code, line
 
 
-def plain(value):
-    return value if isinstance(value, str | int | float) else None
+def record():
+    from baselines.study.statistics.references import FOLDER
+    from femto_gym.tasks import TASKS
 
-
-def surface():
-    """The public names with their parameters and members, and the command's options."""
-    things = {
-        f"{module}.{name}": getattr(importlib.import_module(module), name)
-        for module in MODULES
-        for name in importlib.import_module(module).__all__
-    }
-    ids = (episodes.STATIC, episodes.MOBILE, episodes.TRAFFIC, episodes.CONTROL)
-    things |= {env_id: gym.make(env_id) for env_id in ids}
-    things |= {f"vector {env_id}": gym.make_vec(env_id) for env_id in ids}
-    things["parallel"] = femto_gym.parallel_env()
-    things["parallel control"] = femto_gym.parallel_control_env()
-    names = {}
-    for name, thing in things.items():
-        kind = thing if isinstance(thing, type) else type(thing)
-        ours = [c for c in kind.__mro__ if c.__module__.startswith(("femto_gym", "baselines"))]
-        members = {m for c in ours for m in (*vars(c), *inspect.get_annotations(c))}
-        members |= set(vars(thing)) if ours and thing is not kind else set()
-        names[name] = {
-            "parameters": parameters(thing if callable(thing) or not ours else kind),
-            "members": sorted(member for member in members if not member.startswith("_")),
-        }
-    commands = {
-        name: {
-            flag: plain(option.default)
-            for option in command.params
-            for flag in (*option.opts, *option.secondary_opts)
-        }
-        for name, command in typer.main.get_command(app).commands.items()
-    }
-    return {"names": names, "commands": commands}
-
-
-def programs():
-    """The examples, and the code and commands of the README and the manual."""
-    pages = {
-        path.name: path.read_text() for path in (Path("README.md"), *Path("docs").glob("*.md"))
-    }
-
-    def blocks(text, language):
-        return "".join(re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL))
-
-    lines = "".join(blocks(pages[name], "sh") for name in sorted(pages)).replace("\\\n", "")
-    return {
-        "examples": {path.name: path.read_text() for path in sorted(Path("examples").glob("*.py"))},
-        "data": {path.name: path.read_text() for path in sorted(Path("examples/data").iterdir())},
-        "pages": {name: code for name in sorted(pages) if (code := blocks(pages[name], "python"))},
-        "commands": re.findall(r"^(?:femto-gym|python train\.py).*", lines, re.MULTILINE),
-    }
-
-
-def store_files(folder):
+    Path("episodes.json").write_text(json.dumps({task: episode(task) for task in TASKS}, indent=1))
+    Path("mine.py").write_text(OWN_NETWORK)
+    shutil.copy(Path(__file__).with_name("112825f") / "drive_two_minutes.csv", ".")
+    shutil.copy(FOLDER / "DenseEnergy-v0.npz", "task-rows.npz")
     instance = make_scenario("paper-closed", n_users=9).draw(np.random.default_rng(0))
-    save_instance(instance, folder / "instance.npz")
-    baselines.solve(instance, "optimal", "makespan").save(folder / "solution.npz")
-    command = [sys.executable, "-m", "baselines"]
+    save_instance(instance, "instance.npz")
+    save_instance(make_scenario("3gpp-uma", n_users=5).draw(np.random.default_rng(0)), "grid.npz")
+    baselines.solve(instance, "optimal", "makespan").save("solution.npz")
     for name, (options, last_row) in RUNS.items():
-        train = [*command, "train", *options.split(), "--n-instances", "3", "--out", name]
-        with subprocess.Popen(train, cwd=folder) as process:
-            while last_row is not None and validations(folder / name) < last_row:
-                time.sleep(0.005)
-            process.wait() if last_row is None else process.kill()
-    requests = {name: f"compare {options}" for name, options in COMPARISONS.items()}
-    requests |= {"sweep": f"compare {SWEEP}", "benchmark": f"benchmark {BENCHMARK}"}
-    for name, request in requests.items():
-        subprocess.run([*command, *request.split(), "--out", name], cwd=folder, check=True)
-    for path in folder.glob("*/tensorboard"):
-        shutil.rmtree(path)
-    for path in folder.glob("*/**/*"):
-        if path.is_file() and path.suffix not in _KEPT:
+        with killed_after(last_row):
+            command(f"train {options} --out {name}")
+    with killed_after(3):
+        baselines.train(**PYTHON_RUN, out="python-run")
+    for name, options in (COMPARISONS | {"sweep": SWEEP}).items():
+        command(f"compare {options} --out {name}")
+    command(f"benchmark {BENCHMARK} --out benchmark")
+    for path in sorted(Path().rglob("*"), reverse=True):
+        if path.name in ("tensorboard", "__pycache__"):
+            shutil.rmtree(path)
+        elif path.suffix in _MADE_ANEW:
             path.unlink()
 
 
-def validations(run):
-    with contextlib.suppress(FileNotFoundError):
-        return len((run / "progress.csv").read_text().splitlines()) - 1
-    return 0
-
-
-def record(folder):
-    folder.mkdir()
-    arrays = {}
-    for name, play in episodes.TRAJECTORIES.items():
-        arrays[f"{name} layout"], arrays[name] = episodes.stacked(play())
-    np.savez_compressed(folder / "trajectories.npz", **arrays)
-    actions = {name: episodes.agent_actions(name) for name in episodes.AGENTS}
-    np.savez_compressed(folder / "actions.npz", **actions)
-    results = {"answers": answers(), "suites": suite_sums()}
-    for name, content in (("surface", surface()), ("programs", programs()), ("results", results)):
-        (folder / f"{name}.json").write_text(json.dumps(content, sort_keys=True) + "\n")
-    store_files(folder)
-
-
 if __name__ == "__main__":
-    record(Path(sys.argv[1]))
+    Path(sys.argv[1]).mkdir()
+    with contextlib.chdir(sys.argv[1]):
+        record()
