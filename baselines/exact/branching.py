@@ -11,7 +11,7 @@ import numpy as np
 
 from baselines.clock import Clock
 from femto_gym.arrays import Floats, Ints
-from femto_gym.compiled.jit import kernel, part
+from femto_gym.compiled.jit import inlined, kernel
 from femto_gym.problem.instance import Assignment
 from femto_gym.problem.prices import find_prices
 
@@ -100,7 +100,7 @@ def _descend(tree: Tree, step: float, tolerance: float, work: int) -> None:
                 tree.prices[level + 1, station] = tree.prices[level, station]
 
 
-@part
+@inlined
 def _narrow(tree: Tree, level: int) -> int:
     """The link to branch on; -1 if every user is placed, and -2 if nothing here can fit."""
     links, load, prices = tree.links[level], tree.load[level], tree.prices[level]
@@ -140,7 +140,7 @@ def _narrow(tree: Tree, level: int) -> int:
     return choice
 
 
-@part
+@inlined
 def _reprice(tree: Tree, level: int) -> float:
     """Raise the prices of overloaded stations. Returns the cutoff less the bound."""
     links, prices, demand = tree.links[level], tree.prices[level], tree.demand

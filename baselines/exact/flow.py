@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from femto_gym.arrays import Bools, Floats, Ints, Keys
-from femto_gym.compiled.jit import kernel, part
+from femto_gym.compiled.jit import inlined, kernel
 from femto_gym.compiled.streams import next_uniform
 
 
@@ -176,7 +176,7 @@ def balance(graph: Graph, work: int) -> bool:
     return True
 
 
-@part
+@inlined
 def _cheapest_link(graph: Graph, user: int) -> int:
     best: int = graph.chosen[user]
     for link in range(graph.user_start[user], graph.user_start[user + 1]):
@@ -185,12 +185,12 @@ def _cheapest_link(graph: Graph, user: int) -> int:
     return best
 
 
-@part
+@inlined
 def _link_price(graph: Graph, link: int) -> float:
     return float(graph.link_entry[link] + graph.price[graph.link_node[link]])
 
 
-@part
+@inlined
 def _shortest_paths(graph: Graph, source: int) -> int:
     """Dijkstra's search on reduced costs: to the nearest goal or, from the sink, to all.
 
@@ -233,7 +233,7 @@ def _shortest_paths(graph: Graph, source: int) -> int:
     return int(count)
 
 
-@part
+@inlined
 def _offer(
     graph: Graph, size: int, count: int, node: int, distance: float, before: int, over: int
 ) -> tuple[int, int]:
@@ -253,7 +253,7 @@ def _offer(
     return size, count
 
 
-@part
+@inlined
 def _pop(graph: Graph, size: int) -> int:
     """Settle the nearest node, and return the heap's size."""
     heap, distance = graph.heap, graph.distance

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from femto_gym.arrays import Floats, Ints, Keys
-from femto_gym.compiled.jit import kernel, part
+from femto_gym.compiled.jit import inlined, kernel
 from femto_gym.compiled.streams import next_uniform
 
 # Tuned on draws of the paper's scenarios.
@@ -85,12 +85,12 @@ def improve(
     return best
 
 
-@part
+@inlined
 def _target(best: float, divisor: float) -> float:
     return best - divisor * (1 - 1e-6) if divisor > 0 else best * (1 - _TARGET_STEP)
 
 
-@part
+@inlined
 def _recount(walk: Walk, budget: float) -> None:
     walk.load[:] = 0.0
     walk.size[:] = 0
@@ -101,7 +101,7 @@ def _recount(walk: Walk, budget: float) -> None:
             walk.size[station] += 1
 
 
-@part
+@inlined
 def _cost(walk: Walk, station: int, change: float, target: float) -> float:
     """What it costs to change a station's load."""
     excess = walk.load[station] - target
@@ -109,7 +109,7 @@ def _cost(walk: Walk, station: int, change: float, target: float) -> float:
     return float(walk.prices[station] * (change + walk.weight[station] * overload))
 
 
-@part
+@inlined
 def _move_from(walk: Walk, source: int, target: float, budget: float) -> tuple[int, float]:
     """Make the best move that starts at `source`. Returns the moves tried and the gain."""
     turn, time, count = walk.turn[0], walk.time, walk.size[source]
@@ -169,7 +169,7 @@ def _move_from(walk: Walk, source: int, target: float, budget: float) -> tuple[i
     return tried, -least
 
 
-@part
+@inlined
 def _shift(walk: Walk, user: int, to: int) -> None:
     origin, place = walk.assignment[user], 0
     while walk.members[origin, place] != user:

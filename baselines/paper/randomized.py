@@ -8,7 +8,7 @@ import numpy as np
 from baselines.paper.lists import with_macro
 from baselines.seeding import instance_rng
 from femto_gym.arrays import Bools, Floats
-from femto_gym.compiled.jit import compiled
+from femto_gym.compiled.jit import allocating_kernel
 from femto_gym.errors import InputError, check_positive
 from femto_gym.problem.instance import Assignment, Instance
 
@@ -70,7 +70,7 @@ def randomized(
     return plan.sample(instance_rng(instance, seed))
 
 
-@compiled
+@allocating_kernel
 def _shorten_lists(rate: Floats, listed: Bools) -> None:
     """Phase II, in place. Each round costs one pass over the busiest station's users' lists."""
     n_stations, n_users = rate.shape

@@ -1,5 +1,10 @@
-"""How Numba compiles and caches this project's kernels."""
+"""The decorators that compile this project's loops with Numba.
 
+A *kernel* is a compiled function that Python and other kernels can call. It is compiled on first
+use, and cached. An *inlined* function is a piece of a kernel, which only compiled code can call.
+"""
+
+import contextlib
 import sys
 import zlib
 from collections.abc import Callable
@@ -12,52 +17,53 @@ import numpy as np
 from numba.core import event
 from numba.extending import is_jitted
 
+from femto_gym.compiled.cache import KernelCache
 from femto_gym.errors import InputError
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-# Sums may be reordered so that loops vectorise. Infinities keep their meaning: they forbid links.
-_VECTOR_MATH = {"reassoc", "nsz", "arcp", "contract"}
-
-_LAST_TESTED_NUMBA = (0, 68)  # with `pipeline.py`
-if numba.version_info.short <= _LAST_TESTED_NUMBA:  # As a global, it is part of every digest.
-    from femto_gym.compiled.pipeline import KernelCompiler
-
-_PART = {"_nrt": False, "forceinline": True, "no_cpython_wrapper": True}
+# All are spelled out, because Numba would let a function inherit them from its first caller.
+_KERNEL = {
+    "_nrt": False,
+    "fastmath": False,
+    "forceinline": False,
+    "nogil": True,
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+}
+_INLINED = _KERNEL | {"forceinline": True, "no_cpython_wrapper": True}
 
 _options: dict[Callable[..., Any], dict[str, Any]] = {}  # of each function that was compiled here
 _digests: dict[tuple[str, int], int] = {}  # by module, and the time that its file was written
 _entry_points: dict[Any, Any] = {}
 
 
-def compiled(function: F) -> F:
-    """Compile with exact floating point. The function may allocate arrays."""
-    return _compile(function)
-
-
 def kernel(function: F) -> F:
-    """Compile a function that allocates nothing, which spares it all reference counting."""
-    return _compile(function, _nrt=False)
+    """Compile a function that creates no array, which spares it all reference counting."""
+    return _compile(function, _KERNEL)
 
 
-def part(function: F) -> F:
-    """A piece of a `kernel`: inlined there, and not callable from Python."""
-    return _compile(function, **_PART)
+def allocating_kernel(function: F) -> F:
+    """Compile a function that creates arrays."""
+    return _compile(function, _KERNEL | {"_nrt": True})
 
 
-def subroutine(function: F) -> F:
-    """As `part`, but too large to inline at each of its calls."""
-    return _compile(function, **_PART | {"forceinline": False})
+def inlined(function: F) -> F:
+    """Compile a function into each kernel that calls it, so that the call costs nothing."""
+    return _compile(function, _INLINED)
 
 
-def pasted(function: F) -> F:
-    """As `part`, but inlined before typing. Only so can it return a tuple that holds a record."""
-    return _compile(function, **_PART, inline="always")
+def inlined_fastmath(function: F) -> F:
+    """Inline a function whose last bits do not matter, so that its sums may be vectorised.
+
+    Infinities keep their meaning, since they forbid links.
+    """
+    return _compile(function, _INLINED | {"fastmath": {"reassoc", "nsz", "arcp", "contract"}})
 
 
-def vector_part(function: F) -> F:
-    """As `part`, for estimates whose last bits do not matter."""
-    return _compile(function, **_PART, fastmath=_VECTOR_MATH)
+def inlined_as_source(function: F) -> F:
+    """Inline a function before typing. Only so can it return a tuple that holds a NumPy record."""
+    return _compile(function, _INLINED | {"inline": "always"})
 
 
 def entry_point(function: F, *arguments: Any) -> F:
@@ -86,38 +92,36 @@ def specialised(module: ModuleType, **parts: Any) -> Any:
     """
     sources = [each.py_func for each in parts.values()]
     digest = zlib.crc32(repr([(each.__module__, each.__qualname__) for each in sources]).encode())
-    cache = all(each in _options and _options[each]["cache"] for each in sources)
+    cache = all(each in _options and _has_file(each) for each in sources)
     namespace = vars(module) | parts
     for name, value in vars(module).items():
         if is_jitted(value) and value.__module__ == module.__name__ and name not in parts:
             copy = FunctionType(value.py_func.__code__, namespace)
             copy.__qualname__ = f"{value.py_func.__qualname__}_{digest:08x}"
-            namespace[name] = _jit(copy, _options[value.py_func] | {"cache": cache})
+            namespace[name] = _jit(copy, _options[value.py_func], cache)
     return SimpleNamespace(**namespace)
 
 
-def _compile(function: F, **options: Any) -> F:
-    # Numba checks only the function's own file. This makes all else part of the cache file's name.
+def _compile(function: F, options: dict[str, Any]) -> F:
+    # The cache goes by this name, so a change to anything that the function uses renews it.
     digest = _digest(function.__globals__) ^ _digest(globals())
     function.__qualname__ += f"_{digest:08x}"
-    # Spelled out, because Numba would let a function inherit them from its first caller.
-    options = {"fastmath": False, "forceinline": False, "_nrt": True} | options
-    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-    return _jit(function, options | {"cache": Path(function.__code__.co_filename).is_file()})
+    return _jit(function, options, _has_file(function))
 
 
-def _jit(function: F, options: dict[str, Any]) -> F:
+def _has_file(function: Callable[..., Any]) -> bool:
+    return Path(function.__code__.co_filename).is_file()
+
+
+def _jit(function: F, options: dict[str, Any], cache: bool) -> F:
     _options[function] = options
     if numba.config.DISABLE_JIT:
         return cast(F, _Uncompiled(function))
-    if numba.version_info.short <= _LAST_TESTED_NUMBA:
-        # A part then has no machine code of its own to store.
-        cache = options["cache"] and not options.get("no_cpython_wrapper")
-        options = options | {"pipeline_class": KernelCompiler, "cache": cache}
-    try:
-        return cast(F, numba.njit(**options)(function))
-    except RuntimeError:  # Neither the install nor the user's cache folder can be written.
-        return cast(F, numba.njit(**options | {"cache": False})(function))
+    dispatcher = numba.njit(**options)(function)
+    if cache and not options["forceinline"]:  # An inlined function is stored within its callers.
+        with contextlib.suppress(RuntimeError):  # Numba found no folder that it can write to.
+            dispatcher._cache = KernelCache(function)  # noqa: SLF001
+    return cast(F, dispatcher)
 
 
 class _Uncompiled:
@@ -133,9 +137,10 @@ class _Uncompiled:
 
 
 def _digest(namespace: dict[str, Any]) -> int:
-    """Digest a module's file and all that it imports: constants by value, and the rest by source.
+    """Digest a module's source, and whatever else its compiled functions can use.
 
-    Installed libraries are left out, since Numba renews its cache with its own version.
+    That is its constants, and in turn the modules of its kernels, intrinsics and named tuples.
+    Installed libraries are left out, since the cache goes by Numba's version too.
     """
     name, source = namespace["__name__"], Path(namespace.get("__file__") or "")
     key = (name, source.stat().st_mtime_ns if source.is_file() else 0)
@@ -144,9 +149,9 @@ def _digest(namespace: dict[str, Any]) -> int:
     digest = _digests[key] = zlib.crc32(source.read_bytes()) if source.is_file() else 0
     ours = (name.partition(".")[0], "femto_gym", "baselines")
     for label, value in list(namespace.items()):
-        origin = getattr(value, "__name__" if isinstance(value, ModuleType) else "__module__", None)
-        if label.startswith("__"):
+        if label.startswith("__") or _is_python_only(value):
             continue
+        origin = getattr(value, "__name__" if isinstance(value, ModuleType) else "__module__", None)
         if _is_constant(value):
             digest = zlib.crc32(repr(np.asarray(value, object).tolist()).encode(), digest)
         elif origin in sys.modules and (is_jitted(value) or origin.partition(".")[0] in ours):
@@ -155,10 +160,17 @@ def _digest(namespace: dict[str, Any]) -> int:
     return digest
 
 
+def _is_python_only(value: object) -> bool:
+    """Whether a value is a plain function or class, which compiled code cannot use."""
+    if isinstance(value, type):
+        return not issubclass(value, tuple)
+    return isinstance(value, FunctionType)
+
+
 def _is_constant(value: object) -> bool:
     if isinstance(value, tuple):
         return all(map(_is_constant, value))
-    return isinstance(value, int | float | str | np.generic | np.ndarray)
+    return isinstance(value, int | float | str | np.generic | np.ndarray | np.dtype)
 
 
 class _CompileNotice(event.Listener):  # type: ignore[misc]

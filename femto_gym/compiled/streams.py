@@ -13,25 +13,25 @@ import math
 import numpy as np
 
 from femto_gym.arrays import Floats, Keys
-from femto_gym.compiled.jit import kernel, part
+from femto_gym.compiled.jit import inlined, kernel
 
 _STRIDE = np.uint64(0x9E3779B97F4A7C15)
 _TOP_BIT = np.uint64(1 << 63)
 
 
-@part
+@inlined
 def _scramble(bits: np.uint64) -> np.uint64:
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return bits ^ (bits >> np.uint64(31))
 
 
-@part
+@inlined
 def _to_uniform(state: np.uint64) -> float:
     return float(np.int64(_scramble(state) >> np.uint64(11))) * 2.0**-53
 
 
-@part
+@inlined
 def next_uniform(states: Keys, stream: int) -> float:
     """Advance one stream and return a number in [0, 1)."""
     states[stream] += _STRIDE
@@ -55,7 +55,7 @@ def _fill_uniform(states: Keys, out: Floats) -> None:
         states[stream] = state
 
 
-@part
+@inlined
 def _fill_disc(states: Keys, stream: int, out: Floats) -> None:
     """Points spread evenly in the unit disc, without its centre, by rejection without a branch."""
     state, points, index = states[stream], out[stream], 0

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from femto_gym.arrays import Floats32, Ints
-from femto_gym.compiled.jit import kernel, part, subroutine, vector_part
+from femto_gym.compiled.jit import inlined, inlined_fastmath, kernel
 from femto_gym.handover import events
 from femto_gym.handover.channel import Channel
 from femto_gym.handover.settings import TICKS
@@ -29,7 +29,7 @@ MOST_EVENTS = 2 * TICKS + 2  # of a user in a period
 _KEPT = 0.96  # of a cell's running counts, after a period
 
 
-@part
+@inlined
 def filtered(earlier: float, measured: float, weight: float) -> float:
     """The filter's next value. A cell's first measurement is taken whole."""
     if earlier == -np.inf or measured == -np.inf:
@@ -37,7 +37,7 @@ def filtered(earlier: float, measured: float, weight: float) -> float:
     return earlier + weight * (measured - earlier)
 
 
-@subroutine
+@kernel
 def measure(network: Network, channel: Channel, weight: float, period: int) -> None:
     """Take the measurement at a period's start. That at time 0 only stands in for the first."""
     for index in range(len(network.users)):
@@ -60,7 +60,7 @@ def measure(network: Network, channel: Channel, weight: float, period: int) -> N
                 network.history[place, index, cell] = new[cell]
 
 
-@vector_part
+@inlined_fastmath
 def received(power: Floats32, band: Ints, load: Floats32, cell: int) -> tuple[float, float, float]:
     """A cell's power, and that of the others on its band: in full, and in proportion to load."""
     full, busy, own = np.float32(0), np.float32(0), band[cell]
@@ -70,7 +70,7 @@ def received(power: Floats32, band: Ints, load: Floats32, cell: int) -> tuple[fl
     return float(power[cell]), float(full), float(busy)
 
 
-@subroutine
+@kernel
 def _strongest(channel: Channel, index: int, tick: int) -> int:
     """The strongest cell that may serve a user, or NONE."""
     sample = max(tick - 1, 0) // channel.stride
@@ -83,7 +83,7 @@ def _strongest(channel: Channel, index: int, tick: int) -> int:
     return best
 
 
-@subroutine
+@kernel
 def _enter(network: Network, index: int, state: int, until: int) -> None:
     """Every change of state ends the A3 timers."""
     user = network.users[index]
@@ -94,7 +94,7 @@ def _enter(network: Network, index: int, state: int, until: int) -> None:
             network.timers[index, cell] = NEVER
 
 
-@part
+@inlined
 def _join(network: Network, index: int, cell: int, last_cell: int, tick: int) -> None:
     user = network.users[index]
     user.cell, user.last_cell, user.joined, user.t310_end = cell, last_cell, tick, NEVER
@@ -102,7 +102,7 @@ def _join(network: Network, index: int, cell: int, last_cell: int, tick: int) ->
     _enter(network, index, BARRED if cell == NONE else CONNECTED, NEVER)
 
 
-@subroutine
+@kernel
 def come_and_go(network: Network, channel: Channel, period: int) -> None:
     """A user that comes is on its strongest cell."""
     for index in range(len(network.users)):
@@ -113,7 +113,7 @@ def come_and_go(network: Network, channel: Channel, period: int) -> None:
             _join(network, index, _strongest(channel, index, period * TICKS), NONE, period * TICKS)
 
 
-@subroutine
+@kernel
 def _set_timers(network: Network, index: int, tick: int) -> None:
     user, levels, timers = network.users[index], network.filtered[index], network.timers[index]
     own, first = network.cells[user.cell], NEVER
@@ -127,7 +127,7 @@ def _set_timers(network: Network, index: int, tick: int) -> None:
     user.due = NEVER if first == NEVER else first + own.trigger_ticks
 
 
-@subroutine
+@kernel
 def _best_timed(network: Network, index: int, began_by: int) -> int:
     """The best cell whose A3 timer began by that tick, or NONE."""
     best, most = NONE, -np.inf
@@ -138,7 +138,7 @@ def _best_timed(network: Network, index: int, began_by: int) -> int:
     return best
 
 
-@part
+@inlined
 def _note(log: Ints, tick: int, index: int, kind: int, source: int, target: int) -> None:
     """The first row of `log` counts the others."""
     log[0, 0] += 1
@@ -146,7 +146,7 @@ def _note(log: Ints, tick: int, index: int, kind: int, source: int, target: int)
     row[0], row[1], row[2], row[3], row[4] = tick, index, kind, source, target
 
 
-@subroutine
+@kernel
 def _start(network: Network, rules: Procedure, log: Ints, index: int, cell: int, tick: int) -> None:
     user = network.users[index]
     user.target = cell
@@ -154,7 +154,7 @@ def _start(network: Network, rules: Procedure, log: Ints, index: int, cell: int,
     _enter(network, index, PREPARING, tick + rules.preparation)
 
 
-@subroutine
+@kernel
 def _fail(network: Network, rules: Procedure, log: Ints, index: int, tick: int) -> None:
     user = network.users[index]
     target = _best_timed(network, index, tick) if user.state == CONNECTED else user.target
@@ -165,7 +165,7 @@ def _fail(network: Network, rules: Procedure, log: Ints, index: int, tick: int) 
     _enter(network, index, RECOVERING, tick + rules.recovery)
 
 
-@subroutine
+@kernel
 def _end_state(
     network: Network, channel: Channel, rules: Procedure, log: Ints, index: int, tick: int
 ) -> None:
@@ -190,7 +190,7 @@ def _end_state(
         _join(network, index, user.target, user.cell, tick)
 
 
-@part
+@inlined
 def _monitor(user: Any, window: Any, rules: Procedure, sinr: float, tick: int) -> None:
     """T310 starts on the mean SINR of 200 ms, and stops on that of 100 ms."""
     count, half, place = user.samples, TICKS // 2, tick % TICKS
@@ -203,7 +203,7 @@ def _monitor(user: Any, window: Any, rules: Procedure, sinr: float, tick: int) -
         user.t310_end = tick + rules.t310
 
 
-@part
+@inlined
 def _play_user(
     network: Network, channel: Channel, rules: Procedure, log: Ints, index: int, first: int
 ) -> None:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from femto_gym.arrays import Floats
-from femto_gym.compiled.jit import kernel, part, subroutine
+from femto_gym.compiled.jit import inlined, kernel
 from femto_gym.handover.channel import Channel
 from femto_gym.handover.procedure import received
 from femto_gym.handover.settings import TICKS
@@ -21,7 +21,7 @@ _SETTLING = 10  # rounds of loads and interference, before the first period
 _NEED, _DEMAND, _COUNT, _LEVEL, _FREE, _SHORT, _LACK, _SLOPE, SCRATCH_ROWS = range(9)
 
 
-@part
+@inlined
 def band_needed(sinr: float, demand_per_hz: float) -> float:
     """The share of a cell's band that meets a user's demand. It is inf if the link is too weak."""
     if sinr < _LEAST_SINR:
@@ -31,7 +31,7 @@ def band_needed(sinr: float, demand_per_hz: float) -> float:
     return demand_per_hz * (math.log(2) / _SHARE) / math.log(1 + sinr)
 
 
-@subroutine
+@kernel
 def _share_out(network: Network, tick: int, demand_per_hz: float, scratch: Floats) -> None:
     """Find each cell's level: the most band that a user gets.
 
@@ -65,7 +65,7 @@ def _share_out(network: Network, tick: int, demand_per_hz: float, scratch: Float
                 level[cell], rising = free[cell] / short[cell], True
 
 
-@subroutine
+@kernel
 def _add_harm(network: Network, tick: int, scratch: Floats) -> None:
     """Estimate what the others of its cell would gain from each user's band."""
     server, need, level = network.server[tick], scratch[_NEED], scratch[_LEVEL]

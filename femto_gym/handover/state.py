@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from femto_gym.arrays import Floats, Floats32, Ints
-from femto_gym.compiled.jit import pasted
+from femto_gym.compiled.jit import inlined_as_source
 from femto_gym.handover.settings import TICK, TICKS, Handover, ticks_of
 
 NONE = -1  # no cell
@@ -115,7 +115,7 @@ def new_network(count: int, cells: int, users: int) -> Network:
     )
 
 
-@pasted
+@inlined_as_source
 def episode(batch: Network, row: int) -> Network:
     """One row of each array."""
     return Network(

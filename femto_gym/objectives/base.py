@@ -14,7 +14,7 @@ from femto_gym.problem.state import Plan, State
 
 
 class Kernels(NamedTuple):
-    """An objective's rise for one placement, as `part`s of the environments' compiled step.
+    """An objective's rise for one placement, as inlined pieces of the compiled step.
 
     Attributes:
         write_rises: Fills `state.rise[row]` for the current user: per station, the rise in seconds,
@@ -28,7 +28,7 @@ class Kernels(NamedTuple):
 
 
 class Planner(NamedTuple):
-    """The `part`s that keep a `Plan`, for the `lookahead` observation and for shaping.
+    """The inlined functions that keep a `Plan`, for the `lookahead` observation and for shaping.
 
     Attributes:
         relieved_load: How low a station's load gets if one waiting user makes way, if that matters.

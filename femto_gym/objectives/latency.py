@@ -9,7 +9,7 @@ the costs of the others.
 import numpy as np
 
 from femto_gym.arrays import Floats, Ints
-from femto_gym.compiled.jit import part, vector_part
+from femto_gym.compiled.jit import inlined, inlined_fastmath
 from femto_gym.compiled.lanes import LANES, least, load, splat, store, total
 from femto_gym.objectives.base import Kernels, Objective, Planner
 from femto_gym.problem.assignments import checked_assignment, serve_in_order
@@ -35,7 +35,7 @@ _NEGLIGIBLE = 0.01
 _WAITING_LOAD = LANES  # in `Plan.sums`, behind what the features keep there
 
 
-@part
+@inlined
 def _write_rises(state: State, row: int) -> None:
     """A user adds t + Σ min(t, s), over the times s that the station holds."""
     position = state.cursor[row]
@@ -44,19 +44,19 @@ def _write_rises(state: State, row: int) -> None:
         rise[station] = time[station]
     chosen, own_time = state.chosen[row], state.own_time[row]
     for placed in range(position):
-        at = chosen[placed]
+        at = np.uint64(chosen[placed])  # Unsigned, it needs no check for counting from the end.
         rise[at] += time[at] if time[at] < own_time[placed] else own_time[placed]
     for station in range(len(time)):
         rise[station] /= state.size[row]
 
 
-@part
+@inlined
 def _charge(state: State, row: int, station: int) -> float:
     state.cost[row] += state.rise[row, station]
     return float(state.rise[row, station])
 
 
-@vector_part
+@inlined_fastmath
 def _start_plan(state: State, plan: Plan, row: int) -> None:
     """Add the users one by one, then let them settle."""
     size = state.size[row]
@@ -69,7 +69,7 @@ def _start_plan(state: State, plan: Plan, row: int) -> None:
             _respond(state, plan, row, user)
 
 
-@vector_part
+@inlined_fastmath
 def _update_plan(state: State, plan: Plan, row: int) -> None:
     """Follow the last placement, and price the current user's links."""
     current, size, stations = state.cursor[row], state.size[row], plan.time.shape[1]
@@ -100,7 +100,7 @@ def _update_plan(state: State, plan: Plan, row: int) -> None:
         plan.station[row, PRICE, station] = cost / plan.time[own]
 
 
-@vector_part
+@inlined_fastmath
 def _respond(state: State, plan: Plan, row: int, user: int) -> None:
     stations = plan.time.shape[1]
     cheapest = np.inf
@@ -124,7 +124,7 @@ def _respond(state: State, plan: Plan, row: int, user: int) -> None:
             _set_share(state, plan, row, station, user, time, appeal[station])
 
 
-@vector_part
+@inlined_fastmath
 def _set_share(
     state: State, plan: Plan, row: int, station: int, user: int, time: float, share: np.float32
 ) -> None:

@@ -15,7 +15,7 @@ a change needs a new version of the environment.
 import numpy as np
 
 from femto_gym.arrays import Floats, Ints
-from femto_gym.compiled.jit import part, vector_part
+from femto_gym.compiled.jit import inlined, inlined_fastmath
 from femto_gym.compiled.lanes import (
     LANES,
     at_most,
@@ -65,20 +65,20 @@ _PEAK_WEIGHT = 0.4  # in the estimate, of the highest expected load against the 
 _LOAD, _VARIANCE, _GIVE, _WEIGHT = range(0, 4 * LANES, LANES)
 
 
-@part
+@inlined
 def _write_rises(state: State, row: int) -> None:
     time, rise = state.time[row, state.cursor[row]], state.rise[row]
     for station in range(len(time)):
         rise[station] = max(state.load[row, station] + time[station] - state.cost[row], 0.0)
 
 
-@part
+@inlined
 def _charge(state: State, row: int, station: int) -> float:
     state.cost[row] = max(state.cost[row], state.load[row, station])
     return float(state.rise[row, station])
 
 
-@vector_part
+@inlined_fastmath
 def _start_plan(state: State, plan: Plan, row: int) -> None:
     """Find the first prices."""
     for station in range(plan.time.shape[1]):
@@ -90,7 +90,7 @@ def _start_plan(state: State, plan: Plan, row: int) -> None:
         _reprice(state, plan, row)
 
 
-@vector_part
+@inlined_fastmath
 def _update_plan(state: State, plan: Plan, row: int) -> None:
     """Follow the last placement, for longer if the current user's choice is open and matters."""
     current = state.cursor[row]
@@ -108,7 +108,7 @@ def _update_plan(state: State, plan: Plan, row: int) -> None:
         plan.station[row, OWN_COST, station] = plan.cost[row, station, current]
 
 
-@vector_part
+@inlined_fastmath
 def _share_out(state: State, plan: Plan, row: int, step: float, lumpiness: float) -> None:
     """Move the shares towards their target, and sum each station's load and its variance."""
     stations, table, sums = plan.time.shape[1], plan.station[row], plan.sums
@@ -151,12 +151,12 @@ def _share_out(state: State, plan: Plan, row: int, step: float, lumpiness: float
             _add(plan, (row, station, _GIVE), variance * sharpness)
 
 
-@vector_part
+@inlined_fastmath
 def _add(plan: Plan, index: tuple[int, int, int], lanes: object) -> None:
     store(plan.sums, index, load(plan.sums, index) + lanes)
 
 
-@vector_part
+@inlined_fastmath
 def _reprice(state: State, plan: Plan, row: int) -> float:
     """One step of the prices.
 
@@ -204,7 +204,7 @@ def _reprice(state: State, plan: Plan, row: int) -> float:
     return -1.0 if decided else highest - mean
 
 
-@vector_part
+@inlined_fastmath
 def _relieved_load(state: State, plan: Plan, row: int, station: int, crowded: float) -> float:
     """How low a station's load of `crowded` gets if one waiting user makes way.
 

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from femto_gym.compiled.jit import part, vector_part
+from femto_gym.compiled.jit import inlined, inlined_fastmath
 from femto_gym.compiled.lanes import LANES, at_most, least, load, most, splat, store, total
 from femto_gym.objectives.base import Kernels, Objective, Planner
 from femto_gym.problem.instance import Assignment, Instance
@@ -32,7 +32,7 @@ _STEP = 0.4  # of the shares towards their target
 _CROWD = GIVE  # the row of `Plan.station` for how many users a station expects
 
 
-@part
+@inlined
 def _write_rises(state: State, row: int) -> None:
     """exp(N · rise − 1) / N in seconds, which is about K · t / N."""
     time = state.time[row, state.cursor[row]]
@@ -41,7 +41,7 @@ def _write_rises(state: State, row: int) -> None:
         state.rise[row, station] = time[station] * crowding / state.size[row]
 
 
-@part
+@inlined
 def _charge(state: State, row: int, station: int) -> float:
     time, others = state.own_time[row, state.cursor[row]], state.history[row, USERS, station] - 1
     rise: float = (math.log(1e3 * time) + _crowding(others)) / state.size[row]
@@ -49,20 +49,20 @@ def _charge(state: State, row: int, station: int) -> float:
     return rise
 
 
-@part
+@inlined
 def _crowding(users: float) -> float:
     """The rise of K ln K when one more joins K users."""
     return (users + 1) * math.log(users + 1) - users * math.log(max(users, 1e-30))
 
 
-@vector_part
+@inlined_fastmath
 def _start_plan(state: State, plan: Plan, row: int) -> None:
     plan.station[row, _CROWD] = 1.0
     for done in range(_FIRST_PASSES):
         _share_out(state, plan, row, _STEP if done else 1.0)
 
 
-@vector_part
+@inlined_fastmath
 def _update_plan(state: State, plan: Plan, row: int) -> None:
     """Follow the last placement, price the current user's links, and estimate the final cost."""
     current, size, table = state.cursor[row], state.size[row], plan.station[row]
@@ -80,7 +80,7 @@ def _update_plan(state: State, plan: Plan, row: int) -> None:
     plan.estimate[row] = estimate / size / plan.unit[row]
 
 
-@vector_part
+@inlined_fastmath
 def _share_out(state: State, plan: Plan, row: int, step: float) -> float:
     """Move the shares towards their target. Returns Σ ln(cheapest link) over the waiting users."""
     stations, sums, logs = plan.time.shape[1], plan.sums, 0.0
@@ -116,7 +116,7 @@ def _share_out(state: State, plan: Plan, row: int, step: float) -> float:
     return logs
 
 
-@vector_part
+@inlined_fastmath
 def _count(state: State, plan: Plan, row: int) -> None:
     """Each station's expected users and load."""
     for station in range(plan.time.shape[1]):

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from femto_gym.arrays import Floats, Ints
-from femto_gym.compiled.jit import compiled, kernel, part
+from femto_gym.compiled.jit import allocating_kernel, inlined, kernel
 
 _FIRST_STEP, _LAST_STEP = 0.5, 5e-4
 
@@ -42,7 +42,7 @@ def prices_and_costs(service_time: Floats, most_rounds: int) -> tuple[Floats, Fl
     return _ascend(np.require(service_time, np.float64, ["C", "A", "W"]), rounds, near)
 
 
-@compiled
+@allocating_kernel
 def _ascend(service_time: Floats, rounds: int, near: _NearLinks) -> tuple[Floats, Floats]:
     n_stations, n_users = service_time.shape
     prices = np.full(n_stations, 1 / n_stations)
@@ -54,7 +54,8 @@ def _ascend(service_time: Floats, rounds: int, near: _NearLinks) -> tuple[Floats
         load[:] = 0.0
         bound = total = 0.0
         for user in range(n_users):
-            load[cheapest[user]] += service_time[cheapest[user], user]
+            chosen = np.uint64(cheapest[user])  # Unsigned, it needs no check for a negative index.
+            load[chosen] += service_time[chosen, user]
             bound += cost[user]
         step = _FIRST_STEP * (_LAST_STEP / _FIRST_STEP) ** (done / rounds)
         for station in range(n_stations):
@@ -79,7 +80,7 @@ def _choose(times: Floats, prices: Floats, near: _NearLinks, cost: Floats, cheap
         first = 0
         for station in range(len(prices)):
             for link in range(first, near.ends[station]):
-                at, offer = near.user[link], prices[station] * near.time[link]
+                at, offer = np.uint64(near.user[link]), prices[station] * near.time[link]
                 cheapest[at] = station if offer < cost[at] else cheapest[at]
                 cost[at] = offer if offer < cost[at] else cost[at]
             first = near.ends[station]
@@ -94,7 +95,7 @@ def _choose(times: Floats, prices: Floats, near: _NearLinks, cost: Floats, cheap
         _keep(times, prices, near, cost)
 
 
-@part
+@inlined
 def _suffice(near: _NearLinks, prices: Floats) -> bool:
     low, high = np.inf, 0.0
     for station in range(len(prices)):
@@ -105,7 +106,7 @@ def _suffice(near: _NearLinks, prices: Floats) -> bool:
     return high < 0.99 * _NEAR * low
 
 
-@part
+@inlined
 def _keep(times: Floats, prices: Floats, near: _NearLinks, cost: Floats) -> None:
     kept = 0
     for station in range(len(prices)):

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from femto_gym.arrays import Bools, Floats, Floats32, Ints
 from femto_gym.compiled.fields import instance_check
-from femto_gym.compiled.jit import part
+from femto_gym.compiled.jit import inlined
 from femto_gym.compiled.lanes import LANES
 
 
@@ -116,14 +116,14 @@ def new_plan(episodes: int, stations: int, users: int, sparse: bool = False) -> 
     )
 
 
-@part
+@inlined
 def cell_of(plan: Plan, row: int, station: int, user: int) -> int:
     """Where a link lies in the plan's arrays."""
     cell: int = plan.cells[row, user, station] if is_sparse(plan) else user
     return cell
 
 
-@part
+@inlined
 def cells_from(plan: Plan, row: int, station: int, user: int, size: int) -> tuple[int, int]:
     """The start of a lane, and an end, between which lie a station's links from this user on."""
     if is_sparse(plan):

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from femto_gym.arrays import Bools, Floats, Floats32, Ints
-from femto_gym.compiled.jit import compiled
+from femto_gym.compiled.jit import allocating_kernel
 from femto_gym.errors import check_number
 
 # Given start positions (users, 2), times (frames,) from 0, a function that draws a new place
@@ -129,7 +129,7 @@ def is_present(times: Floats, samples: Floats, instant: float = _INSTANT) -> Boo
     return present
 
 
-@compiled
+@allocating_kernel
 def correlate(draws: Floats, track: Floats, distance: float) -> None:
     """Make standard normal draws (frames, stations, users) follow Gudmundson's model, in place.
 
@@ -147,7 +147,7 @@ def correlate(draws: Floats, track: Floats, distance: float) -> None:
                 draws[frame, station, user] = kept * earlier + fresh * draws[frame, station, user]
 
 
-@compiled
+@allocating_kernel
 def smooth_along(draws: Floats32, track: Floats, distance: float) -> None:
     """Make standard normal draws (frames, stations, users) change smoothly, in place.
 

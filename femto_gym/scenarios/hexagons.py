@@ -3,7 +3,7 @@
 import numpy as np
 
 from femto_gym.arrays import Floats
-from femto_gym.compiled.jit import compiled
+from femto_gym.compiled.jit import allocating_kernel
 from femto_gym.compiled.streams import Streams
 
 # For each number of sites, the steps along two neighbouring axes to the next copy of the grid.
@@ -52,7 +52,7 @@ def offsets(station_xy: Floats, user_xy: Floats, wrap_xy: Floats) -> tuple[Float
     return _offsets(np.array(station_xy, order="C"), np.array(user_xy, order="C"), copies)
 
 
-@compiled
+@allocating_kernel
 def _offsets(station_xy: Floats, user_xy: Floats, copies: Floats) -> tuple[Floats, Floats]:
     east = np.empty((len(user_xy), station_xy.shape[1], user_xy.shape[1]))
     north = np.empty_like(east)

@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 
 from femto_gym.arrays import Floats
-from femto_gym.compiled.jit import part, pasted, subroutine
+from femto_gym.compiled.jit import inlined, inlined_as_source, kernel
 from femto_gym.traffic.state import NONE, PS, SPT, SRPT, Queues
 from femto_gym.traffic.waiting import dequeue, enqueue
 
 _PER_NEPER = 1 / math.log(2)
 
 
-@pasted
+@inlined_as_source
 def episode(queues: Queues, row: int) -> Queues:
     """One network of a batch. It shares the batch's memory."""
     return Queues(
@@ -32,7 +32,7 @@ def episode(queues: Queues, row: int) -> Queues:
     )
 
 
-@part
+@inlined
 def link_rate(network: Any, gain: float, interference: float) -> float:
     """B · min(log₂(1 + SINR), the cap), in bit/s."""
     efficiency = gain
@@ -44,7 +44,7 @@ def link_rate(network: Any, gain: float, interference: float) -> float:
     return rate
 
 
-@part
+@inlined
 def interference_at(queues: Queues, file: int, station: int, everyone: bool) -> float:
     """The noise, and the other stations of the band: `everyone` at full power, or as now."""
     total, carrier = 1.0, queues.stations[station].carrier
@@ -55,21 +55,21 @@ def interference_at(queues: Queues, file: int, station: int, everyone: bool) -> 
     return total
 
 
-@part
+@inlined
 def full_rate(queues: Queues, file: int, station: int, power: float) -> float:
     """A link's rate at a share of full power, with all other stations at their full power."""
     interference = interference_at(queues, file, station, True)
     return link_rate(queues.network, queues.gain[file, station] * power, interference)
 
 
-@part
+@inlined
 def bits_left(service: Any, now: float) -> float:
     """What remains of a file in service."""
     bits: float = max(service.remaining - (now - service.since) * service.speed, 0.0)
     return bits
 
 
-@part
+@inlined
 def remaining_times(queues: Queues, station: int, out: Floats) -> int:
     """Write the times with all interfering of a station's files: in service, and then in turn.
 
@@ -90,7 +90,7 @@ def remaining_times(queues: Queues, station: int, out: Floats) -> int:
     return count
 
 
-@part
+@inlined
 def _retime(queues: Queues, service: Any) -> None:
     """Go on at the speed that the service's rate now gives."""
     now, speed = queues.network.now, service.rate
@@ -100,14 +100,14 @@ def _retime(queues: Queues, service: Any) -> None:
     service.since, service.speed, service.finish = now, speed, now + service.remaining / speed
 
 
-@part
+@inlined
 def _share_anew(queues: Queues, station: int) -> None:
     for place in range(queues.network.n_services):
         if queues.services[place].station == station:
             _retime(queues, queues.services[place])
 
 
-@part
+@inlined
 def _switch(queues: Queues, station: int, power: float) -> None:
     own, now = queues.stations[station], queues.network.now
     change = power - own.power
@@ -127,7 +127,7 @@ def _switch(queues: Queues, station: int, power: float) -> None:
         _retime(queues, service)
 
 
-@subroutine
+@kernel
 def switch(queues: Queues, station: int, power: float) -> None:
     """Give a station another share of full power, and change the other files' rates to match.
 
@@ -136,7 +136,7 @@ def switch(queues: Queues, station: int, power: float) -> None:
     _switch(queues, station, power)
 
 
-@part
+@inlined
 def _follow_power(queues: Queues, station: int) -> None:
     """Let a station that holds files send at the level of those in service."""
     own, power = queues.stations[station], 0.0
@@ -150,7 +150,7 @@ def _follow_power(queues: Queues, station: int) -> None:
         switch(queues, station, power)
 
 
-@subroutine
+@kernel
 def serve(queues: Queues, place: int, file: int) -> None:
     """Start sending a file, as entry `place` of the services."""
     network, service, record = queues.network, queues.services[place], queues.files[file]
@@ -164,7 +164,7 @@ def serve(queues: Queues, place: int, file: int) -> None:
     _retime(queues, service)
 
 
-@subroutine
+@kernel
 def join(queues: Queues, station: int, power: float) -> None:
     """Give the next file to a station now, to be sent at this share of full power."""
     network, own = queues.network, queues.stations[station]
@@ -201,7 +201,7 @@ def join(queues: Queues, station: int, power: float) -> None:
     enqueue(queues, station, file, time)
 
 
-@part
+@inlined
 def _finish(queues: Queues, place: int) -> None:
     network, service = queues.network, queues.services[place]
     station, own = service.station, queues.stations[service.station]
@@ -225,7 +225,7 @@ def _finish(queues: Queues, place: int) -> None:
         _switch(queues, station, 1.0 - network.idle_silent)
 
 
-@subroutine
+@kernel
 def run(queues: Queues, until: float) -> float:
     """Let time pass, and return the seconds that all files together spent in the system.
 
@@ -248,7 +248,7 @@ def run(queues: Queues, until: float) -> float:
     return spent
 
 
-@part
+@inlined
 def next_arrival(queues: Queues) -> float:
     """When the next file comes; infinite after the last."""
     network = queues.network
@@ -258,7 +258,7 @@ def next_arrival(queues: Queues) -> float:
     return time
 
 
-@part
+@inlined
 def copy_state(queues: Queues, spare: Queues) -> None:
     """Give a network of `spare_queues` the present state and the next file, to play ahead."""
     network, copy = queues.network, spare.network

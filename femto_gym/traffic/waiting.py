@@ -7,13 +7,13 @@ grows. A binary tree does as well on paper, but waits for memory at every level.
 
 from typing import Any
 
-from femto_gym.compiled.jit import part, subroutine
+from femto_gym.compiled.jit import inlined, kernel
 from femto_gym.traffic.state import BLOCK, FCFS, Queues
 
 _HALF = BLOCK // 2
 
 
-@part
+@inlined
 def _before(queues: Queues, time: float, file: int, other_time: float, other_file: int) -> bool:
     """Whether a file is served before another."""
     if queues.network.discipline == FCFS or time == other_time:
@@ -21,7 +21,7 @@ def _before(queues: Queues, time: float, file: int, other_time: float, other_fil
     return time < other_time
 
 
-@part
+@inlined
 def _new_block(queues: Queues) -> int:
     """One that was emptied, or else an unused one. An emptied one names the next in its `file`."""
     network = queues.network
@@ -33,7 +33,7 @@ def _new_block(queues: Queues) -> int:
     return block
 
 
-@part
+@inlined
 def _summarise(queues: Queues, line: Any, count: int) -> None:
     entries = queues.blocks[line.block]
     line.time, line.file, line.count, line.work = entries[0].time, entries[0].file, count, 0.0
@@ -43,7 +43,7 @@ def _summarise(queues: Queues, line: Any, count: int) -> None:
         line.bits += entries[place].bits
 
 
-@part
+@inlined
 def _split(queues: Queues, station: int, index: int) -> None:
     own, directory = queues.stations[station], queues.directory[station]
     for later in range(own.n_blocks, index, -1):
@@ -57,7 +57,7 @@ def _split(queues: Queues, station: int, index: int) -> None:
     _summarise(queues, new, _HALF)
 
 
-@subroutine
+@kernel
 def enqueue(queues: Queues, station: int, file: int, time: float) -> None:
     """Add a file, whose remaining time with all stations interfering is `time`."""
     own, directory = queues.stations[station], queues.directory[station]
@@ -87,7 +87,7 @@ def enqueue(queues: Queues, station: int, file: int, time: float) -> None:
         _split(queues, station, index)
 
 
-@part
+@inlined
 def dequeue(queues: Queues, station: int) -> int:
     """Remove and return the file that is next."""
     own = queues.stations[station]
@@ -105,7 +105,7 @@ def dequeue(queues: Queues, station: int) -> int:
     return file
 
 
-@part
+@inlined
 def no_longer_than(queues: Queues, station: int, time: float) -> tuple[int, float, float]:
     """The count, work and bits of the files that take at most `time`, in a queue kept by time."""
     count, work, bits = 0, 0.0, 0.0

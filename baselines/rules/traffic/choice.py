@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from femto_gym.arrays import Bools, Floats, Ints
-from femto_gym.compiled.jit import entry_point, kernel, part
+from femto_gym.compiled.jit import entry_point, inlined, kernel
 from femto_gym.envs.traffic.sensors import TrafficSensors
 from femto_gym.errors import check_number, check_positive
 from femto_gym.traffic.queues import episode
@@ -81,7 +81,7 @@ class Memory:
         return self._arrays
 
 
-@part
+@inlined
 def biased_gain(queues: Queues, file: int, station: int, bias: float) -> float:
     """Received power, with a small cell's multiplied by `bias`."""
     gain: float = queues.gain[file, station]

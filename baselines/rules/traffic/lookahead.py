@@ -9,7 +9,7 @@ from baselines.episodes import BatchPolicy
 from baselines.rules.traffic.choice import MOST_DB, biased_gain
 from baselines.rules.traffic.power import by_tier, level_for
 from femto_gym.arrays import Bools, Floats
-from femto_gym.compiled.jit import entry_point, kernel, part, subroutine
+from femto_gym.compiled.jit import entry_point, inlined, kernel
 from femto_gym.envs.traffic.sensors import Futures, TrafficSensors
 from femto_gym.errors import check_count, check_number
 from femto_gym.traffic.queues import copy_state, episode, join, run
@@ -120,13 +120,13 @@ def _rolling_out(
     return lambda *_: np.array([choose(row) for row in range(sensors.count)])
 
 
-@part
+@inlined
 def _join_at_target(queues: Queues, station: int, rule: _Rule) -> None:
     level = level_for(queues, queues.network.arrived, station, rule.levels, rule.targets)
     join(queues, station, rule.levels[level])
 
 
-@subroutine
+@kernel
 def _marginal(queues: Queues, spare: Queues, rule: _Rule) -> int:
     """The choice of `marginal` for the next file."""
     bias, window, weakest = rule.bias, rule.window, rule.weakest
@@ -155,13 +155,13 @@ def _marginal(queues: Queues, spare: Queues, rule: _Rule) -> int:
     return best
 
 
-@part
+@inlined
 def _copy_links(queues: Queues, ahead: Queues, file: int) -> None:
     for station in range(len(queues.stations)):
         ahead.gain[file, station] = queues.gain[file, station]
 
 
-@part
+@inlined
 def _drop_worse(cost: Floats, count: int, open_: Bools) -> tuple[int, int]:
     """Close the actions that `count` futures rule out. Returns the best, and how many others."""
     best, least, left = 0, np.inf, 0

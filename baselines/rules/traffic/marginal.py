@@ -7,7 +7,7 @@ import numpy as np
 from baselines.episodes import BatchPolicy
 from baselines.rules.traffic.choice import MOST_DB, LeastCost, highest_levels
 from femto_gym.arrays import Bools, Floats, Ints
-from femto_gym.compiled.jit import kernel, subroutine
+from femto_gym.compiled.jit import kernel
 from femto_gym.envs.traffic.sensors import TrafficSensors
 from femto_gym.errors import check_number
 from femto_gym.traffic.queues import copy_state, episode, join, link_rate, run
@@ -82,7 +82,7 @@ def _rises(
                     out[row, station], best_level[row, station] = cost, level
 
 
-@subroutine
+@kernel
 def _begin(queues: Queues, ahead: Queues, start: float) -> None:
     copy_state(queues, ahead)
     if start > queues.network.now:

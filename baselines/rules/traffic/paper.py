@@ -14,7 +14,7 @@ from baselines.episodes import BatchPolicy
 from baselines.paper.lists import check_ratio
 from baselines.rules.traffic.choice import LeastCost
 from femto_gym.arrays import Bools, Floats
-from femto_gym.compiled.jit import compiled, kernel, part
+from femto_gym.compiled.jit import allocating_kernel, inlined, kernel
 from femto_gym.compiled.streams import Streams
 from femto_gym.envs.traffic.sensors import TrafficSensors
 from femto_gym.errors import check_positive
@@ -78,7 +78,7 @@ def _draws(sensors: TrafficSensors, seed: int) -> Callable[[], Floats]:
     return draw
 
 
-@part
+@inlined
 def _link_times(queues: Queues, listed: Bools, out: Floats) -> float:
     """The current file's time at each listed station, and `inf` elsewhere. Returns the least."""
     file, best = queues.network.arrived, np.inf
@@ -96,7 +96,7 @@ def _times(batch: Queues, listed: Bools, out: Floats) -> None:
         _link_times(episode(batch, row), listed[row], out[row])
 
 
-@compiled
+@allocating_kernel
 def _greedy(batch: Queues, listed: Bools, out: Floats, gamma: float) -> None:
     """A station reaches the file once it has taken its own faster ones."""
     present = np.empty(batch.files.shape[1])
@@ -111,7 +111,7 @@ def _greedy(batch: Queues, listed: Bools, out: Floats, gamma: float) -> None:
                     out[row, station] += present[index] * (present[index] <= time)
 
 
-@part
+@inlined
 def _loads(queues: Queues, present: Floats, out: Floats) -> int:
     """Each station's pinned load. Writes all present times too, and returns their count."""
     count = 0
@@ -123,7 +123,7 @@ def _loads(queues: Queues, present: Floats, out: Floats) -> int:
     return count
 
 
-@part
+@inlined
 def _fill(time: Floats, load: Floats, share: Floats) -> None:
     """The shares of one free user that minimise the makespan and, after that, the time used."""
     peak, level = 0.0, np.inf
@@ -151,7 +151,7 @@ def _fill(time: Floats, load: Floats, share: Floats) -> None:
         left -= share[station]
 
 
-@compiled
+@allocating_kernel
 def _relaxed(batch: Queues, listed: Bools, out: Floats, ratio: float, fix: bool) -> None:
     n_stations = listed.shape[1]
     present = np.empty(batch.files.shape[1])
@@ -180,7 +180,7 @@ def _relaxed(batch: Queues, listed: Bools, out: Floats, ratio: float, fix: bool)
             out[row, station] = -share[station]
 
 
-@compiled
+@allocating_kernel
 def _randomized(batch: Queues, listed: Bools, out: Floats, factor: float, draws: Floats) -> None:
     n_stations = listed.shape[1]
     present, load = np.empty(batch.files.shape[1]), np.empty(n_stations)

@@ -5,7 +5,7 @@ import numpy as np
 from baselines.episodes import BatchPolicy
 from baselines.rules.traffic.choice import MOST_DB, LeastCost, highest_levels
 from femto_gym.arrays import Bools, Floats, Ints
-from femto_gym.compiled.jit import kernel, part
+from femto_gym.compiled.jit import inlined, kernel
 from femto_gym.envs.traffic.sensors import TrafficSensors
 from femto_gym.errors import check_number
 from femto_gym.traffic.queues import episode
@@ -42,7 +42,7 @@ def by_tier(**decibels: float) -> Floats:
     return np.array([10 ** (value / 10) for value in decibels.values()])
 
 
-@part
+@inlined
 def level_for(queues: Queues, file: int, station: int, levels: Floats, targets: Floats) -> int:
     """The choice of `snr_target`."""
     needed = targets[0 if queues.stations[station].is_macro else 1] / queues.gain[file, station]

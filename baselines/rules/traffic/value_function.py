@@ -11,7 +11,7 @@ import numpy as np
 from baselines.episodes import BatchPolicy
 from baselines.rules.traffic.choice import MOST_DB, LeastCost, Memory, biased_gain
 from femto_gym.arrays import Bools, Floats, Ints
-from femto_gym.compiled.jit import compiled, kernel, part
+from femto_gym.compiled.jit import allocating_kernel, inlined, kernel
 from femto_gym.envs.traffic.sensors import TrafficSensors
 from femto_gym.errors import check_number
 from femto_gym.traffic.queues import episode, full_rate, remaining_times
@@ -85,7 +85,7 @@ def queue_value(discipline: int, times: Floats, rates: Floats, sizes: Floats) ->
     return value
 
 
-@part
+@inlined
 def _split(queues: Queues, file: int, bias: float) -> int:
     best, best_gain = 0, 0.0
     for station in range(len(queues.stations)):
@@ -95,7 +95,7 @@ def _split(queues: Queues, file: int, bias: float) -> int:
     return best
 
 
-@part
+@inlined
 def _count(queues: Queues, counts: Floats, sums: Floats, file: int, bias: float) -> None:
     station = _split(queues, file, bias)
     time = queues.files[file].bits / full_rate(queues, file, station, 1.0)
@@ -105,7 +105,7 @@ def _count(queues: Queues, counts: Floats, sums: Floats, file: int, bias: float)
     sums[station, place] += time
 
 
-@part
+@inlined
 def _sort(times: Floats, first: int, count: int) -> None:
     """By insertion, since all but the last are nearly always in order."""
     for index in range(first + 1, count):
@@ -115,7 +115,7 @@ def _sort(times: Floats, first: int, count: int) -> None:
         times[index] = time
 
 
-@part
+@inlined
 def _measured(counts: Floats, sums: Floats, per_second: float, rates: Floats, sizes: Floats) -> int:
     """Write the rate and the mean time of each bin that has files, and return how many do."""
     kinds, work = 0, 0.0
@@ -128,7 +128,7 @@ def _measured(counts: Floats, sums: Floats, per_second: float, rates: Floats, si
     return kinds
 
 
-@part
+@inlined
 def _rise(queues: Queues, station: int, times: Floats, rates: Floats, sizes: Floats) -> float:
     file, discipline, rise = queues.network.arrived, queues.network.discipline, 0.0
     present = remaining_times(queues, station, times)
@@ -140,7 +140,7 @@ def _rise(queues: Queues, station: int, times: Floats, rates: Floats, sizes: Flo
     return rise
 
 
-@compiled
+@allocating_kernel
 def _rises(
     batch: Queues,
     listed: Bools,

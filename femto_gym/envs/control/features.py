@@ -4,7 +4,7 @@ import math
 from typing import Any, NamedTuple
 
 from femto_gym.compiled.fields import store_fields
-from femto_gym.compiled.jit import part, subroutine
+from femto_gym.compiled.jit import inlined, kernel
 from femto_gym.envs.control.state import Cells
 from femto_gym.traffic.control import ASLEEP, MOST_OFFSET_DB
 from femto_gym.traffic.state import Queues, Records
@@ -50,13 +50,13 @@ class Features(NamedTuple):
 CELL_FEATURES = Features._fields
 
 
-@part
+@inlined
 def _against(value: float, half: float) -> float:
     """From 0 to 1, with 0.5 at `half`."""
     return value / (value + half) if value > 0 else 0.0
 
 
-@part
+@inlined
 def _remember(day: Any, cells: Records, network_files: float) -> None:
     """A sleeping cell keeps what it knew when it was last awake."""
     for cell in cells:
@@ -70,7 +70,7 @@ def _remember(day: Any, cells: Records, network_files: float) -> None:
             cell.awake_bits = _KEPT * cell.awake_bits + cell.bits
 
 
-@part
+@inlined
 def _of_neighbours(state: Cells, row: int, own: int) -> tuple[float, float, float, float]:
     """Means over the cells that came second for a cell's files; at first, over all others."""
     cells, busy, usual, offset, asleep, total = state.cells[row], 0.0, 0.0, 0.0, 0.0, 1e-300
@@ -84,7 +84,7 @@ def _of_neighbours(state: Cells, row: int, own: int) -> tuple[float, float, floa
     return busy / total, usual / total, offset / total, asleep / total
 
 
-@subroutine
+@kernel
 def observe(queues: Queues, state: Cells, row: int) -> None:
     """Write a day's features, once for each period."""
     day, cells, period = state.day[row], state.cells[row], state.cursor[row]

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from femto_gym.arrays import Ints
-from femto_gym.compiled.jit import kernel, part, subroutine
+from femto_gym.compiled.jit import inlined, kernel
 from femto_gym.envs.control.features import observe
 from femto_gym.envs.control.state import Cells
 from femto_gym.traffic.control import ASLEEP
@@ -16,7 +16,7 @@ _INDEX = 2**20 - 1  # the bits that any cell's index fits in
 _UNHEARD = 0.03  # a signal over the noise, which stands in for none in a report
 
 
-@part
+@inlined
 def _offer(day: Any, cells: Records, state: Cells, now: float) -> None:
     """Let the cells that are awake by now take files."""
     day.next_ready = np.inf
@@ -26,7 +26,7 @@ def _offer(day: Any, cells: Records, state: Cells, now: float) -> None:
             day.next_ready = min(day.next_ready, cell.ready)
 
 
-@subroutine
+@kernel
 def _silence_sleepers(queues: Queues, day: Any, cells: Records) -> None:
     """Where idle stations interfere, only sleep makes one silent."""
     day.draining = 0
@@ -37,7 +37,7 @@ def _silence_sleepers(queues: Queues, day: Any, cells: Records) -> None:
             switch(queues, index, 1.0 - station.power)
 
 
-@part
+@inlined
 def _wake(cell: Any, now: float, has_slept: bool) -> None:
     """One that still holds files has not gone to sleep yet."""
     deep = now - cell.slept >= cell.deep_time
@@ -46,7 +46,7 @@ def _wake(cell: Any, now: float, has_slept: bool) -> None:
     cell.waking_w = cell.idle_w if cell.wakes_idle else cell.sleep_w if deep else cell.light_w
 
 
-@part
+@inlined
 def _obey(queues: Queues, state: Cells, row: int, choices: Ints, now: float) -> None:
     day, cells = state.day[row], state.cells[row]
     for index in range(len(cells)):
@@ -64,7 +64,7 @@ def _obey(queues: Queues, state: Cells, row: int, choices: Ints, now: float) -> 
     _silence_sleepers(queues, day, cells)
 
 
-@part
+@inlined
 def _run(queues: Queues, day: Any, cells: Records, until: float) -> None:
     """Let time pass, with a stop wherever a cell that was told to sleep finishes a file."""
     while day.draining > 0:
@@ -79,7 +79,7 @@ def _run(queues: Queues, day: Any, cells: Records, until: float) -> None:
     run(queues, until)
 
 
-@part
+@inlined
 def _strongest(queues: Queues, cells: Records, file: int, awake_only: bool) -> int:
     best, best_gain = 0, -1.0
     for index in range(len(cells)):
@@ -89,7 +89,7 @@ def _strongest(queues: Queues, cells: Records, file: int, awake_only: bool) -> i
     return best
 
 
-@part
+@inlined
 def _level(queues: Queues, cells: Records, file: int, index: int, floor: float) -> float:
     """A cell's power times its offset, or 0 if it is no candidate."""
     gain: float = queues.gain[file, index]
@@ -97,7 +97,7 @@ def _level(queues: Queues, cells: Records, file: int, index: int, floor: float) 
     return level if queues.permitted[file, index] & (gain >= floor) else 0.0
 
 
-@part
+@inlined
 def _best_two(queues: Queues, day: Any, cells: Records, file: int) -> tuple[int, int]:
     """The strongest awake candidates after offsets, or `NONE`. Ties go to the stronger one."""
     gain, floor = queues.gain[file], 0.0
@@ -119,7 +119,7 @@ def _best_two(queues: Queues, day: Any, cells: Records, file: int) -> tuple[int,
     return best, runner_up
 
 
-@part
+@inlined
 def _report(queues: Queues, state: Cells, row: int, best: int, second: int, file: int) -> None:
     cell, other = state.cells[row, best], max(second, 0)
     own, next_best = queues.gain[file, best], queues.gain[file, other] * (second != NONE)
@@ -130,7 +130,7 @@ def _report(queues: Queues, state: Cells, row: int, best: int, second: int, file
     cell.overlap += next_best / (own + next_best)
 
 
-@part
+@inlined
 def _admit(queues: Queues, state: Cells, row: int, until: float) -> None:
     """Give each file that comes before `until` to its cell."""
     network, day, cells = queues.network, state.day[row], state.cells[row]
@@ -153,7 +153,7 @@ def _admit(queues: Queues, state: Cells, row: int, until: float) -> None:
         day.n_pending += 1
 
 
-@part
+@inlined
 def _count_files(queues: Queues, state: Cells, row: int, start: float, end: float) -> None:
     """Add up each cell's time in the system since `start`, and the bits of its finished files."""
     day, cells, pending, kept = state.day[row], state.cells[row], state.pending[row], 0
@@ -168,7 +168,7 @@ def _count_files(queues: Queues, state: Cells, row: int, start: float, end: floa
     day.n_pending = kept
 
 
-@part
+@inlined
 def _busy_time(queues: Queues, index: int) -> float:
     station = queues.stations[index]
     time: float = station.busy_time + (station.files > 0) * (
@@ -177,7 +177,7 @@ def _busy_time(queues: Queues, index: int) -> float:
     return time
 
 
-@part
+@inlined
 def _rest_energy(cell: Any, working: bool, start: float, period: float) -> float:
     """What a cell uses in a period besides its busy time. One that goes to sleep works first."""
     rest, stop = period - cell.busy, start + period
@@ -196,7 +196,7 @@ def _rest_energy(cell: Any, working: bool, start: float, period: float) -> float
     return asleep
 
 
-@part
+@inlined
 def _count_energy(queues: Queues, day: Any, cells: Records, start: float, in_period: bool) -> None:
     """After the day's last period, only the cells that still work are counted."""
     for index in range(len(cells)):
@@ -208,7 +208,7 @@ def _count_energy(queues: Queues, day: Any, cells: Records, start: float, in_per
         cell.energy += cell.busy_w * busy
 
 
-@part
+@inlined
 def _charge(queues: Queues, state: Cells, row: int) -> None:
     day, cells = state.day[row], state.cells[row]
     for index in range(len(cells)):

@@ -7,7 +7,7 @@ import numpy as np
 
 from femto_gym.arrays import Bools, Floats32, Ints
 from femto_gym.compiled.fields import store_fields
-from femto_gym.compiled.jit import kernel, part, subroutine
+from femto_gym.compiled.jit import inlined, kernel
 from femto_gym.handover.channel import Channel
 from femto_gym.handover.service import band_needed
 from femto_gym.handover.settings import TICKS
@@ -85,19 +85,19 @@ USER_FEATURES = UserFeatures._fields + tuple(
 CELL_FEATURES = CellFeatures._fields
 
 
-@part
+@inlined
 def _against(value: float, half: float) -> float:
     """From 0 to 1, with 0.5 at `half`."""
     return 1 - half / (value + half) if value > 0 else 0.0
 
 
-@part
+@inlined
 def _within(value: float, unit: float) -> float:
     """From -1 to 1. The difference of two unheard cells counts as 0."""
     return min(max(value / unit, -1.0), 1.0) if value == value else 0.0
 
 
-@part
+@inlined
 def _linear(decibels: float) -> float:
     return math.exp(np.float32(_NEPERS_PER_DB * decibels))
 
@@ -129,7 +129,7 @@ def offer(batch: Network, row: int, choices: Ints, mask: Bools) -> None:
             mask[index, place] = place == 0 or (own[place] != NONE and user.state == CONNECTED)
 
 
-@subroutine
+@kernel
 def _describe_choices(
     network: Network,
     channel: Channel,

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from femto_gym.arrays import Bools, Floats, Floats32, Ints
-from femto_gym.compiled.jit import kernel, part
+from femto_gym.compiled.jit import inlined, kernel
 from femto_gym.envs.handover.features import describe_cells, describe_users, offer
 from femto_gym.handover.channel import Channel
 from femto_gym.handover.procedure import begin_period, play_period
@@ -31,7 +31,7 @@ class Outcome(NamedTuple):
     a3: Floats  # (a cell's choices, 2): the offset, and the ticks to trigger
 
 
-@part
+@inlined
 def _take(batch: Network, row: int, outcome: Outcome, action: Ints) -> None:
     """A user whose choice is masked stays."""
     outcome.invalid[row], by_user = False, outcome.targets.shape[1] > 0
@@ -47,7 +47,7 @@ def _take(batch: Network, row: int, outcome: Outcome, action: Ints) -> None:
             cell.offset_db, cell.trigger_ticks = outcome.a3[choice, 0], int(outcome.a3[choice, 1])
 
 
-@part
+@inlined
 def _reward(batch: Network, row: int, channel: Channel, outcome: Outcome) -> None:
     """The reward is per present user. A cell answers for those it had at the period's start."""
     period, own, total, present = outcome.cursor[row], outcome.agent_rewards[row], 0.0, 0

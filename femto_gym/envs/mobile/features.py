@@ -6,7 +6,7 @@ import numpy as np
 
 from femto_gym.arrays import Floats, Floats32, Ints
 from femto_gym.compiled.fields import store_fields
-from femto_gym.compiled.jit import compiled
+from femto_gym.compiled.jit import allocating_kernel
 
 
 class Mobile(NamedTuple):
@@ -21,7 +21,7 @@ class Mobile(NamedTuple):
 MOBILE_FEATURES = Mobile._fields
 
 
-@compiled
+@allocating_kernel
 def with_mobile(
     static: Floats32,
     plain: Floats,

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from femto_gym.compiled.fields import store_fields
-from femto_gym.compiled.jit import part
+from femto_gym.compiled.jit import inlined
 from femto_gym.compiled.lanes import LANES, least, load, most, store
 from femto_gym.problem.state import POPULARITY, QUALITY, SEEN, USERS, State
 
@@ -45,7 +45,7 @@ def permitted(features: Any) -> Any:
     return features[:, :, 0] > 0.5
 
 
-@part
+@inlined
 def write_local(state: State, row: int) -> None:
     """Describe the current user and the placed ones. Nothing here reads a later user."""
     current, stations = state.cursor[row], state.load.shape[1]
@@ -96,7 +96,7 @@ def write_local(state: State, row: int) -> None:
         store_fields(state.features[row, station], 0, features)
 
 
-@part
+@inlined
 def squash(state: State, row: int) -> None:
     """Map every feature into [-1, 1]."""
     for station in range(state.features.shape[1]):

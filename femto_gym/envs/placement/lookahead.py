@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from femto_gym.compiled.fields import store_fields
-from femto_gym.compiled.jit import vector_part
+from femto_gym.compiled.jit import inlined_fastmath
 from femto_gym.compiled.lanes import LANES, at_most, least, load, splat, total
 from femto_gym.envs.placement.local import LOCAL_FEATURES
 from femto_gym.problem.state import (
@@ -62,13 +62,13 @@ LOOKAHEAD_FEATURES = LOCAL_FEATURES + Lookahead._fields
 PRICE_FEATURES = LOOKAHEAD_FEATURES[LOOKAHEAD_FEATURES.index("share") :]  # those from the plan
 
 
-@vector_part
+@inlined_fastmath
 def relieved_load(state: State, plan: Plan, row: int, station: int, crowded: float) -> float:
     """Nobody makes way, unless the objective's `Planner` has a part to put here."""
     return crowded
 
 
-@vector_part
+@inlined_fastmath
 def write_lookahead(state: State, plan: Plan, row: int) -> None:
     """Describe the users after the current one, and what the plan expects of them."""
     current, size, stations = state.cursor[row], state.size[row], state.load.shape[1]

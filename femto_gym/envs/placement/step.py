@@ -3,7 +3,7 @@
 import numpy as np
 
 from femto_gym.arrays import Floats, Ints
-from femto_gym.compiled.jit import kernel, part, pasted
+from femto_gym.compiled.jit import inlined, kernel
 from femto_gym.envs.placement.local import squash, write_local
 from femto_gym.problem.state import (
     END,
@@ -21,18 +21,18 @@ from femto_gym.problem.state import (
 )
 
 
-@part
+@inlined
 def nothing(state: State, row: int) -> None:
     """In place of the features, or of `Kernels.write_rises` where Python has written those."""
 
 
-@part
+@inlined
 def charge(state: State, row: int, station: int) -> float:
     """In place of `Kernels.charge`, where Python sets the reward afterwards."""
     return 0.0
 
 
-@part
+@inlined
 def no_plan(state: State, plan: Plan, row: int) -> None:
     """In place of the parts below, where nothing looks ahead."""
 
@@ -115,7 +115,7 @@ def by_user(order: Ints, chosen: Ints, cursor: Ints, rows: Ints, out: Ints) -> N
         row = rows[index]
         for position in range(order.shape[1]):
             station = chosen[row, position] if position < cursor[row] else -1
-            out[index, order[row, position]] = station
+            out[index, np.uint64(order[row, position])] = station
 
 
 @kernel
@@ -130,7 +130,7 @@ def mean_latency(chosen: Ints, own_time: Floats, size: Ints, out: Floats) -> Non
         out[row] = total / max(size[row], 1)
 
 
-@pasted
+@inlined
 def _clear(state: State, row: int) -> None:
     for station in range(state.mask.shape[1]):
         state.rise[row, station] = 0.0
@@ -138,7 +138,7 @@ def _clear(state: State, row: int) -> None:
             state.features[row, station, feature] = 0.0
 
 
-@pasted
+@inlined
 def look_ahead(state: State, plan: Plan, row: int) -> None:
     """Bring the plan up to the current user, and describe it."""
     current = state.cursor[row]
@@ -158,7 +158,7 @@ def look_ahead(state: State, plan: Plan, row: int) -> None:
     write_lookahead(state, plan, row)
 
 
-@part
+@inlined
 def _scale_times(state: State, plan: Plan, row: int) -> None:
     per_second, sparse = 1 / plan.unit[row], is_sparse(plan)
     stations, absent = plan.time.shape[1], plan.time.shape[2] - 1

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from femto_gym.arrays import Bools, Floats, Floats32
-from femto_gym.compiled.jit import part
+from femto_gym.compiled.jit import inlined
 from femto_gym.compiled.lanes import (
     LANES,
     at_most,
@@ -65,38 +65,38 @@ def new_counters(count: int, n_stations: int, n_levels: int) -> Counters:
     return Counters(np.zeros(count, OVERALL), table, losses, pairs)
 
 
-@part
+@inlined
 def gains(queues: Queues, file: int, first: int) -> Any:
     """What a file's user receives from the stations from `first` on, over the noise."""
     return least(load_doubles(queues.gain[file], first), _STRONGEST)
 
 
-@part
+@inlined
 def _equal(lanes: Any, number: float) -> Any:
     return at_most(lanes, number) * at_most(number, lanes)
 
 
-@part
+@inlined
 def rivals_of(table: Floats32, first: int, station: int) -> Any:
     """1 for the stations from `first` on that share this station's band, and 0 for itself."""
     shared = _equal(load(table, (CARRIER, first)), table[CARRIER, station])
     return shared - _equal(load(table, (INDEX, first)), station)
 
 
-@part
+@inlined
 def efficiency(queues: Queues, sinr: Any) -> Any:
     """In bit/s/Hz, and never 0."""
     return least(most(log2(1 + sinr), 1e-9), queues.network.max_efficiency)
 
 
-@part
+@inlined
 def rate_lost(queues: Queues, gain: float, interference: Any, added: Any) -> Any:
     """The share of a link's rate that `added` interference takes."""
     gain, without = min(gain, _STRONGEST), most(interference, 1)
     return 1 - efficiency(queues, gain / (without + added)) / efficiency(queues, gain / without)
 
 
-@part
+@inlined
 def count_file(queues: Queues, overall: Any, best_rate: float) -> None:
     """Take the current file into the means over the network."""
     file, n_stations = queues.network.arrived, len(queues.stations)
@@ -111,7 +111,7 @@ def count_file(queues: Queues, overall: Any, best_rate: float) -> None:
     overall.rate += share * (best_rate - overall.rate)
 
 
-@part
+@inlined
 def measure_queues(queues: Queues, overall: Any, table: Floats32, mask: Bools) -> None:
     """Write the rows of the present state. Times are in units, and sizes in mean files."""
     network, per_unit, per_file = queues.network, overall.rate / overall.bits, 1 / overall.bits
@@ -140,7 +140,7 @@ def measure_queues(queues: Queues, overall: Any, table: Floats32, mask: Bools) -
         table[DRAIN, station] = table[RESIDUAL, station] + own.bits * per_file * pace
 
 
-@part
+@inlined
 def allow_for_age(queues: Queues, overall: Any, table: Floats32) -> None:
     """Take the time since the last report off the estimates of what a station has left."""
     network, now = queues.network, queues.files[queues.network.arrived].arrival
@@ -158,13 +158,13 @@ def allow_for_age(queues: Queues, overall: Any, table: Floats32) -> None:
         table[SENT, station] = max(passed - residual, 0.0)
 
 
-@part
+@inlined
 def _follow(table: Floats32, row: int, first: int, weight: float, value: Any) -> None:
     mean = load(table, (row, first))
     store(table, (row, first), mean + weight * (value - mean))
 
 
-@part
+@inlined
 def count_arrival(
     queues: Queues, table: Floats32, losses: Floats32, levels: Floats, best: int
 ) -> None:
@@ -186,7 +186,7 @@ def count_arrival(
         _follow(table, MEAN_POWER, first, slow, load(table, (POWER, first)))
 
 
-@part
+@inlined
 def _count_choice(
     queues: Queues, table: Floats32, losses: Floats32, levels: Floats, file: int, weight: float
 ) -> None:

@@ -8,7 +8,7 @@ import math
 from typing import Any, NamedTuple
 
 from femto_gym.arrays import Bools, Floats, Floats32
-from femto_gym.compiled.jit import kernel, part
+from femto_gym.compiled.jit import inlined, kernel
 from femto_gym.compiled.lanes import (
     LANES,
     least,
@@ -89,7 +89,7 @@ class PowerFeatures(NamedTuple):
 LOCAL_FEATURES, POWER_FEATURES = Features._fields, PowerFeatures._fields
 
 
-@part
+@inlined
 def _place_in_queue(
     queues: Queues, overall: Any, table: Floats32, station: int, time: float
 ) -> None:
@@ -121,7 +121,7 @@ def _place_in_queue(
     table[rows.BEHIND, station] = behind
 
 
-@part
+@inlined
 def _interference(queues: Queues, table: Floats32, first: int) -> tuple[Any, Any, Any, Any]:
     """What the current file would meet at each station, with the noise.
 
@@ -139,7 +139,7 @@ def _interference(queues: Queues, table: Floats32, first: int) -> tuple[Any, Any
     return everyone, now, usual, drains
 
 
-@part
+@inlined
 def _write(
     queues: Queues,
     counters: Counters,
@@ -204,7 +204,7 @@ def _write(
     store_columns(out, first, features)
 
 
-@part
+@inlined
 def _describe(
     queues: Queues, counters: Counters, mask: Bools, levels: Floats, out: Floats32
 ) -> None:

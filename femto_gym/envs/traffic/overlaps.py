@@ -7,7 +7,7 @@ the rivals that outlast that one.
 from typing import Any
 
 from femto_gym.arrays import Floats32
-from femto_gym.compiled.jit import part
+from femto_gym.compiled.jit import inlined
 from femto_gym.compiled.lanes import at_most, least, load, most, splat, store
 from femto_gym.envs.traffic import counters as rows
 from femto_gym.envs.traffic.counters import efficiency, gains, rate_lost, rivals_of
@@ -18,7 +18,7 @@ from femto_gym.traffic.state import PS, Queues
 _LOST, _SENT, _END = range(3)
 
 
-@part
+@inlined
 def refine_drains(queues: Queues, table: Floats32) -> None:
     """Shorten DRAIN where a file in service will outlast its strongest rival."""
     network = queues.network
@@ -50,12 +50,12 @@ def refine_drains(queues: Queues, table: Floats32) -> None:
             table[rows.DRAIN, own] -= saved
 
 
-@part
+@inlined
 def _same_band(table: Floats32, station: int, other: int) -> bool:
     return bool(table[rows.CARRIER, station] == table[rows.CARRIER, other])
 
 
-@part
+@inlined
 def meet_rivals(
     queues: Queues, table: Floats32, pairs: Floats32, waiting: Floats32, first: int, power: float
 ) -> Any:
@@ -83,7 +83,7 @@ def meet_rivals(
     return harm
 
 
-@part
+@inlined
 def time_among_rivals(
     queues: Queues, table: Floats32, pairs: Floats32, first: int, bits: Any, gain: Any
 ) -> Any:
@@ -112,7 +112,7 @@ def time_among_rivals(
     return shared + most(bits - shared * slow, 0) / efficiency(queues, gain / later)
 
 
-@part
+@inlined
 def time_lost(
     queues: Queues, table: Floats32, pairs: Floats32, waiting: Floats32, first: int, span: Any
 ) -> Any:

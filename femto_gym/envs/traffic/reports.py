@@ -6,13 +6,13 @@ it as they are assigned, and none makes progress until the next report.
 
 import numpy as np
 
-from femto_gym.compiled.jit import part, subroutine
+from femto_gym.compiled.jit import inlined, kernel
 from femto_gym.traffic.queues import bits_left, next_arrival, run, serve
 from femto_gym.traffic.state import Queues
 from femto_gym.traffic.waiting import enqueue
 
 
-@part
+@inlined
 def _note_finishes(queues: Queues, known: Queues) -> None:
     for place in range(known.network.n_services):
         file = known.services[place].file
@@ -25,7 +25,7 @@ def _note_finishes(queues: Queues, known: Queues) -> None:
                 known.files[file].finish = queues.files[file].finish
 
 
-@subroutine
+@kernel
 def _report(queues: Queues, known: Queues) -> None:
     """Tell which files each station holds and sends, and their bits. Rates are as measured."""
     _note_finishes(queues, known)
@@ -49,7 +49,7 @@ def _report(queues: Queues, known: Queues) -> None:
         known.services[place].began = service.began
 
 
-@part
+@inlined
 def run_and_report(queues: Queues, known: Queues, period: float) -> float:
     """`run` until the next arrival, with the last report that is due by then."""
     until, spent = next_arrival(queues), 0.0

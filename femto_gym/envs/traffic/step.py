@@ -5,13 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from femto_gym.arrays import Bools, Floats, Ints
-from femto_gym.compiled.jit import kernel, part
-from femto_gym.compiled.prefetch import prefetch
+from femto_gym.compiled.jit import inlined, kernel
 from femto_gym.envs.traffic.reports import run_and_report
 from femto_gym.traffic.queues import copy_state, episode, join, next_arrival, run
 from femto_gym.traffic.state import Queues
 
-_MOST_FETCHED = 8  # files in service
 # Shaping drains the queues at each step while they hold so many files. Beyond, it does so only
 # often enough to drain so many files a step.
 _ALWAYS_DRAINED, _DRAINED_A_STEP = 1000, 128
@@ -27,7 +25,7 @@ class Outcome(NamedTuple):
     mask: Bools  # (B, M): the candidates
 
 
-@part
+@inlined
 def strongest(queues: Queues, file: int) -> int:
     """The permitted station that a file's user hears best."""
     best, best_gain = 0, -1.0
@@ -38,22 +36,7 @@ def strongest(queues: Queues, file: int) -> int:
     return best
 
 
-@part
-def _fetch_ahead(batch: Queues, row: int) -> None:
-    """Ask for the memory that a step will read. In a large batch, waiting for it takes longest."""
-    network = batch.network[row]
-    for file in range(network.arrived, min(network.arrived + 2, network.n_files)):
-        prefetch(batch.files[row, file:])
-        prefetch(batch.gain[row, file])
-        prefetch(batch.permitted[row, file])
-    for place in range(min(network.n_services, _MOST_FETCHED)):
-        service = batch.services[row, place]
-        prefetch(batch.files[row, service.file :])
-        prefetch(batch.gain[row, service.file])
-        prefetch(batch.directory[row, service.station])
-
-
-@part
+@inlined
 def _choice(
     known: Queues, outcome: Outcome, row: int, levels: Floats, action: int
 ) -> tuple[int, float]:
@@ -65,7 +48,7 @@ def _choice(
     return strongest(known, known.network.arrived) if outcome.invalid[row] else station, power
 
 
-@part
+@inlined
 def _offer(known: Queues, outcome: Outcome, row: int, weakest: float) -> None:
     network, mask = known.network, outcome.mask[row]
     outcome.cursor[row], outcome.size[row] = network.arrived, network.n_files
@@ -92,8 +75,6 @@ def advance(
         levels: The shares of full power that an action chooses from.
     """
     for row in range(first, end):
-        if row + 2 < end:
-            _fetch_ahead(batch, row + 2)
         queues = episode(batch, row)
         network = queues.network
         outcome.reward[row], outcome.invalid[row] = 0.0, False

@@ -12,7 +12,7 @@ FILES = {
         "from numba.extending import intrinsic\n"
         "seven = intrinsic(lambda _, x: (x(x), lambda c, b, s, v: v[0].type(7)))\n"
     ),
-    "goal": "from femto_gym.compiled.jit import part\n@part\ndef rise(x): return 100\n",
+    "goal": "from femto_gym.compiled.jit import inlined\n@inlined\ndef rise(x): return 100\n",
     "step": (
         "from femto_gym.compiled.jit import kernel\n"
         "from own.lanes import seven\nfrom own.state import OFFSET, Pair\n"
