@@ -44,7 +44,7 @@ _MATRIX = ("columns", "transpose", "variable")
 _LISTS = ("users", "role", "tier", "area", "coordinates", "time_unit", "time_format")
 _SPELLING = (*_TABLE, "time_format")
 _RECORDING = (
-    *(*_SPELLING, *_MATRIX, *_SURVEY[1:], "missing", "where", "role", "time_unit"),
+    *(*_SPELLING, *_MATRIX, *_SURVEY, "missing", "where", "role", "time_unit"),
     *("carriers", "power_unit", "bandwidth_hz", "noise_figure_db", "subcarrier_hz"),
 )
 _OF_TABLE = {"role": r"(arrivals|profile)\.|(size|load)=", "where": r"(arrivals|profile)\."}
@@ -113,7 +113,9 @@ class NetworkOptions(Options):
     )
     carrier_column: str | None = _file("The column of each reading's band, or none.")
     carriers: str | None = _file("A table of station and carrier.", metavar="FILE")
-    power_unit: str | None = _file("dBm (default), dBW, W, mW, gain, gain-dB or loss-dB.")
+    power_unit: str | None = _file(
+        "dBm (default), dBW, W, mW, gain, gain-dB, loss-dB, index-LTE or index-NR."
+    )
     tx_power: str | None = _file("dBm, for gains and losses: one, or one per station. Default: 30.")
     where: list[str] | None = _file(
         "Keep only such rows; != drops them. Repeatable.", metavar="COLUMN=VALUE"
@@ -147,7 +149,8 @@ class NetworkOptions(Options):
     @property
     def name(self) -> str:
         """For titles."""
-        return Path(self.given.get(self._source, "paper-open")).name
+        source = self.scenario or self.service_times or self.rx_power or self.stations
+        return Path(source or "paper-open").name
 
     @property
     def _source(self) -> str:
@@ -167,7 +170,7 @@ class NetworkOptions(Options):
         form = TableFormat(**{name: given.pop(name) for name in _SPELLING if name in given})
         what = given.pop(source, "paper-open")
         if source == "service_times":
-            unit = given.pop("time_unit", "s")
+            unit = given.pop("time_unit", None)
             return from_service_times(what, unit=unit, table_format=form, **given)
         if source == "rx_power":
             given["pairs"] = given.pop("pair", None)
@@ -238,13 +241,6 @@ class NetworkOptions(Options):
             raise InputError(f"{flag(min(stray))} does not apply to RSRP over time")
         form = TableFormat(**{name: given.pop(name) for name in _SPELLING if name in given})
         given |= {"pairs": given.pop("pair", None), "roles": given.pop("role", None)}
-        if given.keys() & {"noise_figure_db", "subcarrier_hz"}:
-            figure, spacing = given.pop("noise_figure_db", 9), given.pop("subcarrier_hz", 15e3)
-            band = {
-                "bandwidth_hz": self.bandwidth_hz or Radio.bandwidth_hz,
-                "subcarrier_hz": spacing or None,
-            }
-            given["noise_dbm"] = Radio(noise_figure_db=figure, **band).noise_dbm  # type: ignore[arg-type]
         return read_signals(given.pop("rx_power"), tick=tick, table_format=form, **given)
 
     def instance(self, seed: int, loaded: Scenario | None = None) -> Instance:

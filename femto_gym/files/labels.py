@@ -30,8 +30,7 @@ def label_of(text: str) -> str:
 def labels(table: Table, column: int) -> tuple[list[str], Ints]:
     """A column's different labels, and each row's place among them. "" stands for none."""
     texts, places = table.distinct(column)
-    # A marker such as 0 is meant for the signals: 0 is also a cell's number.
-    nothing = (MISSING - {"na"}) | _UNAVAILABLE | (table.markers - {"0"})
+    nothing = (MISSING - {"na"}) | _UNAVAILABLE | table.unmarked.markers
     found: dict[str, int] = {}
     spellings: dict[str, str] = {}
     numbers = []

@@ -37,13 +37,13 @@ def read_times(
     source: Source,
     columns: str | Sequence[str] | None,
     missing: Any,
-    unit: str,
+    unit: str | None,
     variable: str | None,
     form: TableFormat | None,
     conditions: Sequence[Condition],
 ) -> Times:
     """Read and check a matrix. `unit` is that of the numbers which state none."""
-    check_name("time unit", unit, SECONDS_PER)
+    check_name("time unit", unit or "s", SECONDS_PER)
     matrix, name = None, "the array"
     if is_path(source):
         path, name = Path(source), str(source)
@@ -64,7 +64,7 @@ def read_times(
         matrix[matrix == number.if_point if number else np.isnan(matrix) & (marker == "nan")] = (
             np.inf
         )
-    matrix *= SECONDS_PER[unit]
+    matrix *= SECONDS_PER[unit or "s"]
     _check(
         name,
         matrix,
@@ -82,15 +82,15 @@ def _may_be_benchmark(path: Path) -> bool:
     return len(start) > 3 and all(word.isdigit() for word in start[:3])
 
 
-def _from_table(table: Table, columns: str | Sequence[str] | None, unit: str) -> Times:
+def _from_table(table: Table, columns: str | Sequence[str] | None, unit: str | None) -> Times:
     wide = find_stations(table, columns, lambda found: _unlike(table, found))
     stated = {split_name(table.names[column])[1] for column in wide.columns}
-    if "" in stated and len(stated - {"", unit}) == 1 and table.named:
-        log.warning(
-            f"{table.source}: only some columns state a unit; the others were read as {unit} "
-            "(--time-unit)"
+    if unit is None and "" in stated and (others := stated & {"ms", "us", "ns"}):
+        raise InputError(
+            f"{table.source}: only some columns state a unit; set --time-unit {min(others)} or "
+            "--time-unit s for the others"
         )
-    factors = {**SECONDS_PER, "": SECONDS_PER[unit]}
+    factors = {**SECONDS_PER, "": SECONDS_PER[unit or "s"]}
     seconds = np.column_stack([table.scaled(column, factors) for column in wide.columns])
     # A blank forbids the link. A NaN is more often the trace of a failed computation.
     rows, places = np.nonzero(np.isnan(seconds))

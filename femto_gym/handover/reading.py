@@ -1,5 +1,6 @@
 """Recorded RSRP over time, from a matrix or a drive test."""
 
+import re
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -14,14 +15,17 @@ from femto_gym.files.lists.roles import Columns, Roles, named_columns
 from femto_gym.files.lists.users import is_recording, moments_and_users
 from femto_gym.files.matrices import SUFFIXES, read_matrix
 from femto_gym.files.notes import log
+from femto_gym.files.survey.noise import against_noise
 from femto_gym.files.survey.reading import Choices, read_power, read_survey
-from femto_gym.files.survey.signals import POWER_UNITS, unit_of
+from femto_gym.files.survey.signals import INDEX_UNITS, POWER_UNITS, Readings, unit_of
 from femto_gym.files.tables.opening import Source, TableFormat, is_path
 from femto_gym.files.tables.transpose import transposed
 from femto_gym.files.tables.where import Where, conditions_of, keep_rows
 from femto_gym.handover.signals import Signals, resampled
+from femto_gym.radio import Radio
 from femto_gym.radio.mobility import is_present
 
+_NOISE_FIGURE_DB = 9.0
 _JITTER = 0.05  # of a step, within which times count as even
 
 
@@ -29,7 +33,9 @@ def read_signals(
     source: Source,
     *,
     tick: float | None = None,
-    noise_dbm: float = Signals.noise_dbm,
+    noise_dbm: float | None = None,
+    noise_figure_db: float | None = None,
+    subcarrier_hz: float | None = None,
     bandwidth_hz: float = Signals.bandwidth_hz,
     roles: Roles = None,
     time_unit: str | None = None,
@@ -51,6 +57,8 @@ def read_signals(
     Args:
         tick: The seconds between two rows that have no times. With times, they are resampled to
             this spacing, and a user is absent in a gap of over ten usual steps.
+        noise_dbm: By default that of one subcarrier, or of the whole band for RSSI and Wi-Fi,
+            with a `noise_figure_db` of 9.
         roles: The columns of the times and the users, such as `{"time": "Elapsed"}`.
         layout: `columns`, `cell_columns`, `value_column`, `pairs` and `carrier_column`. These and
             the other keywords are those of `from_rx_power`.
@@ -59,7 +67,18 @@ def read_signals(
         check_number("tick (--tick), in seconds,", tick, 1e-4, 60)
     name, radio = str(source) if is_path(source) else "the signals", {"bandwidth_hz": bandwidth_hz}
     whole = read_matrix(Path(source), variable, np.nan, 3) if _is_binary(source) else source
+    figure = _NOISE_FIGURE_DB if noise_figure_db is None else noise_figure_db
+    receiver = Radio(bandwidth_hz=bandwidth_hz, noise_figure_db=figure)
+
+    def noise_of(found: Readings, clues: str) -> tuple[Floats, float]:
+        if noise_dbm is not None:
+            return found.power_dbm, noise_dbm
+        power, met = against_noise(name, found, receiver, subcarrier_hz, clues)
+        usual = noise_figure_db is None and subcarrier_hz is None
+        return power, float(round(met.noise_dbm)) if usual else met.noise_dbm
+
     if not is_path(whole) and np.ndim(whole) == 3:
+        noise_dbm = noise_of(Readings(np.zeros((1, 0)), None, None, measures=["RSRP"]), "")[1]
         return Signals(whole, _given_tick(name, tick), noise_dbm, **radio)  # type: ignore[arg-type]
     table = read_survey(source, table_format, missing, variable)[0]
     table = keep_rows(table, conditions_of(where))
@@ -67,7 +86,10 @@ def read_signals(
         table := transposed(table) if transpose else table,
         named_columns(roles, table, ("time", "user")),
     )
-    timed = bool(columns.candidates("time"))
+    if not (timed := bool(columns.candidates("time"))):
+        _given_tick(name, tick)
+    elif (user_column := layout.pop("user_column", None)) is not None:
+        columns.given |= named_columns({"user": user_column}, table, ["user"])
     if timed and "user" not in columns.given and not is_recording(columns):
         columns.given["user"] = None  # A name that never comes again numbers the rows.
     pattern = getattr(table_format, "time_format", None)
@@ -77,8 +99,10 @@ def read_signals(
             f"{name} has more cells than ticks; {'drop' if transpose else 'set'} --transpose"
         )
     choices = Choices(**layout, grouped=[*columns.used])
-    found = read_power(table, choices, unit_of(power_unit, POWER_UNITS), combine)
-    rsrp, names = found.power_dbm.T.astype(np.float32), found.station_names
+    found = read_power(table, choices, unit_of(power_unit, POWER_UNITS + INDEX_UNITS), combine)
+    of_wifi = re.search(r"(?i)ssid|wi-?fi|wlan|\bap[ _]?\d", " ".join(table.names))
+    power, noise_dbm = noise_of(found, "" if of_wifi else "RSRP")
+    rsrp, names = power.T.astype(np.float32), found.station_names
     if times is None or user_of is None:
         rsrp, active, tick = rsrp[:, :, None], None, _given_tick(name, tick)
     else:

@@ -14,7 +14,14 @@ from femto_gym.files.notes import log, some
 from femto_gym.files.stored import is_record, load_instance
 from femto_gym.files.survey.noise import against_noise
 from femto_gym.files.survey.reading import Choices, read_power, read_survey
-from femto_gym.files.survey.signals import GAIN_UNITS, POWER_UNITS, USUAL_TX_DBM, is_gain, unit_of
+from femto_gym.files.survey.signals import (
+    GAIN_UNITS,
+    INDEX_UNITS,
+    POWER_UNITS,
+    USUAL_TX_DBM,
+    is_gain,
+    unit_of,
+)
 from femto_gym.files.tables.opening import Source, TableFormat, is_path
 from femto_gym.files.tables.transpose import transposed
 from femto_gym.files.tables.where import Where, conditions_of, keep_rows
@@ -67,17 +74,17 @@ def from_rx_power(
         carriers: Each station's band: a table of station and carrier, a mapping, or a label each.
         combine: For repeated readings: `"mean"` (in mW), `"median"` or `"max"`.
         power_unit: Of numbers that state none: `"dBm"`, `"dBW"`, `"W"`, `"mW"`, a linear `"gain"`,
-            `"gain-dB"` or `"loss-dB"`.
+            `"gain-dB"`, `"loss-dB"`, or a report's RSRP as `"index-LTE"` or `"index-NR"`.
         tx_power_dbm: What gains and losses apply to: one power, or one per station.
         subcarrier_hz: The readings are RSRP, and meet the noise of one subcarrier this wide. With 0
-            they meet that of the whole band. By default it is 15 kHz for columns called RSRP.
+            they meet that of the whole band. For RSRP the default is 15 kHz, or 30 kHz in NR.
         where: Keeps the rows that meet `"COLUMN=VALUE"` or `"COLUMN!=VALUE"`, several of those, or
             a mapping from columns to values.
         transpose: The rows are stations, or a map has its stations last.
         variable: Which matrix of a `.npz` or `.mat`.
         n_users: Users per episode; by default 80, or all if there are fewer.
     """
-    unit, radio = unit_of(power_unit, POWER_UNITS + GAIN_UNITS), radio or Radio()
+    unit, radio = unit_of(power_unit, POWER_UNITS + GAIN_UNITS + INDEX_UNITS), radio or Radio()
     table, array = read_survey(source, table_format, missing, variable, transpose)
     if is_map := np.ndim(array) == 3:
         unit = unit or _unit_of_map(table.source, array)
@@ -153,7 +160,7 @@ def from_service_times(
     missing: Missing = None,
     macro: int | str | None = None,
     transpose: bool = False,
-    unit: str = "s",
+    unit: str | None = None,
     variable: str | None = None,
     where: Where = None,
     n_users: int | None = None,
@@ -165,7 +172,7 @@ def from_service_times(
     format. `inf` or a blank forbids a link. The other keywords are those of `from_rx_power`.
 
     Args:
-        unit: `"s"`, `"ms"`, `"us"` or `"ns"`, for numbers that state none.
+        unit: `"s"`, `"ms"`, `"us"` or `"ns"`, for numbers that state none; by default seconds.
     """
     if is_path(source) and is_record(Path(source)):
         if where:

@@ -11,7 +11,7 @@ from femto_gym.errors import InputError, check_name, check_number
 from femto_gym.files.lists.places import refuse
 from femto_gym.files.lists.roles import Columns, Roles, named_columns, pairs_of
 from femto_gym.files.notes import log, some
-from femto_gym.files.tables.clock import DAY, Moments, read_moments
+from femto_gym.files.tables.clock import DAY, HOUR, Moments, read_moments
 from femto_gym.files.tables.opening import Source, TableFormat, read_table
 from femto_gym.files.tables.table import Table
 from femto_gym.files.tables.units import read_bits
@@ -55,7 +55,8 @@ def read_profile(
         roles: Which column is the `time` or the `load`. The load may be a glob for several.
         period: In seconds. Rows then count for the period in which they lie, however uneven.
         combine: For the rows of one moment: `"mean"` or `"sum"`.
-        one_day: Take the mean of all days at each time of day. Else the days follow each other.
+        one_day: Take the mean of all days at each time of day. Else the periods follow each
+            other, and need not fill a day.
         time_unit, where: As for `read_arrivals`.
     """
     check_name("way to combine a profile's rows", combine, ("mean", "sum"))
@@ -73,6 +74,7 @@ def read_profile(
         return _in_order(columns, loads, period)
     pattern = getattr(table_format, "time_format", None)
     moments = read_moments(table, time, time_unit, pattern, periods=True)
+    moments = _on_the_clock(table, time, moments)
     _point_out_totals(table, loads, moments)
     moment_of = np.unique(moments.elapsed, return_inverse=True)[1]
     if (rows := np.bincount(moment_of)).max() > 1:
@@ -168,6 +170,24 @@ def _in_order(columns: Columns, loads: Floats, period: float | None) -> tuple[fl
     return checked_profile(loads)
 
 
+def _on_the_clock(table: Table, time: int, moments: Moments) -> Moments:
+    """Numbers are times since a midnight if they are hours, or if they fill a day."""
+    if moments.kind != "numbers":
+        return moments
+    first, last = moments.first, moments.first + moments.elapsed.max()
+    if not moments.unit and 1 < first < last <= 24:
+        raise InputError(
+            f"{table.where(0, time)}: these may be hours of a day; set --time-unit h, or "
+            "--time-unit s if they only give the order"
+        )
+    if moments.unit == "h" and first == HOUR and last % DAY == 0:  # They count from 1 to 24.
+        return moments._replace(first=0.0, kind="hours")
+    of_day = re.search(r"(?i)of\W?_?day", table.names[time])
+    if moments.unit == "h" or of_day or last - first >= DAY:
+        return moments._replace(kind="hours")
+    return moments
+
+
 def _point_out_totals(table: Table, loads: Floats, moments: Moments) -> None:
     rises = np.diff(loads[moments.elapsed.argsort(kind="stable")])
     if len(rises) > 48 and (rises >= 0).all() and (rises > 0).mean() > 0.5:
@@ -207,8 +227,12 @@ def _periods(
         )
     if not dated:
         return period_of, ""
-    if len(starts) * step < DAY * (1 - _UNEVEN):
-        log.warning(f"{table.source} covers only {len(starts) * step / 3600:g} hours of a day")
+    if one_day and len(starts) * step < DAY * (1 - _UNEVEN):
+        raise InputError(
+            f"{table.source} covers only {len(starts) * step / HOUR:g} hours of a day. Add the "
+            "others, with a load of 0 if they are idle; or set --profile-days all to stretch these "
+            "periods over the whole episode"
+        )
     if folded and not clock_only and np.ptp(seconds) >= DAY:
         log.warning(f"{table.source}: took the mean day of {days} days (--profile-days)")
     zone = ", in UTC" * moments.kind.startswith("Unix")

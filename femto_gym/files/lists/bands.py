@@ -87,16 +87,16 @@ def frequencies_ghz(sites: Places) -> Floats | None:
 def _frequencies_mhz(table: Table, column: int, stated: bool) -> Floats:
     said, name = meaning(table.names[column]), table.names[column]
     texts, places = labels(table, column)
-    values = table.survey(column)[0]
+    values = table.unmarked.survey(column)[0]
     if said.role == "carrier" and said.rank == CHANNEL and not (stated and split_name(name)[1]):
         own = next((g for word, g in _CHANNEL_NAMES.items() if word in joined_words(name)), "")
         technology = technology_column(table)
         listed = [""] * len(values) if technology is None else label_per_row(table, technology)
         usual = "Wi-Fi" if any("ssid" in each.lower() for each in table.names) else said.generation
-        pairs = zip(values.tolist(), listed, strict=True)
-        return np.array(
-            [frequencies.of_channel(n, own or generation_of(t) or usual) for n, t in pairs]
-        )
+        generations = [generation_of(each) for each in listed]
+        # A list of several technologies may have NR's numbers in its column "earfcn".
+        generations = [each if each == "5G" else own or each or usual for each in generations]
+        return np.array(list(map(frequencies.of_channel, values.tolist(), generations)))
     unit = split_name(name)[1]
     if not (stated or unit or (said.role, said.rank) == ("carrier", FREQUENCY)):
         mhz: Floats = np.array([*map(frequencies.of_band, texts)])[places]

@@ -139,7 +139,7 @@ def read_places(columns: Columns, coordinates: str | None, *, gaps: bool = False
     ):
         columns.table = table = table.select(np.arange(len(table.lines)) > 0)  # a row of no units
     read = read_degrees if degrees else partial(Table.scaled, factors=factors)
-    points = np.column_stack([read(table, east), read(table, north)])
+    points = np.column_stack([read(table.unmarked, east), read(table.unmarked, north)])
     unfixed = np.isnan(points).any(axis=1) | (degrees & ~points.any(axis=1))
     if gaps and unfixed.any() and not unfixed.all():
         log.info(f"{table.source}: left out {unfixed.sum()} row(s) without a position")

@@ -90,6 +90,9 @@ def antennas(sites: Places) -> tuple[Floats, Floats, Floats]:
     table = replace(sites.table, markers=sites.table.markers | _ALL_ROUND)
     marked = replace(sites, columns=replace(sites.columns, table=table))
     azimuth = marked.optional("azimuth", DEGREES, -360, 360) % 360
+    if len(azimuth) > 3 and (azimuth == 0).all() and "azimuth" not in sites.columns.given:
+        log.info(f"{table.source}: every azimuth is 0, which stands for none (--role)")
+        azimuth[:] = np.nan
     if np.isnan(azimuth).all():
         return azimuth, azimuth, azimuth
     beamwidth = marked.optional("beamwidth", DEGREES, 0, 360)
@@ -101,11 +104,6 @@ def antennas(sites: Places) -> tuple[Floats, Floats, Floats]:
             sites.optional(f"{k}-tilt", DEGREES, -90, 90) for k in ("electrical", "mechanical")
         ]
         tilt = np.where(np.isnan(parts).all(axis=0), np.nan, np.nansum(parts, axis=0))
-    if len(azimuth) > 3 and (azimuth == 0).all():
-        log.warning(
-            f"{table.source}: every azimuth is 0, so all sectors point north; if that stands for "
-            "no azimuth, set --role azimuth=none"
-        )
     if (tilt < 0).any() and not (tilt > 0).any():
         log.warning(f"{table.source}: a negative tilt was read as upwards")
     return azimuth, tilt, beamwidth

@@ -85,6 +85,15 @@ def read_by_cell(
         name = quoted(table.names[pairs[0].signal])
         raise InputError(f"{table.source}: column {name} has no reading of a named cell")
     cells = _on_known_carriers(list(found))
+    banded = {parts for parts, band in cells if band}
+    for number in (at for at, (parts, band) in enumerate(cells) if not band and parts in banded):
+        row, slot = np.argwhere(number == cell_of.T)[0]
+        for column in pairs[slot].carriers[:1] or [c for c in [technology] if c is not None]:
+            raise InputError(
+                f"{table.where(row, column)}: the carrier is missing, and cell "
+                f"{'/'.join(cells[number][0])} is on several; fill it in, or leave such rows out "
+                f"with --where '{table.names[column]}!='"
+            )
     merged = {cell: number for number, cell in enumerate(cells)}
     first, station_of = first_seen(
         np.take([merged[c] for c in cells], cell_of[slots, rows])[:, None]

@@ -10,10 +10,11 @@ from femto_gym.arrays import Floats
 from femto_gym.errors import check_number
 from femto_gym.files.notes import log
 from femto_gym.files.survey.signals import Readings
-from femto_gym.files.vocabulary import REFERENCE, WIDEBAND, joined_words, meaning
+from femto_gym.files.vocabulary import joined_words, meaning
 from femto_gym.radio import Radio
 from femto_gym.radio.link import LTE_SUBCARRIER_HZ
 
+_NR_SUBCARRIER_HZ = 30e3  # the usual one below 7 GHz
 _OPTION = "--subcarrier-spacing"
 _OF_LTE = re.compile(r"rsrp|pci|earfcn", re.IGNORECASE)
 
@@ -25,31 +26,31 @@ def against_noise(
 
     Args:
         subcarrier_hz: As `from_rx_power` takes it.
-        clues: Other names in and of the file, which may suggest RSRP.
+        clues: Other names in and of the file. Where they are of LTE, a "level" is RSRP.
     """
-    power, said = found.power_dbm, [meaning(name) for name in found.measures]
-    is_rsrp = np.array(["rsrp" in joined_words(name) for name in found.measures], bool)
-    if subcarrier_hz is not None and subcarrier_hz != 0:
-        check_number(f"subcarrier_hz ({_OPTION}), in Hz,", subcarrier_hz, 1e3, 1e6)
+    power, names = found.power_dbm, list(map(joined_words, found.measures))
+    is_rsrp = np.array(["rsrp" in name for name in names])
+    if not is_rsrp.any() and _OF_LTE.search(clues):
+        is_rsrp = np.array([not re.search("rss|rscp|power|gain|loss", name) for name in names])
     spacing = radio.subcarrier_hz if subcarrier_hz is None else subcarrier_hz
-    if spacing == 0 or (spacing is None and not is_rsrp.any()):
-        wide = all(own.role == "signal" and own.rank in (REFERENCE, WIDEBAND) for own in said)
-        doubt = spacing is None and not wide and bool(_OF_LTE.search(clues))
-        (log.warning if doubt else log.info)(
+    if spacing is None and is_rsrp.any():
+        generations = {meaning(name).generation for name in np.array(found.measures)[is_rsrp]}
+        spacing = _NR_SUBCARRIER_HZ if generations == {"5G"} else LTE_SUBCARRIER_HZ
+    if not spacing:
+        log.info(
             f"{source}: the readings meet the noise of the whole band; for RSRP, set {_OPTION} "
             f"{LTE_SUBCARRIER_HZ:g}"
         )
         return power, replace(radio, subcarrier_hz=None)
-    doubt = spacing is None and any(own.generation == "5G" for own in said)
-    radio = replace(radio, subcarrier_hz=spacing or LTE_SUBCARRIER_HZ)
-    (log.warning if doubt else log.info)(
-        f"{source}: RSRP meets the noise of one subcarrier of {radio.noise_hz / 1e3:g} kHz"
-        f"{', but NR often has 30 or 120' * doubt} ({_OPTION}; 0 for the whole band)"
+    check_number(f"subcarrier_hz ({_OPTION}), in Hz,", spacing, 1e3, 1e6)
+    radio = replace(radio, subcarrier_hz=spacing)
+    log.info(
+        f"{source}: RSRP meets the noise of one subcarrier of {radio.noise_hz / 1e3:g} kHz "
+        f"({_OPTION}; 0 for the whole band)"
     )
-    others = np.array([own.role == "signal" for own in said], bool) & ~is_rsrp & is_rsrp.any()
-    if others.any():
-        log.info(
-            f"{source}: {others.sum()} cell(s) have no RSRP, and were scaled to one subcarrier"
-        )
-        power = power + others[:, None] * 10 * math.log10(radio.noise_hz / radio.bandwidth_hz)
+    wideband = np.array([meaning(name).role == "signal" for name in found.measures]) & ~is_rsrp
+    if wideband.any() and is_rsrp.any():
+        log.info(f"{source}: {wideband.sum()} cell(s) have no RSRP; scaled them to one subcarrier")
+        scaled = power + 10 * math.log10(radio.noise_hz / radio.bandwidth_hz)
+        power = np.where(wideband[:, None], scaled, power)
     return power, radio

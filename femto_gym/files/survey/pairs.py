@@ -153,6 +153,9 @@ def with_carriers(table: Table, pairs: list[Pair]) -> list[Pair]:
             [c for c in fitting if key(c) in (key(pair.signal), key(pair.cells[0]))] for key in keys
         )
         own = list(pair.carriers) or best_carrier_columns(table, next(filter(None, matches), []))
+        if len(pairs) == 1 and not own:  # With no other slot, a carrier of any name is this one's.
+            others = [c for c in fitting if "n" not in said[c].slot[0] and holds_labels(table, c)]
+            own = [c for c in columns if c in pair.cells] or best_carrier_columns(table, others)[:1]
         kin = [each for each in done if generation(table, each) == generation(table, pair)]
         if not own and (kin or not done):
             bare = best_carrier_columns(table, [c for c in fitting if said[c].bare])

@@ -10,15 +10,17 @@ from femto_gym.errors import InputError
 from femto_gym.files.notes import log, quoted
 from femto_gym.files.tables.cells import split_name
 from femto_gym.files.tables.table import Table
-from femto_gym.files.vocabulary import GAIN, REFERENCE, meaning
+from femto_gym.files.vocabulary import GAIN, meaning
 from femto_gym.problem.instance import Carriers
 
 POWER_UNITS = ("dBm", "dBW", "W", "mW")
 GAIN_UNITS = ("gain", "gain-dB", "loss-dB")
+INDEX_UNITS = ("index-LTE", "index-NR")  # of RSRP in a measurement report
 USUAL_TX_DBM = 30.0
 
 UNIT_CHOICE = f"--power-unit {', '.join(POWER_UNITS + GAIN_UNITS[:-1])} or {GAIN_UNITS[-1]}"
 
+_DBM_AT_INDEX_0 = {"index-lte": -141.0, "index-nr": -157.0}  # TS 36.133 and 38.133
 _WEAKEST_DBM, _STRONGEST_DBM = -250.0, 60.0
 _USUAL_MARKERS = (-99, -100, -101, -105, -110, -120, -127, -128, -130, -140, -150, -160, -200, -250)
 _UNAVAILABLE = (2**31 - 1, -(2**31))  # as Android reports it
@@ -68,6 +70,8 @@ def read_signals(table: Table, columns: Sequence[int], unit: str) -> Floats:
     power = np.array([_dbm(table, column, unit) for column in columns])
     linear = unit not in ("", "dbm", "dbw") or _states(table, columns, ("w", "mw"))
     power[(power == -np.inf) | (linear & (power < _WEAKEST_DBM))] = np.nan
+    if not linear:
+        _refuse_indices(table, columns, power)
     if not unit:
         _ask_for_unit(table, columns, power)
     # Simulated signals fade without a floor. A marker of a missing value has no such neighbours.
@@ -91,7 +95,7 @@ def read_signals(table: Table, columns: Sequence[int], unit: str) -> Floats:
             f"received than sent, as {len(above)} value(s) do; check it and --power-unit"
         )
     if not linear:
-        _drop_zeros(table, columns, power)
+        _drop_zeros(table, power)
         _warn_of_markers(table.source, power[~np.isnan(power)] - 30 * (unit == "dbw"))
     return power
 
@@ -101,6 +105,10 @@ def _states(table: Table, columns: Sequence[int], units: Sequence[str]) -> bool:
 
 
 def _dbm(table: Table, column: int, unit: str) -> Floats:
+    if unit in _DBM_AT_INDEX_0:
+        index = table.numbers(column, ("", "dbm", "db"))[0]
+        dbm = np.where(index < 0, index, index + _DBM_AT_INDEX_0[unit])
+        return np.where(np.isin(index, _UNAVAILABLE), np.nan, dbm)
     if not is_gain(unit):
         power = table.dbm(column, unit or "dbm")
         return np.where(np.isin(power, _UNAVAILABLE), np.nan, power)
@@ -113,6 +121,19 @@ def _dbm(table: Table, column: int, unit: str) -> Floats:
     return USUAL_TX_DBM + values
 
 
+def _refuse_indices(table: Table, columns: Sequence[int], power: Floats) -> None:
+    """No RSRP is positive in dBm, whatever its header says."""
+    for column, values in zip(columns, power, strict=True):
+        positive = (values >= 1) & (values <= 127) & (values % 1 == 0)
+        if "rsrp" in table.names[column].lower() and positive.any() and not like_dbm(values):
+            row = int(positive.argmax())
+            raise InputError(
+                f"{table.where(row, column)}: {quoted(table.cells[row, column])} is no RSRP in "
+                "dBm. A report's index gives dBm less 141 in LTE, and less 157 in NR; to convert "
+                f"it, set --power-unit {' or '.join(INDEX_UNITS)}"
+            )
+
+
 def _ask_for_unit(table: Table, columns: Sequence[int], power: Floats) -> None:
     for column in columns:
         said = meaning(table.names[column])
@@ -122,7 +143,7 @@ def _ask_for_unit(table: Table, columns: Sequence[int], power: Floats) -> None:
                 f"power; set --power-unit {', '.join(GAIN_UNITS)}, and --tx-power"
             )
     heard = power[~np.isnan(power)]
-    stated = _states(table, columns, ("dbm", "dbw", "w", "mw"))
+    stated = _states(table, columns, ("dbw", "w", "mw"))
     if heard.size and heard.min() >= 0 and not stated:
         raise InputError(
             f"{table.source}: no reading is negative (they run from {heard.min():g} to "
@@ -130,14 +151,12 @@ def _ask_for_unit(table: Table, columns: Sequence[int], power: Floats) -> None:
         )
 
 
-def _drop_zeros(table: Table, columns: Sequence[int], power: Floats) -> None:
-    """Modems fill an empty slot with 0, which no RSRP can be."""
-    said = (meaning(table.names[column]) for column in columns)
-    reference = np.array([(each.role, each.rank) == ("signal", REFERENCE) for each in said])
-    zeros = (power == 0) & reference[:, None]
-    if zeros.any() and like_dbm(power[power != 0]):
+def _drop_zeros(table: Table, power: Floats) -> None:
+    """Modems fill an empty slot with 0, which lies far above all that they receive."""
+    zeros = power == 0
+    if zeros.any() and like_dbm(power[~zeros]) and not ((power > -15) & ~zeros).any():
         power[zeros] = np.nan
-        log.warning(f"{table.source}: took {zeros.sum()} readings of 0 as not heard")
+        log.warning(f"{table.source}: took {zeros.sum()} readings of 0 as not heard (--missing 0)")
 
 
 def _warn_of_markers(source: str, readings: Floats) -> None:

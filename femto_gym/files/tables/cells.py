@@ -98,7 +98,7 @@ def is_formula_error(cell: str) -> bool:
 
 def split_name(name: str) -> tuple[tuple[str, ...], str]:
     """A header's words and its unit: `"Tx Power (dBm)"` gives `("tx", "power"), "dbm"`."""
-    spaced = plain(re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name))
+    spaced = plain(re.sub(r"^m(?=[A-Z][a-z])|(?<=[a-z]{2})(?=[A-Z])", " ", name))  # Android: mPci
     spaced = re.sub(r"\bd[ _-]b[ _-]?(?=[mw]?\b)", "db", spaced.replace("_", " "))
     words = [_UNIT_WORDS.get(word, word) for word in re.findall(r"[^\W\d_]+|\d+|°", spaced)]
     bracketed = spaced.endswith((")", "]"))

@@ -83,6 +83,11 @@ def gpx_points(source: str, text: str) -> Records:
         whole = gpxpy.parse(text.lstrip())
     except (gpxpy.gpx.GPXException, ValueError) as error:
         raise InputError(f"{source} is not valid GPX: {error}") from None
+    for time in re.findall(r"<trkpt\b(?:(?!</?trkpt).)*?<time>\s*(.*?)\s*<", text, re.DOTALL):
+        if not re.match(r"\d{4}-\d\d?-\d\d?[T ]\d\d?:\d\d?:\d\d?", time):
+            raise InputError(
+                f"{source}: {quoted(time)} is no time of GPX, which writes 2024-05-31T23:59:58Z"
+            )
     named = len({track.name for track in whole.tracks} - {None}) == len(whole.tracks)
     points = [
         [track.name if named else number, point.latitude, point.longitude, point.time or ""]

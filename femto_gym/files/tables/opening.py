@@ -128,9 +128,15 @@ def _from_memory(source: Any, markers: frozenset[str], name: str = "") -> Table:
     if values.ndim != 2 or values.size == 0:
         raise InputError(f"{kind} must have rows and columns, not the shape {values.shape}")
     check_cells(kind, values.size)
+    if values.dtype.kind in "OS":  # Bytes need not be text.
+        values = np.frompyfunc(_text, 1, 1)(values)
     cells = np.strings.strip(values.astype(StringDType()))
     lines = np.arange(1, len(cells) + 1)
     return Table(kind, names or _numbered(cells), names is not None, cells, lines, markers, ".")
+
+
+def _text(value: object) -> str:
+    return value.decode(errors="backslashreplace") if isinstance(value, bytes) else str(value)
 
 
 def _numbered(cells: Any) -> tuple[str, ...]:

@@ -39,6 +39,12 @@ class Table:
     stored: Bools | None = None
     counted: str = "line"
 
+    @cached_property
+    def unmarked(self) -> "Table":
+        """Without the markers that are numbers. Those are meant for measured values alone."""
+        words = frozenset(marker for marker in self.markers if parse_number(marker) is None)
+        return self if words == self.markers else replace(self, markers=words)
+
     def where(self, row: int, column: int) -> str:
         """The place of a cell, to start a message."""
         return (
@@ -94,7 +100,7 @@ class Table:
     def blank(self, column: int) -> Bools:
         """Which cells are empty, or hold a marker for nothing."""
         texts, places = self.distinct(column)
-        nothing = MISSING | self.markers
+        nothing = MISSING | self.unmarked.markers
         blank: Bools = np.array([plain(text) in nothing for text in texts])[places]
         return blank
 

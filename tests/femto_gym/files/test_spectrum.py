@@ -42,7 +42,7 @@ def test_rsrp_meets_the_noise_of_one_subcarrier(option, noise_hz, note, caplog):
     assert 1e3 * latency == pytest.approx(milliseconds(trace.rx_power_dbm[0], noise_hz))
 
 
-def test_each_reading_meets_its_own_noise(caplog):
+def test_each_reading_meets_its_own_noise():
     wide = from_rx_power(pd.DataFrame({"RSRP A": [-110, -100], "RSRP B": [np.nan, -90]}))
     rssi = from_rx_power(pd.DataFrame({"point": [1, 2], "bssid": "a", "rssi": [-110, -100]}))
     both = pd.DataFrame(
@@ -51,9 +51,6 @@ def test_each_reading_meets_its_own_noise(caplog):
     times = [1e3 * each.network.service_time[:, 0] for each in (wide, rssi, from_rx_power(both))]
     assert times[0][0] == times[2][0] == pytest.approx(milliseconds(-110, 15e3))
     assert [times[1][0], times[2][1]] == pytest.approx(milliseconds(np.array([-110, -100]), 10e6))
-    caplog.clear()
-    from_rx_power(pd.DataFrame({"point": [1, 2], "pci": 5, "level": [-110, -100]}))
-    assert "for RSRP, set --subcarrier-spacing 15000" in caplog.text
     with pytest.raises(InputError, match=r"--subcarrier-spacing.*in Hz"):
         from_rx_power(FAULTS / "rsrp_one_cell.csv", subcarrier_hz=30)
     assert "subcarrier" not in repr(Radio())

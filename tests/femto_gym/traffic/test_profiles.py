@@ -33,7 +33,7 @@ def table(times, loads=DAY, header="time,load"):
         ("two_days_gap", {}, DAY, "has gaps"),
         ("clock_order", {}, (0.2, 0.5, 1, 0.8), "from 00:00"),
         ("clock_uneven", {"period": 43_200}, (0.65, 0.4), "2 periods"),
-        ("blank_last", {"where": "load!="}, (0.2, 0.5, 1), "covers only 18 hours"),
+        ("blank_last", {"where": "load!=", "one_day": False}, (0.2, 0.5, 1), "3 periods"),
     ],
 )
 def test_exports_give_their_day(name, keywords, loads, note, caplog):
