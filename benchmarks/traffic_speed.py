@@ -11,6 +11,7 @@ import ciw
 import gymnasium as gym
 import numpy as np
 
+import baselines
 from benchmarks.stepping import SINGLE_STEPS, single
 from benchmarks.timing import in_turns, peak_megabytes, ratio, report, seconds
 from femto_gym.scenarios import GridScenario
@@ -128,6 +129,31 @@ def overload() -> None:
         report(f"Traffic at load 5: 10,000 arrivals, over 1,000, {name}", f"{time:.1f} ×")
 
 
+def sealed(traffic: Traffic) -> Callable[[], object]:
+    """An episode of a user's random policy in a comparison."""
+
+    def method(env: gym.Env) -> Callable[[object], int]:
+        rng = np.random.default_rng(0)
+        return lambda _: int((rng.random(6) * env.unwrapped.action_masks()).argmax())
+
+    return partial(baselines.compare, method, traffic=traffic, n_instances=1)
+
+
+def imperfect_growth() -> None:
+    """Random choices overload the queues, so a report that went through them would show."""
+    for what, few in (
+        ("errors of 3 dB", Traffic(n_arrivals=3000, measurement_error_db=3)),
+        ("reports every 0.1 s", Traffic(n_arrivals=3000, report_period=0.1)),
+    ):
+        many = replace(few, n_arrivals=30_000)
+        for how, runs in (
+            ("random policy", [episodes(1, traffic=each) for each in (many, few)]),
+            ("sealed", [sealed(each) for each in (many, few)]),
+        ):
+            time = ratio(*runs, rounds=3)
+            report(f"Traffic with {what}: 30,000 arrivals, over 3,000, {how}", f"{time:.1f} ×")
+
+
 def large_reset() -> None:
     """In a process of its own, whose peak memory includes Python and the libraries."""
     command = [sys.executable, "-m", "benchmarks.traffic_speed"]
@@ -141,6 +167,7 @@ def everything() -> None:
     against_ciw()
     growth()
     overload()
+    imperfect_growth()
     large_reset()
 
 

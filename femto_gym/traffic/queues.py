@@ -11,7 +11,7 @@ import numpy as np
 
 from femto_gym.arrays import Floats
 from femto_gym.compiled.jit import inlined, inlined_as_source, kernel
-from femto_gym.traffic.state import NONE, PS, SPT, SRPT, Queues
+from femto_gym.traffic.state import NONE, PS, SPT, SRPT, UNLISTED, Queues
 from femto_gym.traffic.waiting import dequeue, enqueue
 
 _PER_NEPER = 1 / math.log(2)
@@ -150,6 +150,14 @@ def _follow_power(queues: Queues, station: int) -> None:
         switch(queues, station, power)
 
 
+@inlined
+def note_started(queues: Queues, file: int) -> None:
+    """Add a file to the chain of those that the next report must tell of."""
+    network, record = queues.network, queues.files[file]
+    if record.started_before == UNLISTED:
+        record.started_before, network.last_started = network.last_started, file
+
+
 @kernel
 def serve(queues: Queues, place: int, file: int) -> None:
     """Start sending a file, as entry `place` of the services."""
@@ -161,6 +169,7 @@ def serve(queues: Queues, place: int, file: int) -> None:
     signal = queues.gain[file, record.station] * record.power
     service.rate = link_rate(network, signal, service.interference)
     queues.stations[record.station].service = place
+    note_started(queues, file)
     _retime(queues, service)
 
 
@@ -171,6 +180,7 @@ def join(queues: Queues, station: int, power: float) -> None:
     file, record = network.arrived, queues.files[network.arrived]
     record.station, record.remaining, record.finish = station, record.bits, np.nan
     record.power, record.full_rate = power, full_rate(queues, file, station, power)
+    record.started_before = UNLISTED
     network.arrived += 1
     network.present += 1
     own.files += 1

@@ -19,6 +19,7 @@ Records = NDArray[Any]
 
 SPT, SRPT, FCFS, PS = map(DISCIPLINES.index, ("spt", "srpt", "fcfs", "ps"))
 NONE = -1  # in place of an index
+UNLISTED = -2  # in place of a link, for a file that is not in the chain of started files
 BLOCK = 32  # waiting files
 
 _NEPERS_PER_DB = math.log(10) / 10
@@ -39,6 +40,7 @@ NETWORK = record_type(
     used_blocks="i8",
     free_block="i8",  # the first of a chain of emptied blocks, which ends at `used_blocks`
     n_services="i8",
+    last_started="i8",  # the head of a chain of the files in service at any time since a report
     discipline="i8",
     idle_silent="?",  # whether a station stops interfering once it holds no file
     rated="?",  # whether gains are bit/s/Hz, and not powers
@@ -66,6 +68,7 @@ FILE = record_type(
     remaining="f8",  # bits, while it waits
     power="f8",  # its level, as a share of full power
     station="i8",
+    started_before="i8",  # the next file in the chain from `last_started`
 )
 ENTRY = record_type(
     time="f8",  # `bits` over the file's full rate
@@ -147,7 +150,7 @@ def load_trace(queues: Queues, row: int, trace: Trace, radio: Radio) -> None:
     network["now"] = network["arrived"] = network["present"] = 0
     network["used_blocks"] = network["free_block"] = network["n_services"] = 0
     network["n_files"], network["rated"] = trace.n_files, trace.rate is not None
-    network["bandwidth_hz"] = radio.bandwidth_hz
+    network["bandwidth_hz"], network["last_started"] = radio.bandwidth_hz, NONE
     stations["busy_time"] = stations["files"] = stations["work"] = stations["n_blocks"] = 0
     stations["bits"] = stations["joined_bits"] = stations["saved"] = stations["power_since"] = 0
     stations["service"] = NONE

@@ -57,6 +57,50 @@ def _split(queues: Queues, station: int, index: int) -> None:
     _summarise(queues, new, _HALF)
 
 
+@inlined
+def _index_of(queues: Queues, station: int, file: int, time: float) -> int:
+    """The line of a station's directory whose block holds a file, or would hold it."""
+    directory = queues.directory[station]
+    index, beyond = 0, queues.stations[station].n_blocks
+    while beyond - index > 1:
+        middle = (index + beyond) // 2
+        line = directory[middle]
+        if file == line.file or _before(queues, time, file, line.time, line.file):
+            index = middle
+        else:
+            beyond = middle
+    return index
+
+
+@inlined
+def _drop_line(queues: Queues, station: int, index: int) -> None:
+    """Take an emptied block out of a station's directory, and free it."""
+    network, own, directory = queues.network, queues.stations[station], queues.directory[station]
+    block = directory[index].block
+    queues.blocks[block, 0].file, network.free_block = network.free_block, block
+    own.n_blocks -= 1
+    for later in range(index, own.n_blocks):
+        directory[later] = directory[later + 1]
+    if own.n_blocks == 0:
+        own.work = own.bits = 0.0
+
+
+@inlined
+def _refill(queues: Queues, station: int, index: int) -> None:
+    """Keep a block half full, with one file of the next block, or with all if they fit."""
+    line, following = queues.directory[station, index], queues.directory[station, index + 1]
+    entries, others = queues.blocks[line.block], queues.blocks[following.block]
+    moved = following.count if following.count <= _HALF else 1
+    for place in range(moved):
+        entries[line.count + place] = others[place]
+    for place in range(moved, following.count):
+        others[place - moved] = others[place]
+    _summarise(queues, line, line.count + moved)
+    _summarise(queues, following, following.count - moved)
+    if following.count == 0:
+        _drop_line(queues, station, index + 1)
+
+
 @kernel
 def enqueue(queues: Queues, station: int, file: int, time: float) -> None:
     """Add a file, whose remaining time with all stations interfering is `time`."""
@@ -64,13 +108,7 @@ def enqueue(queues: Queues, station: int, file: int, time: float) -> None:
     if own.n_blocks == 0:
         own.n_blocks, directory[0].block = 1, _new_block(queues)
         _summarise(queues, directory[0], own.n_blocks - 1)
-    index, beyond = 0, own.n_blocks
-    while beyond - index > 1:
-        middle = (index + beyond) // 2
-        if _before(queues, time, file, directory[middle].time, directory[middle].file):
-            index = middle
-        else:
-            beyond = middle
+    index = _index_of(queues, station, file, time)
     line = directory[index]
     entries, place = queues.blocks[line.block], line.count
     while place > 0:
@@ -98,11 +136,31 @@ def dequeue(queues: Queues, station: int) -> int:
     line.work, line.bits = line.work - entry.time, line.bits - entry.bits
     own.work, own.bits = own.work - entry.time, own.bits - entry.bits
     if line.count == 0:
-        entry.file, queues.network.free_block = queues.network.free_block, line.block
-        own.n_blocks -= 1
-    if own.n_blocks == 0:
-        own.work = own.bits = 0.0
+        _drop_line(queues, station, own.n_blocks - 1)
     return file
+
+
+@inlined
+def withdraw(queues: Queues, station: int, file: int, time: float) -> None:
+    """Remove a file that was enqueued with `time`, if it is still waiting."""
+    own = queues.stations[station]
+    if own.n_blocks == 0:
+        return
+    index = _index_of(queues, station, file, time)
+    line = queues.directory[station, index]
+    entries, place = queues.blocks[line.block], line.count - 1
+    while place >= 0 and entries[place].file != file:
+        place -= 1
+    if place < 0:
+        return
+    own.work, own.bits = own.work - time, own.bits - entries[place].bits
+    for later in range(place + 1, line.count):
+        entries[later - 1] = entries[later]
+    _summarise(queues, line, line.count - 1)
+    if line.count == 0:
+        _drop_line(queues, station, index)
+    elif line.count < _HALF and index + 1 < own.n_blocks:
+        _refill(queues, station, index)
 
 
 @inlined

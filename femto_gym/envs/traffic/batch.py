@@ -11,7 +11,7 @@ from femto_gym.envs.batch import Observation, Report, check_batch_size
 from femto_gym.envs.traces import FILE_AS_LINKS, TraceBatch
 from femto_gym.envs.traffic import step
 from femto_gym.envs.traffic.file_rewards import FileRewards
-from femto_gym.envs.traffic.reports import copy_known, take_as_true
+from femto_gym.envs.traffic.reports import take_as_true
 from femto_gym.envs.traffic.views import VIEWS
 from femto_gym.errors import check_name
 from femto_gym.traffic.costs import FileCost, as_file_cost
@@ -34,6 +34,7 @@ class TrafficBatch(TraceBatch):
         episodes: (count,): how many episodes each row has begun.
         levels: The shares of full power that an action chooses from.
         reported: The queues as the controller knows them, if that is not as they are.
+        replayed: A second copy of the true queues, for another batch's `copy_known`.
         weakest: The least power of a candidate, over that of the strongest.
     """
 
@@ -56,6 +57,7 @@ class TrafficBatch(TraceBatch):
         self.thread_safe &= not callable(objective)
         self.imperfect, self._errors = self.traffic.imperfect, list[Floats | None]([None] * count)
         self.reported = Queues._make(map(np.copy, self.queues)) if self.imperfect else None
+        self.replayed: Queues | None = None
         self._mask = np.ones((count, self.n_actions), bool)
         self._file_rewards = self.cost and FileRewards(self.cost, *self.queues.files.shape)
         self.episodes = np.zeros(count, np.int64)
@@ -85,10 +87,13 @@ class TrafficBatch(TraceBatch):
 
     def _bind(self) -> None:
         """Look the kernels up once, since that takes longer than a step."""
-        outcome, reports = self._outcome, [self.reported, self.traffic.report_period]
+        outcome = self._outcome
         self._state = outcome._replace(mask=self._mask) if len(self.levels) > 1 else outcome
-        self._play = self.queues, *reports * self.imperfect, outcome, self.weakest, self.levels
-        advance: Any = step.advance_reported if self.imperfect else step.advance
+        advance: Any = step.advance
+        self._play: tuple[Any, ...] = self.queues, outcome, self.weakest, self.levels
+        if self.imperfect:
+            advance = step.advance_reported
+            self._play = self.queues, self.reported, self.traffic.report_period, *self._play[1:]
         self._advance = entry_point(advance, *self._play, self._no_action, 0, 0)
         self._spare = spare_queues(self.queues) if self.shaping else None
         calls: list[Any] = [
@@ -230,13 +235,26 @@ class TrafficBatch(TraceBatch):
         super().redraw(row, rng)
 
     def copy_known(self, other: Any) -> None:
-        copy_known(other.known_queues, self.known_queues, other.known(0))
+        """Follow `other`. Call it at the start of their episode, and after each of its steps.
+
+        Copying the queues would take the longer the longer they are. So the step is played again,
+        against a second copy of the true queues, which stays with `other`.
+        """
+        source, known, placed = other.known_queues, self.known_queues, other.state.cursor[0]
+        known.gain[0, placed : placed + 1] = source.gain[0, placed : placed + 1]
+        if placed == 0:
+            other.replayed = Queues._make(map(np.copy, other.queues))
+        elif known.network["arrived"][0] == other.replayed.network["arrived"][0] == placed - 1:
+            last = source.files[0, placed - 1]
+            action = last["station"] * len(self.levels) + self.levels.tolist().index(last["power"])
+            self._advance(other.replayed, *self._play[1:], np.array([action]), 0, 1)
+            self._outcome.reward[0] = 0.0  # It would tell the true queues.
         self._errors[0] = None
         own, theirs = (
             [each.candidates, *each.state[1:], *_arrays(each.seen)] for each in (self, other)
         )
-        for copy, source in zip(own, theirs, strict=True):
-            copy[...] = source
+        for copy, array in zip(own, theirs, strict=True):
+            copy[...] = array
 
     def clock(self, row: int) -> tuple[float, None]:
         return float(self.trace(row).arrival_time[self.known(row) - 1]), None
@@ -291,8 +309,12 @@ class TrafficBatch(TraceBatch):
 
 def figure_names(traffic: Traffic, cost: FileCost | None) -> tuple[str, ...]:
     """The keys of the last `info`."""
-    more = {"transmit_energy": traffic.power_db != FULL_POWER, "value": cost is not None}
-    return (*FIGURES, *filter(more.get, more))
+    names: tuple[str, ...] = FIGURES
+    if traffic.power_db != FULL_POWER:
+        names += ("transmit_energy",)
+    if cost is not None:
+        names += ("value",)
+    return names
 
 
 def _arrays(view: Any) -> list[Any]:

@@ -7,43 +7,52 @@ it as they are assigned, and none makes progress until the next report.
 import numpy as np
 
 from femto_gym.compiled.jit import inlined, kernel
-from femto_gym.traffic.queues import bits_left, next_arrival, run, serve
-from femto_gym.traffic.state import Queues
-from femto_gym.traffic.waiting import enqueue
+from femto_gym.traffic.queues import bits_left, next_arrival, note_started, run, serve
+from femto_gym.traffic.state import NONE, UNLISTED, Queues
+from femto_gym.traffic.waiting import enqueue, withdraw
 
 
 @inlined
-def _note_finishes(queues: Queues, known: Queues) -> None:
-    for place in range(known.network.n_services):
-        file = known.services[place].file
-        known.files[file].finish = queues.files[file].finish
-    for station in range(len(known.stations)):
-        for index in range(known.stations[station].n_blocks):
-            line = known.directory[station, index]
-            for place in range(line.count):
-                file = known.blocks[line.block, place].file
-                known.files[file].finish = queues.files[file].finish
+def _is_waiting(queues: Queues, file: int) -> bool:
+    record = queues.files[file]
+    own = queues.stations[record.station]
+    if own.n_blocks == 0 or not np.isnan(record.finish):
+        return False
+    return bool(queues.services[own.service].file != file)
+
+
+@inlined
+def _report_file(queues: Queues, known: Queues, file: int) -> None:
+    true, record = queues.files[file], known.files[file]
+    withdraw(known, record.station, file, record.remaining / record.full_rate)
+    record.finish, record.remaining = true.finish, true.remaining
+    if _is_waiting(queues, file):
+        enqueue(known, record.station, file, record.remaining / record.full_rate)
 
 
 @kernel
 def _report(queues: Queues, known: Queues) -> None:
-    """Tell which files each station holds and sends, and their bits. Rates are as measured."""
-    _note_finishes(queues, known)
+    """Tell which files each station holds and sends, and their bits. Rates are as measured.
+
+    A file that has only waited since the last report, in truth and as known, is right already.
+    So the work does not grow with the queues.
+    """
     network, copy = queues.network, known.network
+    for place in range(copy.n_services):
+        note_started(queues, known.services[place].file)
+    while network.last_started != NONE:
+        file, record = network.last_started, queues.files[network.last_started]
+        network.last_started, record.started_before = record.started_before, UNLISTED
+        _report_file(queues, known, file)
     copy.now, copy.present, copy.n_services = network.now, network.present, network.n_services
-    copy.used_blocks = copy.free_block = 0
     for station in range(len(queues.stations)):
-        known.stations[station] = queues.stations[station]
         own = known.stations[station]
-        own.work, own.bits, own.n_blocks = 0.0, 0.0, 0
-        for index in range(queues.stations[station].n_blocks):
-            line = queues.directory[station, index]
-            for place in range(line.count):
-                entry = queues.blocks[line.block, place]
-                known.files[entry.file].remaining = entry.bits
-                enqueue(known, station, entry.file, entry.bits / known.files[entry.file].full_rate)
+        waiting = own.work, own.bits, own.n_blocks
+        known.stations[station] = queues.stations[station]
+        own.work, own.bits, own.n_blocks = waiting
     for place in range(network.n_services):
         service = queues.services[place]
+        note_started(queues, service.file)
         known.files[service.file].remaining = bits_left(service, network.now)
         serve(known, place, service.file)
         known.services[place].began = service.began
@@ -70,14 +79,3 @@ def take_as_true(queues: Queues, known: Queues, row: int, now: float) -> None:
         queues.services[name][row] += age
     for name in ("busy_since", "power_since"):
         queues.stations[name][row] += age
-
-
-def copy_known(source: Queues, copy: Queues, n_files: int) -> None:
-    """Copy the state of a batch of one, with its first files alone."""
-    blocks, lines = source.network["used_blocks"][0], source.stations["n_blocks"].max()
-    parts = {"files": n_files, "gain": n_files, "permitted": n_files, "blocks": blocks}
-    parts["services"] = source.network["n_services"][0]
-    for name, count in parts.items():
-        getattr(copy, name)[:, :count] = getattr(source, name)[:, :count]
-    copy.network[:], copy.stations[:] = source.network, source.stations
-    copy.directory[:, :, :lines] = source.directory[:, :, :lines]

@@ -36,10 +36,10 @@ class Local:
 
     def __init__(self, count: int, n_stations: int, traffic: Traffic) -> None:
         self._levels, n_levels = shares_of(traffic.power_db), len(traffic.power_db)
-        self.names = LOCAL_FEATURES + POWER_FEATURES * (n_levels > 1)
+        self.names = LOCAL_FEATURES + POWER_FEATURES if n_levels > 1 else LOCAL_FEATURES
         self._counters = new_counters(count, n_stations, n_levels)
         self._by_level = np.zeros((count, n_levels, n_stations, len(LOCAL_FEATURES)), np.float32)
-        shape = (count * (n_levels > 1), n_stations * n_levels, len(self.names))
+        shape = (count if n_levels > 1 else 0, n_stations * n_levels, len(self.names))
         self._joined = np.zeros(shape, np.float32)
 
     @property
@@ -50,8 +50,9 @@ class Local:
     def calls(self, mask: Bools) -> list[Call]:
         """What writes it after a step. `mask` has the candidates."""
         calls: list[Call] = [(describe, self._counters, mask, self._levels, self._by_level)]
-        joining = (join_levels, mask, self._levels, self._by_level, self._joined)
-        return calls + [joining] * (len(self._levels) > 1)
+        if len(self._levels) > 1:
+            calls.append((join_levels, mask, self._levels, self._by_level, self._joined))
+        return calls
 
     def forget(self, row: int) -> None:
         """Start an episode."""

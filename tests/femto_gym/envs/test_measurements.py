@@ -11,6 +11,7 @@ from oracles import play
 from scipy.stats import kstest
 from traffic_oracles import DISCIPLINES, RADIO, traces
 
+from femto_gym.envs.seal import Seal
 from femto_gym.traffic import Trace, Traffic, simulate
 
 ID = "femto_gym/TrafficAssociation-v0"
@@ -114,3 +115,75 @@ def test_a_fork_has_the_measured_powers_and_the_reported_queues(objective):
         returns = [each.step(each.action_masks().argmax())[1] for _ in range(30)]
     assert np.isfinite(returns).all() and again[0].latency.tolist() == again[1].latency.tolist()
     assert len(held) and (fork.trace.arrival_time[held] + fork.latency[held] > now).all()
+
+
+def overloaded(discipline, period, **traffic):
+    traffic |= {"load": 4, "n_arrivals": 1500, "sizes": "exponential", "measurement_error_db": 3}
+    return Traffic(discipline=discipline, report_period=period, **traffic)
+
+
+def waiting(queues, station):
+    """A station's waiting entries, with the next to be served last."""
+    lines = queues.directory[0, station, : queues.stations["n_blocks"][0, station]]
+    assert (lines["count"][:-1] >= 16).all()  # The arrays have room for no emptier blocks.
+    blocks = [queues.blocks[0, line["block"], : line["count"]] for line in lines]
+    return np.concatenate([queues.blocks[0, 0, :0], *blocks])
+
+
+@pytest.mark.parametrize("discipline", ["spt", "srpt", "fcfs"])
+def test_long_reported_queues_hold_the_true_files_in_the_measured_order(discipline):
+    env = gym.make(ID, traffic=overloaded(discipline, 0)).unwrapped
+    env.reset(seed=0)
+    env.action_space.seed(0)
+    queues, known = env.batch.queues, env.batch.reported
+    for file in range(1500):
+        env.step(env.sample_action())
+        for station in range(6 if file % 50 == 0 else 0):
+            true, told = waiting(queues, station), waiting(known, station)
+            time = true["bits"] / known.files["full_rate"][0, true["file"]]
+            order = np.argsort(true["file"] if discipline == "fcfs" else time)[::-1]
+            assert told["file"].tolist() == true["file"][order].tolist()
+            assert told["time"].tolist() == time[order].tolist()
+            assert known.stations["work"][0, station] == pytest.approx(time.sum())
+    assert np.isfinite(env.latency).all()
+
+
+def sealed(traffic):
+    truth, shown = (gym.make(ID, traffic=traffic).unwrapped for _ in range(2))
+    truth.reset(seed=0)
+    truth.action_space.seed(0)
+    seal = Seal(truth, shown, {"trace": truth.trace})
+    seal.judging = True
+    shown.reset()
+    return truth, shown
+
+
+@pytest.mark.parametrize("discipline", DISCIPLINES)
+@pytest.mark.parametrize("period", [0, 0.1])
+def test_a_sealed_method_knows_exactly_what_the_controller_does(discipline, period):
+    truth, shown = sealed(overloaded(discipline, period, power_db=(0, -6)))
+    for file in range(600):
+        shown.step(truth.action_space.sample())  # Some are masked.
+        if file % 40 == 0:
+            np.testing.assert_equal(tuple(shown.snapshot), tuple(truth.snapshot))
+            assert shown.batch.state.reward[0] == 0
+    for station in range(6):
+        np.testing.assert_array_equal(
+            *(waiting(each.batch.reported, station) for each in (shown, truth))
+        )
+
+
+@pytest.mark.parametrize("period", [0, 0.1])
+def test_reports_and_the_seal_touch_only_the_files_that_have_moved(period):
+    truth, shown = sealed(overloaded("spt", period))
+    for _ in range(1400):
+        shown.step(truth.sample_action())
+    held = truth.snapshot.file
+    finishes = [each.batch.reported.files["finish"][0] for each in (truth, shown)]
+    for finish, mark in zip(finishes, (-1, -2), strict=True):
+        finish[held] = mark  # Whatever tells of a file writes over this.
+    for _ in range(40):
+        shown.step(truth.sample_action())
+    assert len(held) > 700
+    for finish, mark in zip(finishes, (-1, -2), strict=True):
+        assert 0 < (finish[held] != mark).sum() < 60
