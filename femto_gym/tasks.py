@@ -36,6 +36,10 @@ def _live(about: str, scenario: Any, n_problems: int, **traffic: Any) -> NamedTa
 
 
 _GRID = deferred("femto_gym.scenarios:GridScenario", n_sites=7, small_cells=2)
+_DAY = {
+    "scenario": "3gpp-hetnet",
+    "control": deferred("femto_gym.traffic:Control", macro_power="macro", small_cell_power="micro"),
+}
 _DENSE = {
     "scenario": deferred("femto_gym.scenarios:HetNetScenario", n_stations=13),
     "traffic": deferred("femto_gym.traffic:DailyTraffic", load=0.5),
@@ -88,10 +92,7 @@ TASKS = MappingProxyType(
             report_period=0.1,
         ),
         "HetNetControl-v0": NamedTask(
-            "A day of offsets and sleep, against energy",
-            "CellControl-v0",
-            {"scenario": "3gpp-hetnet"},
-            100,
+            "A day of offsets and sleep, against energy", "CellControl-v0", _DAY, 100
         ),
         "DenseEnergy-v0": NamedTask(
             "The least energy of 13 cells under a service limit", "CellControl-v0", _DENSE, 100

@@ -21,7 +21,7 @@ class ControlOptions(Options):
     uncovered_latency: float | None = _option("Seconds per uncovered file.")
     hotspot_shift: float | None = _option("From 0 to 1, between day and evening.")
     min_snr_db: float | None = _option("Of a usable link, or -inf.")
-    macro_power: str | None = _option(f"{', '.join(POWER_MODELS)}.")
+    macro_power: str | None = _option(f"{', '.join(POWER_MODELS)}. Default: by the cell's power.")
     small_cell_power: str | None = _option("The same choices.")
     deadline: float | None = _option("In seconds. Tables then give the share of files on time.")
     on_time: float | None = _option("Seek the least energy with this share of files on time.")

@@ -69,6 +69,12 @@ class SiteScenario(GeometricScenario):
         return self.macro_tier
 
     @property
+    def tx_power_dbm(self) -> tuple[float, ...]:
+        """Each station's transmit power: its own, or else its tier's."""
+        of_tier = np.where(self.macro_tier, self.macro.power_dbm, self.small_cell.power_dbm)
+        return tuple(np.where(np.isnan(self.power_dbm), of_tier, self.power_dbm).tolist())
+
+    @property
     def bands(self) -> Carriers | None:
         return self.carrier
 

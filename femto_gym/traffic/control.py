@@ -1,15 +1,16 @@
 """`Control`: what an operator may set, how often, and what energy is worth."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Self
 
 import numpy as np
 
-from femto_gym.errors import InputError, check_count, check_number, check_positive
+from femto_gym.arrays import Floats
+from femto_gym.errors import InputError, check_count, check_name, check_number, check_positive
 from femto_gym.settings import Settings, checked_levels, later_field
-from femto_gym.traffic.power import CellPower, PowerModel, as_power_model
+from femto_gym.traffic.power import EARTH, POWER_MODELS, PowerModel, as_power_model, earth_row
 
 ASLEEP = 0  # a cell's choice; choice k + 1 is awake with `offsets_db[k]`
 MOST_OFFSET_DB = 30.0
@@ -33,7 +34,9 @@ class Control(Settings):
         min_snr_db: In a drawn day, no offset moves a user to a cell that it hears less than this
             over the noise, and a user who hears none so well has no files. None lifts the limit.
         macro_power, small_cell_power: `"macro"`, `"micro"`, `"pico"`, `"femto"`, `"38.864-1"`,
-            `"38.864-2"`, or a `PowerModel`.
+            `"38.864-2"`, or a `PowerModel`. By default a cell has that of the first four which is
+            nearest its transmit power. If that power is unknown, or a built-in scenario's, the
+            cell has `"macro"` or `"micro"`.
         deadline: In seconds. Each step's `info["late"]` then counts the files that ended later.
         on_time: A service limit: the share of all files that must end within the deadline. Scores
             and training then seek the least energy within it. The reward stays as it is.
@@ -46,8 +49,8 @@ class Control(Settings):
     uncovered_latency: float = 10.0
     hotspot_shift: float = 0.5
     min_snr_db: float | None = -10.0
-    macro_power: str | PowerModel = "macro"
-    small_cell_power: str | PowerModel = "micro"
+    macro_power: str | PowerModel | None = None
+    small_cell_power: str | PowerModel | None = None
     deadline: float | None = later_field(None)
     on_time: float | None = later_field(None)
 
@@ -63,9 +66,11 @@ class Control(Settings):
             keep("min_snr_db", None)  # JSON has no infinity.
         elif self.min_snr_db is not None:
             check_number("min_snr_db", self.min_snr_db, low=-300, high=300)
-        for name, usual in (("macro_power", "macro"), ("small_cell_power", "micro")):
-            keep(name, as_power_model(name, getattr(self, name), usual))
-        small = self.cell_powers[0]
+        for name in ("macro_power", "small_cell_power"):
+            if not isinstance(model := getattr(self, name), PowerModel | None):
+                check_name(name, model, POWER_MODELS)
+                keep(name, EARTH.get(model, model))  # The others take their scale from the cell.
+        small = self.power_model(is_macro=False).of_cell(self.wake_time)
         if not small.wakes_idle and self.wake_time not in (Control.wake_time, small.deep_time):
             raise InputError(
                 "the small cells' power model has its own times to wake; drop wake_time"
@@ -82,13 +87,22 @@ class Control(Settings):
         if list(self.offsets_db) != sorted(self.offsets_db):
             raise InputError(f"offsets_db must be in ascending order, not {self.offsets_db!r}")
 
-    @property
-    def cell_powers(self) -> tuple[CellPower, ...]:
-        """Of a small cell, and of a macro."""
-        models: Any = self.small_cell_power, self.macro_power
-        return tuple(model.of_cell(self.wake_time) for model in models)
+    def __repr__(self) -> str:
+        """Stored runs are known by this text, which has the power models in full."""
+        return Settings.__repr__(self.on_built_in_cells())
 
-    @property
-    def watts(self) -> tuple[tuple[float, float, float], ...]:
-        """Asleep, idle and busy: of a small cell, and of a macro."""
-        return tuple(each[:3] for each in self.cell_powers)
+    def power_model(self, is_macro: bool, power_dbm: float = np.nan) -> PowerModel:
+        """What a cell of this tier and this transmit power draws."""
+        named = self.macro_power if is_macro else self.small_cell_power
+        return as_power_model(named, earth_row(is_macro, power_dbm))
+
+    def on_built_in_cells(self) -> Self:
+        """The same settings, with the power models that they give a built-in scenario's cells."""
+        macro, small_cell = self.power_model(is_macro=True), self.power_model(is_macro=False)
+        return replace(self, macro_power=macro, small_cell_power=small_cell)
+
+    def cell_powers(self, powers_dbm: Floats, is_macro: bool) -> Floats:
+        """(cells, fields): the `CellPower` of each, if cells of these powers are of this tier."""
+        levels, level_of = np.unique(powers_dbm, return_inverse=True)
+        models = [self.power_model(is_macro, level) for level in levels]
+        return np.array([model.of_cell(self.wake_time) for model in models])[level_of]

@@ -8,7 +8,11 @@ import math
 from dataclasses import dataclass, fields
 from typing import NamedTuple
 
-from femto_gym.errors import InputError, check_count, check_name, check_number
+import numpy as np
+
+from femto_gym.arrays import Floats
+from femto_gym.errors import InputError, check_count, check_number
+from femto_gym.scenarios import GridScenario, HetNetScenario, PaperScenario, Scenario
 from femto_gym.settings import Settings, later_field
 
 _MOST = 1e9
@@ -19,7 +23,8 @@ class SleepStates:
     """A light sleep before the deep one, and what each takes to enter and leave, per transceiver.
 
     A cell is in light sleep until it has slept for `deep_time`. To wake, it stays at the power of
-    its state for that state's time, and uses that state's energy on top.
+    its state for that state's time, and uses that state's energy on top. An order to sleep does
+    not cut that transition short.
     """
 
     light_w: float
@@ -79,6 +84,11 @@ class PowerModel(Settings):
         count, busy_w = self.transceivers, self.idle_w + self.slope * self.output_w
         return count * self.sleep_w, count * self.idle_w, count * busy_w
 
+    @property
+    def output_dbm(self) -> float:
+        """The transmit power of the whole cell."""
+        return 10 * math.log10(1e3 * self.transceivers * self.output_w)
+
     def of_cell(self, wake_time: float) -> CellPower:
         """Without `sleep_states`, it has one sleep, and wakes from it in `wake_time`."""
         own = self.sleep_states or SleepStates(self.sleep_w, wake_time, 0, wake_time, 0)
@@ -105,17 +115,42 @@ _CATEGORIES = {
 POWER_MODELS = (*EARTH, *_CATEGORIES)
 
 
-def as_power_model(name: str, model: str | PowerModel, usual: str) -> PowerModel:
-    """The model of a name, or the given one. `name` is the argument's.
+def own_powers_dbm(scenario: Scenario) -> Floats:
+    """(cells,): the transmit powers that a user chose. NaN is an unknown or a built-in one."""
+    for kind in (PaperScenario, HetNetScenario, GridScenario):
+        if isinstance(scenario, kind):
+            powers, built_in = (
+                np.where(scenario.is_macro, each.macro.power_dbm, each.small_cell.power_dbm)
+                for each in (scenario, kind)
+            )
+            return np.where(powers == built_in, np.nan, powers)
+    given = getattr(scenario, "tx_power_dbm", None)
+    try:
+        return np.full(scenario.n_stations, np.nan if given is None else given, float)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"the scenario's tx_power_dbm must be one number, or one for each of its "
+            f"{scenario.n_stations} stations"
+        ) from None
 
-    3GPP gives only ratios. They are scaled so that sending draws what the `usual` EARTH row does.
+
+def earth_row(is_macro: bool, power_dbm: float = math.nan) -> str:
+    """The name of the row nearest a cell's transmit power in dB, or else of its tier's row."""
+    if math.isnan(power_dbm):
+        return "macro" if is_macro else "micro"
+    return min(EARTH, key=lambda row: abs(EARTH[row].output_dbm - power_dbm))
+
+
+def as_power_model(model: str | PowerModel | None, row: str) -> PowerModel:
+    """The given model, that of a name, or for None the EARTH `row` that suits the cell.
+
+    3GPP gives only ratios. They are scaled so that sending draws what that row does.
     """
     if isinstance(model, PowerModel):
         return model
-    check_name(name, model, POWER_MODELS)
-    if model in EARTH:
-        return EARTH[model]
-    (idle, sending, own), earth = _CATEGORIES[model], EARTH[usual]
+    if model not in _CATEGORIES:
+        return EARTH[model or row]
+    (idle, sending, own), earth = _CATEGORIES[model], EARTH[row]
     unit_w = (earth.idle_w + earth.slope * earth.output_w) / sending
     light = unit_w * own.light_w, own.light_time, unit_w * own.light_energy
     states = SleepStates(*light, own.deep_time, unit_w * own.deep_energy)

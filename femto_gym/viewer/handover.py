@@ -131,11 +131,13 @@ def _draw_rsrp(canvas: Canvas, box: Any, moment: Moment, user: int, whole: Momen
     )
     own = [event for event in moment.events if event.user == user]
     joins = [event for event in own if event.kind in ("handover", "ping-pong", "recovery")]
-    cells = np.array([every[0].argmax(), *(event.target for event in joins)])
+    permitted = signals.permitted[:, user]
+    first = np.where(permitted, every[0], -np.inf).argmax()
+    cells = np.array([first, *(event.target for event in joins)])
     serving = cells[np.searchsorted([event.time for event in joins], times + 1e-9)]
-    panel.lines(
-        [np.column_stack([times, rsrp[range(len(times)), serving]])[::stride]], "#d0d0d0", 7
-    )
+    if permitted.any():
+        served = np.column_stack([times, rsrp[range(len(times)), serving]])
+        panel.lines([served[::stride]], "#d0d0d0", 7)
     used = np.bincount(whole.cells[:, user].clip(0), minlength=signals.n_stations)
     shown = np.lexsort((-every.max(axis=0), -used))[:_MOST_CURVES]
     for place, cell in enumerate(shown.tolist()):

@@ -82,10 +82,12 @@ def settings_of(name: str) -> tuple[Scenario, DailyTraffic, Control]:
 
 def tuned_task(generator: DayGenerator, control: Control) -> str | None:
     """The name of this very task in the table, at whatever weight."""
+    control = control.on_built_in_cells()
     for name in fronts():
         scenario, daily, own = settings_of(name)
         traffic = replace(daily, profile=HOURLY_LOAD).on(generator.scenario.n_stations)
-        theirs = replace(own, energy_weight=control.energy_weight), traffic, scenario
+        own = replace(own, energy_weight=control.energy_weight).on_built_in_cells()
+        theirs = own, traffic, scenario
         same_radio = generator.radio == getattr(scenario, "radio", None)
         if same_radio and theirs == (control, generator.traffic, generator.scenario):
             return name

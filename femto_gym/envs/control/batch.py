@@ -19,6 +19,7 @@ from femto_gym.traffic import Control, Trace
 from femto_gym.traffic.control import ASLEEP
 from femto_gym.traffic.day import Day, DayGenerator, span_of
 from femto_gym.traffic.periods import Periods
+from femto_gym.traffic.power import own_powers_dbm
 from femto_gym.traffic.state import NONE, Queues, load_trace
 
 ACTIONS = {"discrete": Choices, "box": RealChoices}
@@ -69,6 +70,9 @@ class ControlBatch(TraceBatch):
         self._cells = new_cells(
             control, self.traffic, count, cells, self.traffic.n_arrivals, len(CELL_FEATURES)
         )
+        powers_dbm = own_powers_dbm(generator.scenario)  # A given trace may have other tiers.
+        self._as_macros = control.cell_powers(powers_dbm, is_macro=True)
+        self._as_small_cells = control.cell_powers(powers_dbm, is_macro=False)
         self._no_action = np.full((count, self.n_stations), -1)
         self._shaping, self._nearby = bool(shaping), cell_rewards == "nearby"
         self._backlog = np.zeros((count, cells))  # what shaping has charged for it so far
@@ -121,7 +125,8 @@ class ControlBatch(TraceBatch):
         load_trace(self.queues, row, trace, self.radio)
         midnight, duration = span_of(trace)
         start = self.queues.network[row]["now"] = midnight - trace.arrival_time[0]
-        begin_day(self._cells, row, self.control, trace.is_macro, start, duration)
+        powers = np.where(trace.is_macro[:, None], self._as_macros, self._as_small_cells)
+        begin_day(self._cells, row, self.control, trace.is_macro, powers, start, duration)
         if self._nearby:
             self._closeness[row] = closeness(self.queues.gain[row, : trace.n_files])
         self._backlog[row], self._midnights[row] = 0.0, midnight

@@ -30,9 +30,9 @@ DAY = record_type(
 )
 CELL = record_type(
     **dict.fromkeys(CellPower._fields, "f8"),
-    slept="f8",  # when it last fell asleep; infinite while it is awake or still works
+    slept="f8",  # when it falls or fell asleep; infinite while told to be awake, or working
     waking_w="f8",  # what it draws until it is ready
-    transition="f8",  # the joules of waking in the present period
+    transition="f8",  # the joules of waking that it has yet to draw
     choice="i8",
     offset_db="f8",
     ready="f8",  # when it has woken
@@ -106,14 +106,23 @@ def new_cells(
 
 
 def begin_day(
-    state: Cells, row: int, control: Control, is_macro: Bools, start: float, duration: float
+    state: Cells,
+    row: int,
+    control: Control,
+    is_macro: Bools,
+    powers: Floats,
+    start: float,
+    duration: float,
 ) -> None:
-    """All cells are awake at the lowest offset, and have counted nothing."""
+    """All cells are awake at the lowest offset, and have counted nothing.
+
+    Args:
+        powers: (cells, fields): each one's `CellPower`.
+    """
     day, cells = state.day[row], state.cells[row]
     day["start"], day["period"] = start, duration / control.n_periods
     day["n_pending"] = day["waited"] = day["energy"] = day["uncovered"] = day["all_late"] = 0
     cells[:] = 0
-    powers = np.array(control.cell_powers)[is_macro.astype(int)]
     for name, values in zip(CellPower._fields, powers.T, strict=True):
         cells[name] = values
     cells["slept"] = np.inf

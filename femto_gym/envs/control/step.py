@@ -53,11 +53,12 @@ def _obey(queues: Queues, state: Cells, row: int, choices: Ints, now: float) -> 
         cell, station, choice = cells[index], queues.stations[index], choices[index]
         if choice == ASLEEP and station.is_macro:
             state.invalid[row], choice = True, ASLEEP + 1
-        cell.transition = 0.0
-        if cell.choice == ASLEEP and choice != ASLEEP:
-            _wake(cell, now, station.files == 0)
-        elif cell.choice != ASLEEP and cell.ready <= now:  # One that is still waking sleeps on.
+        if choice != ASLEEP:
+            if cell.choice == ASLEEP and cell.ready <= now:  # Else it is on its way already.
+                _wake(cell, now, station.files == 0)
             cell.slept = np.inf
+        elif cell.wakes_idle:  # Without sleep states, there is no transition to finish first.
+            cell.ready = min(cell.ready, now)
         cell.choice, cell.offset_db = choice, state.levels[choice, 0]
         cell.files = cell.bits = cell.waited = cell.uncovered = 0.0
     _offer(day, cells, state, now)
@@ -178,22 +179,30 @@ def _busy_time(queues: Queues, index: int) -> float:
 
 
 @inlined
+def _transition_energy(cell: Any, waking: float, ends: bool) -> float:
+    """Take the joules of waking for `waking` seconds, at no more than the power of sending."""
+    joules: float = cell.transition
+    if not ends:
+        joules = min(joules, (cell.busy_w - cell.waking_w) * waking)
+    cell.transition -= joules
+    return joules
+
+
+@inlined
 def _rest_energy(cell: Any, working: bool, start: float, period: float) -> float:
-    """What a cell uses in a period besides its busy time. One that goes to sleep works first."""
+    """What a cell uses in a period besides its busy time.
+
+    One that is told to sleep first finishes its work, or its waking.
+    """
     rest, stop = period - cell.busy, start + period
-    if cell.choice != ASLEEP:
-        waking = max(min(cell.ready, stop) - start, 0.0)
-        awake: float = cell.idle_w * rest + (cell.waking_w - cell.idle_w) * waking + cell.transition
-        return awake
-    if not working:
-        cell.slept = min(cell.slept, start + cell.busy)
-    light = (
-        0.0
-        if working
-        else max(min(cell.slept + cell.deep_time, stop) - max(cell.slept, start), 0.0)
-    )
-    asleep: float = cell.sleep_w * rest + (cell.light_w - cell.sleep_w) * light
-    return asleep
+    waking = max(min(cell.ready, stop) - start, 0.0)
+    resting_w = cell.sleep_w if cell.choice == ASLEEP else cell.idle_w
+    if cell.choice == ASLEEP and not working:
+        cell.slept = min(cell.slept, max(start + cell.busy, cell.ready))
+    light = max(min(cell.slept + cell.deep_time, stop) - max(cell.slept, start), 0.0)
+    joules: float = resting_w * rest + (cell.waking_w - resting_w) * waking
+    joules += (cell.light_w - resting_w) * light
+    return joules + _transition_energy(cell, waking, cell.ready <= stop)
 
 
 @inlined

@@ -63,9 +63,36 @@ def test_a_cell_takes_files_only_after_the_transition(model, choices):
     assert env.assignment.tolist() == [0, 1]
 
 
+def test_a_transition_ends_before_the_next_begins():
+    """Told to wake every 0.2 s, the cell wakes from 0.1 to 0.74 s, and then from 0.9 s on."""
+    env = small_cell_day("38.864-2", 0.1, [0, 1] * 8 + [0] * 4)
+    units = env.periods.power_w[:, 1] / (BUSY_W / 32)
+    each = 1.088 + 0.06 * (5.5 - 2.1)  # It is then idle for the rest of a period.
+    assert np.flatnonzero(units > 5.5).tolist() == [1, 9]
+    assert 0.1 * units.sum() == pytest.approx(2 * 2.1 + 2 * each)
+
+
+@pytest.mark.parametrize("model", TABLES)
+@pytest.mark.parametrize("choices", [[0, 1] * 150, [0] * 150 + [1, 0] * 75])
+def test_a_cell_never_draws_more_than_when_it_sends(model, choices):
+    env = small_cell_day(model, 1e-3 * TABLES[model][4] / 100, choices)
+    assert env.periods.power_w[:, 1].max() <= BUSY_W * (1 + 1e-9)
+
+
+def test_a_network_that_is_toggled_in_short_periods_draws_no_more_than_it_can():
+    env = gym.make(ID, control=Control(n_periods=4800, small_cell_power="38.864-2"))
+    env.reset(seed=0)
+    for period in range(4800):
+        info = env.step([1] + [period % 2] * 5)[4]
+    most_w = 2 * 224 + 5 * BUSY_W
+    assert info["mean_power"] < most_w and env.periods.power_w.sum(axis=1).max() < most_w + 1e-6
+
+
 def test_a_macro_sends_at_the_earth_model_s_full_load():
     control = Control(macro_power="38.864-1")
-    assert control.watts[1] == pytest.approx(np.array([1, 55, 280]) * 2 * 224 / 280)
+    assert control.power_model(is_macro=True).watts == pytest.approx(
+        np.array([1, 55, 280]) * 2 * 224 / 280
+    )
     with pytest.raises(InputError, match="drop wake_time"):
         Control(small_cell_power="38.864-2", wake_time=0.1)
     for deadline in (0, -1, np.nan):
