@@ -122,7 +122,8 @@ def from_rx_power(
         rx_power_dbm=power,
         carrier=carrier,
     )
-    return pool_of(table.source, network, n_users, radio)
+    stated = None if tx_power_dbm is None else tuple(np.ravel(tx_power_dbm).tolist())
+    return replace(pool_of(table.source, network, n_users, radio), tx_power_dbm=stated)
 
 
 def _unit_of_map(source: str, values: Floats) -> str:

@@ -1,6 +1,5 @@
 """Episodes drawn from the users of one large instance, such as a measurement campaign."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -20,13 +19,13 @@ class UserPool(KeyedScenario):
 
     Attributes:
         radio: The link model that made the service times, if one did.
-        tx_power_dbm: The stations' transmit power, or each one's, if that is known.
+        tx_power_dbm: One transmit power for all stations, or one for each, if it is known.
     """
 
     network: Instance
     n_users: int = 80
     radio: Radio | None = None
-    tx_power_dbm: float | Sequence[float] | None = field(default=None, repr=False)
+    tx_power_dbm: tuple[float, ...] | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         check_size(self.n_stations, self.n_users)

@@ -167,7 +167,8 @@ def from_sites(
     network = _placed(
         user_table.source, scenario, user_xy, user_names, seed, height, bits, unlisted
     )
-    return pool_of(user_table.source, network, n_users, scenario.radio)
+    pool = pool_of(user_table.source, network, n_users, scenario.radio)
+    return replace(pool, tx_power_dbm=scenario.tx_power_dbm)
 
 
 def at_first_positions(scenario: RecordedScenario, seed: int) -> Instance:

@@ -202,7 +202,8 @@ def _rest_energy(cell: Any, working: bool, start: float, period: float) -> float
     light = max(min(cell.slept + cell.deep_time, stop) - max(cell.slept, start), 0.0)
     joules: float = resting_w * rest + (cell.waking_w - resting_w) * waking
     joules += (cell.light_w - resting_w) * light
-    return joules + _transition_energy(cell, waking, cell.ready <= stop)
+    joules += _transition_energy(cell, waking, cell.ready <= stop)
+    return joules
 
 
 @inlined

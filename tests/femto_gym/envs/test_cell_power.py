@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from femto_gym import InputError
-from femto_gym.scenarios import HetNetScenario, from_sites
+from femto_gym.scenarios import HetNetScenario, from_rx_power, from_sites
 from femto_gym.traffic import Control, Day
 
 MACRO, MICRO, PICO, FEMTO = 260, 112, 13.6, 9.6  # watts of an idle cell, in the EARTH model
@@ -32,8 +32,16 @@ def idle_watts(scenario, **control):
     return pytest.approx(env.periods.power_w[0].tolist())
 
 
-def test_each_listed_cell_gets_the_row_nearest_its_power():
-    assert idle_watts(from_sites(CELLS)) == [MACRO, FEMTO, PICO, PICO, MICRO]
+@pytest.mark.parametrize("users", [None, pd.DataFrame({"x": [10, 60, 140], "y": 5})])
+def test_each_listed_cell_gets_the_row_nearest_its_power(users):
+    assert idle_watts(from_sites(CELLS, users)) == [MACRO, FEMTO, PICO, PICO, MICRO]
+
+
+def test_a_survey_s_cells_have_a_known_power_only_beside_gains():
+    survey = np.array([[-70.0, -90], [-85, -75], [-80, -82]])
+    assert idle_watts(from_rx_power(survey, macro=0)) == [MACRO, MICRO]
+    gains = from_rx_power(survey, macro=0, power_unit="gain-dB", tx_power_dbm=[41, 20])
+    assert idle_watts(gains) == [MICRO, FEMTO]
 
 
 def test_a_named_row_holds_for_its_whole_tier():
