@@ -18,7 +18,7 @@ _REPLAYED_NUMBERS = 20_000_000
 def q_learn(learner: Learner) -> None:
     """Act nearly greedily, and update from the round's steps so far."""
     preset, model, rng = learner.preset, copy.copy(learner.model), learner.rng
-    draw = preset.training_episodes(learner.settings.n_envs, 1, rng, **preset.reward_keywords)
+    draw = preset.training_episodes(learner.n_envs, 1, rng, **preset.reward_keywords)
     episodes, scale, seen = draw()[1], preset.reward_scale(1), model.observation_space
     size = min(learner.steps_left, _REPLAYED_NUMBERS // spaces.flatdim(seen))
     memory = model.replay_buffer_class(size, seen, model.action_space, model.device, episodes.count)

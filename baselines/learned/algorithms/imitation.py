@@ -1,23 +1,25 @@
 """Learning from a teacher, on the states that its lessons lead to."""
 
 from collections.abc import Iterator
+from operator import setitem
 from typing import Any
 
 import numpy as np
 import torch
 
 from baselines.episodes import each_array, rows_of
-from baselines.learned.algorithms.learner import Learner
+from baselines.learned.algorithms.learner import Learner, row_size
 from baselines.learned.algorithms.teachers import Teacher
 from femto_gym.arrays import Bools
 
 _WARM_UP = 0.02  # of the phase
+_MOST_REMEMBERED = 200_000_000  # numbers in a round's lessons
 
 
 def imitate(learner: Learner) -> None:
     """Minimise the cross-entropy between the teacher's targets and the network's choices."""
     preset, optimizer = learner.preset, learner.optimizers["imitation"]
-    count = preset.fitting(preset.tasks[0], learner.settings.n_envs)
+    count = preset.fitting(preset.tasks[0], learner.n_envs)
     episodes = preset.episodes(preset.tasks[0], count)
     teacher = preset.teacher(learner, episodes)
     memory = _Memory(teacher, learner.steps_left + count, learner.rng)
@@ -46,7 +48,10 @@ def imitate(learner: Learner) -> None:
 
 
 class _Memory:
-    """A round's lessons. Each is used `teacher.uses` times on average, or once as it comes."""
+    """A round's lessons. Each is used `teacher.uses` times on average, or once as it comes.
+
+    If they do not all fit in memory, new ones take the places of the oldest.
+    """
 
     def __init__(self, teacher: Teacher, capacity: int, rng: np.random.Generator) -> None:
         self._teacher, self._capacity, self._rng = teacher, capacity, rng
@@ -58,9 +63,12 @@ class _Memory:
         if self._teacher.uses == 1:
             self._lessons, self._stored = lessons, count
             return
-        self._lessons = self._lessons or each_array(self._room_for, lessons)
-        rows, self._stored = slice(self._stored, self._stored + count), self._stored + count
-        each_array(lambda kept, new: np.copyto(kept[rows], new), self._lessons, lessons)
+        if self._lessons is None:
+            self._capacity = min(self._capacity, max(_MOST_REMEMBERED // row_size(lessons), 1))
+            self._lessons = each_array(self._room_for, lessons)
+        rows = np.arange(self._stored, self._stored + count) % self._capacity
+        each_array(lambda kept, new: setitem(kept, rows, new), self._lessons, lessons)
+        self._stored += count
 
     def _room_for(self, array: Any) -> Any:
         return np.empty((self._capacity, *array.shape[1:]), array.dtype)
@@ -72,4 +80,5 @@ class _Memory:
                 yield rows_of(self._lessons, rows)
         while uses > 1 and self._used < uses * self._stored:
             self._used += size
-            yield rows_of(self._lessons, self._rng.integers(self._stored, size=size))
+            held = min(self._stored, self._capacity)
+            yield rows_of(self._lessons, self._rng.integers(held, size=size))

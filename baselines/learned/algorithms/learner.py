@@ -1,5 +1,6 @@
 """What all phases of training share: the network, its critic, its optimizers and its steps."""
 
+import math
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from itertools import islice
@@ -25,6 +26,7 @@ from femto_gym.errors import InputError, call_own
 
 _SB3_CLASSES = {"maskable-ppo": MaskablePPO, "ppo": PPO, "a2c": A2C, "dqn": DQN}
 _EXAMPLE_ROWS, _EXAMPLE_STEPS = 3, 20
+_MOST_OBSERVED = 100_000_000  # numbers in the observations of one rollout
 
 
 class Round(NamedTuple):
@@ -41,6 +43,7 @@ class Learner:
     Attributes:
         model: The SB3 model that holds `policy`, and whose update reinforcement learning uses.
         example: Some observations and masks, as tensors.
+        n_envs: The episodes that play side by side: the setting, or as many as fit in memory.
         round, rng: The round that is being played, and its random numbers.
         history: A row for each validation so far.
         log, on_steps: Called with a phase's figures, and after steps were taken.
@@ -58,6 +61,9 @@ class Learner:
         examples = [self._example(task) for task in preset.tasks_to_check]
         (episodes, self.example), network = examples[0], self.settings.network
         self.spec = preset.agent_spec(episodes)
+        largest = max(row_size(observations) for _, (observations, _) in examples)
+        fitting = max(_MOST_OBSERVED // (largest * preset.ppo.rollout_steps), 1)
+        self.n_envs = min(self.settings.n_envs, fitting)
         env = describe(episodes.envs[0])
         if self.settings.wrapper is not None and network is None:
             space = spaces.Box(-np.inf, np.inf, self.example[0].shape[1:], np.float32)
@@ -192,6 +198,13 @@ class Learner:
         """The reverse."""
         load_weights(self.network, weights, self.policy.title)
         self.policy.hide_features()
+
+
+def row_size(batch: Any) -> int:
+    """How many numbers a row has, in all the arrays of a batch."""
+    sizes: list[int] = []
+    each_array(lambda array: sizes.append(math.prod(array.shape[1:])), batch)
+    return sum(sizes)
 
 
 def chosen_device(name: str) -> str:

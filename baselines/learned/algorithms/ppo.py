@@ -28,8 +28,9 @@ _A2C_STEPS = 8
 
 def reinforce(learner: Learner) -> None:
     """Collect a rollout, fit the critic, update the network, and repeat."""
-    preset, settings, n_envs = learner.preset, learner.preset.ppo, learner.settings.n_envs
-    copies = max(count for count in range(1, _MOST_COPIES + 1) if n_envs % count == 0)
+    preset, settings, n_envs = learner.preset, learner.preset.ppo, learner.n_envs
+    counts = range(1, min(_MOST_COPIES, n_envs) + 1)
+    copies = max(count for count in counts if learner.settings.n_envs % count == 0)
     draw = preset.training_episodes(n_envs, copies, learner.rng, **preset.reward_keywords)
     length = _A2C_STEPS if learner.settings.algo == "a2c" else settings.rollout_steps
     model, scales = copy.copy(learner.model), dict[int, Any]()
