@@ -16,6 +16,7 @@ from safetensors.numpy import save
 from baselines.environments import ENVIRONMENTS
 from baselines.learned.acting.blocks import BLOCK_NETWORKS
 from baselines.learned.acting.graph import INPUTS
+from femto_gym import __version__
 from femto_gym.envs.placement.task import Task
 from femto_gym.envs.traffic.features import POWER_FEATURES
 from femto_gym.errors import InputError, check_count, check_format, check_name
@@ -95,8 +96,21 @@ class AgentSpec:
 def save_agent(folder: Path, spec: AgentSpec, weights: Tensors, made_by: dict[str, Any]) -> None:
     """Write both files. Either is valid with any version of the other from the same run."""
     save_tensors(folder / "agent.safetensors", weights, {})
-    content = {"format": FORMAT, **asdict(spec), "features": spec.features, "made_by": made_by}
-    write_text(folder / "agent.json", json.dumps(content, indent=1) + "\n")
+    head = {"format": FORMAT, "version": __version__, **asdict(spec)}
+    _write_head(folder, head | {"features": spec.features, "made_by": made_by})
+
+
+def record_steps(folder: Path, steps: int) -> None:
+    """Note in `agent.json` how long the training has gone on, while its best weights stay."""
+    head = read_json(folder / "agent.json", FORMAT)
+    made_by = head.setdefault("made_by", {})
+    made_by.setdefault("kept_at", made_by.get("steps"))
+    made_by["steps"] = steps
+    _write_head(folder, head)
+
+
+def _write_head(folder: Path, head: dict[str, Any]) -> None:
+    write_text(folder / "agent.json", json.dumps(head, indent=1) + "\n")
 
 
 def load_agent(folder: Path) -> tuple[AgentSpec, Tensors]:
@@ -133,14 +147,16 @@ def load_agent(folder: Path) -> tuple[AgentSpec, Tensors]:
 
 
 def training_record(folder: Path) -> tuple[float, list[dict[str, str]]]:
-    """The steps that a run has trained for, or NaN if it does not say; and its `progress.csv`."""
+    """All the steps that a run has trained for, or NaN if it does not say; and its validations."""
+    counts, validations = [], []
     with suppress(OSError, ValueError, LookupError, TypeError, csv.Error):
         text = (folder / "progress.csv").read_text(encoding="utf-8-sig")
         rows = list(csv.DictReader(text.splitlines()))
-        return float(rows[-1]["steps"]), rows
-    with suppress(ValueError, LookupError, TypeError):
-        return float(read_json(folder / "agent.json", FORMAT)["made_by"]["steps"]), []
-    return math.nan, []
+        counts.append(float(rows[-1]["steps"]))
+        validations = rows
+    with suppress(OSError, ValueError, LookupError, TypeError):
+        counts.append(float(read_json(folder / "agent.json", FORMAT)["made_by"]["steps"]))
+    return max(counts, default=math.nan), validations
 
 
 def read_json(path: Path, newest_format: int) -> dict[str, Any]:

@@ -8,7 +8,6 @@ import logging
 import math
 import random
 import time
-import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -19,7 +18,7 @@ import torch
 from stable_baselines3.common.utils import set_random_seed
 
 from baselines.learned.acting.agents import Agent
-from baselines.learned.acting.store import load_agent, save_agent
+from baselines.learned.acting.store import Tensors, load_agent, record_steps, save_agent
 from baselines.learned.acting.threads import one_blas_thread
 from baselines.learned.algorithms.dqn import q_learn
 from baselines.learned.algorithms.evolution import evolve
@@ -29,6 +28,14 @@ from baselines.learned.algorithms.ppo import reinforce
 from baselines.learned.presets import Preset
 from baselines.learned.runs.checkpoint import load_checkpoint, save_checkpoint
 from baselines.learned.runs.logs import TensorBoard, write_progress
+from baselines.learned.runs.recovery import (
+    cannot_resume,
+    check_history,
+    holds_other_weights,
+    is_whole_model,
+    set_agent_aside,
+    was_trained,
+)
 from baselines.learned.runs.validation import Score, Validation
 from femto_gym.errors import InputError
 from femto_gym.files.atomic import replacing
@@ -74,13 +81,19 @@ class Trainer:
             torch.manual_seed(preset.settings.seed % 2**63)
             self.learner = Learner(preset)
         if self._checkpoint.exists():
-            self._best, progress = load_checkpoint(self._checkpoint, self.learner)
+            try:
+                self._best, progress = load_checkpoint(self._checkpoint, self.learner)
+                check_history(self._checkpoint, progress["history"])
+            except InputError as error:
+                raise cannot_resume(folder, str(error)) from None
             self.history, self._best_rank = progress["history"], progress["best_rank"]
             self.learner.steps = self.history[-1]["steps"]
-            self._restore_agent()
+            self._mend_files()
         else:
             self._best, self._best_rank = self.learner.weights(), math.inf
-            self._keep_agent(0, 0.0)  # From here on, an interruption leaves an agent.
+            if was_trained(folder, self._best):
+                raise cannot_resume(folder, f"{self._checkpoint} is missing")
+            self._keep_agent(self._best, 0, 0.0)  # From here on, an interruption leaves an agent.
 
     @property
     def steps_done(self) -> int:
@@ -97,9 +110,14 @@ class Trainer:
 
     def run(self, on_progress: Callable[[], None] = lambda: None) -> None:
         """Train to the end. On Ctrl-C, keep the weights if they are best, and re-raise."""
+        if self.learner.steps < self.total_steps:
+            self._train(on_progress)
+        self._tell_missed_limit()
+
+    def _train(self, on_progress: Callable[[], None]) -> None:
         learner = self.learner
-        if learner.steps >= self.total_steps:
-            return
+        if self._best and holds_other_weights(self._folder, self._best):
+            self._restore_agent()
         self._start = time.perf_counter() - (self.history[-1]["seconds"] if self.history else 0.0)
         learner.on_steps, self._validation = on_progress, Validation(self._preset)
         self._board = TensorBoard(self._folder, learner.steps, self.total_steps)
@@ -113,7 +131,9 @@ class Trainer:
                         self._end_round(round_.phase)
             except KeyboardInterrupt:
                 if self._validate().rank < self._best_rank:
-                    self._keep_agent(learner.steps, time.perf_counter() - self._start)
+                    seconds = time.perf_counter() - self._start
+                    self._keep_agent(learner.weights(), learner.steps, seconds)
+                record_steps(self._folder, learner.steps)
                 raise
 
     def _play(self, index: int, round_: Round) -> None:
@@ -135,8 +155,11 @@ class Trainer:
         score, steps = self._validate(), self.learner.steps
         seconds = time.perf_counter() - self._start
         if best := score.rank <= self._best_rank:
+            # The agent first: after Ctrl-C in between, it is still better than `_best_rank`.
+            self._keep_agent(self.learner.weights(), steps, seconds)
             self._best, self._best_rank = self.learner.weights(), score.rank
-            self._keep_agent(steps, seconds)
+        else:
+            record_steps(self._folder, steps)
         row = {"steps": steps, "phase": phase, "seconds": round(seconds, 1), "value": score.value}
         gap_to = "" if score.gap is None else self._validation.gap_to
         row |= {"gap": score.gap, "gap_to": gap_to, "best": best}
@@ -147,30 +170,58 @@ class Trainer:
         save_checkpoint(self._checkpoint, self.learner, self._best, progress)
         self.learner.on_steps()
 
-    def _keep_agent(self, steps: int, seconds: float) -> None:
-        """Write the network as it is now."""
-        learner, made_by = self.learner, {"command": self._command}
-        spent = {"seed": learner.settings.seed, "steps": steps, "seconds": round(seconds)}
-        save_agent(self._folder, learner.spec, learner.weights(), made_by | spent)
-        learner.model.num_timesteps = steps
+    def _keep_agent(self, weights: Tensors, kept_at: int, seconds: float) -> None:
+        """Write the weights that the network had at that step and time, as the run's agent."""
+        learner, last = self.learner, self.learner.weights()
+        learner.load(weights)
+        made_by = {"command": self._command, "seed": learner.settings.seed, "steps": learner.steps}
+        made_by |= {"kept_at": kept_at, "seconds": round(seconds)}
+        save_agent(self._folder, learner.spec, weights, made_by)
+        self._save_model(kept_at)
+        learner.load(last)
+
+    def _save_model(self, steps: int) -> None:
+        self.learner.model.num_timesteps = steps
         with replacing(self._folder / "model.zip") as temporary:
             # `PPO` and `MaskablePPO` can both load it, each with its own kind of buffer.
-            learner.model.save(temporary, exclude=["rollout_buffer_class"])
+            self.learner.model.save(temporary, exclude=["rollout_buffer_class"])
+
+    @property
+    def _best_row(self) -> dict[str, Any]:
+        return [row for row in self.history if row["best"]][-1]
 
     def _restore_agent(self) -> None:
-        """Write the best agent again from the checkpoint, if one of its files is missing or cut."""
+        """Write the checkpoint's best agent. Another one that is in its place is set aside."""
+        if holds_other_weights(self._folder, self._best):
+            aside = set_agent_aside(self._folder)
+            log.warning(f"the run goes on from its checkpoint; another agent is kept in {aside}")
+        self._keep_agent(self._best, self._best_row["steps"], self._best_row["seconds"])
+
+    def _mend_files(self) -> None:
+        """Make the agent's files again, if one is missing or damaged."""
         try:
-            load_agent(self._folder)
-            if not zipfile.is_zipfile(self._folder / "model.zip"):
-                raise InputError(f"{self._folder / 'model.zip'} is missing or damaged")
+            _, weights = load_agent(self._folder)
         except InputError as error:
             if not self._best:
                 raise InputError(f"{error}, and the checkpoint has only later weights") from None
             log.warning(f"{error}; the best agent is restored from the checkpoint")
-            last, kept = self.learner.weights(), [row for row in self.history if row["best"]][-1]
-            self.learner.load(self._best)
-            self._keep_agent(kept["steps"], kept["seconds"])
+            self._restore_agent()
+            return
+        if not is_whole_model(model := self._folder / "model.zip"):
+            last = self.learner.weights()
+            self.learner.load(weights)
+            self._save_model(self._best_row["steps"])
             self.learner.load(last)
+            log.warning(f"{model} was missing or damaged; it is restored from the agent")
+
+    def _tell_missed_limit(self) -> None:
+        limit = self._preset.environment.report.reference(self._objective).on_time
+        if limit is not None and (share := self._best_row["on_time"]) < limit:
+            log.warning(
+                f"the agent in {self._folder} missed the service limit: by its validation, only "
+                f"{share:.2%} of the files are sure to be on time, and not {limit:.2%}; "
+                "train with more evolution steps, or ease the limit"
+            )
 
 
 @contextmanager

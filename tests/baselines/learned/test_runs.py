@@ -1,14 +1,18 @@
-"""A run folder through interruptions, edited inputs and damage, and what it logs."""
+"""A run folder with edited inputs, what a run logs and says, and its memory."""
 
+import numpy as np
 import pandas as pd
 import pytest
 import torch
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 import baselines
-from baselines.learned.algorithms.learner import chosen_device
+from baselines.learned.algorithms import imitation
+from baselines.learned.algorithms.learner import Learner, chosen_device
+from baselines.learned.algorithms.teachers import Teacher
+from baselines.learned.runs.trainer import Trainer
 from femto_gym import InputError
-from femto_gym.traffic import Control, DailyTraffic
+from femto_gym.traffic import Control, DailyTraffic, Traffic
 
 BRIEF = ["--steps", 400, "--n-envs", 4, "--validation", 2, "--n-instances", 0, "--out", "run"]
 TRAFFIC = ["--traffic", "--n-arrivals", 50]
@@ -37,22 +41,6 @@ def test_resuming_refuses_an_edited_input_by_name(cli, tmp_path, name, text, mor
     assert {path.name: path.read_bytes() for path in (tmp_path / "run").glob("*.*")} == before
     (tmp_path / name).write_text(text)
     assert cli("train", "--resume", "run")[0] == 0
-
-
-def test_resuming_restores_missing_or_cut_weights_or_names_them(cli, tmp_path):
-    assert cli("train", *TRAFFIC, *BRIEF)[0] == 0
-    run = tmp_path / "run"
-    whole = (run / "agent.safetensors").read_bytes()
-    for name, cut in (("agent.safetensors", 0), ("agent.safetensors", 99), ("model.zip", 99)):
-        (run / name).write_bytes(whole[:cut]) if cut else (run / name).unlink()
-        status, _, err = cli("train", "--resume", "run")
-        assert status == 0 and name in err and "restored from the checkpoint" in err
-        assert (run / "agent.safetensors").read_bytes() == whole
-    assert "restored" not in cli("train", "--resume", "run")[2]
-    (run / "checkpoint.safetensors").write_bytes(b"cut")
-    status, _, err = cli("train", "--resume", "run")
-    assert status == 2 and "checkpoint.safetensors is damaged" in err
-    assert (run / "agent.safetensors").read_bytes() == whole
 
 
 def test_each_phase_logs_its_own_figures_and_only_while_it_lasts(tmp_path):
@@ -89,3 +77,38 @@ def test_the_device_is_a_gpu_only_where_there_is_one(tmp_path, monkeypatch):
 def test_the_command_trains_on_the_raw_observation_of_traffic(cli):
     status, out, _ = cli("train", *TRAFFIC, "--observation", "full", *BRIEF, "--n-instances", 2)
     assert status == 0 and "trained agent" in out and "failed" not in out
+
+
+def test_training_says_when_its_agent_missed_the_service_limit(tmp_path, caplog):
+    day = {"traffic": DailyTraffic(n_arrivals=200), "n_stations": 3}
+    brief = {"imitation_steps": 32, "evolution_steps": 0, "n_envs": 8, "validation": 2}
+    for name, deadline in (("kept", 1000.0), ("missed", 1e-6)):
+        control = Control(n_periods=4, deadline=deadline, on_time=0.9)
+        baselines.train(control=control, **day, **brief, out=tmp_path / name)
+    (warning,) = (line for line in caplog.messages if "service limit" in line)
+    assert f"{tmp_path / 'missed'} missed the service limit" in warning and "90.00%" in warning
+
+
+def test_no_more_episodes_play_together_than_fit_in_memory(tmp_path, monkeypatch):
+    played = []
+
+    def stop(learner, episodes, *_):
+        played.append(episodes.count * learner.policy.observation_space.shape[0])
+        raise InterruptedError
+
+    monkeypatch.setattr(Learner, "experience", stop)
+    monkeypatch.setattr(Trainer, "_end_round", lambda *_: None)
+    monkeypatch.setattr("baselines.learned.runs.trainer.Validation", lambda _: None)
+    traffic = Traffic(n_arrivals=50, power_db=tuple(range(0, -16, -1)))
+    with pytest.raises(InterruptedError):
+        baselines.train(traffic=traffic, n_envs=16384, validation=1, out=tmp_path / "run")
+    steps, bytes_per_number = 50, 4
+    assert 3e8 < played[0] * steps * bytes_per_number <= 4e8
+
+
+def test_imitation_forgets_its_oldest_lessons_when_memory_is_full(monkeypatch):
+    monkeypatch.setattr(imitation, "_MOST_REMEMBERED", 12)
+    memory = imitation._Memory(Teacher(None, 0.1, uses=16), 1000, np.random.default_rng(0))
+    for first in range(0, 20, 4):
+        memory.add({"target": np.arange(first, first + 4).repeat(2).reshape(4, 2)})
+    assert set(next(memory.batches())["target"].flat) == set(range(14, 20))
