@@ -1,6 +1,5 @@
 """The methods `agent`, `agent:RUN_FOLDER` and `graph-agent`."""
 
-import warnings
 from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
@@ -20,7 +19,7 @@ from femto_gym.envs.batch import check_batch_size
 from femto_gym.envs.placement.placements import Placements
 from femto_gym.envs.placement.task import Task
 from femto_gym.errors import InputError, check_count
-from femto_gym.objectives import OBJECTIVES, ObjectiveLike, as_objective, table_name
+from femto_gym.objectives import ObjectiveLike, as_objective, table_name
 from femto_gym.problem.instance import Assignment, Instance
 
 SHIPPED = Path(__file__).with_name("weights")
@@ -75,8 +74,7 @@ def agent(
         stations: Ints = scores.argmax(axis=1)
         return stations
 
-    aim = objective if spec.objective == as_objective(objective).name else spec.objective
-    task = Task(aim, spec.observation, spec.user_order)
+    task = Task(objective, spec.observation, spec.user_order)
     if not actor.in_numpy:
         return _best_episode(actor, task, instance, choose, samples)
 
@@ -117,8 +115,7 @@ def agent_policy(
     if samples > 1 and (task.online or not plans):
         raise InputError("samples above 1 would have to replay the future of this environment")
     in_order = spec.user_order == task.user_order or not plans or folder is not None
-    aim = as_objective(core.objective).name
-    if samples > 1 or not in_order or (spec.observation, spec.objective) != (task.observation, aim):
+    if samples > 1 or not in_order or spec.observation != task.observation:
         actor.check_stations(core.n_stations)
         return None
     return actor.policy(env)
@@ -182,9 +179,9 @@ def _chosen(folder: Folder, network: Any, names: Sequence[str], objective: Objec
         raise InputError(f"no agent is shipped for the objective {aim}; {hint}")
     path = Path(folder).expanduser()
     actor = shipped(path.name) if path.parent == SHIPPED else open_agent(path, network)
-    if (spec := actor.spec).objective != aim:
-        note = f"the agent in {folder} was trained for {spec.objective}, not for {aim}"
-        if spec.objective not in OBJECTIVES or not ENVIRONMENTS[spec.environment].solvable:
-            raise InputError(note)
-        warnings.warn(f"{note}; it still aims at its own objective", stacklevel=1)
+    if (own := actor.spec.objective) != aim:
+        raise InputError(
+            f"the agent in {folder} was trained for {own}, not for {aim}; "
+            f"give {own} as the objective (--objective), or train an agent for {aim}"
+        )
     return actor

@@ -1,4 +1,5 @@
 import json
+import re
 import shutil
 import subprocess
 import sys
@@ -10,6 +11,7 @@ from oracles import ROOT, draws, play
 
 import baselines
 from baselines.learned.agent import SHIPPED, shipped
+from baselines.study.statistics.references import load_references
 from femto_gym import InputError, Instance
 from femto_gym.scenarios import from_rx_power
 from femto_gym.suites import load_suite
@@ -26,6 +28,26 @@ def test_shipped_weights_are_small_and_say_what_made_them(name):
     assert made_by["command"].startswith("femto-gym train") and made_by["seconds"] <= 1800
     assert sum(path.stat().st_size for path in (SHIPPED / name).iterdir()) < 2**20
     assert shipped(name).spec.objective in name or shipped(name).spec.environment in name
+    asked = sum(map(int, re.findall(r"steps (\d+)", made_by["command"])))
+    assert asked <= made_by["steps"] <= 1.01 * asked  # Phases end with whole episodes.
+
+
+@pytest.mark.parametrize(
+    ("task", "name"),
+    [
+        ("PaperMakespan-v0", "makespan"),
+        ("HeavyTraffic-v0", "traffic"),
+        ("HetNetPower-v0", "traffic-power"),
+        ("NoisyTraffic-v0", "traffic-noisy"),
+        ("HetNetControl-v0", "control"),
+        ("DenseEnergy-v0", "control-dense"),
+        ("HetNetHandover-v0", "handover"),
+    ],
+)
+def test_every_seed_of_a_stored_agent_counts_the_steps_of_its_whole_training(task, name):
+    rows = load_references(task)
+    made_by = json.loads((SHIPPED / name / "agent.json").read_text())["made_by"]
+    assert set(rows["training_steps"][rows["method"] == "agent"]) == {made_by["steps"]}
 
 
 @pytest.mark.parametrize(
@@ -153,7 +175,7 @@ def test_a_damaged_agent_gets_a_clear_error(tmp_path, name, change, message):
 def test_an_agent_for_something_else_gets_a_clear_error():
     with pytest.raises(InputError, match=r"made for the observation 'lookahead'.*gives 'local'"):
         baselines.make_policy(f"agent:{SHIPPED / 'latency'}", gym.make(ID, observation="local"))
-    with pytest.warns(UserWarning, match="trained for latency, not for makespan"):
+    with pytest.raises(InputError, match="trained for latency, not for makespan; give latency"):
         baselines.solve(Instance([[1]]), f"agent:{SHIPPED / 'latency'}", "makespan")
     with pytest.raises(InputError, match="never opened"):
         baselines.solve(Instance([[1]]), "agent:model.zip")
