@@ -1,10 +1,13 @@
 """`femto-gym reproduce`."""
 
+import json
+from dataclasses import asdict
 from pathlib import Path
 
 from baselines.cli.options import Jobs, Seed, option, with_groups
 from baselines.cli.terminal import say, show
-from femto_gym.files.atomic import new_folder
+from femto_gym import __version__
+from femto_gym.files.atomic import new_folder, write_text
 from femto_gym.scenarios import PaperScenario
 
 
@@ -22,6 +25,8 @@ def reproduce(
 
     setup = experiments.Setup(runs, radius, threshold_factor, seed)
     folder = new_folder(out, "results/reproduce")
+    made_by = {"version": __version__, **asdict(setup)}
+    write_text(folder / "reproduction.json", json.dumps(made_by, indent=1) + "\n")
     for grid in experiments.reproduce(setup, jobs, folder, say):
         show(grid)
     say(f"Figures, tables and rows are in {folder}")

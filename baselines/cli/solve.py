@@ -48,12 +48,15 @@ def solve(
     except Interrupted as interruption:
         solution, stopped = interruption.solution, True
         say("Stopped. This is the best answer so far.")
-    plan = solution.schedule
-    if export is not None:
-        export_schedule(instance, plan, export)
-    if save is not None:
-        solution.save(save)
-    _print(solution, method, as_json)
+    try:  # A solve can take hours, in which another command may have taken a file's name.
+        if save is not None:
+            check_free(save, (".npz",), overwrite)
+            solution.save(save)
+        if export is not None:
+            check_free(export, (".csv",), overwrite)
+            export_schedule(instance, solution.schedule, export)
+    finally:
+        _print(solution, method, as_json)
     if stopped:
         raise typer.Exit(130)
 
@@ -70,7 +73,7 @@ def _print(solution: Solution, method: str, as_json: bool) -> None:
         print(json.dumps(sizes | figures | proof | {"assignment": plan.assignment.tolist()}))
         return
     print(describe(instance, plan.assignment))
-    unit = f" {goal.unit}" * bool(goal.unit)
+    unit = f" {goal.unit}" if goal.unit else ""
     standing = "proven optimal" if solution.proven_optimal else "no lower bound is known"
     if bound > 0 and not solution.proven_optimal:
         standing = f"{solution.value / bound - 1:.2%} above the lower bound of {bound:.6g}{unit}"

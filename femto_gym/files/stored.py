@@ -19,10 +19,7 @@ from femto_gym.files.limits import check_archive, check_file
 from femto_gym.files.matrices import read_array, reading
 from femto_gym.problem.instance import Instance
 
-FORMAT = 2
-
-# What format 2 added. An instance without these is written as format 1, which older releases read.
-_SINCE_FORMAT_2 = ("carrier", "azimuth_deg", "wrap_xy")
+FORMAT = 2  # Version 1 had no carriers, sectors or wrap-around.
 
 _HEAD = "femto_gym"
 
@@ -49,14 +46,11 @@ def is_record(path: Path) -> bool:
 def save_record(path: str | os.PathLike[str], instance: Instance, extra: dict[str, Any]) -> None:
     """Write an instance, and anything else that JSON can hold."""
     values = {field.name: getattr(instance, field.name) for field in fields(instance)}
-    unused = [name for name in _SINCE_FORMAT_2 if values[name] is None]
-    values = {name: value for name, value in values.items() if name not in unused}
-    version = 1 if len(unused) == len(_SINCE_FORMAT_2) else FORMAT
     arrays: dict[str, Any] = {
         name: value for name, value in values.items() if isinstance(value, np.ndarray)
     }
     others = {name: value for name, value in values.items() if name not in arrays}
-    head = json.dumps({"format": version, "instance": others, "extra": extra})
+    head = json.dumps({"format": FORMAT, "instance": others, "extra": extra})
     arrays[_HEAD] = np.frombuffer(head.encode(), np.uint8)
     with replacing(path) as temporary, temporary.open("wb") as file:
         np.savez_compressed(file, **arrays)

@@ -23,14 +23,15 @@ def as_from_another_processor(folder):
 def resumes_with_its_rows(folder, cli, options):
     journal, before = folder / "records.jsonl", pd.read_csv(folder / "rows.csv")
     summary = pd.read_csv(folder / "summary.csv")
-    lines = journal.read_text().splitlines(keepends=True)
-    journal.write_text("".join(lines[:-2]))  # as if it had been killed within the last instance
+    lines, last = journal.read_text().splitlines(keepends=True), before.instance.max()
+    # As if it had been killed before the last instance.
+    journal.write_text("".join(line for line in lines if json.loads(line)["instance"] < last))
     status, _, err = cli("compare", *options.split(), "--out", folder.name)
     assert status == 0, err
     after = pd.read_csv(folder / "rows.csv")
     same = ["instance", "method", "value", "reference"]
     pd.testing.assert_frame_equal(after[same], before[same])
-    kept = before.instance < before.instance.max()
+    kept = before.instance < last
     assert after.seconds[kept].tolist() == before.seconds[kept].tolist()  # None was played again.
     same = ["method", "value"]
     pd.testing.assert_frame_equal(pd.read_csv(folder / "summary.csv")[same], summary[same])

@@ -13,11 +13,14 @@ def blas_threads():
 
 @pytest.fixture
 def threads_in_products(monkeypatch):
-    """The thread counts under which the networks ran, while the caller allows two."""
-    seen, linear = set(), Agent._linear
-    monkeypatch.setattr(
-        Agent, "_linear", lambda *given: seen.update(blas_threads()) or linear(*given)
-    )
+    """For each layer that ran while the caller allows two threads: its rows, and its threads."""
+    seen, linear = [], Agent._linear
+
+    def watched(agent, name, inputs):
+        seen.extend((inputs.size // inputs.shape[-1], threads) for threads in blas_threads())
+        return linear(agent, name, inputs)
+
+    monkeypatch.setattr(Agent, "_linear", watched)
     with threadpool_limits(2, "blas"):
         if blas_threads() != {2}:
             pytest.skip("NumPy's library has no threads to limit here")
@@ -31,10 +34,10 @@ def threads_in_products(monkeypatch):
 def test_large_products_take_one_thread(threads_in_products, method, options):
     instance = make_scenario(n_users=4).draw(np.random.default_rng(0))
     baselines.solve(instance, method, **options)
-    assert 1 in threads_in_products
+    assert {threads for rows, threads in threads_in_products if rows > instance.n_stations} == {1}
 
 
 def test_training_takes_one_thread(threads_in_products, tmp_path):
     sizes = {"steps": 0, "imitation_steps": 16, "n_envs": 2, "validation": 1}
     baselines.train(make_scenario(n_users=4), out=tmp_path / "run", **sizes)
-    assert threads_in_products == {1}
+    assert {threads for _, threads in threads_in_products} == {1}

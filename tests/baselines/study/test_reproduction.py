@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import femto_gym
 from baselines.study.reproduction.claims import Data
 from baselines.study.reproduction.experiments import Setup, simulate
 
@@ -36,6 +37,7 @@ def test_the_command_writes_figures_tables_and_verdicts(cli, tmp_path):
     assert float(greedy.split()[-3]) == pytest.approx(
         1e3 * rows.query("method == 'greedy'").makespan.mean(), abs=0.006
     )
+    assert femto_gym.__version__ in (tmp_path / "paper" / "reproduction.json").read_text()
     assert {"figure2.png", "figure3.pdf", "tables.tex"} <= {
         path.name for path in (tmp_path / "paper").iterdir()
     }

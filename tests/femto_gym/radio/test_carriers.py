@@ -50,10 +50,9 @@ def test_carriers_and_sectors_save_and_load(carrier, tmp_path):
     assert stored_format(tmp_path / "i.npz") == 2
 
 
-def test_a_plain_instance_keeps_format_1_and_opens_with_the_stray_member_of_numpy_2_0(tmp_path):
+def test_an_instance_opens_with_the_stray_member_of_numpy_2_0(tmp_path):
     instance, path = Instance(np.ones((2, 3))), tmp_path / "i.npz"
     save_instance(instance, path)
-    assert sorted(np.load(path)) == ["femto_gym", "service_time"] and stored_format(path) == 1
     with zipfile.ZipFile(path, "a") as archive, archive.open("allow_pickle.npy", "w") as member:
         np.save(member, np.array(False))
     assert load_instance(path) == instance
