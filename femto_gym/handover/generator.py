@@ -85,6 +85,8 @@ class SignalGenerator:
             active = np.ones(track.shape[:2], bool)
         else:
             track, active = outset.replay(times, rng)
+            while not active[:-1].any():  # Each of the users that were drawn is in a gap.
+                track, active = outset.replay(times, rng)
         for period, other in forks:
             rng, later = np.random.default_rng(other), slice(period + 1, None)
             for own, fresh in zip(draws, self._draws(rng, len(times)), strict=True):

@@ -2,12 +2,14 @@
 
 import gymnasium as gym
 import numpy as np
+import pandas as pd
 import pytest
 from oracles import ROOT, play
 
 from femto_gym import InputError
 from femto_gym.handover import Handover, Signals, read_signals
 from femto_gym.handover.generator import SignalGenerator
+from femto_gym.scenarios import from_sites
 
 ID = "femto_gym/Handover-v0"
 
@@ -45,6 +47,15 @@ def test_a_random_stretch_lies_in_a_visit_that_is_drawn_by_its_length():
     spans = [span(generator.signals(key)) for key in range(1000)]
     assert set(spans) == {(10, 30), *((first, first + 30) for first in range(100, 131))}
     assert spans.count((10, 30)) == pytest.approx(250, abs=45)
+
+
+def test_an_episode_on_tracks_has_a_user_although_others_are_in_a_gap():
+    seconds = {"commuter": [*range(5), *range(100, 105)], "walker": range(40, 60)}
+    rows = [(user, time, 10.0 + time, 5.0) for user in seconds for time in seconds[user]]
+    tracks = pd.DataFrame(rows, columns=["user", "time", "x", "y"])
+    scenario = from_sites(pd.DataFrame({"x": [0, 90], "y": 0}), tracks, tier="small", n_users=1)
+    generator = SignalGenerator(scenario, Handover(duration=2))
+    assert all(generator.signals(key).active[:-1].any() for key in range(20))
 
 
 def test_a_recording_without_users_is_refused():
