@@ -12,7 +12,7 @@ import baselines
 from baselines.environments.placement import PAPER_METHODS
 from baselines.methods import METHODS
 from baselines.study.reports.tables import Grid, paired_grid, summary_grid
-from femto_gym.scenarios import from_rx_power, make_scenario
+from femto_gym.scenarios import UserPool, from_rx_power, make_scenario
 from femto_gym.suites import SUITES
 
 OBJECTIVES = ("makespan", "latency")
@@ -23,7 +23,8 @@ SAMPLED = "agent@samples=64"
 def run(name: str, methods: list[Any], objective: str, **where: Any) -> pd.DataFrame:
     Path("results").mkdir(exist_ok=True)
     out = f"results/{name}-{objective}"
-    return baselines.compare(methods, objective=objective, jobs=2, out=out, **where)
+    split = None if isinstance(where.get("scenario"), UserPool) or "instances" in where else "test"
+    return baselines.compare(methods, objective=objective, split=split, jobs=2, out=out, **where)
 
 
 def show_gaps(title: str, tables: dict[str, pd.DataFrame], digits: int = 2) -> None:

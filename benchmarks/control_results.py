@@ -1,4 +1,4 @@
-"""The shipped agent against the tuned rules, on the days that `femto-gym compare --control` plays.
+"""The shipped agent against the tuned rules, on the test days of cell control.
 
 `python -m benchmarks.control_results [TASK ...]` prints the manual's tables.
 """

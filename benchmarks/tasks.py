@@ -75,7 +75,7 @@ def methods_of(task: str) -> dict[str, tuple[str, Callable[[], Any]]]:
 def played(task: str, label: str) -> pd.DataFrame:
     """A method's rows. It plays on one core, so that its time compares with the others'."""
     role, method = methods_of(task)[label]
-    rows = baselines.compare({label: method()}, task=task, per_instance=True)
+    rows = baselines.compare({label: method()}, task=task, split="test", per_instance=True)
     if failed := set(rows["error"][rows["value"].isna()]):  # A missed limit is a result.
         raise RuntimeError(f"{task}: {failed}")
     return rows.assign(role=role)

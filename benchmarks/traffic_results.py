@@ -1,6 +1,6 @@
 """The table of docs/results.md: `python -m benchmarks.traffic_results [agent:FOLDER] [TASK ...]`.
 
-It plays the episodes of `femto-gym compare --traffic --n-instances 200`, all at once.
+It plays the 200 test problems of `HetNetTraffic-v0`, all at once.
 """
 
 import sys

@@ -18,7 +18,7 @@ from femto_gym.tasks import TASKS
 def benchmark(
     method: options.Methods = None,
     task: list[str] | None = option(f"{', '.join(TASKS)}. Repeatable. Default: all that fit."),
-    split: options.Split = "test",
+    split: str = option("test (default), or validation problems to tune on.", default="test"),
     observation: str | None = option("What your policy sees, where the task leaves that open."),
     wrapper: options.Wrapper = None,
     own_network: options.Networks = None,
@@ -57,6 +57,6 @@ def benchmark(
     if several:
         show(overview(results))
     say(f"Tables and figures are in {folder}; open {folder / 'report.html'}")
-    if failed := [name for name, result in results.items() if result.summary["failed"].any()]:
-        say(f"error: a method failed on {', '.join(failed)}; the cause is under the task's table")
+    if failed := [name for name, result in results.items() if result.unscored]:
+        say(f"error: a method has no score on {', '.join(failed)}; the task's table says why")
         raise typer.Exit(1)

@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import Field, dataclass, fields, replace
+from pathlib import Path
 from typing import Any, NamedTuple, get_args
 
 from baselines.cli.control import ControlOptions
@@ -12,11 +13,10 @@ from baselines.cli.options import flag, numbers
 from baselines.cli.traffic import TrafficOptions
 from baselines.environments import Environment, choose_environment
 from baselines.environments.named import ChosenTask, choose_task
+from baselines.learned.runs.folder import digest
 from baselines.own import load_own
 from femto_gym.errors import InputError
-from femto_gym.handover import Signals
 from femto_gym.scenarios import Scenario
-from femto_gym.scenarios.sites import RecordedScenario
 from femto_gym.traffic import DailyTraffic
 
 _SOURCES = {"scenario", "service_times", "rx_power", "stations"}
@@ -81,20 +81,12 @@ class World:
         check_id(environment, env_id)
         return Chosen(environment, scenario, network.name)
 
-    def split(self, chosen: Chosen) -> tuple[Environment, Scenario, Scenario]:
-        """An entry, a scenario to train on, and one to evaluate on.
-
-        A file's users, or the parts of a recording, go to one or the other.
-        """
-        entry, scenario, _ = chosen
-        if not isinstance(scenario, RecordedScenario | Signals):
-            return entry, *self.network.split(scenario)
-        if isinstance(scenario, Signals) or not self.motion.mobile:
-            first, second = scenario.split(least=getattr(entry.settings, "duration", 0.0))
-            return entry, first, second
-        parts = scenario.split(least=(entry.settings.n_frames - 1) * entry.settings.frame_time)
-        shorter = min(parts, key=lambda part: part.tracks.duration)
-        return choose_environment(dynamics=self.motion.replaying(shorter, entry.settings)), *parts
+    @property
+    def recorded_files(self) -> list[str]:
+        """The digests of the files that hold a recording."""
+        network = self.network
+        paths = network.service_times, network.rx_power, network.users, self.live.arrivals
+        return [digest(Path(path).expanduser().read_bytes()) for path in paths if path]
 
     def sweep(self, text: str | None) -> tuple[str, dict[Any, Any]]:
         """The setting and its values, from `NAME=VALUE,VALUE` or an option with several values."""

@@ -5,6 +5,8 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import typer
+
 from baselines.cli import options
 from baselines.cli.choices import World, check_id, load_metrics, named_or_own, own_parts
 from baselines.cli.options import option, with_groups
@@ -25,7 +27,7 @@ def compare(
     method: options.Methods = None,
     task: options.Task = None,
     suite: str | None = option(", ".join(SUITES)),
-    split: options.Split = "test",
+    split: options.Split = None,
     sweep: str | None = option(
         "Compare at each value of an option, or of any field of the scenario or the environment.",
         metavar="NAME=VALUE,VALUE",
@@ -42,7 +44,10 @@ def compare(
     own_network: options.Networks = None,
     assignments: bool = option("Add each assignment to rows.csv.", default=False),
     against: str | None = option("The label for paired figures. Default: the first."),
-    held_out: bool = option("Only the part of your file that train keeps out.", default=False),
+    held_out: bool | None = option(
+        "Play only a recording's held-out quarter. Default: if a run here trained on the rest.",
+        "--held-out/--no-held-out",
+    ),
     seed: options.Seed = 0,
     time_limit: float | None = option(
         "Seconds for each call of your own methods, and for each proof. Default: 20, for proofs."
@@ -61,21 +66,19 @@ def compare(
 
     keywords = env_keywords(env_id, None, observation=observation, user_order=user_order)
     rest: Any = own_parts(wrapper, own_network) | {"seed": seed, **limits(time_limit)}
-    wanted, aim = Problems(suite=suite, count=n_instances, split=split), named_or_own(objective)
+    wanted = Problems(suite=suite, count=n_instances, split=split, held_out=held_out)
+    aim = named_or_own(objective)
     (setting, values), metrics = world.sweep(sweep), load_metrics(metric)
 
     def request(world: World) -> tuple[Setup, Problems]:
         if task is not None:
-            named = world.fixed_task(task, suite=suite, env_id=env_id, held_out=held_out or None)
+            named = world.fixed_task(task, suite=suite, env_id=env_id)
             setup = task_setup(named, {"objective": objective and aim} | keywords, **rest)
             return setup, replace(wanted, task=named)
         if suite is None:
-            entry, scenario, name = chosen = world.choose(env_id)
-            if held_out:
-                entry, _, scenario = world.split(chosen)
-            return Setup(entry, aim, keywords, **rest), replace(
-                wanted, scenario=scenario, name=name
-            )
+            entry, scenario, name = world.choose(env_id)
+            problems = replace(wanted, scenario=scenario, name=name, files=world.recorded_files)
+            return Setup(entry, aim, keywords, **rest), problems
         if stray := world.first_option:
             raise InputError(f"a suite is fixed, so {stray} does not apply")
         check_id(entry := choose_environment(), env_id)
@@ -84,9 +87,7 @@ def compare(
     def study(setup: Setup, problems: Problems) -> Study:
         usual = setup.environment.report.usual_methods(setup.goal)
         usual = reference_methods(problems.task.name) if problems.task else usual
-        return Study(
-            *problems.drawn(setup), labelled(method or usual), against, metrics, assignments
-        )
+        return Study(problems, setup, labelled(method or usual), against, metrics, assignments)
 
     studies = {} if setting else {None: study(*request(world))}
     for label, value in values.items():
@@ -97,10 +98,18 @@ def compare(
     folder = out or new_folder(None, "results/compare")
     run = shown_run(jobs, scheduler, f"add --out {folder} to resume", paired=not setting)
     if setting:
-        run_sweep(studies, setting, folder, run)
+        results = list(run_sweep(studies, setting, folder, run).values())
     else:
-        run(studies[None], folder)
+        results = [run(studies[None], folder)]
     say(f"Tables and figures are in {folder}; open {folder / 'report.html'}")
+    exit_if_failed(results)
+
+
+def exit_if_failed(results: "list[Result]") -> None:
+    """End the command with the status 1 if a method has failed."""
+    if failed := dict.fromkeys(label for result in results for label in result.failed):
+        say(f"error: {', '.join(failed)} failed; the cause is under the table")
+        raise typer.Exit(1)
 
 
 def shown_run(jobs: int, scheduler: Any, hint: str, paired: bool, brief: bool = False) -> "Run":

@@ -253,15 +253,6 @@ class NetworkOptions(Options):
             return at_first_positions(scenario, seed)
         return first_instance(scenario, seed)
 
-    def split(self, scenario: Scenario) -> tuple[Scenario, Scenario]:
-        """For training and for evaluation. A file's users go to one or the other, never both."""
-        if not isinstance(scenario, UserPool):
-            return scenario, scenario
-        if self.n_users is None:
-            fitting = min(scenario.n_users, max(scenario.network.n_users // 2, 1))
-            scenario = replace(scenario, n_users=fitting)
-        return scenario.split()
-
 
 def _own_scenario(path: str) -> Any:
     """A scenario object, or what a class or a function without arguments gives."""

@@ -23,7 +23,10 @@ Wrapper = Annotated[str | None, _own(help="Your own observation wrapper.")]
 Networks = Annotated[list[str] | None, _own("--network", help="Of a run of yours. Repeatable.")]
 Seed = Annotated[int, typer.Option(help="The same seed gives the same result.", min=0)]
 Jobs = Annotated[int, typer.Option(help="Processes; -1 takes all cores.")]
-Split = Annotated[str, typer.Option(help="test, or validation: other problems, to tune on.")]
+Split = Annotated[
+    str | None,
+    typer.Option(help="validation (default), to tune on, or test. A suite is a test by default."),
+]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace output files that exist.")]
 

@@ -5,28 +5,27 @@ import shlex
 from contextlib import nullcontext
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import typer
 
 from baselines.cli.choices import Chosen, World
-from baselines.cli.compare import shown_run
+from baselines.cli.compare import exit_if_failed, shown_run
 from baselines.cli.options import OBJECTIVE_HELP, Options, Split, Task, option, with_groups
 from baselines.cli.terminal import progress_bar, say
-from baselines.learned.presets import PRESETS, Preset
-from baselines.learned.runs.folder import damaged_settings, read_settings
+from baselines.environments import Environment, recordings
+from baselines.learned.presets import PRESETS
+from baselines.learned.runs.folder import damaged_settings, read_settings, training_part
 from baselines.learned.runs.train import opened
 from baselines.learned.settings import ALGORITHMS, TrainSettings
 from baselines.own import file_of, load_own
 from baselines.study.playing.problems import Problems
-from baselines.study.playing.sources import SPLITS, check_problems
-from femto_gym.errors import InputError, check_count, check_name, name_of
+from baselines.study.playing.sources import check_problems
+from femto_gym.errors import InputError, check_count, name_of
 from femto_gym.files.atomic import write_text
-from femto_gym.handover import Signals
-from femto_gym.scenarios import UserPool
-from femto_gym.scenarios.sites import RecordedScenario
 
-_HOLDS_OUT_TRACKS = 3  # Runs whose settings have an earlier format trained on a whole recording.
+if TYPE_CHECKING:
+    from baselines.study.result import Result
 
 
 def _setting(name: str, text: str, *flags: str) -> Any:
@@ -67,7 +66,7 @@ def train(
     options: TrainOptions,
     task: Task = None,
     n_instances: int | None = option("For the final table: 100, or a task's. 0 skips it.", min=0),
-    split: Split = "test",
+    split: Split = None,
     out: Path | None = option("A new run folder. Default: one under runs/."),
     resume: Path | None = option("Finish the run in this folder, with its own settings."),
 ) -> None:
@@ -75,6 +74,7 @@ def train(
     command, training, own = shlex.join(["femto-gym", *context.obj]), options.given, options.paths
     if options.algo:
         training["algo"] = re.sub("maskable[-_]?", "maskable-", options.algo.lower())
+    stored: Any = None
     if resume is not None:
         stored = _stored_request(resume, context.obj, options.network)
         with damaged_settings(resume):
@@ -82,9 +82,10 @@ def train(
             world = World(*(kind(**given) for kind, given in groups))
             own = stored.get("own", {}) | own
             training, command = stored["training"] | {"device": options.device}, stored["command"]
-            n_instances, task = int(stored["n_instances"]), stored.get("task")
-            split = stored.get("split", "test")
-    check_name("split", split, SPLITS)
+            n_instances, task = stored["n_instances"], stored.get("task")
+            # Release 0.1 recorded the test split also where nobody had asked for it.
+            asked = "--split" in command or (task and (resume / "comparison").exists())
+            split = stored.get("split", "test") if asked else None
     training |= {part: load_own(path) for part, path in own.items()}
     if resume and options.network and name_of(training["network"]) != stored["training"]["network"]:
         raise InputError(f"{resume} trains {stored['training']['network']}, not {options.network}")
@@ -94,18 +95,28 @@ def train(
         check_count("n_instances", count := most if n_instances is None else n_instances, 0, most)
     else:
         chosen, count = world.choose(), 100 if n_instances is None else n_instances
-    name, (environment, seen, unseen) = chosen.name, world.split(chosen)
-    if isinstance(seen, RecordedScenario) and resume and stored["format"] < _HOLDS_OUT_TRACKS:
-        environment, seen, unseen = chosen.environment, chosen.scenario, chosen.scenario
     with damaged_settings(resume) if resume else nullcontext():
-        settings = PRESETS[environment.name].settings_for(environment, **training)
+        settings = PRESETS[chosen.environment.name].settings_for(chosen.environment, **training)
     check_problems(chosen.scenario, max(count, 1))
-    if getattr(unseen, "pads", False) and not environment.plannable:
+    played = chosen
+    if getattr(chosen.scenario, "pads", False) and not chosen.environment.plannable:
         # Here the mixture stands for many tasks, and a table shows one.
-        unseen = environment.scenario(name := environment.usual_scenario)
-    _tell_split(seen, unseen, environment)
-    request = {"command": command, "training": settings.stored(), "n_instances": count}
+        name = chosen.environment.usual_scenario
+        played = Chosen(chosen.environment, chosen.environment.scenario(name), name)
+    problems = Problems(
+        named or None,
+        scenario=played.scenario,
+        name=played.name,
+        count=n_instances,
+        split=split,
+        files=world.recorded_files,
+        with_references=True,
+    )
+    problems.check(chosen.environment)
+    environment, seen = training_part(chosen.environment, chosen.scenario, stored)
+    request = {"command": command, "training": settings.stored(), "n_instances": n_instances}
     request |= {"task": task, "split": split}
+    request["recording"] = recordings.digests(*chosen[:2]) + world.recorded_files
     request |= {"own": own, **{k: v.given | v.paths for k, v in vars(world).items()}}
     paths = [*own.values(), *world.network.paths.values(), *world.live.paths.values()]
     inputs = {str(file): file.read_bytes() for file in map(file_of, paths) if file}
@@ -117,22 +128,9 @@ def train(
         with progress_bar(f"The best agent so far is in {folder}; {hint}") as update:
             update("preparing validation", trainer.steps_done, total)
             trainer.run(lambda: update(trainer.standing, trainer.steps_done, total))
-        if count:
-            problems = Problems(named or None, scenario=unseen, name=name, count=count, split=split)
-            _evaluate(preset, problems, folder, hint)
+        results = [_evaluate(settings, chosen.environment, problems, folder, hint)] if count else []
     say(f"The agent is in {folder}; use it as the method agent:{folder}{again}")
-
-
-def _tell_split(seen: Any, unseen: Any, environment: Any) -> None:
-    """Say which part of the user's files the final table plays."""
-    if isinstance(seen, UserPool) and isinstance(unseen, UserPool):
-        sizes = f"{seen.network.n_users} users and evaluating on the other {unseen.network.n_users}"
-        say(f"Training on {sizes}, {seen.n_users} per episode")
-    if isinstance(seen, RecordedScenario | Signals) and seen is not unseen:
-        first, last = (f"{part.duration:g} s" for part in (seen, unseen))
-        say(f"Training on the first {first} of the recording and evaluating on the last {last}")
-    if getattr(getattr(environment, "traffic", None), "arrivals", None) is not None:
-        say("Training and evaluation share the recorded arrivals; compare on another recording too")
+    exit_if_failed(results)
 
 
 def _stored_request(folder: Path, words: list[str], network: str | None) -> dict[str, Any]:
@@ -148,28 +146,30 @@ def _stored_request(folder: Path, words: list[str], network: str | None) -> dict
     return stored
 
 
-def _evaluate(preset: Preset, problems: Problems, folder: Path, hint: str) -> None:
+def _evaluate(
+    settings: TrainSettings, entry: Environment, problems: Problems, folder: Path, hint: str
+) -> "Result":
     """Beside a named task's stored rows, or beside the usual rivals on these problems."""
-    from baselines.study.benchmarking import beside_references
     from baselines.study.evaluation import Study
     from baselines.study.playing.setup import Setup
     from baselines.study.reports.report import write_frame
     from baselines.study.reports.tables import summary_grid
     from baselines.study.statistics.references import reference_methods
 
-    settings, entry, methods = preset.settings, preset.environment, {"trained agent": folder}
+    methods: Any = {"trained agent": folder}
     # Where users are placed, all methods share the agent's view. Elsewhere rules keep their own.
     keywords = {name: x for name, x in settings.keywords.items() if name != "objective"}
     own = {"wrapper": settings.wrapper, "network": settings.network}
     setup = Setup(entry, settings.objective, keywords if entry.plannable else {}, **own)
-    if problems.task is not None and problems.split == "test":
-        study = beside_references(problems.task, setup, methods, "test", problems.count)
-    else:
-        rivals = entry.report.rivals(setup.goal)
-        rivals = rivals if problems.task is None else reference_methods(problems.task.name)
-        study = Study(*problems.drawn(replace(setup, time_limit=5.0)), [methods, *rivals])
+    if problems.task is None:
+        methods, setup = [methods, *entry.report.rivals(setup.goal)], replace(setup, time_limit=5.0)
+    elif problems.split != "test":
+        methods = [methods, *reference_methods(problems.task.name)]
+        setup = replace(setup, time_limit=5.0)
+    study = Study(problems, setup, methods)
     result = shown_run(1, None, hint, paired=False, brief=True)(study, folder / "comparison")
     table = summary_grid(result.title, result.summary, brief=True)
     write_text(folder / "results.md", table.markdown())
     write_frame(folder / "results.csv", result.summary)
     say(f"The figures and the paired tests are in {folder / 'comparison' / 'report.html'}")
+    return result

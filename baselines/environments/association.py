@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from baselines.environments.base import Content
-from baselines.environments.placement import COLUMNS, PAPER_METHODS, Placement, suited
+from baselines.environments.placement import COLUMNS, PAPER_METHODS, Placement, is_built_in, suited
 from baselines.environments.report import Record, Reference, Report
 from baselines.exact import exact_of
 from femto_gym.arrays import Ints
@@ -43,12 +43,12 @@ class AssociationReport(Report):
                 f"{objective.name} has no exact solver, so gaps are to the best that search or any "
                 "method here found. The gaps to the optimum may be larger."
             )
-            return Reference("search", "best found", "best", note)
+            return Reference("search", "best found", "best", note, positive=is_built_in(objective))
         note = (
             "Some optima were not proven in time. There a gap is to a lower bound, "
             "so it is at least the gap to the optimum."
         )
-        return Reference("optimal", "optimum", "proof", note)
+        return Reference("optimal", "optimum", "proof", note, positive=is_built_in(objective))
 
     def usual_methods(self, objective: Objective) -> Sequence[str]:
         return suited((*PAPER_METHODS, "search", "agent"), objective)

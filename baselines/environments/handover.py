@@ -58,7 +58,7 @@ class HandoverReport(Report):
         generator = self.environment.generator(problem)
         options = tuned.tuned_options(generator, "a3")
         where = f"{tuned.searched_episodes(generator)} other episodes of this task"
-        where = "stretches of this very recording" if generator.is_recording else where
+        where = "the recording's first three quarters" if generator.is_recording else where
         if tuned.is_task(problem.scenario, generator.handover):
             where = "episodes of their own"
         listed = ", ".join(f"{name}={value:g}" for name, value in options.items())
@@ -80,7 +80,7 @@ class HandoverReport(Report):
             "The cost is the unserved share of the demand, plus the charges for handovers and "
             "failures. There is no optimum, so gaps are to tuned A3; negative is better."
         )
-        return Reference("a3", "tuned A3", "value", note, renames=False, may_be_zero=True)
+        return Reference("a3", "tuned A3", "value", note, renames=False, pooled=True)
 
     def usual_methods(self, objective: Objective) -> Sequence[str]:
         return (*HANDOVER_RULES, "agent")

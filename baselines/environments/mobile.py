@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from baselines.environments.base import Content, Episode
-from baselines.environments.placement import COLUMNS, Placement, suited
+from baselines.environments.placement import COLUMNS, Placement, is_built_in, suited
 from baselines.environments.report import Column, Record, Reference, Report
 from baselines.exact import exact_of
 from femto_gym.arrays import Ints
@@ -46,10 +46,10 @@ class MobileReport(Report):
     def reference(self, objective: Objective) -> Reference:
         if exact_of(objective) is None:
             note = "Gaps are to the best that search, frame by frame, or any method here found."
-            return Reference("search", "best found", "best", note)
+            return Reference("search", "best found", "best", note, positive=is_built_in(objective))
         # It is no optimum over an episode: a method that looks ahead can beat it.
         note = f"The {PER_FRAME} is no bound over an episode, so a gap can be negative."
-        return Reference("optimal", PER_FRAME, "value", note)
+        return Reference("optimal", PER_FRAME, "value", note, positive=is_built_in(objective))
 
     def usual_methods(self, objective: Objective) -> Sequence[str]:
         return suited((*_RIVALS, "agent"), objective)

@@ -27,6 +27,11 @@ _TUNED: dict[str | None, tuple[str, ...]] = {
 }
 
 
+def is_built_in(objective: Objective) -> bool:
+    """Whether an objective is one of ours. Those are times, and so above 0."""
+    return table_name(objective) in _TUNED
+
+
 def suited(methods: Sequence[str], objective: Objective) -> list[str]:
     """Those of the methods that can aim at an objective, and the rules that aim at it alone."""
     name = table_name(objective)

@@ -6,8 +6,10 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from femto_gym.arrays import Ints
+from femto_gym.arrays import Floats, Ints
 from femto_gym.objectives import Objective
+
+_NEAR_ZERO = 0.1  # of the mean reference
 
 Record = dict[str, Any]  # one method on one problem, as JSON holds it
 
@@ -34,8 +36,8 @@ class Reference(NamedTuple):
         geometric: Whether a mean gap is that of the geometric mean of the ratios.
         logarithmic: Whether values are logarithms, so that their difference gives that ratio.
         on_time: A method has a gap only if the mean of its figure of that name reaches this.
-        may_be_zero: Whether a problem may cost nothing. If one does, all gaps are relative to the
-            reference's mean over the problems.
+        pooled: Whether gaps are always relative to the mean reference, since costs can be near 0.
+        positive: Whether values are known to stay clear of 0, as times do.
     """
 
     method: str
@@ -46,13 +48,27 @@ class Reference(NamedTuple):
     geometric: bool = False
     logarithmic: bool = False
     on_time: float | None = None
-    may_be_zero: bool = False
+    pooled: bool = False
+    positive: bool = True
 
-    def gap(self, value: Any, reference: Any) -> Any:
-        """Of numbers or arrays. None is defined to a reference of 0."""
+    def pools(self, references: Any) -> bool:
+        """Whether gaps are relative to the mean reference, so that their mean is a ratio of means.
+
+        A gap to a single reference near 0 would drown all others.
+        """
+        if self.pooled or self.positive or self.logarithmic:
+            return self.pooled
+        sizes = np.abs(references)
+        mixed = np.min(references) < 0 < np.max(references)
+        return bool(sizes.any() and (mixed or sizes.min() < _NEAR_ZERO * sizes.mean()))
+
+    def gaps(self, values: Floats, references: Floats) -> Floats:
+        """Each value's gap to its problem's reference. None is defined if all references are 0."""
         if self.logarithmic:
-            return np.expm1(value - reference)
-        return (value - reference) / np.where(reference == 0, np.nan, abs(reference))
+            return np.expm1(values - references)
+        unit = np.abs(references).mean() if self.pools(references) else np.abs(references)
+        gaps: Floats = (values - references) / np.where(unit == 0, np.nan, unit)
+        return gaps
 
 
 class Report(ABC):

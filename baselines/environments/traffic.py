@@ -117,7 +117,8 @@ class TrafficReport(Report):
             note += " They compare the geometric means of latency per bit." * logarithmic
         geometric = logarithmic or not isinstance(objective, FileCost)
         label = "tuned range expansion"
-        return Reference("range-expansion", label, "value", note, False, geometric, logarithmic)
+        means: Any = {"geometric": geometric, "logarithmic": logarithmic, "positive": geometric}
+        return Reference("range-expansion", label, "value", note, renames=False, **means)
 
     def usual_methods(self, objective: Objective) -> Sequence[str]:
         if len(levels := self.environment.power_db) > 1:

@@ -5,21 +5,20 @@ import logging
 import os
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import nullcontext
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from baselines.environments.named import ChosenTask, choose_task
+from baselines.environments.named import choose_task
 from baselines.learned.acting.store import read_json
 from baselines.study.evaluation import Run, Study, quiet_run
 from baselines.study.playing.methods import check_fit, compared_methods
 from baselines.study.playing.problems import Problems
-from baselines.study.playing.setup import Setup, task_setup
+from baselines.study.playing.setup import task_setup
 from baselines.study.reports.overview import write_overview
 from baselines.study.result import Result
-from baselines.study.statistics.references import load_references
+from femto_gym import __version__
 from femto_gym.errors import InputError
 from femto_gym.files.atomic import locked, new_folder, write_text
 from femto_gym.tasks import TASKS
@@ -77,21 +76,13 @@ def task_studies(
                 raise InputError(f"{chosen.name}: {error}") from None
             reasons.append((chosen.name, error))
         else:
-            studies[chosen.name] = beside_references(chosen, setup, methods, split)
+            problems = Problems(chosen, split=split, with_references=True)
+            studies[chosen.name] = Study(problems, setup, methods)
     if not studies:
         raise reasons[0][1] if reasons else InputError("there is no task to play")
     for name, cause in reasons:
         log.warning(f"leaving out {name}: {cause}")
     return studies
-
-
-def beside_references(
-    task: ChosenTask, setup: Setup, methods: Any, split: str, count: int | None = None
-) -> Study:
-    """A comparison on a task's problems, or on the first `count`. Test ones have stored rows."""
-    source = Problems(task, count=count, split=split).drawn(setup)[0]
-    stored = load_references(task.name) if split == "test" else None
-    return Study(replace(source, stored=stored), setup, methods)
 
 
 def run_benchmark(studies: Mapping[str, Study], out: Path | None, run: Run) -> dict[str, Result]:
@@ -116,4 +107,4 @@ def _claim(folder: Path, tasks: Collection[str]) -> None:
             )
     else:
         new_folder(folder, folder)
-        write_text(path, json.dumps({"format": FORMAT}) + "\n")
+        write_text(path, json.dumps({"format": FORMAT, "femto_gym": __version__}) + "\n")

@@ -32,7 +32,8 @@ def compare(
     suite: str | None = None,
     scenario: str | Scenario | None = None,
     instances: Sequence[Instance] | Sequence[Trace] | None = None,
-    split: str = "test",
+    split: str | None = None,
+    held_out: bool | None = None,
     sweep: Mapping[str, Iterable[Any]] | None = None,
     objective: ObjectiveLike | None = None,
     metrics: Metrics | None = None,
@@ -70,12 +71,16 @@ def compare(
         task: A named task, which fixes the environment, the objective and the problems.
         suite, scenario, instances: Or one of these says what to play; by default `"paper-open"`.
             The instances may be your own `Trace`s, which play as live traffic.
-        split: `"validation"` plays other problems of the same kind, to tune on.
+        split: `"validation"` problems are for tuning, and `"test"` problems for a paper's table.
+            By default a suite plays its test problems, and all else validation problems.
+        held_out: Whether to play only a recording's held-out quarter. By default that is so if a
+            saved run among the methods has trained on the recording.
         sweep: One setting of the scenario or the environment, with the values to compare at, such
             as `{"load": [0.4, 0.8]}`. The result gets a column of that name.
         objective: A name, by default `"latency"`, or a function of an instance and an assignment.
         metrics: More columns: a function of an instance and an assignment, by name.
-        n_instances: How many; by default 100, or all that are given.
+        n_instances: How many; by default 100, or all that are given. A recording over time has
+            no more than its stretches that do not overlap.
         env_id, observation, user_order, env_kwargs: The environment that policies act in; by
             default a `-v0`. Where these are silent, an SB3 model gets the one that it was made in.
         wrapper: A function from an environment to what your own policies and saved runs see.
@@ -104,7 +109,8 @@ def compare(
     sizes = {"n_users": n_users, "n_stations": n_stations}
     kinds = {"dynamics": dynamics, "traffic": traffic, "control": control, "handover": handover}
     rest = {"wrapper": wrapper, "network": network, "seed": seed, **limits(time_limit)}
-    problems = Problems(suite=suite, given=given, radio=radio, count=n_instances, split=split)
+    problems = Problems(suite=suite, given=given, radio=radio, count=n_instances)
+    problems = replace(problems, split=split, held_out=held_out)
     if task is not None:
         (chosen := choose_task(task)).refuse(**places, **sizes, **kinds, env_id=env_id)
         setup = task_setup(chosen, {"objective": objective} | keywords, **rest)
@@ -131,7 +137,7 @@ def compare(
         raise InputError("ask for either the distributions, or the rows per instance")
 
     def study(setup: Setup, problems: Problems) -> Study:
-        return Study(*problems.drawn(setup), methods, against, metrics, assignments)
+        return Study(problems, setup, methods, against, metrics, assignments)
 
     def table(result: Result) -> pd.DataFrame:
         if distributions:

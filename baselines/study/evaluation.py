@@ -13,36 +13,40 @@ import pandas as pd
 
 from baselines.environments.report import Record
 from baselines.learned.acting.store import load_agent
-from baselines.study.playing.journal import Who
-from baselines.study.playing.methods import ComparedMethod, compared_methods
+from baselines.study.playing.journal import Who, read_manifest
+from baselines.study.playing.methods import ComparedMethod, compared_methods, distinct_seeds
 from baselines.study.playing.plan import Plan, Records, by_key
+from baselines.study.playing.problems import FEWEST_STRETCHES, Problems
 from baselines.study.playing.provenance import training_steps, what_it_saw
 from baselines.study.playing.setup import Metrics, Setup
-from baselines.study.playing.sources import Source, tested_tasks
+from baselines.study.playing.sources import tested_tasks
 from baselines.study.playing.trials import is_direct, wrapper_keeps_shapes
 from baselines.study.playing.workers import run_trials
 from baselines.study.reports.tables import failure_note
 from baselines.study.result import Result
-from baselines.study.resuming import REFERENCE, open_journal
+from baselines.study.resuming import REFERENCE, begun_choice, loses_figures, open_journal
 from baselines.study.statistics.references import stored_notes
 from baselines.study.statistics.scoring import (
     Scorer,
-    is_pooled,
     reference_value,
-    with_pooled_gaps,
+    with_gaps,
     without_misses,
 )
-from baselines.study.statistics.summary import summarise
+from baselines.study.statistics.summary import summarise, without_intervals
 from femto_gym.errors import check_count, check_name, name_of
 from femto_gym.files.atomic import locked
 from femto_gym.objectives import table_name
+from femto_gym.tasks import TASKS
 
 _STORED_NOTE = "Only {} played here. The other rows are stored, with another machine's times."
-_POOLED_NOTE = "Some episodes cost the reference nothing, so gaps are relative to its mean cost."
-_TEST_NOTE = (
-    "These are test problems of {}. Report scores on them, but tune and choose methods with "
-    "split='validation' (--split validation)."
+_POOLED_NOTE = "A mean gap is the ratio of the mean values, less 1, since a value can be near 0."
+_TEST_NOTE = "These are test problems of {}. Report on them, and tune on validation problems."
+_FEWER_NOTE = "The benchmark's scores for {} are on {} problems, so they do not compare with these."
+_VALIDATION_NOTE = "These are validation problems. The benchmark's scores are on others."
+_NO_INTERVAL_NOTE = (
+    f"An interval needs at least {FEWEST_STRETCHES} stretches of the recording that do not overlap."
 )
+_TRAINED_NOTE = "A saved run has trained on data that is played here, which flatters its score."
 
 log = logging.getLogger("femto_gym.compare")
 
@@ -52,15 +56,22 @@ class Study:
 
     def __init__(
         self,
-        source: Source,
+        problems: Problems,
         setup: Setup,
         methods: Any,
         against: str | None = None,
         metrics: Metrics | None = None,
         assignments: bool = False,
     ) -> None:
+        self._problems, self._request = problems, (setup, methods, against, metrics, assignments)
+        compared = compared_methods(methods, setup)
+        source, setup = problems.drawn(setup, [each.folder for each in compared if each.folder])
         setup = replace(setup, origin=source.origin)
         self._source, self._setup, self._assignments = source, setup, assignments
+        self._tuning = setup.environment, source.problems[0]
+        if source.training is not None:
+            entry = source.training.environment.aiming_at(setup.objective)
+            self._tuning = entry, entry.problem(source.training.scenario, 0)
         self._scorer = Scorer(setup, source, metrics or {}, assignments)
         self._reference = reference = setup.environment.report.reference(setup.goal)
         self._optima = source.optima.get(table_name(setup.objective) or "")
@@ -68,7 +79,7 @@ class Study:
         name, rule = reference.method, not setup.environment.plannable
         baseline = ComparedMethod(REFERENCE, name, limit, known_as=f"{name} {{}}", in_batches=rule)
         self._methods = []
-        for each in compared_methods(methods, setup):
+        for each in compared:
             if each.method == reference.method:
                 plain, renamed = not each.options, reference.kind == "value" and reference.renames
                 label = reference.label if renamed and each.label == each.method else each.label
@@ -94,7 +105,8 @@ class Study:
             # Our networks solve an instance without an environment.
             direct = is_direct(setup, each) and "network" not in each.options
             return replace(each, in_batches=each.in_batches and not direct)
-        tuned = self._setup.environment.tuned_options(str(each.method), first, each.options)
+        entry, problem = self._tuning
+        tuned = entry.tuned_options(str(each.method), problem, each.options)
         known_as = f"{each.known_as} {tuned}" if tuned else each.known_as
         return replace(each, options=tuned | each.options, known_as=known_as)
 
@@ -102,6 +114,8 @@ class Study:
         """Play what `out` does not hold yet, and write all files there. `shown` gets counts."""
         if jobs != -1:
             check_count("jobs", jobs)
+        if (other := self._as_begun(out)) is not None:
+            return other.run(jobs, scheduler, out, shown)
         plan, play = self._plan, partial(run_trials, jobs=jobs, scheduler=scheduler)
         with nullcontext() if out is None else locked(out):
             journal = None if out is None else open_journal(out, plan, self._scorer, play)
@@ -117,11 +131,28 @@ class Study:
                 if shown:
                     shown(len(records), len(self._source.problems) * len(plan.methods))
             result = self._result(records, reused)
-            if out is not None:
+            if out is not None and journal is not None:
                 from baselines.study.reports.report import write_outputs
 
+                if loses_figures(out / "rows.csv", result.rows):
+                    log.warning(f"some figures have changed; the old files: {journal.archive()}")
                 write_outputs(result, out)
         return result
+
+    def _as_begun(self, out: Path | None) -> "Study | None":
+        """This request on the problems that the comparison in `out` began with, if those differ."""
+        if (manifest := read_manifest(out)) is None or self._problems.begun is not None:
+            return None
+        begun = begun_choice(manifest, self._problems, self._request[0])
+        if begun in (None, self._source.choice):
+            return None
+        problems, setup = replace(self._problems, begun=begun), self._request[0]
+        # A run that joins now may have trained on those problems. The journal then refuses.
+        joining = [each for each in self._methods if each.label not in manifest.get("methods", ())]
+        runs = [each.folder for each in joining if each.folder]
+        if runs and problems.drawn(setup, runs)[0].was_trained_on:
+            return None
+        return Study(problems, *self._request)
 
     def _reference_value(self, index: int, scored: dict[Who, Record]) -> tuple[float, str]:
         if (stored := self._source.stored) is not None:
@@ -149,8 +180,10 @@ class Study:
     def _notes(self, rows: pd.DataFrame) -> list[str]:
         source, setup, report = self._source, self._setup, self._setup.environment.report
         notes: list[Any] = [set(rows["gap_to"]) != {"optimum"} and self._reference.note]
-        notes.append(is_pooled(rows, self._reference) and _POOLED_NOTE)
-        notes += report.notes(first := source.problems[0])
+        notes.append(self._reference.pools(rows["reference"]) and _POOLED_NOTE)
+        entry, tuned_on = self._tuning
+        notes += entry.report.notes(tuned_on)
+        first = source.problems[0]
         notes += [report.method_note(str(each.method), first) for each in self._methods]
         unreached = dict.fromkeys(each.label for each in self._methods if not each.wrapped)
         if setup.wrapper is not None and unreached:
@@ -158,19 +191,34 @@ class Study:
             notes.append(f"The wrapper {name_of(setup.wrapper)} does not reach {names}.")
         if source.stored is not None:
             notes += [_STORED_NOTE.format(", ".join(self._labels)), *stored_notes(source.stored)]
-        if tasks := tested_tasks(source, setup.environment, setup.goal.name):
-            notes.append(
-                _TEST_NOTE.format(source.name if source.name in tasks else " and ".join(tasks))
-            )
+        notes += self._problem_notes()
         return [note for note in dict.fromkeys(notes) if note]
+
+    def _problem_notes(self) -> list[str]:
+        """What the problems are, where a reader could take them for others."""
+        source, setup, notes = self._source, self._setup, []
+        if source.training is None and source.choice.split == "test":
+            tasks = tested_tasks(source, setup.environment, setup.goal.name)
+            tasks = [source.name] if source.name in tasks else tasks
+            if tasks:
+                notes.append(_TEST_NOTE.format(" and ".join(tasks)))
+                if (count := TASKS[tasks[0]].n_problems) != len(source.problems):
+                    notes.append(_FEWER_NOTE.format(tasks[0], count))
+        elif source.training is None and self._problems.task is not None:
+            notes.append(_VALIDATION_NOTE)
+        if not source.has_intervals:
+            notes.append(_NO_INTERVAL_NOTE)
+        if source.was_trained_on:
+            notes.append(_TRAINED_NOTE)
+        return notes
 
     def _result(self, records: Records, reused: int) -> Result:
         source, setup, scorer, tidy = self._source, self._setup, self._scorer, []
         by_label: dict[str, list[Record]] = {label: [] for label in self._labels}
+        methods, first = distinct_seeds(self._methods, setup), source.problems[0]
         about = [
             {"saw": what_it_saw(each, setup), "training_steps": training_steps(each, setup, first)}
-            for first in source.problems[:1]
-            for each in self._methods
+            for each in methods
         ]
         for index in range(len(source.problems)):
             scored = {
@@ -178,7 +226,7 @@ class Study:
                 for each in self._plan.methods
             }
             reference, gap_to = self._reference_value(index, scored)
-            for each, own in zip(self._methods, about, strict=True):
+            for each, own in zip(methods, about, strict=True):
                 by_label[each.label].append(record := scored[each.label, each.run])
                 row = {"instance": index, "method": each.label, "run": each.run}
                 row |= scorer.row(record, float(reference), gap_to) | own
@@ -186,8 +234,8 @@ class Study:
                     played = record["assignment"] if "value" in record else None
                     row["assignment"] = played and np.array(played)
                 tidy.append(row)
-        rows = without_misses(self._with_stored(pd.DataFrame(tidy)), self._reference.on_time)
-        rows = with_pooled_gaps(rows) if is_pooled(rows, self._reference) else rows
+        rows = with_gaps(self._with_stored(pd.DataFrame(tidy)), self._reference)
+        rows = without_misses(rows, self._reference.on_time)
         example = None
         if setup.environment.solvable:
             firsts = (records[0, each.label, 0] for each in self._methods)
@@ -195,11 +243,13 @@ class Study:
             example = source.problems[0], assigned
         figures, geometric = [column.name for column in scorer.columns], self._reference.geometric
         summary = summarise(rows, self._against, setup.seed, figures, geometric)
+        summary.attrs["has_intervals"] = source.has_intervals
+        summary = summary if source.has_intervals else without_intervals(summary)
         summary.attrs |= {"columns": [*map(list, scorer.columns)], "unit": setup.goal.unit}
         summary.attrs |= {"notes": self._notes(rows), "played": self._labels, "reused": reused}
         title = f"{source.name}: {setup.goal.name}, {source.description(setup.environment)}"
         whole = {name: own for name, own in by_label.items() if all("value" in r for r in own)}
-        parts = example, setup.environment, self._methods, whole
+        parts = example, setup.environment, methods, whole
         return Result(title, setup.seed, rows, summary, *parts)
 
 

@@ -32,6 +32,17 @@ class Result:
     methods: list[ComparedMethod]
     scored: dict[str, list[Record]]
 
+    @property
+    def failed(self) -> list[str]:
+        """The labels of the methods that failed on some problem."""
+        return list(self.summary["method"][self.summary["failed"] > 0])
+
+    @property
+    def unscored(self) -> list[str]:
+        """The labels of the methods that played here, and failed or missed a service limit."""
+        own = self.summary.loc[self.summary.attrs["played"]]
+        return list(own["method"][own["gap_mean"].isna() & (own["error"] != "")])
+
     def of_all(self, key: str) -> dict[str, list[Any]]:
         """By label, an entry of each record. A method is left out if a record of it lacks that."""
         whole = (item for item in self.scored.items() if all(key in each for each in item[1]))

@@ -4,6 +4,7 @@ import logging
 import math
 from collections.abc import Callable, Iterable
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from numbers import Real
 from pathlib import Path
@@ -12,18 +13,64 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from baselines.checksum import digests
+from baselines.checksum import checksums_agree, digests
 from baselines.environments.report import Record
 from baselines.study.playing.journal import Journal
 from baselines.study.playing.plan import Key, Plan, by_key
+from baselines.study.playing.problems import Problems
+from baselines.study.playing.setup import Setup
+from baselines.study.playing.sources import SPLITS, Choice
 from baselines.study.playing.trials import Trial, run_trial
 from baselines.study.statistics.distributions import is_histogram
 from baselines.study.statistics.scoring import Scorer
+from femto_gym.errors import InputError
 
 REFERENCE = "(reference)"  # the label of the reference, where it is none of the compared methods
 _REPLAYS = 3  # problems on which a method shows that its stored rows are still its own
 
 log = logging.getLogger("femto_gym.compare")
+
+
+def begun_choice(manifest: dict[str, Any], problems: Problems, setup: Setup) -> Choice | None:
+    """The problems that a stored comparison began with, unless the user has asked for others."""
+    with suppress(KeyError, TypeError):  # The journal names the damage.
+        if manifest["format"] >= 3:
+            choice = Choice(**manifest["choice"])
+            return choice if problems.permits(choice) else None
+        # Earlier formats do not say, so the checksum must tell.
+        recorded = problems.is_recording(setup.environment)
+        parts = (False, True) if recorded else (False,)
+        choices = [Choice(split, part, recorded) for split in SPLITS for part in parts]
+        for choice in filter(problems.permits, choices):
+            if "checksum" not in manifest:
+                return choice
+            with suppress(InputError):
+                source, played = replace(problems, begun=choice).drawn(setup)
+                found = digests(map(played.environment.content, source.problems))["checksum"]
+                if checksums_agree(manifest["checksum"], found):
+                    return choice
+    return None
+
+
+def loses_figures(path: Path, rows: pd.DataFrame) -> bool:
+    """Whether writing `rows` over a `rows.csv` would drop or change a figure that it has.
+
+    Records do not hold a user's metrics, and that code may be gone.
+    """
+    if not path.exists():
+        return False
+    who = ["instance", "method", "run"]
+    try:
+        old = pd.read_csv(path, dtype={"method": str}, keep_default_na=False, na_values=[""])
+        # The file has a ' before a label that a spreadsheet would run.
+        labels = old["method"]
+        old["method"] = labels.where(labels.isin(rows["method"]), labels.str.removeprefix("'"))
+        figures = old.set_index(who).select_dtypes("number").dropna(axis=1, how="all")
+        new = rows.set_index(who).reindex(index=figures.index, columns=figures.columns)
+        kept = np.isclose(figures, new.astype(float), rtol=1e-6) | figures.isna().to_numpy()
+    except (ValueError, KeyError, TypeError):
+        return True
+    return not kept.all()
 
 
 def open_journal(
@@ -35,6 +82,7 @@ def open_journal(
         **digests(map(setup.environment.content, plan.source.problems)),
         "methods": [each.label for each in plan.methods if each.label != REFERENCE],
         "task": {"objective": setup.goal.name, **setup.changed},
+        "choice": plan.source.choice._asdict(),
         "seed": setup.seed,
         "time_limit": setup.time_limit,
     }
@@ -49,6 +97,8 @@ def open_journal(
     checked: set[Key] = set()
     for each in plan.methods:
         unsure = each.known_as is None or each.method == "agent" or "network" in each.options
+        # Another release may count an episode's figures in another way.
+        unsure |= journal.other_version and not setup.environment.solvable
         if unsure and (who := (each.label, each.run)) not in stale:
             checked |= set(sorted(key for key in stored if key[1:] == who)[:_REPLAYS])
     for finished in run(plan.trials(checked.__contains__)):
@@ -108,8 +158,8 @@ def _recognises(out: Path, plan: Plan, scorer: Scorer, records: list[Record]) ->
 
 def _agree(stored: Record, again: Record) -> bool:
     """Whether a replay gave the same, but for the time that it took."""
-    if "assignment" in stored:
-        return bool(stored["assignment"] == again.get("assignment"))
+    if "assignment" in stored and stored["assignment"] != again.get("assignment"):
+        return False
     return _same_figures(stored, again)
 
 

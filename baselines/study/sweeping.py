@@ -18,6 +18,7 @@ from baselines.study.playing.problems import Problems
 from baselines.study.playing.setup import Setup
 from baselines.study.reports.tables import value_text
 from baselines.study.result import Result
+from femto_gym import __version__
 from femto_gym.envs.interface import Interface
 from femto_gym.errors import InputError, check_name
 from femto_gym.files.atomic import locked, new_folder, write_text
@@ -117,11 +118,12 @@ def _folder_names(setting: str, values: list[Any]) -> dict[Any, str]:
 
 def _claim(folder: Path, values: list[Any], setting: str) -> None:
     """Take a new folder, or that of the same sweep."""
-    manifest, path = {"format": FORMAT, setting: values}, folder / "sweep.json"
+    manifest = {"format": FORMAT, "femto_gym": __version__, setting: values}
+    path = folder / "sweep.json"
     if not path.exists():
         new_folder(folder, folder)
         write_text(path, json.dumps(manifest) + "\n")
-    elif read_json(path, FORMAT) != manifest:
+    elif read_json(path, FORMAT).get(setting) != values:
         raise InputError(
             f"{folder} holds a comparison at other values of the {setting}, and is never "
             "overwritten; name a new folder"

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import logging
 import platform
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,16 +11,21 @@ from pathlib import Path
 from typing import Any
 
 from baselines.checksum import checksums_agree, digests
+from baselines.environments import Environment, recordings
 from baselines.learned.acting.store import read_json
 from baselines.learned.presets import Preset
+from baselines.migrations.recordings import released_run_saw, released_training_part
+from femto_gym import __version__
 from femto_gym.errors import InputError
 from femto_gym.files.atomic import write_text
 from femto_gym.scenarios import UserPool
 from femto_gym.scenarios.base import first_instance
 
-FORMAT = 3  # Version 2 had no digests of the inputs, and version 1 no own parts.
+FORMAT = 4
 
-_PACKAGES = "femto-gym gymnasium numpy numba torch stable-baselines3 sb3-contrib"
+_PACKAGES = "gymnasium numpy numba torch stable-baselines3 sb3-contrib"
+
+log = logging.getLogger("femto_gym.train")
 
 
 def write_settings(folder: Path, request: Any, preset: Preset, inputs: dict[str, bytes]) -> None:
@@ -35,13 +41,13 @@ def write_settings(folder: Path, request: Any, preset: Preset, inputs: dict[str,
     digits = ",".join(f"{time:.5e}" for time in sample.best_time)
     first = environment.content(environment.problem(scenario, 0))
     found: dict[str, Any] = {
-        "inputs": {name: _digest(content) for name, content in inputs.items()},
-        "network_digest": _digest(digits.encode()),
+        "inputs": {name: digest(content) for name, content in inputs.items()},
+        "network_digest": digest(digits.encode()),
         "first_problem": digests([first])["checksum"],
     }
     if not (folder / "settings.json").exists():
         versions = {name: _version(name) for name in _PACKAGES.split()}
-        versions["python"] = platform.python_version()
+        versions |= {"femto-gym": __version__, "python": platform.python_version()}
         content = {"format": FORMAT, **request, **found, "versions": versions}
         write_text(folder / "settings.json", json.dumps(content, indent=1) + "\n")
         return
@@ -57,7 +63,40 @@ def write_settings(folder: Path, request: Any, preset: Preset, inputs: dict[str,
         raise InputError(f"{changed[0]} changed since the run in {folder} began")
 
 
-def _digest(content: bytes) -> str:
+def training_part(
+    entry: Environment, scenario: Any, stored: dict[str, Any] | None
+) -> recordings.Part:
+    """What a run trains on: all of a drawn network, or a recording without its held-out part.
+
+    Args:
+        stored: The settings of the run, if it resumes.
+    """
+    if not recordings.is_recording(entry, scenario):
+        return recordings.Part(entry, scenario)
+    if stored and stored["format"] < FORMAT:
+        return released_training_part(stored, entry, scenario)
+    training, held_out = recordings.parts(entry, scenario)
+    log.info(recordings.described(training, held_out))
+    return training
+
+
+def what_run_saw(folder: Path, digests: list[str], files: list[str]) -> str | None:
+    """Whether a run trained on a `"part"` or the `"whole"` of a recording, or on none of it.
+
+    Args:
+        digests, files: Those of the recording's data, and of the files that it was read from.
+    """
+    if not (folder / "settings.json").exists():
+        return None
+    stored = read_settings(folder)
+    with damaged_settings(folder):
+        if stored["format"] < FORMAT:
+            return released_run_saw(stored, files)
+        return None if {*digests, *files}.isdisjoint(stored["recording"]) else "part"
+
+
+def digest(content: bytes) -> str:
+    """A short digest of a file or an own part."""
     return hashlib.sha256(content).hexdigest()[:16]
 
 

@@ -8,10 +8,15 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from baselines.environments import choose_environment
+from baselines.environments import choose_environment, recordings
 from baselines.environments.named import choose_task
 from baselines.learned.presets import PRESETS, Preset
-from baselines.learned.runs.folder import damaged_settings, read_settings, write_settings
+from baselines.learned.runs.folder import (
+    damaged_settings,
+    read_settings,
+    training_part,
+    write_settings,
+)
 from femto_gym.errors import InputError, name_of
 from femto_gym.files.atomic import locked, new_folder
 from femto_gym.handover import Handover
@@ -41,6 +46,8 @@ def train(
     **settings: Any,
 ) -> Path:
     """Train an agent, and return its run folder. `compare` takes that as a method.
+
+    Of a recording, it trains on three quarters. `compare` then plays the rest.
 
     Args:
         scenario: By default `"paper-open"`, or under `traffic` `"3gpp-hetnet"`.
@@ -83,6 +90,8 @@ def train(
         now, then = chosen.stored() | request, chosen.stored() | earlier | stored
         if changed := [name for name in now if name != "training" and then.get(name) != now[name]]:
             raise InputError(f"the run in {out} differs from this call in its {changed[0]}")
+    request["recording"] = recordings.digests(environment, made)
+    environment, made = training_part(environment, made, stored)
     preset = preset_class(chosen, made, environment)
     with opened(preset, request, {}, out, resume) as (trainer, folder):
         trainer.run()

@@ -116,14 +116,14 @@ class Validation:
         if self._has_rule:
             return self._against_rule(by_task)
         values, optima, gap = by_task[0][0], self._optima, None
-        if optima.size and optima.all():
-            gap = float(((values[: len(optima)] - optima) / abs(optima)).mean())
+        if optima.any():
+            gap = float(self._reference.gaps(values[: len(optima)], optima).mean())
         return Score(float((values / self._bounds).mean()), float(values.mean()), gap)
 
     def _against_rule(self, by_task: Sequence[Floats]) -> Score:
         geometric, each = self._reference.geometric, []
         for (own, *_), (rule, *_) in zip(by_task, self._of_reference, strict=True):
-            gaps = self._reference.gap(own, rule)
+            gaps = self._reference.gaps(own, rule)
             gap = (np.log1p(gaps) if geometric else gaps).mean()
             by_mean = own.mean() / rule.mean() if self._preset.ranks_by_mean else gap
             each.append((by_mean if geometric else own.mean(), own.mean(), gap))

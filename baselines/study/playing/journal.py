@@ -11,10 +11,13 @@ from typing import Any
 from baselines.checksum import checksums_agree
 from baselines.environments.report import Record
 from baselines.learned.acting.store import read_json
+from femto_gym import __version__
 from femto_gym.errors import InputError
 from femto_gym.files.atomic import new_folder, write_text
 
-FORMAT = 2
+FORMAT = 3
+
+_OF_PROBLEMS = ("instances", "checksum", "choice")
 
 Who = tuple[str, int]  # a label and a run
 
@@ -26,6 +29,13 @@ _FIRST_DEFAULTS = {
     "shaping": False,
     "scale_reward": False,
 }
+
+
+def read_manifest(folder: Path | None) -> dict[str, Any] | None:
+    """What the comparison in a folder compares, or None if there is none."""
+    if folder is None or not (folder / "comparison.json").exists():
+        return None
+    return read_json(folder / "comparison.json", FORMAT)
 
 
 class Journal:
@@ -41,6 +51,7 @@ class Journal:
     Attributes:
         records: Those that an earlier run finished without an error.
         changed: The methods whose identity differs from that run's.
+        other_version: Whether another release of femto-gym made those records.
     """
 
     def __init__(
@@ -56,13 +67,15 @@ class Journal:
         self._fault = fault
         self._folder, self._path = folder, folder / "records.jsonl"
         listed = [[*who, identity] for who, identity in identities.items()]
-        manifest = {"format": FORMAT, **description, "identities": listed}
+        manifest = {"format": FORMAT, "femto_gym": __version__, **description, "identities": listed}
         self._manifest = json.loads(json.dumps(manifest, default=repr))
         if not (folder / "comparison.json").exists():
             new_folder(folder, folder)
             self._write_manifest()
         earlier = read_json(folder / "comparison.json", FORMAT)
         self._first = earlier["format"] == 1
+        self.other_version = earlier.get("femto_gym") != __version__
+        self._archive: Path | None = None
         try:
             if "checksum" in earlier:
                 alike = checksums_agree(earlier["checksum"], description["checksum"])
@@ -77,7 +90,7 @@ class Journal:
         now = iter(description["methods"])
         if all(label in now for label in labels):  # More methods lose no row.
             free = [*free, "methods"]
-        settings = (name for name in description if name not in ("instances", "checksum", *free))
+        settings = (name for name in description if name not in (*_OF_PROBLEMS, *free))
         differing = [name for name in settings if earlier.get(name) != self._manifest[name]]
         self.changed = {who for who, identity in identities.items() if known.get(who) != identity}
         if self._first and not (alike or differing):
@@ -108,23 +121,30 @@ class Journal:
             except (ValueError, KeyError, TypeError):
                 fault = "it is no record of a method on a problem"
             if fault is not None:
-                raise InputError(f"{self._path}, line {number} is damaged: {fault}; delete it")
+                raise InputError(
+                    f"{self._path}, line {number} is damaged: {fault}; delete the line"
+                )
         return [record for record in records.values() if "error" not in record]
 
     def forget(self, stale: Collection[Who]) -> Path | None:
         """Drop these methods' records. The folder's files are first copied to the returned one."""
         kept = _without(stale, self.records)
-        archive = None
         if len(kept) < len(self.records):
-            names = (self._folder / f"earlier-{number}" for number in itertools.count(1))
-            archive = new_folder(next(name for name in names if not name.exists()), "")
-            for path in filter(Path.is_file, self._folder.iterdir()):
-                shutil.copy2(path, archive)
+            self.archive()
             write_text(self._path, _lines(kept))
             self.records = kept
-        if self.changed or self._first:
+        if self.changed or self.other_version:
             self._write_manifest()
-        return archive
+        return self._archive
+
+    def archive(self) -> Path:
+        """A new folder `earlier-N` with a copy of the folder's files. A run makes at most one."""
+        if self._archive is None:
+            names = (self._folder / f"earlier-{number}" for number in itertools.count(1))
+            self._archive = new_folder(next(name for name in names if not name.exists()), "")
+            for path in filter(Path.is_file, self._folder.iterdir()):
+                shutil.copy2(path, self._archive)
+        return self._archive
 
     def add(self, records: list[Record]) -> None:
         """Append records, and have them on the disk before returning."""

@@ -96,6 +96,15 @@ def compared_methods(methods: Any, setup: Setup) -> list[ComparedMethod]:
     return compared
 
 
+def distinct_seeds(methods: list[ComparedMethod], setup: Setup) -> list[ComparedMethod]:
+    """Without the runs that repeat an earlier one of their label. Equal weights are one seed."""
+    pooled = {each.label for each in methods if each.run > 0}
+    firsts: dict[tuple[str, str], ComparedMethod] = {}
+    for each in methods:
+        firsts.setdefault((each.label, each.identity(setup) if each.label in pooled else ""), each)
+    return list(firsts.values())
+
+
 def check_fit(compared: ComparedMethod, setup: Setup) -> None:
     """Refuse a method that cannot play a named task, if that shows before it plays."""
     entry, method, label = setup.environment, compared.method, compared.label

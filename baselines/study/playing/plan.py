@@ -44,9 +44,10 @@ class Plan:
 
     @cached_property
     def _batches(self) -> list[dict[int, Any]]:
-        entry, by_size, batches = self.setup.environment, dict[str, list[Any]](), []
+        entry, by_size, batches = self.setup.environment, dict[Any, list[Any]](), []
         for pair in enumerate(self.source.problems):
-            by_size.setdefault(entry.report.size(pair[1]), []).append(pair)
+            scenario = getattr(pair[1], "scenario", None)  # Each stretch of a recording is one.
+            by_size.setdefault((entry.report.size(pair[1]), id(scenario)), []).append(pair)
         for alike in by_size.values():
             fitting = _BATCH_LINKS // entry.links(self.setup.scenario_of(alike[0][1]))
             count = min(max(fitting, 1), _BATCH_PROBLEMS)

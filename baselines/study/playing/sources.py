@@ -2,15 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from baselines.environments import Environment
 from baselines.environments.association import Association
 from baselines.environments.named import ChosenTask, choose_task
+from baselines.environments.recordings import Part
 from baselines.environments.traffic import GivenTrace, LiveTraffic
 from femto_gym.compiled.streams import held_out_keys
 from femto_gym.envs.batch import MOST_BATCH_LINKS
-from femto_gym.errors import InputError, check_count, check_kind, check_name
+from femto_gym.errors import InputError, check_count, check_kind
 from femto_gym.problem.instance import Instance
 from femto_gym.radio import Radio
 from femto_gym.scenarios import Scenario, make_scenario
@@ -26,6 +27,19 @@ MOST_PROBLEMS = 100_000
 SPLITS = {"test": "comparison", "validation": "tuning split"}
 
 
+class Choice(NamedTuple):
+    """Which problems of their kind a comparison plays. Its folder records this.
+
+    Attributes:
+        held_out: Whether it plays only the held-out part of a recording.
+        released: Whether a recording is parted and played as release 0.1 did it.
+    """
+
+    split: str
+    held_out: bool = False
+    released: bool = False
+
+
 @dataclass(frozen=True)
 class Source:
     """What is played.
@@ -35,6 +49,9 @@ class Source:
         packet_bits: The size of a packet, if that is known and the instances do not state it.
         stored: The rows of methods that played these problems earlier, as a DataFrame.
         origin: The scenario that drew them, if that is known.
+        training: The part of a recording that rules are tuned on.
+        has_intervals: Whether the problems are independent, and enough for an interval.
+        was_trained_on: Whether a saved run has trained on recorded data that is played here.
     """
 
     name: str
@@ -43,6 +60,10 @@ class Source:
     packet_bits: float | None = None
     stored: Any = None
     origin: Scenario | None = None
+    choice: Choice = field(default=Choice("test"))
+    training: Part | None = None
+    has_intervals: bool = True
+    was_trained_on: bool = False
 
     def description(self, environment: Environment) -> str:
         """How many problems there are, and of what size if they have one."""
@@ -93,19 +114,24 @@ def suite_source(name: str, split: str = "test") -> Source:
     scenario = make_scenario(SUITES[name][0], n_users=SUITES[name][1])
     if split != "test":
         return scenario_source(Association(), scenario, len(suite.instances), 0, name, split)
-    return Source(name, suite.instances, suite.optima, _packet_bits(scenario), origin=scenario)
+    return Source(name, suite.instances, suite.optima, packet_bits(scenario), origin=scenario)
 
 
 def scenario_source(
     entry: Environment, scenario: Any, count: Any, seed: int, name: str, split: str = "test"
 ) -> Source:
     """Draws that no training episode, no run's validation and no suite has; by default 100."""
-    check_name("split", split, SPLITS)
-    check_problems(scenario, count := 100 if count is None else count)
-    keys = held_out_keys(f"{SPLITS[split]} {seed}", count).tolist()
-    problems = [entry.problem(scenario, key) for key in keys]
+    problems = [entry.problem(scenario, key) for key in problem_keys(scenario, count, seed, split)]
     name += "" if split == "test" else f", {split}"
-    return Source(name, problems, packet_bits=_packet_bits(scenario), origin=scenario)
+    return Source(name, problems, packet_bits=packet_bits(scenario), origin=scenario)
+
+
+def problem_keys(scenario: Scenario, count: int | None, seed: int, split: str) -> list[int]:
+    """The keys of a split's first problems; by default of 100."""
+    count = 100 if count is None else count
+    check_problems(scenario, count)
+    keys: list[int] = held_out_keys(f"{SPLITS[split]} {seed}", count).tolist()
+    return keys
 
 
 def task_source(task: ChosenTask, split: str = "test") -> Source:
@@ -137,5 +163,6 @@ def check_problems(scenario: Scenario, count: int) -> None:
     check_count("n_instances", count, most=min(MOST_PROBLEMS, fitting))
 
 
-def _packet_bits(scenario: Scenario) -> float | None:
+def packet_bits(scenario: Scenario) -> float | None:
+    """The size of a packet, if the scenario has a radio."""
     return getattr(getattr(scenario, "radio", None), "packet_bits", None)

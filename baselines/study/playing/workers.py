@@ -14,6 +14,7 @@ from baselines.study.playing.trials import Trial, run_trial
 from femto_gym.errors import InputError
 
 _ATTEMPTS = 3  # with new processes, after one has died
+_DIED = "a worker process died repeatedly; a method may crash or run out of memory. Try it with {}"
 
 
 def run_trials(trials: list[Trial], jobs: int, scheduler: str | None) -> Iterator[list[Record]]:
@@ -70,15 +71,12 @@ def _in_processes(trials: list[Trial], jobs: int) -> Iterator[list[Record]]:
         except BrokenExecutor:
             continue
         return
-    raise InputError(
-        f"a worker process died {_ATTEMPTS} times; a method may crash or run out of memory. "
-        "Try it with --jobs 1"
-    )
+    raise InputError(_DIED.format("--jobs 1"))
 
 
 def _on_cluster(trials: list[Trial], address: str) -> Iterator[list[Record]]:
     try:
-        from distributed import Client, as_completed
+        from distributed import Client, KilledWorker, as_completed
     except ImportError:
         raise InputError("a scheduler needs Dask: install the extra 'dask' of femto-gym") from None
     try:
@@ -88,5 +86,11 @@ def _on_cluster(trials: list[Trial], address: str) -> Iterator[list[Record]]:
     with client:
         # Dask itself runs a lost worker's trials again.
         futures = client.map(_run_packed, _packed(trials), folders=OWN_FOLDERS, pure=False)
+        died = False
         for future in as_completed(futures, loop=client.loop):
-            yield future.result()
+            try:
+                yield future.result()
+            except KilledWorker:
+                died = True
+    if died:
+        raise InputError(_DIED.format("--jobs 1, and no scheduler"))

@@ -36,6 +36,7 @@ def with_intervals(result: Result, columns: Sequence[Column]) -> pd.DataFrame:
         minus = None if against is None else by_run(against, name)
         ends = np.array(interval(by_run(rows, name), minus, result.seed))
         ends = ends if minus is None else ends + minus.mean()
+        ends = ends if result.summary.attrs["has_intervals"] else np.full(2, np.nan)
         table.loc[label, [f"{name}_low", f"{name}_high"]] = ends.clip(0)  # No figure is negative.
     return table
 

@@ -14,7 +14,7 @@ from baselines.study.reports import day_figures, figures
 from baselines.study.reports.axes import save, short
 from baselines.study.reports.tables import paired_grid, short_grid, summary_grid
 from baselines.study.result import Result
-from baselines.study.statistics.summary import pairs
+from baselines.study.statistics.summary import pairs, without_intervals
 from femto_gym.files.atomic import write_text
 from femto_gym.files.export import write_csv
 from femto_gym.schedules import schedule
@@ -35,7 +35,9 @@ def write_outputs(result: Result, folder: Path) -> None:
         rows = rows.assign(assignment=texts)
     write_frame(folder / "rows.csv", rows)
     write_frame(folder / "summary.csv", summary)
-    write_frame(folder / "pairs.csv", pairs(result.rows, result.seed, summary.attrs["geometric"]))
+    paired = pairs(result.rows, result.seed, summary.attrs["geometric"])
+    paired = paired if summary.attrs["has_intervals"] else without_intervals(paired)
+    write_frame(folder / "pairs.csv", paired)
     grids = summary_grid(result.title, summary), paired_grid(summary)
     write_text(folder / "table.md", "\n".join(grid.markdown() for grid in grids))
     write_text(folder / "table.tex", "\n".join(grid.latex() for grid in grids))

@@ -88,6 +88,12 @@ def _percent(*names: str) -> Callable[[Any], str]:
     return lambda row: " to ".join(filter(None, (_number(row[n], ".2f", 100) for n in names)))
 
 
+def _span(row: Any, name: str, form: str, factor: float) -> str:
+    """The interval of a figure, or nothing if it has none."""
+    ends = (_number(row[f"{name}_{end}"], form, factor) for end in ("low", "high"))
+    return " to ".join(filter(None, ends))
+
+
 def value_text(value: Any) -> str:
     """A swept value, which is a number or text."""
     return one_line(value) if isinstance(value, str) else f"{value:g}"
@@ -111,7 +117,8 @@ def about_notes(summary: pd.DataFrame) -> list[str]:
     """What a reader must know of the cells under `ABOUT`."""
     seen = set(summary["saw"])
     notes = [note for word, note in _SEEN.items() if word in seen]
-    if ((summary["training_steps"] > 0) & (summary["runs"] == 1)).any():
+    one_seed = (summary["training_steps"] > 0) & (summary["runs"] == 1)
+    if (one_seed & summary["gap_low"].notna()).any():
         notes.append(
             "With one seed, an interval covers the problems, and not the luck of training."
         )
@@ -146,7 +153,7 @@ def summary_grid(title: str, summary: pd.DataFrame, brief: bool = False) -> Grid
             rows.append([*about(row), *(cell(row) for _, cell in columns)])
             notes += [f"For {row['method']}, {row['error']}"] * bool(row["error"])
     if summary["gap_mean"][summary["error"] == ""].isna().any():
-        notes.append("Some references are 0, so a gap is not defined; see the paired differences.")
+        notes.append("The references are 0, so a gap is not defined; see the paired differences.")
     if summary["invalid_actions"].sum():
         notes.append("An invalid action was masked, and the environment took its fallback instead.")
     notes += [*summary.attrs["notes"], *about_notes(summary)]
@@ -180,7 +187,7 @@ def paired_grid(summary: pd.DataFrame) -> Grid:
             *about(row),
             *(f"{row[count]:.0f}" for count in ("wins", "ties", "losses")),
             format(factor * row[name], form),
-            " to ".join(format(factor * row[f"{name}_{end}"], form) for end in ("low", "high")),
+            _span(row, name, form, factor),
         ]
         for row in paired.to_dict("records")
     ]

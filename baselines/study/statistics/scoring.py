@@ -40,7 +40,6 @@ class Scorer:
         self.needs_assignments = assignments or bool(metrics)
         self._setup, self._source, self._metrics = setup, source, metrics
         goal, columns = setup.goal, list(setup.environment.report.columns)
-        self._reference = setup.environment.report.reference(goal)
         if goal.column not in (column.name for column in columns):
             header = goal.name + (" (ms)" if goal.unit == "s" else "")
             form = ".3f" if goal.unit == "s" else ".5g"
@@ -102,11 +101,9 @@ class Scorer:
         return rates
 
     def row(self, record: Record, reference: float, gap_to: str) -> dict[str, Any]:
-        """The columns of a scored record. No gap is defined to a reference of 0."""
+        """The columns of a scored record. `with_gaps` fills in the gap."""
         value = record.get("value", math.nan)
-        gap = float(self._reference.gap(value, reference))
-        gap = 0.0 if value == reference or abs(gap) < 1e-12 else gap
-        row = {"value": value, "reference": reference, "gap": gap, "gap_to": gap_to}
+        row = {"value": value, "reference": reference, "gap": math.nan, "gap_to": gap_to}
         for name in (*(column.name for column in self.columns), "seconds", "invalid_actions"):
             row[name] = math.nan if record.get(name) is None else record[name]
         return row | {"error": record.get("error", "")}
@@ -128,16 +125,11 @@ def without_misses(rows: pd.DataFrame, limit: float | None) -> pd.DataFrame:
     return rows.assign(gap=rows["gap"].mask(missed), error=rows["error"].mask(missed, why))
 
 
-def is_pooled(rows: pd.DataFrame, reference: Reference) -> bool:
-    """Whether a reference of 0 makes the gaps relative to the mean reference."""
-    costless = rows["reference"] == 0
-    return reference.may_be_zero and bool(costless.any() and not costless.all())
-
-
-def with_pooled_gaps(rows: pd.DataFrame) -> pd.DataFrame:
-    """The mean of such gaps is the ratio of the mean values, less 1."""
-    mean = rows.groupby("instance")["reference"].first().mean()
-    return rows.assign(gap=(rows["value"] - rows["reference"]) / mean)
+def with_gaps(rows: pd.DataFrame, reference: Reference) -> pd.DataFrame:
+    """The rows with each one's gap. Every method has a row for every problem."""
+    gaps = reference.gaps(rows["value"].to_numpy(float), rows["reference"].to_numpy(float))
+    equal = (rows["value"] == rows["reference"]) | (abs(gaps) < 1e-12)
+    return rows.assign(gap=np.where(equal, 0.0, gaps))
 
 
 def reference_value(reference: Reference, own: Record, others: list[Record]) -> tuple[float, str]:

@@ -10,6 +10,8 @@ from baselines.solvers import PROOF_TOLERANCE
 from baselines.study.statistics.intervals import interval
 from femto_gym.arrays import Floats
 
+_WITH_INTERVALS = ("gap", "value", "difference", "gap_difference")
+
 
 def by_run(rows: pd.DataFrame, column: str) -> Floats:
     """(runs, instances): a column of one method's rows."""
@@ -52,6 +54,12 @@ def pairs(rows: pd.DataFrame, seed: int, geometric: bool, against: Any = None) -
         name + end for name in ("difference", "gap_difference") for end in ("", "_low", "_high")
     ]
     return pd.DataFrame(records, columns=["method", "against", "wins", "ties", "losses", *ends])
+
+
+def without_intervals(table: pd.DataFrame) -> pd.DataFrame:
+    """A summary or a table of pairs, with NaN for the ends of every interval."""
+    ends = [name + end for name in _WITH_INTERVALS for end in ("_low", "_high")]
+    return table.assign(**{name: np.nan for name in ends if name in table})
 
 
 def summarise(
