@@ -20,7 +20,10 @@ LAYERS = [
     *(f"femto_gym.{name}" for name in ("viewer", "envs", "tasks")),
     *(f"baselines.{name}" for name in ("own", "clock", "solvers", "seeding", "highs", "wrappers")),
     *(f"baselines.{name}" for name in ("episodes", "greedy", "rollout", "paper", "exact", "rules")),
-    *(f"baselines.{name}" for name in ("solution", "environments", "checksum", "methods")),
+    *(
+        f"baselines.{name}"
+        for name in ("solution", "environments", "migrations", "checksum", "methods")
+    ),
     *(f"baselines.{name}" for name in ("policies", "learned", "outage", "study", "cli")),
 ]
 

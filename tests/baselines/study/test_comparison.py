@@ -141,6 +141,9 @@ def test_processes_and_a_cluster_that_loses_a_worker_change_no_row(methods, tmp_
             os.kill(os.getpid(), signal.SIGKILL)
         return lambda seen: 0
 
+    def dies(env):
+        os.kill(os.getpid(), signal.SIGKILL)
+
     methods = [*methods, assassin]
     serial = untimed(baselines.compare(methods, **SUITE))
     pd.testing.assert_frame_equal(untimed(baselines.compare(methods, jobs=2, **SUITE)), serial)
@@ -148,10 +151,16 @@ def test_processes_and_a_cluster_that_loses_a_worker_change_no_row(methods, tmp_
     local = {
         "host": "127.0.0.1",
         "dashboard_address": None,
-        "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0", "dashboard": False},
+        "scheduler_kwargs": {
+            "dashboard_address": "127.0.0.1:0",
+            "dashboard": False,
+            "allowed_failures": 1,
+        },
     }
     with LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster:
         rows = baselines.compare(methods, scheduler=cluster.scheduler_address, **SUITE)
+        with pytest.raises(InputError, match="a worker process died"):
+            baselines.compare(dies, scheduler=cluster.scheduler_address, n_users=4, n_instances=1)
     pd.testing.assert_frame_equal(untimed(rows), serial)
     assert marker.exists()
 
