@@ -200,10 +200,9 @@ def _rest_energy(cell: Any, working: bool, start: float, period: float) -> float
     if cell.choice == ASLEEP and not working:
         cell.slept = min(cell.slept, max(start + cell.busy, cell.ready))
     light = max(min(cell.slept + cell.deep_time, stop) - max(cell.slept, start), 0.0)
-    joules: float = resting_w * rest + (cell.waking_w - resting_w) * waking
+    joules = resting_w * rest + (cell.waking_w - resting_w) * waking
     joules += (cell.light_w - resting_w) * light
-    joules += _transition_energy(cell, waking, cell.ready <= stop)
-    return joules
+    return float(joules + _transition_energy(cell, waking, cell.ready <= stop))
 
 
 @inlined
