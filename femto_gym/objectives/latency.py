@@ -10,7 +10,6 @@ import numpy as np
 
 from femto_gym.arrays import Floats, Ints
 from femto_gym.compiled.jit import inlined, inlined_fastmath
-from femto_gym.compiled.lanes import LANES, least, load, splat, store, total
 from femto_gym.objectives.base import Kernels, Objective, Planner
 from femto_gym.problem.assignments import checked_assignment, serve_in_order
 from femto_gym.problem.instance import Assignment, Instance
@@ -32,7 +31,7 @@ _FIRST_SWEEPS = 3
 _TURNS = 2  # waiting users that respond to each placement
 _SOFTNESS = 3.0  # a link gets no share if it costs this many of the user's best times too much
 _NEGLIGIBLE = 0.01
-_WAITING_LOAD = LANES  # in `Plan.sums`, behind what the features keep there
+_WAITING_LOAD = 4  # in `Plan.sums`, behind what the features keep there
 
 
 @inlined
@@ -86,12 +85,12 @@ def _update_plan(state: State, plan: Plan, row: int) -> None:
 
     for station in range(stations):
         if not is_sparse(plan) or plan.span[row, station, STALE]:
-            expected = splat(0)
             first, end = cells_from(plan, row, station, current, size)
-            for cell in range(first, end, LANES):
-                link = (row, station, cell)
-                expected = expected + load(plan.share, link) * load(plan.time, link)
-            plan.sums[row, station, _WAITING_LOAD] = total(expected)
+            shares, times = plan.share[row, station, first:end], plan.time[row, station, first:end]
+            expected = np.float32(0)
+            for cell in range(len(times)):
+                expected += shares[cell] * times[cell]
+            plan.sums[row, station, _WAITING_LOAD] = expected
         placed = state.load[row, station] / plan.unit[row]
         own = (row, station, cell_of(plan, row, station, current))
         cost = plan.cost[own]
@@ -138,9 +137,10 @@ def _set_share(
     own_cost = plan.cost[own]
     plan.estimate[row] += change * own_cost / state.size[row]
     first, end = cells_from(plan, row, station, state.cursor[row], state.size[row])
-    for cell in range(first, end, LANES):
-        link = (row, station, cell)
-        store(plan.cost, link, load(plan.cost, link) + change * least(load(plan.time, link), time))
+    costs, times = plan.cost[row, station, first:end], plan.time[row, station, first:end]
+    own_time = np.float32(time)
+    for cell in range(len(costs)):
+        costs[cell] += change * (times[cell] if times[cell] < own_time else own_time)
     plan.cost[own] = own_cost  # A user does not wait for itself.
 
 

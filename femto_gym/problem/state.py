@@ -125,7 +125,7 @@ def cell_of(plan: Plan, row: int, station: int, user: int) -> int:
 
 @inlined
 def cells_from(plan: Plan, row: int, station: int, user: int, size: int) -> tuple[int, int]:
-    """The start of a lane, and an end, between which lie a station's links from this user on."""
+    """The first cell and the end of a station's links, from this user on."""
     if is_sparse(plan):
-        return plan.span[row, station, FIRST] // LANES * LANES, plan.span[row, station, END]
-    return user // LANES * LANES, size
+        return plan.span[row, station, FIRST], plan.span[row, station, END]
+    return user, size

@@ -1,7 +1,7 @@
 """The features of the `local` observation, with which `lookahead` begins too.
 
 All are ratios of times, or counts, so they mean the same in any unit and at any size. The kernels
-write raw values, which fill whole lanes; `squash` then maps each x to x / (1 + |x|).
+write raw values, and `squash` then maps each x to x / (1 + |x|).
 """
 
 from typing import Any, NamedTuple
@@ -10,7 +10,6 @@ import numpy as np
 
 from femto_gym.compiled.fields import store_fields
 from femto_gym.compiled.jit import inlined
-from femto_gym.compiled.lanes import LANES, least, load, most, store
 from femto_gym.problem.state import POPULARITY, QUALITY, SEEN, USERS, State
 
 _LARGE = 2.0**25  # squashes to exactly 1 in float32
@@ -99,7 +98,10 @@ def write_local(state: State, row: int) -> None:
 @inlined
 def squash(state: State, row: int) -> None:
     """Map every feature into [-1, 1]."""
-    for station in range(state.features.shape[1]):
-        for first in range(0, state.features.shape[2], LANES):
-            value = least(most(load(state.features, (row, station, first)), -_LARGE), _LARGE)
-            store(state.features, (row, station, first), value / (1 + most(value, 0 - value)))
+    features, large = state.features[row], np.float32(_LARGE)
+    for station in range(features.shape[0]):
+        for feature in range(features.shape[1]):
+            value = features[station, feature]
+            value = value if value > -large else -large  # NaN becomes -1 too.
+            value = value if value < large else large
+            features[station, feature] = value / (np.float32(1) + abs(value))

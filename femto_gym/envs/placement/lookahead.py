@@ -7,7 +7,6 @@ import numpy as np
 
 from femto_gym.compiled.fields import store_fields
 from femto_gym.compiled.jit import inlined_fastmath
-from femto_gym.compiled.lanes import LANES, at_most, least, load, splat, total
 from femto_gym.envs.placement.local import LOCAL_FEATURES
 from femto_gym.problem.state import (
     EXPECTED,
@@ -99,19 +98,21 @@ def write_lookahead(state: State, plan: Plan, row: int) -> None:
         own_share = plan.share[row, station, cell_of(plan, row, station, current)]
         sums = plan.sums[row, station]
         if not sparse or state.mask[row, station] or plan.span[row, station, STALE]:
-            fan_load = users = variance = give = splat(0)
+            fan_load = users = variance = give = np.float32(0)
             first, end = cells_from(plan, row, station, current + 1, size)
             bests = plan.cell_best[row, station] if sparse else plan.best[row]
-            for cell in range(first, end, LANES):
-                time = load(plan.time, (row, station, cell))
-                share = load(plan.share, (row, station, cell)) * at_most(SHORTEST, time)
-                fan_load = fan_load + time * at_most(time, load(bests, (cell,)))
-                users = users + share
+            times, shares = plan.time[row, station, first:end], plan.share[row, station, first:end]
+            bests, zero = bests[first:end], np.float32(0)
+            for cell in range(len(times)):
+                time, share = times[cell], shares[cell]
+                share = share if time >= np.float32(SHORTEST) else zero
+                fan_load += time if time <= bests[cell] else zero
+                users += share
                 doubt = share - share * share
-                variance = variance + doubt * time * time
-                give = give + doubt * least(time, own_time)
-            sums[_FAN_LOAD], sums[_USERS] = total(fan_load), total(users)
-            sums[_VARIANCE], sums[_GIVE] = total(variance), total(give)
+                variance += doubt * time * time
+                give += doubt * (time if time < own_time else own_time)
+            sums[_FAN_LOAD], sums[_USERS] = fan_load, users
+            sums[_VARIANCE], sums[_GIVE] = variance, give
         if sparse:  # The current user's links leave with it.
             plan.span[row, station, STALE] = state.mask[row, station]
         placed, expected_users = state.load[row, station] * per_second, sums[_USERS]

@@ -72,7 +72,8 @@ def advance(state: State, plan: Plan, shaping: bool, rows: Ints, actions: Ints) 
 
     It is the only kernel that holds the long parts, since each one would compile them anew.
     """
-    for row in rows:
+    for index in range(len(rows)):
+        row = max(rows[index], 0)  # So no later index needs a check for counting from the end.
         current, station, rise = state.cursor[row], actions[row], 0.0
         state.reward[row] = 0.0
         state.invalid[row] = False
