@@ -3,6 +3,9 @@
 The kernels' loops run over a few dozen users. Left to LLVM, most of such a loop is the scalar
 remainder of a vector loop meant for long arrays. These are plain LLVM vectors, so they compile for
 any processor, and sum in a fixed order. They work inside kernels only.
+
+Use them only where a step gains a quarter: in the plans for `makespan` and `proportional-fair`, and
+in the features of live traffic.
 """
 
 import operator
@@ -65,7 +68,7 @@ def _load(_: Any, array: Any, index: Any) -> Any:
 
 
 def _store(_: Any, array: Any, index: Any, lanes: Any) -> Any:
-    """The reverse of `load`. A number fills all lanes."""
+    """Write lanes into a float32 array from a tuple index onwards. A number fills all lanes."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
         vector = _as_vector(context, builder, values[2], signature.args[2])

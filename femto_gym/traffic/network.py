@@ -72,10 +72,8 @@ def capacity(time: Floats, rounds: int) -> float:
 
 def full_power_w(scenario: Any, is_macro: Bools) -> Floats:
     """(stations,): what each sends at full power. It is 1 W where a scenario does not say."""
-    tiers = (getattr(scenario, name, None) for name in ("macro", "small_cell"))
-    dbm = np.where(is_macro, *(getattr(tier, "power_dbm", 30.0) for tier in tiers))
-    listed: Any = getattr(scenario, "power_dbm", None)
-    if np.shape(listed) == dbm.shape:
-        dbm = np.where(np.isnan(np.array(listed, float)), dbm, np.array(listed, float))
-    watts: Floats = 10 ** (dbm / 10 - 3)
+    if (dbm := getattr(scenario, "tx_power_dbm", None)) is None:
+        tiers = (getattr(scenario, name, None) for name in ("macro", "small_cell"))
+        dbm = np.where(is_macro, *(getattr(tier, "power_dbm", 30.0) for tier in tiers))
+    watts: Floats = 10 ** (np.broadcast_to(dbm, is_macro.shape) / 10 - 3)
     return watts

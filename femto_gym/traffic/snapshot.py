@@ -61,6 +61,6 @@ def snapshot(queues: Queues, row: int) -> Snapshot:
 
 
 def levels_db(shares: Floats) -> Floats:
-    """The reverse of `shares_of`."""
+    """Shares of full power as levels in dB."""
     levels: Floats = (10 * np.log10(shares)).round(9)
     return levels

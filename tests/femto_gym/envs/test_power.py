@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 from oracles import case, play
 from traffic_oracles import DISCIPLINES, RADIO, link_rate, slow_latencies, traces
 
-from femto_gym import InputError
+from femto_gym import InputError, Instance
+from femto_gym.scenarios.pool import UserPool
 from femto_gym.traffic import Trace, Traffic, simulate
 
 ID, LEVELS = "femto_gym/TrafficAssociation-v0", (0, -5, -10, -15)
@@ -96,6 +97,15 @@ def test_the_transmit_energy_is_each_file_s_watts_times_its_airtime(discipline, 
     shares = 10 ** (env.power_db / 10)
     airtime = trace.bits / [link_rate(trace, 0, 0, [], share) for share in shares]
     assert info["transmit_energy"] == pytest.approx(10**1.6 * (shares * airtime).mean())  # 46 dBm
+
+
+@pytest.mark.parametrize(("stated", "watts"), [(None, 1), ((20.0,), 0.1), ((40.0, 20.0), 10)])
+def test_the_transmit_energy_of_an_own_network_goes_by_its_stated_power(stated, watts):
+    network = Instance([[1.0], [2.0]], rx_power_dbm=[[-70.0], [-90.0]])
+    scenario = UserPool(network, 1, RADIO, tx_power_dbm=stated)
+    env = gym.make(ID, scenario=scenario, traffic=Traffic(n_arrivals=1, power_db=LEVELS))
+    info = play(env, lambda _: 0, seed=0)[1]
+    assert info["transmit_energy"] == pytest.approx(watts * info["mean_latency"])
 
 
 @pytest.mark.parametrize("observation", ["local", "full"])
