@@ -6,17 +6,17 @@ from baselines.methods import solve
 from baselines.outage import repair
 from baselines.policies import batched, make_parallel_policy, make_policy
 from baselines.solution import Solution, load_solution
-from baselines.solvers import load as _load
-from baselines.solvers import solver
+from baselines.solving.solvers import load as _load
+from baselines.solving.solvers import solver
 
 if TYPE_CHECKING:
-    from baselines.learned.runs.train import train
-    from baselines.learned.sb3.policy import StationPolicy
-    from baselines.learned.sb3.vec_env import SB3VecEnv
+    from baselines.evaluation.benchmarking import benchmark
+    from baselines.evaluation.comparison import compare
+    from baselines.learning.runs.train import train
+    from baselines.learning.sb3.policy import StationPolicy
+    from baselines.learning.sb3.vec_env import SB3VecEnv
     from baselines.paper.randomized import randomized_plan
     from baselines.paper.relaxation import lp_bound
-    from baselines.study.benchmarking import benchmark
-    from baselines.study.comparison import compare
 
 __all__ = [
     "SB3VecEnv",
@@ -38,13 +38,13 @@ __all__ = [
 
 # These load on first use, and with them torch, pandas or HiGHS.
 _LAZY = {
-    "SB3VecEnv": "baselines.learned.sb3.vec_env",
-    "StationPolicy": "baselines.learned.sb3.policy",
-    "benchmark": "baselines.study.benchmarking",
-    "compare": "baselines.study.comparison",
+    "SB3VecEnv": "baselines.learning.sb3.vec_env",
+    "StationPolicy": "baselines.learning.sb3.policy",
+    "benchmark": "baselines.evaluation.benchmarking",
+    "compare": "baselines.evaluation.comparison",
     "lp_bound": "baselines.paper.relaxation",
     "randomized_plan": "baselines.paper.randomized",
-    "train": "baselines.learned.runs.train",
+    "train": "baselines.learning.runs.train",
 }
 
 

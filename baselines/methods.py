@@ -7,11 +7,19 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from baselines.clock import Interrupted
-from baselines.environments import ENVIRONMENTS
-from baselines.own import load_own
 from baselines.solution import Solution
-from baselines.solvers import SHARED_OPTIONS, Bounded, OwnSolver, Solver, load, option_names, solver
+from baselines.solving.clock import Interrupted
+from baselines.solving.own import load_own
+from baselines.solving.solvers import (
+    SHARED_OPTIONS,
+    Bounded,
+    OwnSolver,
+    Solver,
+    load,
+    option_names,
+    solver,
+)
+from baselines.tasks import ENVIRONMENTS
 from femto_gym.errors import InputError, check_count, check_name, check_positive
 from femto_gym.objectives import ObjectiveLike, as_objective
 from femto_gym.problem.instance import Instance
@@ -91,13 +99,13 @@ METHODS = {
     "search": Method("exact:search"),
     "optimal": Method("exact:optimal"),
     "agent": Method(
-        "learned.agent:agent",
-        "learned.agent:agent_policy",
-        dict.fromkeys(("traffic", "control", "handover"), "learned.agent:stepping_policy"),
+        "learning.agent:agent",
+        "learning.agent:agent_policy",
+        dict.fromkeys(("traffic", "control", "handover"), "learning.agent:stepping_policy"),
         OBSERVATION,
         online=True,
     ),
-    "graph-agent": Method("learned.agent:graph_agent", "learned.agent:graph_agent_policy"),
+    "graph-agent": Method("learning.agent:graph_agent", "learning.agent:graph_agent_policy"),
 }
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from baselines.methods import solve
 from baselines.solution import Solution
-from baselines.solvers import Solver
+from baselines.solving.solvers import Solver
 from femto_gym.errors import InputError
 from femto_gym.files.wide import station_index
 from femto_gym.radio import Radio

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from gymnasium import Env
 
-from baselines.environments import environment_of
-from baselines.episodes import BatchPolicy, Policy, stacked
 from baselines.methods import Request, bind, solve
-from baselines.solvers import Solver
+from baselines.playing.episodes import BatchPolicy, Policy, stacked
+from baselines.solving.solvers import Solver
+from baselines.tasks import environment_of
 from femto_gym.arrays import Bools, Ints
 from femto_gym.envs.placement.env import PlacementEnv
 from femto_gym.errors import InputError, name_of

@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any
 
 from baselines.exact import exact_of, optimal
-from baselines.solvers import PROOF_TOLERANCE, load
+from baselines.solving.solvers import PROOF_TOLERANCE, load
 from femto_gym.errors import InputError
 from femto_gym.files.stored import load_record, save_record
 from femto_gym.objectives import OBJECTIVES, as_objective, table_name

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 import baselines
-from baselines.environments.placement import PAPER_METHODS
+from baselines.evaluation.reports.tables import Grid, paired_grid, summary_grid
 from baselines.methods import METHODS
-from baselines.study.reports.tables import Grid, paired_grid, summary_grid
+from baselines.tasks.placement import PAPER_METHODS
 from femto_gym.scenarios import UserPool, from_rx_power, make_scenario
 from femto_gym.suites import SUITES
 

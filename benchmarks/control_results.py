@@ -7,10 +7,10 @@ import sys
 
 import numpy as np
 
-from baselines.episodes import BatchEpisodes, final_figures
+from baselines.evaluation.statistics.intervals import interval
+from baselines.playing.episodes import BatchEpisodes, final_figures
 from baselines.policies import batch_policy
 from baselines.rules.control.tuned import RULES, TASKS
-from baselines.study.statistics.intervals import interval
 from femto_gym.compiled.streams import held_out_keys
 from femto_gym.envs.control import CellControlVectorEnv
 from femto_gym.traffic import Control

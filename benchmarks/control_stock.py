@@ -15,7 +15,7 @@ import torch
 from stable_baselines3 import PPO, SAC
 from stable_baselines3.common.vec_env import DummyVecEnv
 
-from baselines.study.statistics.intervals import interval
+from baselines.evaluation.statistics.intervals import interval
 from benchmarks.timing import report
 from femto_gym.compiled.streams import held_out_keys
 

@@ -14,9 +14,9 @@ from stable_baselines3.common.utils import LinearSchedule
 from stable_baselines3.common.vec_env import VecNormalize
 
 import baselines
-from baselines.environments.named import choose_task
-from baselines.learned.agent import SHIPPED
-from baselines.learned.presets import PRESETS
+from baselines.learning.agent import SHIPPED
+from baselines.learning.presets import PRESETS
+from baselines.tasks.named import choose_task
 
 RUNS = Path("runs/reference")
 SEEDS = range(3)

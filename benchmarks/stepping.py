@@ -13,7 +13,7 @@ import gymnasium as gym
 import numpy as np
 
 import femto_gym
-from baselines.environments import ENVIRONMENTS
+from baselines.tasks import ENVIRONMENTS
 from benchmarks.timing import in_turns, ratio, report, seconds
 
 STATIC, MOBILE = "femto_gym/Association-v0", "femto_gym/MobileAssociation-v0"
@@ -123,11 +123,11 @@ def training() -> None:
     """The share of the training loop alone; start-up and the final comparison would lower it."""
     from pathlib import Path
 
-    from baselines.environments import choose_environment
-    from baselines.episodes import BatchEpisodes
-    from baselines.learned.presets import PRESETS
-    from baselines.learned.runs.trainer import Trainer
-    from baselines.learned.settings import TrainSettings
+    from baselines.learning.presets import PRESETS
+    from baselines.learning.runs.trainer import Trainer
+    from baselines.learning.settings import TrainSettings
+    from baselines.playing.episodes import BatchEpisodes
+    from baselines.tasks import choose_environment
 
     inside = 0.0
 

@@ -11,12 +11,12 @@ from pathlib import Path
 import gymnasium as gym
 import pandas as pd
 
-from baselines.environments.named import choose_task
-from baselines.study.playing.sources import task_source
-from baselines.study.reports.overview import best_of
-from baselines.study.reports.tables import about, steps_text
-from baselines.study.statistics import references as stored
-from baselines.study.statistics.summary import summarise
+from baselines.evaluation.reports.overview import best_of
+from baselines.evaluation.reports.tables import about, steps_text
+from baselines.evaluation.statistics import references as stored
+from baselines.evaluation.statistics.summary import summarise
+from baselines.evaluation.trials.sources import task_source
+from baselines.tasks.named import choose_task
 from femto_gym.files.atomic import write_text
 from femto_gym.tasks import TASKS
 

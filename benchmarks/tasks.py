@@ -12,11 +12,11 @@ from typing import Any
 import pandas as pd
 
 import baselines
-from baselines.environments.control import CONTROL_RULES
-from baselines.environments.handover import HANDOVER_RULES
-from baselines.environments.placement import PAPER_METHODS
-from baselines.environments.traffic import POWER_RIVALS, RIVALS
-from baselines.study.statistics import references as stored
+from baselines.evaluation.statistics import references as stored
+from baselines.tasks.control import CONTROL_RULES
+from baselines.tasks.handover import HANDOVER_RULES
+from baselines.tasks.placement import PAPER_METHODS
+from baselines.tasks.traffic import POWER_RIVALS, RIVALS
 from benchmarks import reference_agents as agents
 from femto_gym.handover import STANDARD_SETS
 from femto_gym.tasks import TASKS

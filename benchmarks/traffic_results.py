@@ -8,12 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
-from baselines.environments.traffic import PAPER_METHODS, RIVALS
-from baselines.learned.acting.agents import Agent, open_agent
-from baselines.learned.agent import shipped
+from baselines.evaluation.statistics.intervals import interval
+from baselines.learning.acting.agents import Agent, open_agent
+from baselines.learning.agent import shipped
 from baselines.rules.traffic.range_expansion import achieved
 from baselines.rules.traffic.tuned import RULES, tasks
-from baselines.study.statistics.intervals import interval
+from baselines.tasks.traffic import PAPER_METHODS, RIVALS
 from benchmarks.traffic_tasks import generator_of, latencies
 from femto_gym.compiled.streams import held_out_keys
 from femto_gym.envs.traffic import TrafficAssociationVectorEnv

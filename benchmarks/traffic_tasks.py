@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from baselines.episodes import BatchEpisodes, BatchPolicy, final_figures
+from baselines.playing.episodes import BatchEpisodes, BatchPolicy, final_figures
 from baselines.rules.traffic.tuned import scenario_of, tasks
 from femto_gym.scenarios import from_rx_power, make_scenario
 from femto_gym.traffic import Trace, Traffic

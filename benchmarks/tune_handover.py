@@ -10,8 +10,8 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from baselines.episodes import BatchEpisodes, finish
-from baselines.learned.algorithms.perturbations import descent, mirrored_changes, search_directions
+from baselines.learning.algorithms.perturbations import descent, mirrored_changes, search_directions
+from baselines.playing.episodes import BatchEpisodes, finish
 from baselines.rules.handover.linear import SCORED, scores
 from baselines.rules.handover.tuned import GRIDS, TABLE, TASK, search, table
 from femto_gym.compiled.streams import training_keys

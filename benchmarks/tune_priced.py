@@ -5,8 +5,8 @@ import sys
 import numpy as np
 
 import baselines
-from baselines.rollout import play
 from baselines.rules.priced import WEIGHTS, cheapest
+from baselines.solving.rollout import play
 from femto_gym.compiled.streams import held_out_keys
 from femto_gym.envs.placement.task import Task
 from femto_gym.scenarios.mixture import Mixture

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from baselines.learned.algorithms.perturbations import descent, mirrored_changes, search_directions
+from baselines.learning.algorithms.perturbations import descent, mirrored_changes, search_directions
 from baselines.rules.traffic.choice import MOST_DB
 from baselines.rules.traffic.range_expansion import best_bias
 from baselines.rules.traffic.tuned import RULES, TABLE, tasks

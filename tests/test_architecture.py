@@ -18,13 +18,9 @@ LAYERS = [
         for name in ("schedules", "radio", "files", "scenarios", "traffic", "handover", "suites")
     ),
     *(f"femto_gym.{name}" for name in ("viewer", "envs", "tasks")),
-    *(f"baselines.{name}" for name in ("own", "clock", "solvers", "seeding", "highs", "wrappers")),
-    *(f"baselines.{name}" for name in ("episodes", "greedy", "rollout", "paper", "exact", "rules")),
-    *(
-        f"baselines.{name}"
-        for name in ("solution", "environments", "migrations", "checksum", "methods")
-    ),
-    *(f"baselines.{name}" for name in ("policies", "learned", "outage", "study", "cli")),
+    *(f"baselines.{name}" for name in ("solving", "playing", "paper", "exact", "rules")),
+    *(f"baselines.{name}" for name in ("solution", "tasks", "methods", "policies", "learning")),
+    *(f"baselines.{name}" for name in ("outage", "migrations", "evaluation", "cli")),
 ]
 
 
@@ -90,7 +86,7 @@ def test_only_tables_and_entries_ask_which_objective_or_environment_it_is():
             ("baselines", f"{objective}|{environment}"),
         )
         for path in (ROOT / package).rglob("*.py")
-        if path.parent.name != "environments" and path.name != "choices.py"  # which reads the flags
+        if path.parent.name != "tasks" and path.name != "choices.py"  # which reads the flags
         for line in path.read_text().splitlines()
         if re.search(pattern, line) and not re.search("column ==", line)  # a column of a table
     ]
@@ -98,9 +94,9 @@ def test_only_tables_and_entries_ask_which_objective_or_environment_it_is():
 
 
 def test_rules_and_agents_never_reach_into_an_environment_s_batch():
-    folders = ("rules", "paper", "learned/acting", "learned/networks")
+    folders = ("rules", "paper", "learning/acting", "learning/networks")
     paths = [path for name in folders for path in (ROOT / "baselines" / name).rglob("*.py")]
-    paths += [ROOT / "baselines" / name for name in ("learned/agent.py", "policies.py")]
+    paths += [ROOT / "baselines" / name for name in ("learning/agent.py", "policies.py")]
     assert [path.name for path in paths if re.search(r"(?<!envs)\.batch\b", path.read_text())] == []
 
 

@@ -29,9 +29,9 @@ def benchmark(
     out: Path | None = option("A new folder, or that of a benchmark to resume."),
 ) -> None:
     """List the named tasks, or score your method on them beside the stored reference figures."""
-    from baselines.study.benchmarking import run_benchmark, task_studies
-    from baselines.study.playing.methods import labelled
-    from baselines.study.reports.overview import overview, stored_scores, task_list
+    from baselines.evaluation.benchmarking import run_benchmark, task_studies
+    from baselines.evaluation.reports.overview import overview, stored_scores, task_list
+    from baselines.evaluation.trials.methods import labelled
 
     if not method:
         if (

@@ -11,10 +11,10 @@ from baselines.cli.motion import MotionOptions
 from baselines.cli.network import NetworkOptions
 from baselines.cli.options import flag, numbers
 from baselines.cli.traffic import TrafficOptions
-from baselines.environments import Environment, choose_environment
-from baselines.environments.named import ChosenTask, choose_task
-from baselines.learned.runs.folder import digest
-from baselines.own import load_own
+from baselines.learning.runs.folder import digest
+from baselines.solving.own import load_own
+from baselines.tasks import Environment, choose_environment
+from baselines.tasks.named import ChosenTask, choose_task
 from femto_gym.errors import InputError
 from femto_gym.scenarios import Scenario
 from femto_gym.traffic import DailyTraffic
@@ -90,7 +90,7 @@ class World:
 
     def sweep(self, text: str | None) -> tuple[str, dict[Any, Any]]:
         """The setting and its values, from `NAME=VALUE,VALUE` or an option with several values."""
-        from baselines.study.sweeping import swept_values
+        from baselines.evaluation.sweeping import swept_values
 
         given = {"load": self.live.load, "energy_weight": self.cells.energy_weight}
         found = [(name, numbers(name, each)) for name, each in given.items()]

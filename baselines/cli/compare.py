@@ -11,14 +11,14 @@ from baselines.cli import options
 from baselines.cli.choices import World, check_id, load_metrics, named_or_own, own_parts
 from baselines.cli.options import option, with_groups
 from baselines.cli.terminal import progress_bar, say, show
-from baselines.environments import choose_environment
+from baselines.tasks import choose_environment
 from femto_gym.errors import InputError
 from femto_gym.files.atomic import new_folder
 from femto_gym.suites import SUITES
 
 if TYPE_CHECKING:
-    from baselines.study.evaluation import Run, Study
-    from baselines.study.result import Result
+    from baselines.evaluation.evaluation import Run, Study
+    from baselines.evaluation.result import Result
 
 
 @with_groups
@@ -57,12 +57,12 @@ def compare(
     out: Path | None = option("A new folder, or that of a comparison to resume."),
 ) -> None:
     """Compare methods on the same instances, and write tables, figures and a report."""
-    from baselines.study.evaluation import Study
-    from baselines.study.playing.methods import labelled
-    from baselines.study.playing.problems import Problems
-    from baselines.study.playing.setup import Setup, env_keywords, limits, task_setup
-    from baselines.study.statistics.references import reference_methods
-    from baselines.study.sweeping import run_sweep, varied
+    from baselines.evaluation.evaluation import Study
+    from baselines.evaluation.statistics.references import reference_methods
+    from baselines.evaluation.sweeping import run_sweep, varied
+    from baselines.evaluation.trials.methods import labelled
+    from baselines.evaluation.trials.problems import Problems
+    from baselines.evaluation.trials.setup import Setup, env_keywords, limits, task_setup
 
     keywords = env_keywords(env_id, None, observation=observation, user_order=user_order)
     rest: Any = own_parts(wrapper, own_network) | {"seed": seed, **limits(time_limit)}
@@ -114,7 +114,7 @@ def exit_if_failed(results: "list[Result]") -> None:
 
 def shown_run(jobs: int, scheduler: Any, hint: str, paired: bool, brief: bool = False) -> "Run":
     """Runs under a progress bar, and prints the summary and, if asked, the paired figures."""
-    from baselines.study.reports.tables import paired_grid, summary_grid
+    from baselines.evaluation.reports.tables import paired_grid, summary_grid
 
     def run(study: "Study", folder: Path | None) -> "Result":
         with progress_bar(f"The finished rows are kept; {hint}") as update:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from baselines.cli.options import Options, flag, numbers, panel
-from baselines.own import load_own
+from baselines.solving.own import load_own
 from femto_gym.errors import InputError, check_name
 from femto_gym.files import TableFormat
 from femto_gym.files.lists.roles import ROLES, pairs_of

@@ -10,7 +10,7 @@ from typing import Annotated, Any, cast
 import typer
 
 from baselines.methods import METHODS
-from baselines.own import absolute_path
+from baselines.solving.own import absolute_path
 from femto_gym.errors import InputError
 from femto_gym.objectives import OBJECTIVES
 from femto_gym.tasks import TASKS

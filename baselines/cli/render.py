@@ -8,13 +8,13 @@ from baselines.cli import options
 from baselines.cli.choices import World, named_or_own
 from baselines.cli.options import option, with_groups
 from baselines.cli.terminal import check_free, say
-from baselines.environments.pictures import PICTURES
-from baselines.episodes import Policy
 from baselines.methods import bind, is_own, parse_method, solve
-from baselines.own import load_own
+from baselines.playing.episodes import Policy
 from baselines.policies import make_policy
 from baselines.solution import load_solution
-from baselines.solvers import OwnSolver
+from baselines.solving.own import load_own
+from baselines.solving.solvers import OwnSolver
+from baselines.tasks.pictures import PICTURES
 from femto_gym.errors import InputError
 
 
@@ -34,7 +34,7 @@ def render(
     own_network: options.Networks = None,
 ) -> None:
     """Draw a map of links beside each station's schedule. It needs no display."""
-    from baselines.study.reports import animations
+    from baselines.evaluation.reports import animations
 
     if solution is not None:
         if world.first_option or task:

@@ -21,7 +21,7 @@ def reproduce(
     out: Path | None = option("A new folder."),
 ) -> None:
     """Redo the paper's Figures 2 and 3 and Tables 3 and 4, and judge each of its claims."""
-    from baselines.study.reproduction import experiments
+    from baselines.evaluation.reproduction import experiments
 
     setup = experiments.Setup(runs, radius, threshold_factor, seed)
     folder = new_folder(out, "results/reproduce")

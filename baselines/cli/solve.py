@@ -12,9 +12,9 @@ from baselines.cli.choices import named_or_own
 from baselines.cli.network import NetworkOptions
 from baselines.cli.options import option, with_groups
 from baselines.cli.terminal import check_free, heartbeat, say
-from baselines.clock import Interrupted
-from baselines.own import load_own
 from baselines.solution import Solution
+from baselines.solving.clock import Interrupted
+from baselines.solving.own import load_own
 from femto_gym.files import export_schedule
 from femto_gym.objectives import as_objective
 from femto_gym.viewer.text import describe

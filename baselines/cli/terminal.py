@@ -15,11 +15,11 @@ from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn, Ti
 from rich.table import Table
 from rich.text import Text
 
-from baselines.clock import Clock
+from baselines.solving.clock import Clock
 from femto_gym.errors import InputError
 
 if TYPE_CHECKING:
-    from baselines.study.reports.tables import Grid
+    from baselines.evaluation.reports.tables import Grid
 
 _FIRST_BEAT, _LONGEST_SILENCE = 3.0, 15.0  # seconds
 
@@ -31,7 +31,7 @@ def say(text: str) -> None:
 
 def show(grid: "Grid") -> None:
     """Print a table. Words wrap where they must, but no number is ever cut."""
-    from baselines.study.reports.tables import one_line
+    from baselines.evaluation.reports.tables import one_line
 
     table = Table(box=box.SIMPLE_HEAD, padding=(0, 1, 0, 0), show_edge=False)
     for index, name in enumerate(grid.header):

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from baselines.cli.options import Options, flag, numbers, one_number, panel
-from baselines.own import load_own
+from baselines.solving.own import load_own
 from femto_gym.errors import InputError, check_name
 from femto_gym.traffic import Traffic, read_arrivals, read_profile
 from femto_gym.traffic.model import DISCIPLINES, SIZES

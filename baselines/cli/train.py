@@ -13,19 +13,19 @@ from baselines.cli.choices import Chosen, World
 from baselines.cli.compare import exit_if_failed, shown_run
 from baselines.cli.options import OBJECTIVE_HELP, Options, Split, Task, option, with_groups
 from baselines.cli.terminal import progress_bar, say
-from baselines.environments import Environment, recordings
-from baselines.learned.presets import PRESETS
-from baselines.learned.runs.folder import damaged_settings, read_settings, training_part
-from baselines.learned.runs.train import opened
-from baselines.learned.settings import ALGORITHMS, TrainSettings
-from baselines.own import file_of, load_own
-from baselines.study.playing.problems import Problems
-from baselines.study.playing.sources import check_problems
+from baselines.evaluation.trials.problems import Problems
+from baselines.evaluation.trials.sources import check_problems
+from baselines.learning.presets import PRESETS
+from baselines.learning.runs.folder import damaged_settings, read_settings, training_part
+from baselines.learning.runs.train import opened
+from baselines.learning.settings import ALGORITHMS, TrainSettings
+from baselines.solving.own import file_of, load_own
+from baselines.tasks import Environment, recordings
 from femto_gym.errors import InputError, check_count, name_of
 from femto_gym.files.atomic import write_text
 
 if TYPE_CHECKING:
-    from baselines.study.result import Result
+    from baselines.evaluation.result import Result
 
 
 def _setting(name: str, text: str, *flags: str) -> Any:
@@ -150,11 +150,11 @@ def _evaluate(
     settings: TrainSettings, entry: Environment, problems: Problems, folder: Path, hint: str
 ) -> "Result":
     """Beside a named task's stored rows, or beside the usual rivals on these problems."""
-    from baselines.study.evaluation import Study
-    from baselines.study.playing.setup import Setup
-    from baselines.study.reports.report import write_frame
-    from baselines.study.reports.tables import summary_grid
-    from baselines.study.statistics.references import reference_methods
+    from baselines.evaluation.evaluation import Study
+    from baselines.evaluation.reports.report import write_frame
+    from baselines.evaluation.reports.tables import summary_grid
+    from baselines.evaluation.statistics.references import reference_methods
+    from baselines.evaluation.trials.setup import Setup
 
     methods: Any = {"trained agent": folder}
     # Where users are placed, all methods share the agent's view. Elsewhere rules keep their own.

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
-from baselines.clock import Clock, Interrupted
-from baselines.solvers import Bounded, OwnSolver, Solver, call, load
+from baselines.solving.clock import Clock, Interrupted
+from baselines.solving.solvers import Bounded, OwnSolver, Solver, call, load
 from femto_gym.errors import InputError, check_positive
 from femto_gym.objectives import ObjectiveLike, as_objective, table_name
 from femto_gym.problem.instance import Instance

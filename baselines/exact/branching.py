@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.clock import Clock
+from baselines.solving.clock import Clock
 from femto_gym.arrays import Floats, Ints
 from femto_gym.compiled.jit import inlined, kernel
 from femto_gym.problem.instance import Assignment

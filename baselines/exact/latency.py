@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from baselines.clock import Clock
 from baselines.exact.slots import SlotCosts, least_cost
-from baselines.solvers import Bounded
+from baselines.solving.clock import Clock
+from baselines.solving.solvers import Bounded
 from femto_gym.problem.instance import Instance
 from femto_gym.schedules import schedule
 

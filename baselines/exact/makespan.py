@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from baselines.clock import Clock
 from baselines.exact.branching import branch_and_bound
 from baselines.exact.common_divisor import common_divisor, round_up
 from baselines.exact.makespan_search import search_makespan
 from baselines.exact.milp import pick_solver, solve_under
-from baselines.solvers import PROOF_TOLERANCE, Bounded
+from baselines.solving.clock import Clock
+from baselines.solving.solvers import PROOF_TOLERANCE, Bounded
 from femto_gym.arrays import Floats
 from femto_gym.problem.bounds import price_bound
 from femto_gym.problem.instance import Instance

@@ -5,10 +5,10 @@ from functools import cache
 
 import numpy as np
 
-from baselines.clock import Clock
 from baselines.exact.common_divisor import common_divisor, round_up
 from baselines.exact.local_search import Walk, improve
-from baselines.solvers import Bounded
+from baselines.solving.clock import Clock
+from baselines.solving.solvers import Bounded
 from femto_gym.arrays import Floats
 from femto_gym.compiled.streams import Streams
 from femto_gym.problem.bounds import price_bound

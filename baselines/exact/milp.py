@@ -11,8 +11,8 @@ import highspy
 import numpy as np
 import pulp
 
-from baselines.clock import Clock
-from baselines.highs import on_own_thread
+from baselines.solving.clock import Clock
+from baselines.solving.highs import on_own_thread
 from femto_gym.arrays import Floats
 from femto_gym.errors import InputError
 from femto_gym.problem.instance import Assignment

@@ -6,12 +6,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from baselines.clock import Clock
 from baselines.exact.latency import optimal_latency
 from baselines.exact.makespan_search import quick_search
 from baselines.exact.proportional_fair import optimal_proportional_fair
-from baselines.seeding import instance_rng
-from baselines.solvers import Bounded
+from baselines.solving.clock import Clock
+from baselines.solving.seeding import instance_rng
+from baselines.solving.solvers import Bounded
 from femto_gym.objectives import ObjectiveLike, as_objective
 from femto_gym.problem.instance import Assignment, Instance
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from baselines.clock import Clock
 from baselines.exact import flow
+from baselines.solving.clock import Clock
 from femto_gym.arrays import Bools, Floats, Ints
 from femto_gym.problem.instance import Assignment
 

@@ -3,8 +3,8 @@
 from dataclasses import replace
 from typing import Any
 
-from baselines.environments import Environment
-from baselines.environments.recordings import Part, fitted
+from baselines.tasks import Environment
+from baselines.tasks.recordings import Part, fitted
 from femto_gym.handover import Signals
 from femto_gym.scenarios import UserPool
 from femto_gym.scenarios.sites import RecordedScenario

@@ -6,7 +6,7 @@ from numbers import Real
 import numpy as np
 
 from baselines.paper.lists import with_macro
-from baselines.seeding import instance_rng
+from baselines.solving.seeding import instance_rng
 from femto_gym.arrays import Bools, Floats
 from femto_gym.compiled.jit import allocating_kernel
 from femto_gym.errors import InputError, check_positive

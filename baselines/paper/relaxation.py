@@ -3,7 +3,7 @@
 import highspy
 import numpy as np
 
-from baselines.highs import on_own_thread, stop_when_abandoned
+from baselines.solving.highs import on_own_thread, stop_when_abandoned
 from femto_gym.arrays import Bools, Floats, Ints
 from femto_gym.problem.bounds import price_bound
 from femto_gym.problem.instance import Instance

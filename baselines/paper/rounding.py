@@ -6,9 +6,9 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import maximum_bipartite_matching
 
-from baselines.highs import on_own_thread
 from baselines.paper.lists import within_ratio
 from baselines.paper.relaxation import INTEGRAL, Relaxation
+from baselines.solving.highs import on_own_thread
 from femto_gym.arrays import Floats
 from femto_gym.problem.instance import Assignment, Instance
 

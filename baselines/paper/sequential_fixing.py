@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from baselines.highs import on_own_thread
 from baselines.paper.relaxation import INTEGRAL, Relaxation
+from baselines.solving.highs import on_own_thread
 from femto_gym.errors import check_name
 from femto_gym.problem.instance import Assignment, Instance
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from baselines.episodes import BatchPolicy
+from baselines.playing.episodes import BatchPolicy
 from baselines.rules.range_expansion import biased_power, range_expansion
 from femto_gym.envs.mobile import MobileAssociationEnv
 from femto_gym.errors import check_count, check_number

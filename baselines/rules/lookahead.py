@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from baselines.episodes import BatchPolicy
+from baselines.playing.episodes import BatchPolicy
 from baselines.rules.priced import cheapest, weights_for
 from femto_gym.arrays import Floats
 from femto_gym.envs.placement.placements import Placements

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from baselines.episodes import BatchPolicy
-from baselines.rollout import best_rollout
+from baselines.playing.episodes import BatchPolicy
+from baselines.solving.rollout import best_rollout
 from femto_gym.arrays import Ints
 from femto_gym.envs.placement.sensors import PlacementSensors
 from femto_gym.envs.placement.task import Task

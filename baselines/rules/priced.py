@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from baselines.episodes import BatchPolicy
-from baselines.rollout import best_rollout
+from baselines.playing.episodes import BatchPolicy
+from baselines.solving.rollout import best_rollout
 from femto_gym.arrays import Floats32, Ints
 from femto_gym.envs.placement.local import permitted
 from femto_gym.envs.placement.task import FEATURES, Task

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from baselines.seeding import instance_rng
+from baselines.solving.seeding import instance_rng
 from femto_gym.problem.instance import Assignment, Instance
 
 

@@ -8,11 +8,11 @@ import pytest
 from oracles import draws
 
 import baselines
-from baselines import highs
 from baselines.cli import terminal
-from baselines.clock import Clock
 from baselines.exact import milp
 from baselines.paper import relaxation
+from baselines.solving import highs
+from baselines.solving.clock import Clock
 from femto_gym import Instance
 from femto_gym.files import save_instance
 

@@ -9,11 +9,11 @@ from PIL import Image
 
 import baselines
 from baselines import make_policy
-from baselines.environments import choose_environment
-from baselines.learned.acting.store import load_agent
+from baselines.learning.acting.store import load_agent
 from baselines.rules.control import tuned
 from baselines.rules.control.offsets import always_on, load_balancing
 from baselines.rules.control.sleep import threshold_sleep
+from baselines.tasks import choose_environment
 from femto_gym import InputError
 from femto_gym.compiled.streams import held_out_keys
 from femto_gym.envs.control.features import CELL_FEATURES
@@ -165,7 +165,7 @@ def test_what_does_not_fit_is_refused_with_its_cause():
 def test_compare_plays_own_policies_and_live_models_on_the_same_days():
     from stable_baselines3 import PPO, SAC
 
-    from baselines.learned.sb3.vec_env import SB3VecEnv
+    from baselines.learning.sb3.vec_env import SB3VecEnv
 
     ppo = PPO("MlpPolicy", SB3VecEnv(2, **SHORT), n_steps=4, batch_size=8, n_epochs=1, seed=0)
     sac = SAC("MlpPolicy", gym.make(ID, **SHORT, action="box"), buffer_size=9, seed=0)
@@ -221,7 +221,7 @@ def test_render_writes_a_frame_for_each_period(cli):
 
 
 def test_an_interrupted_run_resumes_to_the_agent_of_an_unbroken_one(cli, tmp_path, monkeypatch):
-    from baselines.learned.runs.trainer import Trainer
+    from baselines.learning.runs.trainer import Trainer
 
     tiny = [word for name, n in TINY.items() for word in (f"--{name.replace('_', '-')}", n)]
     command = ("train", *OPTIONS, *tiny, "--offsets-db", "0,8", "--n-instances", 0, "--out")
@@ -255,7 +255,7 @@ def test_the_mixture_has_large_networks_and_several_weights_and_trains_one_agent
     tmp_path, monkeypatch
 ):
     pytest.importorskip("torch")
-    from baselines.learned.presets import control
+    from baselines.learning.presets import control
 
     entry = choose_environment(control=Control())
     settings = control.ControlPreset.settings_for(entry)

@@ -1,6 +1,6 @@
 import pytest
 
-from baselines.own import absolute_path, load_own
+from baselines.solving.own import absolute_path, load_own
 from femto_gym.errors import InputError
 
 

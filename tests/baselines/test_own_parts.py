@@ -39,8 +39,8 @@ fastest, squares, Times = mine["fastest"], mine["squares"], mine["Times"]
 @pytest.fixture
 def no_pictures(monkeypatch):
     pytest.importorskip("torch")
-    monkeypatch.setattr("baselines.learned.runs.trainer.write_progress", lambda *_: None)
-    monkeypatch.setattr("baselines.study.reports.report.write_outputs", lambda *_: None)
+    monkeypatch.setattr("baselines.learning.runs.trainer.write_progress", lambda *_: None)
+    monkeypatch.setattr("baselines.evaluation.reports.report.write_outputs", lambda *_: None)
 
 
 def test_an_own_solver_solves_plays_and_repairs_with_the_options_that_it_takes():

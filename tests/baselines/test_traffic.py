@@ -11,7 +11,7 @@ from oracles import ROOT
 from PIL import Image
 
 import baselines
-from baselines.learned.acting.store import load_agent
+from baselines.learning.acting.store import load_agent
 from baselines.rules.traffic.tuned import tuned_options
 from femto_gym import InputError
 from femto_gym.compiled.streams import held_out_keys
@@ -130,7 +130,7 @@ def test_training_learns_from_reward(tmp_path):
 def test_a_stopped_run_resumes_to_the_agent_of_an_unbroken_one(tmp_path, monkeypatch):
     from stable_baselines3 import PPO
 
-    from baselines.learned.runs.trainer import Trainer
+    from baselines.learning.runs.trainer import Trainer
 
     whole, play = baselines.train(**TINY, out=tmp_path / "whole"), Trainer._play
 

@@ -3,7 +3,7 @@ import pytest
 from oracles import objectives
 
 import baselines
-from baselines.study.build_suites import build_suite
+from benchmarks.build_suites import build_suite
 from benchmarks.plain_highs import plain_highs
 from femto_gym.suites import SUITES, load_suite
 from femto_gym.suites.suite import read_suite, write_suite

@@ -69,7 +69,7 @@ class Killed(BaseException):
 @contextlib.contextmanager
 def killed_after(rows):
     """Stop a training as soon as it has stored the checkpoint of so many validations."""
-    from baselines.learned.runs import trainer
+    from baselines.learning.runs import trainer
 
     def save_and_stop(path, learner, best, progress, save=trainer.save_checkpoint):
         save(path, learner, best, progress)
@@ -105,7 +105,7 @@ def command(line):
 
 
 def record():
-    from baselines.study.statistics.references import FOLDER
+    from baselines.evaluation.statistics.references import FOLDER
     from femto_gym.tasks import TASKS
 
     Path("episodes.json").write_text(json.dumps({task: episode(task) for task in TASKS}, indent=1))

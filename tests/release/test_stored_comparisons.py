@@ -7,7 +7,7 @@ import pytest
 from release import record
 from release.folders import COMPARISONS, FIRST, SECOND, THIRD, in_each_release
 
-from baselines.study.statistics.references import read_references
+from baselines.evaluation.statistics.references import read_references
 
 
 @pytest.fixture

@@ -10,7 +10,7 @@ from sb3_contrib import MaskablePPO
 from stable_baselines3 import PPO
 
 import baselines
-from baselines.own import load_own
+from baselines.solving.own import load_own
 from femto_gym.handover import Handover
 from femto_gym.traffic import Traffic
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from baselines.episodes import BatchPolicy
+from baselines.playing.episodes import BatchPolicy
 from femto_gym.arrays import Floats32, Ints
 from femto_gym.envs.actions import Choice
 from femto_gym.envs.control.features import CELL_FEATURES, Features

@@ -12,12 +12,12 @@ from functools import cache, wraps
 from pathlib import Path
 from typing import Any
 
-from baselines.episodes import BatchEpisodes, BatchPolicy, final_figures
+from baselines.playing.episodes import BatchEpisodes, BatchPolicy, final_figures
 from baselines.rules.control.counters import Rule, as_policy
 from baselines.rules.control.limit import sure_share, within_limit
 from baselines.rules.control.offsets import always_on, load_balancing
 from baselines.rules.control.sleep import balanced_sleep, clock_sleep, threshold_sleep
-from baselines.solvers import option_names
+from baselines.solving.solvers import option_names
 from femto_gym.envs.control import CellControlVectorEnv
 from femto_gym.envs.spec import restored
 from femto_gym.scenarios import GridScenario, HetNetScenario, Scenario

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from baselines.episodes import BatchPolicy
+from baselines.playing.episodes import BatchPolicy
 from femto_gym.envs.handover.sensors import HandoverSensors
 from femto_gym.errors import check_count, check_number
 from femto_gym.handover import A3, STANDARD_SETS, Handover

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from baselines.episodes import BatchPolicy
+from baselines.playing.episodes import BatchPolicy
 from femto_gym.arrays import Floats32
 from femto_gym.envs.handover.features import NEIGHBOURS, USER_FEATURES
 from femto_gym.errors import InputError, check_name, check_number

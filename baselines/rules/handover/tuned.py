@@ -11,7 +11,7 @@ from functools import cache, wraps
 from pathlib import Path
 from typing import Any
 
-from baselines.episodes import BatchEpisodes, BatchPolicy, final_figures
+from baselines.playing.episodes import BatchEpisodes, BatchPolicy, final_figures
 from baselines.rules.handover.a3 import a3, a3_load, stay, strongest
 from baselines.rules.handover.linear import linear
 from femto_gym.compiled.streams import held_out_keys

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from baselines.episodes import BatchPolicy
+from baselines.playing.episodes import BatchPolicy
 from baselines.rules.traffic.choice import MOST_DB, LeastCost, Memory
 from femto_gym.arrays import Bools, Floats, Ints
 from femto_gym.compiled.jit import kernel

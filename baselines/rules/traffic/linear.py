@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from baselines.episodes import BatchPolicy
+from baselines.playing.episodes import BatchPolicy
 from femto_gym.envs.traffic.features import LOCAL_FEATURES, POWER_FEATURES
 from femto_gym.envs.traffic.sensors import TrafficSensors
 from femto_gym.errors import InputError, check_name, check_number

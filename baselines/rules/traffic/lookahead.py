@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from baselines.episodes import BatchPolicy
+from baselines.playing.episodes import BatchPolicy
 from baselines.rules.traffic.choice import MOST_DB, biased_gain
 from baselines.rules.traffic.power import by_tier, level_for
 from femto_gym.arrays import Bools, Floats

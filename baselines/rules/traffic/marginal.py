@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from baselines.episodes import BatchPolicy
+from baselines.playing.episodes import BatchPolicy
 from baselines.rules.traffic.choice import MOST_DB, LeastCost, highest_levels
 from femto_gym.arrays import Bools, Floats, Ints
 from femto_gym.compiled.jit import kernel

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from baselines.episodes import BatchPolicy
 from baselines.paper.lists import check_ratio
+from baselines.playing.episodes import BatchPolicy
 from baselines.rules.traffic.choice import LeastCost
 from femto_gym.arrays import Bools, Floats
 from femto_gym.compiled.jit import allocating_kernel, inlined, kernel

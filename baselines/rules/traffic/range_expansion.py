@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from baselines.episodes import BatchPolicy
+from baselines.playing.episodes import BatchPolicy
 from baselines.rules.traffic.choice import LeastCost
 from femto_gym.arrays import Floats
 from femto_gym.envs.traffic.sensors import TrafficSensors

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 from weakref import WeakKeyDictionary
 
-from baselines.episodes import BatchPolicy
+from baselines.playing.episodes import BatchPolicy
 from baselines.rules.traffic import paper
 from baselines.rules.traffic.alpha_optimal import alpha_optimal
 from baselines.rules.traffic.linear import linear

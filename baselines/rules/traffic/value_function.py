@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from baselines.episodes import BatchPolicy
+from baselines.playing.episodes import BatchPolicy
 from baselines.rules.traffic.choice import MOST_DB, LeastCost, Memory, biased_gain
 from femto_gym.arrays import Bools, Floats, Ints
 from femto_gym.compiled.jit import allocating_kernel, inlined, kernel

@@ -10,7 +10,7 @@ from scipy.optimize import linear_sum_assignment
 import baselines
 from baselines.exact import branching, makespan
 from baselines.exact.common_divisor import common_divisor
-from baselines.solvers import Bounded
+from baselines.solving.solvers import Bounded
 from femto_gym import InputError, Instance
 from femto_gym.scenarios import from_service_times
 

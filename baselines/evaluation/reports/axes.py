@@ -1,0 +1,149 @@
+"""What all figures share: each method's style, legends, and scales that no poor method spoils."""
+
+import itertools
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
+
+from baselines.evaluation.reports.tables import one_line
+from baselines.tasks.mobile import PER_FRAME
+from femto_gym.files.atomic import replacing
+
+# A colour, a marker, and the built-in methods that usually have them.
+_STYLES = (
+    ("#0072b2", "^", "rounding", "load-balancing"),
+    ("#d55e00", "v", "selfish"),
+    ("#009e73", "s", "greedy", "clock-sleep"),
+    ("#cc79a7", "D", "sequential-fixing"),
+    ("#e69f00", "X", "randomized", "threshold-sleep"),
+    ("#5d3a9b", ">", "search", "linear", "balanced-sleep"),
+    ("#56b4e9", "P", "priced", "value-function"),
+    ("#7a5c00", "<", "marginal"),
+    ("#8fb339", "h", "range-expansion", "always-on"),
+    ("#006d77", "p", "hysteresis", "alpha-optimal"),
+    ("#b2182b", "*", "agent", "graph-agent"),
+    ("#000000", "o", "optimal", PER_FRAME, "LP bound", "planner"),
+    ("#8c8c8c", "d", "random", "hindsight"),
+)
+_OTHER_COLOURS = ("#f032e6", "#2040ff", "#00b800", "#ff5a5a", "#00c2c7", "#4a2511", "#c9c200")
+_DASHES = ("-", "--", "-.", ":", (0, (6, 1.5, 1, 1.5, 1, 1.5)))
+
+_POOR_GAP = 10.0  # percent. No smaller gap is put off the scale.
+
+
+def styles(labels: Iterable[str]) -> dict[str, Any]:
+    """Keywords for `plot`. No two of up to 20 methods share a colour, or a marker and its fill.
+
+    So a figure also reads in grey. Built-in methods have filled markers.
+    """
+    labels, chosen = list(labels), {}
+    for colour, marker, *usual in _STYLES:
+        for label in [each for each in labels if each in usual][:1]:
+            chosen[label] = colour, marker, colour
+    taken = {style[0] for style in chosen.values()}
+    colours = [*_OTHER_COLOURS, *(each[0] for each in _STYLES if each[0] not in taken)]
+    hollow = zip(itertools.cycle(colours), itertools.cycle("osD^v<>pPX*hd"))
+    found = {}
+    for label, dash in zip(labels, itertools.cycle(_DASHES)):
+        colour, marker, face = chosen.get(label) or (*next(hollow), "white")
+        size = 11 if marker == "*" else 7
+        found[label] = {"color": colour, "marker": marker, "ms": size, "mfc": face, "ls": dash}
+    return found
+
+
+@contextmanager
+def any_script() -> Iterator[None]:
+    """A label in a script that the font lacks shows as boxes; that needs no warning per letter."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
+def save(figure: Figure, stem: Path) -> None:
+    """Write a figure as PNG and PDF."""
+    # Publishers refuse the default Type 3 fonts. With no date, a figure is always the same file.
+    with matplotlib.rc_context({"pdf.fonttype": 42}), any_script():
+        for suffix in (".png", ".pdf"):
+            with replacing(stem.with_suffix(suffix)) as temporary:
+                figure.savefig(temporary, dpi=130, metadata={"CreationDate": None})
+
+
+def short(label: str, longest: int = 32) -> str:
+    """A label that fits a figure. A path keeps its end."""
+    label = one_line(label)
+    return label if len(label) <= longest else f"{label[:10]}…{label[11 - longest :]}"
+
+
+def add_legend(figure: Figure, marks: Mapping[str, Any], notes: Mapping[str, str] = {}) -> None:
+    """Labels go in afterwards: a legend would hide one that starts with an underscore."""
+    place: Any = {"loc": "outside right upper", "frameon": False, "handlelength": 3.2}
+    legend = figure.legend(marks.values(), ["-"] * len(marks), **place)
+    for text, label in zip(legend.get_texts(), marks, strict=True):
+        note = f"\n({notes[label]})" if label in notes else ""
+        text.set(text=short(label) + note, parse_math=False)
+    lines = len(marks) + len(notes)
+    figure.set_figheight(max(figure.get_figheight(), 0.3 + 0.23 * lines))
+
+
+def log_scale(axis: Any, subs: Any = None) -> None:
+    """A logarithmic axis, with plain numbers at those multiples of each power of ten."""
+    axis.axes.set(**{f"{axis.axis_name}scale": "log"})
+    low, high = axis.get_view_interval()
+    usual = (1, 1.5, 2, 3, 5, 7) if high < 10 * low else (1, 2, 5) if high < 300 * low else (1,)
+    axis.set(major_locator=LogLocator(subs=subs or usual), minor_formatter=NullFormatter())
+    axis.set_major_formatter("{x:g}")
+
+
+def spread_out(axis: Any, values: Iterable[float]) -> None:
+    """A logarithmic axis, if the values span more than a factor of ten."""
+    known = np.array([value for value in values if not np.isnan(value)])
+    if known.size and 0 < 10 * known.min() < known.max():
+        log_scale(axis)
+
+
+def _has_gains(gaps: Iterable[float]) -> bool:
+    """Whether methods beat the reference by enough for a linear axis."""
+    return any(gap < -1 for gap in gaps)
+
+
+def off_scale(gaps: Mapping[str, float]) -> dict[str, str]:
+    """From mean gaps in percent, a note on each method that would take most of an axis."""
+    ordered = sorted(gap for gap in gaps.values() if np.isfinite(gap))
+    best, factor = min([0, *ordered]), 3 if _has_gains(ordered) else 100
+    for worst, gap in itertools.pairwise(ordered[1:]):
+        if gap > _POOR_GAP and 0 < factor * (max(worst, 0) - best) < gap - best:
+            poor = {label: each for label, each in gaps.items() if each >= gap}
+            return {label: f"off the scale: {each:+,.0f}%" for label, each in poor.items()}
+    return {}
+
+
+def gap_scale(axis: Any, means: Iterable[float], extent: Any, gap_to: str) -> None:
+    """An axis of gaps in percent, which covers `extent`.
+
+    It is linear if methods gain on the reference. Otherwise it is logarithmic beyond 0.1%.
+    """
+    axes, name, known = axis.axes, axis.axis_name, np.array(extent, float)
+    low, high = (end(known[np.isfinite(known)], initial=0) for end in (np.min, np.max))
+    if _has_gains(means):
+        limits = low - 0.05 * (high - low), high + 0.05 * (high - low)
+    else:
+        # The ticks at -0.1, 0 and 0.1 need more room on a long axis.
+        linear = 0.6 if high < 100 and low > -0.1 else 1.0
+        getattr(axes, f"set_{name}scale")("symlog", linthresh=0.1, linscale=linear)
+        limits = min(1.6 * low, -0.02), 1.6 * max(high, 0.1)
+    getattr(axes, f"set_{name}lim")(*limits)
+    axis.set_major_formatter("{x:g}")
+    axis.set_label_text(f"gap to {gap_to} (%)")
+
+
+def mean_gaps(summary: Any) -> dict[str, float]:
+    """By label, in percent, for each method that never failed. Of several rows, the least."""
+    gaps = summary[summary["failed"] == 0].groupby("method", sort=False)["gap_mean"].min()
+    return {str(label): 100 * gap for label, gap in gaps.items()}

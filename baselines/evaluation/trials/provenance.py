@@ -1,0 +1,62 @@
+"""What a table says of each method beside its score: what it saw, and how long it trained."""
+
+from typing import Any
+
+from baselines.evaluation.trials.methods import ComparedMethod
+from baselines.evaluation.trials.models import Model
+from baselines.evaluation.trials.setup import Setup
+from baselines.learning.acting.store import training_record
+from baselines.learning.agent import shipped_folder
+from baselines.methods import FUTURE, METHODS, MODEL, OBSERVATION
+from femto_gym.errors import name_of
+
+
+def what_it_saw(compared: ComparedMethod, setup: Setup) -> str:
+    """docs/comparing.md explains each word."""
+    entry, keywords = setup.environment, compared.view | setup.keywords
+    if compared.maker is not None:
+        holds_env = not (compared.in_batches or isinstance(compared.maker, Model))
+        return _observed(compared, setup) + " + env" * holds_env
+    online, known = entry.hides_users(keywords), METHODS.get(str(compared.method))
+    if known is not None and known.sees in (MODEL, FUTURE):
+        return str(known.sees)
+    if compared.method == "graph-agent" and not online:
+        return "full"
+    observes = compared.observes
+    if known is not None and known.sees == OBSERVATION:  # Under any other, it plans an instance.
+        fits = not entry.plannable or keywords.get("observation", "lookahead") == "lookahead"
+        observes = online or (fits and compared.options.get("samples", 1) == 1)
+    if observes or not entry.rules_see:
+        return _observed(compared, setup)
+    if online:
+        return "users so far" if known is not None and known.online else FUTURE
+    return entry.rules_see
+
+
+def _observed(compared: ComparedMethod, setup: Setup) -> str:
+    """The observation, with all that changes it or the mask."""
+    keywords = compared.view | setup.keywords
+    parts = [keywords.get("observation", setup.environment.usual["observation"])]
+    extras = keywords.get("extras", ())
+    parts += [extras] if isinstance(extras, str) else extras
+    if keywords.get("max_slowdown") is not None:
+        parts.append(f"max_slowdown {keywords['max_slowdown']:g}")
+    parts += ["a3 action"] * (keywords.get("action") == "a3")
+    if compared.wrapped:
+        parts.append(name_of(setup.wrapper))
+    if isinstance(model := compared.maker, Model):
+        layers = (*(model.wrappers or ()), *model.vec_wrappers)
+        parts += [each.kind.__name__ for each in layers if each.kind.__name__ != "VecNormalize"]
+    return " + ".join(parts)
+
+
+def training_steps(compared: ComparedMethod, setup: Setup, problem: Any) -> float:
+    """0 for a rule or a solver of ours, and NaN for a user's method that does not tell."""
+    entry, method = setup.environment, compared.method
+    if not isinstance(method, str) or compared.folder is not None:
+        return compared.steps
+    if method not in ("agent", "graph-agent"):
+        return entry.tuning_steps(method, problem)
+    env = entry.make(setup.scenario_of(problem), **setup.keywords, objective=setup.objective)
+    folder = shipped_folder(method, env)
+    return compared.steps if folder is None else training_record(folder)[0]

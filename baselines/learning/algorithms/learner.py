@@ -1,0 +1,219 @@
+"""What all phases of training share: the network, its critic, its optimizers and its steps."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
+from itertools import islice
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+from gymnasium import spaces
+from sb3_contrib import MaskablePPO
+from stable_baselines3 import A2C, DQN, PPO
+from stable_baselines3.common.logger import Logger
+from torch import Tensor
+
+from baselines.learning.acting.store import Tensors
+from baselines.learning.networks.description import EnvDescription, describe
+from baselines.learning.networks.running import as_tensors, load_weights
+from baselines.learning.presets.base import Preset
+from baselines.learning.sb3.policy import StationDQNPolicy, StationPolicy
+from baselines.playing.episodes import BatchPolicy, Episodes, Step, each_array, play, rows_of
+from femto_gym.arrays import Bools, Floats32, Ints
+from femto_gym.compiled.streams import training_keys
+from femto_gym.errors import InputError, call_own
+
+_SB3_CLASSES = {"maskable-ppo": MaskablePPO, "ppo": PPO, "a2c": A2C, "dqn": DQN}
+_EXAMPLE_ROWS, _EXAMPLE_STEPS = 3, 20
+_MOST_OBSERVED = 100_000_000  # numbers in the observations of one rollout
+
+
+class Round(NamedTuple):
+    """A part of a phase. It ends at the run's step `end`, and the phase covers the steps `span`."""
+
+    phase: str
+    end: int
+    span: range
+
+
+class Learner:
+    """An untrained network, checked against its environment. Its weights are torch's next draws.
+
+    Attributes:
+        model: The SB3 model that holds `policy`, and whose update reinforcement learning uses.
+        example: Some observations and masks, as tensors.
+        n_envs: The episodes that play side by side: the setting, or as many as fit in memory.
+        round, rng: The round that is being played, and its random numbers.
+        history: A row for each validation so far.
+        log, on_steps: Called with a phase's figures, and after steps were taken.
+    """
+
+    round: Round
+    rng: np.random.Generator
+    history: list[dict[str, Any]]
+    log: Callable[[Mapping[str, Any]], None]
+    on_steps: Callable[[], None]
+
+    def __init__(self, preset: Preset) -> None:
+        self.preset, self.settings, self.steps = preset, preset.settings, 0
+        self.device = torch.device(chosen_device(preset.settings.device))
+        examples = [self._example(task) for task in preset.tasks_to_check]
+        (episodes, self.example), network = examples[0], self.settings.network
+        self.spec = preset.agent_spec(episodes)
+        largest = max(row_size(observations) for _, (observations, _) in examples)
+        fitting = max(_MOST_OBSERVED // (largest * preset.ppo.rollout_steps), 1)
+        self.n_envs = min(self.settings.n_envs, fitting)
+        env = describe(episodes.envs[0])
+        if self.settings.wrapper is not None and network is None:
+            space = spaces.Box(-np.inf, np.inf, self.example[0].shape[1:], np.float32)
+            env = EnvDescription(space, env.action_space, self.spec.features)
+        self._check_shapes(env.observation_space, self.example[0])
+        self.model = self._new_model(env, network or self.spec.network)
+        self.policy = next(m for m in self.model.policy.modules() if isinstance(m, StationPolicy))
+        self.network, self.critic = self.policy.network, self.policy.critic
+        for episodes, example in examples:
+            self._check_network(episodes, example)
+        adam = partial(torch.optim.Adam, fused=True)
+        reinforced = self.policy if self.settings.algo == "dqn" else self.network
+        self.optimizers = {
+            "imitation": adam(self.network.parameters()),
+            "reinforcement": adam(reinforced.parameters(), eps=1e-5),
+            "critic": adam(self.critic.parameters()),
+        }
+
+    @property
+    def progress(self) -> float:
+        """The share of the phase that has passed."""
+        return min((self.steps - self.round.span.start) / len(self.round.span), 1.0)
+
+    @property
+    def steps_left(self) -> int:
+        """Of the round."""
+        return max(self.round.end - self.steps, 0)
+
+    def _example(self, task: Any) -> tuple[Episodes, tuple[Any, Tensor]]:
+        """From a few steps into some episodes, where not every value is 0 any more."""
+        episodes = self.preset.episodes(task, _EXAMPLE_ROWS)
+        episodes.begin_keys(np.arange(_EXAMPLE_ROWS), np.arange(_EXAMPLE_ROWS, dtype=np.uint64))
+        kind = episodes.envs[0].unwrapped.actions
+
+        def last_permitted(_: Any, masks: Bools) -> Any:
+            return kind.n - 1 - masks.reshape(-1, *kind.shape, kind.n)[..., ::-1].argmax(-1)
+
+        *_, last = islice(play(episodes, last_permitted), _EXAMPLE_STEPS)
+        return episodes, (self.tensors(last.observations), self.tensors(last.masks))
+
+    def _check_shapes(self, space: Any, seen: Any) -> None:
+        found = each_array(lambda array: tuple(array.shape[1:]), seen)
+        if found != each_array(lambda each: each.shape, space):
+            raise InputError(
+                f"the wrapper {self.spec.wrapper} must set its observation_space, from which a "
+                f"network takes its sizes: it says {space}, but gives {found}"
+            )
+
+    def _new_model(self, env: EnvDescription, network: Any) -> Any:
+        algo, settings = self.settings.algo, self.preset.ppo
+        own = {"network": network, "feature_names": env.feature_names}
+        shared = {"env": env, "gamma": settings.gamma, "device": self.device}
+        shared["policy_kwargs"] = own | {"blind_to": self.preset.hidden_features}
+        if algo == "dqn":
+            model: Any = DQN(StationDQNPolicy, buffer_size=10_000, **shared)  # type: ignore[arg-type]
+        else:
+            more: Any = {"n_steps": 256, "n_epochs": 2} if "ppo" in algo else {}
+            more |= {"gae_lambda": settings.gae_lambda, "max_grad_norm": 1.0}
+            model = _SB3_CLASSES[algo](StationPolicy, **shared, **more)
+        model.set_logger(Logger(None, []))  # SB3's default one makes a folder under /tmp.
+        model.policy.set_training_mode(False)
+        return model
+
+    def _check_network(self, episodes: Episodes, example: tuple[Any, Tensor]) -> None:
+        """Refuse, before any training, one that cannot score a batch or a single row, or learn."""
+        self.policy.scores(*(rows_of(each, slice(1)) for each in example))
+        scores, title = self.policy.scores(*example), self.policy.title
+        if not scores.requires_grad:
+            raise InputError(f"{title} has no parameter that its scores depend on")
+        call_own(f"the backward pass of {title}", scores.sum().backward)
+        self.network.zero_grad()
+        if self.critic_blocks(episodes, example[0]).shape[2] != len(self.critic.mean):
+            raise InputError("the mixture's networks need an observation with blocks of one size")
+
+    def tensors(self, arrays: Any) -> Any:
+        """Arrays as tensors on the device."""
+        return as_tensors(arrays, self.device)
+
+    def critic_blocks(self, episodes: Episodes, observations: Any) -> Any:
+        """What the critic reads of some observations of these episodes."""
+        return self.critic.blocks(observations, episodes.envs[0].unwrapped.actions.n_blocks)
+
+    def by_decision(self, entries: Any) -> Any:
+        """(rows, decisions, choices), from a value for each entry of the mask."""
+        env = self.policy.description
+        return entries.unflatten(1, (-1, env.n_choices) if env.action_space.shape else (1, -1))
+
+    def actions_of(self, choices: Ints) -> Ints:
+        """From (rows, decisions) to the environment's actions."""
+        return choices if self.policy.action_space.shape else choices[:, 0]
+
+    def forward(self, observations: Any, masks: Tensor, all_users: bool = False) -> Any:
+        """Scores (rows, decisions, choices). With `all_users`, each user is a decision."""
+        if all_users:
+            return self.network.score_all_users(observations)  # type: ignore[operator]
+        return self.by_decision(self.policy.scores(observations, masks))
+
+    @torch.no_grad()
+    def scores(self, observations: Any, masks: Bools, all_users: bool = False) -> Floats32:
+        """The same from arrays to an array."""
+        found = self.forward(self.tensors(observations), self.tensors(masks), all_users)
+        scores: Floats32 = found.cpu().numpy()
+        return scores
+
+    def begin_copies(self, episodes: Episodes, copies: int, rows: Ints | None = None) -> None:
+        """Start new episodes. Each `copies` neighbouring rows play the same one."""
+        rows = np.arange(episodes.count) if rows is None else rows
+        episodes.begin_keys(rows, training_keys(self.rng, len(rows) // copies).repeat(copies))
+
+    def experience(self, episodes: Episodes, policy: BatchPolicy, copies: int) -> Iterator[Step]:
+        """Endless steps, which count towards the run's. Ended episodes give way to new ones."""
+        for step in play(episodes, policy, partial(self.begin_copies, episodes, copies)):
+            self.advance(episodes.count)
+            if step.over.any():
+                self.log({"return": episodes.returns[step.over].mean()})
+            yield step
+
+    def advance(self, steps: int) -> None:
+        """Count steps that were taken."""
+        self.steps += steps
+        self.on_steps()
+
+    def weights(self) -> Tensors:
+        """Copies of the network's."""
+        state = self.network.state_dict()
+        weights = {name: each.cpu().numpy().copy() for name, each in state.items()}
+        if not all(np.isfinite(each).all() for each in weights.values()):
+            raise InputError(f"training gave {self.policy.title} weights that are NaN or infinite")
+        return weights
+
+    def load(self, weights: Tensors) -> None:
+        """The reverse."""
+        load_weights(self.network, weights, self.policy.title)
+        self.policy.hide_features()
+
+
+def row_size(batch: Any) -> int:
+    """How many numbers a row has, in all the arrays of a batch."""
+    sizes: list[int] = []
+    each_array(lambda array: sizes.append(math.prod(array.shape[1:])), batch)
+    return sum(sizes)
+
+
+def chosen_device(name: str) -> str:
+    """A device of torch's that this machine has. `"auto"` is a GPU if there is one."""
+    found = {"cuda": torch.cuda.device_count(), "mps": int(torch.backends.mps.is_available())}
+    if name == "auto":
+        return next((kind for kind, count in found.items() if count), "cpu")
+    kind, _, index = str(name).partition(":")
+    if name != "cpu" and (index or "0") not in map(str, range(found.get(kind, 0))):
+        others = "".join(f", {kind}" for kind, count in found.items() if count)
+        raise InputError(f"torch finds no device {name!r} here; choose from: auto, cpu{others}")
+    return name

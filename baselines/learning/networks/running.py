@@ -1,0 +1,93 @@
+"""Making and calling any network, with errors that name it."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from baselines.learning.networks import NETWORKS
+from baselines.learning.networks.description import EnvDescription, describe
+from baselines.playing.episodes import each_array
+from femto_gym.arrays import Bools, Floats32
+from femto_gym.errors import InputError, call_own, name_of
+
+FORBIDDEN = -1e8  # the score of a masked entry
+
+
+def title_of(network: Any) -> str:
+    """What messages call a network: one of ours by its name, or a user's class."""
+    title = f"the network {network if isinstance(network, str) else name_of(network)}"
+    if isinstance(network, nn.Module):
+        raise InputError(f"{title} is a module already; pass its class, which takes an environment")
+    return title
+
+
+def new_network(network: Any, env: EnvDescription) -> nn.Module:
+    """One of `NETWORKS` by its name, or what a user's class or function makes."""
+    title = title_of(network)
+    made = call_own(title, NETWORKS[network] if isinstance(network, str) else network, env)
+    if not isinstance(made, nn.Module):
+        raise InputError(f"{title} must be a torch.nn.Module, not {type(made).__name__}")
+    return made
+
+
+def as_tensors(observations: Any, device: Any) -> Any:
+    """Arrays as tensors of their own type, but for float64, which becomes float32."""
+    if isinstance(observations, Mapping):
+        return {name: as_tensors(each, device) for name, each in observations.items()}
+    if not isinstance(observations, np.ndarray) or observations.dtype.kind not in "biuf":
+        raise InputError("a network takes arrays of one shape, or dicts of them, as observations")
+    dtype = torch.float32 if observations.dtype.kind == "f" else None
+    return torch.as_tensor(observations, dtype=dtype, device=device)
+
+
+def copied(observations: Any) -> Any:
+    """For a network that may change its input in place."""
+    return each_array(Tensor.clone, observations)
+
+
+def masked_scores(network: Any, title: str, observations: Any, masks: Tensor) -> Tensor:
+    """(batch, entries), checked, with `FORBIDDEN` where the mask is false."""
+    scores = call_own(title, network, observations)
+    if not isinstance(scores, Tensor) or scores.shape != masks.shape:
+        found = f"shape {tuple(scores.shape)}" if torch.is_tensor(scores) else type(scores).__name__
+        raise InputError(
+            f"{title} must return a tensor of shape {tuple(masks.shape)}, with a score for each "
+            f"entry of the action mask, not {found}"
+        )
+    if not scores.max() < torch.inf:
+        raise InputError(f"{title} gave a score that is NaN or infinite")
+    return torch.where(masks, scores.float().clamp(min=FORBIDDEN / 10), FORBIDDEN)
+
+
+def load_weights(module: nn.Module, weights: Mapping[str, Any], title: str) -> None:
+    """Put stored weights into a network, or say how they differ from its own."""
+    own = module.state_dict()
+    for name in sorted(own.keys() | weights.keys()):
+        if name not in own or name not in weights:
+            cause = f"only {'it has' if name in own else 'the run has'} {name}"
+        elif not nn.parameter.is_lazy(own[name]) and own[name].shape != weights[name].shape:
+            cause = f"its {name} has shape {tuple(own[name].shape)}, not {weights[name].shape}"
+        else:
+            continue
+        raise InputError(f"{title} does not match the run's weights: {cause}")
+    module.load_state_dict({name: torch.tensor(each) for name, each in weights.items()})
+
+
+def stored_scorer(network: Any, weights: Mapping[str, Any], env: Any, device: str) -> Any:
+    """A `Scorer` from a network and its stored weights."""
+    with torch.random.fork_rng(devices=[]):  # Its first weights are drawn, and then replaced.
+        module, title = new_network(network, describe(env)), title_of(network)
+    load_weights(module, weights, title)
+    module.to(device).eval()
+
+    def scores(observations: Any, masks: Bools) -> Floats32:
+        if not isinstance(observations, np.ndarray) and isinstance(network, str):
+            observations = {"action_mask": masks, **observations}  # `mask_in_observation` takes it.
+        seen = copied(as_tensors(observations, device)), as_tensors(masks, device)
+        with torch.no_grad():
+            return masked_scores(module, title, *seen).cpu().numpy()
+
+    return scores

@@ -1,0 +1,123 @@
+"""A run's `settings.json`, and the lock that keeps two processes out of one folder."""
+
+import hashlib
+import json
+import logging
+import platform
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
+from typing import Any
+
+from baselines.learning.acting.store import read_json
+from baselines.learning.presets import Preset
+from baselines.migrations.recordings import released_run_saw, released_training_part
+from baselines.tasks import Environment, recordings
+from baselines.tasks.checksum import checksums_agree, digests
+from femto_gym import __version__
+from femto_gym.errors import InputError
+from femto_gym.files.atomic import write_text
+from femto_gym.scenarios import UserPool
+from femto_gym.scenarios.base import first_instance
+
+FORMAT = 4
+
+_PACKAGES = "gymnasium numpy numba torch stable-baselines3 sb3-contrib"
+
+log = logging.getLogger("femto_gym.train")
+
+
+def write_settings(folder: Path, request: Any, preset: Preset, inputs: dict[str, bytes]) -> None:
+    """Record what was asked for. If that has been done, check that the task is still the same.
+
+    Args:
+        inputs: The content of each file or own part that the run reads, by what messages call it.
+    """
+    _, scenario, environment = preset.tasks[0]
+    sample = first_instance(preset.scenario, 0)
+    sample = preset.scenario.network if isinstance(preset.scenario, UserPool) else sample
+    # To six digits, so that another machine's last bits do not count as a change.
+    digits = ",".join(f"{time:.5e}" for time in sample.best_time)
+    first = environment.content(environment.problem(scenario, 0))
+    found: dict[str, Any] = {
+        "inputs": {name: digest(content) for name, content in inputs.items()},
+        "network_digest": digest(digits.encode()),
+        "first_problem": digests([first])["checksum"],
+    }
+    if not (folder / "settings.json").exists():
+        versions = {name: _version(name) for name in _PACKAGES.split()}
+        versions |= {"femto-gym": __version__, "python": platform.python_version()}
+        content = {"format": FORMAT, **request, **found, "versions": versions}
+        write_text(folder / "settings.json", json.dumps(content, indent=1) + "\n")
+        return
+    stored: Any = found | read_settings(folder)
+    with damaged_settings(folder):
+        earlier = found["inputs"] | stored["inputs"]
+        changed = [f"{name} has" for name in inputs if earlier[name] != found["inputs"][name]]
+        if stored["network_digest"] != found["network_digest"]:
+            changed.append("the network's files have")
+        if not checksums_agree(stored["first_problem"], found["first_problem"]):
+            changed.append("the task's problems have")
+    if changed:
+        raise InputError(f"{changed[0]} changed since the run in {folder} began")
+
+
+def training_part(
+    entry: Environment, scenario: Any, stored: dict[str, Any] | None
+) -> recordings.Part:
+    """What a run trains on: all of a drawn network, or a recording without its held-out part.
+
+    Args:
+        stored: The settings of the run, if it resumes.
+    """
+    if not recordings.is_recording(entry, scenario):
+        return recordings.Part(entry, scenario)
+    if stored and stored["format"] < FORMAT:
+        return released_training_part(stored, entry, scenario)
+    training, held_out = recordings.parts(entry, scenario)
+    log.info(recordings.described(training, held_out))
+    return training
+
+
+def what_run_saw(folder: Path, digests: list[str], files: list[str]) -> str | None:
+    """Whether a run trained on a `"part"` or the `"whole"` of a recording, or on none of it.
+
+    Args:
+        digests, files: Those of the recording's data, and of the files that it was read from.
+    """
+    if not (folder / "settings.json").exists():
+        return None
+    stored = read_settings(folder)
+    with damaged_settings(folder):
+        if stored["format"] < FORMAT:
+            return released_run_saw(stored, files)
+        return None if {*digests, *files}.isdisjoint(stored["recording"]) else "part"
+
+
+def digest(content: bytes) -> str:
+    """A short digest of a file or an own part."""
+    return hashlib.sha256(content).hexdigest()[:16]
+
+
+def read_settings(folder: Path) -> dict[str, Any]:
+    """What `write_settings` recorded."""
+    if not (folder / "settings.json").is_file():
+        raise InputError(f"{folder} is no run folder: it has no settings.json")
+    return read_json(folder / "settings.json", FORMAT)
+
+
+@contextmanager
+def damaged_settings(folder: Path) -> Iterator[None]:
+    """Blame the file for what goes wrong while its content is taken apart."""
+    try:
+        yield
+    except (KeyError, TypeError, ValueError) as error:
+        raise InputError(f"{folder / 'settings.json'} is damaged: {error}") from None
+
+
+def _version(package: str) -> str | None:
+    try:
+        return version(package)
+    except PackageNotFoundError:
+        return None

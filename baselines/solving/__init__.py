@@ -1,0 +1,1 @@
+"""What all solvers share: how one is called, its clock, its random numbers, and HiGHS."""

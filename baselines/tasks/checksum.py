@@ -1,0 +1,45 @@
+"""Telling some problems from any others, whichever processor drew them."""
+
+import hashlib
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from baselines.tasks.base import Content
+
+# NumPy's `log` and `exp` differ between processors in the last bit. Over 1e8 numbers that moves
+# the sum by about 1e-10, while a change of a millionth in one of them moves it by about 1e-6.
+_TOLERANCE = 1e-8
+_SMALL = 1e-4  # Above this size a number counts by its logarithm.
+
+
+def digests(problems: Iterable[tuple[Content, Content]]) -> dict[str, Any]:
+    """A `checksum`: a sum of the floats under fixed random weights, and a digest of the rest.
+
+    `instances` is a digest of the times to the bit, which is all that version 1 stored.
+    """
+    exact, rest = hashlib.sha256(), hashlib.sha256()
+    total, weights = 0.0, np.random.default_rng(0)
+    for times, details in problems:
+        exact.update(b"".join(map(_bytes, times)))
+        for part in (*times, *details):
+            if isinstance(part, np.ndarray) and part.dtype.kind == "f":
+                finite = np.isfinite(part)
+                sizes = np.arcsinh(part[finite] / _SMALL)
+                draws = weights.random(len(sizes)) - 0.5
+                total += float(np.sum(sizes * (draws + np.copysign(0.5, draws))))
+                rest.update(_bytes(part.shape) + _bytes(finite))
+            else:
+                rest.update(_bytes(part))
+    checksum = {"digest": rest.hexdigest()[:16], "sum": total}
+    return {"instances": exact.hexdigest()[:16], "checksum": checksum}
+
+
+def _bytes(part: object) -> bytes:
+    return part.tobytes() if isinstance(part, np.ndarray) else str(part).encode()
+
+
+def checksums_agree(one: dict[str, Any], other: dict[str, Any]) -> bool:
+    """Whether the problems are the same but for their last bits."""
+    return bool(one["digest"] == other["digest"] and abs(one["sum"] - other["sum"]) < _TOLERANCE)

@@ -1,0 +1,180 @@
+"""The entry of `femto_gym/CellControl`."""
+
+from collections.abc import Collection, Sequence
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from baselines.tasks.base import Content, Episode
+from baselines.tasks.report import Column, Record, Reference
+from baselines.tasks.traffic import LiveTraffic, TrafficReport
+from femto_gym.envs.control import CellControlEnv, CellControlVectorEnv
+from femto_gym.envs.control.batch import ACTIONS, figure_names
+from femto_gym.envs.control.features import CELL_FEATURES
+from femto_gym.envs.control.rewards import FEW_CELLS
+from femto_gym.errors import InputError, check_kind
+from femto_gym.objectives import Objective, as_objective, table_name
+from femto_gym.scenarios import Scenario
+from femto_gym.traffic import Control, DailyTraffic, Traffic
+from femto_gym.traffic.day import DayGenerator, span_of
+
+CONTROL_RULES = ("always-on", "load-balancing", "threshold-sleep", "balanced-sleep", "clock-sleep")
+
+
+class Settings(NamedTuple):
+    """The environment's two keywords."""
+
+    control: Control
+    traffic: Traffic
+
+
+class DayCost(Objective):
+    """The mean latency, plus the energy per file at its weight."""
+
+    name, unit, column = "cost", "s", "cost"
+
+    def value(self, instance: Any, assignment: Any) -> float:
+        raise InputError("a day's cost needs the cells' orders, and not only an assignment")
+
+
+class DayEnergy(DayCost):
+    """The energy per file, under a service limit."""
+
+    name, unit, column = "energy", "", "energy_per_file"
+
+
+class ControlReport(TrafficReport):
+    """Gaps refer to tuned always-on."""
+
+    noun = "days"
+    columns: tuple[Column, ...] = (
+        Column("cost", "cost (ms)", 1e3, ".1f"),
+        Column("mean_latency", "latency (ms)", 1e3, ".1f"),
+        Column("energy_per_file", "energy (J/file)", form=".2f"),
+        Column("p95_latency", "p95 latency (ms)", 1e3, ".1f", brief=False),
+        Column("mean_power", "power (W)", form=".0f", brief=False),
+        Column("asleep", "asleep (%)", 100, ".0f"),
+        Column("uncovered", "uncovered", form=".1f"),
+    )
+    trade_off, trade_off_title = ("mean_latency", "energy_per_file"), "Energy against latency"
+    hourly = (
+        Column("files", "files a second"),
+        Column("latency", "latency (ms)", 1e3),
+        Column("power", "power (W)"),
+        Column("asleep", "asleep (%)", 100),
+    )
+
+    def __init__(self, environment: Any) -> None:
+        super().__init__(environment)
+        if (deadline := environment.control.deadline) is not None:
+            self.columns += (Column("on_time", f"within {1e3 * deadline:g} ms (%)", 100, ".1f"),)
+        if environment.control.on_time is not None:  # The cost is then no part of the score.
+            self.columns = self.columns[1:]
+
+    def size(self, problem: Episode) -> str:
+        control = self.environment.control
+        weight = f", energy weight {control.energy_weight:g}" * (control.on_time is None)
+        return super().size(problem) + weight
+
+    def notes(self, problem: Episode) -> list[str]:
+        from baselines.rules.control.tuned import how_tuned
+
+        entry = self.environment
+        bias_db = entry.tuned_options("always-on", problem, ())["bias_db"]
+        tuning = how_tuned(entry.generator(problem), entry.control)
+        return [f"Always-on has a bias of {bias_db:g} dB. {tuning}"]
+
+    def reference(self, objective: Objective) -> Reference:
+        note = (
+            "The cost is minus the return: the mean latency, plus the energy per file at its "
+            "weight. There is no optimum, so gaps are to tuned always-on, as geometric means over "
+            "the days; negative is better."
+        )
+        if (limit := (control := self.environment.control).on_time) is not None:
+            note = (
+                "Gaps are in energy per file, to tuned always-on, as geometric means over days. "
+                f"A method has one only if each of its seeds ends {100 * limit:g}% of all files "
+                f"within {1e3 * control.deadline:g} ms."
+            )
+        label = "tuned always-on"
+        return Reference("always-on", label, "value", note, False, geometric=True, on_time=limit)
+
+    def usual_methods(self, objective: Objective) -> Sequence[str]:
+        usual_levels = self.environment.control.offsets_db == Control.offsets_db
+        return (*CONTROL_RULES, *["agent"] * usual_levels)
+
+    def rivals(self, objective: Objective) -> Sequence[str]:
+        return CONTROL_RULES
+
+
+class CellControl(LiveTraffic):
+    """A problem is the key of a day."""
+
+    name, id, keyword, also = "control", "femto_gym/CellControl", "control", ("traffic",)
+    report_class = ControlReport
+    single, vector = CellControlEnv, CellControlVectorEnv
+    rules_see = ""
+    usual: ClassVar = {**LiveTraffic.usual, "action": "discrete", "cell_rewards": None}
+    choices: ClassVar = {"observation": ["local"], "action": ACTIONS}
+    features: ClassVar = {"local": CELL_FEATURES}
+
+    def __init__(self, control: Control | None = None, traffic: Traffic | None = None) -> None:
+        super().__init__(DailyTraffic() if traffic is None else traffic)
+        self.control = Control() if control is None else control
+        check_kind("control", self.control, Control)
+        self.settings = Settings(self.control, self.traffic)
+        self.offsets_db = tuple(self.control.offsets_db)
+
+    @property
+    def keywords(self) -> dict[str, Any]:
+        return {"control": self.control, "traffic": self.traffic}
+
+    def _new_generator(self, scenario: Any) -> DayGenerator:
+        return DayGenerator(scenario, self.traffic, self.control)
+
+    def with_traffic(self, traffic: Traffic) -> "CellControl":
+        return CellControl(self.control, traffic)
+
+    def make_parallel(self, scenario: Scenario, **keywords: Any) -> Any:
+        from femto_gym.envs.control.parallel import ParallelControlEnv
+
+        return ParallelControlEnv(scenario, **self.keywords, **self.changed(keywords))
+
+    def goal(self, objective: Any) -> Objective:
+        if table_name(objective) != "latency":
+            name = as_objective(objective).name
+            raise InputError(f"cell control weighs latency against energy, not {name}")
+        return DayCost() if self.control.on_time is None else DayEnergy()
+
+    def content(self, problem: Episode) -> tuple[Content, Content]:
+        times, details = super().content(problem)
+        return (*times, np.array(span_of(self.trace(problem))), self.control), details
+
+    def tuned_options(self, method: str, problem: Any, given: Collection[str]) -> dict[str, Any]:
+        from baselines.rules.control.tuned import tuned_options
+
+        days: Any = self.generator(problem)
+        return tuned_options(days, self.control, method, given)
+
+    def outcome(self, batch: Any, row: int, info: dict[str, Any]) -> Record:
+        periods, small = batch.periods(row), max(np.count_nonzero(~batch.trace(row).is_macro), 1)
+        hourly = {
+            "files": periods.files / periods.duration,
+            "latency": periods.latency,
+            "power": periods.power_w.sum(axis=1),
+            "asleep": periods.asleep.sum(axis=1) / small,
+        }
+        return {name: float(info[name]) for name in figure_names(self.control)} | {
+            "assignment": batch.assignment(row).tolist(),
+            "hourly": {name: list(map(_brief, each)) for name, each in hourly.items()},
+        }
+
+    def shipped_agents(self, env: Any) -> Sequence[str]:
+        if self.control.on_time is not None:
+            return ["control-dense"]
+        return ["control-grid" if env.n_stations > FEW_CELLS else "control"]
+
+
+def _brief(value: float) -> float | None:
+    """As JSON holds it, in few characters."""
+    return None if np.isnan(value) else float(f"{value:.5g}")

@@ -1,0 +1,71 @@
+"""Figures stay legible beside a very poor method, and in grey."""
+
+import itertools
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from baselines.evaluation.reports import day_figures, figures
+from baselines.evaluation.reports.axes import off_scale, styles
+from baselines.evaluation.statistics.references import load_references
+from baselines.evaluation.statistics.summary import summarise
+from baselines.methods import METHODS
+from baselines.tasks.report import Column
+from femto_gym.tasks import TASKS
+
+
+def touching(figure, texts):
+    figure.draw_without_rendering()
+    boxes = [text.get_window_extent() for text in texts if text.get_text()]
+    return any(a.overlaps(b) for a, b in itertools.combinations(boxes, 2))
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_no_two_methods_share_a_colour_or_a_marker(seed):
+    labels = np.random.default_rng(seed).choice([*METHODS, *"abcdef"], 18, replace=False)
+    found = styles(labels.tolist()).values()
+    assert len({each["color"] for each in found}) == 18
+    assert len({(each["marker"], each["mfc"] == "white") for each in found}) == 18
+
+
+def test_only_a_method_that_would_take_the_axis_leaves_it():
+    assert list(off_scale({"a": -20, "b": 0, "c": 351, "d": 9000})) == ["c", "d"]
+    assert not off_scale({"a": -20, "b": 0, "c": 25})
+    assert not off_scale({"reference": 0, "mine": 351})
+    assert not off_scale({"a": 0, "b": 0.1, "c": 1, "d": 30})
+
+
+@pytest.mark.parametrize("task", TASKS)
+def test_the_stored_methods_share_the_axis_and_its_labels_are_apart(task):
+    rows = load_references(task)
+    summary = summarise(rows, rows["method"].iloc[0], 0, [], "tuned" in rows["gap_to"].iloc[0])
+    figure = figures.gap_distribution(rows, summary)
+    (axes,) = figure.axes
+    low, high = axes.get_xlim()
+    figure.draw_without_rendering()
+    shown = [each for each in axes.get_xticklabels() if low <= each.get_position()[0] <= high]
+    assert len(shown) > 2 and not touching(figure, shown)
+    if "Traffic" in task and "stock PPO" in summary.index:
+        assert high < 200 and any("off the scale" in each.get_text() for each in axes.texts)
+
+
+def test_the_trade_off_has_intervals_and_no_label_on_another():
+    rng, columns = np.random.default_rng(0), [Column("x", "x"), Column("y", "y")]
+    table = pd.DataFrame(itertools.product("abcde", [1, 3, 10, 30]), columns=["method", "weight"])
+    for name in "xy":
+        table[name] = np.log(table["weight"]) + 5 + rng.normal(0, 0.05, 20)
+        table[f"{name}_low"], table[f"{name}_high"] = table[name] - 0.1, table[name] + 0.1
+    figure = day_figures.trade_off(table.assign(failed=0, gap_mean=0.0), columns, "weight")
+    (axes,) = figure.axes
+    assert len(axes.texts) >= 4 and not touching(figure, axes.texts)
+    assert sum(len(each.get_segments()) for each in axes.collections) == 40
+
+
+@pytest.mark.parametrize(("unit", "points"), [("(%)", 3), ("(ms)", 2)])
+def test_a_trade_off_of_shares_shows_a_poor_method_too(unit, points):
+    table = pd.DataFrame({"method": list("abc"), "gap_mean": [0, -0.05, 0.8], "failed": 0})
+    for name in ("x", "x_low", "x_high", "y", "y_low", "y_high"):
+        table[name] = [15, 13, 68]
+    figure = day_figures.trade_off(table, [Column("x", f"x {unit}"), Column("y", f"y {unit}")])
+    assert sum(len(line.get_xdata()) for line in figure.axes[0].lines) == points
