@@ -96,7 +96,9 @@ def _split_arrivals(entry: Any, arrivals: Arrivals) -> tuple[Environment, Enviro
         bits = None if arrivals.bits is None else arrivals.bits[files]
         user = None if arrivals.user is None else arrivals.user[files]
         part = Arrivals((time - time[0]).tolist(), bits, user)
-        other: Environment = entry.with_traffic(replace(entry.traffic, arrivals=part))
+        other: Environment = entry.with_traffic(
+            replace(entry.traffic, arrivals=part, n_arrivals=len(time))
+        )
         return other
 
     return during(slice(cut)), during(slice(cut, None))

@@ -3,19 +3,26 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from types import MappingProxyType
-from typing import Any
+from typing import Annotated
 
-import numpy as np
-
-from femto_gym.errors import InputError, check_count, check_number, check_positive
+from femto_gym.errors import InputError
+from femto_gym.settings import Interval, Len, Positive, Settings, setting
 
 TICK = 0.01  # seconds
 TICKS = 20  # of a measurement period, which is one step
 PERIOD = 0.2
 
 MOST_OFFSET_DB, MOST_FILTER_K = 100.0, 19
-_LONGEST = 100_000.0  # seconds
-_TIMERS = ("t310", "preparation_time", "execution_time", "recovery_time")
+
+_Offset = Annotated[float, Interval(ge=-MOST_OFFSET_DB, le=MOST_OFFSET_DB)]
+_TimeToTrigger = Annotated[float, Interval(ge=0, le=10)]
+_Speed = Annotated[float, Interval(ge=0, le=1000)]
+_Span = Annotated[float, Interval(ge=PERIOD, le=100_000)]
+_Seconds = Annotated[float, Interval(ge=0, le=100_000)]
+_Timer = Annotated[float, Interval(ge=TICK, le=30)]
+_Sinr = Annotated[float, Interval(ge=-100, le=100)]
+
+_RECORDED = ("recorded signals",)
 
 
 def ticks_of(seconds: float) -> int:
@@ -24,22 +31,14 @@ def ticks_of(seconds: float) -> int:
 
 
 @dataclass(frozen=True)
-class A3:
-    """Hand over once a neighbour has been `offset_db` over the serving cell for `time_to_trigger`.
+class A3(Settings):
+    """Hand over once a neighbour has been `offset_db` over the serving cell for a while."""
 
-    Attributes:
-        time_to_trigger: In seconds.
-        small_cell_db: Added to the measurements of small cells. A positive value attracts users.
-    """
-
-    offset_db: float = 2.0
-    time_to_trigger: float = 0.16
-    small_cell_db: float = 0.0
-
-    def __post_init__(self) -> None:
-        check_number("offset_db", self.offset_db, -MOST_OFFSET_DB, MOST_OFFSET_DB)
-        check_number("small_cell_db", self.small_cell_db, -MOST_OFFSET_DB, MOST_OFFSET_DB)
-        check_number("time_to_trigger, in seconds,", self.time_to_trigger, 0, 10)
+    offset_db: _Offset = setting(2.0, "How much stronger the neighbour must be.", unit="dB")
+    time_to_trigger: _TimeToTrigger = setting(0.16, "How long it must be so.", unit="s")
+    small_cell_db: _Offset = setting(
+        0.0, "Added to the measurements of small cells. A positive value attracts users.", unit="dB"
+    )
 
 
 # The five settings of TR 36.839, by their numbers. Each has its rule and its `filter_k`.
@@ -55,73 +54,69 @@ STANDARD_SETS = MappingProxyType(
 
 
 @dataclass(frozen=True, kw_only=True)
-class Handover:
-    """How users move, what they want, and how their links are watched. Times are in seconds.
+class Handover(Settings):
+    """How users move, what they want, and how their links are watched."""
 
-    Attributes:
-        duration: Of an episode.
-        speed_kmh: One speed, or several that the users take in turn. A recording has its own.
-        demand_bps: What each user wants, all the time.
-        filter_k: A measurement enters the filter with the weight 2^(−`filter_k` / 4).
-        measurement_error_db: The deviation of a normal error on each measurement.
-        handover_cost, failure_cost: Each event costs as much as so many seconds without service.
-        shadow_distance: Metres of travel over which the correlation of shadowing falls to 1/e.
-        sight_distance: Metres of travel between independent draws of a link's line of sight.
-        outage_rate, outage_time: How often a second each cell goes dark, and its mean time dark.
-        t310: How long a link may stay bad before it fails.
-        q_out_db, q_in_db: The mean SINR under which `t310` starts, and over which it stops.
-        ping_pong_time: A return to the last cell after a stay of less than this is a ping-pong.
-        offsets_db, times_to_trigger: What a cell chooses from under `action="a3"`.
-    """
-
-    duration: float = 30.0
-    speed_kmh: float | Sequence[float] = 30.0
-    demand_bps: float = 1e6
-    filter_k: int = 1
-    measurement_error_db: float = 1.216
-    handover_cost: float = 0.2
-    failure_cost: float = 1.0
-    shadow_distance: float = 50.0
-    sight_distance: float = 100.0
-    outage_rate: float = 0.0
-    outage_time: float = 5.0
-    t310: float = 1.0
-    q_out_db: float = -8.0
-    q_in_db: float = -6.0
-    preparation_time: float = 0.05
-    execution_time: float = 0.04
-    recovery_time: float = 0.25
-    ping_pong_time: float = 1.0
-    offsets_db: Sequence[float] = (-1.0, 0.0, 1.0, 2.0, 3.0, 4.0, 6.0)
-    times_to_trigger: Sequence[float] = (0.04, 0.16, 0.48)
+    duration: _Span = setting(30.0, "The length of an episode.", unit="s")
+    speed_kmh: _Speed | Annotated[Sequence[_Speed], Len(1)] = setting(
+        30.0,
+        "One speed, or several that the users take in turn.",
+        unit="km/h",
+        not_with=(*_RECORDED, "recorded tracks"),
+    )
+    demand_bps: Positive = setting(1e6, "What each user wants, all the time.", unit="bit/s")
+    filter_k: Annotated[int, Interval(ge=0, le=MOST_FILTER_K)] = setting(
+        1, "A measurement enters the filter with the weight 2^(−`filter_k` / 4)."
+    )
+    measurement_error_db: Annotated[float, Interval(ge=0, le=30)] = setting(
+        1.216, "The deviation of a normal error on each measurement.", unit="dB"
+    )
+    handover_cost: _Seconds = setting(
+        0.2, "A handover costs as much as this time without service.", unit="s"
+    )
+    failure_cost: _Seconds = setting(
+        1.0, "A failure costs as much as this time without service.", unit="s"
+    )
+    shadow_distance: Positive = setting(
+        50.0,
+        "The travel over which the correlation of shadowing falls to 1/e.",
+        unit="m",
+        not_with=_RECORDED,
+    )
+    sight_distance: Positive = setting(
+        100.0,
+        "The travel between independent draws of a link's line of sight.",
+        unit="m",
+        not_with=_RECORDED,
+    )
+    outage_rate: Annotated[float, Interval(ge=0, le=1 / PERIOD)] = setting(
+        0.0, "How often each cell goes dark.", unit="1/s", not_with=_RECORDED
+    )
+    outage_time: _Span = setting(
+        5.0, "The mean time for which a cell stays dark.", unit="s", not_with=_RECORDED
+    )
+    t310: _Timer = setting(1.0, "How long a link may stay bad before it fails.", unit="s")
+    q_out_db: _Sinr = setting(-8.0, "The mean SINR under which `t310` starts.", unit="dB")
+    q_in_db: _Sinr = setting(-6.0, "The mean SINR over which `t310` stops.", unit="dB")
+    preparation_time: _Timer = setting(0.05, "How long a handover is prepared.", unit="s")
+    execution_time: _Timer = setting(0.04, "How long it then interrupts the service.", unit="s")
+    recovery_time: _Timer = setting(0.25, "How long a user takes to recover its link.", unit="s")
+    ping_pong_time: _Seconds = setting(
+        1.0, "A return to the last cell after a shorter stay is a ping-pong.", unit="s"
+    )
+    offsets_db: Annotated[Sequence[_Offset], Len(1)] = setting(
+        (-1.0, 0.0, 1.0, 2.0, 3.0, 4.0, 6.0),
+        "The offsets that a cell chooses from under the action `a3`.",
+        unit="dB",
+    )
+    times_to_trigger: Annotated[Sequence[_TimeToTrigger], Len(1)] = setting(
+        (0.04, 0.16, 0.48), "The times that a cell chooses from under the action `a3`.", unit="s"
+    )
 
     def __post_init__(self) -> None:
-        check_number("duration", self.duration, PERIOD, _LONGEST)
-        check_count("filter_k", self.filter_k, least=0, most=MOST_FILTER_K)
-        check_number("measurement_error_db", self.measurement_error_db, 0, 30)
-        for name in ("demand_bps", "shadow_distance", "sight_distance"):
-            check_positive(name, getattr(self, name))
-        for name in ("handover_cost", "failure_cost", "ping_pong_time"):
-            check_number(name, getattr(self, name), 0, _LONGEST)
-        check_number("outage_rate", self.outage_rate, 0, 1 / PERIOD)
-        check_number("outage_time", self.outage_time, PERIOD, _LONGEST)
-        for name in _TIMERS:
-            check_number(f"{name}, in seconds,", getattr(self, name), TICK, 30)
-        check_number("q_out_db", self.q_out_db, -100, 100)
-        check_number("q_in_db", self.q_in_db, self.q_out_db, 100)
-        if not isinstance(self.speed_kmh, int | float | np.number):
-            self._keep_tuple("speed_kmh", 0, 1000)
-        check_number("speed_kmh", np.ravel(self.speed_kmh)[0].item(), 0, 1000)
-        self._keep_tuple("offsets_db", -MOST_OFFSET_DB, MOST_OFFSET_DB)
-        self._keep_tuple("times_to_trigger", 0, 10)
-
-    def _keep_tuple(self, name: str, low: float, high: float) -> None:
-        values: Any = getattr(self, name)
-        if isinstance(values, str) or np.ndim(values) != 1 or not len(values):
-            raise InputError(f"{name} must be a list of one or more numbers, not {values!r}")
-        for value in values:
-            check_number(f"each of {name}", value, low, high)
-        object.__setattr__(self, name, tuple(map(float, values)))
+        super().__post_init__()
+        if self.q_in_db < self.q_out_db:
+            raise InputError(f"q_in_db must be at least q_out_db, not {self.q_in_db:g}")
 
     @property
     def n_periods(self) -> int:

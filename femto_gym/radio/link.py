@@ -2,51 +2,55 @@
 
 import math
 from dataclasses import dataclass
+from typing import Annotated, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from femto_gym.arrays import Bools, Floats
 from femto_gym.compiled.jit import kernel
-from femto_gym.errors import check_name, check_number, check_positive
 from femto_gym.problem.instance import LONGEST_TIME, band_numbers
-from femto_gym.settings import Settings, later_field
+from femto_gym.settings import Interval, Positive, Settings, setting
 
 LTE_SUBCARRIER_HZ = 15e3
 
 _NEPERS_PER_DB = math.log(10) / 10
 
 
-@dataclass(frozen=True, kw_only=True, repr=False)
+@dataclass(frozen=True, kw_only=True)
 class Radio(Settings):
-    """What all links of a network share. The defaults are the paper's, with thermal noise.
+    """What all links of a network share. The defaults are the paper's, with thermal noise."""
 
-    Attributes:
-        spectrum: `"shared"`: the stations of one carrier interfere. `"separate"`: each has a
-            band of `bandwidth_hz` to itself.
-        min_sinr_db: Links under this SINR are forbidden.
-        subcarrier_hz: If received powers are RSRP, the spacing of the subcarriers. They then meet
-            the noise of one subcarrier. Rates still use the whole band.
-    """
-
-    bandwidth_hz: float = 10e6
-    packet_bits: float = 8000.0
-    noise_dbm_per_hz: float = -174.0
-    noise_figure_db: float = 0.0
-    spectrum: str = "shared"
-    min_sinr_db: float | None = None
-    subcarrier_hz: float | None = later_field(None)
-
-    def __post_init__(self) -> None:
-        check_positive("bandwidth_hz", self.bandwidth_hz)
-        check_positive("packet_bits", self.packet_bits)
-        check_number("noise_dbm_per_hz", self.noise_dbm_per_hz, low=-300, high=0)
-        check_number("noise_figure_db", self.noise_figure_db, low=0, high=100)
-        check_name("spectrum", self.spectrum, ("shared", "separate"))
-        if self.min_sinr_db is not None:
-            check_number("min_sinr_db", self.min_sinr_db, low=-300, high=300)
-        if self.subcarrier_hz is not None:
-            check_positive("subcarrier_hz", self.subcarrier_hz)
+    bandwidth_hz: Positive = setting(10e6, "The width of each band.", unit="Hz", flag="--bandwidth")
+    packet_bits: Positive = setting(
+        8000.0,
+        "The size of each user's packet, where users are placed.",
+        unit="bits",
+        not_with=("traffic", "control", "handover"),
+    )
+    noise_dbm_per_hz: Annotated[float, Interval(ge=-300, le=0)] = setting(
+        -174.0, "The density of thermal noise.", unit="dBm/Hz"
+    )
+    noise_figure_db: Annotated[float, Interval(ge=0, le=100)] = setting(
+        0.0, "What a receiver adds to that noise.", unit="dB", flag="--noise-figure"
+    )
+    spectrum: Literal["shared", "separate"] = setting(
+        "shared", "Whether the stations of one carrier interfere, or each has a band to itself."
+    )
+    min_sinr_db: Annotated[float, Interval(ge=-300, le=300)] | None = setting(
+        None,
+        "Links under this SINR are forbidden.",
+        unit="dB",
+        not_with=("handover",),
+        flag="--min-sinr",
+    )
+    subcarrier_hz: Positive | None = setting(
+        None,
+        "If received powers are RSRP, the spacing of the subcarriers. They then meet the noise of "
+        "one subcarrier. Rates still use the whole band.",
+        unit="Hz",
+        flag="--subcarrier-spacing",
+    )
 
     @property
     def noise_hz(self) -> float:

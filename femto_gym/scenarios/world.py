@@ -2,69 +2,70 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass
+from typing import Annotated, Any
 
 import numpy as np
 
 from femto_gym.arrays import Bools, Floats, Ints
 from femto_gym.compiled.streams import Streams
-from femto_gym.errors import InputError, check_count, check_number, check_positive
+from femto_gym.errors import InputError
 from femto_gym.files.limits import check_links
 from femto_gym.problem.instance import Carriers, Instance
 from femto_gym.radio.mobility import Mobility, RandomWaypoint, correlate
 from femto_gym.scenarios.base import Scenario
 from femto_gym.scenarios.moving import MovingScenario, OwnMovingScenario
 from femto_gym.scenarios.named import make_scenario
+from femto_gym.settings import Count, Interval, Positive, Settings, Share, setting
 
 MOBILE_USERS = 30  # in a named scenario, unless asked otherwise
 
 
+_Whole = Annotated[int, Interval(ge=0)]
+
+
 @dataclass(frozen=True, kw_only=True)
-class Dynamics:
-    """What changes from frame to frame. Times are in seconds, and probabilities per frame.
+class Dynamics(Settings):
+    """What changes from frame to frame."""
 
-    Attributes:
-        mobility: A `RandomWaypoint`, any function of its signature, or None to keep users still.
-            A scenario with recorded movement does not use it.
-        decorrelation_distance: Metres of walking over which the correlation of shadowing, and of
-            the line-of-sight draw, falls to 1/e.
-        failure_probability, repair_probability: That a small cell goes off, and comes back.
-        timetable: Outages as (station, first frame off, first frame back). It replaces the random
-            ones, and may name a macro.
-        idle_probability, return_probability: That a user goes idle, and comes back.
-        handover_time: Added to the service time of a user that changes station.
-        ping_pong_frames: A handover back to the station left at most this long ago is a ping-pong.
-    """
-
-    n_frames: int = 50
-    frame_time: float = 1.0
-    mobility: Mobility | None = field(default_factory=RandomWaypoint)
-    decorrelation_distance: float = 10.0
-    failure_probability: float = 0.01
-    repair_probability: float = 0.1
-    timetable: Sequence[tuple[int, int, int]] | None = None
-    idle_probability: float = 0.02
-    return_probability: float = 0.1
-    handover_time: float = 1e-3
-    ping_pong_frames: int = 3
+    n_frames: Count = setting(50, "The frames of an episode.")
+    frame_time: Positive = setting(1.0, "The time between two frames.", unit="s")
+    mobility: Callable[..., Any] | None = setting(
+        RandomWaypoint(),
+        "A `RandomWaypoint`, any function of its signature, or None to keep users still.",
+        not_with=("recorded tracks",),
+    )
+    decorrelation_distance: Positive = setting(
+        10.0,
+        "The walk over which the correlation of shadowing, and of the line-of-sight draw, falls "
+        "to 1/e.",
+        unit="m",
+    )
+    failure_probability: Share = setting(
+        0.01, "The chance that a small cell goes off in a frame.", not_with=("timetable",)
+    )
+    repair_probability: Share = setting(
+        0.1, "The chance that it comes back in a frame.", not_with=("timetable",)
+    )
+    timetable: Sequence[tuple[_Whole, _Whole, _Whole]] | None = setting(
+        None,
+        "Outages as (station, first frame off, first frame back). They replace the random ones, "
+        "and may name a macro.",
+    )
+    idle_probability: Share = setting(0.02, "The chance that a user goes idle in a frame.")
+    return_probability: Share = setting(0.1, "The chance that it comes back in a frame.")
+    handover_time: Annotated[float, Interval(ge=0, le=1e6)] = setting(
+        1e-3, "Added to the service time of a user that changes station.", unit="s"
+    )
+    ping_pong_frames: _Whole = setting(
+        3, "A handover back to the station left at most so many frames ago is a ping-pong."
+    )
 
     def __post_init__(self) -> None:
-        check_count("n_frames", self.n_frames)
-        check_count("ping_pong_frames", self.ping_pong_frames, least=0)
-        check_positive("frame_time", self.frame_time)
-        check_positive("decorrelation_distance", self.decorrelation_distance)
-        check_number("handover_time", self.handover_time, low=0, high=1e6)
-        for name in ("failure", "repair", "idle", "return"):
-            check_number(f"{name}_probability", getattr(self, f"{name}_probability"), low=0, high=1)
-        if self.mobility is not None and not callable(self.mobility):
-            raise InputError(f"mobility must be a function or None, not {self.mobility!r}")
+        super().__post_init__()
         for outage in self.timetable or ():
-            if np.shape(outage) != (3,):
-                raise InputError(f"an outage is (station, first frame, end frame), not {outage!r}")
-            check_count("an outage's station", outage[0], least=0)
-            check_count("an outage's first frame", outage[1], least=0)
-            check_count("an outage's end frame", outage[2], least=outage[1])
+            if outage[2] < outage[1]:
+                raise InputError(f"the timetable's outage {outage} ends before it begins")
 
 
 @dataclass(frozen=True, eq=False)

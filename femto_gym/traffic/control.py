@@ -1,95 +1,89 @@
 """`Control`: what an operator may set, how often, and what energy is worth."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
 
 from femto_gym.arrays import Floats
-from femto_gym.errors import InputError, check_count, check_name, check_number, check_positive
-from femto_gym.settings import Settings, checked_levels, later_field
-from femto_gym.traffic.power import EARTH, POWER_MODELS, PowerModel, as_power_model, earth_row
+from femto_gym.errors import InputError
+from femto_gym.settings import Interval, Len, Positive, Settings, Share, setting
+from femto_gym.traffic.power import PowerModel, as_power_model, earth_row
 
 ASLEEP = 0  # a cell's choice; choice k + 1 is awake with `offsets_db[k]`
 MOST_OFFSET_DB = 30.0
 
-_MOST_PERIODS, _MOST_LEVELS = 10_000, 64
+_Offset = Annotated[float, Interval(ge=-MOST_OFFSET_DB, le=MOST_OFFSET_DB)]
+_Amount = Annotated[float, Interval(ge=0, le=1e12)]
+_Power = Literal["macro", "micro", "pico", "femto", "38.864-1", "38.864-2"] | PowerModel | None
+_BY_POWER = (
+    "By default a cell has that of the first four which is nearest its transmit power. If that "
+    "power is unknown, or a built-in scenario's, the cell has `{}`."
+)
 
 
-@dataclass(frozen=True, kw_only=True, repr=False)
+@dataclass(frozen=True, kw_only=True)
 class Control(Settings):
-    """A day costs its mean latency in ms, plus `energy_weight` times its joules per file.
+    """A day costs its mean latency in ms, plus `energy_weight` times its joules per file."""
 
-    Attributes:
-        energy_weight: The ms of one file's latency that a joule is worth.
-        n_periods: Steps in a day.
-        offsets_db: The levels that a cell's offset may take, in ascending order.
-        wake_time: Seconds from the order to wake until the cell takes files. It draws its idle
-            power meanwhile. A power model with sleep states has its own times.
-        uncovered_latency: Seconds charged for a file that no awake station may serve.
-        hotspot_shift: By this share, half of the small cells' users are more active in working
-            hours and less in the evening, and the others the other way round.
-        min_snr_db: In a drawn day, no offset moves a user to a cell that it hears less than this
-            over the noise, and a user who hears none so well has no files. None lifts the limit.
-        macro_power, small_cell_power: `"macro"`, `"micro"`, `"pico"`, `"femto"`, `"38.864-1"`,
-            `"38.864-2"`, or a `PowerModel`. By default a cell has that of the first four which is
-            nearest its transmit power. If that power is unknown, or a built-in scenario's, the
-            cell has `"macro"` or `"micro"`.
-        deadline: In seconds. Each step's `info["late"]` then counts the files that ended later.
-        on_time: A service limit: the share of all files that must end within the deadline. Scores
-            and training then seek the least energy within it. The reward stays as it is.
-    """
-
-    energy_weight: float = 10.0
-    n_periods: int = 48
-    offsets_db: Sequence[float] = (0.0, 3.0, 6.0, 9.0, 12.0, 15.0, 18.0)
-    wake_time: float = 1.0
-    uncovered_latency: float = 10.0
-    hotspot_shift: float = 0.5
-    min_snr_db: float | None = -10.0
-    macro_power: str | PowerModel | None = None
-    small_cell_power: str | PowerModel | None = None
-    deadline: float | None = later_field(None)
-    on_time: float | None = later_field(None)
+    energy_weight: _Amount = setting(
+        10.0, "The latency of one file that a joule is worth.", unit="ms/J"
+    )
+    n_periods: Annotated[int, Interval(ge=1, le=10_000)] = setting(48, "The steps in a day.")
+    offsets_db: Annotated[Sequence[_Offset], Len(1, 64)] = setting(
+        (0.0, 3.0, 6.0, 9.0, 12.0, 15.0, 18.0),
+        "The levels that a cell's offset may take, in ascending order.",
+        unit="dB",
+    )
+    wake_time: _Amount = setting(
+        1.0,
+        "The time from the order to wake until the cell takes files. It draws its idle power "
+        "meanwhile. A power model with sleep states has its own times.",
+        unit="s",
+    )
+    uncovered_latency: Annotated[float, Interval(ge=1e-9, le=1e12)] = setting(
+        10.0, "The latency that is charged for a file which no awake station may serve.", unit="s"
+    )
+    hotspot_shift: Share = setting(
+        0.5,
+        "By this share, half of the small cells' users are more active in working hours and less "
+        "in the evening, and the others the other way round.",
+        not_with=("arrivals",),
+    )
+    min_snr_db: Annotated[float, Interval(ge=-300, le=300)] | None = setting(
+        -10.0,
+        "No offset moves a user to a cell that it hears less than this over the noise, and a user "
+        "who hears none so well has no files. `-inf` or None lifts the limit.",
+        unit="dB",
+        not_with=("arrivals",),
+    )
+    macro_power: _Power = setting(None, "What a macro draws. " + _BY_POWER.format("macro"))
+    small_cell_power: _Power = setting(
+        None, "What a small cell draws. " + _BY_POWER.format("micro")
+    )
+    deadline: Positive | None = setting(
+        None, 'Each step\'s `info["late"]` then counts the files that ended later.', unit="s"
+    )
+    on_time: Share | None = setting(
+        None,
+        "A service limit: the share of all files that must end within the deadline. Scores and "
+        "training then seek the least energy within it. The reward stays as it is.",
+        only_with="deadline",
+    )
 
     def __post_init__(self) -> None:
-        keep = partial(object.__setattr__, self)
-        for name, low in (("energy_weight", 0), ("wake_time", 0), ("uncovered_latency", 1e-9)):
-            check_number(name, getattr(self, name), low=low)
-            check_number(name, getattr(self, name), low=low, high=1e12)
-            keep(name, float(getattr(self, name)))
-        check_count("n_periods", self.n_periods, most=_MOST_PERIODS)
-        check_number("hotspot_shift", self.hotspot_shift, low=0, high=1)
-        if np.isscalar(self.min_snr_db) and self.min_snr_db == -np.inf:
-            keep("min_snr_db", None)  # JSON has no infinity.
-        elif self.min_snr_db is not None:
-            check_number("min_snr_db", self.min_snr_db, low=-300, high=300)
-        for name in ("macro_power", "small_cell_power"):
-            if not isinstance(model := getattr(self, name), PowerModel | None):
-                check_name(name, model, POWER_MODELS)
-                keep(name, EARTH.get(model, model))  # The others take their scale from the cell.
+        if self.min_snr_db != math.inf:
+            self._none_for_infinity("min_snr_db")
+        super().__post_init__()
         small = self.power_model(is_macro=False).of_cell(self.wake_time)
         if not small.wakes_idle and self.wake_time not in (Control.wake_time, small.deep_time):
             raise InputError(
                 "the small cells' power model has its own times to wake; drop wake_time"
             )
-        if self.deadline is not None:
-            check_positive("deadline", self.deadline)
-            keep("deadline", float(self.deadline))
-        if self.on_time is not None:
-            check_number("on_time", self.on_time, low=0, high=1)
-            if self.deadline is None:
-                raise InputError("on_time needs a deadline")
-        most = MOST_OFFSET_DB
-        keep("offsets_db", checked_levels("offsets_db", self.offsets_db, _MOST_LEVELS, -most, most))
-        if list(self.offsets_db) != sorted(self.offsets_db):
+        if list(self.offsets_db) != sorted(set(self.offsets_db)):
             raise InputError(f"offsets_db must be in ascending order, not {self.offsets_db!r}")
-
-    def __repr__(self) -> str:
-        """Stored runs are known by this text, which has the power models in full."""
-        return Settings.__repr__(self.on_built_in_cells())
 
     def power_model(self, is_macro: bool, power_dbm: float = np.nan) -> PowerModel:
         """What a cell of this tier and this transmit power draws."""

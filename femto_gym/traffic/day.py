@@ -11,10 +11,11 @@ from femto_gym.problem.instance import Instance
 from femto_gym.radio import Radio
 from femto_gym.scenarios import Scenario
 from femto_gym.scenarios.base import Sample
+from femto_gym.settings import setting
 from femto_gym.traffic.control import Control
 from femto_gym.traffic.forecast import Forecast, Later
 from femto_gym.traffic.generator import TraceGenerator
-from femto_gym.traffic.model import FULL_POWER, Traffic
+from femto_gym.traffic.model import ArrivalCount, Traffic
 from femto_gym.traffic.network import trace_of
 from femto_gym.traffic.trace import Trace, check_span
 
@@ -34,17 +35,14 @@ _INSTANT_DAY = 1.0  # seconds, for files that all arrive at once
 _STREAM = 24  # of a key's random numbers; `TraceGenerator` has the first few
 
 
-@dataclass(frozen=True, kw_only=True, repr=False)
+@dataclass(frozen=True, kw_only=True)
 class DailyTraffic(Traffic):
     """`Traffic` for cell control. By default a day has 1,000 files a cell, and at least 12,000.
 
     In a much shorter one, no queue has the time to build up.
     """
 
-    n_arrivals: int | None = None  # type: ignore[assignment]
-
-    def __post_init__(self) -> None:
-        vars(self).update(vars(self.on(1)), n_arrivals=self.n_arrivals)
+    n_arrivals: ArrivalCount | None = setting(None, "The files of a day.")  # type: ignore[assignment]
 
     def on(self, n_stations: int) -> Traffic:
         """The traffic of a network with so many stations."""
@@ -98,15 +96,6 @@ class DayGenerator(TraceGenerator):
         check_kind("traffic", traffic, Traffic)
         if isinstance(traffic, DailyTraffic):
             traffic = traffic.on(scenario.n_stations)
-        if traffic.power_db != FULL_POWER or traffic.imperfect:
-            raise InputError(
-                "cell control places no single file, so power_db, measurement_error_db and "
-                "report_period do not apply"
-            )
-        if traffic.profile_time is not None:
-            raise InputError(
-                "a day spans the profile once, and n_arrivals sets its length; drop profile_time"
-            )
         if traffic.profile is None and traffic.arrivals is None:
             traffic = replace(traffic, profile=HOURLY_LOAD)
         super().__init__(scenario, traffic, radio)

@@ -1,26 +1,29 @@
 """`Traffic`: how files arrive, and how stations serve them."""
 
-import math
 import unicodedata
 import zlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from numbers import Real
+from typing import Annotated, Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from femto_gym.errors import InputError, check_count, check_name, check_number
-from femto_gym.settings import Settings, checked_levels, later_field
-from femto_gym.traffic.trace import check_arrivals, check_span, checked_bits, checked_times
+from femto_gym.errors import InputError
+from femto_gym.settings import Interval, Len, Settings, setting
+from femto_gym.traffic.trace import MOST_ARRIVALS, check_span, checked_bits, checked_times
 
 Sizes = Callable[[np.random.Generator, int], ArrayLike]
 
-FULL_POWER, LEAST_POWER_DB, _MOST_LEVELS = (0.0,), -100.0, 16
+FULL_POWER, LEAST_POWER_DB = (0.0,), -100.0
 
-DISCIPLINES = ("spt", "srpt", "fcfs", "ps")
-INTERFERENCE = ("busy", "always")
+Discipline = Literal["spt", "srpt", "fcfs", "ps"]
+DISCIPLINES = get_args(Discipline)
+
+ArrivalCount = Annotated[int, Interval(ge=1, le=MOST_ARRIVALS)]
+_Amount = Annotated[float, Interval(ge=1e-12, le=1e15)]
+_Levels = Annotated[Sequence[Annotated[float, Interval(ge=LEAST_POWER_DB, le=0)]], Len(1, 16)]
 
 _SIGMA = 1.3
 
@@ -33,7 +36,7 @@ SIZES: dict[str, Sizes] = {
 
 
 @dataclass(frozen=True, repr=False)
-class Arrivals:
+class Arrivals(Settings):
     """Recorded files, with an entry for each in order of time.
 
     Attributes:
@@ -48,102 +51,115 @@ class Arrivals:
     user: Sequence[str | int] | None = None
 
     def __post_init__(self) -> None:
-        keep = partial(object.__setattr__, self)
-        keep("time", tuple(checked_times(self.time).tolist()))
+        self._keep("time", tuple(checked_times(self.time).tolist()))
         if self.bits is not None:
-            keep("bits", tuple(checked_bits(self.bits, len(self.time)).tolist()))
+            self._keep("bits", tuple(checked_bits(self.bits, len(self.time)).tolist()))
         if self.user is not None:
             if (shape := np.asarray(self.user, object).shape) != (len(self.time),):
                 raise InputError(f"user must have shape ({len(self.time)},), not {shape}")
-            keep("user", tuple(map(partial(unicodedata.normalize, "NFC"), map(str, self.user))))
+            self._keep(
+                "user", tuple(map(partial(unicodedata.normalize, "NFC"), map(str, self.user)))
+            )
 
     def __repr__(self) -> str:
         digest = zlib.crc32(repr((self.time, self.bits, self.user)).encode())
         return f"Arrivals({len(self.time)} files, checksum {digest:08x})"
 
 
-@dataclass(frozen=True, kw_only=True, repr=False)
+@dataclass(frozen=True, kw_only=True)
 class Traffic(Settings):
     """Files arrive as a Poisson process, each for a new user, and queue at one station each.
 
     A link's rate is B · min(log₂(1 + SINR), `max_efficiency`).
-
-    Attributes:
-        load: The arrival rate as a share of the network's capacity: the highest rate that any
-            association sustains while all stations interfere. It may be above 1.
-        arrival_rate: Files per second, in place of `load`.
-        file_bits: The mean size.
-        sizes: `"fixed"`, `"exponential"`, `"lognormal"` (σ = 1.3 in ln), or a function of a NumPy
-            generator and a count that returns so many sizes in bits.
-        discipline: `"spt"` serves the shortest file next and never interrupts; `"srpt"` does
-            interrupt. Both go by the remaining bits over the rate with all stations interfering,
-            and then by arrival. `"fcfs"` goes by arrival, and `"ps"` shares time equally.
-        interference: `"busy"`: a station interferes while it holds a file. Or `"always"`.
-        max_efficiency: In bit/s/Hz. `inf` or None lifts the cap.
-        candidate_db: An environment offers the permitted stations at most this far under the
-            strongest of them. `inf` or None offers all.
-        profile: Relative arrival rates of equal periods, such as a day's hours. `load` and
-            `arrival_rate` then hold for the busiest.
-        profile_time: Seconds after which the profile repeats. By default it spans the episode.
-        arrivals: Recorded files, in place of Poisson ones. They set `n_arrivals`.
-        power_db: The levels at which a station may send a file, in dB against its full power.
-        measurement_error_db: The deviation of a normal error on each link of each file. The
-            controller has the measured powers, and the queues run on the true ones.
-        report_period: Seconds between reports of the stations' queues. In between, the controller
-            knows only what it has assigned. With 0 it always knows them.
     """
 
-    load: float = 0.8
-    n_arrivals: int = 1000
-    file_bits: float = 4e6
-    sizes: str | Sizes = "fixed"
-    discipline: str = "spt"
-    interference: str = "busy"
-    max_efficiency: float | None = 7.4
-    candidate_db: float | None = 20
-    arrival_rate: float | None = None
-    profile: Sequence[float] | None = None
-    profile_time: float | None = None
-    arrivals: Arrivals | None = None
-    power_db: Sequence[float] = later_field(FULL_POWER)
-    measurement_error_db: float = later_field(0.0)
-    report_period: float = later_field(0.0)
+    load: _Amount = setting(
+        0.8,
+        "The arrival rate as a share of the network's capacity: the highest rate that any "
+        "association sustains while all stations interfere. It may be above 1.",
+        not_with=("arrivals", "arrival_rate"),
+    )
+    n_arrivals: ArrivalCount = setting(1000, "The files of an episode.")
+    file_bits: _Amount = setting(4e6, "The mean size of a file.", unit="bits")
+    sizes: Literal["fixed", "exponential", "lognormal"] | Sizes = setting(
+        "fixed",
+        "How sizes are drawn. The lognormal has σ = 1.3 in ln. A function takes a NumPy generator "
+        "and a count, and returns so many sizes in bits.",
+        not_with=("recorded sizes",),
+    )
+    discipline: Discipline = setting(
+        "spt",
+        "`spt` serves the shortest file next and never interrupts; `srpt` does interrupt. Both go "
+        "by the remaining bits over the rate with all stations interfering, and then by arrival. "
+        "`fcfs` goes by arrival, and `ps` shares time equally.",
+    )
+    interference: Literal["busy", "always"] = setting(
+        "busy", "Whether a station interferes only while it holds a file, or always."
+    )
+    max_efficiency: Annotated[float, Interval(ge=1e-6)] | None = setting(
+        7.4, "The cap on a link's efficiency. `inf` or None lifts it.", unit="bit/s/Hz"
+    )
+    candidate_db: Annotated[float, Interval(ge=0)] | None = setting(
+        20.0,
+        "An environment offers the permitted stations at most this far under the strongest of "
+        "them. `inf` or None offers all.",
+        unit="dB",
+    )
+    arrival_rate: _Amount | None = setting(
+        None, "The arrival rate, in place of `load`.", unit="files/s", not_with=("arrivals",)
+    )
+    profile: Sequence[float] | None = setting(
+        None,
+        "Relative arrival rates of equal periods, such as a day's hours. `load` and "
+        "`arrival_rate` then hold for the busiest.",
+        not_with=("arrivals",),
+    )
+    profile_time: _Amount | None = setting(
+        None,
+        "The time after which the profile repeats. By default it spans the episode.",
+        unit="s",
+        only_with="profile",
+        not_with=("control",),
+    )
+    arrivals: Arrivals | None = setting(
+        None, "Recorded files, in place of Poisson ones. They set `n_arrivals`."
+    )
+    power_db: _Levels = setting(
+        FULL_POWER,
+        "The levels at which a station may send a file, against its full power.",
+        unit="dB",
+        not_with=("control",),
+    )
+    measurement_error_db: Annotated[float, Interval(ge=0, le=30)] = setting(
+        0.0,
+        "The deviation of a normal error on each link of each file. The controller has the "
+        "measured powers, and the queues run on the true ones.",
+        unit="dB",
+        not_with=("control",),
+    )
+    report_period: Annotated[float, Interval(ge=0)] = setting(
+        0.0,
+        "The time between reports of the stations' queues. In between, the controller knows only "
+        "what it has assigned. With 0 it always knows them.",
+        unit="s",
+        not_with=("control",),
+    )
 
     def __post_init__(self) -> None:
-        keep = partial(object.__setattr__, self)
-        if self.arrivals is not None:
-            if not isinstance(self.arrivals, Arrivals):
-                raise InputError(
-                    f"arrivals must be an Arrivals, not a {type(self.arrivals).__name__}; "
-                    "read_arrivals makes one from a table"
-                )
-            if self.profile is not None or self.arrival_rate is not None:
-                raise InputError("recorded arrivals have their times; drop the profile or the rate")
-            keep("n_arrivals", len(self.arrivals.time))
-        check_count("n_arrivals", self.n_arrivals)
-        check_arrivals(self.n_arrivals)
-        for name in ("load", "file_bits", "arrival_rate", "profile_time"):
-            if getattr(self, name) is not None or name in ("load", "file_bits"):
-                check_number(name, getattr(self, name), low=1e-12, high=1e15)
-        check_span((self.n_arrivals - 1) / (self.arrival_rate or math.inf))
-        if not callable(self.sizes):
-            check_name("sizes", self.sizes, SIZES)
-        check_name("discipline", self.discipline, DISCIPLINES)
-        check_name("interference", self.interference, INTERFERENCE)
-        # None, since JSON has no infinity.
-        for name, low in (("max_efficiency", 1e-6), ("candidate_db", 0)):
-            if isinstance(limit := getattr(self, name), Real) and limit == math.inf:
-                keep(name, None)
-            elif limit is not None:
-                check_number(name, limit, low=low)
+        self._none_for_infinity("max_efficiency", "candidate_db")
         if self.profile is not None:
-            keep("profile", checked_profile(self.profile))
-        elif self.profile_time is not None:
-            raise InputError("profile_time needs a profile")
-        keep("power_db", checked_levels("power_db", self.power_db, _MOST_LEVELS, LEAST_POWER_DB, 0))
-        for name, high in (("measurement_error_db", 30), ("report_period", math.inf)):
-            check_number(name, getattr(self, name), low=0, high=high)
-            keep(name, float(getattr(self, name)))
+            self._keep("profile", checked_profile(self.profile))
+        super().__post_init__()
+        if self.arrivals is not None:
+            count = len(self.arrivals.time)
+            if "n_arrivals" in self.changed_settings() and self.n_arrivals != count:
+                raise InputError("n_arrivals (--n-arrivals) does not apply with arrivals")
+            self._keep("n_arrivals", count)
+            self.refuse_with([] if self.arrivals.bits is None else ["recorded sizes"])
+        if self.arrival_rate is not None and self.n_arrivals is not None:
+            check_span((self.n_arrivals - 1) / self.arrival_rate)
+        if len(set(self.power_db)) < len(self.power_db):
+            raise InputError(f"power_db must have each level once, not {self.power_db!r}")
 
     @property
     def imperfect(self) -> bool:

@@ -5,21 +5,21 @@ Communications 18(5), 2011.
 """
 
 import math
-from dataclasses import dataclass, fields
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
 from femto_gym.arrays import Floats
-from femto_gym.errors import InputError, check_count, check_number
+from femto_gym.errors import InputError
 from femto_gym.scenarios import GridScenario, HetNetScenario, PaperScenario, Scenario
-from femto_gym.settings import Settings, later_field
+from femto_gym.settings import REQUIRED, Interval, Settings, setting
 
-_MOST = 1e9
+_Amount = Annotated[float, Interval(ge=0, le=1e9)]
 
 
 @dataclass(frozen=True)
-class SleepStates:
+class SleepStates(Settings):
     """A light sleep before the deep one, and what each takes to enter and leave, per transceiver.
 
     A cell is in light sleep until it has slept for `deep_time`. To wake, it stays at the power of
@@ -27,15 +27,11 @@ class SleepStates:
     not cut that transition short.
     """
 
-    light_w: float
-    light_time: float
-    light_energy: float  # joules
-    deep_time: float
-    deep_energy: float
-
-    def __post_init__(self) -> None:
-        for each in fields(self):
-            check_number(f"the sleep states' {each.name}", getattr(self, each.name), 0, math.inf)
+    light_w: _Amount = setting(REQUIRED, "The power in light sleep.", unit="W")
+    light_time: _Amount = setting(REQUIRED, "The transition of light sleep.", unit="s")
+    light_energy: _Amount = setting(REQUIRED, "The energy of that transition.", unit="J")
+    deep_time: _Amount = setting(REQUIRED, "The transition of deep sleep.", unit="s")
+    deep_energy: _Amount = setting(REQUIRED, "The energy of that transition.", unit="J")
 
 
 class CellPower(NamedTuple):
@@ -52,27 +48,19 @@ class CellPower(NamedTuple):
     wakes_idle: bool  # whether it draws its idle power while it wakes
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True)
 class PowerModel(Settings):
-    """What a cell draws. Each transceiver takes `idle_w` + `slope` · its output, or `sleep_w`.
+    """What a cell draws. Each transceiver takes `idle_w` + `slope` · its output, or `sleep_w`."""
 
-    The output is `output_w` while the cell holds a file, and else 0. With `sleep_states`,
-    `sleep_w` is the deep sleep's.
-    """
-
-    idle_w: float
-    slope: float
-    sleep_w: float
-    output_w: float
-    transceivers: int = 2
-    sleep_states: SleepStates | None = later_field(None)  # noqa: RUF009
+    idle_w: _Amount = setting(REQUIRED, "The power without a file.", unit="W")
+    slope: _Amount = setting(REQUIRED, "The watts drawn for each watt of output.")
+    sleep_w: _Amount = setting(REQUIRED, "The power asleep; with sleep states, deeply.", unit="W")
+    output_w: _Amount = setting(REQUIRED, "The output while the cell holds a file.", unit="W")
+    transceivers: Annotated[int, Interval(ge=1, le=10**9)] = setting(2, "How many the cell has.")
+    sleep_states: SleepStates | None = setting(None, "A light sleep before the deep one.")
 
     def __post_init__(self) -> None:
-        for name in ("idle_w", "slope", "sleep_w", "output_w"):
-            check_number(f"the power model's {name}", getattr(self, name), low=0, high=_MOST)
-        check_count("the power model's transceivers", self.transceivers, most=_MOST)
-        if not isinstance(self.sleep_states, SleepStates | None):
-            raise InputError(f"sleep_states must be a SleepStates, not {self.sleep_states!r}")
+        super().__post_init__()
         if self.sleep_w > self.idle_w:
             raise InputError(
                 f"the power model's sleep_w, {self.sleep_w:g}, is above its idle_w, {self.idle_w:g}"
