@@ -99,13 +99,17 @@ METHODS = {
     "search": Method("exact:search"),
     "optimal": Method("exact:optimal"),
     "agent": Method(
-        "learning.agent:agent",
-        "learning.agent:agent_policy",
-        dict.fromkeys(("traffic", "control", "handover"), "learning.agent:stepping_policy"),
+        "learning.agents.methods:agent",
+        "learning.agents.methods:agent_policy",
+        dict.fromkeys(
+            ("traffic", "control", "handover"), "learning.agents.methods:stepping_policy"
+        ),
         OBSERVATION,
         online=True,
     ),
-    "graph-agent": Method("learning.agent:graph_agent", "learning.agent:graph_agent_policy"),
+    "graph-agent": Method(
+        "learning.agents.methods:graph_agent", "learning.agents.methods:graph_agent_policy"
+    ),
 }
 
 

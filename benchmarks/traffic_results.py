@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from baselines.evaluation.statistics.intervals import interval
-from baselines.learning.acting.agents import Agent, open_agent
-from baselines.learning.agent import shipped
+from baselines.learning.agents.agent import Agent, open_agent
+from baselines.learning.agents.methods import shipped
 from baselines.rules.traffic.range_expansion import achieved
 from baselines.rules.traffic.tuned import RULES, tasks
 from baselines.tasks.traffic import PAPER_METHODS, RIVALS

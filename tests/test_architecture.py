@@ -94,9 +94,9 @@ def test_only_tables_and_entries_ask_which_objective_or_environment_it_is():
 
 
 def test_rules_and_agents_never_reach_into_an_environment_s_batch():
-    folders = ("rules", "paper", "learning/acting", "learning/networks")
+    folders = ("rules", "paper", "learning/agents", "learning/networks")
     paths = [path for name in folders for path in (ROOT / "baselines" / name).rglob("*.py")]
-    paths += [ROOT / "baselines" / name for name in ("learning/agent.py", "policies.py")]
+    paths += [ROOT / "baselines" / "policies.py"]
     assert [path.name for path in paths if re.search(r"(?<!envs)\.batch\b", path.read_text())] == []
 
 

@@ -16,11 +16,11 @@ from baselines.evaluation.result import Result
 from baselines.evaluation.trials.methods import check_fit, compared_methods
 from baselines.evaluation.trials.problems import Problems
 from baselines.evaluation.trials.setup import task_setup
-from baselines.learning.acting.store import read_json
 from baselines.tasks.named import choose_task
 from femto_gym import __version__
 from femto_gym.errors import InputError
 from femto_gym.files.atomic import locked, new_folder, write_text
+from femto_gym.files.versioned import read_json
 from femto_gym.tasks import TASKS
 
 FORMAT = 1

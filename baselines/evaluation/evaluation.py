@@ -31,7 +31,7 @@ from baselines.evaluation.trials.setup import Metrics, Setup
 from baselines.evaluation.trials.sources import tested_tasks
 from baselines.evaluation.trials.trials import is_direct, wrapper_keeps_shapes
 from baselines.evaluation.trials.workers import run_trials
-from baselines.learning.acting.store import load_agent
+from baselines.learning.agents.store import load_agent
 from baselines.tasks.report import Record
 from femto_gym.errors import check_count, check_name, name_of
 from femto_gym.files.atomic import locked

@@ -7,7 +7,7 @@ import pandas as pd
 
 from baselines.evaluation.statistics.distributions import SHARES, quantiles
 from baselines.evaluation.trials.methods import ComparedMethod
-from baselines.learning.acting.store import training_record
+from baselines.learning.agents.store import training_record
 from baselines.tasks.base import Environment
 from baselines.tasks.report import Record
 from femto_gym.problem.instance import Instance

@@ -16,12 +16,12 @@ from baselines.evaluation.reports.tables import value_text
 from baselines.evaluation.result import Result
 from baselines.evaluation.trials.problems import Problems
 from baselines.evaluation.trials.setup import Setup
-from baselines.learning.acting.store import read_json
 from baselines.tasks import choose_environment
 from femto_gym import __version__
 from femto_gym.envs.interface import Interface
 from femto_gym.errors import InputError, check_name
 from femto_gym.files.atomic import locked, new_folder, write_text
+from femto_gym.files.versioned import read_json
 
 FORMAT = 1
 

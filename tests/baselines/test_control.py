@@ -9,7 +9,7 @@ from PIL import Image
 
 import baselines
 from baselines import make_policy
-from baselines.learning.acting.store import load_agent
+from baselines.learning.agents.store import load_agent
 from baselines.rules.control import tuned
 from baselines.rules.control.offsets import always_on, load_balancing
 from baselines.rules.control.sleep import threshold_sleep

@@ -11,7 +11,7 @@ from oracles import ROOT
 from PIL import Image
 
 import baselines
-from baselines.learning.acting.store import load_agent
+from baselines.learning.agents.store import load_agent
 from baselines.rules.traffic.tuned import tuned_options
 from femto_gym import InputError
 from femto_gym.compiled.streams import held_out_keys

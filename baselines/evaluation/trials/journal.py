@@ -8,12 +8,12 @@ from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Any
 
-from baselines.learning.acting.store import read_json
 from baselines.tasks.checksum import checksums_agree
 from baselines.tasks.report import Record
 from femto_gym import __version__
 from femto_gym.errors import InputError
 from femto_gym.files.atomic import new_folder, write_text
+from femto_gym.files.versioned import read_json
 
 FORMAT = 3
 

@@ -13,8 +13,8 @@ from typing import Any
 from baselines.evaluation.trials.fingerprint import fingerprint
 from baselines.evaluation.trials.models import Model, model_of
 from baselines.evaluation.trials.setup import Setup
-from baselines.learning.acting.agents import open_agent
-from baselines.learning.acting.store import load_agent, training_record
+from baselines.learning.agents.agent import open_agent
+from baselines.learning.agents.store import load_agent, training_record
 from baselines.methods import METHODS, bind, is_own, own_solver, parse_method
 from baselines.playing.episodes import Policy
 from baselines.policies import Batched

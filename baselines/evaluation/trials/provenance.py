@@ -5,8 +5,8 @@ from typing import Any
 from baselines.evaluation.trials.methods import ComparedMethod
 from baselines.evaluation.trials.models import Model
 from baselines.evaluation.trials.setup import Setup
-from baselines.learning.acting.store import training_record
-from baselines.learning.agent import shipped_folder
+from baselines.learning.agents.methods import shipped_folder
+from baselines.learning.agents.store import training_record
 from baselines.methods import FUTURE, METHODS, MODEL, OBSERVATION
 from femto_gym.errors import name_of
 

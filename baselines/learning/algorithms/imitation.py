@@ -8,7 +8,7 @@ import numpy as np
 import torch
 
 from baselines.learning.algorithms.learner import Learner, row_size
-from baselines.learning.algorithms.teachers import Teacher
+from baselines.learning.teachers import Student, Teacher
 from baselines.playing.episodes import each_array, rows_of
 from femto_gym.arrays import Bools
 
@@ -21,7 +21,8 @@ def imitate(learner: Learner) -> None:
     preset, optimizer = learner.preset, learner.optimizers["imitation"]
     count = preset.fitting(preset.tasks[0], learner.n_envs)
     episodes = preset.episodes(preset.tasks[0], count)
-    teacher = preset.teacher(learner, episodes)
+    student = Student(learner.scores, learner.rng, learner.round.phase, learner.steps > 0)
+    teacher = preset.teacher(student, episodes)
     memory = _Memory(teacher, learner.steps_left + count, learner.rng)
 
     def policy(observations: Any, masks: Bools) -> Any:

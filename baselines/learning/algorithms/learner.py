@@ -14,7 +14,7 @@ from stable_baselines3 import A2C, DQN, PPO
 from stable_baselines3.common.logger import Logger
 from torch import Tensor
 
-from baselines.learning.acting.store import Tensors
+from baselines.learning.agents.store import Tensors
 from baselines.learning.networks.description import EnvDescription, describe
 from baselines.learning.networks.running import as_tensors, load_weights
 from baselines.learning.presets.base import Preset

@@ -5,7 +5,7 @@ from typing import Any
 import torch
 from torch import Tensor, nn, relu_
 
-from baselines.learning.acting.blocks import offset_tilt
+from baselines.learning.networks.offsets import offset_tilt
 from baselines.learning.networks.stations import WIDTH, initialise
 
 

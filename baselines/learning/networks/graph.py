@@ -6,8 +6,8 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from baselines.learning.acting.graph import ROUNDS, STATION_WIDTH, score_links
-from baselines.learning.acting.graph_passes import cropped
+from baselines.learning.agents.graph import ROUNDS, STATION_WIDTH, score_links
+from baselines.learning.agents.graph_passes import cropped
 
 _LINK_WIDTH, _LINK_INPUTS, _STATION_SUMS = 16, 6, 6
 

@@ -7,11 +7,28 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from baselines.learning.networks import NETWORKS
+from baselines.learning.networks.agents import AgentNetwork, NeighbourNetwork
+from baselines.learning.networks.cells import AllCellsNetwork, CellNetwork
 from baselines.learning.networks.description import EnvDescription, describe
+from baselines.learning.networks.graph import GraphNetwork
+from baselines.learning.networks.interference import InterferenceNetwork
+from baselines.learning.networks.stations import CandidateNetwork, FlatNetwork, StationNetwork
 from baselines.playing.episodes import each_array
 from femto_gym.arrays import Bools, Floats32
 from femto_gym.errors import InputError, call_own, name_of
+
+# By the names that `agent.json` has.
+NETWORKS = {
+    "shared": StationNetwork,
+    "mlp": FlatNetwork,
+    "candidates": CandidateNetwork,
+    "cells": CellNetwork,
+    "all-cells": AllCellsNetwork,
+    "agents": AgentNetwork,
+    "neighbours": NeighbourNetwork,
+    "graph": GraphNetwork,
+    "interference": InterferenceNetwork,
+}
 
 FORBIDDEN = -1e8  # the score of a masked entry
 

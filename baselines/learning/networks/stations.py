@@ -5,7 +5,7 @@ from typing import Any
 import torch
 from torch import Tensor, nn, relu_
 
-from baselines.learning.acting.blocks import MAX_POOLED
+from baselines.learning.agents.blocks import MAX_POOLED
 
 WIDTH = 64
 

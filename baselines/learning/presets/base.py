@@ -1,23 +1,20 @@
 """What a preset is. Its defaults suit an environment with a reference rule and positive costs."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from baselines.learning.acting.blocks import as_blocks
-from baselines.learning.acting.store import OWN, AgentSpec
-from baselines.learning.algorithms.teachers import Teacher, reference_rule
+from baselines.learning.agents.store import OWN, AgentSpec
+from baselines.learning.networks.blocks import as_blocks
 from baselines.learning.settings import TrainSettings
+from baselines.learning.teachers import Student, Teacher, reference_rule
 from baselines.playing.episodes import BatchEpisodes, Episodes, SingleEpisodes
 from baselines.playing.wrappers import Guarded
 from baselines.tasks import Environment
 from femto_gym.arrays import Bools, Floats, Ints
 from femto_gym.errors import InputError, check_name
 from femto_gym.scenarios import Scenario
-
-if TYPE_CHECKING:
-    from baselines.learning.algorithms.learner import Learner
 
 _MOST_LINKS = 50_000_000  # in all episodes that are in memory together
 
@@ -193,7 +190,7 @@ class Preset:
             settings.action,
         )
 
-    def teacher(self, learner: "Learner", episodes: Episodes) -> Teacher:
+    def teacher(self, student: Student, episodes: Episodes) -> Teacher:
         """The task's reference rule. Random choices would overload the queues from the start."""
         _, scenario, entry = self.tasks[0]
         method = entry.report.reference(entry.goal(self.settings.objective)).method

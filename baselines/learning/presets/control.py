@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from baselines.learning.acting.blocks import offset_tilt
+from baselines.learning.networks.offsets import offset_tilt
 from baselines.learning.presets.base import EvolutionSettings, PPOSettings, Preset, Task
 from baselines.learning.presets.traffic import FIXED
 from baselines.learning.settings import TrainSettings

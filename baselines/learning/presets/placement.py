@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from baselines.learning.algorithms import teachers
+from baselines.learning import teachers
 from baselines.learning.presets.base import PPOSettings, Preset, RewardScale
 from baselines.learning.settings import TrainSettings
 from baselines.playing.episodes import Episodes
@@ -18,9 +18,6 @@ from femto_gym.envs.placement.lookahead import LOOKAHEAD_FEATURES, PRICE_FEATURE
 from femto_gym.errors import InputError
 from femto_gym.objectives import as_objective, table_name
 from femto_gym.scenarios import Scenario
-
-if TYPE_CHECKING:
-    from baselines.learning.algorithms.learner import Learner
 
 # A plan labels every waiting user in one pass, so the graph network imitates by default.
 _GRAPH_DEFAULTS = {"steps": 0, "imitation_steps": 200_000, "n_envs": 128, "validation": 60}
@@ -80,11 +77,11 @@ class PlacementPreset(Preset):
             usual["imitation_steps"] = max(steps, 0) // 4
         return usual
 
-    def teacher(self, learner: "Learner", episodes: Episodes) -> teachers.Teacher:
-        if learner.round.phase == "rollouts":
-            return teachers.paired_rollouts(learner, episodes, *self._tuning[1:])
+    def teacher(self, student: teachers.Student, episodes: Episodes) -> teachers.Teacher:
+        if student.phase == "rollouts":
+            return teachers.paired_rollouts(student, episodes, *self._tuning[1:])
         dagger = teachers.dagger_on_all_users if self._graph else teachers.dagger
-        return dagger(learner, episodes, self.planned_times)
+        return dagger(student, episodes, self.planned_times)
 
     def planned_times(self, batch: Any, row: int) -> Floats:
         """(stations, users): the times by which the teacher plans a row's instance."""

@@ -6,7 +6,7 @@ from typing import Any
 
 import torch
 
-from baselines.learning.acting.store import Tensors, load_tensors, save_tensors
+from baselines.learning.agents.store import Tensors, load_tensors, save_tensors
 from baselines.learning.algorithms.learner import Learner
 from baselines.learning.networks.running import load_weights
 from femto_gym.errors import InputError, check_format

@@ -10,7 +10,6 @@ from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
-from baselines.learning.acting.store import read_json
 from baselines.learning.presets import Preset
 from baselines.migrations.recordings import released_run_saw, released_training_part
 from baselines.tasks import Environment, recordings
@@ -18,6 +17,7 @@ from baselines.tasks.checksum import checksums_agree, digests
 from femto_gym import __version__
 from femto_gym.errors import InputError
 from femto_gym.files.atomic import write_text
+from femto_gym.files.versioned import read_json
 from femto_gym.scenarios import UserPool
 from femto_gym.scenarios.base import first_instance
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from baselines.learning.acting.store import Tensors, load_tensors, training_record
+from baselines.learning.agents.store import Tensors, load_tensors, training_record
 from baselines.learning.runs.logs import History
 from femto_gym.errors import InputError
 

@@ -17,9 +17,9 @@ import numpy as np
 import torch
 from stable_baselines3.common.utils import set_random_seed
 
-from baselines.learning.acting.agents import Agent
-from baselines.learning.acting.store import Tensors, load_agent, record_steps, save_agent
-from baselines.learning.acting.threads import one_blas_thread
+from baselines.learning.agents.agent import Agent
+from baselines.learning.agents.store import Tensors, load_agent, record_steps, save_agent
+from baselines.learning.agents.threads import one_blas_thread
 from baselines.learning.algorithms.dqn import q_learn
 from baselines.learning.algorithms.evolution import evolve
 from baselines.learning.algorithms.imitation import imitate

@@ -9,7 +9,7 @@ import numpy as np
 from joblib import Parallel, delayed
 
 from baselines.exact import exact_of
-from baselines.learning.acting.agents import Agent
+from baselines.learning.agents.agent import Agent
 from baselines.learning.presets.base import Preset, Task
 from baselines.methods import solve
 from baselines.playing.episodes import BatchEpisodes, final_figures

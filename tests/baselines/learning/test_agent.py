@@ -11,7 +11,7 @@ from oracles import ROOT, draws, play
 
 import baselines
 from baselines.evaluation.statistics.references import load_references
-from baselines.learning.agent import SHIPPED, shipped
+from baselines.learning.agents.methods import SHIPPED, shipped
 from femto_gym import InputError, Instance
 from femto_gym.scenarios import from_rx_power
 from femto_gym.suites import load_suite

@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 from oracles import play
 
 import baselines
-from baselines.learning.acting.graph_passes import held_links
-from baselines.learning.agent import shipped
+from baselines.learning.agents.graph_passes import held_links
+from baselines.learning.agents.methods import shipped
 from femto_gym import InputError, Instance
 from femto_gym.objectives import OBJECTIVES
 from femto_gym.scenarios import PaperScenario, make_scenario

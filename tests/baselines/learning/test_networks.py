@@ -9,10 +9,10 @@ from sb3_contrib import MaskablePPO
 from stable_baselines3 import PPO
 
 import baselines
-from baselines.learning.acting.agents import Agent
-from baselines.learning.acting.store import AgentSpec
-from baselines.learning.networks import NETWORKS
+from baselines.learning.agents.agent import Agent
+from baselines.learning.agents.store import AgentSpec
 from baselines.learning.networks.description import describe
+from baselines.learning.networks.running import NETWORKS
 from femto_gym import InputError
 from femto_gym.scenarios import Dynamics
 from femto_gym.traffic import Control, DailyTraffic, Traffic

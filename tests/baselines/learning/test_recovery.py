@@ -9,7 +9,7 @@ import pytest
 
 import baselines
 import femto_gym
-from baselines.learning.acting.store import training_record
+from baselines.learning.agents.store import training_record
 from baselines.learning.algorithms.learner import Learner
 from baselines.learning.runs import trainer
 from femto_gym import InputError

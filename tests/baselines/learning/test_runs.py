@@ -9,8 +9,8 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 import baselines
 from baselines.learning.algorithms import imitation
 from baselines.learning.algorithms.learner import Learner, chosen_device
-from baselines.learning.algorithms.teachers import Teacher
 from baselines.learning.runs.trainer import Trainer
+from baselines.learning.teachers import Teacher
 from femto_gym import InputError
 from femto_gym.traffic import Control, DailyTraffic, Traffic
 

@@ -3,7 +3,7 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import baselines
-from baselines.learning.acting.agents import Agent
+from baselines.learning.agents.agent import Agent
 from femto_gym.scenarios import make_scenario
 
 

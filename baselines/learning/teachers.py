@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,10 +11,7 @@ from baselines.playing.episodes import Episodes, rows_of
 from baselines.policies import batch_policy
 from baselines.rules.priced import cheapest, weights_for
 from baselines.solving.solvers import call
-from femto_gym.arrays import Bools, Floats, Ints
-
-if TYPE_CHECKING:
-    from baselines.learning.algorithms.learner import Learner
+from femto_gym.arrays import Bools, Floats, Floats32, Ints
 
 _EFFORT = 0.2  # of a search that must ask a Python objective for every move
 _HEAVIEST = 8.0  # weight of a lesson from paired rollouts
@@ -22,6 +19,22 @@ _STRIDE = 8  # users that are placed between two lessons on all users
 _NEAR = 10  # A user that is so many steps away has half the weight of the current one.
 
 PlannedTimes = Callable[[Any, int], Floats]  # from a batch and a row to (stations, users)
+
+
+class Student(NamedTuple):
+    """What a teacher knows of the network that it teaches.
+
+    Attributes:
+        scores: From observations and masks to scores (rows, decisions, choices).
+        rng: The random numbers of the round.
+        phase: `"imitation"` or `"rollouts"`.
+        has_learned: Whether an earlier round has trained it.
+    """
+
+    scores: Callable[..., Floats32]
+    rng: np.random.Generator
+    phase: str
+    has_learned: bool
 
 
 class Lesson(NamedTuple):
@@ -92,12 +105,12 @@ def _progress(episodes: Episodes) -> tuple[Ints, Ints, Bools]:
     return cursor, np.minimum(user, each[0].n_users - 1), user < each[0].n_users
 
 
-def dagger(learner: "Learner", episodes: Episodes, times: PlannedTimes) -> Teacher:
+def dagger(student: Student, episodes: Episodes, times: PlannedTimes) -> Teacher:
     """A search names the best station. After the first round, the student takes half the actions.
 
     An untrained student would only lead the search into states that never come up again.
     """
-    share, rng = 0.5 * (learner.steps > 0), learner.rng
+    share, rng = 0.5 if student.has_learned else 0.0, student.rng
     everyone = np.arange(episodes.count)
     plans = np.zeros((episodes.count, episodes.envs[0].unwrapped.n_users), np.int64)
     strayed = np.zeros(episodes.count, bool)
@@ -106,7 +119,7 @@ def dagger(learner: "Learner", episodes: Episodes, times: PlannedTimes) -> Teach
         cursor, user, placing = _progress(episodes)
         for row in np.flatnonzero(((cursor == 0) | strayed) & placing).tolist():
             plans[row] = _plan(episodes, row, times)
-        advice, scores = plans[everyone, user], learner.scores(observations, masks)[:, 0]
+        advice, scores = plans[everyone, user], student.scores(observations, masks)[:, 0]
         doubt = 1 - 1 / np.exp(scores - scores.max(axis=1, keepdims=True)).sum(axis=1)
         # Most users have one obvious station. Keeping few of those, by the student's doubt and
         # never by the label, spends the updates on real decisions and biases nothing.
@@ -119,7 +132,7 @@ def dagger(learner: "Learner", episodes: Episodes, times: PlannedTimes) -> Teach
     return Teacher(lesson, rate=3e-3, uses=8)
 
 
-def dagger_on_all_users(learner: "Learner", episodes: Episodes, times: PlannedTimes) -> Teacher:
+def dagger_on_all_users(student: Student, episodes: Episodes, times: PlannedTimes) -> Teacher:
     """The same for a network that scores all users at once, so that one plan labels them all."""
     everyone, placements = np.arange(episodes.count), episodes.envs[0].batch.placements
     chosen, turn = np.zeros_like(placements.order), everyone.copy()
@@ -131,7 +144,7 @@ def dagger_on_all_users(learner: "Learner", episodes: Episodes, times: PlannedTi
         target = np.zeros((len(rows), placements.n_users, placements.n_stations))
         if len(rows):
             seen = rows_of(observations, rows)
-            chosen[rows] = learner.scores(seen, masks[rows], all_users=True).argmax(axis=2)
+            chosen[rows] = student.scores(seen, masks[rows], all_users=True).argmax(axis=2)
             away = placements.order[rows].argsort(axis=1) - cursor[rows, None]
             weight = ((away >= 0) & seen["service_time"].any(axis=1)) / (1 + abs(away) / _NEAR)
             weight /= weight.sum(axis=1, keepdims=True) ** 0.5
@@ -142,7 +155,7 @@ def dagger_on_all_users(learner: "Learner", episodes: Episodes, times: PlannedTi
     return Teacher(lesson, rate=4e-3, uses=1, batch_size=12, all_users=True)
 
 
-def paired_rollouts(learner: "Learner", episodes: Episodes, stake: float, horizon: int) -> Teacher:
+def paired_rollouts(student: Student, episodes: Episodes, stake: float, horizon: int) -> Teacher:
     """Try the student's two best stations, let `priced` play on from each, and compare the ends.
 
     A search's choice may pay only if perfect play follows. This asks what pays under imperfect
@@ -157,10 +170,10 @@ def paired_rollouts(learner: "Learner", episodes: Episodes, stake: float, horizo
     cut_short = horizon > 0 and task.observation == "lookahead"
 
     def lesson(observations: Any, masks: Bools) -> Lesson:
-        scores = learner.scores(observations, masks)[:, 0]
+        scores = student.scores(observations, masks)[:, 0]
         pair = (-scores).argsort(axis=1, kind="stable")[:, [0, min(1, placements.n_stations - 1)]]
         first, second = np.take_along_axis(scores, pair, axis=1).T
-        close = learner.rng.random(len(scores)) < np.maximum(6 * np.exp(second - first), 0.003)
+        close = student.rng.random(len(scores)) < np.maximum(6 * np.exp(second - first), 0.003)
         rows = np.flatnonzero(close & (masks.sum(axis=1) > 1))
         forks = placements.fork(rows.repeat(2))
         forks.advance(pair[rows].ravel())

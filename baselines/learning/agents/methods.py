@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from baselines.learning.acting.agents import Agent, open_agent
-from baselines.learning.acting.graph_passes import RolloutScores
-from baselines.learning.acting.store import GRAPH
+from baselines.learning.agents.agent import Agent, open_agent
+from baselines.learning.agents.graph_passes import RolloutScores
+from baselines.learning.agents.store import GRAPH
 from baselines.playing.episodes import BatchEpisodes, BatchPolicy, finish
 from baselines.solving.rollout import best_rollout
 from baselines.solving.seeding import instance_rng
@@ -22,7 +22,7 @@ from femto_gym.errors import InputError, check_count
 from femto_gym.objectives import ObjectiveLike, as_objective, table_name
 from femto_gym.problem.instance import Assignment, Instance
 
-SHIPPED = Path(__file__).with_name("weights")
+SHIPPED = Path(__file__).parents[1] / "weights"
 
 # Sampled rollouts range over these temperatures, since agents differ in how sure they are.
 _COOLEST, _HOTTEST = 0.6, 2.0

@@ -13,14 +13,15 @@ import numpy as np
 from safetensors import SafetensorError, safe_open
 from safetensors.numpy import save
 
-from baselines.learning.acting.blocks import BLOCK_NETWORKS
-from baselines.learning.acting.graph import INPUTS
+from baselines.learning.agents.blocks import BLOCK_NETWORKS
+from baselines.learning.agents.graph import INPUTS
 from baselines.tasks import ENVIRONMENTS
 from femto_gym import __version__
 from femto_gym.envs.placement.task import Task
 from femto_gym.envs.traffic.features import POWER_FEATURES
-from femto_gym.errors import InputError, check_count, check_format, check_name
+from femto_gym.errors import InputError, check_count, check_name
 from femto_gym.files.atomic import replacing, write_text
+from femto_gym.files.versioned import read_json
 from femto_gym.traffic.model import FULL_POWER
 
 FORMAT = 3  # Version 2 had no own networks, and version 1 no wrappers.
@@ -157,17 +158,6 @@ def training_record(folder: Path) -> tuple[float, list[dict[str, str]]]:
     with suppress(OSError, ValueError, LookupError, TypeError):
         counts.append(float(read_json(folder / "agent.json", FORMAT)["made_by"]["steps"]))
     return max(counts, default=math.nan), validations
-
-
-def read_json(path: Path, newest_format: int) -> dict[str, Any]:
-    """A JSON object with a format version that this release knows."""
-    try:
-        content: dict[str, Any] = json.loads(path.read_text(encoding="utf-8-sig"))
-        version = content["format"]
-    except (ValueError, KeyError, TypeError) as error:
-        raise InputError(f"{path} is damaged: {error}") from None
-    check_format(path, version, newest_format)
-    return content
 
 
 def save_tensors(path: Path, tensors: Tensors, details: dict[str, Any]) -> None:

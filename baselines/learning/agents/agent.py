@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from baselines.learning.acting.blocks import BLOCK_NETWORKS, as_blocks
-from baselines.learning.acting.graph import INPUTS, score_links
-from baselines.learning.acting.graph_passes import observed_scores
-from baselines.learning.acting.store import GRAPH, OWN, AgentSpec, Tensors, load_agent
-from baselines.learning.acting.threads import one_blas_thread
+from baselines.learning.agents.blocks import BLOCK_NETWORKS
+from baselines.learning.agents.graph import INPUTS, score_links
+from baselines.learning.agents.graph_passes import observed_scores
+from baselines.learning.agents.store import GRAPH, OWN, AgentSpec, Tensors, load_agent
+from baselines.learning.agents.threads import one_blas_thread
+from baselines.learning.networks.blocks import as_blocks
 from baselines.playing.episodes import BatchPolicy
 from baselines.playing.greedy import greedy
 from femto_gym.arrays import Bools, Floats32
