@@ -103,7 +103,7 @@ class Setting(NamedTuple):
         if self.annotation is Any:
             return value
         try:
-            return _adapter(self.annotation).validate_python(_plain(value))
+            return _adapter(self.annotation).validate_python((_plain(value),))[0]
         except ValidationError:
             shown = repr(value) if len(repr(value)) < 80 else f"this {type(value).__name__}"
             raise InputError(f"{self.name} must be {self.values}, not {shown}") from None
@@ -222,7 +222,8 @@ def _alternatives(annotation: Any, limits: Sequence[Any] = ()) -> Iterator[tuple
 
 @cache
 def _adapter(annotation: Any) -> TypeAdapter[Any]:
-    return TypeAdapter(annotation, config=_STRICT)
+    """It checks a tuple of one value, since pydantic takes no `config` for a bare dataclass."""
+    return TypeAdapter(tuple[annotation], config=_STRICT)
 
 
 def _plain(value: Any) -> Any:

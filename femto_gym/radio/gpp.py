@@ -7,8 +7,9 @@ from typing import Any, ClassVar
 import numpy as np
 
 from femto_gym.arrays import Bools, Floats
-from femto_gym.errors import InputError, check_number
-from femto_gym.radio.pathloss import Links, LogDistance, at_least
+from femto_gym.errors import InputError
+from femto_gym.radio.pathloss import Frequency, Links, LogDistance, at_least
+from femto_gym.settings import Settings, setting
 
 _LIGHT_SPEED = 3e8  # as the report rounds it
 _INDOOR_SHADOWING_DB = 7.0
@@ -19,27 +20,21 @@ TR36814_PICO = LogDistance(140.7 - 3 * 36.7, 36.7, shadowing_db=10.0, min_distan
 
 
 @dataclass(frozen=True)
-class _Tr38901(ABC):
-    """A model with two states.
+class _Tr38901(Settings, ABC):
+    """A model with two states: in line of sight, and out of it.
 
-    Attributes:
-        line_of_sight: True or False fixes the state of all links. None draws it per link.
-        shadowing: Whether to add the state's log-normal shadowing.
-        soft_sight: Blend the two states where a link's draw is near its probability of sight.
+    With `soft_sight`, it blends the two where a link's draw is near its probability of sight.
     """
 
-    frequency_ghz: float = 3.5
-    line_of_sight: bool | None = None
-    shadowing: bool = True
+    frequency_ghz: Frequency = setting(3.5, "The carrier's frequency.", unit="GHz")
+    line_of_sight: bool | None = setting(None, "The state of all links. None draws it per link.")
+    shadowing: bool = setting(True, "Whether to add the state's log-normal shadowing.")
     soft_sight: bool = field(default=False, kw_only=True, repr=False)
 
     # In metres. The report fixes each station's height; these are what we take as near enough.
     station_heights: ClassVar[tuple[float, float]]
     user_heights: ClassVar[tuple[float, float]] = (1.5, 22.5)
     _SHADOWING_DB: ClassVar[tuple[float, float]]  # in sight, out of sight
-
-    def __post_init__(self) -> None:
-        check_number("frequency_ghz", self.frequency_ghz, low=0.5, high=100)
 
     def __call__(self, links: Links) -> Floats:
         clear, blocked = self._losses_db(links)
@@ -193,7 +188,7 @@ class UMi(_Tr38901):
 class InH(_Tr38901):
     """Indoor hotspot: a mixed office, or an open one. 3D distances count from 1 m."""
 
-    open_office: bool = False
+    open_office: bool = setting(False, "Whether the office is open, and not mixed.")
 
     station_heights, user_heights = (1.0, 10.0), (0.5, 2.5)
     _SHADOWING_DB = (3.0, 8.03)

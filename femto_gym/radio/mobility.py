@@ -8,7 +8,9 @@ import numpy as np
 
 from femto_gym.arrays import Bools, Floats, Floats32, Ints
 from femto_gym.compiled.jit import allocating_kernel
-from femto_gym.errors import check_number
+from femto_gym.errors import InputError
+from femto_gym.radio.pathloss import NotNegative
+from femto_gym.settings import Settings, setting
 
 # Given start positions (users, 2), times (frames,) from 0, a function that draws a new place
 # (users, 2) for everyone from the scenario, and a generator: the positions (frames, users, 2).
@@ -22,20 +24,17 @@ _HEAD_START = 1e-6
 
 
 @dataclass(frozen=True)
-class RandomWaypoint:
-    """Each user walks straight to a new place, at a speed drawn per leg, pauses, and goes on.
+class RandomWaypoint(Settings):
+    """Each user walks straight to a new place, at a speed drawn per leg, pauses, and goes on."""
 
-    Speeds are in m/s and the pause in seconds. A `max_speed` of 0 keeps everyone still.
-    """
-
-    min_speed: float = 0.5
-    max_speed: float = 1.5
-    pause: float = 0.0
+    min_speed: NotNegative = setting(0.5, "The least speed of a leg.", unit="m/s")
+    max_speed: NotNegative = setting(1.5, "The greatest. With 0, nobody moves.", unit="m/s")
+    pause: NotNegative = setting(0.0, "The rest at each waypoint.", unit="s")
 
     def __post_init__(self) -> None:
-        check_number("min_speed", self.min_speed, low=0)
-        check_number("max_speed", self.max_speed, low=self.min_speed)
-        check_number("pause", self.pause, low=0)
+        super().__post_init__()
+        if self.max_speed < self.min_speed:
+            raise InputError(f"max_speed must be at least {self.min_speed:g}, not {self.max_speed}")
 
     def __call__(
         self,

@@ -3,11 +3,15 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
 
 from femto_gym.arrays import Bools, Floats
-from femto_gym.errors import check_number
+from femto_gym.settings import REQUIRED, Interval, Settings, setting
+
+NotNegative = Annotated[float, Interval(ge=0)]
+Frequency = Annotated[float, Interval(ge=0.5, le=100)]  # in GHz, for which TR 38.901 holds
 
 
 @dataclass(frozen=True)
@@ -50,24 +54,15 @@ def at_least(values: Floats, floor: float) -> Floats:
 
 
 @dataclass(frozen=True)
-class LogDistance:
-    """The paper's model: intercept + slope · log₁₀(ground distance in metres) + shadowing, in dB.
+class LogDistance(Settings):
+    """The paper's model: intercept + slope · log₁₀(ground distance in m) + shadowing, in dB."""
 
-    Attributes:
-        shadowing_db: The standard deviation of log-normal shadowing.
-        min_distance: Shorter distances count as this.
-    """
-
-    intercept_db: float
-    slope_db: float
-    shadowing_db: float = 6.0
-    min_distance: float = 1.0
-
-    def __post_init__(self) -> None:
-        check_number("intercept_db", self.intercept_db)
-        check_number("slope_db", self.slope_db)
-        check_number("shadowing_db", self.shadowing_db, low=0)
-        check_number("min_distance", self.min_distance, low=1e-6)
+    intercept_db: float = setting(REQUIRED, "The loss at 1 m.", unit="dB")
+    slope_db: float = setting(REQUIRED, "What ten times the distance adds.", unit="dB")
+    shadowing_db: NotNegative = setting(6.0, "The deviation of log-normal shadowing.", unit="dB")
+    min_distance: Annotated[float, Interval(ge=1e-6)] = setting(
+        1.0, "Shorter distances count as this.", unit="m"
+    )
 
     def __call__(self, links: Links) -> Floats:
         # In place: allocating temporaries takes longer than the arithmetic.

@@ -11,8 +11,9 @@ import numpy as np
 from femto_gym.arrays import Floats, Keys
 from femto_gym.compiled.streams import episode_keys, held_out_keys
 from femto_gym.errors import InputError
-from femto_gym.files.limits import MOST_LINKS
+from femto_gym.files.limits import MOST_LINKS, check_size
 from femto_gym.problem.instance import Instance
+from femto_gym.settings import Settings
 
 # So many users stand for a drawn network's distribution, which gives its capacity to about 2%.
 _SAMPLE, _SAMPLE_PER_STATION = 2000, 50
@@ -44,7 +45,7 @@ class Sample(NamedTuple):
         return cls(instance, instance.service_time)
 
 
-class KeyedScenario(ABC):
+class KeyedScenario(Settings, ABC):
     """A scenario that draws a whole batch at once. A 64-bit key decides each instance.
 
     Subclasses are frozen dataclasses with `n_stations` and `n_users`.
@@ -52,6 +53,10 @@ class KeyedScenario(ABC):
 
     # Whether `service_times` fills smaller instances up to full size with forbidden links.
     pads: ClassVar[bool] = False
+
+    def __post_init__(self: Any) -> None:
+        super().__post_init__()
+        check_size(self.n_stations, self.n_users)
 
     @abstractmethod
     def instance(self, key: int) -> Instance:

@@ -6,31 +6,25 @@ import numpy as np
 
 from femto_gym.arrays import Floats, Keys
 from femto_gym.compiled.streams import Streams
-from femto_gym.errors import check_count
-from femto_gym.files.limits import check_size
 from femto_gym.problem.instance import Instance
 from femto_gym.scenarios.base import KeyedScenario, sampling
+from femto_gym.settings import Count, setting
 
 
 @dataclass(frozen=True, kw_only=True)
 class JobCorrelatedScenario(KeyedScenario):
     """A user that is slow at one station is slow at all, so nearly every link is worth a look.
 
-    Each time is a whole number of `tick` seconds: a draw from 1 to `user_spread` per user, plus a
-    draw from 1 to `link_spread` per link. There is no macro.
+    Each time is a whole number of `tick` seconds: a draw per user plus a draw per link. There is
+    no macro.
     """
 
-    n_users: int = 80
-    n_stations: int = 6
-    user_spread: int = 100
-    link_spread: int = 20
+    n_users: Count = setting(80, "The users of an instance.")
+    n_stations: Count = setting(6, "The stations of an instance.")
+    user_spread: Count = setting(100, "A user's draw is from 1 to this.")
+    link_spread: Count = setting(20, "A link's draw is from 1 to this.")
 
     tick = 1e-5
-
-    def __post_init__(self) -> None:
-        check_size(self.n_stations, self.n_users)
-        for name in ("user_spread", "link_spread"):
-            check_count(name, getattr(self, name))
 
     def service_times(self, keys: Keys) -> Floats:
         streams = Streams(keys)

@@ -3,37 +3,34 @@
 import math
 from abc import abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, replace
+from typing import Annotated, Any
 
 import numpy as np
 
 from femto_gym.arrays import Bools, Floats, Keys
 from femto_gym.compiled.jit import kernel
 from femto_gym.compiled.streams import Columns, Streams
-from femto_gym.errors import InputError, check_number
-from femto_gym.files.limits import check_size
+from femto_gym.errors import InputError
 from femto_gym.problem.instance import Carriers, Instance
 from femto_gym.radio import Links, PathLoss, Radio
+from femto_gym.radio.pathloss import NotNegative
 from femto_gym.scenarios.base import KeyedScenario, Sample, sampling
 from femto_gym.scenarios.moving import MovingScenario, Outset
+from femto_gym.settings import REQUIRED, Count, Interval, Settings, Share, setting
 
 _LINKS_AT_ONCE = 100_000  # so that their arrays stay in the processor's cache
 
 
 @dataclass(frozen=True)
-class Tier:
-    """A kind of station: transmit power, path-loss model, and antenna height in metres."""
+class Tier(Settings):
+    """A kind of station."""
 
-    power_dbm: float
-    path_loss: PathLoss
-    height: float = 0.0
-
-    def __post_init__(self) -> None:
-        check_number("power_dbm", self.power_dbm, low=-100, high=150)
-        check_number("height", self.height, low=0)
-        if not callable(self.path_loss):
-            raise InputError(f"path_loss must be a function of Links, not {self.path_loss!r}")
+    power_dbm: Annotated[float, Interval(ge=-100, le=150)] = setting(
+        REQUIRED, "The transmit power.", unit="dBm"
+    )
+    path_loss: PathLoss = setting(REQUIRED, "A function from `Links` to their loss in dB.")
+    height: NotNegative = setting(0.0, "The antenna's height.", unit="m")
 
     def loss_db(self, links: Links) -> Floats:
         """The model's loss, checked, since it may be the user's own."""
@@ -46,36 +43,21 @@ class Tier:
         return loss
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class GeometricScenario(KeyedScenario, MovingScenario):
     """Subclasses say where stations and users stand, and what each user receives.
 
-    A user whose links are all under the radio's SINR floor keeps its best one.
-
-    Attributes:
-        macro, small_cell: The two kinds of station.
-        listing_probability: The chance that a user is on a small cell's list; 1 is open access.
-            A macro serves everyone, and every station interferes whether or not it may serve.
-        fading: Whether each link also has Rayleigh fading, drawn once per instance.
+    A user whose links are all under the radio's SINR floor keeps its best one. A macro serves
+    everyone, and every station interferes whether or not it may serve.
     """
 
-    n_users: int = 80
-    macro: Tier
-    small_cell: Tier
-    user_height: float = 0.0
-    listing_probability: float = 1.0
-    fading: bool = False
-    radio: Radio = field(default_factory=Radio)
-
-    if TYPE_CHECKING:  # A field in some subclasses, and a property in others.
-
-        @property
-        def n_stations(self) -> int: ...
-
-    def __post_init__(self) -> None:
-        check_size(self.n_stations, self.n_users)
-        check_number("user_height", self.user_height, low=0)
-        check_number("listing_probability", self.listing_probability, low=0, high=1)
+    n_users: Count = setting(80, "The users of an instance.")
+    macro: Tier = setting(REQUIRED, "What a macro is like.")
+    small_cell: Tier = setting(REQUIRED, "What a small cell is like.")
+    user_height: NotNegative = setting(0.0, "The height of the users' antennas.", unit="m")
+    listing_probability: Share = setting(1.0, "The chance that a small cell may serve a user.")
+    fading: bool = setting(False, "Whether each link has Rayleigh fading, drawn per instance.")
+    radio: Radio = setting(Radio(), "The link model.")
 
     @property
     def bands(self) -> Carriers | None:
@@ -238,7 +220,7 @@ class GeometricScenario(KeyedScenario, MovingScenario):
 class TwoTierScenario(GeometricScenario):
     """One macro, station 0, and small cells."""
 
-    n_stations: int = 6
+    n_stations: Count = setting(6, "The macro and the small cells.")
 
     @property
     def is_macro(self) -> Bools:

@@ -1,20 +1,21 @@
 """The hexagonal grid on which 3GPP calibrates TR 38.901 (section 7.8.1)."""
 
-import math
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
 
 from femto_gym.arrays import Bools, Floats, Ints
 from femto_gym.compiled.streams import Streams
-from femto_gym.errors import InputError, check_count, check_name, check_number, check_positive
+from femto_gym.errors import InputError, check_name, check_number
 from femto_gym.problem.instance import Instance
 from femto_gym.radio import Links, Radio, UMa, UMi
 from femto_gym.radio.antenna import angles_deg, sector_gain_db
 from femto_gym.radio.buildings import draw_indoors
+from femto_gym.radio.pathloss import Frequency, NotNegative
 from femto_gym.scenarios import hexagons
 from femto_gym.scenarios.geometric import GeometricScenario, Tier, uniform_in_disc
+from femto_gym.settings import Count, Interval, Positive, Share, setting
 
 # Clockwise from north. The report's 30°, 150° and 270° run the other way, from east.
 _AZIMUTHS_DEG = (60.0, 300.0, 180.0)
@@ -24,56 +25,40 @@ _MACRO = Tier(49.0, UMa(6.0), height=25.0)
 _SMALL_CELL = Tier(30.0, UMi(6.0), height=10.0)
 _RADIO = Radio(bandwidth_hz=20e6, noise_figure_db=9.0)
 
+_Tilt = Annotated[float, Interval(ge=-45, le=45)]
+
 
 @dataclass(frozen=True, kw_only=True)
 class GridScenario(GeometricScenario):
     """7 or 19 sites of three sectors that wrap around, so that no cell lies at an edge.
 
     The defaults are the UMa case at 6 GHz; `calibration` gives the others. Sector k of site s is
-    station 3s + k, and the small cells follow. Sectors are the macro tier.
-
-    Attributes:
-        small_cells: Per sector, each drawn anywhere in it, with an antenna of 0 dBi all round.
-        site_distance: Between neighbouring sites, in metres.
-        min_distance: No user stands nearer to a site.
-        tilt_deg: How far the sectors are steered below the horizon.
-        frequency_ghz: For the walls' loss. The tiers' path-loss models have their own.
-        indoor_share, high_loss_share: Of the users, and of the walls. Indoors, `user_height`
-            counts from the user's floor.
-        hotspot_share, hotspot_radius: The chance that a user stands within that many metres of a
-            small cell, if there are any.
+    station 3s + k, and the small cells follow. Sectors are the macro tier. A small cell lies
+    anywhere in its sector, in the middle of a hotspot, and has an antenna of 0 dBi all round.
     """
 
-    n_users: int = 570
-    n_sites: int = 19
-    small_cells: int = 0
-    macro: Tier = _MACRO
-    small_cell: Tier = _SMALL_CELL
-    user_height: float = 1.5
-    radio: Radio = _RADIO
-    site_distance: float = 500.0
-    min_distance: float = 35.0
-    tilt_deg: float = 12.0
-    frequency_ghz: float = 6.0
-    indoor_share: float = 0.8
-    high_loss_share: float = 0.5
-    hotspot_share: float = 2 / 3
-    hotspot_radius: float = 40.0
+    n_users: Count = setting(570, "The users of an instance.")
+    n_sites: Literal[7, 19] = setting(19, "The sites of the grid.")
+    small_cells: Annotated[int, Interval(ge=0)] = setting(0, "The small cells of each sector.")
+    macro: Tier = setting(_MACRO, "What a sector is like.")
+    small_cell: Tier = setting(_SMALL_CELL, "What a small cell is like.")
+    user_height: NotNegative = setting(1.5, "A user's height over its floor.", unit="m")
+    radio: Radio = setting(_RADIO, "The link model.")
+    site_distance: Positive = setting(500.0, "The distance of neighbouring sites.", unit="m")
+    min_distance: NotNegative = setting(35.0, "No user stands nearer to a site.", unit="m")
+    tilt_deg: _Tilt = setting(12.0, "How far sectors point below the horizon.", unit="degrees")
+    frequency_ghz: Frequency = setting(6.0, "The frequency for the walls' loss.", unit="GHz")
+    indoor_share: Share = setting(0.8, "The share of the users who are indoors.")
+    high_loss_share: Share = setting(0.5, "The share of the walls that have a high loss.")
+    hotspot_share: Share = setting(2 / 3, "The chance that a user stands in a hotspot.")
+    hotspot_radius: NotNegative = setting(40.0, "A hotspot's radius.", unit="m")
 
     def __post_init__(self) -> None:
-        check_count("n_sites", self.n_sites)
-        if self.n_sites not in hexagons.SIZES:
-            raise InputError(f"n_sites (--n-sites) must be 7 or 19, not {self.n_sites}")
-        check_count("small_cells", self.small_cells, least=0)
         super().__post_init__()
-        check_positive("site_distance", self.site_distance)
-        check_number("min_distance", self.min_distance, 0, self.site_distance / 2)
-        check_number("tilt_deg", self.tilt_deg, -45, 45)
-        check_number("frequency_ghz", self.frequency_ghz, 0.5, 100)
-        for name in ("indoor_share", "high_loss_share", "hotspot_share"):
-            check_number(name, getattr(self, name), 0, 1)
-        room = self.site_distance / 2 - self.min_distance if self.small_cells else math.inf
-        check_number("hotspot_radius", self.hotspot_radius, 0, room)
+        room = self.site_distance / 2
+        check_number("min_distance", self.min_distance, 0, room)
+        if self.small_cells:
+            check_number("hotspot_radius", self.hotspot_radius, 0, room - self.min_distance)
 
     @classmethod
     def calibration(

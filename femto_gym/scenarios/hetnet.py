@@ -6,9 +6,10 @@ import numpy as np
 
 from femto_gym.arrays import Floats
 from femto_gym.compiled.streams import Streams
-from femto_gym.errors import check_number, check_positive
 from femto_gym.radio import Radio, UMa, UMi
+from femto_gym.radio.pathloss import NotNegative
 from femto_gym.scenarios.geometric import Tier, TwoTierScenario, uniform_in_disc
+from femto_gym.settings import Positive, Share, setting
 
 URBAN_MACRO = Tier(46.0, UMa(), height=25.0)
 URBAN_SMALL_CELL = Tier(30.0, UMi(), height=10.0)
@@ -19,25 +20,16 @@ URBAN_RADIO = Radio(bandwidth_hz=20e6, noise_figure_db=9.0)
 class HetNetScenario(TwoTierScenario):
     """A UMa macro at the centre of a disc and UMi small cells, sharing a band at 3.5 GHz.
 
-    Attributes:
-        radius: In metres. Small cells stand between 30% and 85% of it.
-        hotspot_share: The chance that a user stands at a small cell's hotspot and not anywhere.
-        hotspot_radius: In metres.
+    The small cells stand between 30% and 85% of the radius, each in the middle of a hotspot.
     """
 
-    macro: Tier = URBAN_MACRO
-    small_cell: Tier = URBAN_SMALL_CELL
-    user_height: float = 1.5
-    radio: Radio = URBAN_RADIO
-    radius: float = 250.0
-    hotspot_share: float = 2 / 3
-    hotspot_radius: float = 40.0
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        check_positive("radius", self.radius)
-        check_number("hotspot_share", self.hotspot_share, low=0, high=1)
-        check_positive("hotspot_radius", self.hotspot_radius)
+    macro: Tier = setting(URBAN_MACRO, "What the macro is like.")
+    small_cell: Tier = setting(URBAN_SMALL_CELL, "What a small cell is like.")
+    user_height: NotNegative = setting(1.5, "The height of the users' antennas.", unit="m")
+    radio: Radio = setting(URBAN_RADIO, "The link model.")
+    radius: Positive = setting(250.0, "The disc's radius.", unit="m")
+    hotspot_share: Share = setting(2 / 3, "The chance that a user stands in a hotspot.")
+    hotspot_radius: Positive = setting(40.0, "A hotspot's radius.", unit="m")
 
     def place_stations(self, streams: Streams) -> Floats:
         station_xy = uniform_in_disc(

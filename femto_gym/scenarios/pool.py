@@ -7,28 +7,26 @@ import numpy as np
 from femto_gym.arrays import Floats, Ints, Keys
 from femto_gym.compiled.streams import Streams
 from femto_gym.errors import InputError, check_number
-from femto_gym.files.limits import check_size
 from femto_gym.problem.instance import Instance
 from femto_gym.radio import Radio
 from femto_gym.scenarios.base import KeyedScenario
+from femto_gym.settings import Count, setting
 
 
 @dataclass(frozen=True)
 class UserPool(KeyedScenario):
     """Each instance has all the stations of `network` and `n_users` different users of it.
 
-    Attributes:
-        radio: The link model that made the service times, if one did.
-        tx_power_dbm: One transmit power for all stations, or one for each, if it is known.
+    `tx_power_dbm` is one transmit power for all stations, or one for each, if it is known.
     """
 
     network: Instance
-    n_users: int = 80
-    radio: Radio | None = None
+    n_users: Count = setting(80, "The users of an instance.")
+    radio: Radio | None = setting(None, "The link model that made the service times, if one did.")
     tx_power_dbm: tuple[float, ...] | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
-        check_size(self.n_stations, self.n_users)
+        super().__post_init__()
         if self.n_users > self.network.n_users:
             raise InputError(
                 f"cannot draw {self.n_users} users from a network of {self.network.n_users}; "

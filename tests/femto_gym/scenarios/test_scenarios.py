@@ -1,13 +1,22 @@
-from dataclasses import replace
+from dataclasses import fields, replace
 
 import numpy as np
 import pytest
-from oracles import draws
+from oracles import ROOT, draws
 from scipy import stats
 
 from femto_gym import InputError, Instance
 from femto_gym.compiled.streams import Streams, episode_keys, held_out_keys
-from femto_gym.scenarios import HetNetScenario, PaperScenario, Tier, UserPool, make_scenario
+from femto_gym.radio import RandomWaypoint, UMa
+from femto_gym.scenarios import (
+    GridScenario,
+    HetNetScenario,
+    PaperScenario,
+    Tier,
+    UserPool,
+    from_sites,
+    make_scenario,
+)
 from femto_gym.scenarios.named import SCENARIOS
 
 POOL = UserPool(Instance(np.arange(1.0, 41).reshape(2, 20)), n_users=5)
@@ -105,3 +114,36 @@ def test_a_split_shares_no_user():
 def test_bad_requests_are_refused(arguments, message):
     with pytest.raises(InputError, match=message):
         make_scenario(**arguments)
+
+
+@pytest.mark.parametrize("scenario", [*SCENARIOS.values(), POOL])
+def test_a_scenario_is_rebuilt_from_its_fields(scenario):
+    rebuilt = type(scenario)(
+        **{each.name: getattr(scenario, each.name) for each in fields(scenario)}
+    )
+    assert rebuilt == scenario and rebuilt.instance(1) == scenario.instance(1)
+
+
+@pytest.mark.parametrize(
+    ("kind", "wrong"),
+    [
+        (PaperScenario, {"radius": 0}),
+        (PaperScenario, {"macro": 43.0}),
+        (HetNetScenario, {"radio": "lte"}),
+        (HetNetScenario, {"fading": "no"}),
+        (GridScenario, {"n_sites": 8}),
+        (GridScenario, {"min_distance": 251}),
+        (GridScenario, {"hotspot_radius": 220, "small_cells": 1}),
+        (Tier, {"path_loss": 3, "power_dbm": 20}),
+        (UMa, {"frequency_ghz": 2e9}),
+        (RandomWaypoint, {"max_speed": 0.1}),
+    ],
+)
+def test_a_wrong_setting_is_named(kind, wrong):
+    with pytest.raises(InputError, match=f"^{next(iter(wrong))} must be"):
+        kind(**wrong)
+
+
+def test_scenarios_on_different_sites_differ():
+    sites = from_sites(ROOT / "examples" / "data" / "sites.csv")
+    assert sites != replace(sites, station_xy=2 * sites.station_xy)
