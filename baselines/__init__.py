@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 from baselines.methods import solve
 from baselines.outage import repair
-from baselines.policies import batched, make_parallel_policy, make_policy
+from baselines.policies import batched, by_agent, make_parallel_policy, make_policy
 from baselines.solution import Solution, load_solution
 from baselines.solving.solvers import load as _load
 from baselines.solving.solvers import solver
@@ -24,6 +24,7 @@ __all__ = [
     "StationPolicy",
     "batched",
     "benchmark",
+    "by_agent",
     "compare",
     "load_solution",
     "lp_bound",

@@ -107,6 +107,30 @@ def batched(function: Callable[[Any], BatchPolicy]) -> Batched:
     return function if isinstance(function, Batched) else Batched(function)
 
 
+@dataclass(unsafe_hash=True)
+class ByAgent:
+    """A method for the PettingZoo form of an environment, as `by_agent` returns it."""
+
+    function: Callable[[Any], Policy]
+
+    @property
+    def __name__(self) -> str:
+        return name_of(self.function)
+
+    def __call__(self, env: Any) -> Policy:
+        return self.function(env)
+
+
+def by_agent(function: Callable[[Any], Policy]) -> ByAgent:
+    """Mark a function `env -> (observations -> actions)` as a method for the PettingZoo form.
+
+    `compare` and `benchmark` then give it that form. Observations and actions are dicts by agent.
+    """
+    if not callable(function):
+        raise InputError(f"by_agent needs a function of an environment, not {function!r}")
+    return ByAgent(function)
+
+
 def make_parallel_policy(
     method: str | Solver,
     env: "ParallelAssociationEnv",

@@ -84,6 +84,7 @@ def test_a_policy_by_agent_scores_as_the_central_one():
     def central(env):
         return lambda _: env.action_masks().reshape(8, 5)[:, 1].astype(int)
 
+    @baselines.by_agent
     def by_agent(env):
         return lambda seen: {user: int(own["action_mask"][1]) for user, own in seen.items()}
 

@@ -1,9 +1,12 @@
 """The judge of one episode. It steps for a method, and takes every figure from the true episode."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
+from gymnasium import spaces
+
 from femto_gym.envs.seal import Seal
+from femto_gym.errors import InputError
 
 
 class Judge:
@@ -28,10 +31,13 @@ class Judge:
         return self._masks
 
     def reset(self, seed: int, options: Any) -> Any:
-        """The options hold the problem, so no wrapper gets them."""
+        """Start the seal's problem. The options hold it, so no wrapper gets them."""
         return self._judged(self._reset, seed=seed, options=None)
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        """Take a method's action. The `info` is the true episode's, and the reward is 0."""
+        if isinstance(action, Mapping) and not isinstance(self.env.action_space, spaces.Dict):
+            raise InputError("it answered with a dict; mark it with baselines.by_agent")
         seal, before = self.seal, self.seal.invalid
         seal.playing = True
         observation, _, terminated, truncated, _ = self._judged(self._step, action)

@@ -10,14 +10,14 @@ from numbers import Real
 from pathlib import Path
 from typing import Any
 
-from baselines.evaluation.trials.fingerprint import fingerprint
+from baselines.evaluation.trials.identity import digest
 from baselines.evaluation.trials.models import Model, model_of
 from baselines.evaluation.trials.setup import Setup
 from baselines.learning.agents.agent import open_agent
 from baselines.learning.agents.store import load_agent, training_record
 from baselines.methods import METHODS, bind, is_own, own_solver, parse_method
 from baselines.playing.episodes import Policy
-from baselines.policies import Batched
+from baselines.policies import Batched, ByAgent
 from baselines.rules.lookahead import check_online
 from baselines.solving.own import load_own
 from baselines.solving.solvers import OwnSolver
@@ -36,7 +36,7 @@ class ComparedMethod:
         known_as: Tells it from any other method, if its name does.
         view: The keywords of the environment that it was trained in.
         in_batches: Whether it plays many problems in each call.
-        steps: How many it has trained for, if it tells.
+        steps: How many steps it has trained for, if it tells.
         observes: Whether it is a saved run that acts on observations, and plans no instance.
     """
 
@@ -58,34 +58,44 @@ class ComparedMethod:
         return not isinstance(self.method, str) or self.wrapped or "network" in self.options
 
     @property
+    def by_agent(self) -> bool:
+        """Whether it plays the PettingZoo form of the environment."""
+        return isinstance(self.maker, ByAgent)
+
+    @property
     def folder(self) -> Path | None:
-        """That of its saved run."""
+        """The folder of its saved run, if it is one."""
         saved = isinstance(self.method, str) and self.method.startswith("agent:")
         return Path(str(self.method).removeprefix("agent:")) if saved else None
 
     def identity(self, setup: Setup) -> str:
-        """Changes when the method does, so that no resumed comparison mixes two."""
-        own: list[object] = [] if self.known_as else [self.method, self.options, self.maker]
+        """A text that changes when the method does, so that no resumed comparison mixes two."""
+        own = list(setup.own_objective)
         if isinstance(self.maker, Model):
-            own = self.maker.content
-        own += [self.options["network"]] if "network" in self.options else []
-        own += [setup.wrapper] * self.wrapped + setup.own_objective
-        return " ".join(filter(None, (self.known_as, fingerprint(*own) if own else None)))
+            own += self.maker.content
+        elif self.known_as is None:
+            own += [self.method, self.options, self.maker]
+        if "network" in self.options:
+            own.append(self.options["network"])
+        if self.wrapped:
+            own.append(setup.wrapper)
+        return " ".join(filter(None, (self.known_as, digest(*own) if own else None)))
 
 
 def compared_methods(methods: Any, setup: Setup) -> list[ComparedMethod]:
     """Check what `compare` was given: names, mappings from labels to methods, or a list of both."""
     pairs: list[tuple[str, Any]] = []
-    one = isinstance(methods, str | Mapping | os.PathLike) or callable(methods)
-    for item in [methods] if one or hasattr(methods, "predict") else methods:
+    is_one = isinstance(methods, str | Mapping | os.PathLike) or callable(methods)
+    for item in [methods] if is_one or hasattr(methods, "predict") else methods:
         if isinstance(item, Mapping):
             pairs += ((str(label), method) for label, method in item.items())
         elif isinstance(item, str | os.PathLike):
-            pairs += [] if (str(item), item) in pairs else [(str(item), item)]
+            if (str(item), item) not in pairs:
+                pairs.append((str(item), item))
+        elif name_of(item) in dict(pairs):
+            raise InputError(f"two methods are called {name_of(item)!r}; label them in a dict")
         else:
             pairs.append((name_of(item), item))
-            if sum(label == pairs[-1][0] for label, _ in pairs) > 1:
-                raise InputError(f"two methods are called {pairs[-1][0]!r}; label them in a dict")
     compared: list[ComparedMethod] = []
     for label, runs in pairs:
         for method in runs if isinstance(runs, list | tuple) else [runs]:
@@ -97,7 +107,7 @@ def compared_methods(methods: Any, setup: Setup) -> list[ComparedMethod]:
 
 
 def distinct_seeds(methods: list[ComparedMethod], setup: Setup) -> list[ComparedMethod]:
-    """Without the runs that repeat an earlier one of their label. Equal weights are one seed."""
+    """The methods, less the runs that repeat an earlier run of their label."""
     pooled = {each.label for each in methods if each.run > 0}
     firsts: dict[tuple[str, str], ComparedMethod] = {}
     for each in methods:
@@ -137,7 +147,8 @@ def labelled(arguments: Sequence[str]) -> list[str | dict[str, str]]:
 
 
 def _compared(label: str, method: Any, setup: Setup) -> ComparedMethod:
-    entry, wrapping, options = setup.environment, setup.wrapper is not None, dict[str, Any]()
+    entry = setup.environment
+    options: dict[str, Any] = {}
     if isinstance(method, os.PathLike):
         return _saved_run(label, Path(method), {}, setup)
     if isinstance(method, str):
@@ -154,23 +165,27 @@ def _compared(label: str, method: Any, setup: Setup) -> ComparedMethod:
         return ComparedMethod(label, method, options, steps=_stated_steps(method.function))
     if options:
         raise InputError(f"the policy {label} takes no options; only a solver does")
-    inner = isinstance(method, Batched) and not hasattr(method, "training_steps")
-    steps = _stated_steps(method.function if inner else method)
+    return _own_policy(label, method, setup.wrapper is not None)
+
+
+def _own_policy(label: str, method: Any, wrapped: bool) -> ComparedMethod:
+    compared = ComparedMethod(label, maker=method, wrapped=wrapped, steps=_stated_steps(method))
     if hasattr(method, "predict"):
-        model = model_of(method, label, wrapping)
-        wrapped, batches = wrapping and model.wrappers is None, model.has_scores
-        return ComparedMethod(label, None, {}, model, wrapped, None, model.view, batches, 0, steps)
+        model = model_of(method, label, wrapped)
+        compared = replace(compared, maker=model, view=model.view, in_batches=model.has_scores)
+        return replace(compared, wrapped=wrapped and model.wrappers is None)
     if not callable(method):
         raise InputError(
             f"method {label!r} must be a name, a function from an environment to a policy, "
             f"a baselines.solver or an SB3 model, not {method!r}"
         )
-    batches = isinstance(method, Batched)
-    return ComparedMethod(label, maker=method, wrapped=wrapping, in_batches=batches, steps=steps)
+    return replace(compared, in_batches=isinstance(method, Batched))
 
 
 def _stated_steps(method: Any) -> float:
-    """Stable-Baselines3 counts them, and a user's function may have an attribute."""
+    """Its training steps. SB3 counts them, and a user's function may have an attribute."""
+    if isinstance(method, Batched | ByAgent) and not hasattr(method, "training_steps"):
+        method = method.function
     steps = getattr(method, "training_steps", getattr(method, "num_timesteps", None))
     return float(steps) if isinstance(steps, Real) else math.nan
 
@@ -182,8 +197,8 @@ def _saved_run(label: str, folder: Path, options: dict[str, Any], setup: Setup) 
     if spec.wrapper is not None and spec.wrapper != (setup.wrapper and name_of(setup.wrapper)):
         trained = f"the agent in {folder} was trained under the wrapper {spec.wrapper}"
         raise InputError(f"{trained}; give that as wrapper (--wrapper)")
-    digest = hashlib.sha256(b"".join(weights[key].tobytes() for key in sorted(weights)))
-    known_as = f"{digest.hexdigest()[:16]} {options}"
+    hashed = hashlib.sha256(b"".join(weights[key].tobytes() for key in sorted(weights)))
+    known_as = f"{hashed.hexdigest()[:16]} {options}"
     # With samples, or for another objective, it plans the instance and reads no observation.
     same_aim = spec.objective == setup.goal.name or not entry.plannable
     observes = options.get("samples", 1) == 1 and same_aim

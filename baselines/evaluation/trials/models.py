@@ -2,11 +2,10 @@
 
 import inspect
 import io
-import logging
 import pickle
-import re
+from abc import ABC
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import cloudpickle
 import gymnasium
@@ -26,7 +25,13 @@ _BOOKKEEPERS = {
 }
 _LIBRARIES = ("stable_baselines3.", "sb3_contrib.")
 
-log = logging.getLogger("femto_gym.compare")
+
+class _Shaping(ABC):  # noqa: B024
+    """To `isinstance`, any wrapper that can change what a model sees or does."""
+
+    @classmethod
+    def __subclasshook__(cls, kind: type) -> bool:
+        return kind.__name__ not in _BOOKKEEPERS and not issubclass(kind, gymnasium.RewardWrapper)
 
 
 @dataclass(frozen=True)
@@ -79,7 +84,7 @@ class Model:
         )
 
     def batch_policy(self, env: Any) -> BatchPolicy:
-        """The actions of `__call__` for a batch, if it `has_scores`."""
+        """The policy for a batch of episodes, if the model `has_scores`."""
         import torch
 
         policy, space, masked = self.policy, self.policy.action_space, self._masked
@@ -110,12 +115,14 @@ class Model:
         return greedy(scores, kind, alone=alone)
 
     def __call__(self, env: Any) -> Policy:
+        """The policy for one episode. A recurrent model keeps its memory through it."""
         masked, memory = self._masked, None
 
         def act(observation: Any) -> Any:
             nonlocal memory
             more = {"action_masks": env.get_wrapper_attr("action_masks")()} if masked else {}
-            more |= {} if memory is None else {"state": memory}
+            if memory is not None:
+                more["state"] = memory
             action, memory = self.policy.predict(observation, deterministic=True, **more)
             return np.asarray(action).item() if np.size(action) == 1 else action
 
@@ -148,37 +155,26 @@ def model_of(model: Any, label: str, wrapper_given: bool) -> Model:
     if venv is None:
         _refuse_lost_statistics(model, label)
         return Model(policy, view, None, (), 1)
+    from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecEnvWrapper
+
     chain = [venv]
-    while "venv" in vars(chain[-1]):
+    while isinstance(chain[-1], VecEnvWrapper):
         chain.append(chain[-1].venv)
-    base, wrappers = chain[-1], tuple[Layer, ...]()
-    if hasattr(base, "envs"):
+    base = chain[-1]
+    wrappers: tuple[Layer, ...] | None = ()
+    if isinstance(base, DummyVecEnv):
         singles = [base.envs[0]]
         while isinstance(singles[-1], gymnasium.Wrapper):
             singles.append(singles[-1].env)
         wrappers = _detached(singles)
-    elif hasattr(base, "remotes"):
-        names = re.findall(r"<(\w+)", base.env_method("__repr__", indices=0)[0])
-        if "ActionMasker" in names and not wrapper_given and _masks_as_the_environment(base):
-            names.remove("ActionMasker")
-            log.warning(
-                f"the ActionMasker of the model {label} is in another process, so the model gets "
-                "the environment's masks; if its own ever differ, pass it as wrapper="
+    elif isinstance(base, SubprocVecEnv) and any(base.env_is_wrapped(cast(Any, _Shaping))):
+        if not wrapper_given:
+            raise InputError(
+                f"a wrapper of the model {label} is in another process; pass it as wrapper=, or "
+                "give the model the same environment in a DummyVecEnv"
             )
-        if own := [name for name in names if name not in _BOOKKEEPERS and not name.endswith("Env")]:
-            if not wrapper_given:
-                raise InputError(
-                    f"the wrapper {own[0]} of the model {label} is in another process; pass it as "
-                    "wrapper=, or give the model the same environment in a DummyVecEnv"
-                )
-            return Model(policy, view, None, _detached(chain), venv.num_envs)
+        wrappers = None
     return Model(policy, view, wrappers, _detached(chain), venv.num_envs)
-
-
-def _masks_as_the_environment(venv: Any) -> bool:
-    """Whether the masks of environments in other processes are, for now, those of their batches."""
-    pairs = zip(venv.env_method("action_masks"), venv.get_attr("batch"), strict=True)
-    return all(np.array_equal(mask, batch.state.mask[0]) for mask, batch in pairs)
 
 
 def _refuse_lost_statistics(model: Any, label: str) -> None:
@@ -214,7 +210,7 @@ class Layer(NamedTuple):
         return wrapper
 
     def attributes(self, wrapper: Any = None, inner: Any = None, core: Any = None) -> Any:
-        """A new copy of the attributes."""
+        """A new copy of the wrapper's attributes, with these in place of what was taken out."""
         known = {**self.shared, "(self)": wrapper, "(inner)": inner, "(core)": core, "(class)": {}}
 
         class Attaching(pickle.Unpickler):
@@ -228,7 +224,7 @@ def _detached(chain: list[Any]) -> tuple[Layer, ...]:
     """The wrappers of a chain that ends in the environment itself, innermost first."""
     layers = []
     for place, wrapper in reversed(list(enumerate(chain[:-1]))):
-        if type(wrapper).__name__ in _BOOKKEEPERS or isinstance(wrapper, gymnasium.RewardWrapper):
+        if not isinstance(wrapper, _Shaping):
             continue
         names = {id(each): "(inner)" for each in chain[place + 1 :]} | {id(chain[-1]): "(core)"}
         names[id(wrapper)], shared = "(self)", {}

@@ -3,7 +3,6 @@
 import time
 import traceback
 from collections import deque
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
@@ -13,7 +12,6 @@ from typing import Any, cast
 import numpy as np
 
 from baselines.evaluation.statistics.distributions import histogram
-from baselines.evaluation.trials.by_agent import joint_policy_maker
 from baselines.evaluation.trials.envs import (
     begun,
     joint_judge,
@@ -53,7 +51,8 @@ _NOT_OWN = ("baselines", "femto_gym", "gymnasium", "numpy")
 
 _KINDS_HINT = (
     "a method is a function env -> (observation -> action); if it is a function of an instance, "
-    "pass it as baselines.solver(f) or solver:module:f"
+    "pass it as baselines.solver(f) or solver:module:f; if it is for the PettingZoo form, mark it "
+    "with baselines.by_agent"
 )
 
 
@@ -84,10 +83,11 @@ def run_trial(trial: Trial) -> list[Record]:
             with watched(limit if compared.is_own else None) as watch:
                 outcomes = _outcomes(trial, compared, watch)
         except (Exception, SystemExit, OutOfTime) as error:
-            cause = f"{type(error).__name__}: " * (not isinstance(error, InputError)) + str(error)
             if isinstance(error, OutOfTime):
                 _hung.add(whose)
                 cause = f"it gave no answer within the time limit of {limit:g} s"
+            else:
+                cause = _cause(error)
             message = f"{compared.label}: {cause}{_place_in_own_code(error)}"
             outcomes = [{"error": message}] * len(trial.problems)
         who = {"method": compared.label, "run": compared.run}
@@ -104,6 +104,10 @@ def _outcomes(trial: Trial, compared: ComparedMethod, watch: Watch) -> list[Reco
     if is_direct(setup, compared):
         return [_solve(setup, compared, problem)]
     return [_play_alone(setup, compared, index, problem, watch)]
+
+
+def _cause(error: BaseException) -> str:
+    return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
 
 
 def _place_in_own_code(error: BaseException) -> str:
@@ -135,10 +139,12 @@ def _warm_up(setup: Setup, compared: ComparedMethod, problem: Any) -> None:
 
 
 def is_direct(setup: Setup, compared: ComparedMethod) -> bool:
-    """`optimal` needs no environment to tell it the order, and only `solve` gives its proof."""
-    plain = compared.method is not None and not compared.wrapped and not setup.changed
-    plain &= not isinstance(compared.method, str) or compared.method not in _STEPPING
-    return setup.environment.solvable and (plain or compared.method == "optimal")
+    """Whether `solve` answers for a method, with no environment."""
+    if not setup.environment.solvable or compared.method is None:
+        return False
+    if compared.method == "optimal":  # No order matters to it, and only `solve` gives its proof.
+        return True
+    return not (compared.wrapped or setup.changed or compared.method in _STEPPING)
 
 
 def _solve(setup: Setup, compared: ComparedMethod, problem: Any) -> Record:
@@ -163,32 +169,31 @@ def _record(setup: Setup, episodes: Episodes, row: int, seconds: float) -> Recor
 def _play_alone(
     setup: Setup, compared: ComparedMethod, index: int, problem: Any, watch: Watch
 ) -> Record:
-    def timed(episodes: SingleEpisodes, make_policy: Callable[[], Any]) -> Record:
-        watch.restart()
-        start = time.perf_counter()
-        deque(steps_of(episodes, make_policy(), seed_of(setup, index), watch), maxlen=0)
-        return _record(setup, episodes, 0, seconds_since(start, episodes.envs[0]))
-
-    episodes = begun(setup, env := make_env(setup, compared, problem), index, problem)
-    try:
-        return timed(episodes, lambda: _policy(compared, env, setup.seed))
-    except Exception:
-        if compared.maker is None or episodes.steps[0]:
-            raise
-        # It failed at once, as a policy for the PettingZoo form would.
-        judge = joint_judge(setup, compared, problem)
-        if not (make := judge and joint_policy_maker(compared.maker, judge.env)):
-            raise
-    if compared.wrapped:
+    env = (joint_judge if compared.by_agent else make_env)(setup, compared, problem)
+    if env is None:
+        raise InputError("it acts by agent, and this environment has no PettingZoo form")
+    if compared.by_agent and compared.wrapped:
         raise InputError("it acts by agent, and a Gymnasium wrapper does not fit PettingZoo")
-    return timed(begun(setup, judge, index, problem), make)
+    episodes = begun(setup, env, index, problem)
+    watch.restart()
+    start = time.perf_counter()
+    try:
+        policy = _policy(compared, env, setup.seed)
+        deque(steps_of(episodes, policy, seed_of(setup, index), watch), maxlen=0)
+    except (AttributeError, TypeError, IndexError) as error:
+        if compared.maker is None or compared.by_agent or episodes.steps[0]:
+            raise
+        raise InputError(f"{_cause(error)}; {_KINDS_HINT}") from error
+    return _record(setup, episodes, 0, seconds_since(start, env))
 
 
 def _play_batch(trial: Trial, compared: ComparedMethod, watch: Watch) -> list[Record]:
-    """All problems side by side. The time is that of single decisions on the first."""
-    setup, entry, problems = trial.setup, trial.setup.environment, list(trial.problems.values())
-    env, seeds = make_env(setup, compared, problems[0]), [seed_of(setup, i) for i in trial.problems]
-    alone, maker = begun(setup, env, min(trial.problems), problems[0]), cast(Any, compared.maker)
+    """Play all problems side by side. The time is that of single decisions on the first."""
+    setup, entry = trial.setup, trial.setup.environment
+    problems = list(trial.problems.values())
+    seeds = [seed_of(setup, index) for index in trial.problems]
+    env = make_env(setup, compared, problems[0])
+    alone = begun(setup, env, min(trial.problems), problems[0])
     episodes: Episodes
     if compared.wrapped or shown_env(env) is not shown_env(env).unwrapped:
         episodes = SingleEpisodes(
@@ -204,7 +209,7 @@ def _play_batch(trial: Trial, compared: ComparedMethod, watch: Watch) -> list[Re
         first = episodes.envs[0]
         policy = batch_policy(compared.method, first.env if compared.wrapped else first, **options)
     else:
-        policy = maker.batch_policy(shown_env(env))
+        policy = cast(Any, compared.maker).batch_policy(shown_env(env))
     finish(episodes, restarting(watch, policy))
 
     watch.restart()
@@ -218,7 +223,6 @@ def _play_batch(trial: Trial, compared: ComparedMethod, watch: Watch) -> list[Re
 
 def wrapper_keeps_shapes(setup: Setup, compared: ComparedMethod, problem: Any) -> bool:
     """Whether an agent that was trained without the wrapper can take its observations."""
-
     try:
         seen = begun(setup, env := make_env(setup, compared, problem), 0, problem).seen[0]
     except InputError:
@@ -232,14 +236,8 @@ def _policy(compared: ComparedMethod, env: Any, seed: int) -> Any:
         env = env.env if isinstance(env, Judge) else env
         return make_policy(compared.method, env, **{"seed": seed, **compared.options})
     assert compared.maker is not None
-    try:
-        policy = compared.maker(env := shown_env(env))
-    except AttributeError as error:
-        if error.obj is env:
-            raise InputError(f"{error}; {_KINDS_HINT}") from error
-        raise
-    except TypeError as error:  # as when it indexes the environment like an observation
-        raise InputError(f"TypeError: {error}; {_KINDS_HINT}") from error
+    given = shown_env(env)
+    policy = compared.maker(given.parallel if compared.by_agent else given)
     if not callable(policy):
         raise InputError(f"it must return a policy, not {type(policy).__name__}; {_KINDS_HINT}")
     return policy

@@ -1,13 +1,13 @@
 """Spreading trials over processes or a Dask cluster."""
 
 import pickle
-import sys
 from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor
+from contextlib import suppress
 
 import cloudpickle
 
-from baselines.evaluation.trials.fingerprint import is_own_module
+from baselines.evaluation.trials.identity import own_modules_by_value
 from baselines.evaluation.trials.trials import Trial, run_trial
 from baselines.solving.own import OWN_FOLDERS, keep_importable
 from baselines.tasks.report import Record
@@ -18,30 +18,19 @@ _DIED = "a worker process died repeatedly; a method may crash or run out of memo
 
 
 def run_trials(trials: list[Trial], jobs: int, scheduler: str | None) -> Iterator[list[Record]]:
-    """Each trial's records, as they are finished."""
+    """Run the trials here, in `jobs` processes or on a cluster. Yields each one's records."""
     if scheduler is not None and trials:
         return _on_cluster(trials, scheduler)
     return map(run_trial, trials) if jobs == 1 or not trials else _in_processes(trials, jobs)
 
 
 def _packed(trials: list[Trial]) -> list[bytes]:
-    """The user's modules go by value where they can.
+    """The trials' pickles. The user's modules go by value where they can, and else by name.
 
     A worker that imported them would miss what has been set in them since, such as new weights.
     """
-    registered = cloudpickle.list_registry_pickle_by_value()
-    names = {name for name, module in list(sys.modules.items()) if is_own_module(module)}
-    own = [sys.modules[name] for name in names - registered if sys.modules[name].__name__ == name]
-    try:
-        for module in own:
-            cloudpickle.register_pickle_by_value(module)
-        packed: list[bytes] = [cloudpickle.dumps(trial) for trial in trials]
-        return packed
-    except Exception:
-        pass  # By name, then.
-    finally:
-        for module in own:
-            cloudpickle.unregister_pickle_by_value(module)
+    with suppress(Exception), own_modules_by_value():
+        return [cloudpickle.dumps(trial) for trial in trials]
     try:
         return [cloudpickle.dumps(trial) for trial in trials]
     except Exception as error:

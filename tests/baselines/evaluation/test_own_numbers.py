@@ -1,25 +1,30 @@
 """What `compare` says of a user's own method is what the user would measure by hand."""
 
+import multiprocessing
+import os
+import subprocess
 import sys
 import time
+from contextlib import closing
 from types import ModuleType
 
 import gymnasium as gym
 import numpy as np
 import pytest
 import torch
-from oracles import draws
+from oracles import ROOT, draws
 from stable_baselines3 import PPO
 from stable_baselines3.common.env_util import make_vec_env
-from stable_baselines3.common.vec_env import VecFrameStack, VecMonitor, VecNormalize
+from stable_baselines3.common.vec_env import SubprocVecEnv, VecFrameStack, VecMonitor, VecNormalize
 
 import baselines
-from baselines.evaluation.trials.fingerprint import fingerprint
+from baselines.evaluation.trials.identity import digest
 from femto_gym import InputError
 
 V0, V1 = "femto_gym/Association-v0", "femto_gym/Association-v1"
 SMALL = {"n_users": 10, "n_stations": 4}
 INSTANCES = draws(5, **SMALL)
+START = multiprocessing.get_start_method()
 
 
 @pytest.fixture(autouse=True)
@@ -94,6 +99,19 @@ def test_a_loaded_model_still_knows_its_environment_or_is_refused(tmp_path):
     assert compared(normalised, jobs=2) == compared(normalised)
 
 
+def test_wrappers_in_another_process_must_be_given():
+    def make(**wrapping):
+        spawned = {"vec_env_cls": SubprocVecEnv, "vec_env_kwargs": {"start_method": START}}
+        return make_vec_env(lambda: gym.make(f"femto_gym:{V1}", **SMALL), **spawned, **wrapping)
+
+    with closing(make()) as envs:
+        assert compared(model := trained(envs)) == pytest.approx(by_hand(model, envs))
+    with closing(make(wrapper_class=with_the_times)) as envs:
+        with pytest.raises(InputError, match="in another process; pass it as wrapper="):
+            compared(model := trained(envs))
+        assert compared(model, wrapper=with_the_times) == pytest.approx(by_hand(model, envs))
+
+
 def test_the_time_spent_before_the_first_step_counts(monkeypatch):
     now = [0.0]
     monkeypatch.setattr(time, "perf_counter", lambda: now[0])
@@ -126,7 +144,7 @@ def test_rows_are_reused_only_for_the_same_method_and_nothing_is_lost(tmp_path, 
     assert "mine may have changed" in caplog.text and run(out=tmp_path).attrs["reused"] == 15
 
 
-def test_a_replay_catches_what_no_fingerprint_sees(tmp_path, monkeypatch):
+def test_a_replay_catches_what_no_digest_sees(tmp_path, monkeypatch):
     def mine(env):
         import os
 
@@ -157,7 +175,7 @@ def test_a_changed_objective_or_model_plays_again(tmp_path):
     assert reused == [0, 10, 5]
 
 
-def test_a_fingerprint_follows_globals_helpers_attributes_tensors_and_files(tmp_path):
+def test_a_digest_follows_globals_helpers_attributes_tensors_and_files(tmp_path):
     (path := tmp_path / "weights.txt").write_text("1")
     code = f"""
 import functools, torch
@@ -170,7 +188,7 @@ def helper(): return SCALE, NET, open({str(path)!r})
 policy = functools.partial(lambda rule, k: rule(), Rule(), k=1)
 """
     exec(code, own := {"__name__": "not_importable"})
-    seen = [fingerprint(own["policy"])]
+    seen = [digest(own["policy"])]
     for change in (
         "SCALE = 2",
         "Rule.bias = 1",
@@ -179,12 +197,41 @@ policy = functools.partial(lambda rule, k: rule(), Rule(), k=1)
         "NET.bias.data[0] += 1e-6",
         f"import pathlib; pathlib.Path({str(path)!r}).write_text('2')",
     ):
-        assert fingerprint(own["policy"]) == seen[-1]
+        assert digest(own["policy"]) == seen[-1]
         exec(change, own)
-        seen.append(fingerprint(own["policy"]))
+        seen.append(digest(own["policy"]))
     assert len(set(seen)) == len(seen)
     unreadable = (each for each in ())
-    assert fingerprint(unreadable) != fingerprint(unreadable)
+    assert digest(unreadable) != digest(unreadable)
+
+
+def test_a_digest_outlasts_the_process_and_follows_late_imports(tmp_path):
+    script = """
+import dataclasses, numpy, held
+from baselines.evaluation.trials.identity import digest
+@dataclasses.dataclass
+class Rule:
+    names: set
+    def __call__(self, env):
+        import late
+        return held.Part(), held.WEIGHTS, numpy.argmax
+print(digest(Rule({"a", "b", "c", "d"})))
+"""
+    files = {
+        "script": script,
+        "held": "import numpy\nWEIGHTS = numpy.ones(3)\nclass Part: pass",
+        "late": "import deeper",
+    }
+
+    def run(**changes):
+        files.update(changes)
+        for name, source in files.items():
+            (tmp_path / f"{name}.py").write_text(source)
+        command = [sys.executable, "-B", tmp_path / "script.py"]
+        return subprocess.check_output(command, env=os.environ | {"PYTHONPATH": str(ROOT)})
+
+    first = run(deeper="STATION = 0")
+    assert run(script=f"# A new line\n{script}", unrelated="") == first != run(deeper="STATION = 1")
 
 
 def test_workers_see_what_was_set_in_a_module_after_its_import(tmp_path, monkeypatch):

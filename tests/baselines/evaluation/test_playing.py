@@ -124,24 +124,36 @@ def test_a_wrapper_reaches_a_saved_run_and_the_report_names_those_it_does_not(wo
     assert f"The wrapper zeroed does not reach {rule}." in table.attrs["notes"]
 
 
-def test_a_policy_that_answers_by_agent_is_scored_through_pettingzoo():
+def test_a_policy_by_agent_is_scored_through_pettingzoo():
+    @baselines.by_agent
     def by_cell(env):
-        return lambda observations: dict.fromkeys(observations, 3)
-
-    def from_the_state(env):
-        return lambda state: {f"cell_{cell}": 3 for cell in range(env.n_stations)}
+        return lambda observations: dict.fromkeys(env.agents, 3)
 
     def central(env):
         return lambda seen: np.full(env.n_stations, 3)
 
-    found = values([by_cell, from_the_state, central], **CONTROL)
-    assert found["by_cell"] == found["from_the_state"] == found["central"]
+    found = values([by_cell, central], **CONTROL)
+    assert found["by_cell"] == found["central"]
 
-    def by_user(env):
-        return lambda observations: dict.fromkeys(observations, 0)
-
-    found = values([by_user, {"macro": lambda env: lambda _: 0}], **WORLDS["MobileAssociation-v0"])
+    by_user = baselines.by_agent(lambda env: lambda observations: dict.fromkeys(observations, 0))
+    methods = {"by_user": by_user, "macro": lambda env: lambda _: 0}
+    found = values(methods, **WORLDS["MobileAssociation-v0"])
     assert found["by_user"] == pytest.approx(found["macro"])
+
+
+@pytest.mark.parametrize(
+    ("method", "world", "cause"),
+    [
+        (lambda env: lambda seen: {"cell_0": 3}, CONTROL, "mark it with baselines.by_agent"),
+        (lambda env: lambda seen: seen.items(), CONTROL, "mark it with baselines.by_agent"),
+        (lambda env: lambda seen: seen["cell_0"], CONTROL, "mark it with baselines.by_agent"),
+        (baselines.by_agent(lambda env: lambda seen: seen["cel_0"]), CONTROL, "KeyError: 'cel_0'"),
+        (baselines.by_agent(lambda env: dict), {"n_users": 5}, "has no PettingZoo form"),
+        (baselines.by_agent(lambda env: dict), {**CONTROL, "wrapper": zeroed}, "does not fit"),
+    ],
+)
+def test_a_policy_by_agent_fails_with_its_own_cause(method, world, cause):
+    assert cause in baselines.compare({"mine": method}, n_instances=1, **world).error["mine"]
 
 
 @pytest.mark.parametrize("jobs", [1, 2])
