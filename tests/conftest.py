@@ -9,6 +9,8 @@ from hypothesis import HealthCheck, settings
 # Two test processes share two cores; more threads only get in each other's way.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 
+from matplotlib.figure import Figure
+
 import baselines  # noqa: F401  (before pytest can take the folders under tests/ for these)
 import femto_gym  # noqa: F401
 
@@ -23,6 +25,30 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("quick")
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "figures: the test looks at figures, so they are rendered")
+
+
+@pytest.fixture(autouse=True)
+def blank_figures(request, monkeypatch):
+    """Rendering figures takes most of a small comparison's time. They are still put together."""
+    if request.node.get_closest_marker("figures") is None:
+        monkeypatch.setattr(Figure, "savefig", lambda self, path, **_: Path(path).touch())
+
+
+@pytest.fixture
+def saved_figures(monkeypatch):
+    """The last figure that was saved under each name, in a test with the mark `figures`."""
+    figures, save = {}, Figure.savefig
+
+    def recorded(figure, path, **keywords):
+        figures[re.search(r"[a-z]\w+", Path(path).name)[0]] = figure
+        save(figure, path, **keywords)
+
+    monkeypatch.setattr(Figure, "savefig", recorded)
+    return figures
 
 
 @pytest.fixture

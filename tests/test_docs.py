@@ -1,13 +1,19 @@
 """The README's code, the manual's commands and the examples run as they are written."""
 
+import math
 import re
 import runpy
 import shlex
+import shutil
 import sys
 from functools import partial
+from pathlib import Path
+from types import SimpleNamespace
 from unittest import mock
 
 import gymnasium as gym
+import numpy as np
+import pandas as pd
 import pytest
 from oracles import ROOT
 
@@ -31,8 +37,101 @@ EXAMPLES = {
 }
 
 
+def readme(page):
+    assert 0 <= float(page.printed[0].partition("%")[0]) < 5
+    latency = [np.sort(own[own > 0]).cumsum() for own in chosen_times(page.env)]
+    assert page.info["mean_latency"] == pytest.approx(np.concatenate(latency).mean())
+
+
+def environment(page):
+    assert page.info["makespan"] == pytest.approx(chosen_times(page.env).sum(axis=1).max())
+    assert len(page.observations) == 1024
+
+
+def model(page):
+    assert page.plan.latency.tolist() == [4, 1, 4] and page.plan.load.tolist() == [4, 4]
+
+
+def methods(page):
+    loads = np.bincount(
+        page.solution.assignment,
+        page.solution.instance.service_time[page.solution.assignment, np.arange(30)],
+    )
+    assert page.solution.lower_bound <= page.solution.value == pytest.approx(loads.max())
+
+
+def networks(page):
+    assert page.printed[0] == page.solution.value and page.env.n_users == 4
+    assert len(pd.read_csv("schedule.csv")) == page.survey.network.n_users
+
+
+def mobile(page):
+    assert 0 < page.printed[0] < 1 and page.solution.value <= page.printed[2]
+    assert len(page.rewards) == 30 and max(page.rewards.values()) <= 0
+
+
+def traffic(page):
+    assert 0 < page.info["mean_latency"] < page.info["p95_latency"]
+    assert (page.env.assignment[0], page.env.power_db[0]) == (page.station, -5)
+    assert 0 <= page.table["value"].item() <= 1  # a share of late files
+
+
+def own_traffic(page):
+    first, second, third = page.printed[0]
+    assert 0 < third < first < second  # The last is small, and the second has the weakest link.
+
+
+def control(page):
+    assert 0 < page.info["asleep"] < 1 and page.info["mean_power"] > 0
+    assert not page.cells.agents and page.infos["cell_0"]["cost"] > 0
+
+
+def handover(page):
+    (event,) = (each for each in page.events if each.kind == "handover")
+    # The cells' lead changes by 6 dB a second from 5 s on. The trigger and the filters add to that.
+    assert (event.source, event.target) == (0, 1)
+    assert 5.5 + 0.16 < event.time < 6.5
+
+
+def comparing(page):
+    first, swept = page.tables
+    assert first.gap_mean["agent"] < first.gap_mean["greedy"] < first.gap_mean["mine"]
+    assert first.offloaded["mine"] == 0 and set(swept["n_users"]) == {10, 20, 40}
+
+
+def own(page):
+    (batched,) = (table for table in page.tables if "fastest" in table.index)
+    assert batched.value["fastest"] == batched.value["selfish"]
+    assert page.rows["busiest"].tolist() == [np.bincount(a).max() for a in page.rows["assignment"]]
+    (airtime,) = (table for table in page.tables if list(table.index) == ["greedy"])
+    assert airtime.gap_to.item() == "optimum"
+
+
+def tutorial(page):
+    _, paper, traffic = page.tables
+    assert paper.runs["our PPO"] == traffic.runs["our agent"] == 3
+    assert paper.gap_mean["our PPO"] < 1 and paper.gap_mean["our rule"] < 1
+    assert Path("paper/OnlineMakespan-v0/short_table.tex").exists()
+
+
+# What must hold of a page's variables, of what it has `printed`, and of its comparisons' `tables`.
+CHECKS = {
+    check.__name__: check
+    for check in (
+        *(readme, environment, model, methods, networks, mobile, traffic, own_traffic),
+        *(control, handover, comparing, own, tutorial),
+    )
+}
+
+
+def chosen_times(env):
+    """(stations, users): the service times of the chosen links, and 0 elsewhere."""
+    chosen = env.assignment == np.arange(env.n_stations)[:, None]
+    return np.where(chosen, env.instance.service_time, 0)
+
+
 def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL)
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
 
 
 @pytest.mark.parametrize(
@@ -40,19 +139,33 @@ def blocks(page, language):
     [page for page in PAGES if blocks(page, "python") and page.name != "clients.md"],
     ids=lambda page: page.name,
 )
-def test_python_blocks_run_and_print(page, tmp_path, monkeypatch, capsys):
-    (tmp_path / "examples").symlink_to(ROOT / "examples")
+def test_python_blocks_give_what_their_page_says(page, tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
     if page.name == "tutorial.md":  # Its three full trainings take minutes.
         monkeypatch.setattr(baselines, "train", partial(baselines.train, steps=100_000))
+    printed, tables = [], []
+
+    def recorded(function, *arguments, **keywords):
+        tables.append(function(*arguments, **keywords))
+        return tables[-1]
+
+    for name in ("compare", "benchmark"):
+        monkeypatch.setattr(baselines, name, partial(recorded, getattr(baselines, name)))
+    variables = {"print": lambda *values: printed.extend(values)}
     with mock.patch.dict(OBJECTIVES), mock.patch.dict(EXACT):  # One page adds to them.
-        exec("\n".join(blocks(page, "python")), {})
-    out = capsys.readouterr().out
-    assert out and (page.name != "own.md" or "NaN" not in out)
+        exec("\n".join(blocks(page, "python")), variables)
+    assert printed and all(math.isfinite(each) for each in printed if isinstance(each, float))
+    for table in tables:
+        gaps = table["gap_mean" if "gap_mean" in table else "gap"]
+        assert set(table["error"]) == {""} and gaps.notna().all()
+        assert (gaps[table["gap_to"] == "optimum"] > -1e-6).all()
+    check = CHECKS[page.stem.lower().replace("-", "_")]
+    check(SimpleNamespace(**variables | {"printed": printed, "tables": tables}))
 
 
 def test_the_manual_solves_every_example_file(cli, tmp_path):
-    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
     text = "".join(blocks(ROOT / "docs" / "networks.md", "sh")).replace("\\\n", "")
     for line in text.splitlines():
         if line.startswith("femto-gym solve"):
@@ -77,9 +190,9 @@ def test_examples_run(path, tmp_path, monkeypatch, capsys):
 
 def test_links_lead_somewhere_and_every_name_is_documented():
     for page in PAGES:
-        for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
+        for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8")):
             assert (page.parent / target).exists(), f"{page.name}: {target}"
-    manual = "".join(page.read_text() for page in PAGES)
+    manual = "".join(page.read_text(encoding="utf-8") for page in PAGES)
     names = (*METHODS, *OBJECTIVES, *SUITES, *TASKS)
     assert [name for name in names if f"`{name}`" not in manual] == []
 

@@ -73,6 +73,7 @@ def save(figure: Figure, stem: Path) -> None:
         for suffix in (".png", ".pdf"):
             with replacing(stem.with_suffix(suffix)) as temporary:
                 figure.savefig(temporary, dpi=130, metadata={"CreationDate": None})
+            figure.set_layout_engine(None)  # The layout is slow, and need not be found twice.
 
 
 def short(label: str, longest: int = 32) -> str:

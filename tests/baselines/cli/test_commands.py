@@ -1,9 +1,7 @@
 import json
 import os
-import signal
 import subprocess
 import sys
-import time
 
 import gymnasium as gym
 import numpy as np
@@ -14,6 +12,7 @@ from PIL import Image
 
 import baselines
 from baselines.cli.network import NetworkOptions
+from baselines.tasks.recordings import _split_users
 from femto_gym import Instance
 
 DATA = ROOT / "examples" / "data"
@@ -158,13 +157,16 @@ def test_a_policy_in_the_working_folder_joins_the_table(cli, tmp_path):
     assert pd.read_csv(tmp_path / "c" / "summary.csv").offloaded.tolist()[1] == 0
 
 
-def test_training_on_a_file_keeps_its_evaluation_users_out_and_fills_a_new_folder(cli, tmp_path):
+@pytest.mark.figures
+def test_training_on_a_file_keeps_its_evaluation_users_out_and_fills_a_new_folder(
+    cli, tmp_path, saved_figures
+):
     network = NetworkOptions(rx_power=str(DATA / "rx_power.csv"))
-    seen, unseen = (set(part.network.user_names) for part in network.split(network.load()))
-    assert len(seen) == len(unseen) == 4 and not seen & unseen
+    seen, unseen = (set(part.network.user_names) for part in _split_users(network.load()))
+    assert (len(seen), len(unseen)) == (6, 2) and not seen & unseen
     command = ("train", "--rx-power", DATA / "rx_power.csv", *TINY, "--out", "run")
     status, out, err = cli(*command)
-    assert status == 0 and "evaluating on the other 4" in err and "gap to" in out
+    assert status == 0 and "evaluating on the other 2" in err and "gap to" in out
     run = tmp_path / "run"
     assert {"trained agent", "marginal", "rounding"} <= set(pd.read_csv(run / "results.csv").method)
     assert json.loads((run / "settings.json").read_text())["versions"]["numpy"] == np.__version__
@@ -176,7 +178,13 @@ def test_training_on_a_file_keeps_its_evaluation_users_out_and_fills_a_new_folde
     assert [event.value for event in events] == pytest.approx(
         pd.read_csv(run / "progress.csv").gap.tolist()
     )
-    assert (run / "learning_curve.png").stat().st_size > 0
+    pixels = np.asarray(Image.open(run / "learning_curve.png").convert("RGB"))
+    assert (pixels == (31, 119, 180)).all(axis=2).any()  # the first phase's mark
+    curve, *marks = saved_figures["learning_curve"].axes[0].lines
+    progress = pd.read_csv(run / "progress.csv")
+    drawn = np.column_stack([progress.steps, np.maximum(100 * progress.gap, 1e-3)])
+    assert curve.get_xydata() == pytest.approx(drawn)
+    assert list(marks[-1].get_xdata()) == [progress.steps[progress.best > 0].iloc[-1]]
     status, _, err = cli(*command)
     assert status == 2 and "never overwritten" in err
 
@@ -197,15 +205,20 @@ def test_ctrl_c_leaves_a_loadable_agent_and_a_run_that_resumes(cli, tmp_path):
         "--out",
         "run",
     ]
-    with subprocess.Popen(
-        [sys.executable, ROOT / "train.py", *arguments],
-        stderr=subprocess.PIPE,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
-    ) as process:
-        while process.poll() is None and not (tmp_path / "run" / "checkpoint.safetensors").exists():
-            time.sleep(0.02)
-        process.send_signal(signal.SIGINT)
-        err = process.stderr.read().decode()
+    # Windows cannot send Ctrl-C to one process, so a thread of the process presses it.
+    code = f"""
+import pathlib, runpy, signal, threading, time
+def press():
+    while not pathlib.Path("run/checkpoint.safetensors").exists():
+        time.sleep(0.005)
+    signal.raise_signal(signal.SIGINT)
+signal.signal(signal.SIGINT, signal.default_int_handler)
+threading.Thread(target=press, daemon=True).start()
+runpy.run_path({str(ROOT / "train.py")!r}, run_name="__main__")
+"""
+    command, paths = [sys.executable, "-c", code, *arguments], {"PYTHONPATH": str(ROOT)}
+    process = subprocess.run(command, env=os.environ | paths, capture_output=True)
+    err = process.stderr.decode()
     assert process.returncode == 130 and "--resume" in err and "Traceback" not in err
     assert baselines.solve(Instance([[1.0]]), "agent:run").value == 1
     assert cli("train", "--resume", "run")[0] == 0

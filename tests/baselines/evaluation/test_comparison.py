@@ -1,6 +1,5 @@
 import csv
 import os
-import signal
 import subprocess
 import sys
 import time
@@ -138,11 +137,11 @@ def test_processes_and_a_cluster_that_loses_a_worker_change_no_row(methods, tmp_
     def assassin(env):
         if os.getpid() != own_process and not marker.exists():
             marker.touch()
-            os.kill(os.getpid(), signal.SIGKILL)
+            os._exit(1)
         return lambda seen: 0
 
     def dies(env):
-        os.kill(os.getpid(), signal.SIGKILL)
+        os._exit(1)
 
     methods = [*methods, assassin]
     serial = untimed(baselines.compare(methods, **SUITE))
@@ -188,6 +187,7 @@ def test_a_killed_comparison_resumes_to_the_same_rows(tmp_path):
     pd.testing.assert_frame_equal(more.query("method != 'greedy'").reset_index(drop=True), resumed)
 
 
+@pytest.mark.figures
 def test_labels_stay_text_in_every_output(tmp_path):
     labels = ["<script>", "=1+1", "a_b & 5%", r"_$\x$|"]
     baselines.compare(

@@ -1,18 +1,24 @@
 """Figures stay legible beside a very poor method, and in grey."""
 
+import base64
 import itertools
 
 import numpy as np
 import pandas as pd
 import pytest
+from PIL import Image, ImageColor
 
+import baselines
 from baselines.evaluation.reports import day_figures, figures
 from baselines.evaluation.reports.axes import off_scale, styles
 from baselines.evaluation.statistics.references import load_references
 from baselines.evaluation.statistics.summary import summarise
 from baselines.methods import METHODS
 from baselines.tasks.report import Column
+from femto_gym.handover import Handover
+from femto_gym.scenarios import Dynamics
 from femto_gym.tasks import TASKS
+from femto_gym.traffic import Control, DailyTraffic, Traffic
 
 
 def touching(figure, texts):
@@ -69,3 +75,69 @@ def test_a_trade_off_of_shares_shows_a_poor_method_too(unit, points):
         table[name] = [15, 13, 68]
     figure = day_figures.trade_off(table, [Column("x", f"x {unit}"), Column("y", f"y {unit}")])
     assert sum(len(line.get_xdata()) for line in figure.axes[0].lines) == points
+
+
+def drawn(figure, colour, panel=0):
+    """The points of a method's last line in a panel."""
+    return [line for line in figure.axes[panel].lines if line.get_color() == colour][
+        -1
+    ].get_xydata()
+
+
+def assert_shown(folder, names, colours):
+    """The page holds each figure, and its files have all these methods."""
+    page = (folder / "report.html").read_text(encoding="utf-8")
+    assert {path.stem for path in folder.glob("*.pdf")} == set(names)
+    for name in names:
+        assert (folder / f"{name}.pdf").read_bytes().startswith(b"%PDF")
+        assert base64.b64encode((folder / f"{name}.png").read_bytes()).decode() in page
+        pixels = np.asarray(Image.open(folder / f"{name}.png").convert("RGB"))
+        for colour in colours if name != "gaps" else ():  # Its marks are see-through.
+            assert (pixels == ImageColor.getrgb(colour)).all(axis=2).any(), name
+
+
+@pytest.mark.figures
+@pytest.mark.parametrize(
+    ("method", "world", "more"),
+    [
+        ("greedy", {"n_users": 8}, []),
+        ("greedy", {"n_users": 4, "dynamics": Dynamics(n_frames=2)}, []),
+        ("marginal", {"traffic": Traffic(n_arrivals=30)}, []),
+        (
+            "clock-sleep",
+            {"control": Control(n_periods=6), "traffic": DailyTraffic(n_arrivals=200)},
+            ["trade_off", "hours"],
+        ),
+        ("strongest", {"handover": Handover(duration=2), "n_users": 4}, ["trade_off"]),
+    ],
+)
+def test_each_environment_s_report_has_its_figures(method, world, more, tmp_path, saved_figures):
+    row = baselines.compare(method, n_instances=3, out=tmp_path, **world).iloc[0]
+    colour = styles([method])[method]["color"]
+    assert_shown(tmp_path, ["quality_time", "gaps", "distributions", *more], [colour])
+    point = drawn(saved_figures["quality_time"], colour)[0]
+    assert point == pytest.approx([1e3 * row.seconds, 100 * row.gap_mean])
+    gaps = pd.read_csv(tmp_path / "rows.csv")["gap"]
+    assert drawn(saved_figures["gaps"], colour)[:, 0] == pytest.approx(100 * gaps)
+
+
+@pytest.mark.figures
+def test_a_sweep_s_figure_has_each_value_and_gap(tmp_path, saved_figures, monkeypatch):
+    monkeypatch.setattr("baselines.evaluation.reports.report.write_outputs", lambda *_: None)
+    table = baselines.compare("greedy", sweep={"n_users": [4, 9]}, n_instances=3, out=tmp_path)
+    colour = styles(["greedy"])["greedy"]["color"]
+    assert_shown(tmp_path, ["sweep"], [colour])
+    for panel, heights in enumerate([1e3 * table["value"], 100 * table["gap_mean"]]):
+        expected = np.column_stack([[4, 9], heights])
+        assert drawn(saved_figures["sweep"], colour, panel) == pytest.approx(expected)
+
+
+def test_a_learning_curve_is_the_mean_of_the_seeds_where_all_have_validations():
+    curves = pd.DataFrame(
+        {"run": [0, 0, 0, 1, 1], "steps": [10, 20, 30, 10, 20], "gap": [0.4, 0.2, 0.1, 0.6, 0.4]}
+    )
+    curves = curves.assign(method="agent", value=1.0, gap_to="optimum")
+    figure = figures.learning_curves(curves, pd.DataFrame({"method": ["agent"]}))
+    figure.draw_without_rendering()
+    assert figure.axes[0].lines[0].get_xydata() == pytest.approx(np.array([[10, 50], [20, 30]]))
+    assert figure.legends[0].get_texts()[0].get_text() == "agent\n(2 seeds)"

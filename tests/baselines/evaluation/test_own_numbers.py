@@ -27,11 +27,6 @@ INSTANCES = draws(5, **SMALL)
 START = multiprocessing.get_start_method()
 
 
-@pytest.fixture(autouse=True)
-def no_pictures(monkeypatch):
-    monkeypatch.setattr("baselines.evaluation.reports.report.write_outputs", lambda *_: None)
-
-
 def trained(envs):
     model = PPO("MlpPolicy", envs, n_steps=16, batch_size=16, n_epochs=1, seed=0).learn(64)
     with torch.no_grad():  # so that its choices depend on what it sees

@@ -29,13 +29,18 @@ def test_only_selfish_and_rounding_serve_in_random_order():
     assert sorted(set(rows.n_users)) == [30, 40, 50, 60, 70, 80]
 
 
-def test_the_command_writes_figures_tables_and_verdicts(cli, tmp_path):
+@pytest.mark.figures
+def test_the_command_writes_figures_tables_and_verdicts(cli, tmp_path, saved_figures):
     status, out, _ = cli("reproduce", "--runs", 2, "--out", "paper")
     assert status == 0 and "Table 4" in out and "holds" in out and "change with the radius" in out
     rows = pd.read_csv(tmp_path / "paper" / "rows.csv").query("access == 'open' and n_users == 80")
     greedy = next(line for line in out.splitlines() if line.startswith("greedy"))
     assert float(greedy.split()[-3]) == pytest.approx(
         1e3 * rows.query("method == 'greedy'").makespan.mean(), abs=0.006
+    )
+    bars = {each.get_label(): each for each in saved_figures["figure2"].axes[0].containers}
+    assert bars["greedy"].lines[0].get_ydata()[-1] == pytest.approx(
+        1e3 * rows.query("method == 'greedy'").makespan.mean()
     )
     assert femto_gym.__version__ in (tmp_path / "paper" / "reproduction.json").read_text()
     assert {"figure2.png", "figure3.pdf", "tables.tex"} <= {

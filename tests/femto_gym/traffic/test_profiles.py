@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from oracles import ROOT
+from PIL import Image
 
 from femto_gym import InputError
 from femto_gym.traffic import read_profile
@@ -127,7 +128,9 @@ def test_inspect_shows_the_periods(cli, tmp_path):
     given = ["inspect", "--profile", FAULTS / "profile_per_cell.csv", "--where", "BS=B_1"]
     assert json.loads(cli(*given, "--json")[1])["profile"] == {"n_periods": 4, "loads": list(DAY)}
     assert "The busiest is number 3" in cli(*given, "--out", "day.png")[1]
-    assert (tmp_path / "day.png").exists()
+    blue = (np.asarray(Image.open(tmp_path / "day.png")) == (0, 114, 178)).all(axis=2).sum(axis=0)
+    heights = np.array([np.median(bar) for bar in np.array_split(blue[blue > 0], len(DAY))])
+    assert heights / heights.max() == pytest.approx(np.divide(DAY, max(DAY)), abs=0.01)
 
 
 def test_periods_may_stand_side_by_side(tmp_path):
