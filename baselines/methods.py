@@ -1,131 +1,167 @@
 """The table of methods, and `solve`."""
 
+import inspect
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple, get_origin
 
+from baselines.exact import EXACT
 from baselines.solution import Solution
 from baselines.solving.clock import Interrupted
 from baselines.solving.own import load_own
 from baselines.solving.solvers import (
-    SHARED_OPTIONS,
     Bounded,
     OwnSolver,
     Solver,
     load,
     option_names,
     solver,
+    with_options,
 )
-from baselines.tasks import ENVIRONMENTS
 from femto_gym.errors import InputError, check_count, check_name, check_positive
-from femto_gym.objectives import ObjectiveLike, as_objective
+from femto_gym.objectives import ObjectiveLike, as_objective, table_name
 from femto_gym.problem.instance import Instance
 from femto_gym.schedules import schedule
+from femto_gym.settings import checked
 
 # Values of `Method.sees`. The model is the distribution of the future, as forks draw from it.
 OBSERVATION, MODEL, FUTURE = "observation", "model", "future"
 
+PLACING = ("association", "mobile")  # Their steps place the users of an instance.
+_PLACING_OR_TRAFFIC = (*PLACING, "traffic")
+_WITHOUT_INSTANCES = ("traffic", "control", "handover")
+
+_WITH_WEIGHTS = ("latency", "makespan", "proportional-fair")  # objectives
+
 
 @dataclass(frozen=True)
 class Method:
-    """Where a method's functions are, as `module:name` under `baselines`.
+    """Where a method plays, and what it obeys. Functions are `module:name` under `baselines`.
 
     Attributes:
-        solver: From an instance and keyword options to an assignment, or a `Bounded`.
-        policy: If it decides step by step: from an environment and the same options to a
-            `BatchPolicy`, or to None if the environment does not show what it needs. Else the
-            solver plans.
-        policy_in: The same for single environments, by their names. These set the options there.
+        environments: The names of those in which it plays.
+        solver: From an instance and options to an assignment, or a `Bounded`.
+        policies: By environment: from that and options to a `BatchPolicy`. Without one, or where
+            that gives None, the solver plans the instance. An environment that has no instances
+            plays its tuned rule of the method's name.
+        objectives: The names of those that it takes for an instance. None stands for any.
         sees: What tables say that it sees, if that is not what its environment's rules see.
         online: Whether it chooses for a user without looking at the later ones.
     """
 
-    solver: str | None
-    policy: str | None = None
-    policy_in: Mapping[str, str] = field(default_factory=dict)
+    environments: tuple[str, ...]
+    solver: str | None = None
+    policies: Mapping[str, str] = field(default_factory=dict)
+    objectives: Container[str] | None = None
     sees: str | None = None
     online: bool = False
 
+    def plays(self, environment: str) -> bool:
+        """Whether it plays in the environment of that name or, for "", solves an instance."""
+        return environment in self.environments if environment else self.solver is not None
 
-def _rule(name: str, homes: str, solver: Any = None, policy: Any = None, **more: Any) -> Any:
-    """A method that `rules/` has tuned for the environments named in `homes`."""
-    tuned = {home: f"rules.{home}.tuned:policy_{name}" for home in homes.split()}
-    return {name: Method(solver, policy, tuned, **more)}
+    def obeys(self, objective: ObjectiveLike) -> bool:
+        """Whether it takes this objective for an instance."""
+        return self.objectives is None or table_name(objective) in self.objectives
 
 
 METHODS = {
-    **_rule("selfish", "traffic", "paper.selfish:selfish", online=True),
-    **_rule("greedy", "traffic", "paper.greedy:greedy"),
-    **_rule("rounding", "traffic", "paper.rounding:rounding"),
-    **_rule("sequential-fixing", "traffic", "paper.sequential_fixing:sequential_fixing"),
-    **_rule("randomized", "traffic", "paper.randomized:randomized"),
-    **_rule("random", "traffic", "rules.random:random", online=True),
-    **_rule(
-        "marginal",
-        "traffic",
+    "selfish": Method(_PLACING_OR_TRAFFIC, "paper.selfish:selfish", online=True),
+    "greedy": Method(_PLACING_OR_TRAFFIC, "paper.greedy:greedy"),
+    "rounding": Method(_PLACING_OR_TRAFFIC, "paper.rounding:rounding"),
+    "sequential-fixing": Method(_PLACING_OR_TRAFFIC, "paper.sequential_fixing:sequential_fixing"),
+    "randomized": Method(_PLACING_OR_TRAFFIC, "paper.randomized:randomized"),
+    "random": Method(
+        PLACING + _WITHOUT_INSTANCES,
+        "rules.random:random",
+        dict.fromkeys(("control", "handover"), "rules.random:random_policy"),
+        online=True,
+    ),
+    "marginal": Method(
+        _PLACING_OR_TRAFFIC,
         "rules.marginal:marginal",
-        "rules.marginal:marginal_policy",
+        dict.fromkeys(PLACING, "rules.marginal:marginal_policy"),
         online=True,
     ),
-    **_rule("range-expansion", "traffic", "rules.range_expansion:range_expansion", online=True),
-    **_rule("fixed-power", "traffic"),
-    **_rule("snr-target", "traffic"),
-    **_rule("alpha-optimal", "traffic"),
-    **_rule("value-function", "traffic"),
-    **_rule("linear", "traffic handover", sees=OBSERVATION),
-    **_rule("planner", "traffic", None, "rules.lookahead:planner_policy", sees=MODEL),
-    **_rule("hindsight", "traffic", None, "rules.lookahead:hindsight_policy", sees=FUTURE),
-    **_rule("always-on", "control"),
-    **_rule("load-balancing", "control"),
-    **_rule("threshold-sleep", "control"),
-    **_rule("balanced-sleep", "control"),
-    **_rule("clock-sleep", "control"),
-    **_rule("stay", "handover"),
-    **_rule("strongest", "handover"),
-    **_rule("a3", "handover"),
-    **_rule("a3-load", "handover"),
+    "range-expansion": Method(
+        _PLACING_OR_TRAFFIC, "rules.range_expansion:range_expansion", online=True
+    ),
+    "fixed-power": Method(("traffic",)),
+    "snr-target": Method(("traffic",)),
+    "alpha-optimal": Method(("traffic",)),
+    "value-function": Method(("traffic",)),
+    "linear": Method(("traffic", "handover"), sees=OBSERVATION),
+    "planner": Method(
+        ("association", "traffic"),
+        policies={"association": "rules.lookahead:planner_policy"},
+        objectives=_WITH_WEIGHTS,
+        sees=MODEL,
+    ),
+    "hindsight": Method(
+        ("association", "traffic"),
+        policies={"association": "rules.lookahead:hindsight_policy"},
+        objectives=_WITH_WEIGHTS,
+        sees=FUTURE,
+    ),
+    "always-on": Method(("control",)),
+    "load-balancing": Method(("control",)),
+    "threshold-sleep": Method(("control",)),
+    "balanced-sleep": Method(("control",)),
+    "clock-sleep": Method(("control",)),
+    "stay": Method(("handover",)),
+    "strongest": Method(("handover",)),
+    "a3": Method(("handover",)),
+    "a3-load": Method(("handover",)),
+    # In a single instance no user has a station yet, so each takes the strongest.
     "hysteresis": Method(
-        "rules.hysteresis:hysteresis",
-        policy_in={"mobile": "rules.hysteresis:hysteresis_policy"},
+        PLACING,
+        "rules.range_expansion:range_expansion",
+        {"mobile": "rules.range_expansion:hysteresis_policy"},
         online=True,
     ),
-    "dual-pricing": Method("rules.dual_pricing:dual_pricing"),
+    "dual-pricing": Method(PLACING, "rules.dual_pricing:dual_pricing"),
     "priced": Method(
-        "rules.priced:priced", "rules.priced:priced_policy", sees=OBSERVATION, online=True
+        PLACING,
+        "rules.priced:priced",
+        dict.fromkeys(PLACING, "rules.priced:priced_policy"),
+        objectives=_WITH_WEIGHTS,
+        sees=OBSERVATION,
+        online=True,
     ),
-    "search": Method("exact:search"),
-    "optimal": Method("exact:optimal"),
+    "search": Method(PLACING, "exact:search"),
+    "optimal": Method(PLACING, "exact:optimal", objectives=EXACT),
     "agent": Method(
-        "learning.agents.methods:agent",
-        "learning.agents.methods:agent_policy",
-        dict.fromkeys(
-            ("traffic", "control", "handover"), "learning.agents.methods:stepping_policy"
-        ),
-        OBSERVATION,
+        PLACING + _WITHOUT_INSTANCES,
+        "learning.agent:agent",
+        dict.fromkeys(PLACING, "learning.agent:agent_policy")
+        | dict.fromkeys(_WITHOUT_INSTANCES, "learning.agent:stepping_policy"),
+        objectives=_WITH_WEIGHTS,
+        sees=OBSERVATION,
         online=True,
     ),
     "graph-agent": Method(
-        "learning.agents.methods:graph_agent", "learning.agents.methods:graph_agent_policy"
+        PLACING,
+        "learning.agent:graph_agent",
+        dict.fromkeys(PLACING, "learning.agent:graph_agent_policy"),
+        objectives=_WITH_WEIGHTS,
     ),
 }
 
 
 class Request(NamedTuple):
-    """A checked request for a method: its functions, and the keywords to call them with."""
+    """A checked request for a method: its functions of an instance and of an environment."""
 
     name: str
-    solver: Solver | None
-    policy: Any
-    arguments: dict[str, Any]
+    solver: Any = None
+    policy: Any = None
 
     def answer(self, instance: Instance) -> Bounded:
         """Run the solver."""
-        if self.solver is None:
-            raise InputError(f"the method {self.name} cannot solve an instance")
-        found = self.solver(instance, **self.arguments)
+        found = self.solver(instance)
         return found if isinstance(found, Bounded) else Bounded(found)
 
 
@@ -145,7 +181,7 @@ def solve(
         objective: A name, or your own function of an instance and an assignment. The paper's
             methods act the same for all.
         seed: For the methods that draw random numbers.
-        time_limit: In seconds, for `search` and `optimal`. On Ctrl-C these two raise a
+        time_limit: In seconds, only for `search` and `optimal`. On Ctrl-C these two raise a
             `KeyboardInterrupt` whose `solution` is their best so far.
         options: The method's own, such as `rho=5` for `rounding`.
     """
@@ -171,52 +207,85 @@ def bind(
     method: str | Solver, objective: ObjectiveLike, options: dict[str, Any], environment: str = ""
 ) -> Request:
     """Check a request for a method, as a solver or in the environment of that name."""
-    as_objective(objective)
-    shared = {"objective": objective, "seed": 0, "time_limit": None}
-    shared |= {name: options[name] for name in options.keys() & {"seed", "time_limit"}}
-    own = {name: value for name, value in options.items() if name not in ("seed", "time_limit")}
-    check_count("seed", shared["seed"], least=0)
-    if shared["time_limit"] is not None:
-        check_positive("time_limit", shared["time_limit"])
-    plans = not environment or ENVIRONMENTS[environment].plannable
-    if callable(method) or (isinstance(method, str) and is_own(method)):
+    own = dict(options)
+    seed, time_limit = own.pop("seed", 0), own.pop("time_limit", None)
+    aim = as_objective(objective).name
+    check_count("seed", seed, least=0)
+    if time_limit is not None:
+        check_positive("time_limit", time_limit)
+    has_instances = environment not in _WITHOUT_INSTANCES
+    if callable(method) or is_own(str(method)):
         mine = own_solver(method)
-        if not plans:
+        if not has_instances:
             raise InputError(
-                f"the solver {mine.__name__} needs an instance, which "
-                f"{ENVIRONMENTS[environment].id} does not have; give a function env -> policy"
+                f"the solver {mine.__name__} needs an instance, which the environment "
+                f"{environment} does not have; give a function env -> policy"
             )
-        return Request(mine.__name__, mine, None, shared | own)
-    name = method
-    if str(method).endswith(".zip") and not Path(method.removeprefix("agent:")).is_dir():
+        shared = {"objective": objective, "seed": seed, "time_limit": time_limit}
+        return Request(mine.__name__, partial(mine, **shared | own))
+    name = str(method)
+    if name.endswith(".zip") and not Path(name.removeprefix("agent:")).is_dir():
         raise InputError(
             f"{method} is never opened, since an SB3 .zip holds pickles; load it yourself, and "
             "pass the model to baselines.compare or baselines.benchmark"
         )
-    if isinstance(method, str) and method.startswith("agent:"):
-        name, own = "agent", {**own, "folder": method.removeprefix("agent:")}
-    check_name("method", name, [*METHODS, "agent:RUN_FOLDER", "MODULE:NAME"])
-    entry = METHODS[name]
-    if environment not in entry.policy_in and not (
-        plans and (entry.solver or (entry.policy and environment))
-    ):
-        fitting = [each for each in METHODS if environment in METHODS[each].policy_in]
-        homes = " or ".join(f"{ENVIRONMENTS[each].id} (--{each})" for each in entry.policy_in)
-        there = plans or f"{ENVIRONMENTS[environment].id}; choose from: {', '.join(fitting)}"
-        homes += " and the online problem" * bool(entry.policy)
-        cause = f"works only in {homes}" if plans else f"does not work in {there}"
-        raise InputError(f"the method {name} {cause}")
-    paths = entry.solver if plans else None, entry.policy_in.get(environment, entry.policy)
-    loaded: list[Any] = [path and load(f"baselines.{path}") for path in paths]
-    function, policy = loaded
-    parameters = option_names(policy if environment in entry.policy_in else function or policy)
-    valid = [each for each in parameters if each not in SHARED_OPTIONS]
-    for option in own:
-        if option not in valid:
-            listed = f"its options are: {', '.join(valid)}" if valid else "it has none"
-            raise InputError(f"method {name!r} has no option {option!r}; {listed}")
-    taken = {key: value for key, value in shared.items() if key in parameters}
-    return Request(method, function, policy, taken | own)
+    if name.startswith("agent:"):
+        name, own["folder"] = name.split(":", 1)
+    entry = _playing(name, environment)
+    if has_instances and "folder" not in own and not entry.obeys(objective):
+        raise InputError(
+            f"the method {name} cannot aim at the objective {aim}; use the method search, or "
+            "train an agent and use it as agent:RUN_FOLDER"
+        )
+    if time_limit is not None:
+        own["time_limit"] = time_limit
+
+    functions = _functions(name, environment)
+    _check_options(name, own, functions.values())
+    given = {"objective": objective, "seed": seed, **own}
+    return Request(method, **{role: with_options(each, given) for role, each in functions.items()})
+
+
+def _functions(name: str, environment: str) -> dict[str, Any]:
+    """A method's `solver` and its `policy`, as far as it has them in an environment."""
+    method, functions = METHODS[name], {}
+    if method.solver and environment not in _WITHOUT_INSTANCES:
+        functions["solver"] = load(f"baselines.{method.solver}")
+    if environment in method.policies:
+        functions["policy"] = load(f"baselines.{method.policies[environment]}")
+    elif environment in _WITHOUT_INSTANCES:
+        functions["policy"] = load(f"baselines.rules.{environment}.tuned:TUNER").method(name)
+    return functions
+
+
+def _playing(name: str, environment: str) -> Method:
+    """The method of a name. An error lists the methods that play in this environment."""
+    names = [each for each, method in METHODS.items() if method.plays(environment)]
+    if name in METHODS and name not in names:
+        homes = METHODS[name].environments
+        only = " or ".join(each if each in PLACING else f"{each} (--{each})" for each in homes)
+        raise InputError(
+            f"the method {name} does not work in {environment or 'solve'}, only in {only}; "
+            f"choose from: {', '.join(names)}"
+        )
+    check_name("method", name, [*names, "agent:RUN_FOLDER", "MODULE:NAME"])
+    return METHODS[name]
+
+
+def _check_options(method: str, options: dict[str, Any], functions: Iterable[Any]) -> None:
+    """Refuse an option that none of the functions has, or one outside its `Annotated` range."""
+    ranges = {
+        name: inspect.signature(function).parameters[name].annotation
+        for function in functions
+        for name in option_names(function)
+        if name not in ("objective", "seed")
+    }
+    for name, value in options.items():
+        if name not in ranges:
+            listed = f"its options are: {', '.join(ranges)}" if ranges else "it has none"
+            raise InputError(f"method {method!r} has no option {name!r}; {listed}")
+        if get_origin(ranges[name]) is Annotated:
+            checked(name, ranges[name], value)
 
 
 def is_own(method: str) -> bool:

@@ -41,11 +41,11 @@ def make_policy(
 
 
 def batch_policy(method: str | Solver, env: Any, **options: Any) -> BatchPolicy:
-    """The same for a batch. A method that plans an instance takes only a single environment."""
+    """A method as a policy for a batch. One that plans an instance takes a single environment."""
     core: Any = getattr(env, "unwrapped", env)
     environment = environment_of(core)
     request = bind(method, core.objective, options, environment.name)
-    policy: BatchPolicy | None = request.policy and request.policy(env, **request.arguments)
+    policy: BatchPolicy | None = request.policy and request.policy(env)
     if policy is None:
         return _Planner(core, request)
     if core.interface.mask_in_observation:

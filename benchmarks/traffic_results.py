@@ -12,7 +12,7 @@ from baselines.evaluation.statistics.intervals import interval
 from baselines.learning.agents.agent import Agent, open_agent
 from baselines.learning.agents.methods import shipped
 from baselines.rules.traffic.range_expansion import achieved
-from baselines.rules.traffic.tuned import RULES, tasks
+from baselines.rules.traffic.tuned import RULES, TUNER
 from baselines.tasks.traffic import PAPER_METHODS, RIVALS
 from benchmarks.traffic_tasks import generator_of, latencies
 from femto_gym.compiled.streams import held_out_keys
@@ -35,7 +35,7 @@ def column(name: str, generator: TraceGenerator, agent: Agent) -> dict[str, str]
     count, methods = EPISODES, (*RIVALS, *(PAPER_METHODS if name in WITH_THE_PAPER else ()))
     traces = [generator.trace(key) for key in held_out_keys("comparison 0", count).tolist()]
     env = TrafficAssociationVectorEnv(count, generator.scenario, traffic=generator.traffic)
-    options = {method: tasks()[name]["options"].get(method, {}) for method in methods}
+    options = {method: TUNER.table[name]["options"].get(method, {}) for method in methods}
     latency = {
         method: latencies(env, traces, RULES[method](env.sensors, **options[method]))
         for method in methods
@@ -60,7 +60,7 @@ if __name__ == "__main__":
     folders = [word.removeprefix("agent:") for word in sys.argv[1:] if word.startswith("agent:")]
     actor = open_agent(Path(folders[0])) if folders else shipped("traffic")
     # The grid is a named task, and the shipped agent was not made for the other two.
-    columns, others = {}, [name for name in tasks() if name not in ("grid", "power", "noisy")]
+    columns, others = {}, [name for name in TUNER.table if name not in ("grid", "power", "noisy")]
     for task in [word for word in sys.argv[1:] if ":" not in word] or others:
         if made := generator_of(task):
             columns[task] = column(task, made, actor)

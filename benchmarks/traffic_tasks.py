@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from baselines.playing.episodes import BatchEpisodes, BatchPolicy, final_figures
-from baselines.rules.traffic.tuned import scenario_of, tasks
+from baselines.rules.traffic.tuned import TUNER, scenario_of
 from femto_gym.scenarios import from_rx_power, make_scenario
 from femto_gym.traffic import Trace, Traffic
 from femto_gym.traffic.generator import TraceGenerator
@@ -15,7 +15,7 @@ from femto_gym.traffic.generator import TraceGenerator
 
 def generator_of(name: str) -> TraceGenerator | None:
     """None for the Wi-Fi survey, if the public data is not there."""
-    task = tasks()[name]
+    task = TUNER.table[name]
     if task["scenario"] is not None:
         return TraceGenerator(make_scenario(scenario_of(task)), Traffic(**task["traffic"]))
     if "FEMTO_PUBLIC_DATA" not in os.environ:

@@ -13,7 +13,7 @@ import numpy as np
 from baselines.learning.algorithms.perturbations import descent, mirrored_changes, search_directions
 from baselines.playing.episodes import BatchEpisodes, finish
 from baselines.rules.handover.linear import SCORED, scores
-from baselines.rules.handover.tuned import GRIDS, TABLE, TASK, search, table
+from baselines.rules.handover.tuned import GRIDS, TASK, TUNER, search
 from femto_gym.compiled.streams import training_keys
 from femto_gym.files.atomic import write_text
 
@@ -47,16 +47,16 @@ def evolve() -> dict[str, float]:
     for done in np.linspace(0, 1, GENERATIONS, endpoint=False):
         changes = mirrored_changes(directions, env.num_envs, rng)
         weights = weights + (1 - done) * descent(changes, costs(weights + changes))
-    table()["linear_steps"] = GENERATIONS * env.num_envs * env.handover.n_periods
+    TUNER.table["linear_steps"] = GENERATIONS * env.num_envs * env.handover.n_periods
     return dict(zip(SCORED, (weights / abs(weights).max()).round(4).tolist(), strict=True))
 
 
 if __name__ == "__main__":
-    options, task = table()["options"], gym.make(f"femto_gym/{TASK}").unwrapped
+    options, task = TUNER.table["options"], gym.make(f"femto_gym/{TASK}").unwrapped
     for method in sys.argv[1:] or [*GRIDS, "linear"]:
         if method == "linear":
             options[method] = {"weights": evolve()}
         else:
-            options[method] = search(task.generator, method, options[method], EPISODES)
+            options[method] = search(task.generator, method, EPISODES)
         print(method, options[method], flush=True)
-        write_text(TABLE, json.dumps(table(), indent=1) + "\n")
+        write_text(TUNER.path, json.dumps(TUNER.table, indent=1) + "\n")

@@ -8,14 +8,16 @@ import itertools
 import json
 import math
 import sys
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from baselines.learning.algorithms.perturbations import descent, mirrored_changes, search_directions
-from baselines.rules.traffic.choice import MOST_DB
+from baselines.rules.options import MOST_DB
 from baselines.rules.traffic.range_expansion import best_bias
-from baselines.rules.traffic.tuned import RULES, TABLE, tasks
+from baselines.rules.traffic.tuned import RULES, TUNER
+from baselines.rules.tuning import descend
 from benchmarks.traffic_tasks import generator_of, latencies
 from femto_gym.compiled.streams import held_out_keys
 from femto_gym.envs.traffic import TrafficAssociationVectorEnv
@@ -97,11 +99,8 @@ def coordinate_search(
     generator: TraceGenerator, traces: list[Trace], method: str, bias_db: float
 ) -> dict[str, float]:
     """Try each option's values in turn, until none gains."""
-    grid, env, costs = (
-        dict(grids_of(generator.traffic)[method]),
-        vector_env(generator, len(traces), "full"),
-        {},
-    )
+    grid = dict(grids_of(generator.traffic)[method])
+    cost = partial(cost_of, vector_env(generator, len(traces), "full"), traces, method)
     if "window_db" in grid and traces[0].is_macro.any():
         grid["bias_db"] = tuple(bias_db + change for change in (0, -4, -2, 2, 4))
     elif "window_db" in grid:
@@ -109,43 +108,32 @@ def coordinate_search(
     elif method in POWER_GRIDS:
         grid["bias_db"] = tuple(bias_db + change for change in (0, -8, -6, -4, -2, -1, 1, 2, 4, 6))
 
-    def cost(options: dict[str, float]) -> float:
-        if (key := tuple(options.values())) not in costs:
-            costs[key] = cost_of(env, traces, method, options)
-        return costs[key]
-
-    def descend(best: dict[str, float]) -> dict[str, float]:
-        before = math.inf
-        while cost(best) < before - 0.002:
-            before = cost(best)
-            # A window of 0 would switch the other options off, so it comes last.
-            for name in sorted(grid, key=lambda name: name == "window_db"):
-                best = min((best | {name: value} for value in (best[name], *grid[name])), key=cost)
-        return best
-
     first = {name: values[0] for name, values in grid.items()}
     if method == "fixed-power":  # A level needs its own bias, so single moves would be stuck.
         points = (dict(zip(grid, each, strict=True)) for each in itertools.product(*grid.values()))
         first = min(points, key=cost)
-    best = min(map(descend, [first, *[first | {"window_db": 1}] * ("window_db" in grid)]), key=cost)
+    starts = [first]
+    if "window_db" in grid:
+        starts.append(first | {"window_db": 1})
+        grid["window_db"] = grid.pop("window_db")  # last, since 0 switches the other options off
+    best = min((descend(cost, start, grid, patience=math.inf) for start in starts), key=cost)
     print(f"  {method}: {1e3 * math.exp(cost(best)):.1f} ms with {best}", flush=True)
     return best
 
 
 def refine(env: Any, traces: list[Trace], method: str, start: Any) -> dict[str, float]:
     """Small moves of the shortlist's options on all traces, while they gain."""
-    moves = {"window_db": (-1.5, 1.5), "bias_db": (-1, 1), "macro_factor": (-0.1, 0.1)}
-    best, least = start, cost_of(env, traces, method, start)
-    names = [*moves] if 0 < start["window_db"] < MOST_DB else ["macro_factor"]
+    moves = {"macro_factor": 0.1}
+    if 0 < start["window_db"] < MOST_DB:
+        moves = {"window_db": 1.5, "bias_db": 1} | moves
     if "progress" in start:
-        moves["progress"], names = (-0.2, 0.2), ["progress", *names, "progress"]
-    for name in names:
-        for move in moves[name]:
-            while (value := round(best[name] + move, 1)) > 0 or name == "bias_db":
-                if (cost := cost_of(env, traces, method, best | {name: value})) >= least:
-                    break
-                best, least = best | {name: value}, cost
-    print(f"  {method}: {1e3 * math.exp(least):.1f} ms on all traces with {best}", flush=True)
+        moves = {"progress": 0.2} | moves
+    grid = {}
+    for name, move in moves.items():
+        values = [round(start[name] + steps * move, 1) for steps in range(-20, 21)]
+        grid[name] = [value for value in values if value > 0 or name == "bias_db"]
+    best = descend(partial(cost_of, env, traces, method), start, grid)
+    print(f"  {method} on all traces: {best}", flush=True)
     return best
 
 
@@ -202,7 +190,7 @@ def tune(name: str, generator: TraceGenerator, methods: list[str]) -> dict[str, 
     traces = generator.tuning_traces(count)
     bias_db = best_bias(traces, generator.traffic, generator.radio)
     print(f"{name}: the best bias is {bias_db:g} dB", flush=True)
-    options = tasks()[name]["options"] | {"range-expansion": {"bias_db": bias_db}}
+    options = TUNER.table[name]["options"] | {"range-expansion": {"bias_db": bias_db}}
     everything = vector_env(generator, count, "full")
     grids = grids_of(generator.traffic)
     for method in [each for each in (*grids, "linear") if each in methods or not methods]:
@@ -210,13 +198,15 @@ def tune(name: str, generator: TraceGenerator, methods: list[str]) -> dict[str, 
             starts = [
                 {"weakness": -10 * math.log10(2), "macro": -bias_db},
                 {"cost": -1.0, "weakness": -0.5, "macro": -bias_db / 6},
-                tasks()["3gpp-hetnet"]["options"]["linear"]["weights"],
+                TUNER.table["3gpp-hetnet"]["options"]["linear"]["weights"],
             ]
             starts += [options["linear"]["weights"]] if "linear" in options else []
             generations = GENERATIONS.get(name, FEWEST_GENERATIONS)
             options[method] = {"weights": evolve(generator, traces, starts, generations)}
             episodes = COPIES * (TRACES_EACH // 4 if large else TRACES_EACH)
-            tasks()[name]["linear_steps"] = generations * episodes * generator.traffic.n_arrivals
+            TUNER.table[name]["linear_steps"] = (
+                generations * episodes * generator.traffic.n_arrivals
+            )
         elif "window_db" in grids[method]:
             found = coordinate_search(generator, traces[:searched], method, bias_db)
             # So few traces may have misled it, also away from range expansion.
@@ -232,7 +222,7 @@ def tune(name: str, generator: TraceGenerator, methods: list[str]) -> dict[str, 
 
 if __name__ == "__main__":
     rules = [word for word in sys.argv[1:] if word in RULES]
-    for task in [word for word in sys.argv[1:] if word not in RULES] or list(tasks()):
+    for task in [word for word in sys.argv[1:] if word not in RULES] or list(TUNER.table):
         if made := generator_of(task):
-            tasks()[task]["options"] = tune(task, made, rules)
-            write_text(TABLE, json.dumps(tasks(), indent=1) + "\n")
+            TUNER.table[task]["options"] = tune(task, made, rules)
+            write_text(TUNER.path, json.dumps(TUNER.table, indent=1) + "\n")

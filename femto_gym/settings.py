@@ -100,13 +100,19 @@ class Setting(NamedTuple):
 
     def checked(self, value: Any) -> Any:
         """The value in plain Python, with tuples for lists. A wrong one is refused."""
-        if self.annotation is Any:
-            return value
-        try:
-            return _adapter(self.annotation).validate_python((_plain(value),))[0]
-        except ValidationError:
-            shown = repr(value) if len(repr(value)) < 80 else f"this {type(value).__name__}"
-            raise InputError(f"{self.name} must be {self.values}, not {shown}") from None
+        return checked(self.name, self.annotation, value, self.declaration.unit)
+
+
+def checked(name: str, annotation: Any, value: Any, unit: str = "") -> Any:
+    """A value of an annotation in plain Python. A wrong one is refused by its name."""
+    if annotation is Any:
+        return value
+    try:
+        return _adapter(annotation).validate_python((_plain(value),))[0]
+    except ValidationError:
+        shown = repr(value) if len(repr(value)) < 80 else f"this {type(value).__name__}"
+        wanted = in_words(annotation) + (f" ({unit})" if unit else "")
+        raise InputError(f"{name} must be {wanted}, not {shown}") from None
 
 
 @cache

@@ -24,12 +24,14 @@ class Exact:
         search: What `search` runs, if `solver` is too slow for that.
         bound: A function of an instance that is slower and tighter than the objective's own bound.
         teacher: What imitation learns from, if not `search`. It gets the instance with pins.
+        takes_solver: Whether `solver` states a MILP, for which a user may name a PuLP solver.
     """
 
     solver: str | Solver
     search: str | Solver | None = None
     bound: str | None = None
     teacher: str | None = None
+    takes_solver: bool = False
 
 
 EXACT: dict[str, Exact] = {
@@ -40,6 +42,7 @@ EXACT: dict[str, Exact] = {
         search="baselines.exact.makespan_search:search",
         bound="baselines.exact.makespan_search:relaxation_bound",
         teacher="baselines.exact.makespan_search:quick_search",
+        takes_solver=True,
     ),
 }
 
@@ -62,8 +65,9 @@ def optimal(
     `solver` is a PuLP solver or its name, where the objective needs one; the default is HiGHS.
     """
     goal = as_objective(objective)
-    if (exact := exact_of(objective)) is None:
-        raise InputError(f"the objective {goal.name} has no exact solver; use the method search")
+    exact = EXACT[str(table_name(objective))]
+    if solver is not None and not exact.takes_solver:
+        raise InputError(f"solver does not apply to the objective {goal.name}, which needs no MILP")
     if isinstance(exact.solver, str):
         return _timed(exact.solver, instance, time_limit, seed=seed, solver=solver)
     assignment = OwnSolver(exact.solver)(instance, objective=objective, seed=seed)

@@ -12,6 +12,8 @@ from femto_gym.compiled.jit import allocating_kernel
 from femto_gym.errors import InputError, check_positive
 from femto_gym.problem.instance import Assignment, Instance
 
+_FACTOR = 4.0
+
 
 @dataclass(frozen=True, eq=False)
 class RandomizedPlan:
@@ -36,7 +38,7 @@ class RandomizedPlan:
 
 
 def randomized_plan(
-    instance: Instance, *, threshold: float | None = None, threshold_factor: float = 4.0
+    instance: Instance, *, threshold: float | None = None, threshold_factor: float = _FACTOR
 ) -> RandomizedPlan:
     """Run both phases.
 
@@ -46,6 +48,8 @@ def randomized_plan(
     check_positive("threshold_factor", threshold_factor)
     if threshold is None:
         threshold = threshold_factor * float(np.median(instance.best_time))
+    elif threshold_factor != _FACTOR:
+        raise InputError("give threshold or threshold_factor, and not both")
     elif not isinstance(threshold, Real) or not float(threshold) > 0:
         raise InputError(f"threshold must be a number of seconds above 0, not {threshold!r}")
     time = instance.service_time
@@ -63,7 +67,7 @@ def randomized(
     *,
     seed: int = 0,
     threshold: float | None = None,
-    threshold_factor: float = 4.0,
+    threshold_factor: float = _FACTOR,
 ) -> Assignment:
     """Draw each user's station from `randomized_plan`."""
     plan = randomized_plan(instance, threshold=threshold, threshold_factor=threshold_factor)

@@ -3,17 +3,16 @@ Cellular Networks" (arXiv:1205.2833), which aims at proportional fairness."""
 
 import numpy as np
 
-from femto_gym.errors import check_count
 from femto_gym.problem.instance import Assignment, Instance
+from femto_gym.settings import Count
 
 
-def dual_pricing(instance: Instance, *, rounds: int = 200) -> Assignment:
+def dual_pricing(instance: Instance, *, rounds: Count = 200) -> Assignment:
     """Users take the station with the highest ln(rate) − μ, and stations move their prices μ.
 
     A station supplies K = exp(μ − 1) places, and raises μ by a shrinking step times the demand
     beyond that. The rounds need not settle, so the answer is the fairest of them.
     """
-    check_count("rounds", rounds)
     log_time, users = np.log(instance.service_time), np.arange(instance.n_users)
     crowd = instance.n_users / instance.n_stations
     price = np.full(instance.n_stations, 1 + np.log(crowd))

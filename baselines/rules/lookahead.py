@@ -1,7 +1,7 @@
 """`planner` and `hindsight` online: try each station, and roll `priced` out to the last user."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 
@@ -9,18 +9,20 @@ from baselines.playing.episodes import BatchPolicy
 from baselines.rules.priced import cheapest, weights_for
 from femto_gym.arrays import Floats
 from femto_gym.envs.placement.placements import Placements
-from femto_gym.errors import InputError, check_count
+from femto_gym.errors import InputError
+from femto_gym.settings import Count, Interval
 
-_MOST_FORKS = 10_000
+Forks = Annotated[int, Interval(ge=1, le=10_000)]
 
 
-def planner_policy(env: Any, *, seed: int = 0, forks: int = 128, stations: int = 6) -> BatchPolicy:
+def planner_policy(
+    env: Any, *, seed: int = 0, forks: Forks = 128, stations: Count = 6
+) -> BatchPolicy:
     """The station with the least mean objective over `forks` futures, the same ones for each.
 
     Args:
         stations: How many of the user's fastest ones are tried.
     """
-    check_count("forks", forks, most=_MOST_FORKS)
     sensors = _online(env, "planner")
 
     def futures(row: int, user: int, count: int) -> Floats:
@@ -32,7 +34,7 @@ def planner_policy(env: Any, *, seed: int = 0, forks: int = 128, stations: int =
     return _rolling_out(sensors.placements, futures, stations)
 
 
-def hindsight_policy(env: Any, *, stations: int = 6) -> BatchPolicy:
+def hindsight_policy(env: Any, *, stations: Count = 6) -> BatchPolicy:
     """`planner` on the users that will really come. It shows what knowing them is worth."""
     placements = _online(env, "hindsight").placements
 
@@ -60,7 +62,6 @@ def _online(env: Any, method: str) -> Any:
 def _rolling_out(
     placements: Placements, futures: Callable[[int, int, int], Floats], stations: int
 ) -> BatchPolicy:
-    check_count("stations", stations)
     weights, state = weights_for("local", placements.task.objective), placements.state
 
     def choose(row: int) -> int:

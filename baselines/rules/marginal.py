@@ -9,6 +9,7 @@ from baselines.solving.rollout import best_rollout
 from femto_gym.arrays import Ints
 from femto_gym.envs.placement.sensors import PlacementSensors
 from femto_gym.envs.placement.task import Task
+from femto_gym.errors import InputError
 from femto_gym.objectives import ObjectiveLike
 from femto_gym.problem.instance import Assignment, Instance
 
@@ -28,7 +29,9 @@ def least_rise(sensors: PlacementSensors) -> Ints:
     return stations
 
 
-def marginal_policy(env: Any, **_: object) -> BatchPolicy:
+def marginal_policy(env: Any, *, user_order: str | None = None) -> BatchPolicy:
     """`marginal`, in the environment's own user order."""
+    if user_order not in (None, env.unwrapped.task.user_order):
+        raise InputError("in an environment, marginal follows its order; give user_order to that")
     sensors = env.unwrapped.sensors
     return lambda *_: least_rise(sensors)

@@ -45,7 +45,7 @@ def priced(instance: Instance, *, objective: ObjectiveLike) -> Assignment:
     return best_rollout(Task(objective), instance, lambda placing: rule(placing.state.features))
 
 
-def priced_policy(env: Any, **_: object) -> BatchPolicy | None:
+def priced_policy(env: Any) -> BatchPolicy | None:
     """`priced` on the environment's own observation; None if that has no features."""
     core = env.unwrapped
     if (kind := core.task.observation) not in FEATURES:

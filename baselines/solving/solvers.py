@@ -4,6 +4,7 @@ import inspect
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from importlib import import_module
 from typing import Any
 
@@ -67,9 +68,14 @@ def solver(function: Solver, **options: Any) -> OwnSolver:
 def call(function: str | Solver, instance: Instance, **shared: Any) -> Bounded:
     """Call a solver, or the one at `module:name`, with those keywords that it takes."""
     function = load(function) if isinstance(function, str) else function
-    taken = option_names(function)
-    answer = function(instance, **{key: value for key, value in shared.items() if key in taken})
+    answer = with_options(function, shared)(instance)
     return answer if isinstance(answer, Bounded) else Bounded(answer)
+
+
+def with_options(function: Solver, options: dict[str, Any]) -> Solver:
+    """A function with those of the options filled in that it has parameters for."""
+    taken = option_names(function)
+    return partial(function, **{name: options[name] for name in options if name in taken})
 
 
 def option_names(function: Solver) -> list[str]:

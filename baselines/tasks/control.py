@@ -81,7 +81,7 @@ class ControlReport(TrafficReport):
 
         entry = self.environment
         bias_db = entry.tuned_options("always-on", problem, ())["bias_db"]
-        tuning = how_tuned(entry.generator(problem), entry.control)
+        tuning = how_tuned(entry.generator(problem))
         return [f"Always-on has a bias of {bias_db:g} dB. {tuning}"]
 
     def reference(self, objective: Objective) -> Reference:
@@ -153,8 +153,7 @@ class CellControl(LiveTraffic):
     def tuned_options(self, method: str, problem: Any, given: Collection[str]) -> dict[str, Any]:
         from baselines.rules.control.tuned import tuned_options
 
-        days: Any = self.generator(problem)
-        return tuned_options(days, self.control, method, given)
+        return tuned_options(self.generator(problem), method, given)
 
     def outcome(self, batch: Any, row: int, info: dict[str, Any]) -> Record:
         periods, small = batch.periods(row), max(np.count_nonzero(~batch.trace(row).is_macro), 1)

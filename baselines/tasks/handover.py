@@ -158,7 +158,7 @@ class Handovers(Environment):
         return tuned.tuned_options(self.generator(problem), method, given)
 
     def tuning_steps(self, method: str, problem: Any) -> int:
-        return int(tuned.table()["linear_steps"]) if method == "linear" else 0
+        return int(tuned.TUNER.table["linear_steps"]) if method == "linear" else 0
 
     def samples(self, batch: Any, row: int) -> dict[str, Floats]:
         return {"throughput": throughputs(batch.network.users[row], self.settings).clip(1.0)}

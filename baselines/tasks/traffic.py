@@ -237,11 +237,11 @@ class LiveTraffic(Environment):
         return tuned_options(self.generator(problem), method, given)
 
     def tuning_steps(self, method: str, problem: Any) -> int:
-        from baselines.rules.traffic.tuned import nearest_task, tasks
+        from baselines.rules.traffic.tuned import TUNER, nearest_task
 
         if method != "linear":
             return 0
-        return int(tasks()[nearest_task(self.generator(problem))[0]]["linear_steps"])
+        return int(TUNER.table[nearest_task(self.generator(problem))[0]]["linear_steps"])
 
     def samples(self, batch: Any, row: int) -> dict[str, Floats]:
         latency = batch.latency(row)

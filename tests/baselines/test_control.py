@@ -11,12 +11,11 @@ import baselines
 from baselines import make_policy
 from baselines.learning.agents.store import load_agent
 from baselines.rules.control import tuned
-from baselines.rules.control.offsets import always_on, load_balancing
-from baselines.rules.control.sleep import threshold_sleep
+from baselines.rules.control.cells import AlwaysOn, LoadBalancing, ThresholdSleep
 from baselines.tasks import choose_environment
 from femto_gym import InputError
 from femto_gym.compiled.streams import held_out_keys
-from femto_gym.envs.control.features import CELL_FEATURES
+from femto_gym.envs.control.features import CELL_FEATURES, Features
 from femto_gym.scenarios import UserPool, make_scenario
 from femto_gym.traffic import Control, DailyTraffic, Traffic
 
@@ -36,7 +35,7 @@ def blocks(**features):
     """One day's, with a cell for each value."""
     features = {"started": 1, **features}
     columns = np.broadcast_arrays(*(features.get(name, 0.0) for name in CELL_FEATURES))
-    return np.stack(columns, axis=-1)[None].astype(np.float32)
+    return Features._make(np.array(columns, np.float32)[:, None])
 
 
 def played(env, policy, **reset):
@@ -65,7 +64,7 @@ def all_asleep(env):
     ("bias_db", "choices"), [(0, [1, 1]), (7, [1, 3]), (-9, [4, 1]), (40, [1, 7])]
 )
 def test_always_on_takes_the_levels_nearest_to_its_bias(bias_db, choices):
-    assert always_on(Control(), bias_db=bias_db)(blocks(small_cell=[0, 1])).tolist() == [choices]
+    assert AlwaysOn(Control(), bias_db).choices(blocks(small_cell=[0, 1])).tolist() == [choices]
 
 
 def test_offsets_follow_the_differences_in_load():
@@ -77,7 +76,9 @@ def test_offsets_follow_the_differences_in_load():
         offset=15 / 30,
     )
     options = {"bias_db": 3, "macro_db": 6, "gain_db": 6, "queue_db": 8, "smoothing": 0}
-    offsets = [3 * load_balancing(Control(), **options, inertia=i)(seen)[0] - 3 for i in (0, 1)]
+    offsets = [
+        3 * LoadBalancing(Control(), **options, inertia=i).choices(seen)[0] - 3 for i in (0, 1)
+    ]
     assert np.array(offsets).tolist() == [[3, 12, 9, 3], [12, 18, 15, 9]]
 
 
@@ -92,7 +93,7 @@ def test_offsets_follow_the_differences_in_load():
     ],
 )
 def test_between_its_thresholds_a_cell_stays_as_it_is(files, load, sleeps):
-    rule = threshold_sleep(Control(), bias_db=6, few_files=1, light_load=0.2, hysteresis=2)
+    rule = ThresholdSleep(Control(), bias_db=6, few_files=1, light_load=0.2, hysteresis=2).choices
     counters = {"neighbour_utilisation": load, "neighbour_usual_utilisation": load}
     counters |= {"usual_share": 0.5, "network_files": files / (files + 10)}
     choices = rule(blocks(small_cell=[0, 1, 1], asleep=[0, 0, 1], **counters))
@@ -154,9 +155,9 @@ def test_methods_play_the_same_day_with_either_kind_of_action(method):
 def test_what_does_not_fit_is_refused_with_its_cause():
     with pytest.raises(InputError, match="made for the offsets"):
         make_policy("agent", gym.make(ID, **SHORT | {"control": Control(offsets_db=(0, 5))}))
-    with pytest.raises(InputError, match=r"does not work in .*choose from: always-on"):
+    with pytest.raises(InputError, match=r"does not work in .*choose from: random, always-on"):
         make_policy("greedy", gym.make(ID, **SHORT))
-    with pytest.raises(InputError, match="hysteresis must be at least 1"):
+    with pytest.raises(InputError, match=r"hysteresis must be .* at least 1"):
         make_policy("threshold-sleep", gym.make(ID, **SHORT), hysteresis=0.5)
     with pytest.raises(InputError, match="weighs latency against energy, not makespan"):
         baselines.compare(["always-on"], **SHORT, objective="makespan")

@@ -53,14 +53,14 @@ def test_regard_for_load_moves_a_user_to_a_weaker_cell_with_room():
 
 @pytest.mark.parametrize("rule", tuned.GRIDS)
 def test_the_tuned_options_lie_inside_their_grids_or_at_their_natural_end(rule):
-    for name, value in tuned.table()["options"][rule].items():
+    for name, value in tuned.TUNER.table["options"][rule].items():
         grid = tuned.GRIDS[rule][name]
         assert grid[0] < value < grid[-1] or value == grid[0] == 0, name
 
 
 def test_another_task_gets_its_own_tuning():
     request = SMALL | {"handover": Handover(duration=4, speed_kmh=3, handover_cost=20)}
-    theirs = ",".join(f"{name}={x}" for name, x in tuned.table()["options"]["a3"].items())
+    theirs = ",".join(f"{name}={x}" for name, x in tuned.TUNER.table["options"]["a3"].items())
     table = baselines.compare(["a3", f"a3@{theirs}"], n_instances=8, **request)
     assert table["value"].iloc[0] < 0.7 * table["value"].iloc[1]
 
@@ -145,7 +145,7 @@ def test_the_commands_train_on_one_part_of_a_recording_and_score_on_the_other(cl
         (["--handover", "--load", "1"], "--load applies only with"),
         (
             ["--handover", "-m", "greedy"],
-            "choose from: linear, stay, strongest, a3, a3-load, agent",
+            "choose from: random, linear, stay, strongest, a3, a3-load, agent",
         ),
         (["--handover", "--objective", "makespan"], "a cost of their own"),
     ],

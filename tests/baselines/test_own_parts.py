@@ -110,7 +110,7 @@ def test_search_improves_an_own_objective_and_gaps_refer_to_the_best_found(tmp_p
     assert (
         json.loads(pd.read_csv(tmp_path / "rows.csv").assignment[0]) == rows.assignment[0].tolist()
     )
-    with pytest.raises(InputError, match="squares has no exact solver"):
+    with pytest.raises(InputError, match="optimal cannot aim at the objective squares"):
         baselines.solve(tiny, "optimal", squares)
 
 

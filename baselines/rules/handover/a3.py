@@ -1,25 +1,29 @@
 """A3, with or without regard to load, and its two extremes: the strongest cell, and staying."""
 
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 
 from baselines.playing.episodes import BatchPolicy
 from femto_gym.envs.handover.sensors import HandoverSensors
-from femto_gym.errors import check_count, check_number
+from femto_gym.errors import check_count
 from femto_gym.handover import A3, STANDARD_SETS, Handover
 from femto_gym.handover.settings import MOST_FILTER_K, PERIOD
 from femto_gym.handover.state import HISTORY
+from femto_gym.settings import Interval
 
 _FULL = 2.0  # A cell whose users need more of its band counts as no fuller.
+
+Wait = Annotated[float, Interval(ge=0, le=(HISTORY - 1) * PERIOD)]  # in seconds
+FilterK = Annotated[int, Interval(ge=0, le=MOST_FILTER_K)]
 
 
 def a3(
     env: Any,
     *,
     offset_db: float,
-    time_to_trigger: float,
-    filter_k: int,
+    time_to_trigger: Wait,
+    filter_k: FilterK,
     small_cell_db: float,
     set: int | None = None,
 ) -> BatchPolicy:
@@ -39,11 +43,11 @@ def a3_load(
     env: Any,
     *,
     offset_db: float,
-    time_to_trigger: float,
-    filter_k: int,
+    time_to_trigger: Wait,
+    filter_k: FilterK,
     small_cell_db: float,
-    load_db: float,
-    free_share: float,
+    load_db: Annotated[float, Interval(ge=0, le=100)],
+    free_share: Annotated[float, Interval(ge=0, le=_FULL)],
 ) -> BatchPolicy:
     """`a3`, in which a busy cell's measurements count for less.
 
@@ -51,11 +55,8 @@ def a3_load(
         load_db, free_share: A cell loses `load_db` for each whole band that its users need beyond
             `free_share` of one.
     """
-    check_number("load_db", load_db, 0, 100)
-    check_number("free_share", free_share, 0, _FULL)
-    return _policy(
-        env, A3(offset_db, time_to_trigger, small_cell_db), filter_k, load_db, free_share
-    )
+    rule = A3(offset_db, time_to_trigger, small_cell_db)
+    return _policy(env, rule, filter_k, load_db, free_share)
 
 
 def strongest(env: Any) -> BatchPolicy:
@@ -65,18 +66,14 @@ def strongest(env: Any) -> BatchPolicy:
 
 def stay(env: Any) -> BatchPolicy:
     """Never hand over. A user changes its cell only when it recovers from a failure."""
-    return _policy(env, A3(100.0, 2.0), 0) if env.action != "target" else _nobody(env.actions.shape)
-
-
-def _nobody(shape: tuple[int, ...]) -> BatchPolicy:
-    return lambda _, masks: np.zeros((len(masks), *shape), np.int64)
+    if env.action != "target":
+        return _policy(env, A3(100.0, 2.0), 0)
+    return lambda _, masks: np.zeros((len(masks), *env.actions.shape), np.int64)
 
 
 def _policy(
     env: Any, rule: A3, filter_k: int, load_db: float = 0.0, free_share: float = 0.0
 ) -> BatchPolicy:
-    check_count("filter_k", filter_k, least=0, most=MOST_FILTER_K)
-    check_number("time_to_trigger", rule.time_to_trigger, 0, (HISTORY - 1) * PERIOD)
     sensors: HandoverSensors = env.sensors
 
     def bias_db() -> Any:
@@ -90,9 +87,8 @@ def _policy(
 
     def choose(_: Any, masks: Any) -> Any:
         levels = sensors.filtered_dbm(filter_k, depth) + sensors.of_choices(bias_db())
-        due = (levels > levels[..., :1] + rule.offset_db).all(axis=0) & masks.reshape(
-            levels.shape[1:]
-        )
+        due = (levels > levels[..., :1] + rule.offset_db).all(axis=0)
+        due &= masks.reshape(due.shape)
         due[..., 0] = False
         due &= (sensors.periods_on_cell >= depth)[..., None]
         return np.where(due, levels[-1], -np.inf).argmax(axis=-1)

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from baselines.playing.episodes import BatchPolicy
+from baselines.rules.options import weight_vector
 from femto_gym.arrays import Floats32
 from femto_gym.envs.handover.features import NEIGHBOURS, USER_FEATURES
-from femto_gym.errors import InputError, check_name, check_number
+from femto_gym.errors import InputError
 
 _OWN = USER_FEATURES.index("neighbour_1_margin")
 _EACH = (len(USER_FEATURES) - _OWN) // NEIGHBOURS
@@ -19,14 +20,9 @@ SCORED = (*USER_FEATURES[:_OWN], *(n.replace("_1_", "_") for n in USER_FEATURES[
 
 def linear(env: Any, *, weights: Mapping[str, float]) -> BatchPolicy:
     """The neighbour with the highest sum of features times `weights`, if that is over 0."""
-    if not isinstance(weights, Mapping):
-        raise InputError(f"weights must map features' names to numbers, not {weights!r}")
-    for name, weight in weights.items():
-        check_name("feature", name, SCORED)
-        check_number(f"the weight of {name}", weight, low=-1e30, high=1e30)
     if env.feature_names != USER_FEATURES:
         raise InputError("linear needs the action 'target' and the observation 'local'")
-    vector = np.array([[weights.get(name, 0.0) for name in SCORED]], np.float32)
+    vector = weight_vector(weights, SCORED)[None]
     return lambda observations, masks: scores(observations, masks, vector).argmax(axis=-1)
 
 

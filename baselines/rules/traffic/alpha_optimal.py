@@ -1,13 +1,16 @@
 """α-optimal association, after Kim, de Veciana, Yang and Venkatachalam."""
 
+from typing import Annotated
+
 import numpy as np
 
 from baselines.playing.episodes import BatchPolicy
-from baselines.rules.traffic.choice import MOST_DB, LeastCost, Memory
+from baselines.rules.options import MOST_DB, Decibels, Window
+from baselines.rules.traffic.choice import LeastCost, Memory
 from femto_gym.arrays import Bools, Floats, Ints
 from femto_gym.compiled.jit import kernel
 from femto_gym.envs.traffic.sensors import TrafficSensors
-from femto_gym.errors import check_number
+from femto_gym.settings import Interval, Positive, Share
 from femto_gym.traffic.queues import episode, interference_at, link_rate
 from femto_gym.traffic.state import Queues
 
@@ -17,12 +20,12 @@ _HIGHEST_LOAD = 0.999
 def alpha_optimal(
     sensors: TrafficSensors,
     *,
-    alpha: float = 2.0,
-    memory: float = 200.0,
-    silent_share: float = 1.0,
-    bias_db: float = 0.0,
-    window_db: float = MOST_DB,
-    macro_factor: float = 1.0,
+    alpha: Annotated[float, Interval(ge=0, le=50)] = 2.0,
+    memory: Annotated[float, Interval(ge=1)] = 200.0,
+    silent_share: Share = 1.0,
+    bias_db: Decibels = 0.0,
+    window_db: Window = MOST_DB,
+    macro_factor: Positive = 1.0,
 ) -> BatchPolicy:
     """The station with the highest rate · (1 − ρ)^α.
 
@@ -30,9 +33,6 @@ def alpha_optimal(
         memory: ρ is the share of about so many past arrivals that found the station busy.
         silent_share: How much of a silent station's interference the rate counts.
     """
-    check_number("alpha", alpha, low=0, high=50)
-    check_number("memory", memory, low=1)
-    check_number("silent_share", silent_share, low=0, high=1)
     measured = Memory(sensors, np.zeros(sensors.masks.shape), np.zeros(sensors.count, np.int64))
     settings = float(alpha), float(memory), float(silent_share)
     shortlist = bias_db, window_db, macro_factor

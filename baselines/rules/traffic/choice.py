@@ -5,14 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from baselines.rules.options import MOST_DB
 from femto_gym.arrays import Bools, Floats, Ints
 from femto_gym.compiled.jit import entry_point, inlined, kernel
 from femto_gym.envs.traffic.sensors import TrafficSensors
-from femto_gym.errors import check_number, check_positive
 from femto_gym.traffic.queues import episode
 from femto_gym.traffic.state import Queues
-
-MOST_DB = 300.0
 
 
 def highest_levels(sensors: TrafficSensors) -> Ints:
@@ -41,9 +39,6 @@ class LeastCost:
         macro_factor: float = 1.0,
         level: Ints | None = None,
     ) -> None:
-        check_number("bias_db", bias_db, low=-MOST_DB, high=MOST_DB)
-        check_number("window_db", window_db, low=0, high=MOST_DB)
-        check_positive("macro_factor", macro_factor)
         self._sensors, self._arguments = sensors, arguments
         self._ratios = 10 ** (bias_db / 10), 10 ** (-window_db / 10)
         self._macro_factor = float(macro_factor)

@@ -1,17 +1,17 @@
 """`planner` and `hindsight`: try each station, and roll a cheap rule out over the next files."""
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
-from baselines.playing.episodes import BatchPolicy
-from baselines.rules.traffic.choice import MOST_DB, biased_gain
-from baselines.rules.traffic.power import by_tier, level_for
-from femto_gym.arrays import Bools, Floats
+from baselines.rules.options import Decibels, Window
+from baselines.rules.traffic.choice import biased_gain
+from baselines.rules.traffic.power import level_for
+from femto_gym.arrays import Bools, Floats, Ints
 from femto_gym.compiled.jit import entry_point, inlined, kernel
 from femto_gym.envs.traffic.sensors import Futures, TrafficSensors
-from femto_gym.errors import check_count, check_number
+from femto_gym.settings import Interval
 from femto_gym.traffic.queues import copy_state, episode, join, run
 from femto_gym.traffic.state import Queues
 
@@ -19,7 +19,8 @@ _ROUND = 16  # futures, after which the stations that are clearly worse drop out
 _CLEARLY = 2.5  # standard errors
 _TRIED_DB = 6.0  # how much wider than the rule's window that of the stations to try is
 _MOST_ADDED = 94  # files by which a horizon grows
-_MOST = 100_000
+
+Many = Annotated[int, Interval(ge=1, le=100_000)]
 
 
 class _Rule(NamedTuple):
@@ -32,92 +33,74 @@ class _Rule(NamedTuple):
     targets: Floats
 
 
-def planner(
-    sensors: TrafficSensors,
-    *,
-    bias_db: float,
-    seed: int = 0,
-    forks: int = 256,
-    horizon: int = 6,
-    growth: int = 6,
-    window_db: float = 10.0,
-    macro_snr_db: float = 30.0,
-    small_cell_snr_db: float = 30.0,
-) -> BatchPolicy:
-    """The station and level with the least total latency over `forks` futures, the same for each.
+@dataclass
+class Hindsight:
+    """The station and level with the least total latency over the files that will really come.
 
-    Args:
-        horizon: The files that each future has while the system is empty. After them the queues
-            drain.
+    It shows what knowing them is worth.
+
+    Attributes:
+        horizon: The files that a future has while the system is empty. After them the queues drain.
         growth: So many more for each file in the system, up to 94. Long queues take long to clear.
         bias_db, window_db: The options of `marginal`, which places those files.
         macro_snr_db, small_cell_snr_db: The options of `snr_target`, which gives them their levels.
     """
-    check_count("forks", forks, most=_MOST)
 
-    def futures(row: int, file: int, count: int) -> Futures:
-        return sensors.futures(row, np.random.default_rng([seed, file]), (forks, count))
+    sensors: TrafficSensors
+    bias_db: Decibels
+    horizon: Many = 40
+    growth: Annotated[int, Interval(ge=0, le=100_000)] = 6
+    window_db: Window = 10.0
+    macro_snr_db: Decibels = 30.0
+    small_cell_snr_db: Decibels = 30.0
 
-    targets = by_tier(macro_snr_db=macro_snr_db, small_cell_snr_db=small_cell_snr_db)
-    return _rolling_out(sensors, futures, horizon, growth, bias_db, window_db, targets)
+    def __post_init__(self) -> None:
+        bias, window = 10 ** (self.bias_db / 10), 10 ** (-self.window_db / 10)
+        targets = 10 ** (np.array([self.macro_snr_db, self.small_cell_snr_db]) / 10)
+        self._rule = _Rule(bias, window, self.sensors.weakest, self.sensors.levels, targets)
+        self._scratch: tuple[Queues, ...] = ()
 
+    def __call__(self, *_: Any) -> Ints:
+        return np.array([self._choose(row) for row in range(self.sensors.count)])
 
-def hindsight(
-    sensors: TrafficSensors,
-    *,
-    bias_db: float,
-    horizon: int = 40,
-    growth: int = 6,
-    window_db: float = 10.0,
-    macro_snr_db: float = 30.0,
-    small_cell_snr_db: float = 30.0,
-) -> BatchPolicy:
-    """`planner` on the files that will really come. It shows what knowing them is worth."""
-
-    def futures(row: int, file: int, count: int) -> Futures:
-        queues, later = sensors.queues, np.arange(file + 1, file + 1 + count)[None]
+    def _futures(self, row: int, file: int, count: int) -> Futures:
+        queues, later = self.sensors.queues, np.arange(file + 1, file + 1 + count)[None]
         times, bits = (queues.files[row][name][later] for name in ("arrival", "bits"))
         return Futures(times, later, bits, queues.gain[row], queues.permitted[row])
 
-    targets = by_tier(macro_snr_db=macro_snr_db, small_cell_snr_db=small_cell_snr_db)
-    return _rolling_out(sensors, futures, horizon, growth, bias_db, window_db, targets)
-
-
-def _rolling_out(
-    sensors: TrafficSensors,
-    futures: Callable[[int, int, int], Futures],
-    horizon: int,
-    growth: int,
-    bias_db: float,
-    window_db: float,
-    targets: Floats,
-) -> BatchPolicy:
-    check_count("horizon", horizon, most=_MOST)
-    check_count("growth", growth, least=0, most=_MOST)
-    check_number("bias_db", bias_db, low=-MOST_DB, high=MOST_DB)
-    check_number("window_db", window_db, low=0, high=MOST_DB)
-    bias, window, levels = 10 ** (bias_db / 10), 10 ** (-window_db / 10), sensors.levels
-    rule, scratch = _Rule(bias, window, sensors.weakest, levels, targets), list[Any]()
-
-    def choose(row: int) -> int:
-        queues, open_ = sensors.queues, sensors.masks[row].copy()
-        file, n_files = queues.network[row][["arrived", "n_files"]].item()
+    def _choose(self, row: int) -> int:
+        queues, open_, rule = self.sensors.queues, self.sensors.masks[row].copy(), self._rule
+        file, n_files, present = queues.network[row][["arrived", "n_files", "present"]].item()
         if file < n_files:
-            level = queues.gain[row, file] * np.where(queues.stations[row]["is_macro"], 1, bias)
-            open_ &= level >= level[open_].max() * window * 10 ** (-_TRIED_DB / 10)
-        open_ = open_.repeat(len(levels))
+            gain = queues.gain[row, file] * np.where(queues.stations[row]["is_macro"], 1, rule.bias)
+            open_ &= gain >= gain[open_].max() * rule.window * 10 ** (-_TRIED_DB / 10)
+        open_ = open_.repeat(len(rule.levels))
         if file == n_files or np.count_nonzero(open_) == 1:
             return int(open_.argmax())
-        if not scratch or scratch[0].gain.shape[1:] != queues.gain.shape[1:]:
+        if not self._scratch or self._scratch[0].gain.shape[1:] != queues.gain.shape[1:]:
             ahead = Queues._make(each[:1].copy() for each in queues)
-            scratch[:] = ahead, Queues._make([*map(np.copy, ahead[:-2]), *ahead[-2:]])
-        count = horizon + min(growth * int(queues.network[row]["present"]), _MOST_ADDED)
-        later = futures(row, file, min(count, n_files - file - 1))
+            self._scratch = ahead, Queues._make([*map(np.copy, ahead[:-2]), *ahead[-2:]])
+        count = self.horizon + min(self.growth * present, _MOST_ADDED)
+        later = self._futures(row, file, min(count, n_files - file - 1))
         cost = np.zeros((len(later.user), len(open_)))
-        arguments: Any = (queues, row, *scratch, later, rule, open_, cost)
+        arguments: Any = (queues, row, *self._scratch, later, rule, open_, cost)
         return int(entry_point(_best_action, *arguments)(*arguments))
 
-    return lambda *_: np.array([choose(row) for row in range(sensors.count)])
+
+@dataclass
+class Planner(Hindsight):
+    """The station and level with the least total latency over `forks` drawn futures.
+
+    Every choice is tried on the same futures.
+    """
+
+    horizon: Many = 6
+    forks: Many = 256
+    seed: int = 0
+
+    def _futures(self, row: int, file: int, count: int) -> Futures:
+        rng = np.random.default_rng([self.seed, file])
+        return self.sensors.futures(row, rng, (self.forks, count))
 
 
 @inlined

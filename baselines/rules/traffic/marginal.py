@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 
 from baselines.playing.episodes import BatchPolicy
-from baselines.rules.traffic.choice import MOST_DB, LeastCost, highest_levels
+from baselines.rules.options import MOST_DB, Decibels, NotNegative, Window
+from baselines.rules.traffic.choice import LeastCost, highest_levels
 from femto_gym.arrays import Bools, Floats, Ints
 from femto_gym.compiled.jit import kernel
 from femto_gym.envs.traffic.sensors import TrafficSensors
-from femto_gym.errors import check_number
+from femto_gym.settings import Positive
 from femto_gym.traffic.queues import copy_state, episode, join, link_rate, run
 from femto_gym.traffic.state import Queues, spare_queues
 
@@ -17,12 +18,12 @@ from femto_gym.traffic.state import Queues, spare_queues
 def marginal(
     sensors: TrafficSensors,
     *,
-    bias_db: float = 0.0,
-    window_db: float = MOST_DB,
-    macro_factor: float = 1.0,
-    macro_power_cost: float = 0.0,
-    small_cell_power_cost: float = 0.0,
-    progress: float = 0.0,
+    bias_db: Decibels = 0.0,
+    window_db: Window = MOST_DB,
+    macro_factor: Positive = 1.0,
+    macro_power_cost: NotNegative = 0.0,
+    small_cell_power_cost: NotNegative = 0.0,
+    progress: NotNegative = 0.0,
 ) -> BatchPolicy:
     """Drain a copy of the queues for each station and level, with all the interference.
 
@@ -31,11 +32,9 @@ def marginal(
             costs this many times the file's time without interference, and a lower level its share.
         progress: If the last report is old, the copy first drains for this share of its age.
     """
-    costs = {"macro_power_cost": macro_power_cost, "small_cell_power_cost": small_cell_power_cost}
-    for name, value in (costs | {"progress": progress}).items():
-        check_number(name, value, low=0)
+    power_costs = np.array([macro_power_cost, small_cell_power_cost], float)
     spare, level = spare_queues(sensors.queues), highest_levels(sensors)
-    settings = sensors.levels, np.array([*costs.values()], float), float(progress), level
+    settings = sensors.levels, power_costs, float(progress), level
 
     def arguments() -> tuple[Any, ...]:
         nonlocal spare

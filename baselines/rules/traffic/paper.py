@@ -17,7 +17,7 @@ from femto_gym.arrays import Bools, Floats
 from femto_gym.compiled.jit import allocating_kernel, inlined, kernel
 from femto_gym.compiled.streams import Streams
 from femto_gym.envs.traffic.sensors import TrafficSensors
-from femto_gym.errors import check_positive
+from femto_gym.settings import Positive
 from femto_gym.traffic.queues import episode, full_rate, remaining_times
 from femto_gym.traffic.state import Queues
 
@@ -45,10 +45,9 @@ def sequential_fixing(sensors: TrafficSensors) -> BatchPolicy:
 
 
 def randomized(
-    sensors: TrafficSensors, *, seed: int = 0, threshold_factor: float = 4.0
+    sensors: TrafficSensors, *, seed: int = 0, threshold_factor: Positive = 4.0
 ) -> BatchPolicy:
     """Algorithm 3, with Λ at `threshold_factor` times the median time of the present files."""
-    check_positive("threshold_factor", threshold_factor)
     draws = _draws(sensors, seed)
     return LeastCost(sensors, _randomized, lambda: (float(threshold_factor), draws()))
 

@@ -3,43 +3,40 @@
 import numpy as np
 
 from baselines.playing.episodes import BatchPolicy
-from baselines.rules.traffic.choice import MOST_DB, LeastCost, highest_levels
+from baselines.rules.options import Decibels
+from baselines.rules.traffic.choice import LeastCost, highest_levels
 from femto_gym.arrays import Bools, Floats, Ints
 from femto_gym.compiled.jit import inlined, kernel
 from femto_gym.envs.traffic.sensors import TrafficSensors
-from femto_gym.errors import check_number
 from femto_gym.traffic.queues import episode
 from femto_gym.traffic.state import Queues
 
 
 def fixed_power(
-    sensors: TrafficSensors, *, bias_db: float, macro_db: float = 0.0, small_cell_db: float = 0.0
+    sensors: TrafficSensors,
+    *,
+    bias_db: Decibels,
+    macro_db: Decibels = 0.0,
+    small_cell_db: Decibels = 0.0,
 ) -> BatchPolicy:
     """Each tier always sends at the level that is nearest to its option."""
-    shares = by_tier(macro_db=macro_db, small_cell_db=small_cell_db)
-    nearest = abs(np.log(sensors.levels / shares[:, None])).argmin(axis=1)
-    level = highest_levels(sensors)
+    shares = 10 ** (np.array([[macro_db], [small_cell_db]]) / 10)
+    nearest, level = abs(np.log(sensors.levels / shares)).argmin(axis=1), highest_levels(sensors)
     return LeastCost(sensors, _fixed, lambda: (nearest, level), bias_db, 0.0, level=level)
 
 
 def snr_target(
     sensors: TrafficSensors,
     *,
-    bias_db: float,
-    macro_snr_db: float = 30.0,
-    small_cell_snr_db: float = 30.0,
+    bias_db: Decibels,
+    macro_snr_db: Decibels = 30.0,
+    small_cell_snr_db: Decibels = 30.0,
 ) -> BatchPolicy:
     """The lowest level at which the file's user has its tier's SNR, or else the highest."""
-    targets = by_tier(macro_snr_db=macro_snr_db, small_cell_snr_db=small_cell_snr_db)
-    arguments = sensors.levels, targets, (level := highest_levels(sensors))
+    targets = 10 ** (np.array([macro_snr_db, small_cell_snr_db]) / 10)
+    level = highest_levels(sensors)
+    arguments = sensors.levels, targets, level
     return LeastCost(sensors, _targeted, lambda: arguments, bias_db, 0.0, level=level)
-
-
-def by_tier(**decibels: float) -> Floats:
-    """The ratios of a macro's option and a small cell's, in that order."""
-    for name, value in decibels.items():
-        check_number(name, value, low=-MOST_DB, high=MOST_DB)
-    return np.array([10 ** (value / 10) for value in decibels.values()])
 
 
 @inlined

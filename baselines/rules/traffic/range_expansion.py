@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from baselines.playing.episodes import BatchPolicy
+from baselines.rules.options import Decibels
 from baselines.rules.traffic.choice import LeastCost
 from femto_gym.arrays import Floats
 from femto_gym.envs.traffic.sensors import TrafficSensors
@@ -16,7 +17,7 @@ from femto_gym.traffic.measurement import errors_db, measured
 _WIDEST_DB = 30  # the bias that is tried if the environment offers every station
 
 
-def range_expansion(sensors: TrafficSensors, *, bias_db: float) -> BatchPolicy:
+def range_expansion(sensors: TrafficSensors, *, bias_db: Decibels) -> BatchPolicy:
     """The strongest candidate. Small cells count `bias_db` more, which may be negative."""
     return LeastCost(sensors, None, bias_db=bias_db, window_db=0.0)
 

@@ -9,11 +9,12 @@ import math
 import numpy as np
 
 from baselines.playing.episodes import BatchPolicy
-from baselines.rules.traffic.choice import MOST_DB, LeastCost, Memory, biased_gain
+from baselines.rules.options import MOST_DB, Decibels, NotNegative, Window
+from baselines.rules.traffic.choice import LeastCost, Memory, biased_gain
 from femto_gym.arrays import Bools, Floats, Ints
 from femto_gym.compiled.jit import allocating_kernel, inlined, kernel
 from femto_gym.envs.traffic.sensors import TrafficSensors
-from femto_gym.errors import check_number
+from femto_gym.settings import Positive
 from femto_gym.traffic.queues import episode, full_rate, remaining_times
 from femto_gym.traffic.state import FCFS, PS, SPT, Queues
 
@@ -25,18 +26,16 @@ _HIGHEST_LOAD = 0.97
 def value_function(
     sensors: TrafficSensors,
     *,
-    load_factor: float = 1.0,
-    bias_db: float = 0.0,
-    window_db: float = MOST_DB,
-    macro_factor: float = 1.0,
+    load_factor: NotNegative = 1.0,
+    bias_db: Decibels = 0.0,
+    window_db: Window = MOST_DB,
+    macro_factor: Positive = 1.0,
 ) -> BatchPolicy:
     """The split is that of `bias_db`, and times are those with all stations interfering.
 
     Args:
         load_factor: Multiplies the measured loads, which silent stations make too high.
     """
-    check_number("load_factor", load_factor, low=0)
-    check_number("bias_db", bias_db, low=-MOST_DB, high=MOST_DB)
     counts, sums = np.zeros((2, *sensors.masks.shape, _BINS))
     measured = Memory(sensors, counts, sums, np.zeros(sensors.count, np.int64))
     settings = float(load_factor), 10 ** (bias_db / 10)

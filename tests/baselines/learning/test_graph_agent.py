@@ -85,7 +85,7 @@ def test_wrong_requests_name_their_cause(tmp_path):
     env = gym.make(ID, observation="full")
     with pytest.raises(InputError, match="needs the observation 'full'"):
         baselines.make_policy("graph-agent", env)(np.zeros(3))
-    with pytest.raises(InputError, match="no agent is shipped"):
+    with pytest.raises(InputError, match="cannot aim at the objective"):
         baselines.solve(SMALL.instance(0), "graph-agent", lambda instance, stations: 1.0)
     with pytest.raises(InputError, match="does not work in"):
         baselines.make_policy("graph-agent", gym.make("femto_gym/TrafficAssociation-v0"))

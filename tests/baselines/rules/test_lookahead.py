@@ -52,5 +52,5 @@ def test_planning_gains_on_the_rule_that_it_rolls_out_and_hindsight_gains_more(r
 def test_they_refuse_a_problem_without_an_unknown_future():
     with pytest.raises(InputError, match="online problem"):
         baselines.make_policy("planner", gym.make("femto_gym/PaperLatency-v0"))
-    with pytest.raises(InputError, match="online problem"):
+    with pytest.raises(InputError, match="does not work in mobile"):
         baselines.benchmark("hindsight", "MovingUsers-v0")
