@@ -136,17 +136,17 @@ METHODS = {
     "optimal": Method(PLACING, "exact:optimal", objectives=EXACT),
     "agent": Method(
         PLACING + _WITHOUT_INSTANCES,
-        "learning.agent:agent",
-        dict.fromkeys(PLACING, "learning.agent:agent_policy")
-        | dict.fromkeys(_WITHOUT_INSTANCES, "learning.agent:stepping_policy"),
+        "learning.agents.methods:agent",
+        dict.fromkeys(PLACING, "learning.agents.methods:agent_policy")
+        | dict.fromkeys(_WITHOUT_INSTANCES, "learning.agents.methods:stepping_policy"),
         objectives=_WITH_WEIGHTS,
         sees=OBSERVATION,
         online=True,
     ),
     "graph-agent": Method(
         PLACING,
-        "learning.agent:graph_agent",
-        dict.fromkeys(PLACING, "learning.agent:graph_agent_policy"),
+        "learning.agents.methods:graph_agent",
+        dict.fromkeys(PLACING, "learning.agents.methods:graph_agent_policy"),
         objectives=_WITH_WEIGHTS,
     ),
 }
