@@ -9,7 +9,7 @@ from baselines.methods import solve
 from baselines.solution import Solution
 from baselines.solving.solvers import Solver
 from femto_gym.errors import InputError
-from femto_gym.files.wide import station_index
+from femto_gym.files.names import station_index
 from femto_gym.radio import Radio
 from femto_gym.schedules import schedule
 

@@ -2,14 +2,16 @@
 
 import contextlib
 import tempfile
+import time
 import tracemalloc
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from benchmarks.timing import in_turns, ratio, report, seconds
+from benchmarks.timing import ratio, report, seconds
 from femto_gym import InputError
 from femto_gym.scenarios import from_rx_power, from_sites
 from femto_gym.traffic import read_arrivals
@@ -40,15 +42,27 @@ def growth() -> None:
     with tempfile.TemporaryDirectory() as folder:
         for layout in ("wide", "long"):
             many, few = (_write(layout, rows, folder) for rows in (100_000, 10_000))
-            time = ratio(partial(from_rx_power, many), partial(from_rx_power, few), rounds=5)
-            figure = f"{time:.1f} × the time, {_peak(many) / _peak(few):.1f} × the memory"
+            longer = ratio(partial(from_rx_power, many), partial(from_rx_power, few), rounds=5)
+            figure = f"{longer:.1f} × the time, {_peak(many) / _peak(few):.1f} × the memory"
             report(f"Reading 100,000 {layout} rows, over 10,000", figure)
 
 
 def _arrivals(rows: int) -> pd.DataFrame:
     rng = np.random.default_rng(0)
-    time, size = rng.exponential(0.01, rows).cumsum(), rng.integers(1000, 10**6, rows)
-    return pd.DataFrame({"time": time.round(4), "bytes": size, "user": np.arange(rows) % 500})
+    moments, size = rng.exponential(0.01, rows).cumsum(), rng.integers(1000, 10**6, rows)
+    return pd.DataFrame({"time": moments.round(4), "bytes": size, "user": np.arange(rows) % 500})
+
+
+def _over_pandas(read: Callable[[Path], object], path: Path) -> str:
+    """A reader's processor time over that of `pandas.read_csv`. The first turn only warms up."""
+    times = np.zeros((4, 2))
+    for turn in times:
+        for side, work in enumerate((read, pd.read_csv)):
+            start = time.process_time()
+            work(path)
+            turn[side] = time.process_time() - start
+    ours, theirs = times[1:].T
+    return f"{np.median(ours / theirs):.1f} × ({np.median(ours):.1f} s)"
 
 
 def million() -> None:
@@ -65,9 +79,12 @@ def million() -> None:
             ("a drive test", from_rx_power, _write("long", 10**6, folder)),
             ("tracks", partial(from_sites, sites), path),
         ):
-            ours, theirs = in_turns(partial(read, own), partial(pd.read_csv, own), rounds=2).T
-            figure = f"{np.median(ours / theirs):.0f} × ({np.median(ours):.1f} s)"
+            figure = _over_pandas(read, own)
             report(f"Reading a million rows of {name}, over `pandas.read_csv`", figure)
+        dated = _arrivals(10**6)
+        dated["time"] = pd.to_datetime(dated["time"], unit="s", origin="2024-05-31")
+        dated.to_csv(log, index=False)
+        report("The same for arrivals with dates and times", _over_pandas(read_arrivals, log))
         _arrivals(3 * 10**6).to_csv(log, index=False)
 
         def refuse() -> None:

@@ -1,6 +1,5 @@
 """Writing that never leaves half a file, and never takes a folder that is in use."""
 
-import itertools
 import os
 import uuid
 from collections.abc import Iterator
@@ -61,20 +60,17 @@ def new_folder(path: str | os.PathLike[str] | None, default: str | os.PathLike[s
     """Create `path`, which must be new or empty. Without one, `default` plus the time of day."""
     if path is not None:
         folder = Path(path)
-        if folder.exists() and (
-            not folder.is_dir() or any(each.name != _LOCK for each in folder.iterdir())
-        ):
+        is_free = folder.is_dir() and all(each.name == _LOCK for each in folder.iterdir())
+        if folder.exists() and not is_free:
             raise InputError(f"{folder} already exists and is never overwritten; name a new folder")
         folder.mkdir(parents=True, exist_ok=True)
         return folder
     stem = f"{default}-{datetime.now():%Y%m%d-%H%M%S}"
     Path(stem).parent.mkdir(parents=True, exist_ok=True)
-    attempts = itertools.count(2)
-    folder = Path(stem)
+    folder, attempt = Path(stem), 1
     while True:
-        try:
+        with suppress(FileExistsError):
             folder.mkdir()
-        except FileExistsError:
-            folder = Path(f"{stem}-{next(attempts)}")
-        else:
             return folder
+        attempt += 1
+        folder = Path(f"{stem}-{attempt}")

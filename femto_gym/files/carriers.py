@@ -1,176 +1,144 @@
-"""Which band each station is on, and whose it is."""
+"""Which carrier each station is on. Only stations of one carrier interfere."""
 
 import re
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from femto_gym.arrays import Floats
 from femto_gym.errors import InputError
+from femto_gym.files.column_names import BAND, CHANNEL, FREQUENCY, joined_words, meaning
 from femto_gym.files.frequencies import of_frequency
-from femto_gym.files.labels import is_labelled, label_of, label_per_row
-from femto_gym.files.limits import check_file
-from femto_gym.files.notes import log, quoted, some
-from femto_gym.files.tables.cells import MISSING, plain
-from femto_gym.files.tables.opening import is_path, is_workbook
-from femto_gym.files.tables.sheets import sheet_rows
-from femto_gym.files.tables.table import Table
-from femto_gym.files.tables.text import read_text, text_rows
-from femto_gym.files.vocabulary import BAND, FREQUENCY, joined_words, meaning
+from femto_gym.files.notes import quoted, some
+from femto_gym.files.tables import Column, Table, TableFormat, is_path
+from femto_gym.files.tables.cells import MISSING, label_of, plain
+from femto_gym.files.tables.opening import open_file
 from femto_gym.problem.instance import Carriers, carrier_labels
 
 UNKNOWN = "unknown"
 
-_OPERATOR = r"net|(network|mobile)?(operator|provider)(id|name|code)?|mnc|plmn(id)?|mccmnc|mno"
-_OPERATOR += r"|operateur|operador|operadora|operatore|(netz)?betreiber|anbieter|licensee(name)?"
-_TECHNOLOGY = r"radio(type)?|rat|(network|radio)?tech(nology|nologie)?|tecnologia|generation"
-_TECHNOLOGY += r"|network(type|mode)"
+OPERATOR = r"net|(network|mobile)?(operator|provider)(id|name|code)?|mnc|plmn(id)?|mccmnc|mno"
+OPERATOR += r"|operateur|operador|operadora|operatore|(netz)?betreiber|anbieter|licensee(name)?"
+TECHNOLOGY = r"radio(type)?|rat|(network|radio)?tech(nology|nologie)?|tecnologia|generation"
+TECHNOLOGY += r"|network(type|mode)"
 
 
-def operator_column(table: Table) -> int | None:
-    """The column that says whose network a row is of."""
-    return _first_called(table, _OPERATOR)
+class Spectrum(NamedTuple):
+    """What a row says of a cell's carrier. "" stands for a part that is unknown or irrelevant."""
+
+    band: str = ""
+    technology: str = ""
+    operator: str = ""
 
 
-def technology_column(table: Table) -> int | None:
-    """The column that says LTE, 5G or the like."""
-    return _first_called(table, _TECHNOLOGY)
+def columns_called(table: Table, pattern: str) -> list[Column]:
+    """The filled columns whose names, with their words joined, match a pattern."""
+    called = [c for c in table.columns if re.fullmatch(pattern, joined_words(c.name))]
+    return [column for column in called if column.text(0) or any(column.distinct[0])]
 
 
-def _first_called(table: Table, pattern: str) -> int | None:
-    called = (re.fullmatch(pattern, joined_words(name)) for name in table.names)
-    filled = (column for column, hit in enumerate(called) if hit and not table.blank(column).all())
-    return next(filled, None)
+def column_called(table: Table, pattern: str) -> Column | None:
+    """The first of `columns_called`, such as that of the `OPERATOR` or the `TECHNOLOGY`."""
+    return next(iter(columns_called(table, pattern)), None)
 
 
-def generation_of(technology: str) -> str:
-    """`4G` for `LTE`, `lte-a` and `4G`. An unknown technology stays as it is."""
-    return meaning(technology).generation or technology
-
-
-def best_carrier_columns(table: Table, columns: Sequence[int]) -> list[int]:
+def most_exact(columns: Sequence[Column]) -> list[Column]:
     """Of columns named like a carrier, the filled ones of the most exact kind."""
-    filled = [column for column in columns if not table.blank(column).all()]
-    best = min((meaning(table.names[column]).rank for column in filled), default=0)
-    return [column for column in filled if meaning(table.names[column]).rank == best]
+    filled = [column for column in columns if column.is_labelled.any()]
+    best = min((meaning(column.name).rank for column in filled), default=0)
+    return [column for column in filled if meaning(column.name).rank == best]
 
 
-def carrier_per_row(table: Table, columns: Sequence[int]) -> list[str]:
-    """The labels in these columns, joined. "" stands for none."""
-    parts = zip(*(label_per_row(table, column) for column in columns), strict=True)
-    return ["/".join(filter(None, row)) for row in parts]
+def band_of(column: Column, row: int) -> str:
+    """A row's label in a column of carriers. The channel `1,300` is 1300."""
+    label = column.label(row)
+    grouped = meaning(column.name).rank == CHANNEL and re.fullmatch(r"\d+([.,\s]\d{3})+", label)
+    return re.sub(r"\D", "", label) if grouped else label
 
 
-def kept_apart(
-    table: Table, columns: Sequence[int], technology: int | None, operator: int | None
-) -> tuple[list[str], list[int]]:
-    """Each row's carrier by these columns, and the further columns that had to tell rows apart.
+def spectra(
+    rows: Sequence[int],
+    columns: Sequence[Column],
+    technology: Column | None,
+    operator: Column | None,
+) -> list[Spectrum]:
+    """What some rows say in their columns of carriers, of technologies and of operators.
 
     A channel number means one frequency only within its technology. A band, or the round frequency
     that names one, is divided among operators and technologies.
     """
-    rows, bands = len(table.lines), carrier_per_row(table, columns)
-    rank = meaning(table.names[columns[0]]).rank if columns else BAND
-    nominal = rank == FREQUENCY and _are_round(table.survey(columns[0])[0])
-    parts, bands, used = list[tuple[int | None, list[str]]](), bands or [""] * rows, []
-    if len(columns) > 1:  # ARFCN 50 is not EARFCN 50.
-        filled = np.array([is_labelled(table, column) for column in columns]).argmax(axis=0)
-        parts.append((None, [table.names[columns[place]] for place in filled.tolist()]))
-    if technology is not None and (rank != FREQUENCY or nominal):
-        named = label_per_row(table, technology)
-        parts.append((technology, [*map(generation_of, named)] if columns else named))
-    if operator is not None and (rank == BAND or nominal):
-        parts.append((operator, label_per_row(table, operator)))
-    for column, part in parts:
-        kinds = Counter(band for band, own in set(zip(bands, part, strict=True)) if own)
-        if max(kinds.values(), default=0) > 1:
-            pairs = zip(bands, part, strict=True)
-            whole = not columns  # Then every label names all its parts.
-            bands = [
-                "/".join(filter(None, pair)) if kinds[pair[0]] > 1 or whole else pair[0]
-                for pair in pairs
-            ]
-            used += [] if column is None else [column]
-    return bands, used
+    rank = meaning(columns[0].name).rank if columns else BAND
+    if rank == FREQUENCY:
+        mhz = [of_frequency(each, "") for each in np.unique(columns[0].values).tolist()]
+        rank = FREQUENCY if any(round(each, 3) % 50 > 0 for each in mhz) else BAND
+    found = []
+    for row in rows:
+        filled = [column for column in columns if column.label(row)]
+        kind = filled[0].name if filled and len(columns) > 1 else ""  # ARFCN 50 is not EARFCN 50.
+        kind = technology.label(row) if technology and rank != FREQUENCY else kind
+        whose = operator.label(row) if operator and rank == BAND else ""
+        band = "/".join(band_of(column, row) for column in filled)
+        found.append(Spectrum(band, kind, whose) if band or not columns else Spectrum())
+    return found
 
 
-def _are_round(frequencies: Floats) -> bool:
-    mhz = [of_frequency(each, "") for each in np.unique(frequencies).tolist()]
-    return not any(round(each, 3) % 50 > 0 for each in mhz)
+def carrier_names(listed: Sequence[Spectrum]) -> list[str]:
+    """A name for each carrier: its band, and whatever divides that band. "" stands for none."""
+    spellings: dict[str, str] = {}  # LTE, LTE-A and 4G are one technology.
+    typed = [spectrum.technology for spectrum in listed]
+    technologies = [spellings.setdefault(meaning(name).generation or name, name) for name in typed]
+    bands = [spectrum.band for spectrum in listed]
+    names = [[band] for band in bands]
+    for parts in (technologies, [spectrum.operator for spectrum in listed]):
+        sharing = Counter(band for band, part in set(zip(bands, parts, strict=True)) if part)
+        for name, part in zip(names, parts, strict=True):
+            name.append(part if sharing[name[0]] > 1 else "")
+    return ["/".join(filter(None, name)) for name in names]
 
 
-def point_out_operators(table: Table, column: int | None, consequence: str) -> None:
+def point_out_operators(column: Column | None) -> None:
     """Warn if the rows are of several operators."""
-    if column is None:
-        return
-    counts = Counter(filter(None, label_per_row(table, column)))
-    if len(counts) > 1:
-        name, (largest, _) = table.names[column], counts.most_common(1)[0]
-        log.warning(
-            f"{table.source} has {len(counts)} operators ({name} {some([*counts], 5)}), and any "
-            f"user may join any of them{consequence}; keep one with --where {name}={largest}"
-        )
+    if column and len(operators := list(filter(None, column.labels[0]))) > 1:
+        mixed = f"users may join any of {len(operators)} operators ({some(operators, 5)})"
+        column.table.warn(f"{mixed}; keep one, as with --where {column.name}={operators[0]}")
 
 
 def listed_carriers(listing: Any, names: Sequence[str] | None, count: int) -> Carriers:
     """Each station's carrier, from a table of station and carrier, a mapping, or a label each."""
+    source = str(listing) if is_path(listing) else "the carriers"
     if is_path(listing):
-        check_file(path := Path(listing))
-        if is_workbook(path):
-            numbered = sheet_rows(path, None)
+        found = open_file(Path(listing), TableFormat())
+        if isinstance(found, Table):
+            rows = [found.names, *zip(*found.cells, strict=True)]
         else:
-            numbered = text_rows(str(path), read_text(path, None), None)[0]
-        source, rows = str(path), [cells for _, cells in numbered]
+            rows = found.split(0, dtype=object).to_numpy() if found.data else found.head
     elif hasattr(listing, "columns"):
-        source = "the carriers"
-        rows = [list(map(str, row)) for row in (listing.columns, *listing.to_numpy(object))]
-    elif isinstance(listing, Mapping) or hasattr(listing, "items"):
-        source, rows = "the carriers", [[str(name), str(band)] for name, band in listing.items()]
+        rows = [listing.columns, *listing.to_numpy(object)]
+    elif hasattr(listing, "items"):
+        rows = list(listing.items())
     else:
         return carrier_labels(listing, count) or ()
-    stations = names or [str(number + 1) for number in range(count)]
-    bands = _bands_by_name(source, rows, {_key(name) for name in stations})
-    if unlisted := [name for name in stations if _key(name) not in bands]:
-        raise InputError(
-            f"{source}: no carrier is given for {len(unlisted)} of {count} stations: "
-            f"{some(unlisted)}"
-        )
-    return tuple(bands[_key(name)] for name in stations)
-
-
-def _key(name: str) -> str:
-    return plain(label_of(name))
+    stations = [plain(label_of(str(name))) for name in names or range(1, count + 1)]
+    bands = _bands_by_name(source, [[label_of(str(c)) for c in row] for row in rows], {*stations})
+    if unlisted := [name for name in stations if name not in bands]:
+        share = f"{len(unlisted)} of {count} stations"
+        raise InputError(f"{source}: no carrier is given for {share}: {some(unlisted)}")
+    return tuple(bands[name] for name in stations)
 
 
 def _bands_by_name(source: str, rows: list[list[str]], stations: set[str]) -> dict[str, str]:
-    width = max(map(len, rows), default=0)
-    rows = [row + [""] * (width - len(row)) for row in rows]
-    hits = [len({_key(row[column]) for row in rows} & stations) for column in range(width)]
-    if not any(hits):
-        raise InputError(f"{source} names none of the stations: {some(sorted(stations))}")
-    # The header is the last row above the first station that names a carrier column.
-    start = next(at for at, row in enumerate(rows) if {_key(cell) for cell in row} & stations)
-    named = {
-        column: (-at, meaning(cell).rank)
-        for at, row in enumerate(rows[:start])
-        for column, cell in enumerate(row)
-        if meaning(cell).role == "carrier" and meaning(cell).bare and sum(map(bool, row)) > 1
-    }
-    band = min(named, key=named.__getitem__, default=None)
-    station = max(range(width), key=lambda column: (column != band, hits[column]))
-    listed = [row for row in rows[start:] if _key(row[station]) in stations]
-    others = [c for c in range(width) if c != station and any(row[c].strip() for row in listed)]
-    if band is None and len(others) != 1:
-        raise InputError(
-            f"{source} needs a column of stations, and one called carrier, earfcn, arfcn, channel, "
-            "band or frequency"
-        )
+    """The carriers are in the column that is called so, or else in the only other one."""
+    columns = [column for column in zip(*rows, strict=True) if any(column)]
+    hits = {column: len(stations & set(map(plain, column))) for column in columns}
+    called = [own for own in columns if any(meaning(name).role == "carrier" for name in own[:3])]
+    names = max(columns, key=lambda column: (hits[column], column not in called), default=())
+    others = [column for column in columns if column is not names]
+    if len(others := [column for column in others if column in called] or others) != 1:
+        raise InputError(f"{source} needs a column of stations, and one called carrier or channel")
     bands: dict[str, str] = {}
-    for row in listed:
-        label = label_of(row[others[0] if band is None else band])
-        if plain(label) not in MISSING and bands.setdefault(_key(row[station]), label) != label:
-            raise InputError(f"{source} gives the station {quoted(row[station])} two carriers")
+    for name, band in zip(map(plain, names), others[0], strict=True):
+        if name in stations and plain(band) not in MISSING and bands.setdefault(name, band) != band:
+            raise InputError(f"{source} gives the station {quoted(name)} two carriers")
     return bands

@@ -77,9 +77,7 @@ def of_band(name: str) -> float:
     text = name.lower().replace(",", ".")
     if stated := re.search(r"(\d+(?:\.\d+)?) ?([mg]hz)", text):
         return of_frequency(float(stated[1]), stated[2])
-    numbers = [
-        float(each) for each in re.findall(r"\d+(?:\.\d+)?", re.sub(r"\b[2-5]g\b", "", text))
-    ]
+    numbers = list(map(float, re.findall(r"\d+(?:\.\d+)?", re.sub(r"\b[2-5]g\b", "", text))))
     if nominal := [each for each in numbers if each >= 400 or each % 1]:
         return of_frequency(nominal[0], "") if len(nominal) == 1 else math.nan
     is_band = re.fullmatch(r"(lte|nr|e-?utra|[45]g)?[ _-]*(b|n|band)?[ _-]*\d+", text)

@@ -1,6 +1,9 @@
-"""The sizes past which input is refused, before anything large is allocated."""
+"""Refusing input that is damaged or too large, before anything large is allocated."""
 
+import warnings
 import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from femto_gym.errors import InputError, check_count
@@ -16,10 +19,8 @@ def check_file(path: Path) -> None:
     """Refuse a file that is missing, empty or too large."""
     if not path.exists():
         raise InputError(f"{path}: there is no such file")
-    if path.is_dir():
-        raise InputError(f"{path} is a folder, not a file")
     if not path.is_file():
-        raise InputError(f"{path} is not a regular file; save its content to one first")
+        raise InputError(f"{path} is a folder or a stream; name a regular file")
     if path.stat().st_size == 0:
         raise InputError(f"{path} is empty")
     check_bytes(str(path), path.stat().st_size)
@@ -31,11 +32,10 @@ def check_archive(path: Path) -> None:
         check_bytes(f"{path}, unpacked,", sum(member.file_size for member in archive.infolist()))
 
 
-def check_bytes(what: str, size: int, *, exact: bool = True) -> None:
-    """Refuse more than `MOST_BYTES`. A size that is not `exact` is what has been seen so far."""
+def check_bytes(what: str, size: int) -> None:
+    """Refuse more than `MOST_BYTES`."""
     if size > MOST_BYTES:
-        amount = f"{size / 2**20:,.0f} MB{'' if exact else ' or more'}"
-        raise InputError(f"{what} has {amount}; the limit is {MOST_BYTES >> 20} MB")
+        raise InputError(f"{what} has {size / 2**20:,.0f} MB; the limit is {MOST_BYTES >> 20} MB")
 
 
 def check_cells(source: str, cells: int) -> None:
@@ -46,22 +46,31 @@ def check_cells(source: str, cells: int) -> None:
 
 def check_size(n_stations: int, n_users: int) -> None:
     """Refuse a scenario whose instances would be too large to draw."""
-    for name, count, most in (
-        ("n_users", n_users, MOST_USERS),
-        ("n_stations", n_stations, MOST_STATIONS),
-    ):
-        check_count(name, count)
-        if count > most:
-            raise InputError(
-                f"{name} (--{name.replace('_', '-')}) is {count:,}; the limit is {most:,}"
-            )
+    check_count("n_users", n_users)
+    check_count("n_stations", n_stations)
+    if n_users > MOST_USERS:
+        raise InputError(f"n_users (--n-users) is {n_users:,}; the limit is {MOST_USERS:,}")
+    if n_stations > MOST_STATIONS:
+        given = f"n_stations (--n-stations) is {n_stations:,}"
+        raise InputError(f"{given}; the limit is {MOST_STATIONS:,}")
     check_links("n_stations (--n-stations) and n_users (--n-users)", int(n_stations), int(n_users))
 
 
 def check_links(source: str, rows: int, columns: int) -> None:
     """Refuse more than `MOST_LINKS`."""
     if rows * columns > MOST_LINKS:
-        raise InputError(
-            f"{source}: {rows:,} by {columns:,} makes {rows * columns:,} links; "
-            f"the limit is {MOST_LINKS:,}"
-        )
+        links = f"{rows:,} by {columns:,} makes {rows * columns:,} links"
+        raise InputError(f"{source}: {links}; the limit is {MOST_LINKS:,}")
+
+
+@contextmanager
+def naming_damage(path: Path | str, kind: str = "") -> Iterator[None]:
+    """Turn whatever a library raises over a damaged file into one clear error."""
+    try:
+        with warnings.catch_warnings(action="ignore"):  # about styles that are not read
+            yield
+    except InputError:
+        raise
+    except Exception as error:
+        kind = kind or Path(path).suffix
+        raise InputError(f"{path} is damaged, or no {kind} file: {error}") from None

@@ -15,8 +15,8 @@ import numpy as np
 
 from femto_gym.errors import InputError, check_format
 from femto_gym.files.atomic import replacing
-from femto_gym.files.limits import check_archive, check_file
-from femto_gym.files.matrices import read_array, reading
+from femto_gym.files.limits import check_archive, check_file, naming_damage
+from femto_gym.files.matrices import read_array
 from femto_gym.problem.instance import Instance
 
 FORMAT = 2  # Version 1 had no carriers, sectors or wrap-around.
@@ -46,9 +46,7 @@ def is_record(path: Path) -> bool:
 def save_record(path: str | os.PathLike[str], instance: Instance, extra: dict[str, Any]) -> None:
     """Write an instance, and anything else that JSON can hold."""
     values = {field.name: getattr(instance, field.name) for field in fields(instance)}
-    arrays: dict[str, Any] = {
-        name: value for name, value in values.items() if isinstance(value, np.ndarray)
-    }
+    arrays: Any = {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
     others = {name: value for name, value in values.items() if name not in arrays}
     head = json.dumps({"format": FORMAT, "instance": others, "extra": extra})
     arrays[_HEAD] = np.frombuffer(head.encode(), np.uint8)
@@ -57,10 +55,10 @@ def save_record(path: str | os.PathLike[str], instance: Instance, extra: dict[st
 
 
 def load_record(path: str | os.PathLike[str]) -> tuple[Instance, dict[str, Any]]:
-    """The reverse of `save_record`."""
+    """Read the instance and the other content that `save_record` wrote."""
     path = Path(path)
     check_file(path)
-    with reading(path):
+    with naming_damage(path):
         check_archive(path)
         arrays = {}
         with zipfile.ZipFile(path) as archive:

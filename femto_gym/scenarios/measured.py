@@ -10,23 +10,15 @@ import numpy as np
 from femto_gym.arrays import Floats
 from femto_gym.errors import InputError, check_number
 from femto_gym.files.carriers import listed_carriers
+from femto_gym.files.names import find_macro
 from femto_gym.files.notes import log, some
+from femto_gym.files.service_times import read_times
 from femto_gym.files.stored import is_record, load_instance
+from femto_gym.files.survey import signals
 from femto_gym.files.survey.noise import against_noise
-from femto_gym.files.survey.reading import Choices, read_power, read_survey
-from femto_gym.files.survey.signals import (
-    GAIN_UNITS,
-    INDEX_UNITS,
-    POWER_UNITS,
-    USUAL_TX_DBM,
-    is_gain,
-    unit_of,
-)
-from femto_gym.files.tables.opening import Source, TableFormat, is_path
-from femto_gym.files.tables.transpose import transposed
-from femto_gym.files.tables.where import Where, conditions_of, keep_rows
-from femto_gym.files.times import read_times
-from femto_gym.files.wide import find_macro
+from femto_gym.files.survey.reading import Choices, open_array, read_power, read_survey
+from femto_gym.files.survey.signals import GAIN_UNITS, USUAL_TX_DBM, is_gain
+from femto_gym.files.tables import Source, TableFormat, Where, is_path, keep_rows
 from femto_gym.problem.instance import Instance
 from femto_gym.radio import Radio
 from femto_gym.scenarios.plausibility import point_out_doubts
@@ -84,40 +76,30 @@ def from_rx_power(
         variable: Which matrix of a `.npz` or `.mat`.
         n_users: Users per episode; by default 80, or all if there are fewer.
     """
-    unit, radio = unit_of(power_unit, POWER_UNITS + GAIN_UNITS + INDEX_UNITS), radio or Radio()
-    table, array = read_survey(source, table_format, missing, variable, transpose)
-    if is_map := np.ndim(array) == 3:
-        unit = unit or _unit_of_map(table.source, array)
+    unit = signals.unit_of(power_unit, signals.POWER_UNITS + GAIN_UNITS + signals.INDEX_UNITS)
+    content = open_array(source, variable)
+    if is_map := getattr(content, "ndim", 2) == 3:
+        by_station = np.moveaxis(content, -1, 0) if transpose else content
+        content = by_station.reshape(len(by_station), -1).T
+    table = keep_rows(read_survey(source, content, table_format, missing), where)
     if tx_power_dbm is not None and not is_gain(unit):
         raise InputError(f"--tx-power applies only with --power-unit {', '.join(GAIN_UNITS)}")
-    table = keep_rows(table, conditions_of(where))
-    choices = Choices(
-        columns=columns,
-        user_column=user_column,
-        cell_columns=cell_columns,
-        value_column=value_column,
-        carrier_column=carrier_column,
-        pairs=pairs,
-    )
-    found = read_power(
-        transposed(table) if transpose and not is_map else table, choices, unit, combine
-    )
+    choices = Choices(columns, user_column, cell_columns, value_column, carrier_column, pairs)
+    turned = table.transposed() if transpose and not is_map else table
+    found = read_power(turned, choices, unit, combine)
     clues = " ".join([Path(table.source).name, variable or "", *table.names[:200]])
-    (power, radio), carrier = (
-        against_noise(table.source, found, radio, subcarrier_hz, clues),
-        found.carrier,
-    )
-    if array is not None:
+    power, radio = against_noise(table.source, found, radio or Radio(), subcarrier_hz, clues)
+    if content is not source:
         _point_out_shape(table.source, power, transpose)
     if is_gain(unit):
         power = power + _tx_power_dbm(table.source, tx_power_dbm, len(power)) - USUAL_TX_DBM
-    if carriers is not None:
-        carrier = listed_carriers(carriers, found.station_names, len(power))
+    names = found.station_names
+    carrier = found.carrier if carriers is None else listed_carriers(carriers, names, len(power))
     network = covered_users(
         table.source,
         radio.service_time(power, carrier=carrier),
-        find_macro(found.station_names, len(power), macro),
-        station_names=found.station_names,
+        find_macro(names, len(power), macro),
+        station_names=names,
         user_names=found.user_names,
         rx_power_dbm=power,
         carrier=carrier,
@@ -126,16 +108,8 @@ def from_rx_power(
     return replace(pool_of(table.source, network, n_users, radio), tx_power_dbm=stated)
 
 
-def _unit_of_map(source: str, values: Floats) -> str:
-    """Ray tracers write a map's linear gains, with 0 where no path arrives."""
-    if (values < 0).any() or not np.nanmedian(values) < 1e-2:
-        return ""
-    log.warning(f"{source}: took the map's values for linear gains; for watts, set --power-unit W")
-    return "gain"
-
-
 def _tx_power_dbm(source: str, given: float | Sequence[float] | None, stations: int) -> Floats:
-    """(stations, 1), or (1, 1)."""
+    """The transmit powers, as (stations, 1) or (1, 1)."""
     if given is None:
         log.warning(f"{source}: took every station to send {USUAL_TX_DBM:g} dBm (--tx-power)")
     powers = np.ravel(np.array(USUAL_TX_DBM if given is None else given, object)).tolist()
@@ -148,10 +122,8 @@ def _tx_power_dbm(source: str, given: float | Sequence[float] | None, stations: 
 
 def _point_out_shape(source: str, matrix: Floats, transpose: bool) -> None:
     if matrix.shape[0] > matrix.shape[1]:
-        log.warning(
-            f"{source} has more stations than users; if it is the other way round, "
-            f"{'drop' if transpose else 'set'} --transpose"
-        )
+        advice = "drop --transpose" if transpose else "set --transpose"
+        log.warning(f"{source} has more stations than users; for the other way round, {advice}")
 
 
 def from_service_times(
@@ -183,19 +155,20 @@ def from_service_times(
             index = find_macro(network.station_names, network.n_stations, macro)
             network = replace(network, macro=index)
         return pool_of(str(source), network, n_users)
-    found = read_times(source, columns, missing, unit, variable, table_format, conditions_of(where))
+    found = read_times(source, columns, missing, unit, variable, table_format, where)
     time, stations, users = found.seconds.T, found.column_names, found.row_names
     if transpose:
         time, stations, users = time.T, users, stations
-    stranded = np.flatnonzero(np.isinf(time).all(axis=0))
-    if stranded.size:
-        place = found.source if transpose else found.place_of_row(stranded[0])
-        name = f" ({users[stranded[0]]!r})" if users else ""
-        raise InputError(f"{place}: no station may serve user {stranded[0]}{name}")
-    _point_out_shape(found.source, time, transpose)
+    table = found.table
+    if (stranded := np.flatnonzero(np.isinf(time).all(axis=0))).size:
+        user = stranded[0]
+        place = f"column {user + 1}" if transpose else f"{table.counted} {table.lines[user]}"
+        name = f" ({users[user]!r})" if users else ""
+        raise InputError(f"{table.source}, {place}: no station may serve user {user}{name}")
+    _point_out_shape(table.source, time, transpose)
     index = find_macro(stations, len(time), macro)
     network = Instance(time, index, station_names=stations, user_names=users)
-    return pool_of(found.source, network, n_users)
+    return pool_of(table.source, network, n_users)
 
 
 def covered_users(source: str, time: Floats, macro: int | None, **details: Any) -> Instance:
@@ -207,10 +180,9 @@ def covered_users(source: str, time: Floats, macro: int | None, **details: Any) 
         return Instance(time, macro, **details)
     # Row numbers stand in for names, so that the remaining users can still be told.
     names = details["user_names"] = details["user_names"] or list(map(str, range(len(covered))))
-    log.warning(
-        f"{source}: left out {(~covered).sum()} of {len(covered)} users, who hear no station that "
-        f"may serve them: {some([names[user] for user in np.flatnonzero(~covered)], 4)}"
-    )
+    unheard = some([names[user] for user in np.flatnonzero(~covered)], 4)
+    share = f"{(~covered).sum()} of {len(covered)} users"
+    log.warning(f"{source}: left out {share}, whom no station may serve: {unheard}")
     everyone = Instance(np.where(covered, time, 1.0), macro, **details)
     return everyone.select_users(np.flatnonzero(covered))
 
@@ -219,15 +191,14 @@ def pool_of(
     source: str, network: Instance, n_users: int | None, radio: Radio | None = None
 ) -> UserPool:
     """The pool of a network that has just been read, which this reports."""
-    unused = int((~network.permitted.any(axis=1)).sum())
-    macro = (
-        "no macro" if network.macro is None else f"macro {network.describe_station(network.macro)}"
-    )
-    bands = f" on {count} bands" if (count := len(set(network.carrier or ()))) > 1 else ""
-    log.info(
-        f"{source}: read {network.n_users} users and {network.n_stations} stations{bands}; {macro}"
-        + (f"; nobody can reach {unused} of the stations" if unused else "")
-    )
+    facts = [f"read {network.n_users} users and {network.n_stations} stations"]
+    if (bands := len(set(network.carrier or ()))) > 1:
+        facts[0] += f" on {bands} bands"
+    macro = network.macro
+    facts.append("no macro" if macro is None else f"macro {network.describe_station(macro)}")
+    if unused := (~network.permitted.any(axis=1)).sum():
+        facts.append(f"nobody can reach {unused} of the stations")
+    log.info(f"{source}: {'; '.join(facts)}")
     point_out_doubts(source, network, radio)
     usual = min(UserPool.n_users, network.n_users)
     return UserPool(network, usual if n_users is None else n_users, radio)

@@ -15,7 +15,10 @@ _FEW_WITH_A_CHOICE = 0.02
 
 
 def best_sinr_db(instance: Instance, radio: Radio | None) -> Floats | None:
-    """(users,): at the best station that may serve each. It needs powers, and their radio."""
+    """(users,): the SINR in dB at the best station that may serve each.
+
+    It is None without the powers and their radio.
+    """
     if instance.rx_power_dbm is None or radio is None:
         return None
     sinr = radio.sinr(instance.rx_power_dbm, instance.carrier) * instance.permitted
@@ -33,10 +36,8 @@ def has_interferer(instance: Instance) -> Bools | None:
     """(users,): who hears two stations of one band. It needs powers."""
     if instance.rx_power_dbm is None:
         return None
-    heard, bands = (
-        instance.rx_power_dbm > -np.inf,
-        band_numbers(instance.carrier, instance.n_stations),
-    )
+    heard = instance.rx_power_dbm > -np.inf
+    bands = band_numbers(instance.carrier, instance.n_stations)
     order = bands.argsort(kind="stable")
     starts = np.flatnonzero(np.diff(bands[order], prepend=-1))
     return np.asarray(np.add.reduceat(heard[order], starts, dtype=np.int32).max(axis=0) > 1)
@@ -46,24 +47,15 @@ def point_out_doubts(source: str, instance: Instance, radio: Radio | None) -> No
     """Warn, in one line, of figures that no working network has."""
     doubts = []
     if (instance.permitted.sum(axis=0) == 1).all():
-        alone = (interfered := has_interferer(instance)) is not None and not interfered.any()
-        hint = ": neighbours are missing, or on rows that --user-column should join" * alone
-        doubts.append(
-            f"nobody has a choice{' or an interferer' * alone}, so all methods agree{hint}"
-        )
+        doubts.append("nobody has a choice of station, so all methods agree")
     elif (share := has_choice(instance).mean()) < _FEW_WITH_A_CHOICE and instance.n_users >= 50:
         doubts.append(f"only {share:.1%} of the users have a real choice of station")
     if (sinr_db := best_sinr_db(instance, radio)) is not None:
         low, median = np.percentile(sinr_db, (5, 50))
         if not _USUAL_MEDIAN_DB[0] <= median <= _USUAL_MEDIAN_DB[1]:
-            doubts.append(
-                f"the median user's best SINR is {median:.0f} dB, which is implausible: check the "
-                "units, positions, tiers, carriers and bandwidth"
-            )
+            causes = "check the units, positions, tiers, carriers and bandwidth"
+            doubts.append(f"the median user's best SINR is {median:.0f} dB: {causes}")
         elif low < _LEAST_FIFTH_PERCENTILE_DB:
-            doubts.append(
-                f"one user in 20 has a best SINR under {low:.0f} dB, and such users will decide "
-                "the latency: --min-sinr leaves listed ones out"
-            )
+            doubts.append(f"one user in 20 has a best SINR under {low:.0f} dB: see --min-sinr")
     if doubts:
         log.warning(f"{source}: {'; '.join(doubts)} (see femto-gym inspect)")

@@ -12,18 +12,14 @@ from femto_gym.compiled.streams import Streams, held_out_keys
 from femto_gym.errors import InputError, check_count, check_name
 from femto_gym.files.carriers import listed_carriers
 from femto_gym.files.limits import MOST_STATIONS, check_links
-from femto_gym.files.lists import bands
 from femto_gym.files.lists import stations as cell_list
 from femto_gym.files.lists import users as user_list
-from femto_gym.files.lists.area import inside, point_out_outliers, projection
 from femto_gym.files.lists.places import Places, read_places
-from femto_gym.files.lists.roles import Columns, Roles, share_out
-from femto_gym.files.notes import log
+from femto_gym.files.lists.roles import ColumnRoles, Roles, share_out
+from femto_gym.files.names import find_macro
 from femto_gym.files.survey.signals import POWER_UNITS, unit_of
-from femto_gym.files.tables.opening import Source, TableFormat, read_table
-from femto_gym.files.tables.table import Table
-from femto_gym.files.tables.where import Where, conditions_of, keep_rows
-from femto_gym.files.wide import find_macro
+from femto_gym.files.tables import Source, Table, TableFormat, Where, keep_rows, read_table
+from femto_gym.files.tables.where import conditions_of, split_condition
 from femto_gym.problem.instance import Instance
 from femto_gym.radio import Radio, UMa, UMi
 from femto_gym.scenarios.geometric import Tier
@@ -92,27 +88,25 @@ def from_sites(
     unit = unit_of(power_unit, POWER_UNITS)
     site_table, user_table = _tables(stations, users, where, table_format, missing)
     site_roles, user_roles = share_out(roles, site_table, user_table)
-    all_sites = read_places(Columns(site_table, site_roles), coordinates)
-    kept = inside(all_sites, area)
+    all_sites = read_places(ColumnRoles(site_table, site_roles), coordinates)
+    kept = all_sites.inside(area)
     kept[kept] = cell_list.unrepeated(all_sites.select(kept))
     sites = all_sites.select(kept)
     source = sites.table.source
     if len(sites.points) > MOST_STATIONS:
-        raise InputError(
-            f"{source} has {len(sites.points):,} stations; the limit is {MOST_STATIONS:,}. "
-            "Crop it with --area, or filter it with --where"
-        )
-    to_metres = projection(sites.points) if sites.degrees else np.asarray
+        raise sites.table.error(f"the limit is {MOST_STATIONS:,} stations; see --area and --where")
+    to_metres = sites.projection()
     station_xy = to_metres(sites.points)
-    point_out_outliers(sites, station_xy, station_xy)
-    names = _names(sites, "stations", kept)
+    sites.point_out_outliers(station_xy, station_xy)
+    names = sites.names("stations", kept)
     is_macro = _macros(sites, names, macro, tier)
     azimuth, tilt, beamwidth = cell_list.antennas(sites)
-    carrier = bands.carriers(sites)
-    listed_ghz = bands.frequencies_ghz(sites) if frequency_ghz is None else None
+    carrier = cell_list.carrier_of(sites)
+    listed_ghz = cell_list.frequencies_ghz(sites) if frequency_ghz is None else None
     if listed_ghz is not None and not hasattr(small_cell.path_loss, "frequency_ghz"):
-        log.warning(f"{source}: this path-loss model has no frequency, so the list's is unused")
+        sites.table.warn("this path-loss model has no frequency, so the list's is unused")
         listed_ghz = None
+    limits = np.array([_height_limits(own, "station") for own in (small_cell, macro_tier)])
     scenario = SiteScenario(
         n_users=SiteScenario.n_users if n_users is None else n_users,
         macro=macro_tier,
@@ -123,7 +117,7 @@ def from_sites(
         station_xy=station_xy,
         macro_tier=is_macro,
         power_dbm=cell_list.power_dbm(sites, unit, ~np.isnan(azimuth)),
-        height=_station_heights(sites, (small_cell, macro_tier), is_macro),
+        height=sites.heights(limits[is_macro.astype(int)].T),
         station_names=names,
         carrier=carrier if carriers is None else listed_carriers(carriers, names, len(is_macro)),
         azimuth_deg=None if np.isnan(azimuth).all() else azimuth,
@@ -132,42 +126,33 @@ def from_sites(
         frequency_ghz=listed_ghz,
     )
     if scenario.radio.spectrum == "shared":
-        bands.point_out_splits(sites, station_xy, azimuth, scenario.carrier)
-    sites.columns.report()
-    sectors = f", {count} sectors" if (count := int((~np.isnan(azimuth)).sum())) else ""
-    on_bands = f", on {count} bands" if (count := len(set(scenario.carrier or ()))) > 1 else ""
-    macros = f"{is_macro.sum()} of them macros"
-    log.info(f"{source}: read {len(is_macro)} stations, {macros}{sectors}{on_bands}")
+        cell_list.point_out_splits(sites, station_xy, azimuth, scenario.carrier)
+    sites.table.report(sites.roles.used)
+    kinds = f"{is_macro.sum()} macros and {(~np.isnan(azimuth)).sum()} sectors"
+    sites.table.note(f"read {len(is_macro)} stations, among them {kinds}")
     if user_table is None:
         return _looked_over(source, scenario)
 
-    columns = Columns(user_table, user_roles)
+    columns = ColumnRoles(user_table, user_roles)
     recorded = user_list.is_recording(columns)
     everyone = read_places(columns, coordinates, gaps=recorded)
     if everyone.degrees != sites.degrees:
-        raise InputError(
-            "stations and users must both be in degrees, or both in metres; for x and y of a map, "
-            "set --coordinates EPSG:CODE"
-        )
-    people = everyone.select(present := inside(everyone, area))
+        raise InputError("the lists must both be in degrees, or in metres; see --coordinates")
+    people = everyone.select(present := everyone.inside(area))
     user_xy = to_metres(people.points)
-    point_out_outliers(people, user_xy, station_xy)
+    people.point_out_outliers(user_xy, station_xy)
     if recorded:
-        pattern = table_format.time_format if table_format else None
-        return _recorded(scenario, people, user_xy, time_unit, pattern, n_users)
-    listing = columns.peek("access") is not None
+        return _recorded(scenario, people, user_xy, time_unit, n_users)
+    listing = bool(columns.candidates("access"))
     check_links(user_table.source, len(kept) if listing else len(station_xy), len(user_xy))
     unlisted = user_list.unlisted(people, all_sites)
     if unlisted is not None:
         unlisted = unlisted[kept] & ~is_macro[:, None]
-    bits = user_list.packet_bits(people)
-    height = _user_heights(people, scenario)
-    user_names = _names(people, "users", present)
-    people.columns.report()
-    network = _placed(
-        user_table.source, scenario, user_xy, user_names, seed, height, bits, unlisted
-    )
-    pool = pool_of(user_table.source, network, n_users, scenario.radio)
+    bits, height = user_list.packet_bits(people), _user_heights(people, scenario)
+    user_names, source = people.names("users", present), user_table.source
+    people.table.report(people.roles.used)
+    network = _placed(source, scenario, user_xy, user_names, seed, height, bits, unlisted)
+    pool = pool_of(source, network, n_users, scenario.radio)
     return replace(pool, tx_power_dbm=scenario.tx_power_dbm)
 
 
@@ -175,10 +160,7 @@ def at_first_positions(scenario: RecordedScenario, seed: int) -> Instance:
     """Every user of a recording, where it first appears."""
     tracks = scenario.tracks
     check_links("the recording", scenario.n_stations, len(tracks.names))
-    first_xy, sizes = tracks.xy[tracks.starts[:-1]], np.full(len(tracks.names), np.nan)
-    return _placed(
-        "the recording", scenario, first_xy, tracks.names, seed, _USER_HEIGHT, sizes, None
-    )
+    return _placed("the recording", scenario, tracks.xy[tracks.starts[:-1]], tracks.names, seed)
 
 
 def _at(tier: Tier, frequency_ghz: float) -> Tier:
@@ -190,60 +172,44 @@ def _at(tier: Tier, frequency_ghz: float) -> Tier:
 def _tables(
     stations: Source, users: Source | None, where: Where, form: TableFormat | None, missing: Missing
 ) -> tuple[Table, Table | None]:
+    """The two lists. A condition is the users' if only their list has its column."""
     sites = cell_list.with_known_header(read_table(stations, form, missing))
     if users is None:
-        return keep_rows(sites, conditions_of(where)), None
+        return keep_rows(sites, where), None
     people, of_sites, of_people = read_table(users, form, missing), [], []
     for condition in conditions_of(where):
-        column = condition.column.removeprefix("users.")
-        if sites.look_up(condition.column) is None and people.look_up(column) is not None:
-            of_people.append(replace(condition, column=column))
+        column = split_condition(condition)[0]
+        if not sites.look_up(column) and people.look_up(column.removeprefix("users.")):
+            of_people.append(condition.removeprefix("users."))
         else:
             of_sites.append(condition)
     return keep_rows(sites, of_sites), keep_rows(people, of_people)
-
-
-def _names(places: Places, kind: str, kept: Bools) -> list[str] | None:
-    """After a crop, the rows' numbers stand in for names."""
-    return places.names(kind) or (None if kept.all() else list(map(str, np.flatnonzero(kept))))
 
 
 def _macros(
     sites: Places, names: list[str] | None, macro: int | str | None, tier: str | None
 ) -> Bools:
     if tier is not None and cell_list.is_macro_tier(tier) is None:
-        raise InputError(
-            f"unknown tier {tier!r}; choose macro or small, or name a column: --role tier=COLUMN"
-        )
+        raise InputError(f"unknown tier {tier!r}; choose macro or small, or set --role tier=COLUMN")
     is_macro = cell_list.macros(sites, bool(tier and cell_list.is_macro_tier(tier)))
     if (index := find_macro(names, len(is_macro), macro)) is not None:
         is_macro[index] = True
-    elif tier is None and macro is None and "tier" not in sites.columns.used.values():
-        log.warning(
-            f"{sites.table.source} gives no tiers, so every station was taken for a small cell; "
-            "set --tier macro or --tier small"
-        )
+    elif tier is None and macro is None and "tier" not in sites.roles.used.values():
+        sites.table.warn("no tiers, so all are small cells; set --tier macro or --tier small")
     return is_macro
 
 
-def _limits(tier: Tier, kind: str) -> tuple[float, float, float]:
-    """The height up to which a model cannot be used, and the range that it is made for."""
+def _height_limits(tier: Tier, kind: str) -> tuple[float, float, float]:
+    """The height up to which a tier's model cannot be used, and the range that it is made for."""
     low, high = getattr(tier.path_loss, f"{kind}_heights", (0.0, math.inf))
-    return 1.0 if isinstance(tier.path_loss, UMa | UMi) else -1e-9, low, high
-
-
-def _station_heights(sites: Places, tiers: tuple[Tier, Tier], is_macro: Bools) -> Floats:
-    by_tier = np.array([(tier.height, *_limits(tier, "station")) for tier in tiers])
-    usual, least, *_ = (rows := by_tier[is_macro.astype(int)]).T
-    return sites.heights(usual, rows[:, 2:], np.where(usual > 0, np.maximum(least, 0), least))
+    on_ground = kind == "user" or tier.height == 0
+    return 1.0 if isinstance(tier.path_loss, UMa | UMi) else -1e-9 if on_ground else 0.0, low, high
 
 
 def _user_heights(people: Places, scenario: SiteScenario) -> Floats:
-    tiers = [
-        scenario.macro if is_macro else scenario.small_cell for is_macro in {*scenario.is_macro}
-    ]
-    least, low, high = np.array([_limits(tier, "user") for tier in tiers]).T
-    height = people.heights(_USER_HEIGHT, np.array([low.max(), high.min()]), least.max())
+    tiers = [scenario.macro if macro else scenario.small_cell for macro in {*scenario.is_macro}]
+    least, low, high = np.array([_height_limits(tier, "user") for tier in tiers]).T
+    height = people.heights(np.array([least.max(), low.max(), high.min()]))
     return np.nan_to_num(height, nan=_USER_HEIGHT)
 
 
@@ -255,28 +221,19 @@ def _looked_over(source: str, scenario: SiteScenario) -> SiteScenario:
 
 
 def _recorded(
-    scenario: SiteScenario,
-    people: Places,
-    user_xy: Floats,
-    time_unit: str | None,
-    pattern: str | None,
-    n_users: int | None,
+    scenario: SiteScenario, people: Places, xy: Floats, time_unit: str | None, n_users: int | None
 ) -> SiteScenario:
-    source, tracks = people.table.source, user_list.read_tracks(people, user_xy, time_unit, pattern)
-    people.columns.report()
-    if unread := [
-        role for role in ("height", "packet", "access") if people.columns.candidates(role)
-    ]:
-        log.warning(f"{source}: moving users have no {' or '.join(unread)} of their own")
-    log.info(
-        f"{source}: read the tracks of {len(tracks.names)} users, {len(tracks.time)} positions in "
-        f"{tracks.duration:g} s"
-    )
+    """The scenario that replays the users' movement."""
+    table, tracks = people.table, user_list.read_tracks(people, xy, time_unit)
+    table.report(people.roles.used)
+    if unread := list(filter(people.roles.candidates, ("height", "packet", "access"))):
+        table.warn(f"moving users have no {' or '.join(unread)} of their own")
+    table.note(f"read the tracks of {len(tracks.names)} users, over {tracks.duration:g} s")
     if (speed := tracks.usual_speed) > 150:
-        log.warning(f"{source}: users move at {speed:,.0f} m/s; check the times and the positions")
+        table.warn(f"users move at {speed:,.0f} m/s; check the times and the positions")
     settings = {field.name: getattr(scenario, field.name) for field in fields(scenario)}
     settings["n_users"] = n_users or min(scenario.n_users, len(tracks.names))
-    return _looked_over(source, RecordedScenario(**settings, tracks=tracks))
+    return _looked_over(table.source, RecordedScenario(**settings, tracks=tracks))
 
 
 def _placed(
@@ -285,19 +242,19 @@ def _placed(
     user_xy: Floats,
     user_names: Sequence[str] | None,
     seed: int,
-    height: Floats | float,
-    bits: Floats,
-    unlisted: Bools | None,
+    height: Floats | float = _USER_HEIGHT,
+    bits: Floats | float = math.nan,
+    unlisted: Bools | None = None,
 ) -> Instance:
     """The instance of users at known places. NaN in `bits` stands for the radio's packet."""
     streams = Streams(np.array([seed % 2**64], np.uint64))
     power = scenario.draw_power(streams, scenario.station_xy[None], user_xy[None], height)[0]
     sized, usual_bits = not np.isnan(bits).all(), scenario.radio.packet_bits
     bits = np.nan_to_num(bits, nan=usual_bits)
+    time = scenario.radio.service_time(power, unlisted, carrier=scenario.carrier)
     network = covered_users(
         source,
-        scenario.radio.service_time(power, unlisted, carrier=scenario.carrier)
-        * (bits / usual_bits),
+        time * (bits / usual_bits),
         None,
         station_xy=scenario.station_xy,
         user_xy=user_xy,

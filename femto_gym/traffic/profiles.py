@@ -8,14 +8,11 @@ import numpy as np
 
 from femto_gym.arrays import Floats, Ints
 from femto_gym.errors import InputError, check_name, check_number
-from femto_gym.files.lists.places import refuse
-from femto_gym.files.lists.roles import Columns, Roles, named_columns, pairs_of
-from femto_gym.files.notes import log, some
-from femto_gym.files.tables.clock import DAY, HOUR, Moments, read_moments
-from femto_gym.files.tables.opening import Source, TableFormat, read_table
-from femto_gym.files.tables.table import Table
-from femto_gym.files.tables.units import read_bits
-from femto_gym.files.tables.where import Where, conditions_of, keep_rows
+from femto_gym.files.lists.roles import ColumnRoles, Roles, named_columns, pairs_of
+from femto_gym.files.notes import some
+from femto_gym.files.tables import Column, Source, Table, TableFormat, Where, keep_rows, read_table
+from femto_gym.files.tables.quantities import read_bits
+from femto_gym.files.tables.times import DAY, HOUR, Moments, read_moments
 from femto_gym.traffic.model import checked_profile
 from femto_gym.traffic.reading import time_column
 
@@ -32,7 +29,6 @@ _NAMES = {
     ),
 }
 _UNEVEN = 0.01  # of a period
-_RANGE = re.compile(r"^(\d\d?:\d\d) ?[-–] ?\d\d?:\d\d$")
 
 
 def read_profile(
@@ -62,179 +58,120 @@ def read_profile(
     check_name("way to combine a profile's rows", combine, ("mean", "sum"))
     if period is not None:
         check_number("period (--profile-period), in seconds,", period, 1e-6, 1e9)
-    table = keep_rows(read_table(source, table_format), conditions_of(where))
-    table = _plain(table if roles else _stacked(table))
-    globs = [name for role, name in pairs_of(roles) if role == "load" and "*" in name]
-    others = {role: name for role, name in pairs_of(roles) if name not in globs}
-    columns = Columns(table, named_columns(others, table, _NAMES), patterns=_NAMES)
+    table = keep_rows(read_table(source, table_format), where)
+    table = table if roles else _stacked(table)
+    glob = next((name for role, name in pairs_of(roles) if role == "load" and "*" in name), "")
+    others = {role: name for role, name in pairs_of(roles) if name != glob}
+    columns = ColumnRoles(table, named_columns(others, table, _NAMES), _NAMES)
     time = time_column(columns)
-    loads = np.sum([_loads(table, column) for column in _load_columns(columns, globs)], axis=0)
-    columns.report()
+    loads = np.sum([_loads(column) for column in _load_columns(columns, glob)], axis=0)
+    table.report(columns.used)
     if time is None:
         return _in_order(columns, loads, period)
-    pattern = getattr(table_format, "time_format", None)
-    moments = read_moments(table, time, time_unit, pattern, periods=True)
-    moments = _on_the_clock(table, time, moments)
-    _point_out_totals(table, loads, moments)
+    moments = read_moments(time, time_unit, periods=True)
     moment_of = np.unique(moments.elapsed, return_inverse=True)[1]
     if (rows := np.bincount(moment_of)).max() > 1:
-        counts = f"{rows.min()} to {rows.max()}" if np.ptp(rows) else f"{rows.max()}"
-        log.warning(
-            f"{table.source}: combined the {counts} rows of each moment, such as those of several "
-            f"cells or days, by their {combine} (--profile-combine); --where picks some"
-        )
-    period_of, words = _periods(table, time, moments, period, one_day)
+        rule = f"by their {combine} (--profile-combine, --where)"
+        table.warn(f"combined the {rows.max()} rows of each moment {rule}")
+    period_of = _periods(time, _on_the_clock(time, moments), period, one_day)
     weights = np.ones(len(loads)) if combine == "mean" else 1 / rows[moment_of]
-    counted = np.bincount(period_of, weights).round(6)
-    if np.ptp(counted) and not period:
-        line = f"{table.counted} {table.lines[(period_of == counted.argmin()).argmax()]}"
-        log.warning(
-            f"{table.source} has gaps: a period is the mean of {counted.min():g} to "
-            f"{counted.max():g} values. That of {line} has the fewest"
-        )
-    log.info(f"{table.source}: read {len(counted)} periods{words}")
-    return checked_profile(np.bincount(period_of, loads) / np.bincount(period_of, weights))
+    counted = np.bincount(period_of, weights)
+    if np.ptp(counted) > 1e-6 and not period:
+        table.warn(f"it has gaps: a period has {counted.min():g} to {counted.max():g} values")
+    return checked_profile(np.bincount(period_of, loads) / counted)
 
 
 def _stacked(table: Table) -> Table:
     """A row for each value, if columns are named by times of day or by the 24 hours."""
-    hours = [column for column, name in enumerate(table.names) if name.isdecimal() and table.named]
-    whole_day = [int(table.names[column]) for column in hours] in ([*range(24)], [*range(1, 25)])
-    clocks = [column for column, name in enumerate(table.names) if re.match(r"\d\d?:\d\d", name)]
-    if len(timed := hours if whole_day else clocks) < 2:
+    hours = {at: name for at, name in enumerate(table.header or ()) if name.isdecimal()}
+    times = {at: name for at, name in enumerate(table.names) if re.match(r"\d\d?:\d\d", name)}
+    if list(map(int, hours.values())) in ([*range(24)], [*range(1, 25)]):
+        times = {at: f"{hour}:00" for hour, at in enumerate(hours)}
+    if len(times) < 2:
         return table
-    names = [table.names[column] for column in timed]
-    others = [name for name in table.names if name not in names] or ["none"]
-    log.info(f"{table.source}: read the columns {some(names, 3)} as times; skipped: {some(others)}")
-    times = [f"{hour}:00" for hour in range(24)] if whole_day else names
-    cells = np.column_stack([np.tile(times, len(table.lines)), table.cells[:, timed].ravel()])
-    stored = None if table.stored is None else table.stored[:, timed].reshape(-1, 1) * [False, True]
-    lines = table.lines.repeat(len(timed))
-    return replace(table, names=("time", "load"), cells=cells, lines=lines, stored=stored)
+    table.note(f"read the columns {some([table.names[at] for at in times], 3)} as times")
+    clocks = np.tile(np.array([*times.values()], object), len(table))
+    loads = np.column_stack([table.columns[at].written for at in times]).ravel()
+    lines = table.lines.repeat(len(times))
+    return replace(table, header=("time", "load"), cells=[clocks, loads], lines=lines, reread=None)
 
 
-def _plain(table: Table) -> Table:
-    """Without percent signs, and with `09:00` for `09:00-10:00`."""
-    cells = np.strings.rstrip(table.cells, "% \xa0")
-    for column, first in enumerate(cells[0].tolist()):
-        if _RANGE.match(first):
-            cells[:, column] = [_RANGE.sub(r"\1", text) for text in cells[:, column].tolist()]
-    return replace(table, cells=cells)
-
-
-def _load_columns(columns: Columns, globs: list[str]) -> list[int]:
-    table = columns.table
-    free = [column for column in range(len(table.names)) if column not in columns.used]
-    if globs:
-        found = [c for c in free if fnmatch.fnmatch(table.names[c].lower(), globs[0].lower())]
-    elif (named := columns.take("load")) is not None:
+def _load_columns(columns: ColumnRoles, glob: str) -> list[Column]:
+    """Those of a glob, or the one that is called the load, or else the only one of numbers."""
+    if glob:
+        found = [c for c in columns.unused if fnmatch.fnmatch(c.name.lower(), glob.lower())]
+    elif named := columns.take("load"):
         found = [named]
     else:
-        found = [c for c in free if len(free) == 1 or not np.isnan(table.survey(c)[0]).all()]
-        found = found if len(found) == 1 else []
-    if not found:
-        raise InputError(
-            f"{table.source} needs one column of numbers, or one called load; it has: "
-            f"{some(table.names)}. Set --role load=COLUMN, or --role 'load=cell*' to add several"
-        )
-    columns.used |= dict.fromkeys(found, "load")
+        found = [c for c in columns.unused if not np.isnan(c.values).all()] or columns.unused
+    if not found or (len(found) > 1 and not glob):
+        need = f"it needs one column of numbers, or one called load, in {columns.table.listing}"
+        raise columns.table.error(f"{need}; set --role load=COLUMN, or 'load=cell*' to add several")
+    columns.used |= {column.index: "load" for column in found}
     return found
 
 
-def _loads(table: Table, column: int) -> Floats:
-    sized = re.search(r"\d ?[kmgt]i?b", table.cells[0, column], re.IGNORECASE)
-    values = (
-        read_bits(table, column) if sized else table.numbers(column, ("",), unit_in_name=False)[0]
-    )
-    table.refuse_thousands(column)
-    why = f"no load; to leave such rows out, set --where '{table.names[column]}!='"
-    refuse(table, column, np.isnan(values), why)
-    refuse(table, column, (values < 0) | np.isinf(values), "no load; it must be 0 or more")
+def _loads(column: Column) -> Floats:
+    if re.search(r"(?i)\d ?[kmgt]i?b", column.text(0)):
+        values = read_bits(column)
+    else:
+        column.unit(None)
+        column.refuse_thousands()
+        values = column.values
+    column.require(np.isnan(values), "load")
+    column.refuse((values < 0) | np.isinf(values), "no load; it must be 0 or more")
     return values
 
 
-def _in_order(columns: Columns, loads: Floats, period: float | None) -> tuple[float, ...]:
-    """A table without times."""
+def _in_order(columns: ColumnRoles, loads: Floats, period: float | None) -> tuple[float, ...]:
+    """The profile of a table without times, whose rows are its periods."""
     table = columns.table
-    skipped = [column for column in range(len(table.names)) if column not in columns.used]
-    repeating = [c for c in skipped if 1 < len(table.distinct(c)[0]) < len(loads)]
+    repeating = any(1 < column.n_distinct < len(table) for column in columns.unused)
     if period or (repeating and "time" not in columns.given):
-        raise InputError(
-            f"{table.source} has no column of times. Name one with --role time=COLUMN, or take "
-            f"each row as a period with --role time=none. It has: {some(table.names)}"
-        )
-    if (holes := np.flatnonzero(np.diff(table.lines) > 1)).size:
-        line = f"{table.counted} {table.lines[holes[0]] + 1}"
-        log.warning(f"{table.source}: {line} has no load, and does not count as a period")
-    log.info(f"{table.source}: read {len(loads)} periods, one for each row")
+        options = "--role time=COLUMN, or take each row as a period with --role time=none"
+        raise table.error(f"there is no column of times among {table.listing}; set {options}")
+    if (holes := table.lines[:-1][np.diff(table.lines) > 1] + 1).size:
+        table.warn(f"{table.counted} {holes[0]} has no load, and is no period")
+    table.note(f"read {len(loads)} periods, one for each row")
     return checked_profile(loads)
 
 
-def _on_the_clock(table: Table, time: int, moments: Moments) -> Moments:
+def _on_the_clock(time: Column, moments: Moments) -> Moments:
     """Numbers are times since a midnight if they are hours, or if they fill a day."""
     if moments.kind != "numbers":
         return moments
     first, last = moments.first, moments.first + moments.elapsed.max()
     if not moments.unit and 1 < first < last <= 24:
-        raise InputError(
-            f"{table.where(0, time)}: these may be hours of a day; set --time-unit h, or "
-            "--time-unit s if they only give the order"
-        )
+        raise InputError(f"{time.place(0)}: these may be hours of a day; set --time-unit h, or s")
     if moments.unit == "h" and first == HOUR and last % DAY == 0:  # They count from 1 to 24.
         return moments._replace(first=0.0, kind="hours")
-    of_day = re.search(r"(?i)of\W?_?day", table.names[time])
-    if moments.unit == "h" or of_day or last - first >= DAY:
+    if moments.unit == "h" or re.search(r"(?i)of\W?_?day", time.name) or last - first >= DAY:
         return moments._replace(kind="hours")
     return moments
 
 
-def _point_out_totals(table: Table, loads: Floats, moments: Moments) -> None:
-    rises = np.diff(loads[moments.elapsed.argsort(kind="stable")])
-    if len(rises) > 48 and (rises >= 0).all() and (rises > 0).mean() > 0.5:
-        log.warning(
-            f"{table.source}: the load never falls; if it is a running total, take its steps"
-        )
-
-
-def _periods(
-    table: Table, time: int, moments: Moments, period: float | None, one_day: bool
-) -> tuple[Ints, str]:
-    """Each row's period, and in words what those are."""
-    dated, seconds = moments.kind != "numbers", moments.elapsed + moments.first % DAY
-    seconds = seconds if dated else moments.elapsed
+def _periods(time: Column, moments: Moments, period: float | None, one_day: bool) -> Ints:
+    """Each row's period. They must be of equal length, and fill the day if `one_day`."""
+    dated = moments.kind != "numbers"
+    seconds = moments.elapsed + moments.first % DAY if dated else moments.elapsed
     seconds = (seconds + 1e-6) // period * period if period else seconds.round(3 if dated else 9)
-    steps = np.diff(np.unique(seconds))
-    step = period or (float(np.median(steps)) if steps.size else DAY)
-    even = bool((abs(steps - step) <= _UNEVEN * step).all())
-    whole_days = np.ptp(seconds) + step > DAY * (1 - _UNEVEN / 100)
-    clock_only = moments.kind == "times of day"
-    folded = dated and step < DAY and (one_day or clock_only) and (whole_days or not even)
-    days = len(np.unique(seconds // DAY))
-    starts, period_of = np.unique(
-        (seconds % DAY).round(3) if folded else seconds, return_inverse=True
-    )
+    within_days = dated and np.diff(np.unique(seconds)).min(initial=DAY) < DAY
+    if within_days and (one_day or moments.kind == "times of day"):
+        seconds = (seconds % DAY).round(3)
+    starts, period_of = np.unique(seconds, return_inverse=True)
     steps = np.diff(starts)
-    step = period or (
-        float(np.median(steps)) if len(steps) > 2 else steps.min(initial=DAY if dated else np.inf)
-    )
+    step = period or (float(np.median(steps)) if len(steps) > 2 else min(steps, default=DAY))
     if (uneven := abs(steps - step) > _UNEVEN * step).any():
-        after = int(uneven.argmax()) + 1
-        hint = "a longer --profile-period" if period else "--profile-period SECONDS"
+        place = time.place(int((period_of == uneven.argmax() + 1).argmax()))
         raise InputError(
-            f"{table.where(int((period_of == after).argmax()), time)}: the periods must be of "
-            f"equal length, but this one follows a gap of {steps[after - 1]:g} s, and others "
-            f"{step:g} s. Add the rows that are missing, or group the rows with {hint}"
+            f"{place}: periods must be of equal length, but one has {steps[uneven][0]:g} s, "
+            f"and others {step:g} s. Add the missing rows, or set --profile-period SECONDS"
         )
-    if not dated:
-        return period_of, ""
-    if one_day and len(starts) * step < DAY * (1 - _UNEVEN):
-        raise InputError(
-            f"{table.source} covers only {len(starts) * step / HOUR:g} hours of a day. Add the "
-            "others, with a load of 0 if they are idle; or set --profile-days all to stretch these "
-            "periods over the whole episode"
+    if dated and one_day and len(starts) * step < DAY * (1 - _UNEVEN):
+        raise time.table.error(
+            f"it covers only {len(starts) * step / HOUR:g} hours of a day. Add the others, or set "
+            "--profile-days all to stretch these over the episode"
         )
-    if folded and not clock_only and np.ptp(seconds) >= DAY:
-        log.warning(f"{table.source}: took the mean day of {days} days (--profile-days)")
-    zone = ", in UTC" * moments.kind.startswith("Unix")
-    start = int(starts[0] % DAY)
-    return period_of, f" of {step:g} s, from {start // 3600:02}:{start // 60 % 60:02}{zone}"
+    start = f"{starts[0] % DAY // HOUR:02.0f}:{starts[0] % HOUR // 60:02.0f}" if dated else "0"
+    time.table.note(f"read {len(starts)} periods of {step:g} s, from {start} ({moments.kind})")
+    return period_of

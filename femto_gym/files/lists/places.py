@@ -1,24 +1,21 @@
 """The rows of a list of stations or users: their positions, and the columns that both may have."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from itertools import chain
 
 import numpy as np
 
 from femto_gym.arrays import Bools, Floats
 from femto_gym.errors import InputError, check_name
-from femto_gym.files.labels import told_apart
-from femto_gym.files.lists.roles import Columns
-from femto_gym.files.notes import log, quoted, some
-from femto_gym.files.tables.cells import MISSING, is_unit, plain, split_name
-from femto_gym.files.tables.degrees import read_degrees
+from femto_gym.files.lists.roles import ColumnRoles, implausible
+from femto_gym.files.names import told_apart
+from femto_gym.files.notes import some
+from femto_gym.files.tables import Column, Table
+from femto_gym.files.tables.quantities import read_degrees
 from femto_gym.files.tables.records import to_degrees
-from femto_gym.files.tables.table import Table
 
-_DEGREES = (None, "latlon", "lonlat")
-METRES_PER = {"": 1.0, "m": 1.0, "km": 1e3, "ft": 0.3048}
+_METRES_PER = {"": 1.0, "m": 1.0, "km": 1e3, "ft": 0.3048}
 
 
 @dataclass
@@ -29,185 +26,172 @@ class Places:
         points: (rows, 2): longitude and latitude if `degrees`, and else x and y in metres.
     """
 
-    columns: Columns
+    roles: ColumnRoles
     points: Floats
     degrees: bool
 
     @property
     def table(self) -> Table:
-        return self.columns.table
+        """The list's cells."""
+        return self.roles.table
 
     def select(self, rows: Bools) -> "Places":
-        """Only some rows."""
-        if rows.all():
-            return self
-        return Places(
-            replace(self.columns, table=self.table.select(rows)), self.points[rows], self.degrees
-        )
+        """The list of only some rows."""
+        roles = replace(self.roles, table=self.table.select(rows))
+        return Places(roles, self.points[rows], self.degrees)
 
-    def label_columns(self) -> list[int]:
-        """The columns of names and of ids, the likeliest first."""
-        names, ids = self.columns.candidates("name"), self.columns.candidates("id")
-        if "id" in self.columns.given and "name" not in self.columns.given:
-            names = []
-        if "name" in self.columns.given:
-            ids = ids if "id" in self.columns.given else []
-        firsts = [groups[0][0] for groups in (names, ids) if groups]
-        return list(dict.fromkeys(firsts + [c for group in names + ids for c in group]))
+    def inside(self, area: Sequence[float] | None) -> Bools:
+        """Which rows lie in a box of two corners: lat, lon, lat, lon, or x, y, x, y.
 
-    def names(self, kind: str) -> list[str] | None:
-        """The names, or the ids if only those tell the rows apart."""
+        Between two longitudes it goes the shorter way, which may cross 180°.
+        """
+        if area is None:
+            return np.ones(len(self.points), bool)
+        if len(area) != 4 or not np.isfinite(area).all():
+            raise InputError("the area needs four numbers: LAT,LON,LAT,LON or X,Y,X,Y")
+        points = self.points[:, ::-1] if self.degrees else self.points
+        low, high = np.sort(np.reshape(area, (2, 2)), axis=0)
+        within = (points >= low) & (points <= high)
+        if self.degrees:
+            west, east = low[1], high[1]
+            if 180 < east - west < 360:
+                west, east = east, west + 360
+            within[:, 1] = (points[:, 1] - west) % 360 <= east - west + 1e-12
+        kept: Bools = within[:, 0] & within[:, 1]
+        if not kept.any():
+            span = ",".join(f"{each:g}" for each in (*points.min(axis=0), *points.max(axis=0)))
+            raise self.table.error(f"no row lies in the area; the rows span {span}")
+        self.table.note(f"{kept.sum()} of {len(kept)} rows lie in the area")
+        return kept
+
+    def projection(self) -> Callable[[Floats], Floats]:
+        """From points like these to metres east and north of their middle.
+
+        It is azimuthal equidistant on WGS 84: distances are true to 0.1% within 450 km.
+        """
+        if not self.degrees:
+            return np.asarray
+        from pyproj import Proj
+
+        east, north = self.points.T
+        middle = east[0] + np.median((east - east[0] + 180) % 360 - 180)  # They may straddle 180°.
+        project = Proj(proj="aeqd", lon_0=middle, lat_0=np.median(north), ellps="WGS84")
+        return lambda points: np.column_stack(project(*points.T.tolist()))
+
+    def label_columns(self) -> list[Column]:
+        """The columns of names and of ids, the likeliest first. Those that the user names win."""
+        roles = [role for role in ("name", "id") if self.roles.given.get(role) is not None]
+        found = [self.roles.candidates(role) for role in roles or ("name", "id")]
+        return list(dict.fromkeys(chain((own[0] for own in found if own), *found)))
+
+    def names(self, kind: str, kept: Bools) -> list[str] | None:
+        """The names, or the ids if only those differ, or else the numbers of the `kept` rows."""
         if not (labels := self.label_columns()):
-            return None
-        texts = {column: self.table.texts(column) for column in labels}
-        apart = (c for c in labels if len(set(texts[c])) == len(texts[c]) and all(texts[c]))
-        column = next(apart, labels[0])
-        self.columns.used[column] = "name"
-        return told_apart(self.table.source, kind, texts[column])
+            return None if kept.all() else list(map(str, np.flatnonzero(kept)))
+        apart = (c for c in labels if c.n_distinct == len(self.table) and all(c.distinct[0]))
+        self.roles.take("name", [column := next(apart, labels[0])])
+        return told_apart(self.table.source, kind, column.texts)
 
     def optional(self, role: str, factors: Mapping[str, float], low: float, high: float) -> Floats:
         """A role's numbers in our unit, with NaN where none is given."""
-        if (column := self.columns.take(role)) is None:
+        if (column := self.roles.take(role)) is None:
             return np.full(len(self.points), np.nan)
-        with self.reading(role):
-            values = self.table.scaled(column, factors)
-            refuse(self.table, column, (values < low) | (values > high), f"no plausible {role}")
+        column.refuse(column.is_word, implausible(role))
+        values = column.readings * factors[column.unit(factors)]
+        column.refuse((values < low) | (values > high), implausible(role))
         return values
 
-    @contextmanager
-    def reading(self, role: str) -> Iterator[None]:
-        """Add to an error how a column that only looks like a role is left out."""
-        try:
-            yield
-        except InputError as error:
-            if role in self.columns.given:
-                raise
-            raise InputError(f"{error}; if it is no {role}, set --role {role}=none") from None
-
-    def heights(self, usual: Floats | float, valid: Floats, least: Floats | float) -> Floats:
-        """Antenna heights in metres, with NaN for the `usual` one.
+    def heights(self, limits: Floats) -> Floats:
+        """Antenna heights in metres, with NaN for the usual one.
 
         Args:
-            valid: Broadcasts to (rows, 2): the range that each row's path-loss model is made for.
-            least: A height up to this cannot be used.
+            limits: (3,) or (3, rows): the height up to which a path-loss model cannot be used, and
+                the range that it is made for.
         """
-        height = self.optional("height", METRES_PER, -np.inf, 1e4)
-        if (unusable := height <= least).any():
-            shown = np.unique(np.broadcast_to(usual, height.shape)[unusable])
-            log.warning(
-                f"{self.table.source}: {self._rows(unusable)}: a height of "
-                f"{height[unusable][0]:g} m cannot be used; took the usual "
-                f"{' or '.join(f'{each:g}' for each in shown)} m"
-            )
-            height[unusable] = np.nan
-        low, high = np.broadcast_to(valid, (len(height), 2)).T
-        if (outside := (height < low) | (height > high)).any():
-            row = int(outside.argmax())
-            log.warning(
-                f"{self.table.source}: {self._rows(outside)}: a height of {height[row]:g} m is "
-                f"outside the path-loss model's range of {low[row]:g} to {high[row]:g} m"
-            )
-        return height
+        height, (least, low, high) = self.optional("height", _METRES_PER, -np.inf, 1e4), limits
+        unusable = height <= least
+        outside = ((height < low) | (height > high)) & ~unusable
+        if unusable.any():
+            self.table.warn(f"{self._lines(unusable)}: took the usual height for an unusable one")
+        if outside.any():
+            self.table.warn(f"{self._lines(outside)}: the height is outside the model's range")
+        return np.where(unusable, np.nan, height)
 
-    def _rows(self, rows: Bools) -> str:
+    def point_out_outliers(self, xy: Floats, station_xy: Floats) -> None:
+        """Warn of rows that lie far outside the bulk of the stations."""
+        middle = np.median(station_xy, axis=0)
+        usual, distance = np.median(np.hypot(*(station_xy - middle).T)), np.hypot(*(xy - middle).T)
+        if (far := distance > min(max(15 * usual, 2e3), 450e3)).any():
+            doubt = f"lie far from the other stations, up to {distance.max() / 1e3:,.1f} km"
+            self.table.warn(f"{far.sum()} row(s) {doubt}: {self._lines(far)}. --area crops them")
+
+    def _lines(self, rows: Bools) -> str:
         return f"{self.table.counted} {some(self.table.lines[rows].tolist(), 4)}"
 
 
-def refuse(table: Table, column: int, bad: Bools, why: str) -> None:
-    """Name the first bad cell."""
-    if bad.any():
-        row = int(bad.argmax())
-        raise InputError(f"{table.where(row, column)}: {quoted(table.cells[row, column])} is {why}")
-
-
-def read_places(columns: Columns, coordinates: str | None, *, gaps: bool = False) -> Places:
-    """Find the positions.
+def read_places(roles: ColumnRoles, coordinates: str | None, *, gaps: bool = False) -> Places:
+    """Find a list's positions.
 
     Args:
         coordinates: What x and y, or two unnamed columns, are: `latlon`, `lonlat`, `xy`, or in a
             system such as `EPSG:3857`.
         gaps: Leave out rows without a position, as a log has before its first fix.
     """
-    table, system = columns.table, coordinates if ":" in str(coordinates) else None
+    table, system = roles.table, coordinates if ":" in str(coordinates) else None
     if coordinates is not None and system is None:
         check_name("coordinates", coordinates, ("latlon", "lonlat", "xy", "EPSG:CODE"))
-    east, north, degrees = _position_columns(columns, coordinates)
-    columns.used |= {east: "longitude", north: "latitude"} if degrees else {east: "x", north: "y"}
-    factors = dict.fromkeys(METRES_PER, 1.0) if system else METRES_PER
-    if len(table.lines) > 1 and all(
-        plain(cell) in MISSING or is_unit(cell) for cell in table.cells[0]
-    ):
-        columns.table = table = table.select(np.arange(len(table.lines)) > 0)  # a row of no units
-    read = read_degrees if degrees else partial(Table.scaled, factors=factors)
-    points = np.column_stack([read(table.unmarked, east), read(table.unmarked, north)])
-    unfixed = np.isnan(points).any(axis=1) | (degrees & ~points.any(axis=1))
+    east, north, degrees = _position_columns(roles, coordinates)
+    roles.take("longitude" if degrees else "x", [east])
+    roles.take("latitude" if degrees else "y", [north])
+    x, y = (read_degrees(c) if degrees else _planar(c, system) for c in (east, north))
+    points = np.column_stack([x, y])
+    unfixed = np.isnan(x) | np.isnan(y) | (degrees & (x == 0) & (y == 0))
     if gaps and unfixed.any() and not unfixed.all():
-        log.info(f"{table.source}: left out {unfixed.sum()} row(s) without a position")
-        columns.table = table = table.select(np.logical_not(unfixed))
-        points = points[~unfixed]
-    for axis, column in enumerate((east, north)):
-        why = f"no position; to leave such rows out, set --where '{table.names[column]}!='"
-        refuse(table, column, np.isnan(points[:, axis]), why)
+        table.note(f"left out {unfixed.sum()} row(s) without a position")
+        return read_places(replace(roles, table=table.select(~unfixed)), coordinates)
+    east.require(np.isnan(points[:, 0]), "position")
+    north.require(np.isnan(points[:, 1]), "position")
     if system and not degrees:
         points, degrees = np.transpose(to_degrees(table.source, system, *points.T)), True
-    for axis, (column, limit, what) in enumerate(
-        ((east, 360, "longitude"), (north, 90, "latitude"))
-    ):
-        why = f"no {what}; are the columns swapped, or in metres? (--role, --coordinates)"
-        far = ~(np.abs(points[:, axis]) <= (limit if degrees else 1e9))
-        refuse(table, column, far, why if degrees else "no position in metres")
-    if not (degrees or coordinates or split_name(table.names[east])[1]):
-        _doubt_metres(table.source, points)
-    return Places(columns, points, degrees)
+    why = "out of range; are the columns swapped, or in metres? (--role, --coordinates)"
+    east.refuse(~(abs(points[:, 0]) <= (360 if degrees else 1e9)), why)
+    north.refuse(~(abs(points[:, 1]) <= (90 if degrees else 1e9)), why)
+    if not (degrees or coordinates or east.unit(_METRES_PER)):
+        _doubt_metres(table, points)
+    return Places(roles, points, degrees)
 
 
-def _position_columns(columns: Columns, coordinates: str | None) -> tuple[int, int, bool]:
+def _planar(column: Column, system: str | None) -> Floats:
+    """A coordinate in metres, or in the unit of a map's `system`."""
+    factor = _METRES_PER[column.unit(_METRES_PER)]
+    return column.values if system else column.values * factor
+
+
+def _position_columns(roles: ColumnRoles, coordinates: str | None) -> tuple[Column, Column, bool]:
     """The columns of east and north, and whether they are in degrees."""
-    planar = bool(columns.given.keys() & {"x", "y"}) or (
-        coordinates == "xy" and bool(columns.candidates("x"))
-    )
-    if not planar and columns.candidates("longitude") and columns.candidates("latitude"):
-        east, north = columns.peek("longitude"), columns.peek("latitude")
-        assert east is not None and north is not None
-        # GeoJSON has these names whatever its points are in.
-        is_json, far = (
-            columns.table.names[:2] == ("longitude", "latitude")
-            and columns.table.counted == "record",
-            abs(columns.table.survey(north)[0]) > 90,
-        )
-        if is_json and coordinates == "latlon":
+    planar = roles.given.keys() & {"x", "y"} or (coordinates == "xy" and roles.candidates("x"))
+    if not planar and (east := roles.take("longitude")) and (north := roles.take("latitude")):
+        # GeoJSON's points have these names, whatever they are in.
+        is_geojson = (roles.table.counted, east.index, north.index) == ("record", 0, 1)
+        if is_geojson and coordinates == "latlon":
             return north, east, True
-        mapped = (coordinates == "xy" and is_json) or (coordinates not in _DEGREES and far.any())
-        return east, north, not mapped
-    east, north = columns.peek("x"), columns.peek("y")
-    if east is None or north is None:
-        east, north = _unnamed_pair(columns.table, coordinates)
-    if coordinates == "latlon":
-        return north, east, True
-    return east, north, coordinates == "lonlat"
-
-
-def _unnamed_pair(table: Table, coordinates: str | None) -> tuple[int, int]:
-    numeric = [column for column in range(len(table.names)) if not table.survey(column)[1].any()]
-    if coordinates is None or len(numeric) != 2:
-        raise InputError(
-            f"{table.source} needs columns called latitude and longitude, or x and y in metres; it "
-            f"has: {some(table.names, 30)}. Name them with --role latitude=COLUMN,longitude=COLUMN "
-            "or --role x=COLUMN,y=COLUMN (users.x for the users' list), or for just two columns of "
-            "numbers set --coordinates latlon, lonlat or xy"
+        beyond = coordinates not in (None, "latlon", "lonlat") and (abs(north.values) > 90).any()
+        return east, north, not (beyond or (is_geojson and coordinates == "xy"))
+    numeric = (column for column in roles.table.columns if not column.is_word.any())
+    pair = list(filter(None, map(roles.take, "xy")))
+    if len(pair) < 2 and (coordinates is None or len(pair := list(numeric)) != 2):
+        raise roles.table.error(
+            f"it needs latitude and longitude, or x and y, and has: {roles.table.listing}. Name "
+            "them, as in --role lat=COLUMN,lon=COLUMN (users.lat for the users). For a table of "
+            "two columns, set --coordinates latlon, lonlat or xy"
         )
-    return numeric[0], numeric[1]
+    east, north = pair[::-1] if coordinates == "latlon" else pair
+    return east, north, coordinates in ("latlon", "lonlat")
 
 
-def _doubt_metres(source: str, points: Floats) -> None:
-    span, reach = np.ptp(points, axis=0).max(), np.abs(points).max()
+def _doubt_metres(table: Table, points: Floats) -> None:
+    span, reach = max(np.ptp(points[:, 0]), np.ptp(points[:, 1])), np.abs(points).max()
     if reach <= 180 and span < max(1, reach / 10) and (points.round(2) != points).any():
-        raise InputError(
-            f"{source}: x and y span only {span:.2g}, so they may be degrees; "
-            "set --coordinates lonlat, latlon or xy"
-        )
+        raise table.error("x and y may be degrees; set --coordinates lonlat, latlon or xy")
     if np.abs(points).min() > 1e5:
-        log.warning(
-            f"{source}: read x and y as true metres, as UTM has them; for a map in feet or in Web "
-            "Mercator set --coordinates EPSG:CODE, and otherwise --coordinates xy"
-        )
+        table.warn("took x and y as true metres; for another map, set --coordinates EPSG:CODE")

@@ -2,271 +2,172 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Sequence
-from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from femto_gym.arrays import Bools, Floats, Ints
+from femto_gym.arrays import Floats, Ints
 from femto_gym.errors import InputError
-from femto_gym.files.carriers import (
-    UNKNOWN,
-    generation_of,
-    kept_apart,
-    operator_column,
-    point_out_operators,
-    technology_column,
-)
-from femto_gym.files.labels import first_seen, is_labelled, label_per_row, labels, told_apart
+from femto_gym.files import carriers
+from femto_gym.files.carriers import OPERATOR, TECHNOLOGY, UNKNOWN, Spectrum, column_called
+from femto_gym.files.column_names import GLOBAL, MAST, PHYSICAL, joined_words, meaning
 from femto_gym.files.limits import check_links
-from femto_gym.files.notes import log, note_roles, quoted, some
-from femto_gym.files.survey.pairs import Pair, generation
+from femto_gym.files.names import told_apart
+from femto_gym.files.station_columns import naming_column
+from femto_gym.files.survey.pairs import Pair
 from femto_gym.files.survey.signals import Readings, read_signals
-from femto_gym.files.tables.table import Table
-from femto_gym.files.vocabulary import GLOBAL, MAST, PHYSICAL, joined_words, meaning
-from femto_gym.files.wide import user_names
-
-Cell = tuple[tuple[str, ...], str]  # its labels, and its carrier
-
-_AREAS = re.compile(r"(serving)?(node|lac|tac|sector)(id)?")
+from femto_gym.files.tables import Column, Table, group_rows
 
 
-def with_identity(table: Table, pair: Pair, taken: Sequence[int]) -> Pair:
+class _Cell(NamedTuple):
+    """A cell as one slot has it, and the first row in which it does."""
+
+    label: str
+    spectrum: Spectrum
+    pair: Pair
+    row: int
+
+
+def with_identity(table: Table, pair: Pair, taken: list[Column]) -> Pair:
     """Add the columns that tell cells of one label apart. A PCI is used again every few sites."""
-    heard = ~np.isnan(table.survey(pair.signal)[0]) & is_labelled(table, pair.cells[0])
-    cells, keys = list(pair.cells), [labels(table, pair.cells[0])[1][heard]]
-    for column in _identifying(table, pair.cells[0]) if heard.any() else ():
-        if column in (*cells, *taken) or not is_labelled(table, column)[heard].all():
+    cells, name = list(pair.cells), pair.cells[0].name
+    main, heard = meaning(name), ~np.isnan(pair.signal.readings) & cells[0].is_labelled
+    others = OPERATOR + ("|npci" if main.rank == MAST else "")  # as NB-IoT calls it
+    if main.rank in (PHYSICAL, GLOBAL) and "bssid" not in name.lower():
+        others += "|(serving)?(node|lac|tac|sector)(id)?"  # In Wi-Fi, a node is a user.
+
+    def count(columns: list[Column]) -> int:
+        return len(group_rows([column.labels[1][heard] for column in columns])[0])
+
+    for column in (each for each in table.columns if each not in (*pair.cells, *taken)):
+        said = meaning(column.name)
+        of_cell = said.role == "cell" and said.rank <= MAST
+        of_cell = of_cell and (said.bare or said.slot == main.slot)
+        if not (of_cell or re.fullmatch(others, joined_words(column.name))):
             continue
-        more = [*keys, labels(table, column)[1][heard]]
-        if len(first_seen(np.transpose(more))[0]) > len(first_seen(np.transpose(keys))[0]):
-            cells, keys = [*cells, column], more
-    return replace(pair, cells=tuple(cells))
-
-
-def _identifying(table: Table, cell: int) -> list[int]:
-    """The other columns that say which cell, or whose, a reading is of."""
-    main, operator = meaning(table.names[cell]), operator_column(table)
-    # Beside an access point or a gateway, a "node" is the user.
-    cellular = main.rank in (PHYSICAL, GLOBAL) and "bssid" not in joined_words(table.names[cell])
-    return [
-        column
-        for column, said in enumerate(map(meaning, table.names))
-        if column == operator
-        or (said.role == "cell" and said.rank <= MAST and (said.bare or said.slot == main.slot))
-        or (main.rank == MAST and joined_words(table.names[column]) == "npci")  # of NB-IoT
-        or (cellular and _AREAS.fullmatch(joined_words(table.names[column])))
-    ]
+        if column.is_labelled[heard].all() and count([*cells, column]) > count(cells):
+            cells.append(column)
+    return pair._replace(cells=cells)
 
 
 def read_by_cell(
-    table: Table, pairs: list[Pair], users: list[int], unit: str, combine: str, named: bool
+    table: Table, pairs: list[Pair], users: list[Column], unit: str, combine: str, named: bool
 ) -> Readings:
-    """Rows that agree in the columns `users` are one user. Without any, each row is one.
+    """Read the slots of a table. Rows that agree in the columns `users` are one user.
 
     Args:
+        users: Without any, each row is a user.
         named: Whether the user has named the carriers' columns, which then give them alone.
     """
-    signals = read_signals(table, [pair.signal for pair in pairs], unit)
-    technology = _technology(table, pairs)
-    found = dict[Cell, int]()
-    cell_of = np.array(
-        [
-            _cells_of(table, pair, ~np.isnan(heard), bands, found)
-            for pair, heard, bands in zip(
-                pairs, signals, _bands(table, pairs, technology, named), strict=True
-            )
-        ]
-    )
-    if nameless := int((~np.isnan(signals) & (cell_of < 0)).sum()):
-        log.warning(f"{table.source}: left out {nameless} reading(s) that name no cell")
-    rows, slots = np.nonzero(cell_of.T >= 0)
-    if rows.size == 0:
-        name = quoted(table.names[pairs[0].signal])
-        raise InputError(f"{table.source}: column {name} has no reading of a named cell")
-    cells = _on_known_carriers(list(found))
-    banded = {parts for parts, band in cells if band}
-    for number in (at for at, (parts, band) in enumerate(cells) if not band and parts in banded):
-        row, slot = np.argwhere(number == cell_of.T)[0]
-        for column in pairs[slot].carriers[:1] or [c for c in [technology] if c is not None]:
-            raise InputError(
-                f"{table.where(row, column)}: the carrier is missing, and cell "
-                f"{'/'.join(cells[number][0])} is on several; fill it in, or leave such rows out "
-                f"with --where '{table.names[column]}!='"
-            )
-    merged = {cell: number for number, cell in enumerate(cells)}
-    first, station_of = first_seen(
-        np.take([merged[c] for c in cells], cell_of[slots, rows])[:, None]
-    )
-    stations = [cells[cell] for cell in cell_of[slots[first], rows[first]]]
+    signals = read_signals([pair.signal for pair in pairs], unit).T
+    cells, cell_of = _cells(table, pairs, signals, named)
+    rows, slots = np.nonzero(cell_of >= 0)
+    if not cells:
+        raise table.error(f"column {pairs[0].signal.name!r} has no reading of a named cell")
+    if nameless := (~np.isnan(signals)).sum() - len(rows):
+        table.warn(f"left out {nameless} reading(s) that name no cell")
+    keys = list(zip((cell.label for cell in cells), _carriers(cells), strict=True))
+    numbers = {key: number for number, key in enumerate(keys)}
+    first, station_of = group_rows([np.take([numbers[key] for key in keys], cell_of[rows, slots])])
+    stations = [keys[cell] for cell in cell_of[rows[first], slots[first]]]
 
-    roles = _roles(pairs, users) | ({} if technology is None else {technology: "carrier"})
-    people, user_of, first_rows = _users(
-        table, users, rows, [c for c in range(len(table.names)) if c not in roles]
-    )
-    n_users = len(people) if people else len(table.lines)
-    check_links(table.source, n_users, len(stations))
-    power = np.full(len(stations) * n_users, -np.inf)
-    links, combined, count = _combined(
-        station_of * n_users + user_of, signals[slots, rows], combine
-    )
-    power[links] = combined
-
-    _report(table, pairs, users, roles, int((cell_of < 0).all(axis=0).sum()))
-    if (count > 1).any():
-        rule = "mean in mW" if combine == "mean" else combine
-        log.warning(
-            f"{table.source}: {(count > 1).sum()} pairs of user and cell have repeated readings, "
-            f"combined by their {rule} (--combine); if they are different cells, add to "
-            "--cell-columns, and if different places or times, to --user-column"
-        )
+    roles = _report(table, pairs, users)
+    user_names, user_of, first_rows = _users(table, users, rows, roles)
+    shape = len(stations), len(user_names or table)
+    check_links(table.source, *shape)
+    power = _combined(table, shape, station_of * shape[1] + user_of, signals[rows, slots], combine)
+    labels = Counter(label for label, _ in stations)
     bands = tuple(band or UNKNOWN for _, band in stations)
-    known = any(band for _, band in stations)
-    point_out_operators(table, operator_column(table), "")
-    names = told_apart(table.source, "cells", _names(stations))
-    matrix, signal = power.reshape(len(stations), -1), [pairs[at].signal for at in slots[first]]
-    measures = [table.names[column] for column in signal]
-    return Readings(matrix, names, people, bands if known else None, first_rows, measures)
+    names = [f"{name}/{band or UNKNOWN}" if labels[name] > 1 else name for name, band in stations]
+    measures = [pairs[slot].signal.name for slot in slots[first]]
+    carrier = None if set(bands) == {UNKNOWN} else bands
+    return Readings(power, measures, names, user_names, carrier, first_rows)
 
 
-def _technology(table: Table, pairs: list[Pair]) -> int | None:
-    """The column of technologies, if only it tells bands apart."""
-    if any(pair.carriers or generation(table, pair) for pair in pairs):
-        return None
-    column = technology_column(table)
-    found = () if column is None else map(generation_of, labels(table, column)[0])
-    return column if len(set(found) - {""}) > 1 else None
+def _cells(
+    table: Table, pairs: list[Pair], signals: Floats, named: bool
+) -> tuple[list[_Cell], Ints]:
+    """Each slot's different cells, and (rows, slots): which of them a reading is of, or -1."""
+    cells, cell_of = list[_Cell](), np.full(signals.shape, -1)
+    operator, technology = column_called(table, OPERATOR), column_called(table, TECHNOLOGY)
+    carriers.point_out_operators(operator)
+    # A row's technology is that of its serving cell, so it tells little of slots with their own.
+    if len(pairs) > 1 and any(pair.carriers or pair.generation for pair in pairs):
+        technology = None
+    beside_nr = any(pair.generation == "5G" for pair in pairs)
+    for slot, pair in enumerate(pairs):
+        dividing = (None if named and pair.carriers else technology, None if named else operator)
+        labelled = np.all([column.is_labelled for column in pair.cells], axis=0)
+        rows = np.flatnonzero(labelled & ~np.isnan(signals[:, slot]))
+        columns = filter(None, (*pair.cells, *pair.carriers, *dividing))
+        first, kind_of = group_rows([column.labels[1][rows] for column in columns])
+        cell_of[rows, slot] = len(cells) + kind_of
+        usual = pair.generation or (UNKNOWN if beside_nr and not pair.carriers else "")
+        spectra = carriers.spectra(rows[first].tolist(), pair.carriers, *dividing)
+        for row, spectrum in zip(rows[first].tolist(), spectra, strict=True):
+            if spectrum.band or not pair.carriers:
+                spectrum = spectrum._replace(technology=spectrum.technology or usual)
+            cells.append(_Cell("/".join(c.label(row) for c in pair.cells), spectrum, pair, row))
+    return cells, cell_of
 
 
-def _bands(table: Table, pairs: list[Pair], technology: int | None, named: bool) -> list[list[str]]:
-    """For each slot and row, the carrier: by its column, or else by the technology."""
-    generations = [generation(table, pair) for pair in pairs]
-    by_row = (
-        [] if technology is None else list(map(generation_of, label_per_row(table, technology)))
-    )
-    mixed = len(set(generations) - {""}) > 1 or any(pair.carriers for pair in pairs)
-    mixed |= "5G" in generations and len(set(generations)) > 1
-    operator, bands = operator_column(table), []
-    for pair, own in zip(pairs, generations, strict=True):
-        # A row's technology is that of its serving cell, so it tells only where there is one slot.
-        splitting = (
-            technology_column(table) if len(pairs) == 1 and pair.carriers else None,
-            operator,
-        )
-        found = kept_apart(table, pair.carriers, *((None, None) if named else splitting))[0]
-        if not pair.carriers:
-            usual = by_row or [own * mixed] * len(found)
-            both = list(zip(usual, found, strict=True))
-            joined = {each: "/".join(filter(None, each)) for each in set(both)}
-            found = list(map(joined.__getitem__, both))
-        bands.append(found)
-    kinds = Counter(
-        band
-        for band, _ in {
-            (b, own)
-            for each, own in zip(bands, generations, strict=True)
-            for b in set(each)
-            if b and own
-        }
-    )
-    return [
-        [f"{band}/{own}" if kinds[band] > 1 else band for band in each] if kinds and own else each
-        for each, own in zip(bands, generations, strict=True)
-    ]
-
-
-def _cells_of(
-    table: Table, pair: Pair, heard: Bools, bands: list[str], found: dict[Cell, int]
-) -> Ints:
-    """(rows,): the number in `found` of each reading's cell, or -1. New cells are added to it."""
-    names, places = zip(*(labels(table, column) for column in pair.cells), strict=True)
-    numbers, band_numbers = (
-        np.full(len(heard), -1),
-        {band: at for at, band in enumerate(set(bands))},
-    )
-    rows = np.flatnonzero(heard & np.all([is_labelled(table, c) for c in pair.cells], axis=0))
-    if rows.size:
-        band_of = np.fromiter(map(band_numbers.__getitem__, bands), np.int64, len(bands))
-        first, kind_of = first_seen(np.column_stack([*places, band_of])[rows])
-        cells = [
-            (tuple(own[each[row]] for own, each in zip(names, places, strict=True)), bands[row])
-            for row in rows[first].tolist()
-        ]
-        numbers[rows] = np.array([found.setdefault(cell, len(found)) for cell in cells])[kind_of]
-    return numbers
-
-
-def _on_known_carriers(cells: list[Cell]) -> list[Cell]:
-    """A reading without a carrier is of the cell of its label, if that has only one."""
-    known = defaultdict[tuple[str, ...], list[str]](list)
-    for parts, band in cells:
-        known[parts] += [band] * bool(band)
-    return [(parts, known[parts][0] if len(known[parts]) == 1 else band) for parts, band in cells]
-
-
-def _names(cells: list[Cell]) -> list[str]:
-    counts = Counter(parts for parts, _ in cells)
-    return [
-        "/".join((*parts, band or UNKNOWN) if counts[parts] > 1 else parts) for parts, band in cells
-    ]
+def _carriers(cells: list[_Cell]) -> list[str]:
+    """Each cell's carrier. A reading that lacks it is on the only one that its label has."""
+    names = carriers.carrier_names([cell.spectrum for cell in cells])
+    known = defaultdict[str, set[str]](set)
+    for cell, name in zip(cells, names, strict=True):
+        known[cell.label] |= {name} - {""}
+    for at, cell in enumerate(cells):
+        if not names[at] and len(known[cell.label]) > 1 and cell.pair.carriers:
+            column = cell.pair.carriers[0]
+            doubt = f"cell {cell.label} is on several carriers; to leave such rows out"
+            raise InputError(f"{column.place(cell.row)}: {doubt}, set --where '{column.name}!='")
+        if not names[at] and len(known[cell.label]) == 1:
+            names[at] = min(known[cell.label])
+    return names
 
 
 def _users(
-    table: Table, columns: list[int], rows: Ints, skipped: list[int]
+    table: Table, columns: list[Column], rows: Ints, roles: dict[int, str]
 ) -> tuple[list[str] | None, Ints, Ints | None]:
     """The users' names, the user of each of the given rows, and each user's first row."""
     if not columns:
-        return user_names(table, skipped), rows, None
-    texts, places = zip(*map(table.distinct, columns), strict=True)
-    blank = np.logical_and.reduce([table.blank(column) for column in columns])
-    blank &= np.strings.lower(table.cells[:, columns[0]]) != "na"  # which may well be a name
-    if blank[rows].any():
-        row = int(rows[blank[rows].argmax()])
-        raise InputError(f"{table.where(row, columns[0])}: a reading needs a name here")
-    first, user_of = first_seen(np.transpose(places))
-    names = ["/".join(own[at[row]] for own, at in zip(texts, places, strict=True)) for row in first]
+        naming = naming_column([column for column in table.columns if column.index not in roles])
+        return told_apart(table.source, "users", naming.texts) if naming else None, rows, None
+    first, user_of = group_rows([column.distinct[1] for column in columns])
+    parts = [np.array(column.distinct[0], object)[column.distinct[1][first]] for column in columns]
+    names = list(map("/".join, zip(*parts, strict=True)))
+    if (blank := "/" * (len(columns) - 1)) in names:
+        heard = np.isin(np.arange(len(table)), rows)
+        columns[0].require(heard & (user_of == names.index(blank)), "user")
     return told_apart(table.source, "users", names), user_of[rows], first
 
 
-def _combined(link: Ints, dbm: Floats, rule: str) -> tuple[Ints, Floats, Ints]:
-    """The different links, one reading for each, and how many went into it."""
-    order = np.lexsort((dbm, link))
-    links, first, count = np.unique(link[order], return_index=True, return_counts=True)
-    dbm = dbm[order]
-    if rule == "mean":
-        combined = 10 * np.log10(np.add.reduceat(10 ** (dbm / 10), first) / count)
-    elif rule == "median":
-        combined = (dbm[first + (count - 1) // 2] + dbm[first + count // 2]) / 2
-    else:
-        combined = dbm[first + count - 1]
-    return links, np.where(count == 1, dbm[first], combined), count
+def _combined(table: Table, shape: tuple[int, int], links: Ints, dbm: Floats, rule: str) -> Floats:
+    """The matrix of readings whose flat places are `links`. Repeated ones are combined."""
+    import pandas as pd
+
+    power = np.full(shape, -np.inf)
+    power.ravel()[links] = dbm
+    if (power > -np.inf).sum() < len(links):
+        again = pd.Series(links).duplicated(keep=False).to_numpy()
+        values = 10 ** (dbm[again] / 10) if rule == "mean" else dbm[again]
+        combined = pd.Series(values).groupby(links[again]).agg(rule)
+        power.ravel()[combined.index] = 10 * np.log10(combined) if rule == "mean" else combined
+        table.warn(
+            f"{len(combined)} pairs of user and cell have repeated readings, combined by their "
+            f"{rule} (--combine); to tell them apart, add to --cell-columns or --user-column"
+        )
+    return power
 
 
-def _roles(pairs: list[Pair], users: list[int]) -> dict[int, str]:
-    roles = dict.fromkeys(users, "user")
+def _report(table: Table, pairs: list[Pair], users: list[Column]) -> dict[int, str]:
+    """Say which column has which role, and return the roles by the columns' indices."""
+    roles = {column.index: "user" for column in users}
     for number, pair in reversed(list(enumerate(pairs, start=1))):
         slot = f" {number}" if len(pairs) > 1 else ""
-        roles |= dict.fromkeys(pair.cells, f"cell{slot}") | {pair.signal: f"signal{slot}"}
-        roles |= dict.fromkeys(pair.carriers, f"carrier{slot}")
+        roles |= {column.index: f"cell{slot}" for column in pair.cells}
+        roles |= {column.index: f"carrier{slot}" for column in pair.carriers}
+        roles[pair.signal.index] = f"signal{slot}"
+    table.report(roles)
     return roles
-
-
-def _report(
-    table: Table, pairs: list[Pair], users: list[int], roles: dict[int, str], empty: int
-) -> None:
-    def called(columns: Sequence[int]) -> str:
-        return "/".join(table.names[column] for column in columns)
-
-    slots = [
-        f"cell {called(pair.cells)}, signal {table.names[pair.signal]}"
-        + (f", carrier {called(pair.carriers)}" if pair.carriers else "")
-        for pair in pairs
-    ]
-    more = f"; and {len(slots) - 2} more pairs" if len(slots) > 2 else ""
-    skipped = [name for column, name in enumerate(table.names) if column not in roles]
-    log.info(
-        f"{table.source}: {f'user {called(users)}' if users else 'a user per row'}, "
-        f"{'; '.join(slots[:2])}{more}; {empty} rows have no reading; skipped columns: "
-        f"{some(skipped) or 'none'}"
-    )
-    note_roles(table.source, table.names, roles)

@@ -8,9 +8,9 @@ import numpy as np
 
 from femto_gym.arrays import Floats
 from femto_gym.errors import check_number
+from femto_gym.files.column_names import joined_words, meaning
 from femto_gym.files.notes import log
 from femto_gym.files.survey.signals import Readings
-from femto_gym.files.vocabulary import joined_words, meaning
 from femto_gym.radio import Radio
 from femto_gym.radio.link import LTE_SUBCARRIER_HZ
 
@@ -37,17 +37,12 @@ def against_noise(
         generations = {meaning(name).generation for name in np.array(found.measures)[is_rsrp]}
         spacing = _NR_SUBCARRIER_HZ if generations == {"5G"} else LTE_SUBCARRIER_HZ
     if not spacing:
-        log.info(
-            f"{source}: the readings meet the noise of the whole band; for RSRP, set {_OPTION} "
-            f"{LTE_SUBCARRIER_HZ:g}"
-        )
+        log.info(f"{source}: the noise is that of the whole band; for RSRP, set {_OPTION} 15e3")
         return power, replace(radio, subcarrier_hz=None)
     check_number(f"subcarrier_hz ({_OPTION}), in Hz,", spacing, 1e3, 1e6)
     radio = replace(radio, subcarrier_hz=spacing)
-    log.info(
-        f"{source}: RSRP meets the noise of one subcarrier of {radio.noise_hz / 1e3:g} kHz "
-        f"({_OPTION}; 0 for the whole band)"
-    )
+    width = f"one subcarrier of {radio.noise_hz / 1e3:g} kHz"
+    log.info(f"{source}: RSRP meets the noise of {width} ({_OPTION}; 0 for the whole band)")
     wideband = np.array([meaning(name).role == "signal" for name in found.measures]) & ~is_rsrp
     if wideband.any() and is_rsrp.any():
         log.info(f"{source}: {wideband.sum()} cell(s) have no RSRP; scaled them to one subcarrier")

@@ -1,89 +1,98 @@
-"""Formats other than text and workbooks: Parquet, and those that are named and refused."""
+"""Binary formats: workbooks and Parquet, and those that are named and refused."""
 
 import re
-import zipfile
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from femto_gym.errors import InputError
-from femto_gym.files.limits import check_bytes, check_cells
+from femto_gym.files.limits import check_archive, check_bytes, check_cells, naming_damage
+from femto_gym.files.notes import some
+from femto_gym.files.tables.cells import cells_of, parse_number
+from femto_gym.files.tables.delimited import Rows
 
 _EXCEL = "open it in a spreadsheet program, and save it as .xlsx or CSV"
 _DRIVE_TEST = "export a table with the time, each cell's identity and its RSRP as CSV"
 _CAPTURE = "export it with: tshark -r FILE -T fields -E header=y -e frame.time_epoch -e frame.len"
-_MAP = "export its points as GeoJSON or CSV"
+_MAP, _TABLE = "export its points as GeoJSON or CSV", "save one table as CSV, or an array as .npy"
 
-# What a file begins with, the format's name, and what to do.
-_BY_START = (
-    (rb"\xd0\xcf\x11\xe0", "an Excel 97-2003 workbook (.xls), or an encrypted one", _EXCEL),
-    (
-        rb"\xd4\xc3\xb2\xa1|\xa1\xb2\xc3\xd4|\x4d\x3c\xb2\xa1|\n\r\r\n.{4}(\x4d\x3c|\x1a\x2b)",
-        "a packet capture",
-        _CAPTURE,
-    ),
-    (rb"SQLite format 3", "an SQLite database or a GeoPackage", "export one table as CSV"),
-    (rb"\x89HDF", "an HDF5 file", "save one array as .npy, or one table as CSV or Parquet"),
-    (rb"ARROW1|FEA1", "a Feather file", "save it as Parquet or CSV"),
-    (rb"\x80[\x02-\x05]", "a pickle, which is never opened", "save it as Parquet, CSV or .npy"),
-    (rb"\x93NUMPY", "a NumPy array", "name it .npy, or save a table as CSV"),
-    (
-        rb"II\*\x00|MM\x00\*",
-        "a TIFF raster",
-        "save its values as .npy, as stations by rows by columns",
-    ),
-    (rb"%PDF", "a PDF document", "get its table as CSV or .xlsx"),
-    (rb"\x00\x00\x27\x0a", "a shapefile", _MAP),
-    (rb"(\xef\xbb\xbf)?#(PRODUCT|FF|START),,?", "a Nemo event log (.nmf)", _DRIVE_TEST),
-    (rb"[^\x00]{0,300}<kml", "KML", _MAP),
+# A pattern of a file's suffix, a blank and its first bytes; the format's name; and what to do.
+_NOT_READ = (
+    (rb"\S* \xd0\xcf\x11\xe0", "an Excel 97-2003 workbook (.xls), or an encrypted one", _EXCEL),
+    (rb"\.xls (?!PK|\xff\xfe).*[\0<]", "an old Excel workbook or a web page (.xls)", _EXCEL),
+    (rb"\.(ods|xlsb|numbers) ", "a spreadsheet other than .xlsx", _EXCEL),
+    (rb"\.pcap(ng)? |\S* (\xd4\xc3\xb2\xa1|\xa1\xb2\xc3\xd4)", "a packet capture", _CAPTURE),
+    (rb"\.har ", "a browser's HAR archive", "export its entries' start times and sizes as CSV"),
+    (rb"\S* (SQLite|\x89HDF|ARROW1|\x93NUMPY|%PDF)", "SQLite, HDF5, Feather, NumPy or PDF", _TABLE),
+    (rb"\S* \x80[\x02-\x05]", "a pickle, which is never opened", _TABLE),
+    (rb"\S* \0\0\x27\x0a|\.kmz |[^\0]{0,300}<kml", "KML or a shapefile", _MAP),
+    (rb"\.nmf |\S* (\xef\xbb\xbf)?#(PRODUCT|FF|START),", "a Nemo event log (.nmf)", _DRIVE_TEST),
+    (rb"\.(trp|dlf|qmdl2?|isf|hdf) ", "a log of TEMS or of a modem", _DRIVE_TEST),
+    (rb"\.(tar|tgz|bz2|xz|7z|zst|zip) ", "an archive", "unpack it first"),
 )
-_BY_SUFFIX = {
-    ".nmf": ("a Nemo event log (.nmf)", _DRIVE_TEST),
-    ".trp": ("a TEMS log", _DRIVE_TEST),
-    **dict.fromkeys(
-        (".dlf", ".qmdl", ".qmdl2", ".isf", ".hdf"), ("a modem's diagnostic log", _DRIVE_TEST)
-    ),
-    ".kmz": ("KML", _MAP),
-    ".har": ("a browser's HAR archive", "export its entries' start times and sizes as CSV"),
-    ".ods": ("an OpenDocument spreadsheet", _EXCEL),
-    ".xlsb": ("a binary Excel workbook", _EXCEL),
-    ".numbers": ("a Numbers document", _EXCEL),
-}
 
 
 def refuse_other_formats(path: Path, start: bytes) -> None:
     """Name a format that is not read, and say what to export instead."""
-    found = next((rest for mark, *rest in _BY_START if re.match(mark, start, re.DOTALL)), None)
-    found = found or [*_BY_SUFFIX.get(path.suffix.lower(), ())]
-    if not found and path.suffix.lower() == ".xls" and not _is_table(path, start):
-        found = ["an old Excel workbook or a web page (.xls)", _EXCEL]
-    if found:
-        raise InputError(f"{path} is {found[0]}. That format is not read; {found[1]}")
-
-
-def _is_table(path: Path, start: bytes) -> bool:
-    """Some programs give this suffix to plain text, or to a newer workbook."""
-    with suppress(zipfile.BadZipFile), zipfile.ZipFile(path) as archive:
-        return "xl/workbook.xml" in archive.namelist()
-    text = start.decode("utf-16" if start[:2] == b"\xff\xfe" else "utf-8", errors="ignore")
-    return "\0" not in text and "<" not in text and bool(re.search(r"[\t,;].*[\r\n]", text))
+    described = path.suffix.lower().encode(errors="replace") + b" " + start
+    for pattern, name, advice in _NOT_READ:
+        if re.match(pattern, described, re.DOTALL):
+            raise InputError(f"{path} is {name}. That format is not read; {advice}")
 
 
 def read_parquet(path: Path) -> Any:
-    """A DataFrame. Its size is checked first."""
+    """A Parquet file as a DataFrame. Its size is checked first."""
     try:
-        from pyarrow import ArrowException, parquet
+        from pyarrow import parquet
     except ImportError:
-        raise InputError(
-            f"{path} is a Parquet file, which needs an extra: pip install 'femto-gym[parquet]'"
-        ) from None
-    try:
-        about = (file := parquet.ParquetFile(path)).metadata
-        check_cells(str(path), about.num_rows * about.num_columns)
-        groups = map(about.row_group, range(about.num_row_groups))
+        raise InputError(f"{path} needs an extra: pip install 'femto-gym[parquet]'") from None
+    with naming_damage(path, "Parquet"):
+        file = parquet.ParquetFile(path)
+        check_cells(str(path), file.metadata.num_rows * file.metadata.num_columns)
+        groups = map(file.metadata.row_group, range(file.metadata.num_row_groups))
         check_bytes(f"{path}, unpacked,", sum(group.total_byte_size for group in groups))
         return file.read().to_pandas()
-    except InputError:
-        raise
-    except (ArrowException, OSError, ValueError, KeyError, TypeError) as error:
-        raise InputError(f"{path} is a damaged Parquet file: {error}") from None
+
+
+def read_sheet(path: Path, sheet: str | None) -> Rows:
+    """The rows of a workbook's sheet, with the stored results of its formulas.
+
+    pandas would give a blank for an error such as `#REF!`, and for a formula without a result.
+    """
+    import openpyxl
+    import pandas as pd
+
+    with naming_damage(path, "xlsx"), path.open("rb") as file:
+        check_archive(path)
+        book = openpyxl.load_workbook(file, read_only=True, data_only=True)
+        page = book[_pick(path, book, sheet)]
+        formulas = openpyxl.load_workbook(file, read_only=True)[page.title]
+        for each in (page, formulas):
+            each.reset_dimensions()  # type: ignore[attr-defined]  # Some programs state them wrongly.
+        rows, width = [], 1
+        for results, written in zip(page.iter_rows(), formulas.iter_rows(), strict=True):
+            rows.append([cell.value for cell in results])
+            check_cells(str(path), len(rows) * (width := max(width, len(results))))
+            for result, cell in zip(results, written, strict=True):
+                if cell.data_type == "f" and result.value is None and result.data_type == "n":
+                    place = f"{path}, cell {cell.coordinate}"
+                    raise InputError(f"{place}: the formula has no stored result; {_EXCEL}")
+    frame = pd.DataFrame([*rows, [None] * width], dtype=object)
+    cells = np.column_stack([cells_of(frame[at]) for at in frame])
+    cells = cells[:, (cells != "").any(axis=0).argmax() :]
+    return Rows(cells, np.arange(1, len(cells) + 1), np.full(len(cells), cells.shape[1]))
+
+
+def _pick(path: Path, book: Any, sheet: str | None) -> str:
+    """The sheet that the user names, or the only one with numbers."""
+
+    def holds_numbers(page: Any) -> bool:
+        rows = page.iter_rows(max_row=60, max_col=200, values_only=True)
+        return sum(parse_number(str(value)) is not None for row in rows for value in row) > 1
+
+    names = [page.title for page in book.worksheets]
+    found = [sheet] if sheet else [name for name in names if holds_numbers(book[name])] or names
+    if len(found) > 1 or found[0] not in names:
+        raise InputError(f"{path} has the sheets {some(names)}; choose one with --sheet")
+    return str(found[0])

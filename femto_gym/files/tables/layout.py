@@ -1,186 +1,207 @@
-"""Finding the table among the rows: its title, its header and the notes below it."""
+"""Finding the table among the rows: its titles, its header, and the notes below it."""
 
-from collections import Counter
+import re
+from collections.abc import Callable
+from dataclasses import replace
+from statistics import mode
+from typing import Any
 
+import numpy as np
+
+from femto_gym.arrays import Bools, Ints
 from femto_gym.errors import InputError
-from femto_gym.files.tables.cells import (
-    is_formula_error,
-    is_moment,
-    is_text,
-    is_unit,
-    parse_number,
-    plain,
-    split_name,
-)
-from femto_gym.files.tables.text import Row
+from femto_gym.files.notes import some
+from femto_gym.files.tables import cells
+from femto_gym.files.tables.cells import is_text, is_unit, parse_number, plain, split_name
+from femto_gym.files.tables.delimited import HEAD_ROWS, Rows
+from femto_gym.files.tables.table import Table, TableFormat
 
-_LABEL_WORDS = {"user", "ue", "id", "name", "point", "index", "job", "station", "cell", "site"}
-_SUMMARY_WORDS = {"total", "totals", "sum", "mean", "average", "avg", "median"}
-_MOST_TITLE_ROWS = 40
+_CORNER = re.compile(r"(.*\b(user|ue|id|name|point|index|job|station|cell|site|time))?")
+_SUMMARY = re.compile(r"(totals?|sum|mean|average|avg|median):?")
+_FORMULA_ERROR = re.compile(r"#(div/0!|value!|ref!|name\?|num!|null!|n/a|wert!|nv|###*)")
+_SAMPLE_ROWS = 100
+
+Row = list[str]
 
 
-class Layout:
-    """What the first rows say of a table.
+class _Shape:
+    """Which columns hold numbers or times, by the first rows. Words there give other rows away."""
 
-    Attributes:
-        width: The usual number of cells in a row of data.
-        header: The column names, if there are any.
-        first: The position among the rows of the first one with data.
+    def __init__(self, rows: list[Row], markers: frozenset[str]) -> None:
+        self._markers = markers
+        kinds = [list(map(self.kind, row)) for row in rows]
+        data = [row for row in kinds if "number" in row or "time" in row]
+        self.valued = {}
+        for at, column in enumerate(zip(*data, strict=True)):
+            usual = max(("number", "time"), key=column.count)
+            if column.count(usual) >= max(column.count("word"), 1):
+                self.valued[at] = usual
+
+    def kind(self, cell: str) -> str:
+        """`number`, `time`, `word`, or "" for a cell without content."""
+        if not is_text(cell):
+            return "number" if parse_number(cell) else ""
+        if plain(cell) in self._markers or _FORMULA_ERROR.fullmatch(plain(cell)):
+            return ""
+        return "time" if cells.is_moment(cell) else "word"
+
+    def fit(self, row: Row) -> tuple[int, int]:
+        """How many of those columns have their kind of value in a row, and how many another."""
+        found = [own == kind for at, kind in self.valued.items() if (own := self.kind(row[at]))]
+        return found.count(True), found.count(False)
+
+    def begins_with_word(self, row: Row) -> bool:
+        """Whether a row's first filled cell holds a word, as that of every title and note does."""
+        return self.kind(next(filter(None, row), "")) == "word"
+
+    def is_note(self, row: Row, is_whole: bool) -> bool:
+        """Whether a row is a title, a note or a total. A whole row has as many cells as most."""
+        if not self.begins_with_word(row):
+            return False
+        (first, *others), (fitting, foreign) = filter(None, row), self.fit(row)
+        if _SUMMARY.fullmatch(plain(first)) or not others:
+            return True
+        return (foreign > 0 and not fitting) or (not is_whole and (foreign > 0 or first[0] == "#"))
+
+
+def find_table(
+    source: str, rows: Rows, form: TableFormat, markers: frozenset[str], ragged: Callable[..., bool]
+) -> Table:
+    """The table without titles, notes and empty rows.
+
+    Args:
+        ragged: Given a header, whether the rows under it may leave out their last cells.
     """
+    filled = np.flatnonzero((rows.head[:HEAD_ROWS] != "").any(axis=1))[:_SAMPLE_ROWS]
+    sample = [[str(cell).strip() for cell in row] for row in rows.head[filled]]
+    shape, lengths = _Shape(sample, markers), rows.lengths[filled]
+    if not shape.valued:
+        raise InputError(f"{source} has no row with a number or a time in it")
+    width = int(mode(lengths[[shape.fit(row)[0] > 0 for row in sample]][::-1]))
+    top, start, header = _find_header(source, sample, lengths == width, shape, form.header)
+    if header and lengths[top] == width - 1 and _labels_rows(sample[start:]):
+        header = ["", *header[:-1]]  # R leaves out the name of its row labels.
+    unsplit = header is None and width == 2 and rows.delimiter == "," and not form.delimiter
+    if unsplit and all(row[0][:1] == "-" and row[1].isdecimal() for row in sample[start:]):
+        raise InputError(f"{source}: is this one column, or two? Set --delimiter ';' or ','")
 
-    def __init__(
-        self, source: str, rows: list[Row], header: bool | None, markers: set[str]
-    ) -> None:
-        self._source, self._markers = source, markers
-        cells = [row for _, row in rows]
-        data = [row for row in cells if any(map(parse_number, row))]
-        dated = [row for row in cells if any(map(is_moment, row))]
-        self._dates_alone = len(dated) > 2 * len(data)  # Those few numbers are in titles.
-        data = dated if self._dates_alone else data
-        if not data:
-            raise InputError(f"{source} has no row with a number or a time in it")
-        # A tie goes to the wider rows: titles and notes are the narrow ones.
-        self.width = max(Counter(map(len, data)).items(), key=lambda item: item[::-1])[0]
-        data = [row for row in data if len(row) == self.width]
-        columns = list(enumerate(zip(*data, strict=True)))
-        self._dated = [index for index, own in columns if sum(map(is_moment, own)) * 2 > len(own)]
-        self._numeric = [
-            index
-            for index, column in columns
-            if sum(parse_number(cell) is not None for cell in column) * 2
-            > sum(map(self._is_text, column))
-            or (self._dates_alone and index in self._dated)
-        ]
-        self.first = 0
-        while self.first < len(cells) - 1 and self._is_caption(cells[self.first : self.first + 2]):
-            self.first += 1
-            if self.first > _MOST_TITLE_ROWS:
-                raise InputError(f"{source}: no data begins in the first {_MOST_TITLE_ROWS} rows")
-        self.header = self._header_above(cells[: self.first]) if header is not False else None
-        if self.header is None and (
-            header or (header is None and self._numbered(rows[self.first :]))
-        ):
-            self.header = cells[self.first]
-            self.first += 1
-        if self.header is not None and len(self.header) == self.width - 1:
-            if all(len(row) == self.width and not row[-1].strip() for row in data):
-                self.header = [*self.header, ""]
-            elif all(is_text(row[0]) for row in data) or _counts([row[0] for row in data]):
-                self.header = ["", *self.header]  # R leaves out the name of its row labels.
+    first, mark = filled[start], cells.shown_mark(rows.head[filled[start:]].flat[:5000])
+    body, lengths = rows.columns(first, form.decimal or mark or "."), rows.lengths[first:]
+    table = Table(source, header, body, rows.lines[first:], "line", rows.delimiter, form, markers)
+    empty = np.all(list(map(_is_empty, body)), axis=0)
+    notes = _notes(table, ~empty, lengths == width, shape, sample[top] if header else [])
+    titles = rows.lines[filled[: top if header else start]]
+    if skipped := [*titles, *table.lines[notes]]:
+        table.note(f"skipped as title, header or note: line {some(skipped)}")
+    if hollow := table.lines[empty & (lengths > 1)].tolist():
+        table.note(f"left out {len(hollow)} row(s) of empty cells: line {some(hollow)}")
+    if not len(table := table.select(~empty & ~notes)):
+        raise InputError(f"{source} has no rows of data")
 
-    def _is_text(self, cell: str) -> bool:
-        dated = self._dates_alone and is_moment(cell)
-        return is_text(cell) and plain(cell) not in self._markers and not dated
+    is_ragged = bool(header and rows.delimiter != " " and ragged(header))
+    kept = _used_columns(table, lengths[~empty & ~notes], width, is_ragged)
+    table = replace(table, header=header and [header[at] for at in kept], shown_mark=mark)
+    if len(rows.head) < len(rows.lines):
+        table = replace(table, reread=lambda at, lines: rows.texts(kept[at], lines))
+    return replace(table, cells=[table.cells[at] for at in kept])
 
-    def _is_dated(self, row: list[str]) -> bool:
-        return len(row) == self.width and any(is_moment(row[index]) for index in self._dated)
 
-    def _words_in(self, row: list[str]) -> int:
-        """How many of the columns of numbers hold words in this row."""
-        return sum(self._is_text(row[index]) for index in self._numeric if index < len(row))
+def _is_empty(column: Any) -> Bools:
+    return np.asarray(column == "" if column.dtype == object else np.isnan(column))
 
-    def _is_caption(self, rows: list[list[str]]) -> bool:
-        """Whether the first of two rows is a title or a header."""
-        row, below = rows
-        if (self._is_dated(row) and self._is_dated(below)) or any(map(is_formula_error, row)):
-            return False  # A row of data, whatever is wrong with its value.
-        numbers = sum(parse_number(cell) is not None for cell in row)
-        if self.is_note(row) or (self._words_in(row) > numbers and numbers < 2):
-            return True
-        # A title such as "Survey, 2024" gives itself away by the header under it.
-        sparse = sum(bool(cell.strip()) for cell in row) < self.width and self._is_text(row[0])
-        if sparse and (self._words_in(below) >= len(self._numeric) or self.is_note(below)):
-            valued = 0 in self._numeric or 0 in self._dated
-            return len(row) != self.width or valued or not self.is_note(below)
-        return self._words_in(row) * 2 > len(self._numeric) > 2
 
-    def is_note(self, row: list[str]) -> bool:
-        """Whether a row above or below the table is words and not data."""
-        if (
-            len(row) == self.width
-            and row[0][:1].isdigit()
-            and (0 in self._dated or parse_number(row[0]))
-        ):
-            return False  # The usual case, which a large file is mostly spent on.
-        if self._is_dated(row):
-            return False  # It may lack its value, but it is a row of the table.
-        filled = [cell for cell in row if cell.strip()]
-        if not any(map(self._is_text, filled)) or is_formula_error(filled[0]):
-            return False
-        if plain(filled[0]).rstrip(":") in _SUMMARY_WORDS:
-            return True
-        if len(filled) == 1:
-            return True
-        has_number = any(parse_number(cell) is not None for cell in row)
-        if len(row) != self.width:
-            return self._is_text(filled[0]) and (
-                0 in self._numeric or not has_number or "#" in filled[0]
-            )
-        return not has_number and self._words_in(row) > 0
+def _notes(table: Table, filled: Bools, whole: Bools, shape: _Shape, header: Row) -> Bools:
+    """Which rows are notes below the table, comments within it, or its header again."""
+    notes, first = np.zeros(len(table), bool), table.cells[0]
+    for at in np.flatnonzero(filled)[::-1]:
+        notes[at] = shape.is_note([column.text(at) for column in table.columns], whole[at])
+        if not notes[at]:
+            break
+    if first.dtype == object:
+        odd = (first.astype("U1") == "#") | (first == (header[0] if header else None))
+        for at in np.flatnonzero(filled & odd):
+            row = [column.text(at) for column in table.columns]
+            notes[at] |= row == header or (row[0][:1] == "#" and shape.is_note(row, whole[at]))
+    return notes
 
-    def _header_above(self, above: list[list[str]]) -> list[str] | None:
-        units = None
-        if len(above) > 1 and not any(is_text(cell) and not is_unit(cell) for cell in above[-1]):
-            *above, units = above
-        for row in reversed(above):
-            row = [row[0].lstrip("#%").strip(), *row[1:]]
-            row = row[1:] if len(row) > self.width and not row[0] else row
-            filled = sum(bool(cell.strip()) for cell in row) + (
-                not row[0] and len(row) == self.width
-            )
-            if filled >= max(min(2, len(self._numeric)), len(self._numeric) - 1, 1):
-                units = (units or []) + [""] * len(row)
-                return [self._with_unit(name, unit) for name, unit in zip(row, units, strict=False)]
-        return None
 
-    def _with_unit(self, name: str, unit: str) -> str:
-        """A column's name, with the unit from the row below unless it has that already."""
-        if not is_unit(unit):
-            return name
-        joined = f"{name} ({unit.strip('()[] ')})"
-        own, below = split_name(name)[1], split_name(joined)[1]
-        if own and own != below:
-            raise InputError(
-                f"{self._source}: the column {name!r} has the unit {unit} in the row below its "
-                "name; correct one of the two"
-            )
-        return name if own else joined
+def _find_header(
+    source: str, rows: list[Row], whole: Bools, shape: _Shape, given: bool | None
+) -> tuple[int, int, Row | None]:
+    """The positions of the header and of the first row of data, and the column names if any."""
+    ranks, needed = {}, max(min(2, len(shape.valued)), len(shape.valued) - 1)
+    for at, row in enumerate(rows[:-1]):
+        fitting, foreign = shape.fit(row)
+        if not (shape.begins_with_word(row) or foreign > fitting):
+            break
+        names = [cell for cell in row[: max(shape.valued) + 1] if cell]
+        if foreign > fitting and len(names) >= (needed if row[0] else needed - 1):
+            ranks[at] = (not _is_units(row), len(names), len(set(names)), at)
+    top = max(ranks, key=ranks.__getitem__, default=None)
+    if given is False and top is not None:
+        return 0, top + 1, None
+    if top is None:
+        top = next((at for at, row in enumerate(rows) if not shape.is_note(row, whole[at])), 0)
+        below = rows[top + 1 :]
+        if not below or not (_is_numbered(source, rows[top], below) if given is None else given):
+            return 0, top, None
+    header = [rows[top][0].lstrip("#%").strip(), *rows[top][1:]]
+    if rows[top][0] in ("#", "%") and not whole[top]:
+        header = [*header[1:], ""]
+    if top + 2 < len(rows) and _is_units(units := rows[top + 1]):
+        return top, top + 2, [_with_unit(source, *pair) for pair in zip(header, units, strict=True)]
+    return top, top + 1, header
 
-    def _numbered(self, rows: list[Row]) -> bool:
-        """Whether the first row names the columns by numbers, as pandas and cell lists do."""
-        (line, top), below = rows[0], [row for _, row in rows[1:] if len(row) == self.width]
-        if not below or len(top) != self.width:
-            return False
-        labelled = parse_number(top[0]) is None
-        names = [cell.strip() for cell in top[labelled:] if cell.strip()]
-        if not names or not all(name.isdecimal() for name in names) or len(set(names)) < len(names):
-            return False
-        if labelled:
-            column = [row[0] for row in below]
-            words = split_name(top[0])[0]
-            if not top[0].strip() and (_counts(column) or all(map(is_text, column))):
-                return True
-            if words and (words[-1] in _LABEL_WORDS or not any(map(is_text, column))):
-                return self._is_text(top[0])
-        values = [n.if_point for row in below for n in map(parse_number, row[labelled:]) if n]
-        finite = [value for value in values if abs(value) < float("inf")]
-        if not finite:
-            return False
-        negative = sum(value < 0 for value in finite) / len(finite)
-        fractional = sum(value % 1 != 0 for value in finite) / len(finite)
-        if _counts(names) and (int(names[0]) == 0 or negative > 0.5):
-            return len(names) > 2 or negative > 0.9 or 0 not in finite
-        if negative > 0.9:
-            return True
-        if len(names) > 2 and fractional > 0.9:
-            raise InputError(
-                f"{self._source}, line {line}: these whole numbers may be names of columns, or "
-                "data; say which with --header or --no-header"
-            )
+
+def _is_units(row: Row) -> bool:
+    return all(cell in ("", "-") or is_unit(cell) for cell in row)
+
+
+def _with_unit(source: str, name: str, unit: str) -> str:
+    """A column's name, with the unit from the row below unless it has that already."""
+    joined = f"{name} ({unit.strip('()[] ')})" if is_unit(unit) else name
+    if (own := split_name(name)[1]) not in ("", split_name(joined)[1]):
+        raise InputError(f"{source}: the column {name!r} has the unit {unit} in the row below")
+    return name if own else joined
+
+
+def _is_numbered(source: str, top: Row, below: list[Row]) -> bool:
+    """Whether the first row names the columns by numbers, as pandas and surveys by PCI do."""
+    first = 0 if parse_number(top[0]) else 1
+    names = [cell for cell in top[first:] if cell]
+    if not (names and all(map(str.isdecimal, names))) or len(set(names)) < len(names):
         return False
+    if first and _CORNER.fullmatch(" ".join(split_name(top[0])[0])):
+        return bool(top[0]) or _labels_rows(below)
+    values = np.array([n.if_point for row in below for n in map(parse_number, row[first:]) if n])
+    from_0 = names[0] == "0" and _counts(names) and (len(names) > 2 or values.all())
+    if from_0 or (values < 0).sum() > (0.5 if _counts(names) else 0.9) * len(values):
+        return True
+    if len(names) > 2 and (values != values.round()).sum() > 0.9 * len(values):
+        raise InputError(f"{source}: is the first row data? Set --header or --no-header")
+    return False
 
 
-def _counts(cells: list[str]) -> bool:
-    """Whether the cells count up by one, from 0 or 1."""
-    texts = [cell.strip() for cell in cells]
+def _counts(texts: Row) -> bool:
+    """Whether cells count up by one, from 0 or 1."""
     return any(texts == [str(first + step) for step in range(len(texts))] for first in (0, 1))
+
+
+def _labels_rows(rows: list[Row]) -> bool:
+    """Whether the first column has words, or counts the rows."""
+    return all(is_text(row[0]) for row in rows) or _counts([row[0] for row in rows])
+
+
+def _used_columns(table: Table, lengths: Ints, width: int, ragged: bool) -> list[int]:
+    """The columns that have a name or a value. A row of another length is refused."""
+    header, filled = table.header or [""] * len(table.cells), [~_is_empty(c) for c in table.cells]
+    width = max([width, *(at + 1 for at, name in enumerate(header) if name)])
+    kept = [at for at in range(width) if header[at] or filled[at].any()]
+    wrong = np.any([lengths <= (0 if ragged else max(kept, default=0)), *filled[width:]], axis=0)
+    if wrong.any():
+        raise InputError(
+            f"{table.source}, line {table.lines[wrong][0]}: it has {lengths[wrong][0]} cells, "
+            f"but the table has {width} columns; if the file is split wrongly, set --delimiter"
+        )
+    # Without a header, an empty column between others may be a station that nobody hears.
+    return kept if table.header else list(range(kept[0], kept[-1] + 1))

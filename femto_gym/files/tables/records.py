@@ -1,130 +1,32 @@
-"""GeoJSON, JSON records and SUMO's floating-car XML, as column names and rows."""
+"""Text that is no plain table, as a DataFrame: JSON, GeoJSON, GPX, SUMO's XML and access logs."""
 
 import json
 import re
-from collections.abc import Iterator
 from typing import Any
-from xml.parsers import expat
-
-import numpy as np
+from xml.etree import ElementTree
 
 from femto_gym.errors import InputError
-from femto_gym.files.limits import check_cells
+from femto_gym.files.limits import check_cells, naming_damage
 from femto_gym.files.notes import log, quoted, some
-from femto_gym.files.tables.cells import StoredNumber
-from femto_gym.files.tables.text import Row
 
-Records = tuple[list[str], list[Row]]
-
+# The common log format of Apache and nginx. The combined one adds fields at the end.
+_REQUEST = re.compile(
+    r"^(?:\S+ )?(?P<host>\S+) \S+ [^\[]+\[(?P<time>\d\d/\w{3}/\d{4}:[^\]]+)\] "
+    r'"(?P<request>.*?)" (?P<status>\d{3}|-) (?P<bytes>\d+|-)(?: |$)'
+)
+_MOST_UNREAD = 0.05  # of a log's lines
 _POSITION = re.compile(r"lat|latitude|lon|lng|long|longitude", re.IGNORECASE)
-_MOVERS = ("vehicle", "person", "container")
 
 
-def is_json(text: str) -> bool:
-    """Whether a text begins as an object or a list of objects does."""
-    return re.match(r'\s*(\[\s*)?\{\s*["}]', text) is not None
-
-
-def is_xml(text: str) -> bool:
-    """Whether a text begins with a declaration, a comment or a tag on a line of its own."""
-    return re.match(r"\s*<(\?xml|!|fcd-export|[\w:-]+( [^>]*)?>\s*<)", text) is not None
-
-
-def json_records(source: str, text: str) -> Records:
-    """A row per point of GeoJSON, or per object of a list or of JSON Lines, counted from 1."""
-    check_cells(source, sum(map(text.count, ",[{")))
-    try:
-        items = list(_documents(text))
-        top = items[0] if len(items) == 1 else items
-        crs = top.get("crs") if isinstance(top, dict) else None
-        if isinstance(top, dict) and (rows := _frame_rows(top)):
-            top = rows
-        elif isinstance(top, dict) and top.get("type") != "Feature":
-            lists = [value for value in top.values() if isinstance(value, list) and value]
-            top = top.get("features", lists[0] if len(lists) == 1 else [top])
-        items = top if isinstance(top, list) else [top]
-        if not items or not all(isinstance(item, dict) for item in items):
-            raise InputError(f"{source} must hold GeoJSON features or a list of objects")
-        if any("geometry" in item for item in items):
-            records = _points(source, items, crs)
-        else:
-            records = {number: _flat(item) for number, item in enumerate(items, start=1)}
-    except InputError:
-        raise
-    except RecursionError:
-        raise InputError(f"{source} is nested too deeply") from None
-    except (ValueError, TypeError, KeyError, AttributeError) as error:
-        raise InputError(f"{source} is not valid JSON or GeoJSON: {error}") from None
-    names = list(dict.fromkeys(name for record in records.values() for name in record))
-    check_cells(source, len(names) * len(records))
-    return names, [(n, [each.get(name, "") for name in names]) for n, each in records.items()]
-
-
-def _frame_rows(top: dict[str, Any]) -> list[dict[str, Any]]:
-    """The rows of an object that pandas has written by column, by index or as `split`."""
-    if isinstance(top.get("columns"), list) and isinstance(top.get("data"), list):
-        return [dict(zip(map(str, top["columns"]), row, strict=True)) for row in top["data"]]
-    parts = list(top.values())
-    if parts and all(isinstance(part, dict) and part.keys() == parts[0].keys() for part in parts):
-        if all(map(str.isdecimal, top)):
-            return parts
-        return [{name: part[key] for name, part in top.items()} for key in parts[0]]
-    plain = all(isinstance(part, list) and part and np.isscalar(part[0]) for part in parts)
-    return [dict(zip(top, row, strict=True)) for row in zip(*parts, strict=True)] if plain else []
-
-
-def _documents(text: str) -> Iterator[Any]:
-    decoder, at = json.JSONDecoder(), 0
-    while filled := re.compile(r"\S").search(text, at):
-        document, at = decoder.raw_decode(text, filled.start())
-        yield document
-
-
-def _flat(item: dict[str, Any], prefix: str = "") -> dict[str, str]:
-    record: dict[str, str] = {}
-    for key, value in item.items():
-        if isinstance(value, dict):
-            record |= _flat(value, f"{prefix}{key}.")
-        elif isinstance(value, int | float) and not isinstance(value, bool):
-            record[prefix + key] = StoredNumber(value)
-        else:  # A lone surrogate is valid in JSON, and in no encoding.
-            text = "" if value is None else str(value)
-            record[prefix + key] = text.encode(errors="replace").decode()
-    return record
-
-
-def _points(source: str, features: list[Any], crs: Any) -> dict[int, dict[str, str]]:
-    placed, points, nowhere = {}, [], []
-    for number, feature in enumerate(features, start=1):
-        geometry = feature.get("geometry") or {}
-        kind, point = geometry.get("type"), geometry.get("coordinates") or []
-        if kind in (None, "Point", "MultiPoint") and not point:
-            nowhere.append(number)
-            continue
-        if kind != "Point" and not (kind == "MultiPoint" and len(point) == 1):
-            raise InputError(
-                f"{source}, feature {number}: it is a {quoted(kind)}, but must be a single point"
-            )
-        east, north, *_ = point if kind == "Point" else point[0]
-        points.append((float(east), float(north)))
-        properties = _flat({"id": feature["id"]} if "id" in feature else {})
-        placed[number] = properties | _flat(feature.get("properties") or {})
-    if nowhere:
-        log.warning(f"{source}: left out {len(nowhere)} feature(s) with no point: {some(nowhere)}")
-    if not placed:
-        raise InputError(f"{source} has no feature with a point")
-    if crs is not None:
-        points = list(
-            zip(
-                *to_degrees(source, crs["properties"]["name"], *zip(*points, strict=True)),
-                strict=True,
-            )
-        )
-    return {
-        number: {"longitude": StoredNumber(east), "latitude": StoredNumber(north)}
-        | {f"own {k}" if _POSITION.fullmatch(k) else k: value for k, value in properties.items()}
-        for (number, properties), (east, north) in zip(placed.items(), points, strict=True)
-    }
+def read_records(source: str, text: str) -> tuple[Any, str] | None:
+    """A DataFrame whose index counts from 0, and what it counts. None for any other text."""
+    if re.match(r'\s*(\[\s*)?\{\s*["}]', text):
+        return _from_json(source, text), "record"
+    if re.match(r"\s*<(\?xml|!|fcd-export|[\w:-]+( [^>]*)?>\s*<)", text):
+        return _from_xml(source, text), "point"
+    if any(_REQUEST.match(line[:4000]) for line in text[:20_000].split("\n")[:5]):
+        return _from_log(source, text), "line"
+    return None
 
 
 def to_degrees(source: str, crs: str, east: Any, north: Any) -> tuple[list[float], list[float]]:
@@ -132,57 +34,133 @@ def to_degrees(source: str, crs: str, east: Any, north: Any) -> tuple[list[float
     from pyproj import Transformer
     from pyproj.exceptions import ProjError
 
-    code = re.fullmatch(r"(?:urn:ogc:def:crs:)?(\w+):(?:[\d.]*:)?(\w+)", crs, re.IGNORECASE)
+    code = re.fullmatch(r"(?i)(?:urn:ogc:def:crs:)?(\w+):(?:[\d.]*:)?(\w+)", crs)
     try:
-        if code is None:
-            raise ProjError(crs)
-        change = Transformer.from_crs(f"{code[1]}:{code[2]}".upper(), "EPSG:4326", always_xy=True)
-        longitude, latitude = change.transform(list(east), list(north))
+        name = f"{code[1]}:{code[2]}".upper() if code else ""
+        change = Transformer.from_crs(name, "EPSG:4326", always_xy=True)
     except ProjError:
         raise InputError(f"{source}: unknown coordinate system {quoted(crs)}") from None
-    return longitude, latitude
+    return change.transform(list(east), list(north))
 
 
-def refuse_doctype(source: str) -> None:
-    """Such a file could declare entities."""
-    raise InputError(f"{source} has a DOCTYPE. XML entities are never expanded; remove it")
+def _from_json(source: str, text: str) -> Any:
+    """A row per point of GeoJSON, or per object of a list, of JSON Lines or of `to_json`."""
+    import pandas as pd
+
+    check_cells(source, sum(map(text.count, ",[{")))
+    with naming_damage(source, "JSON or GeoJSON"):
+        if re.match(r"\s*\{.*\}\s*\n\s*\{", text):
+            top: Any = [json.loads(line) for line in text.split("\n") if line.strip()]
+        else:
+            top = json.loads(text)
+        records = _records_in(top) if isinstance(top, dict) else top
+        if any("geometry" in record for record in records):
+            return _points(source, records, top.get("crs") if isinstance(top, dict) else None)
+        check_cells(source, len(records) * len({key for record in records for key in record}))
+        return pd.json_normalize(records)
 
 
-def floating_cars(source: str, text: str) -> Records:
-    """A row per vehicle or person and time step. A file that could declare entities is refused."""
-    parser, rows = expat.ParserCreate(), list[Row]()
-    root, now, in_degrees = "", "", False
+def _records_in(top: dict[str, Any]) -> Any:
+    """The one list of objects inside an object, or the rows of what pandas has written."""
+    import pandas as pd
 
-    def read_options(comment: str) -> None:
-        nonlocal in_degrees
-        in_degrees |= re.search(r'fcd-output\.geo value="(true|1)"', comment) is not None
+    lists = [own for own in top.values() if isinstance(own, list) and own and type(own[0]) is dict]
+    if "features" in top or len(lists) == 1:
+        return top["features"] if "features" in top else lists[0]
+    if "columns" in top and "data" in top:
+        return pd.DataFrame(top["data"], columns=top["columns"]).to_dict("records")
+    if all(map(str.isdecimal, top)):
+        return list(top.values())
+    by_column = all(isinstance(part, list | dict) for part in top.values())
+    return pd.DataFrame(top).to_dict("records") if by_column else [top]
 
-    def start(tag: str, attributes: dict[str, str]) -> None:
-        nonlocal root, now
-        if (root := root or tag) != "fcd-export":
-            raise InputError(
-                f"{source} is XML, but neither GPX nor SUMO's floating-car data (<fcd-export>); "
-                "convert it to CSV or GeoJSON"
-            )
-        if tag == "timestep":
-            now = attributes.get("time", "")
-        elif tag in _MOVERS:
-            # Each kind numbers its members by itself.
-            name = attributes.get("id", "") if tag == "vehicle" else f"{tag} {attributes.get('id')}"
-            position = attributes.get("x", ""), attributes.get("y", "")
-            rows.append((parser.CurrentLineNumber, [name, now, *position]))
-            check_cells(source, 4 * len(rows))
 
+def _points(source: str, features: list[Any], crs: Any) -> Any:
+    import pandas as pd
+
+    records, points = {}, []
+    for number, feature in enumerate(features):
+        geometry = feature.get("geometry") or {}
+        kind, point = geometry.get("type"), geometry.get("coordinates")
+        if not point:
+            continue
+        if kind != "Point" and not (kind == "MultiPoint" and len(point) == 1):
+            raise InputError(f"{source}, feature {number + 1}: a {kind} is no single point")
+        east, north, *_ = point if kind == "Point" else point[0]
+        points.append((float(east), float(north)))
+        records[number] = {"id": feature["id"]} if "id" in feature else {}
+        records[number] |= feature.get("properties") or {}
+    if nowhere := [number + 1 for number in range(len(features)) if number not in records]:
+        log.warning(f"{source}: left out {len(nowhere)} feature(s) with no point: {some(nowhere)}")
+    east, north = zip(*points, strict=True) if points else ((), ())
+    if crs is not None:
+        east, north = to_degrees(source, crs["properties"]["name"], east, north)
+    properties = pd.json_normalize(list(records.values()))
+    # The geometry is the position, whatever the properties say.
+    properties = properties.loc[:, [not _POSITION.fullmatch(name) for name in properties.columns]]
+    frame = pd.DataFrame({"longitude": east, "latitude": north}).join(properties)
+    return frame.set_axis(list(records))
+
+
+def _from_xml(source: str, text: str) -> Any:
+    """A row per point of GPX, or per vehicle or person and time step of SUMO."""
+    import pandas as pd
+
+    if "<!DOCTYPE" in text:
+        raise InputError(f"{source} has a DOCTYPE. XML entities are never expanded; remove it")
     check_cells(source, text.count("<"))
-    parser.StartDoctypeDeclHandler, parser.CommentHandler = (
-        lambda *_: refuse_doctype(source),
-        read_options,
-    )
-    parser.StartElementHandler = start
-    try:
-        parser.Parse(text.lstrip(), True)
-    except expat.ExpatError as error:
-        raise InputError(f"{source} is not well-formed XML: {error}") from None
+    with naming_damage(source, "XML"):
+        root = ElementTree.fromstring(text.lstrip())
+    if root.tag.endswith("gpx"):
+        return _from_gpx(source, root)
+    if root.tag != "fcd-export":
+        raise InputError(f"{source} is neither GPX nor SUMO's floating-car data; convert it to CSV")
+    in_degrees = re.search(r'fcd-output\.geo value="(true|1)"', text)
+    # Each kind numbers its members by itself.
+    prefixes = {"vehicle": "", "person": "person ", "container": "container "}
+    rows = [
+        (prefixes[mover.tag] + mover.get("id", ""), step.get("time"), *map(mover.get, "xy"))
+        for step in root.iter("timestep")
+        for mover in step
+        if mover.tag in prefixes
+    ]
+    axes = ["longitude", "latitude"] if in_degrees else ["x", "y"]
+    return pd.DataFrame(rows, columns=["user", "time", *axes])
+
+
+def _from_gpx(source: str, root: ElementTree.Element) -> Any:
+    """The points of the tracks or, without any, the waypoints and those of the routes."""
+    import pandas as pd
+
+    tracks = root.findall("{*}trk")
+    names = [track.findtext("{*}name") for track in tracks]
+    users = names if all(names) and len(set(names)) == len(names) else range(1, len(names) + 1)
+    rows = [
+        (user, point.get("lat"), point.get("lon"), point.findtext("{*}time", "").strip())
+        for user, track in zip(users, tracks, strict=True)
+        for point in track.iterfind("{*}trkseg/{*}trkpt")
+    ]
     if not rows:
-        raise InputError(f"{source} has no vehicle or person in any time step")
-    return ["user", "time", *(("longitude", "latitude") if in_degrees else ("x", "y"))], rows
+        points = root.findall("{*}wpt") + root.findall("{*}rte/{*}rtept")
+        places = [(each.findtext("{*}name"), each.get("lat"), each.get("lon")) for each in points]
+        return pd.DataFrame(places, columns=["name", "latitude", "longitude"])
+    for number, (*_, time) in enumerate(rows, start=1):
+        if time and not re.match(r"\d{4}-\d\d-\d\d[T ]\d\d:", time):
+            raise InputError(f"{source}, point {number}: {quoted(time)} is no time of ISO 8601")
+    frame = pd.DataFrame(rows, columns=["user", "latitude", "longitude", "time"])
+    return frame if (frame["time"] != "").any() else frame.drop(columns="time")
+
+
+def _from_log(source: str, text: str) -> Any:
+    """A row per request. A size of `-` is 0."""
+    import pandas as pd
+
+    check_cells(source, 5 * text.count("\n"))
+    lines = pd.Series(text.split("\n"), dtype=object).str.strip().str[:10_000]
+    frame = lines.str.extract(_REQUEST).dropna().replace({"bytes": {"-": "0"}})
+    unread = (lines[lines != ""].index.difference(frame.index) + 1).tolist()
+    if len(unread) > max(_MOST_UNREAD * len(frame), 1):
+        raise InputError(f"{source}, line {unread[0]}: it is not in the common log format")
+    if unread:
+        log.warning(f"{source}: left out {len(unread)} line(s) that are no request: {some(unread)}")
+    return frame

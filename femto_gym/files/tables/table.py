@@ -1,9 +1,8 @@
-"""A table of text cells, and the numbers in its columns."""
+"""A table of cells, and the numbers and labels in its columns."""
 
 import contextlib
-import itertools
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -11,238 +10,314 @@ from typing import Any
 import numpy as np
 
 from femto_gym.arrays import Bools, Floats, Ints
-from femto_gym.errors import InputError
-from femto_gym.files.notes import quoted, some
-from femto_gym.files.tables.cells import MISSING, parse_number, plain, split_name
+from femto_gym.errors import InputError, check_name
+from femto_gym.files.notes import log, note_roles, quoted, some
+from femto_gym.files.tables.cells import (
+    MISSING,
+    label_of,
+    parse_number,
+    plain,
+    shown_mark,
+    split_name,
+)
+
+# Phones, modems and spreadsheets write these where they have no label.
+_NO_LABEL = MISSING - {"na"} | {"-1", "2147483647", "9223372036854775807", "4294967295"}
+_NO_LABEL |= {"inf", "-inf", "#div/0!", "#value!", "#ref!"}
 
 
-@dataclass(frozen=True)
-class Table:
-    """Rows of text cells.
+@dataclass(frozen=True, kw_only=True)
+class TableFormat:
+    """Settles what a file leaves ambiguous. None means: find out from the file.
 
     Attributes:
-        names: The column names; `"1"`, `"2"` and so on if `named` is false.
+        header: Whether the table has a row of column names.
+        delimiter: One character, `"tab"` or `"space"`.
+        decimal: `"."` or `","`.
+        encoding: Such as `"cp1251"`. UTF-8, UTF-16 and cp1252 are found without it.
+        sheet: The name of a workbook's sheet.
+        time_format: How times are written, as for `strptime`.
+    """
+
+    header: bool | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    time_format: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.decimal is not None:
+            check_name("decimal mark", self.decimal, (".", ","))
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """The rows of data of one source.
+
+    Attributes:
+        header: The column names, or None if the source has none.
+        cells: For each column an array: of numbers, or of objects that are texts or numbers.
         lines: (rows,): each row's line in the file.
+        counted: What `lines` counts, for messages.
+        delimiter: That of a text file, or "".
         markers: The user's words and numbers for "no value", as `cells.plain` writes them.
-        stored: (rows, columns): the cells that the file holds as numbers and not as text.
-        counted: What `lines` counts.
+        shown_mark: The decimal mark that the first rows give away, or "".
+        reread: Given a column's index and some lines, the texts of a file that was read as numbers.
     """
 
     source: str
-    names: tuple[str, ...]
-    named: bool
-    cells: Any  # (rows, columns) of str
+    header: Sequence[str] | None
+    cells: Sequence[Any]
     lines: Ints
-    markers: frozenset[str] = frozenset()
-    decimal: str | None = None
-    delimiter: str = ""
-    stored: Bools | None = None
     counted: str = "line"
+    delimiter: str = ""
+    form: TableFormat = TableFormat()
+    markers: frozenset[str] = frozenset()
+    shown_mark: str = ""
+    reread: Callable[[int, Ints], Any] | None = None
+
+    def __len__(self) -> int:
+        return len(self.lines)
 
     @cached_property
-    def unmarked(self) -> "Table":
-        """Without the markers that are numbers. Those are meant for measured values alone."""
-        words = frozenset(marker for marker in self.markers if parse_number(marker) is None)
-        return self if words == self.markers else replace(self, markers=words)
+    def names(self) -> Sequence[str]:
+        """The column names. Without a header they are `"1"`, `"2"` and so on."""
+        return self.header or [str(index + 1) for index in range(len(self.cells))]
 
-    def where(self, row: int, column: int) -> str:
-        """The place of a cell, to start a message."""
-        return (
-            f"{self.source}, {self.counted} {self.lines[row]}, column {quoted(self.names[column])}"
-        )
+    @cached_property
+    def columns(self) -> list["Column"]:
+        """All columns, in their order."""
+        return [Column(self, at, name, self.cells[at]) for at, name in enumerate(self.names)]
 
-    def find(self, name: str) -> int:
+    def find(self, name: str) -> "Column":
         """The column of a name, in any case or spacing and with or without its unit, or number."""
         if (column := self.look_up(name)) is None:
-            raise InputError(
-                f"{self.source} has no column {name!r}; it has: {some(self.names, 30)}"
-            )
+            raise InputError(f"{self.source} has no column {name!r}; it has: {self.listing}")
         return column
 
-    def look_up(self, name: str) -> int | None:
-        """As `find`, but None if there is no such column."""
+    def look_up(self, name: str) -> "Column | None":
+        """The column that `find` gives, or None if there is none."""
         for key in (str.strip, plain, split_name, lambda text: split_name(text)[0]):
-            found = [index for index, own in enumerate(self.names) if key(own) == key(name)]
+            found = [column for column in self.columns if key(column.name) == key(name)]
             if len(found) > 1:
-                raise InputError(
-                    f"{self.source} has {len(found)} columns called {name!r}; give its number"
-                )
+                raise self.error(f"{len(found)} columns are called {name!r}; give its number")
             if found:
                 return found[0]
-        counts = re.fullmatch("[0-9]{1,9}", name) and 0 < int(name) <= len(self.names)
-        return int(name) - 1 if counts else None
+        is_number = re.fullmatch("[0-9]{1,9}", name) and 0 < int(name) <= len(self.names)
+        return self.columns[int(name) - 1] if is_number else None
+
+    @property
+    def listing(self) -> str:
+        """The column names, for a message."""
+        return some(self.names, 30)
 
     def select(self, rows: Bools) -> "Table":
-        """Only some rows, read with the decimal mark of all."""
-        stored = None if self.stored is None else self.stored[rows]
-        parts: Any = {"cells": self.cells[rows], "lines": self.lines[rows], "stored": stored}
-        return replace(
-            self,
-            decimal=self.decimal
-            or (self._mark if self._mark == "," or self._shown_marks else "")
-            or None,
-            **parts,
-        )
+        """The table of only some rows."""
+        if rows.all():
+            return self
+        return replace(self, cells=[cells[rows] for cells in self.cells], lines=self.lines[rows])
 
-    def distinct(self, column: int) -> tuple[list[str], Ints]:
-        """A column's different texts in order of appearance, and each row's place among them."""
-        if column not in self._distinct:
-            texts = self.texts(column)
-            places = dict(zip(dict.fromkeys(texts), itertools.count()))
-            numbers = np.fromiter(map(places.__getitem__, texts), np.int64, len(texts))
-            self._distinct[column] = list(places), numbers
-        return self._distinct[column]
+    def transposed(self) -> "Table":
+        """The table with rows for columns. A first column of words or of ids names the new ones."""
+        first = self.columns[0]
+        holds_ids = self.header and ((first.values % 1 == 0) & (first.values >= 0)).all()
+        skipped = 1 if len(self.names) > 1 and (first.is_word.any() or holds_ids) else 0
+        cells, header = list(np.array(self.cells[skipped:]).T), first.texts if skipped else None
+        if self.header:
+            cells = [np.array(self.header[skipped:], object), *cells]
+            header = ["name", *(header or map(str, range(1, len(self) + 1)))]
+        lines = np.arange(skipped, len(self.names)) + 1
+        return replace(self, header=header, cells=cells, lines=lines, counted="column", reread=None)
+
+    def report(self, roles: Mapping[int, str]) -> None:
+        """Say which columns were read, given their roles by their indices, and which skipped."""
+        read = [f"{self.names[at]} ({roles[at]})" for at in sorted(roles)]
+        skipped = [name or "(unnamed)" for at, name in enumerate(self.names) if at not in roles]
+        self.note(f"read the columns {some(read, 12)}; skipped: {some(skipped, 12) or 'none'}")
+        note_roles(self.source, self.names, roles)
+
+    def note(self, text: str) -> None:
+        """Tell the user what was read."""
+        log.info(f"{self.source}: {text}")
+
+    def warn(self, text: str) -> None:
+        """Tell the user of something to check."""
+        log.warning(f"{self.source}: {text}")
+
+    def error(self, text: str) -> InputError:
+        """An error that begins with the table's source."""
+        return InputError(f"{self.source}: {text}")
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """One column of a table. Each different text in it is parsed once."""
+
+    table: Table
+    index: int
+    name: str
+    cells: Any
+
+    def place(self, row: int) -> str:
+        """The file, the line and the column of a cell, to start a message."""
+        table = self.table
+        return f"{table.source}, {table.counted} {table.lines[row]}, column {quoted(self.name)}"
+
+    def text(self, row: int) -> str:
+        """One cell as a text."""
+        return _text(self.cells[row])
 
     @cached_property
-    def _distinct(self) -> dict[int, tuple[list[str], Ints]]:
-        return {}
+    def written(self) -> Any:
+        """The cells as the file has them: `1.10` where `cells` may have the number 1.1."""
+        reread = self.table.reread if self.cells.dtype.kind == "f" else None
+        return reread(self.index, self.table.lines) if reread else self.cells
 
-    def blank(self, column: int) -> Bools:
-        """Which cells are empty, or hold a marker for nothing."""
-        texts, places = self.distinct(column)
-        nothing = MISSING | self.unmarked.markers
-        blank: Bools = np.array([plain(text) in nothing for text in texts])[places]
-        return blank
+    def refuse(self, bad: Bools, why: str) -> None:
+        """Raise an error for the first bad cell, if there is one: `'5S' is <why>`."""
+        if bad.any():
+            row = int(bad.argmax())
+            raise InputError(f"{self.place(row)}: {quoted(_text(self.written[row]))} is {why}")
 
-    def texts(self, column: int) -> list[str]:
-        """A column as it was typed."""
-        texts: list[str] = self.cells[:, column].tolist()
-        return texts
+    def require(self, missing: Bools, what: str) -> None:
+        """Refuse the cells that lack a value, and say how their rows are left out."""
+        self.refuse(missing, f"no {what}; to leave such rows out, set --where '{self.name}!='")
 
-    def survey(self, column: int) -> tuple[Floats, Bools]:
-        """A column's numbers, with NaN for the rest, and which cells hold words."""
-        values, words, _ = self._parse(column, None)
-        return values, words
+    @cached_property
+    def distinct(self) -> tuple[list[str], Ints]:
+        """The different texts in order of appearance, and each row's place among them."""
+        import pandas as pd
 
-    def numbers(
-        self, column: int, allowed: Collection[str], unit_in_name: bool = True
-    ) -> tuple[Floats, str]:
-        """A column of numbers, with NaN for missing ones, and its unit if it states one."""
-        values, words, units = self._parse(column, allowed)
-        if words.any():
-            row = int(words.argmax())
-            raise InputError(
-                f"{self.where(row, column)}: {quoted(self.cells[row, column])} is not a number; "
-                "correct it, or name it with --missing if it means no value"
-            )
-        units |= {split_name(self.names[column])[1] * unit_in_name}
-        if len(units := units - {""}) > 1:
-            raise InputError(f"{self.where(0, column)} mixes the units {some(sorted(units))}")
-        if (unit := "".join(units)) not in allowed:
-            raise InputError(
-                f"{self.source}, column {quoted(self.names[column])}: "
-                f"{f'the unit is {unit}' if unit else 'the header gives no unit'}, "
-                f"but it must be one of: {', '.join(filter(None, allowed))}"
-            )
-        return values, unit
+        places, cells = pd.factorize(self.written, use_na_sentinel=False)
+        if cells.dtype.kind in "iu":
+            return list(map(str, cells.tolist())), places
+        merged, texts = pd.factorize(np.array(list(map(_text, cells)), object))
+        return texts.tolist(), merged[places]
 
-    def refuse_thousands(self, column: int, whole: bool = False) -> None:
-        """`250.000` may be a quarter of a million, where semicolons or a count suggest so."""
-        if self.decimal or not (whole or self.delimiter == ";"):
-            return
-        pointed = np.flatnonzero(np.strings.find(self.cells[:, column], ".") >= 0).tolist()
-        for row in pointed if pointed and not self._shown_marks else ():
-            number, stored = parse_number(cell := self.cells[row, column]), self.stored
-            if (
-                number
-                and number.if_point != number.if_comma
-                and (stored is None or not stored[row, column])
-            ):
-                raise InputError(
-                    f"{self.where(row, column)}: {quoted(cell)} may be {number.if_point:g} or "
-                    f"{number.if_comma:g}; set --decimal . or --decimal ,"
-                )
+    @property
+    def n_distinct(self) -> int:
+        """How many different texts there are."""
+        return len(self.distinct[0])
 
-    def scaled(self, column: int, factors: Mapping[str, float]) -> Floats:
-        """A column of numbers, converted by its unit. The key "" is for a column without one."""
-        values, unit = self.numbers(column, factors)
-        return values * factors[unit]
+    @property
+    def texts(self) -> list[str]:
+        """All cells as they were typed."""
+        return list(map(_text, self.written.tolist()))
 
-    def dbm(self, column: int, usual: str = "dbm") -> Floats:
-        """A column of powers in dBm. A linear 0 gives -inf, and a negative one inf.
+    @cached_property
+    def labels(self) -> tuple[list[str], Ints]:
+        """The different labels, and each row's place among them. "" stands for none."""
+        texts, places = self.distinct
+        nothing = _NO_LABEL | {word for word in self.table.markers if not parse_number(word)}
+        spellings, numbers = dict[str, tuple[int, str]](), []
+        for label in map(label_of, texts):
+            label = "" if plain(label) in nothing else label
+            numbers.append(spellings.setdefault(plain(label), (len(spellings), label))[0])
+        return [label for _, label in spellings.values()], np.take(numbers, places)
 
-        `usual` is the unit of numbers that state none, or only dB.
+    def label(self, row: int) -> str:
+        """One row's label, or "" if it has none."""
+        return self.labels[0][int(self.labels[1][row])]
+
+    @cached_property
+    def is_labelled(self) -> Bools:
+        """(rows,): which cells hold a label."""
+        return np.take([bool(label) for label in self.labels[0]], self.labels[1])
+
+    @property
+    def values(self) -> Floats:
+        """(rows,): the numbers, with NaN for all other cells. `unit` checks them."""
+        return self._parsed[0]
+
+    @property
+    def is_word(self) -> Bools:
+        """(rows,): which cells hold neither a number nor a word for nothing."""
+        return self._parsed[1]
+
+    @cached_property
+    def readings(self) -> Floats:
+        """The values of a measured quantity, with NaN for the user's markers too."""
+        markers = [number.if_point for number in map(parse_number, self.table.markers) if number]
+        return np.where(np.isin(self.values, markers), np.nan, self.values)
+
+    def unit(self, allowed: Collection[str] | None) -> str:
+        """Check that this is a column of numbers, and give the unit that it states, or "".
+
+        With None any unit is allowed, and only that in the cells counts.
         """
-        values, unit = self.numbers(column, ("", "dbm", "db", "dbw", "mw", "w"))
-        unit = usual if unit == "" or (unit, usual) == ("db", "dbw") else unit
-        if unit in ("mw", "w"):
-            with np.errstate(divide="ignore", invalid="ignore"):
-                values = np.where(values < 0, np.inf, 10 * np.log10(values))
-        return values + 30 * (unit in ("dbw", "w"))
+        self.refuse(self.is_word, "not a number; if it means no value, name it with --missing")
+        _, _, doubtful, units = self._parsed
+        self._refuse_doubt(doubtful)
+        if allowed is not None:
+            units = units | {split_name(self.name)[1]}
+        if len(units := units - {""}) > 1:
+            raise InputError(f"{self.place(0)} mixes the units {some(sorted(units))}")
+        unit = min(units, default="")
+        if allowed is not None and unit not in allowed:
+            row = next((row for row, text in enumerate(self.texts) if unit in plain(text)), 0)
+            choices = ", ".join(filter(None, allowed)) or "none"
+            raise InputError(f"{self.place(row)}: the unit is {unit}, and not one of: {choices}")
+        return unit
 
-    def is_plain(self, column: int) -> bool:
-        """Whether all cells are empty or numbers as Python writes them, which is quick to read."""
-        if column not in self._plain:
-            cells, self._plain[column] = self.cells[:, column], None
-            with contextlib.suppress(ValueError):
-                empty = cells == ""
-                values = (np.where(empty, "nan", cells) if empty.any() else cells).astype(float)
-                if self._mark != "," and not (np.strings.find(cells, "_") >= 0).any():
-                    self._plain[column] = values
-        return self._plain[column] is not None
+    def refuse_thousands(self, whole: bool = False) -> None:
+        """`250.000` may be a quarter of a million, beside semicolons or in a `whole` quantity."""
+        mark = self.table.form.decimal or self.table.shown_mark
+        may_group = not mark and (whole or self.table.delimiter == ";")
+        if may_group and self.written.dtype == object and not shown_mark(self.written):
+            self._refuse_doubt(np.array(list(map(_is_twofold, self.written))))
 
-    @cached_property
-    def _plain(self) -> dict[int, Any]:
-        return {}
-
-    def _parse(
-        self, column: int, allowed: Collection[str] | None
-    ) -> tuple[Floats, Bools, set[str]]:
-        """Numbers, which cells are words, and the units in cells. None takes any, and any doubt."""
-        cells, units = self.cells[:, column], set()
-        words = np.zeros(len(cells), bool)
-        if self.is_plain(column):
-            values = self._plain[column].copy()
-        else:
-            values = np.full(len(cells), np.nan)
-            numbers, mark = list(map(parse_number, cells.tolist())), self._mark
-            if not self.decimal and self.stored is None:
-                # One column's 2.500.000 settles its 1.250, whatever the rest of the file has.
-                shown = {number.mark for number in numbers if number} - {""}
-                mark = "" if len(shown) > 1 else min(shown, default=mark)
-            for row, (cell, number) in enumerate(zip(cells.tolist(), numbers, strict=True)):
-                if number is None or (allowed is not None and number.unit not in ("", *allowed)):
-                    words[row] = plain(cell) not in MISSING and plain(cell) not in self.markers
-                    continue
-                if self.stored is not None and self.stored[row, column]:
-                    values[row] = number.if_point
-                    continue
-                values[row] = number.if_comma if mark == "," else number.if_point
-                units.add(number.unit)
-                doubtful = not mark and ("," in cell or self._mark) and number[0] != number[1]
-                if allowed is not None and doubtful:
-                    raise InputError(
-                        f"{self.where(row, column)}: {quoted(cell)} may be {number.if_comma:g} or "
-                        f"{number.if_point:g}; set --decimal , or --decimal ."
-                    )
-        for marker in filter(None, map(parse_number, self.markers)):
-            values[values == marker.if_point] = np.nan
-        return values, words, units
+    def _refuse_doubt(self, doubtful: Bools) -> None:
+        if doubtful.any() and (number := parse_number(self.written[doubtful.argmax()])):
+            either = f"either {number.if_point:g} or {number.if_comma:g}"
+            self.refuse(doubtful, f"{either}; set --decimal . or --decimal ,")
 
     @cached_property
-    def _mark(self) -> str:
-        """The decimal mark, or "" if nothing in the file gives it away."""
-        if self.decimal:
-            return self.decimal
-        commas = np.strings.find(self.cells, ",") >= 0
-        if not (commas if self.stored is None else commas & ~self.stored).any():
-            return "."
-        if len(self._shown_marks) == 1:
-            return min(self._shown_marks)
-        typed_commas = any(map(parse_number, self.cells[commas]))
-        return "," if self.delimiter == ";" and typed_commas and not self._shown_marks else ""
+    def _parsed(self) -> tuple[Floats, Bools, Bools, set[str]]:
+        """The numbers, the cells of words, those that can be read two ways, and the units."""
+        import pandas as pd
 
-    @cached_property
-    def _shown_marks(self) -> set[str]:
-        """The decimal marks that some number of the file gives away."""
-        shown = set()
-        for mark in ",.":
-            marked = np.strings.find(self.cells, mark) >= 0
-            if self.stored is not None:  # Their point says nothing of how the text was typed.
-                marked &= ~self.stored
-            numbers = (
-                parse_number(self.cells[divmod(at, len(self.names))])
-                for at in np.flatnonzero(marked)
-            )
-            shown.add(next((number.mark for number in numbers if number and number.mark), ""))
-        return shown - {""}
+        table, cells, nowhere = self.table, self.cells, np.zeros(len(self.cells), bool)
+        mark = table.form.decimal or table.shown_mark
+        if cells.dtype != object:
+            return np.asarray(cells, float), nowhere, nowhere, set()
+        if mark != "," and "_" not in self.text(0):  # Python would read 1_2 as 12.
+            with contextlib.suppress(ValueError):  # The quick way is for blanks and bare numbers.
+                return np.where(cells == "", np.nan, cells).astype(float), nowhere, nowhere, set()
+        places, distinct = pd.factorize(cells, use_na_sentinel=False)
+        numbers = [parse_number(cell) for cell in distinct]
+        if not table.form.decimal and any(number and number.mark for number in numbers):
+            mark = shown_mark(distinct)  # One column's 2.500.000 settles its 1.250.
+        elif not mark and not any("," in str(cell) for cell in distinct):
+            mark = "."
+        elif not mark and table.delimiter == ";":
+            mark = ","
+        values = [(n.if_comma if mark == "," else n.if_point) if n else np.nan for n in numbers]
+        nothing = MISSING | table.markers
+        filled = [plain(str(cell)) not in nothing for cell in distinct]
+        doubtful = [not mark and _is_twofold(cell) for cell in distinct]
+        units = {number.unit for number in numbers if number}
+        is_word = np.isnan(values) & filled
+        return np.take(values, places), is_word[places], np.take(doubtful, places), units
+
+
+def _text(cell: object) -> str:
+    return str(cell).strip() if cell == cell else ""
+
+
+def _is_twofold(cell: object) -> bool:
+    number = parse_number(cell)
+    return number is not None and number.if_point != number.if_comma
+
+
+def group_rows(keys: Sequence[Ints]) -> tuple[Ints, Ints]:
+    """Group the rows that agree in all keys, each of which has a number from 0 for every row.
+
+    Returns each group's first row, in order, and each row's group.
+    """
+    import pandas as pd
+
+    groups = np.zeros(len(keys[0]), np.int64)
+    for key in keys:
+        groups = pd.factorize(groups * (key.max(initial=0) + 1) + key, size_hint=1024)[0]
+    return np.flatnonzero(np.diff(np.maximum.accumulate(groups), prepend=-1)), groups

@@ -2,14 +2,13 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from femto_gym.arrays import Bools
 from femto_gym.errors import InputError
-from femto_gym.files.notes import log, quoted, some
+from femto_gym.files.notes import quoted, some
 from femto_gym.files.tables.cells import MISSING, parse_number, plain
 from femto_gym.files.tables.table import Table
 
@@ -17,62 +16,46 @@ from femto_gym.files.tables.table import Table
 Where = str | Sequence[str] | Mapping[str, Any] | None
 
 
-@dataclass(frozen=True)
-class Condition:
-    """A column equals a value, or with `negated` does not."""
-
-    column: str
-    value: str
-    negated: bool = False
-
-
-def conditions_of(where: Where) -> list[Condition]:
-    """Check what the user wrote."""
+def conditions_of(where: Where) -> list[str]:
+    """Each condition as a text."""
     if isinstance(where, Mapping):
-        return [
-            Condition(str(column), str(value))
-            for column, values in where.items()
-            for value in (values if np.ndim(values) else [values])
-        ]
-    conditions = []
-    for text in [where] if isinstance(where, str) else where or ():
-        if not (parts := re.fullmatch(r"(.+?)(!?)==?(.*)", str(text))):
-            raise InputError(f"--where takes COLUMN=VALUE or COLUMN!=VALUE, not {text!r}")
-        conditions.append(Condition(parts[1].strip(), parts[3], bool(parts[2])))
-    return conditions
+        return [f"{name}={value}" for name in where for value in np.ravel(where[name])]
+    return [where] if isinstance(where, str) else list(map(str, where or ()))
 
 
-def keep_rows(table: Table, conditions: Sequence[Condition]) -> Table:
+def split_condition(text: str) -> tuple[str, bool, str]:
+    """A condition's column, whether it is negated, and its value."""
+    if not (parts := re.fullmatch(r"(.+?)(!?)==?(.*)", text)):
+        raise InputError(f"--where takes COLUMN=VALUE or COLUMN!=VALUE, not {text!r}")
+    return parts[1].strip(), bool(parts[2]), parts[3]
+
+
+def keep_rows(table: Table, where: Where) -> Table:
     """The rows that have one of the wanted values in each column, and none of the unwanted."""
-    if not conditions:
-        return table
-    kept, wanted = np.ones(len(table.lines), bool), dict[int, Bools]()
-    for condition in conditions:
-        column = table.find(condition.column)
-        texts, places = table.distinct(column)
+    kept, wanted = np.ones(len(table), bool), dict[int, Bools]()
+    for name, negated, value in map(split_condition, conditions_of(where)):
+        column = table.find(name)
+        texts, places = column.distinct
         meanings = list(map(_meaning, texts))
-        whole = _meaning(condition.value)
-        values = {whole} if whole in meanings else set(map(_meaning, condition.value.split(",")))
-        equal = np.array([meaning in values for meaning in meanings])[places]
-        if condition.negated:
+        values = set(map(_meaning, [value] if _meaning(value) in meanings else value.split(",")))
+        equal = np.take([meaning in values for meaning in meanings], places)
+        if negated:
             kept &= ~equal
-        elif not equal.any():
-            raise InputError(
-                f"{table.source}: no row has {quoted(condition.value)} in column "
-                f"{quoted(table.names[column])} (--where); it holds: {some(texts, 12)}"
-            )
+        elif equal.any():
+            wanted[column.index] = wanted.get(column.index, equal) | equal
         else:
-            wanted[column] = wanted.get(column, equal) | equal
-    for equal in wanted.values():
-        kept &= equal
+            absent = f"no row has {quoted(value)} in column {quoted(column.name)} (--where)"
+            raise table.error(f"{absent}; it holds: {some(texts, 12)}")
+    kept = np.all([kept, *wanted.values()], axis=0)
     if not kept.any():
-        raise InputError(f"{table.source}: no row meets all the conditions of --where")
-    log.info(f"{table.source}: {kept.sum()} of {len(kept)} rows meet --where")
+        raise table.error("no row meets all the conditions of --where")
+    if where:
+        table.note(f"{kept.sum()} of {len(kept)} rows meet --where")
     return table.select(kept)
 
 
 def _meaning(cell: str) -> str | float:
-    """So that `01` equals `1.0`, `lte` equals `LTE`, and a blank equals `n/a`."""
+    """What is compared of a cell: `01` equals `1.0`, `lte` equals `LTE`, and a blank `n/a`."""
     number = parse_number(cell)
     if number is None or number.unit or abs(number.if_point) >= 2**53:
         return "" if plain(cell) in MISSING else plain(cell)

@@ -76,13 +76,13 @@ def test_geojson_goes_by_its_geometry_in_any_system(read, caplog):
     ("content", "message"),
     [
         (features({"type": "Polygon", "coordinates": [[[0, 0]]]}), "feature 1.*single point"),
-        (features(point("a", 1)), "not valid JSON or GeoJSON"),
-        (features(point(9, 45))[:-5], "not valid JSON"),
-        ('{"a":' + "[" * 100_000, "nested too deeply"),
+        (features(point("a", 1)), "no JSON or GeoJSON file: could not convert"),
+        (features(point(9, 45))[:-5], "no JSON.*line 1 column"),
+        ('{"a":' + "[" * 100_000, "no JSON.*recursion"),
         ('<!DOCTYPE a [<!ENTITY e "x">]><fcd-export>&e;</fcd-export>', "never expanded"),
         ('<?xml version="1.0"?><kml/>', "is KML"),
         ('<?xml version="1.0"?><osm/>', "nor SUMO's"),
-        ("<fcd-export><timestep>", "not well-formed"),
+        ("<fcd-export><timestep>", "no XML file.*line 1"),
         ("x,y,x (m)\n1,2,3", "--role x="),
         ("x,y,type\n1,2,mast", "--role tier=none"),
         ("x,y,direction\n1,2,north", "--role azimuth=none"),
@@ -150,9 +150,9 @@ def test_an_area_may_cross_the_date_line(read, area):
 def test_heights_that_a_model_cannot_take_or_is_not_made_for_are_pointed_out(read, caplog):
     scenario = read("x,y,height,tier\n0,0,1,macro\n90,0,-1,small\n0,90,400,macro")
     np.testing.assert_array_equal(scenario.height, [np.nan, np.nan, 400])
-    assert "line 2, 3" in caplog.text and "line 4: a height of 400 m is outside" in caplog.text
+    assert "line 2, 3" in caplog.text and "line 4: the height is outside" in caplog.text
     low, usual = (read("x,y\n0,0", f"x,y,height\n50,0,{h}\n0,70,60").network for h in (0, ""))
-    assert low == usual and "line 3: a height of 60 m is outside" in caplog.text
+    assert low == usual and "line 3: the height is outside" in caplog.text
 
 
 @pytest.mark.parametrize(

@@ -65,6 +65,15 @@ def test_slots_of_any_name_are_read_by_option_and_never_as_stations(read):
     assert by_station(read(*lines, pairs=["a,2", ("b", 4), "c,RSRP neighbour 2"])) == HEARD
 
 
+def test_slots_name_their_cells_in_one_way_or_are_refused(read):
+    both = read("PCI,ECI,RSRP,N1 ECI,N1 RSRP", "7,700,-70,800,-90", "8,800,-71,700,-92")
+    assert by_station(both) == {"700": [-70, -92], "800": [-90, -71]}
+    lines = ("ECI,RSRP,N1 PCI,N1 RSRP", "700,-70,8,-90")
+    with pytest.raises(InputError, match=r"ECI, N1 PCI name cells in different ways.*--pair"):
+        read(*lines)
+    assert by_station(read(*lines, pairs=["1,2", "3,4"])) == {"700": [-70], "8": [-90]}
+
+
 def test_numbered_signals_that_are_always_sorted_or_beside_other_cells_are_refused(read):
     ranked = [f"{-60 - row},{-80 - row}" for row in range(12)]
     with pytest.raises(InputError, match="each row is sorted"):
@@ -221,7 +230,7 @@ def test_matrices_are_read_from_every_format(tmp_path):
 
 def test_a_matrix_that_is_hidden_or_lies_in_another_file_is_refused(tmp_path):
     savemat(tmp_path / "struct.mat", {"survey": {"power": POWER}, "n": -3})
-    with pytest.raises(InputError, match="may be inside survey"):
+    with pytest.raises(InputError, match=r"holds n, survey.*None is read from a struct"):
         from_rx_power(tmp_path / "struct.mat")
     POWER.tofile(tmp_path / "raw")
     with h5py.File(tmp_path / "linked.mat", "w") as file:
@@ -251,10 +260,10 @@ def test_implausible_figures_get_one_line(caplog):
 def test_gzip_is_not_unpacked_beyond_the_limit(tmp_path, monkeypatch):
     monkeypatch.setattr("femto_gym.files.limits.MOST_BYTES", 2**20)
     (tmp_path / "large.gz").write_bytes(gzip.compress(b"-60,-70\n" * 2**20))
-    with pytest.raises(InputError, match="unpacked, has 2 MB or more"):
+    with pytest.raises(InputError, match="unpacked so far, has 2 MB"):
         from_rx_power(tmp_path / "large.gz")
     (tmp_path / "cut.gz").write_bytes(gzip.compress(b"-60,-70\n" * 99)[:-9])
-    with pytest.raises(InputError, match="damaged gzip"):
+    with pytest.raises(InputError, match="damaged, or no gzip"):
         from_rx_power(tmp_path / "cut.gz")
 
 
@@ -291,5 +300,5 @@ def test_neighbours_may_be_listed_in_one_cell(read, form):
         for a, b, c, d, e, f in (SLOTS[row].split(",") for row in (0, 2))
     ]
     assert by_station(read(header, rows[0], "12,-71,11,-92", rows[1])) == HEARD
-    with pytest.raises(InputError, match=r"line 3.*lists 1 values"):
+    with pytest.raises(InputError, match=r"line 3.*a list of another length"):
         read(header, rows[0], f"12,-71,11,{form.format(-92, -99)}")

@@ -14,7 +14,7 @@ from femto_gym.traffic import read_arrivals
 FAULTS = ROOT / "tests" / "cases" / "faults"
 
 
-def test_a_map_is_stations_by_rows_by_columns_and_a_gain_of_0_is_unheard(caplog):
+def test_a_map_is_stations_by_rows_by_columns_and_a_gain_of_0_is_unheard():
     gains = np.load(FAULTS / "radio_map_3d.npy")
     with np.errstate(divide="ignore"):
         expected = 30 + 10 * np.log10(gains.reshape(2, 6))
@@ -22,15 +22,17 @@ def test_a_map_is_stations_by_rows_by_columns_and_a_gain_of_0_is_unheard(caplog)
         (FAULTS / "radio_map_3d.npy", {}),
         (gains.transpose(1, 2, 0), {"transpose": True}),
     ):
-        np.testing.assert_allclose(from_rx_power(source, **more).network.rx_power_dbm, expected)
-    assert "for linear gains" in caplog.text
+        with pytest.raises(InputError, match=r"--power-unit.*gain"):
+            from_rx_power(source, **more)
+        network = from_rx_power(source, power_unit="gain", **more).network
+        np.testing.assert_allclose(network.rx_power_dbm, expected)
     in_dbm = from_rx_power(expected.reshape(2, 2, 3)).network
     np.testing.assert_allclose(in_dbm.rx_power_dbm, expected)
 
 
 def test_a_gain_above_one_and_summaries_of_one_transmitter_get_warnings(caplog):
     from_rx_power(FAULTS / "gain_above_one.npy", power_unit="gain")
-    assert "row 1, column '1': '3.5' means more power received than sent" in caplog.text
+    assert "1 value(s) mean more power received than sent" in caplog.text
     from_rx_power(FAULTS / "raytracer_summary.csv")
     assert "Strongest Path (dBm) differ by nearly a constant" in caplog.text
     one = from_rx_power(FAULTS / "raytracer_summary.csv", columns="Total Power (dBm)")
@@ -41,7 +43,7 @@ def test_parquet_is_read_or_its_extra_named(monkeypatch, tmp_path):
     network = from_rx_power(FAULTS / "survey.parquet").network
     assert (network.n_users, network.n_stations) == (3, 2)
     (tmp_path / "cut.parquet").write_bytes((FAULTS / "survey.parquet").read_bytes()[:200])
-    with pytest.raises(InputError, match="damaged Parquet"):
+    with pytest.raises(InputError, match="damaged, or no Parquet"):
         from_rx_power(tmp_path / "cut.parquet")
     monkeypatch.setitem(sys.modules, "pyarrow", None)
     with pytest.raises(InputError, match=r"pip install 'femto-gym\[parquet\]'"):

@@ -27,7 +27,6 @@ FORMS = {
     "cr": CLEAN.replace("\n", "\r"),
     "byte-order mark": CLEAN.encode("utf-8-sig"),
     "utf-16": CLEAN.encode("utf-16"),
-    "utf-16 without a mark": CLEAN.encode("utf-16-be"),
     "code page": with_column("Ort", ["Café", "Büro", "Küche", "Hof"])
     .replace("-", "–")
     .encode("cp1252"),
@@ -82,6 +81,13 @@ def test_every_form_gives_the_clean_result(read, form):
     assert read(FORMS[form]).rx_power_dbm.T.tolist() == POWER
 
 
+def test_utf_16_without_its_mark_needs_the_encoding(read):
+    with pytest.raises(InputError, match=r"--encoding.*utf-16-be"):
+        read(CLEAN.encode("utf-16-be"))
+    network = read(CLEAN.encode("utf-16-be"), table_format=TableFormat(encoding="utf-16-be"))
+    assert network.rx_power_dbm.T.tolist() == POWER
+
+
 def test_workbooks_arrays_and_dataframes_give_the_clean_result(tmp_path):
     frame = pd.DataFrame(POWER, columns=list("abc"), index=list("wxyz")).replace(-np.inf, np.nan)
     frame.to_excel(tmp_path / "power.xlsx", startrow=2, startcol=1)
@@ -106,7 +112,7 @@ def test_it_says_what_it_read_and_skipped(read, caplog):
     network = read(with_column("user", "wxyz") + "\nv,,n/a,\n,,,\nu,-50,,", macro="B")
     assert (network.user_names, network.macro) == (tuple("wxyzu"), 1)
     for phrase in (
-        "by name: user",
+        "user (user), a (station)",
         "left out 1 of 6 users",
         "1 row(s) of empty cells",
         "read 5 users and 3 stations",
@@ -126,7 +132,8 @@ def test_a_plausible_marker_gets_a_warning(read, caplog, marker):
     ("content", "message"),
     [
         (CLEAN.replace(",,", ",100,"), "line 3, column 'b'.*--missing 100"),
-        (CLEAN.replace("-55", "-5S"), "line 4, column 'b': '-5S' is not a number"),
+        (CLEAN.replace("-55", "-5O"), "line 4, column 'b': '-5O' is not a number"),
+        (CLEAN.replace("-55", "-5S"), "line 4, column 'b': the unit is s"),
         (CLEAN.replace("-75,", ""), "line 4: it has 2 cells"),
         (CLEAN.replace("-75,", "-75,-1,"), "line 4: it has 4 cells"),
         ("a\tb\n-60,125\t-70\n", "--decimal"),

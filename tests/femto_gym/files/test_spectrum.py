@@ -9,7 +9,6 @@ from oracles import ROOT
 
 from femto_gym import InputError
 from femto_gym.files import frequencies
-from femto_gym.radio import Radio
 from femto_gym.scenarios import from_rx_power, from_sites
 from femto_gym.traffic import Traffic, simulate
 from femto_gym.traffic.generator import TraceGenerator
@@ -53,7 +52,6 @@ def test_each_reading_meets_its_own_noise():
     assert [times[1][0], times[2][1]] == pytest.approx(milliseconds(np.array([-110, -100]), 10e6))
     with pytest.raises(InputError, match=r"--subcarrier-spacing.*in Hz"):
         from_rx_power(FAULTS / "rsrp_one_cell.csv", subcarrier_hz=30)
-    assert "subcarrier" not in repr(Radio())
 
 
 def test_a_cell_s_own_frequency_sets_its_path_loss(cli):

@@ -49,8 +49,8 @@ def test_the_benchmark_format_goes_by_its_machine_numbers(tmp_path):
         ("11,12,13\n0.5,0.6,0.7\n", "--header or --no-header"),
         ("".join(f"{i},7,9\n" for i in range(1, 7)), "may be an index"),
         ("2 2 1\n2\n0 5 1 7\n", "announces 2 jobs, but 1"),
-        ("1 2 1\n2\n0 5 0 7\n", "line 3: machine '0' is repeated"),
-        ("1 2 1\n2\n0 5 1\n", "line 3: expected 2 pairs"),
+        ("1 2 1\n2\n0 5 0 7\n", "line 3: each machine from 0 to 1"),
+        ("1 2 1\n2\n0 5 1\n", "line 3: each machine from 0 to 1"),
         ("900000 900000 1\n900000\n0 5\n", "limit is 50,000,000"),
     ],
 )

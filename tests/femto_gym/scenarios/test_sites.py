@@ -80,7 +80,7 @@ def test_users_without_coverage_are_counted(read, caplog):
         ("x,y\n11.501,48.101\n11.502,48.103\n", None, "may be degrees"),
         ("lat,lon\n144.9,-37.8\n", None, "line 2.*swapped"),
         ("x,y\n1,2\n3,\n", None, "line 3.*no position"),
-        ("x,y,tier\n1,2,huge\n", None, "unknown tier 'huge'"),
+        ("x,y,tier\n1,2,huge\n", None, "'huge' is an unknown tier"),
         (SITES, "lat,lon\n48,11\n", "both be in degrees"),
         (SITES, "x,y,packet size\n1,2,100\n", "bits"),
         (SITES, "x,y,allowed\n1,2,pub\n", "no station is called 'pub'"),

@@ -167,7 +167,7 @@ def test_a_lone_column_has_the_times_and_where_keeps_rows(tmp_path):
     ("text", "cause"),
     [
         ("time,bits\n-1,5\n3,5\n", "line 2.*is -1"),
-        ("time,bits\n1,5\nNaN,5\n4,5\n", "line 3.*time is missing"),
+        ("time,bits\n1,5\nNaN,5\n4,5\n", "line 3.*'NaN' is no time.*--where"),
         ("time,bits\n1,5\nsoon,5\n4,5\n", "line 3.*'soon' is no time"),
         ("time,bits\n1,5\n3,-2\n", "line 3.*size is -2"),
         ("time,bits\n1,5\n3,\n", "line 3.*no size.*--where"),
@@ -177,6 +177,7 @@ def test_a_lone_column_has_the_times_and_where_keeps_rows(tmp_path):
         ("time,bits\n3,5\n1,5\n9,5\n2,5\n7,5\n", "may be durations.*--role time=time"),
         ("time,bits\n01/02/2024 10:00,5\n02/02/2024 10:00,5\n", "day or the month"),
         ("time,bits\n20240531140000,5\n20240531140100,5\n", "--time-format %Y%m%d%H%M%S"),
+        ("when,time\n2024-05-31 10:00:00,0.3\n2024-05-31 10:00:01,0.5\n", "--role time="),
         ("time,up (bytes),down (bytes)\n1,5,6\n2,5,6\n", "--role size="),
         (COMBINED.format(1, "14:00:00", 5) + "a\nb\n", "line 2.*common log format"),
     ],
@@ -202,7 +203,7 @@ def test_the_commands_take_the_options_of_a_table_beside_those_of_a_network(cli,
 def test_a_column_with_thousands_marks_is_read_in_one_way(tmp_path):
     text = "time;bytes\n0;125.000\n1;2.500.000\n2;{}\n"
     assert read(tmp_path, text.format(880)).bits == (1e6, 2e7, 7040)
-    with pytest.raises(InputError, match=r"line 2.*'125.000' may be.*--decimal"):
+    with pytest.raises(InputError, match=r"line 2.*'125.000' is either.*--decimal"):
         read(tmp_path, text.format(880.5))
 
 
@@ -232,11 +233,11 @@ def test_a_long_log_is_read_like_a_short_one(tmp_path, caplog):
         read(tmp_path, text.replace("\n1001,1002", "\n1001,x"))
 
 
-def test_a_log_past_the_limit_is_refused_before_its_end_is_read(tmp_path, monkeypatch):
+def test_a_log_past_the_limit_is_refused_unless_where_shortens_it(tmp_path, monkeypatch):
     monkeypatch.setattr("femto_gym.traffic.reading.MOST_ARRIVALS", 500)
     text = "time,user\n" + "".join(f"{at},{at % 4}\n" for at in range(1200))
     with pytest.raises(InputError, match=r"over 500 arrivals.*--where"):
-        read(tmp_path, text + "1200,too,many,cells\n1201,1\n")
+        read(tmp_path, text)
     assert len(read(tmp_path, text, where="user=1").time) == 300
 
 

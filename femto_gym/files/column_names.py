@@ -60,9 +60,8 @@ _PLACES = _SLOTS | STATISTICS | {"secondary", "top", "second", "third"}
 _FILLERS = {"id", "identity", "identifier", "name", "index", "number", "num", "no", "address", "rx"}
 _FILLERS |= {"received", "ss", "ssb", "dl", "base", "db", "of", "cpich", "center", "centre", "mhz"}
 _PARTS = {"phys", "phy", "physical", "tx", "ul", "pwr", "path", "lev", "wifi", "raw"}
-_KNOWN = set[str]().union(
-    *_RANKS.values(), _GENERATIONS, _SERVING, _NEIGHBOUR, _PLACES, _FILLERS, _PARTS
-)
+_WITHOUT_SLOT = _FILLERS.union(_GENERATIONS, *_RANKS.values())
+_KNOWN = _WITHOUT_SLOT | _SERVING | _NEIGHBOUR | _PLACES | _PARTS
 _PHRASES = {
     r"(phys?|physical)( layer)?( cell)? (cellid|id|identity|identifier)|scrambling code": "pci",
     r"cell (id|identity|identifier)": "cellid",
@@ -73,10 +72,7 @@ _PHRASES = {
     r"path loss": "pathloss",
     r"packet loss": "bler",
     r"(band|channel) width": "bandwidth",
-    "2 g": "gsm",
-    "3 g": "umts",
-    "4 g": "lte",
-    "5 g": "nr",
+    **{"2 g": "gsm", "3 g": "umts", "4 g": "lte", "5 g": "nr"},
 }
 
 
@@ -119,9 +115,8 @@ class Meaning(NamedTuple):
 @lru_cache(maxsize=4096)
 def meaning(name: str) -> Meaning:
     """What a column's name says."""
-    text = " ".join(
-        part for word in split_name(_unaccented(name))[0] for part in _unglued(word) or (word,)
-    )
+    typed = split_name(_unaccented(name))[0]
+    text = " ".join(part for word in typed for part in _unglued(word) or (word,))
     for phrase, word in _PHRASES.items():
         text = re.sub(rf"\b({phrase})\b", word, text)
     words = text.split()
@@ -129,22 +124,14 @@ def meaning(name: str) -> Meaning:
     ranks = [_RANKS[role][word] for word in words if role and word in _RANKS[role]]
     if role == "cell" and len(set(ranks)) > 1:  # "cell" adds nothing to "PCI" or "eNB".
         ranks = [rank for rank in ranks if rank != UNSPECIFIC]
-    rest = [
-        word
-        for word in words
-        if word not in _FILLERS
-        and word not in _GENERATIONS
-        and not any(word in ranked for ranked in _RANKS.values())
-    ]
-    return Meaning(
-        role,
-        min(ranks, default=0),
-        next((_GENERATIONS[word] for word in words if word in _GENERATIONS), ""),
-        frozenset(word for word in rest if not word.isdecimal()),
-        tuple(int(word[:18]) for word in rest if word.isdecimal()),
-    )
+    rest = [word for word in words if word not in _WITHOUT_SLOT]
+    generation = next((_GENERATIONS[word] for word in words if word in _GENERATIONS), "")
+    numbers = tuple(int(word[:18]) for word in rest if word.isdecimal())
+    others = frozenset(word for word in rest if not word.isdecimal())
+    return Meaning(role, min(ranks, default=0), generation, others, numbers)
 
 
+@lru_cache(maxsize=4096)
 def joined_words(name: str) -> str:
     """A name in lower case, without its unit and anything between its words."""
     return "".join(split_name(_unaccented(name))[0])
