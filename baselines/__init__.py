@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 from baselines.methods import solve
+from baselines.migrations.module_names import register_old_modules as _register_old_modules
 from baselines.outage import repair
 from baselines.policies import batched, by_agent, make_parallel_policy, make_policy
 from baselines.solution import Solution, load_solution
@@ -47,6 +48,8 @@ _LAZY = {
     "randomized_plan": "baselines.paper.randomized",
     "train": "baselines.learning.runs.train",
 }
+
+_register_old_modules()  # so that the `model.zip` of an earlier release loads
 
 
 def __getattr__(name: str) -> Any:

@@ -14,7 +14,7 @@ from stable_baselines3.common.utils import LinearSchedule
 from stable_baselines3.common.vec_env import VecNormalize
 
 import baselines
-from baselines.learning.agents.methods import SHIPPED
+from baselines.learning.agents.agent import SHIPPED
 from baselines.learning.presets import PRESETS
 from baselines.tasks.named import choose_task
 

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from baselines.evaluation.statistics.intervals import interval
-from baselines.learning.agents.agent import Agent, open_agent
-from baselines.learning.agents.methods import shipped
+from baselines.learning.agents.agent import Agent, open_agent, shipped
+from baselines.learning.agents.policy import policy_of
 from baselines.rules.traffic.range_expansion import achieved
 from baselines.rules.traffic.tuned import RULES, TUNER
 from baselines.tasks.traffic import PAPER_METHODS, RIVALS
@@ -40,7 +40,7 @@ def column(name: str, generator: TraceGenerator, agent: Agent) -> dict[str, str]
         method: latencies(env, traces, RULES[method](env.sensors, **options[method]))
         for method in methods
     }
-    ours = latencies(env, traces, agent.policy(env))
+    ours = latencies(env, traces, policy_of(agent, env))
     reference, bias_db = latency.pop("range-expansion"), options["range-expansion"]["bias_db"]
     rival = min(latency, key=lambda method: np.log(latency[method]).mean())
     cells = {"Best bias (dB)": f"{bias_db:g}"}

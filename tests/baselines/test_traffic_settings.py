@@ -10,7 +10,7 @@ from oracles import play
 from traffic_oracles import NOISE_MW, RADIO
 
 import baselines
-from baselines.learning.agents.methods import SHIPPED
+from baselines.learning.agents.agent import SHIPPED
 from femto_gym import InputError
 from femto_gym.traffic import Control, DailyTraffic, Trace, Traffic, simulate
 

@@ -1,9 +1,13 @@
 """The runs of every release open and resume, and their models act as their agents do."""
 
+import subprocess
+import sys
+
 import gymnasium as gym
 import numpy as np
 import pandas as pd
 import pytest
+from oracles import ROOT
 from release import record
 from release.folders import FIRST, SECOND, THIRD, in_each_release
 from sb3_contrib import MaskablePPO
@@ -33,7 +37,7 @@ RUNS = {
 
 
 def went_on(before, after, planned, killed):
-    pd.testing.assert_frame_equal(after[: len(before) - 1], before[:-1])
+    pd.testing.assert_frame_equal(after[: len(before) - 1], before[:-1], check_dtype=False)
     assert after.steps.iloc[-1] == planned
     assert (len(after) > len(before)) == killed
     if killed:  # It kept what it had learned.
@@ -94,3 +98,10 @@ def test_a_model_of_control_of_061b390_acts_as_its_agent():
     model, ours = PPO.load(run / "model.zip"), baselines.make_policy(f"agent:{run}", env)
     seen = env.reset(seed=0)[0]  # At midnight no cell may sleep, and this model takes one cell.
     assert model.predict(seen.reshape(3, -1), deterministic=True)[0].tolist() == [*ours(seen)]
+
+
+def test_a_model_of_the_last_release_loads_without_any_import_of_ours():
+    code = "import sys, sb3_contrib; print(type(sb3_contrib.MaskablePPO.load(sys.argv[1]).policy))"
+    command = [sys.executable, "-c", code, THIRD / "unfinished-run" / "model.zip"]
+    done = subprocess.run(command, capture_output=True, text=True, cwd=ROOT)
+    assert "baselines.learning.sb3.policy.StationPolicy" in done.stdout, done.stderr

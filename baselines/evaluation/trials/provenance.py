@@ -5,7 +5,7 @@ from typing import Any
 from baselines.evaluation.trials.methods import ComparedMethod
 from baselines.evaluation.trials.models import Model
 from baselines.evaluation.trials.setup import Setup
-from baselines.learning.agents.methods import shipped_folder
+from baselines.learning.agents.agent import shipped_folder
 from baselines.learning.agents.store import training_record
 from baselines.methods import FUTURE, METHODS, MODEL, OBSERVATION
 from femto_gym.errors import name_of

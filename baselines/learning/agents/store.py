@@ -5,7 +5,7 @@ import hashlib
 import json
 import math
 from contextlib import suppress
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +13,7 @@ import numpy as np
 from safetensors import SafetensorError, safe_open
 from safetensors.numpy import save
 
-from baselines.learning.agents.blocks import BLOCK_NETWORKS
-from baselines.learning.agents.graph import INPUTS
+from baselines.migrations.agents import upgraded_head
 from baselines.tasks import ENVIRONMENTS
 from femto_gym import __version__
 from femto_gym.envs.placement.task import Task
@@ -24,10 +23,14 @@ from femto_gym.files.atomic import replacing, write_text
 from femto_gym.files.versioned import read_json
 from femto_gym.traffic.model import FULL_POWER
 
-FORMAT = 3  # Version 2 had no own networks, and version 1 no wrappers.
+FORMAT = 3
 
+# The names of networks. The first ones read a block of features for each station.
+BLOCK_NETWORKS = ("shared", "mlp", "candidates", "cells", "all-cells", "agents")
 GRAPH, OWN = "graph", "own"
-_IN_TORCH = ("interference", "neighbours")
+_NETWORKS = (*BLOCK_NETWORKS, GRAPH, "interference", "neighbours", OWN)
+
+GRAPH_INPUTS = ("service_time", "assignment", "user")  # the keys of the observation
 
 Tensors = dict[str, Any]
 
@@ -64,7 +67,7 @@ class AgentSpec:
 
     def __post_init__(self) -> None:
         check_name("environment", self.environment, ENVIRONMENTS)
-        check_name("network", self.network, (*BLOCK_NETWORKS, GRAPH, *_IN_TORCH, OWN))
+        check_name("network", self.network, _NETWORKS)
         if self.network == "mlp" or self.n_stations is not None:
             check_count("n_stations", self.n_stations)
         check_count("own_features", self.own_features, least=0)
@@ -77,11 +80,11 @@ class AgentSpec:
     def features(self) -> tuple[str, ...]:
         """The names in each station's block of the network's input, or the keys that it reads."""
         if self.network not in BLOCK_NETWORKS:
-            return INPUTS if self.network == GRAPH else ()
+            return GRAPH_INPUTS if self.network == GRAPH else ()
         if self.wrapper is not None:
             return ("permitted", "known", *(f"own_{index}" for index in range(self.own_features)))
         usual = ENVIRONMENTS[self.environment].features[self.action or self.observation]
-        return usual + POWER_FEATURES * (len(self.power_db) > 1)
+        return (*usual, *POWER_FEATURES) if len(self.power_db) > 1 else usual
 
     @property
     def view(self) -> dict[str, str]:
@@ -91,6 +94,7 @@ class AgentSpec:
 
     @property
     def env_id(self) -> str:
+        """The Gymnasium id of its environment, without a version."""
         return ENVIRONMENTS[self.environment].id
 
 
@@ -115,24 +119,17 @@ def _write_head(folder: Path, head: dict[str, Any]) -> None:
 
 
 def load_agent(folder: Path) -> tuple[AgentSpec, Tensors]:
-    """Read an agent. `Agent` checks that the weights fit the network."""
+    """Read an agent of any format. Whether the weights fit its network shows when it acts."""
     path = folder / "agent.json"
     if not path.is_file():
-        zipped = "; an SB3 .zip holds pickles and is never opened" * (folder.suffix == ".zip")
-        raise InputError(f"{folder} is no run folder with an agent: it has no agent.json{zipped}")
+        hint = "; an SB3 .zip holds pickles and is never opened" if folder.suffix == ".zip" else ""
+        raise InputError(f"{folder} is no run folder with an agent: it has no agent.json{hint}")
     head = read_json(path, FORMAT)
     try:
-        if head["format"] == 1:
-            head |= {"wrapper": None, "own_features": 0}
-            head["environment"] = "mobile" if head["mobile"] else "association"
-        if head["format"] < 3:
-            head["own_network"] = None
-            if head["network"] == "cells" and head["n_stations"] is not None:
-                head["network"] = "all-cells"
-        head["offsets_db"] = tuple(head.get("offsets_db", ()))
-        head["power_db"] = tuple(head.get("power_db", FULL_POWER))
-        head.setdefault("action", None)
-        spec = AgentSpec(**{name: head[name] for name in AgentSpec.__annotations__})
+        head = upgraded_head(head)
+        head |= {name: tuple(head[name]) for name in ("offsets_db", "power_db") if name in head}
+        names = [field.name for field in fields(AgentSpec) if field.name in head]
+        spec = AgentSpec(**{name: head[name] for name in names})
         features = tuple(head["features"])
     except (KeyError, TypeError, InputError) as error:
         raise InputError(f"{path} is damaged: {error}") from None
@@ -170,7 +167,7 @@ def save_tensors(path: Path, tensors: Tensors, details: dict[str, Any]) -> None:
 
 
 def load_tensors(path: Path) -> tuple[Tensors, dict[str, Any]]:
-    """The reverse of `save_tensors`."""
+    """Read the arrays and the details that `save_tensors` wrote, and verify their checksum."""
     if not path.is_file():
         raise InputError(f"{path}: there is no such file")
     try:

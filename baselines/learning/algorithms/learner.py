@@ -8,14 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import torch
-from gymnasium import spaces
 from sb3_contrib import MaskablePPO
 from stable_baselines3 import A2C, DQN, PPO
 from stable_baselines3.common.logger import Logger
 from torch import Tensor
 
 from baselines.learning.agents.store import Tensors
-from baselines.learning.networks.description import EnvDescription, describe
+from baselines.learning.networks.description import EnvDescription, describe, describe_blocks
 from baselines.learning.networks.running import as_tensors, load_weights
 from baselines.learning.presets.base import Preset
 from baselines.learning.sb3.policy import StationDQNPolicy, StationPolicy
@@ -66,8 +65,7 @@ class Learner:
         self.n_envs = min(self.settings.n_envs, fitting)
         env = describe(episodes.envs[0])
         if self.settings.wrapper is not None and network is None:
-            space = spaces.Box(-np.inf, np.inf, self.example[0].shape[1:], np.float32)
-            env = EnvDescription(space, env.action_space, self.spec.features)
+            env = describe_blocks(env, self.spec.features)
         self._check_shapes(env.observation_space, self.example[0])
         self.model = self._new_model(env, network or self.spec.network)
         self.policy = next(m for m in self.model.policy.modules() if isinstance(m, StationPolicy))

@@ -26,7 +26,7 @@ class AgentNetwork(nn.Module):
 
 
 class NeighbourNetwork(AgentNetwork):
-    """The same on the observation `full`. Each user reads the entries of its choices' cells."""
+    """An `AgentNetwork` for the observation `full`, of which a user reads its choices' cells."""
 
     def __init__(self, env: Any) -> None:
         if env.observation_space["choices"].shape != (env.n_decisions, env.n_choices):

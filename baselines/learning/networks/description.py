@@ -50,3 +50,9 @@ def describe(env: Any) -> EnvDescription:
         action_space = spaces.MultiDiscrete(np.full(core.actions.shape, core.actions.n))
     names = core.feature_names if env is core else env.get_wrapper_attr("feature_names")
     return EnvDescription(seen, action_space, names)
+
+
+def describe_blocks(env: EnvDescription, feature_names: tuple[str, ...]) -> EnvDescription:
+    """An environment with the same actions, which shows these features for each station."""
+    seen = spaces.Box(-np.inf, np.inf, (env.n_stations * len(feature_names),), np.float32)
+    return EnvDescription(seen, env.action_space, feature_names)

@@ -1,6 +1,7 @@
 """Making and calling any network, with errors that name it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -9,12 +10,11 @@ from torch import Tensor, nn
 
 from baselines.learning.networks.agents import AgentNetwork, NeighbourNetwork
 from baselines.learning.networks.cells import AllCellsNetwork, CellNetwork
-from baselines.learning.networks.description import EnvDescription, describe
+from baselines.learning.networks.description import EnvDescription
 from baselines.learning.networks.graph import GraphNetwork
 from baselines.learning.networks.interference import InterferenceNetwork
 from baselines.learning.networks.stations import CandidateNetwork, FlatNetwork, StationNetwork
 from baselines.playing.episodes import each_array
-from femto_gym.arrays import Bools, Floats32
 from femto_gym.errors import InputError, call_own, name_of
 
 # By the names that `agent.json` has.
@@ -61,12 +61,12 @@ def as_tensors(observations: Any, device: Any) -> Any:
 
 
 def copied(observations: Any) -> Any:
-    """For a network that may change its input in place."""
+    """Copies of some tensors, for a network that may change its input in place."""
     return each_array(Tensor.clone, observations)
 
 
 def masked_scores(network: Any, title: str, observations: Any, masks: Tensor) -> Tensor:
-    """(batch, entries), checked, with `FORBIDDEN` where the mask is false."""
+    """A network's checked scores (batch, entries), with `FORBIDDEN` where the mask is false."""
     scores = call_own(title, network, observations)
     if not isinstance(scores, Tensor) or scores.shape != masks.shape:
         found = f"shape {tuple(scores.shape)}" if torch.is_tensor(scores) else type(scores).__name__
@@ -93,18 +93,12 @@ def load_weights(module: nn.Module, weights: Mapping[str, Any], title: str) -> N
     module.load_state_dict({name: torch.tensor(each) for name, each in weights.items()})
 
 
-def stored_scorer(network: Any, weights: Mapping[str, Any], env: Any, device: str) -> Any:
-    """A `Scorer` from a network and its stored weights."""
-    with torch.random.fork_rng(devices=[]):  # Its first weights are drawn, and then replaced.
-        module, title = new_network(network, describe(env)), title_of(network)
-    load_weights(module, weights, title)
-    module.to(device).eval()
-
-    def scores(observations: Any, masks: Bools) -> Floats32:
-        if not isinstance(observations, np.ndarray) and isinstance(network, str):
-            observations = {"action_mask": masks, **observations}  # `mask_in_observation` takes it.
-        seen = copied(as_tensors(observations, device)), as_tensors(masks, device)
-        with torch.no_grad():
-            return masked_scores(module, title, *seen).cpu().numpy()
-
-    return scores
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """Keep torch on one thread. Small networks are as fast there, and sum in one order."""
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads)

@@ -5,9 +5,8 @@ from typing import Any
 import torch
 from torch import Tensor, nn, relu_
 
-from baselines.learning.agents.blocks import MAX_POOLED
-
 WIDTH = 64
+MAX_POOLED = 16  # channels; the maximum costs more to train than the mean
 
 
 def initialise(network: nn.Module, usual: float, **gains: float) -> None:
@@ -56,7 +55,7 @@ class FlatNetwork(nn.Module):
         initialise(self, 1.4, score=0.05)
 
     def encode(self, observations: Tensor) -> tuple[None, Tensor]:
-        """As `StationNetwork.encode`, with the summary alone."""
+        """No state for each station, and a summary of the whole observation."""
         return None, relu_(self.second(relu_(self.first(observations))))
 
     def forward(self, observations: Tensor) -> Any:

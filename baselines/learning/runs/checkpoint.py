@@ -1,6 +1,5 @@
 """The state of a run between two rounds, in one safetensors file."""
 
-import re
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +8,7 @@ import torch
 from baselines.learning.agents.store import Tensors, load_tensors, save_tensors
 from baselines.learning.algorithms.learner import Learner
 from baselines.learning.networks.running import load_weights
+from baselines.migrations.agents import from_first_checkpoint
 from femto_gym.errors import InputError, check_format
 
 FORMAT = 2
@@ -30,7 +30,7 @@ def load_checkpoint(path: Path, learner: Learner) -> tuple[Tensors, dict[str, An
     tensors, details = load_tensors(path)
     check_format(path, details.get("format"), FORMAT)
     if details["format"] == 1:
-        tensors = _from_first(tensors, len(list(learner.network.parameters())))
+        tensors = from_first_checkpoint(tensors, len(list(learner.network.parameters())))
     parts: dict[str, Tensors] = {}
     for key, array in tensors.items():
         label, _, name = key.rpartition("/")
@@ -51,15 +51,3 @@ def load_checkpoint(path: Path, learner: Learner) -> tuple[Tensors, dict[str, An
     except (KeyError, IndexError, ValueError, RuntimeError) as error:
         raise InputError(f"{path} does not fit the run's settings: {error}") from None
     return parts.get("best", learner.weights() if last_is_best else {}), progress
-
-
-def _from_first(tensors: Tensors, n_parameters: int) -> Tensors:
-    """Version 1 had an SB3 policy's names, and another critic, which therefore starts anew."""
-    kept = {}
-    for key, array in tensors.items():
-        if layer := re.fullmatch(r"policy/(?:mlp_extractor|q_net\..*scorer)\.layers\.(.+)", key):
-            kept[f"network/{layer[1]}"] = array
-        moment = re.fullmatch(r"(imitation|reinforcement|scorer)/(\d+)/.+", key)
-        if moment and int(moment[2]) < n_parameters:
-            kept[key.replace("scorer/", "reinforcement/")] = array
-    return kept

@@ -16,15 +16,16 @@ from typing import Any
 import numpy as np
 import torch
 from stable_baselines3.common.utils import set_random_seed
+from threadpoolctl import threadpool_limits
 
 from baselines.learning.agents.agent import Agent
 from baselines.learning.agents.store import Tensors, load_agent, record_steps, save_agent
-from baselines.learning.agents.threads import one_blas_thread
 from baselines.learning.algorithms.dqn import q_learn
 from baselines.learning.algorithms.evolution import evolve
 from baselines.learning.algorithms.imitation import imitate
 from baselines.learning.algorithms.learner import Learner, Round
 from baselines.learning.algorithms.ppo import reinforce
+from baselines.learning.networks.running import one_thread
 from baselines.learning.presets import Preset
 from baselines.learning.runs.checkpoint import load_checkpoint, save_checkpoint
 from baselines.learning.runs.logs import TensorBoard, write_progress
@@ -37,6 +38,7 @@ from baselines.learning.runs.recovery import (
     was_trained,
 )
 from baselines.learning.runs.validation import Score, Validation
+from baselines.migrations.agents import with_all_layers
 from femto_gym.errors import InputError
 from femto_gym.files.atomic import replacing
 
@@ -172,19 +174,21 @@ class Trainer:
 
     def _keep_agent(self, weights: Tensors, kept_at: int, seconds: float) -> None:
         """Write the weights that the network had at that step and time, as the run's agent."""
-        learner, last = self.learner, self.learner.weights()
-        learner.load(weights)
+        learner = self.learner
         made_by = {"command": self._command, "seed": learner.settings.seed, "steps": learner.steps}
         made_by |= {"kept_at": kept_at, "seconds": round(seconds)}
         save_agent(self._folder, learner.spec, weights, made_by)
-        self._save_model(kept_at)
-        learner.load(last)
+        self._save_model(weights, kept_at)
 
-    def _save_model(self, steps: int) -> None:
-        self.learner.model.num_timesteps = steps
+    def _save_model(self, weights: Tensors, steps: int) -> None:
+        """Write `model.zip` with these weights. The learner keeps its own."""
+        learner, latest = self.learner, self.learner.weights()
+        learner.load(weights)
+        learner.model.num_timesteps = steps
         with replacing(self._folder / "model.zip") as temporary:
             # `PPO` and `MaskablePPO` can both load it, each with its own kind of buffer.
-            self.learner.model.save(temporary, exclude=["rollout_buffer_class"])
+            learner.model.save(temporary, exclude=["rollout_buffer_class"])
+        learner.load(latest)
 
     @property
     def _best_row(self) -> dict[str, Any]:
@@ -200,7 +204,7 @@ class Trainer:
     def _mend_files(self) -> None:
         """Make the agent's files again, if one is missing or damaged."""
         try:
-            _, weights = load_agent(self._folder)
+            spec, weights = load_agent(self._folder)
         except InputError as error:
             if not self._best:
                 raise InputError(f"{error}, and the checkpoint has only later weights") from None
@@ -208,10 +212,7 @@ class Trainer:
             self._restore_agent()
             return
         if not is_whole_model(model := self._folder / "model.zip"):
-            last = self.learner.weights()
-            self.learner.load(weights)
-            self._save_model(self._best_row["steps"])
-            self.learner.load(last)
+            self._save_model(with_all_layers(spec.network, weights), self._best_row["steps"])
             log.warning(f"{model} was missing or damaged; it is restored from the agent")
 
     def _tell_missed_limit(self) -> None:
@@ -226,18 +227,12 @@ class Trainer:
 
 @contextmanager
 def _own_process_state() -> Iterator[None]:
-    """SB3 draws from the global generators; put them back afterwards, and torch's thread count.
-
-    One thread is as fast as two on networks this small, and sums in the same order everywhere.
-    """
+    """Compute on one thread, and then put back the global generators that SB3 draws from."""
     python_state, numpy_state = random.getstate(), np.random.get_state()  # noqa: NPY002
-    threads = torch.get_num_threads()
-    torch.set_num_threads(1)
     gpus = range(torch.cuda.device_count()) if torch.cuda.is_initialized() else []
     try:
-        with torch.random.fork_rng(devices=gpus), one_blas_thread():
+        with torch.random.fork_rng(devices=gpus), one_thread(), threadpool_limits(1, "blas"):
             yield
     finally:
         random.setstate(python_state)
         np.random.set_state(numpy_state)  # noqa: NPY002
-        torch.set_num_threads(threads)

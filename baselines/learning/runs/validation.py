@@ -10,6 +10,7 @@ from joblib import Parallel, delayed
 
 from baselines.exact import exact_of
 from baselines.learning.agents.agent import Agent
+from baselines.learning.agents.policy import policy_of
 from baselines.learning.presets.base import Preset, Task
 from baselines.methods import solve
 from baselines.playing.episodes import BatchEpisodes, final_figures
@@ -52,7 +53,7 @@ class _Problems:
         self._episodes = preset.episodes(task, count, for_network=False)
 
     def of_agent(self, agent: Agent) -> Floats:
-        policy = agent.policy(self._episodes.envs[0], exact=False)
+        policy = policy_of(agent, self._episodes.envs[0], exact=False)
         return final_figures(self._episodes, policy, self._starts, *self._figures)
 
     def of_rule(self, method: str) -> Floats:

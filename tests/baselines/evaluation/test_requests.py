@@ -11,7 +11,7 @@ from oracles import draws
 
 import baselines
 from baselines.evaluation.trials.sources import task_source
-from baselines.learning.agents.methods import SHIPPED
+from baselines.learning.agents.agent import SHIPPED
 from baselines.tasks.named import choose_task
 from femto_gym import InputError
 from femto_gym.scenarios import Dynamics, HetNetScenario, make_scenario

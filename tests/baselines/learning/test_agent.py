@@ -11,7 +11,8 @@ from oracles import ROOT, draws, play
 
 import baselines
 from baselines.evaluation.statistics.references import load_references
-from baselines.learning.agents.methods import SHIPPED, shipped
+from baselines.learning.agents.agent import SHIPPED, shipped
+from baselines.learning.agents.policy import policy_of
 from femto_gym import InputError, Instance
 from femto_gym.scenarios import from_rx_power
 from femto_gym.suites import load_suite
@@ -109,7 +110,7 @@ def test_no_observation_makes_it_pick_a_forbidden_station(name):
     features[:, 4, 0] = features[:, :, 1] = np.array(1)
     kind = "MobileAssociation" if "mobile" in name else "Association"
     env = gym.make(f"femto_gym/{kind}-v0", n_stations=5, observation=agent.spec.observation)
-    stations = agent.policy(env)(features.reshape(500, -1), np.ones((500, 5), bool))
+    stations = policy_of(agent, env)(features.reshape(500, -1), np.ones((500, 5), bool))
     assert features[np.arange(500), stations, 0].all()
 
 
@@ -124,14 +125,19 @@ def test_samples_include_the_greedy_rollout_and_are_seeded():
     assert (sampled <= greedy).all() and (sampled < greedy).any() and (sampled == again).all()
 
 
-def test_a_saved_agent_acts_the_same_in_a_new_process_without_torch_or_pandas():
+def test_a_saved_agent_acts_the_same_in_a_new_process_and_is_the_first_to_load_torch():
     code = f"""
-import sys, gymnasium, femto_gym
+import contextlib, io, sys, gymnasium, femto_gym
 env = gymnasium.make({ID!r}); env.reset(seed=5); env.step(0)
 assert not {{"torch", "matplotlib", "pandas", "highspy", "pulp", "baselines"}} & set(sys.modules)
 import baselines
-print(baselines.solve(env.instance, "agent:" + sys.argv[1], "makespan").assignment.tolist())
+from baselines.cli import main
+for arguments in (["--help"], ["train", "--help"]):
+    with contextlib.suppress(SystemExit), contextlib.redirect_stdout(io.StringIO()):
+        main(arguments)
+baselines.compare(["greedy", "priced"], n_users=5, n_instances=2)
 assert "torch" not in sys.modules
+print(baselines.solve(env.instance, "agent:" + sys.argv[1], "makespan").assignment.tolist())
 """
     done = subprocess.run(
         [sys.executable, "-c", code, SHIPPED / "makespan"], capture_output=True, cwd=ROOT
@@ -159,7 +165,7 @@ assert "torch" not in sys.modules
         ("agent.json", lambda data: data.replace(b'"network"', b'"net"'), "agent.json is damaged"),
         (
             "agent.json",
-            lambda data: data.replace(b'"format": 1', b'"format": 99'),
+            lambda data: data.replace(b'"format": 3', b'"format": 99'),
             "format version 99",
         ),
         ("agent.json", lambda data: data.replace(b'"regret"', b'"other"'), "another observation"),
@@ -169,6 +175,13 @@ def test_a_damaged_agent_gets_a_clear_error(tmp_path, name, change, message):
     folder = shutil.copytree(SHIPPED / "latency", tmp_path / "run")
     (folder / name).write_bytes(change((folder / name).read_bytes()))
     with pytest.raises(InputError, match=message):
+        baselines.solve(Instance([[1]]), f"agent:{folder}")
+
+
+def test_weights_of_another_network_get_a_clear_error(tmp_path):
+    folder = shutil.copytree(SHIPPED / "latency", tmp_path / "run")
+    shutil.copy(SHIPPED / "online-latency" / "agent.safetensors", folder)
+    with pytest.raises(InputError, match=r"does not match the run's weights: its first\.weight"):
         baselines.solve(Instance([[1]]), f"agent:{folder}")
 
 

@@ -6,8 +6,9 @@ from hypothesis import strategies as st
 from oracles import play
 
 import baselines
-from baselines.learning.agents.graph_passes import held_links
-from baselines.learning.agents.methods import shipped
+from baselines.learning.agents.agent import shipped
+from baselines.learning.networks.graph import GraphNetwork
+from baselines.learning.networks.running import as_tensors, load_weights
 from femto_gym import InputError, Instance
 from femto_gym.objectives import OBJECTIVES
 from femto_gym.scenarios import PaperScenario, make_scenario
@@ -45,16 +46,30 @@ def test_a_large_instance_takes_several_users_a_pass():
     assert mean_value(large, "graph-agent", "latency") < mean_value(large, "greedy", "latency")
 
 
+@pytest.fixture(scope="module")
+def link_scores():
+    network = GraphNetwork(None)
+    load_weights(network, shipped("graph-latency").weights, "it")
+
+    def scores(time, assignment):
+        seen = as_tensors({"service_time": time, "assignment": assignment}, "cpu")
+        return network.encode(seen)[0].detach().numpy()
+
+    return scores
+
+
 @given(st.integers(0, 2**32), st.integers(1, 5), st.integers(1, 9))
-def test_scores_ignore_the_order_the_unit_and_padding(seed, stations, users):
-    rng, network = np.random.default_rng(seed), shipped("graph-latency").link_scores
+def test_scores_ignore_the_order_the_unit_and_padding(link_scores, seed, stations, users):
+    rng = np.random.default_rng(seed)
     time = rng.lognormal(-7, 1.5, (1, stations, users)).astype(np.float32)
     time[:, 1:] *= rng.random((stations - 1, users)) < 0.7
-    held = held_links(np.where(rng.random((1, users)) < 0.3, 0, -1), stations)
+    placed = rng.random((1, users)) < 0.3  # at the first station
     rows, columns = rng.permutation(stations)[:, None], rng.permutation(users)
-    padding = ((0, 0), (0, 2), (0, 3))
-    other = network(*(np.pad(each[:, rows, columns], padding) for each in (1e6 * time, held)))
-    expected = network(time, held)[:, rows, columns]
+    other = link_scores(
+        np.pad(1e6 * time[:, rows, columns], ((0, 0), (0, 2), (0, 3))),
+        np.where(np.pad(placed[:, columns], ((0, 0), (0, 3))), rows.argmin(), -1),
+    )
+    expected = link_scores(time, np.where(placed, 0, -1))[:, rows, columns]
     np.testing.assert_allclose(other[:, :stations, :users], expected, rtol=1e-3, atol=0.02)
 
 

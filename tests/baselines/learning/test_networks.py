@@ -1,7 +1,6 @@
-"""Our networks: their NumPy copies, and as policies of Stable-Baselines3."""
+"""Our networks as policies of Stable-Baselines3."""
 
 import gymnasium as gym
-import numpy as np
 import pytest
 import torch
 from oracles import play
@@ -9,10 +8,6 @@ from sb3_contrib import MaskablePPO
 from stable_baselines3 import PPO
 
 import baselines
-from baselines.learning.agents.agent import Agent
-from baselines.learning.agents.store import AgentSpec
-from baselines.learning.networks.description import describe
-from baselines.learning.networks.running import NETWORKS
 from femto_gym import InputError
 from femto_gym.scenarios import Dynamics
 from femto_gym.traffic import Control, DailyTraffic, Traffic
@@ -31,51 +26,6 @@ WORLDS = {
 def make(world, **more):
     env_id, keywords = WORLDS[world]
     return gym.make(f"femto_gym/{env_id}", **keywords, **more)
-
-
-def batch_of(seen):
-    if isinstance(seen, dict):
-        return {name: batch_of(each) for name, each in seen.items()}
-    return np.asarray(seen)[None]
-
-
-@pytest.mark.parametrize(
-    ("network", "world", "observation"),
-    [
-        ("shared", "association", "lookahead"),
-        ("shared", "mobile", "local"),
-        ("mlp", "association", "local"),
-        ("graph", "association", "full"),
-        ("candidates", "traffic", "local"),
-        ("cells", "control", "local"),
-        ("all-cells", "control", "local"),
-    ],
-)
-def test_the_numpy_copy_gives_the_scores_of_the_module(network, world, observation):
-    env = make(world, **{} if world == "control" else {"observation": observation})
-    rng = np.random.default_rng(0)
-    with torch.random.fork_rng():
-        module = NETWORKS[network](describe(env))
-    weights = {
-        name: rng.normal(0, 0.1, each.shape).astype(np.float32)
-        for name, each in module.state_dict().items()
-    }
-    module.load_state_dict({name: torch.tensor(each) for name, each in weights.items()})
-    scorer = Agent(AgentSpec("any", observation, "arrival", world, network, 6), weights).scorer(env)
-    compared = []
-
-    def policy(seen):
-        rows, mask = batch_of(seen), env.action_masks()
-        if mask.sum() > 1:
-            tensors = torch.utils.data.default_convert(rows)
-            theirs = module(tensors)[0].detach().numpy()[mask]
-            np.testing.assert_allclose(scorer(rows, mask[None])[0][mask], theirs, 1e-4, 1e-4)
-            compared.append(np.ptp(theirs))
-        return env.sample_action()
-
-    env.action_space.seed(0)
-    play(env, policy, seed=0)
-    assert len(compared) > 3 and max(compared) > 1e-3
 
 
 @pytest.mark.parametrize("algorithm", [PPO, MaskablePPO])

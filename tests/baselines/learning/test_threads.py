@@ -1,43 +1,51 @@
-import numpy as np
+"""Acting and training keep to one thread in every layer, and give the caller's threads back."""
+
+import gymnasium as gym
 import pytest
-from threadpoolctl import threadpool_info, threadpool_limits
+import torch
+from threadpoolctl import ThreadpoolController
 
 import baselines
-from baselines.learning.agents.agent import Agent
 from femto_gym.scenarios import make_scenario
 
-
-def blas_threads():
-    return {each["num_threads"] for each in threadpool_info() if "numpy" in each["filepath"]}
+SMALL = make_scenario(n_users=4)
 
 
 @pytest.fixture
-def threads_in_products(monkeypatch):
-    """For each layer that ran while the caller allows two threads: its rows, and its threads."""
-    seen, linear = [], Agent._linear
+def threads_in_layers():
+    """While the caller allows two threads: those of torch and of NumPy, in each call of a layer."""
+    seen, before = [], torch.get_num_threads()
+    blas = ThreadpoolController().select(user_api="blas")
 
-    def watched(agent, name, inputs):
-        seen.extend((inputs.size // inputs.shape[-1], threads) for threads in blas_threads())
-        return linear(agent, name, inputs)
+    def threads():
+        return torch.get_num_threads(), max(
+            (each["num_threads"] for each in blas.info()), default=1
+        )
 
-    monkeypatch.setattr(Agent, "_linear", watched)
-    with threadpool_limits(2, "blas"):
-        if blas_threads() != {2}:
-            pytest.skip("NumPy's library has no threads to limit here")
+    torch.set_num_threads(2)
+    watch = torch.nn.modules.module.register_module_forward_pre_hook
+    with blas.limit(limits=2), watch(lambda *_: seen.append(threads())):
+        allowed = threads()
         yield seen
-        assert blas_threads() == {2}
+        left = threads()
+    torch.set_num_threads(before)
+    assert left == allowed and allowed[0] == 2
 
 
-@pytest.mark.parametrize(
-    ("method", "options"), [("graph-agent", {}), ("agent", {"samples": 64})], ids=["graph", "batch"]
-)
-def test_large_products_take_one_thread(threads_in_products, method, options):
-    instance = make_scenario(n_users=4).draw(np.random.default_rng(0))
-    baselines.solve(instance, method, **options)
-    assert {threads for rows, threads in threads_in_products if rows > instance.n_stations} == {1}
+@pytest.mark.parametrize("method", ["agent", "graph-agent"])
+def test_solving_takes_one_thread(threads_in_layers, method):
+    baselines.solve(SMALL.instance(0), method, samples=4)
+    assert {of_torch for of_torch, _ in threads_in_layers} == {1}
 
 
-def test_training_takes_one_thread(threads_in_products, tmp_path):
+@pytest.mark.parametrize(("method", "observation"), [("agent", "local"), ("graph-agent", "full")])
+def test_a_policy_takes_one_thread(threads_in_layers, method, observation):
+    env = gym.make("femto_gym/Association-v0", observation=observation, user_order="arrival")
+    baselines.make_policy(method, env)(env.reset(seed=0)[0])
+    assert {of_torch for of_torch, _ in threads_in_layers} == {1}
+
+
+def test_training_takes_one_thread(threads_in_layers, tmp_path):
     sizes = {"steps": 0, "imitation_steps": 16, "n_envs": 2, "validation": 1}
-    baselines.train(make_scenario(n_users=4), out=tmp_path / "run", **sizes)
-    assert {threads for _, threads in threads_in_products} == {1}
+    baselines.train(SMALL, out=tmp_path / "run", **sizes)
+    assert set(threads_in_layers) == {(1, 1)}

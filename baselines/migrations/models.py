@@ -1,6 +1,6 @@
 """The classes that the `model.zip` of a run of agent format 1 or 2 names, so that it still loads.
 
-`baselines.learning` finds them under the module names that those files have.
+`module_names.py` finds them under the names of the modules that those files have.
 """
 
 import re
@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import torch
+from sb3_contrib.common.maskable.buffers import MaskableRolloutBuffer
 from stable_baselines3.common.buffers import RolloutBuffer
 from torch import nn
 
@@ -20,7 +21,7 @@ torch.serialization.add_safe_globals(
 
 
 class _Renaming(nn.Module):
-    """Takes the old names of the weights."""
+    """A module that loads weights under their old names."""
 
     def load_state_dict(self, state_dict: Any, *rest: Any, **keywords: Any) -> Any:
         renamed = {}
@@ -31,7 +32,7 @@ class _Renaming(nn.Module):
 
 
 class ScorerPolicy(_Renaming, StationPolicy):
-    """Of a run that placed users. Its critic read the network's summary."""
+    """The policy of a run that placed users. Its critic read the network's summary."""
 
     def __init__(self, observation_space: Any, action_space: Any, *rest: Any, **keywords: Any):
         size = (observation_space.shape or [0])[0] // self._n_blocks(action_space)
@@ -55,13 +56,13 @@ MaskableScorerPolicy = ScorerPolicy
 
 
 class ScorerDQNPolicy(_Renaming, StationDQNPolicy):
-    """The same for DQN."""
+    """The policy of a run that placed users with DQN."""
 
     inner = ScorerPolicy
 
 
 class CopiesPolicy(ScorerPolicy):
-    """Of a traffic run. Its critic summed over the blocks, and had an optimizer of its own."""
+    """The policy of a traffic run. Its critic summed over blocks, and had its own optimizer."""
 
     def _new_critic(self) -> Any:
         env: Any = self.description
@@ -77,17 +78,18 @@ class CopiesPolicy(ScorerPolicy):
 
 
 class CellPolicy(CopiesPolicy):
-    """Of a control run. An observation is one cell's inputs, and an action its choice."""
+    """The policy of a control run. It observes one cell, and gives the choice of that cell."""
 
     def _n_blocks(self, action_space: Any) -> int:
         return 1
 
 
 CopiesBuffer = RolloutBuffer
+_DoubtBuffer = MaskableRolloutBuffer
 
 
 class SeatsBuffer(RolloutBuffer):
-    """Of a control run."""
+    """The rollout buffer of a control run, whose two further keywords no longer apply."""
 
     def __init__(self, *arguments: Any, sizes: Any, cautious: Any, **keywords: Any) -> None:
         super().__init__(*arguments, **keywords)
