@@ -4,6 +4,9 @@ With `--keep`, the stored instances and optima stay, and only missing objectives
 """
 
 import sys
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -11,9 +14,10 @@ from baselines.exact import EXACT
 from baselines.methods import solve
 from femto_gym.compiled.streams import held_out_keys
 from femto_gym.errors import check_name
+from femto_gym.files.atomic import replacing
 from femto_gym.scenarios import make_scenario
 from femto_gym.scenarios.base import instance_of
-from femto_gym.suites.suite import FOLDER, SUITES, Optima, Suite, load_suite, write_suite
+from femto_gym.suites.suite import DETAILS, FOLDER, FORMAT, SUITES, Optima, Suite, load_suite
 
 _PROOF_SECONDS = 120.0
 
@@ -34,6 +38,24 @@ def with_all_optima(suite: Suite) -> Suite:
         rows = [(s.assignment, s.value, s.lower_bound, s.proven_optimal) for s in best]
         optima[objective] = Optima(*map(np.array, zip(*rows, strict=True)))
     return Suite(suite.name, instances, optima)
+
+
+def write_suite(suite: Suite, folder: Path) -> None:
+    """Write `NAME.npz` into a folder."""
+    arrays: dict[str, Any] = {
+        "format": FORMAT,
+        "service_time": [instance.service_time for instance in suite.instances],
+        "macro": [-1 if instance.macro is None else instance.macro for instance in suite.instances],
+    }
+    for name in DETAILS:
+        if getattr(suite.instances[0], name) is not None:
+            arrays[name] = np.array([getattr(each, name) for each in suite.instances], np.float32)
+    for objective, optima in suite.optima.items():
+        arrays |= {
+            f"{objective}_{field.name}": getattr(optima, field.name) for field in fields(Optima)
+        }
+    with replacing(folder / f"{suite.name}.npz") as temporary:
+        np.savez_compressed(temporary, **arrays)
 
 
 if __name__ == "__main__":

@@ -96,50 +96,9 @@ def _load_doubles(_: Any, row: Any, first: Any) -> Any:
     return (_LANES(row, first), emit) if row == types.float64[::1] else None
 
 
-def _store_columns(_: Any, matrix: Any, first: Any, columns: Any) -> Any:
-    """Write a tuple of lanes as the columns of a float32 matrix, in its rows from `first` on.
-
-    The tuple's length is a multiple of `LANES`. Lanes past the last row are dropped.
-    """
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        array = context.make_array(matrix)(context, builder, values[0])
-        vectors, half = cgutils.unpack_tuple(builder, values[2]), LANES // 2
-        squares = [vectors[at : at + LANES] for at in range(0, len(vectors), LANES)]
-        for _ in range(LANES.bit_length() - 1):  # So many perfect shuffles transpose a square.
-            squares = [
-                [
-                    builder.shuffle_vector(square[at], square[at + half], _interleaved(start))
-                    for at in range(half)
-                    for start in (0, half)
-                ]
-                for square in squares
-            ]
-        for lane in range(LANES):
-            row = builder.add(
-                context.cast(builder, values[1], first, types.intp), cgutils.intp_t(lane)
-            )
-            with builder.if_then(
-                builder.icmp_signed("<", row, builder.extract_value(array.shape, 0))
-            ):
-                for number, square in enumerate(squares):
-                    index = [row, row.type(number * LANES)]
-                    pointer = cgutils.get_item_pointer(context, builder, matrix, array, index)
-                    builder.store(square[lane], builder.bitcast(pointer, _VECTOR.as_pointer()), 4)
-
-    fits = (
-        matrix == types.float32[:, ::1] and set(columns) == {_LANES} and len(columns) % LANES == 0
-    )
-    return (types.none(matrix, first, columns), emit) if fits else None
-
-
 def _whole(numbers: int | list[int]) -> Any:
     lanes = numbers if isinstance(numbers, list) else [numbers] * LANES
     return ir.Constant(ir.VectorType(_INDEX, LANES), lanes)
-
-
-def _interleaved(start: int) -> Any:
-    return _whole([start + lane // 2 + lane % 2 * LANES for lane in range(LANES)])
 
 
 def _log2(_: Any, lanes: Any) -> Any:
@@ -218,7 +177,6 @@ def _define(function: Any, instruction: str) -> None:
 load: Any = intrinsic(_load)
 store: Any = intrinsic(_store)
 load_doubles: Any = intrinsic(_load_doubles)
-store_columns: Any = intrinsic(_store_columns)
 log2: Any = intrinsic(_log2)
 splat: Any = intrinsic(_splat)
 total = _across_lanes(lambda builder, a, b: builder.fadd(a, b))

@@ -15,7 +15,8 @@ from femto_gym.files.notes import quoted, some
 from femto_gym.files.tables import Column, Table, TableFormat, is_path
 from femto_gym.files.tables.cells import MISSING, label_of, plain
 from femto_gym.files.tables.opening import open_file
-from femto_gym.problem.instance import Carriers, carrier_labels
+from femto_gym.problem.instance import Carriers
+from femto_gym.problem.stations import carrier_labels
 
 UNKNOWN = "unknown"
 

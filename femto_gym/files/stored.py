@@ -7,7 +7,7 @@ and all that is not an array of numbers.
 import json
 import os
 import zipfile
-from dataclasses import fields
+from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
 
@@ -18,8 +18,9 @@ from femto_gym.files.atomic import replacing
 from femto_gym.files.limits import check_archive, check_file, naming_damage
 from femto_gym.files.matrices import read_array
 from femto_gym.problem.instance import Instance
+from femto_gym.radio import Radio
 
-FORMAT = 2  # Version 1 had no carriers, sectors or wrap-around.
+FORMAT = 3  # Version 2 had no radio, and version 1 no carriers, sectors or wrap-around either.
 
 _HEAD = "femto_gym"
 
@@ -48,7 +49,7 @@ def save_record(path: str | os.PathLike[str], instance: Instance, extra: dict[st
     values = {field.name: getattr(instance, field.name) for field in fields(instance)}
     arrays: Any = {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
     others = {name: value for name, value in values.items() if name not in arrays}
-    head = json.dumps({"format": FORMAT, "instance": others, "extra": extra})
+    head = json.dumps({"format": FORMAT, "instance": others, "extra": extra}, default=asdict)
     arrays[_HEAD] = np.frombuffer(head.encode(), np.uint8)
     with replacing(path) as temporary, temporary.open("wb") as file:
         np.savez_compressed(file, **arrays)
@@ -70,4 +71,6 @@ def load_record(path: str | os.PathLike[str]) -> tuple[Instance, dict[str, Any]]
         arrays.pop("allow_pickle", None)  # NumPy 2.0 and 2.1 stored that keyword as an array.
         head = json.loads(arrays.pop(_HEAD).tobytes())
         check_format(path, head["format"], FORMAT)
-        return Instance(**arrays, **head["instance"]), dict(head["extra"])
+        settings = head["instance"].pop("radio", None)
+        radio = None if settings is None else Radio(**settings)
+        return Instance(**arrays, **head["instance"], radio=radio), dict(head["extra"])

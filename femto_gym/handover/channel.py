@@ -11,8 +11,10 @@ from femto_gym.files.limits import check_links
 from femto_gym.handover.settings import PERIOD, TICK, TICKS, ticks_of
 from femto_gym.handover.signals import WEAKEST_DBM, Signals, even_tick, resampled
 from femto_gym.problem.instance import band_numbers
+from femto_gym.radio.link import NEPERS_PER_DB
+from femto_gym.radio.rates import RateLaw, shannon
 
-_NEPERS_PER_DB = math.log(10) / 10
+_LAW = shannon(share=0.6, max_efficiency=4.4)  # TR 36.942, annex A.2
 
 
 class Channel(NamedTuple):
@@ -35,6 +37,7 @@ class Channel(NamedTuple):
     is_macro: Bools  # (C,)
     noise_dbm: float
     bandwidth_hz: float
+    law: RateLaw
 
 
 def channel_of(signals: Signals, error_db: float, seed: int, cells: int, users: int) -> Channel:
@@ -55,7 +58,7 @@ def channel_of(signals: Signals, error_db: float, seed: int, cells: int, users: 
     power = np.full((len(rsrp), users, cells), -np.inf, np.float32)
     power[own][:, :, : signals.n_stations] = rsrp.transpose(0, 2, 1)
     power -= np.float32(signals.noise_dbm)
-    np.exp(np.multiply(power, np.float32(_NEPERS_PER_DB), out=power), out=power)
+    np.exp(np.multiply(power, np.float32(NEPERS_PER_DB), out=power), out=power)
 
     later = np.float32((stride + 1) / (2 * stride))  # the later sample's weight in a mean of ticks
     means = (1 - later) * power[:-1] + later * power[1:]
@@ -81,10 +84,9 @@ def channel_of(signals: Signals, error_db: float, seed: int, cells: int, users: 
         speed[1:][own] = np.hypot(moves[..., 0], moves[..., 1]) / PERIOD * active[:-1][own]
     band, is_macro = np.zeros(cells, np.int64), np.ones(cells, bool)
     is_macro[: signals.n_stations] = signals.is_macro
-    if signals.carrier is not None:
-        band[: signals.n_stations] = band_numbers(signals.carrier, signals.n_stations)
+    band[: signals.n_stations] = band_numbers(signals.carrier, signals.n_stations)
     network = permitted, band, is_macro, float(signals.noise_dbm), float(signals.bandwidth_hz)
-    return Channel(power, stride, n_ticks, measured, active, speed, *network)
+    return Channel(power, stride, n_ticks, measured, active, speed, *network, _LAW)
 
 
 def measured_signals(signals: Signals, channel: Channel) -> Signals:

@@ -14,18 +14,14 @@ from femto_gym.compiled.streams import Streams
 from femto_gym.errors import InputError, check_kind
 from femto_gym.files.limits import check_links
 from femto_gym.handover.settings import PERIOD, Handover
-from femto_gym.handover.signals import (
-    STRONGEST_DBM,
-    Signals,
-    even_tick,
-)
+from femto_gym.handover.signals import STRONGEST_DBM, Signals, even_tick
 from femto_gym.radio import RandomWaypoint
 from femto_gym.radio.link import LTE_SUBCARRIER_HZ, Radio
 from femto_gym.radio.mobility import correlate, smooth_along
 from femto_gym.scenarios import Tier
 from femto_gym.scenarios.base import KeyedScenario
 from femto_gym.scenarios.moving import MovingScenario
-from femto_gym.scenarios.world import movable, switch
+from femto_gym.scenarios.world import draw_movement, movable, switch
 
 SCENARIO, N_USERS = "3gpp-outdoor", 84
 _ANY_SIZE = "3gpp-hetnet"  # for a number of cells that no grid has
@@ -77,32 +73,17 @@ class SignalGenerator:
         from scipy.special import ndtr
 
         scenario, handover = self._moving, self.handover
-        outset, times = scenario.set_out(key), np.arange(handover.n_periods + 1.0, dtype=np.float64)
-        times *= PERIOD
-        draws = self._draws(rng, len(times))
-        if outset.replay is None:
-            track = self._walk(outset.user_xy, outset.waypoints(None), times, rng)
-            active = np.ones(track.shape[:2], bool)
-        else:
-            track, active = outset.replay(times, rng)
-            while not active[:-1].any():  # Each of the users that were drawn is in a gap.
-                track, active = outset.replay(times, rng)
-        for period, other in forks:
-            rng, later = np.random.default_rng(other), slice(period + 1, None)
-            for own, fresh in zip(draws, self._draws(rng, len(times)), strict=True):
-                own[later] = fresh[later]
-            left = times[: len(times) - period]
-            track[later] = self._walk(track[period], outset.waypoints(other), left, rng)[1:]
-            active[later] = active[period]
-
+        outset, times = scenario.set_out(key), np.arange(handover.n_periods + 1) * PERIOD
+        track, active, draws = draw_movement(
+            outset, self._walk, times, self._draws, rng, forks, needs_user=True
+        )
         shadow, sight, failing, fading = draws
         correlate(shadow, track, float(handover.shadow_distance))
         smooth_along(sight, track, float(handover.sight_distance))
         power = outset.power_along(track, shadow, ndtr(sight), Streams(fading))
         power += 10 * math.log10(self._radio.noise_hz / scenario.radio.noise_hz)
-        power[
-            switch(failing, handover.outage_rate * PERIOD, PERIOD / handover.outage_time)
-        ] = -np.inf
+        dark = switch(failing, handover.outage_rate * PERIOD, PERIOD / handover.outage_time)
+        power[dark] = -np.inf
         return self._described(np.minimum(power, STRONGEST_DBM), outset, track, active, seed)
 
     def stretches(self) -> list[Signals]:
@@ -149,21 +130,20 @@ class SignalGenerator:
         first = self._visits[visit, 0] + rng.integers(lengths[visit] - steps + 1)
         return whole.during(slice(first, first + steps + 1), seed=seed)
 
-    def _draws(self, rng: np.random.Generator, count: int) -> tuple[Any, ...]:
+    def _draws(self, rng: np.random.Generator) -> tuple[Any, ...]:
         """Each period's random numbers for shadowing, line of sight, outages and fading."""
+        count = self.handover.n_periods + 1
         shape = count, self.scenario.n_stations, self.scenario.n_users
         keys = rng.integers(2**63, size=(2, count), dtype=np.uint64)
         shadow, sight = Streams(keys[0]).normal(*shape[1:]), rng.standard_normal(shape, np.float32)
         return shadow, sight, rng.random(shape[:2]), keys[1]
 
     def _walk(
-        self, start: Floats, new_places: Callable[[], Floats], times: Floats, rng: Any
+        self, start: Floats, times: Floats, new_places: Callable[[], Floats], rng: Any
     ) -> Floats:
         """(periods, users, 2). The users take the speeds in turn."""
-        track, speeds = (
-            np.empty((len(times), *start.shape)),
-            np.ravel(self.handover.speed_kmh) / 3.6,
-        )
+        track = np.empty((len(times), *start.shape))
+        speeds = np.ravel(self.handover.speed_kmh) / 3.6
         for turn, speed in enumerate(speeds[: len(start)].tolist()):
             own = slice(turn, None, len(speeds))
             walk = RandomWaypoint(speed, speed)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from femto_gym.arrays import Floats32, Ints
+from femto_gym.arrays import Ints
 from femto_gym.compiled.jit import inlined, inlined_fastmath, kernel
 from femto_gym.handover import events
 from femto_gym.handover.channel import Channel
@@ -23,6 +23,7 @@ from femto_gym.handover.state import (
     Procedure,
     episode,
 )
+from femto_gym.radio.interference import interference
 
 MOST_EVENTS = 2 * TICKS + 2  # of a user in a period
 
@@ -41,11 +42,8 @@ def filtered(earlier: float, measured: float, weight: float) -> float:
 def measure(network: Network, channel: Channel, weight: float, period: int) -> None:
     """Take the measurement at a period's start. That at time 0 only stands in for the first."""
     for index in range(len(network.users)):
-        user, new, own = (
-            network.users[index],
-            channel.measured[period, index],
-            network.filtered[index],
-        )
+        user, own = network.users[index], network.filtered[index]
+        new = channel.measured[period, index]
         if period > 1 and user.cell != NONE:
             move = abs(new[user.cell] - network.history[(period - 1) % HISTORY, index, user.cell])
             user.variation += 0.2 * ((move if move < 20 else 20.0) - user.variation)
@@ -61,12 +59,12 @@ def measure(network: Network, channel: Channel, weight: float, period: int) -> N
 
 
 @inlined_fastmath
-def received(power: Floats32, band: Ints, load: Floats32, cell: int) -> tuple[float, float, float]:
-    """A cell's power, and that of the others on its band: in full, and in proportion to load."""
-    full, busy, own = np.float32(0), np.float32(0), band[cell]
-    for other in range(len(power)):
-        heard = power[other] if (band[other] == own) & (other != cell) else np.float32(0)
-        full, busy = full + heard, busy + heard * load[other]
+def received(
+    network: Network, channel: Channel, sample: int, index: int, cell: int
+) -> tuple[float, float, float]:
+    """A cell's power at a user, and the other cells' on its band: in full, and by their loads."""
+    power, no_noise = channel.power[sample, index], np.float32(0)
+    full, busy = interference(power, range(len(power)), cell, channel.band, network.load, no_noise)
     return float(power[cell]), float(full), float(busy)
 
 
@@ -207,7 +205,7 @@ def _monitor(user: Any, window: Any, rules: Procedure, sinr: float, tick: int) -
 def _play_user(
     network: Network, channel: Channel, rules: Procedure, log: Ints, index: int, first: int
 ) -> None:
-    user, band, load = network.users[index], channel.band, network.load
+    user = network.users[index]
     linked, sample, passed = NONE, first // channel.stride, 0
     before = after = (0.0, 0.0, 0.0)
     for tick in range(first + 1, min(first + TICKS, channel.n_ticks) + 1):
@@ -218,8 +216,8 @@ def _play_user(
             sample, passed, linked = sample + 1, 0, NONE
         passed, cell = passed + 1, user.target if user.state == EXECUTING else user.cell
         if cell != linked:
-            linked, before = cell, received(channel.power[sample, index], band, load, cell)
-            after = received(channel.power[sample + 1, index], band, load, cell)
+            linked, before = cell, received(network, channel, sample, index, cell)
+            after = received(network, channel, sample + 1, index, cell)
         late = passed / channel.stride
         signal = before[0] * (1 - late) + after[0] * late
         sinr = signal / (1 + before[1] * (1 - late) + after[1] * late)

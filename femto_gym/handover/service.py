@@ -2,19 +2,15 @@
 
 import math
 
-import numpy as np
-
 from femto_gym.arrays import Floats
 from femto_gym.compiled.jit import inlined, kernel
 from femto_gym.handover.channel import Channel
 from femto_gym.handover.procedure import received
 from femto_gym.handover.settings import TICKS
 from femto_gym.handover.state import ABSENT, NONE, Network, Procedure, episode
+from femto_gym.radio.rates import RateLaw, efficiency
 
-# TR 36.942, annex A.2: a share of Shannon's bound, from -10 dB and up to 4.4 bit/s/Hz.
-_SHARE, _LEAST_SINR, _MOST_EFFICIENCY = 0.6, 0.1, 4.4
-_BEST_SINR = 2 ** (_MOST_EFFICIENCY / _SHARE) - 1
-
+_LEAST_SINR = 0.1  # Under -10 dB, TR 36.942 has a link carry nothing.
 _SETTLING = 10  # rounds of loads and interference, before the first period
 
 # The rows of the scratch array, which has a column for each cell. `_NEED` has one for each user.
@@ -22,17 +18,15 @@ _NEED, _DEMAND, _COUNT, _LEVEL, _FREE, _SHORT, _LACK, _SLOPE, SCRATCH_ROWS = ran
 
 
 @inlined
-def band_needed(sinr: float, demand_per_hz: float) -> float:
+def band_needed(law: RateLaw, sinr: float, demand_per_hz: float) -> float:
     """The share of a cell's band that meets a user's demand. It is inf if the link is too weak."""
-    if sinr < _LEAST_SINR:
-        return math.inf
-    if sinr >= _BEST_SINR:
-        return demand_per_hz / _MOST_EFFICIENCY
-    return demand_per_hz * (math.log(2) / _SHARE) / math.log(1 + sinr)
+    return math.inf if sinr < _LEAST_SINR else demand_per_hz / efficiency(law, sinr)
 
 
 @kernel
-def _share_out(network: Network, tick: int, demand_per_hz: float, scratch: Floats) -> None:
+def _share_out(
+    network: Network, tick: int, law: RateLaw, demand_per_hz: float, scratch: Floats
+) -> None:
     """Find each cell's level: the most band that a user gets.
 
     Users get equal shares, and what one does not need goes to the others.
@@ -44,7 +38,7 @@ def _share_out(network: Network, tick: int, demand_per_hz: float, scratch: Float
     for user in range(len(server)):
         need[user] = math.inf
         if server[user] != NONE:
-            need[user] = band_needed(network.data_sinr[tick, user], demand_per_hz)
+            need[user] = band_needed(law, network.data_sinr[tick, user], demand_per_hz)
         if need[user] < math.inf:
             demand[server[user]] += need[user]
             count[server[user]] += 1
@@ -101,13 +95,10 @@ def serve_period(
     for user in network.users:
         user.unserved = user.harm = 0.0
     for tick in range(ticks):
-        _share_out(network, tick, rules.demand_bps / channel.bandwidth_hz, scratch)
+        _share_out(network, tick, channel.law, rules.demand_bps / channel.bandwidth_hz, scratch)
         for index in range(len(network.users)):
-            user, cell, need = (
-                network.users[index],
-                network.server[tick, index],
-                scratch[_NEED, index],
-            )
+            user, cell = network.users[index], network.server[tick, index]
+            need = scratch[_NEED, index]
             if need == math.inf:
                 user.unserved += user.state != ABSENT
                 user.all_interrupted += user.state != ABSENT and cell == NONE
@@ -132,7 +123,7 @@ def serve_period(
 @kernel
 def settle_loads(batch: Network, row: int, channel: Channel, rules: Procedure) -> None:
     """Give the cells the loads that the first sample leads to, starting from none."""
-    network = episode(batch, row)
+    network, demand_per_hz = episode(batch, row), rules.demand_bps / channel.bandwidth_hz
     for _round in range(_SETTLING):
         for own in network.cells:
             own.demand = own.users = 0.0
@@ -140,11 +131,9 @@ def settle_loads(batch: Network, row: int, channel: Channel, rules: Procedure) -
             user = network.users[index]
             if user.cell == NONE:
                 continue
-            signal, _, busy = received(
-                channel.power[0, index], channel.band, network.load, user.cell
-            )
-            need = band_needed(signal / (1 + busy), rules.demand_bps / channel.bandwidth_hz)
-            if need < np.inf:
+            signal, _, busy = received(network, channel, 0, index, user.cell)
+            need = band_needed(channel.law, signal / (1 + busy), demand_per_hz)
+            if need < math.inf:
                 network.cells[user.cell].demand += need
                 network.cells[user.cell].users += 1
         for cell in range(len(network.cells)):

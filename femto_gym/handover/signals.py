@@ -1,6 +1,5 @@
 """What every user hears of every cell over time."""
 
-import copy
 import math
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
@@ -12,7 +11,8 @@ from femto_gym.arrays import Bools, Floats
 from femto_gym.errors import InputError, check_count, check_number, check_positive
 from femto_gym.files.limits import check_links
 from femto_gym.handover.settings import PERIOD, TICK
-from femto_gym.problem.instance import Carriers, Instance, carrier_labels
+from femto_gym.problem.instance import Carriers, Instance
+from femto_gym.problem.stations import OnStations, frozen
 from femto_gym.radio import Radio
 from femto_gym.radio.link import LTE_SUBCARRIER_HZ
 
@@ -22,7 +22,7 @@ _OVER_TIME = ("rsrp_dbm", "active", "user_xy")
 
 
 @dataclass(frozen=True, eq=False)
-class Signals:
+class Signals(OnStations):
     """An episode's radio conditions, or a recording. As a scenario, it gives stretches of itself.
 
     Attributes:
@@ -61,25 +61,16 @@ class Signals:
         check_positive("bandwidth_hz", self.bandwidth_hz)
         if self.seed is not None:
             check_count("seed", self.seed, least=0)
-        ticks, cells, users = (rsrp := _checked_rsrp(self.rsrp_dbm)).shape
-        arrays = {"rsrp_dbm": rsrp}
-        for name, shape, kind in (
-            ("is_macro", (cells,), bool),
-            ("permitted", (cells, users), bool),
-            ("active", (ticks, users), bool),
-            ("station_xy", (cells, 2), float),
-            ("user_xy", (ticks, users, 2), float),
-        ):
-            if (given := getattr(self, name)) is not None:
-                arrays[name] = _checked(name, given, shape, kind)
-            elif kind is bool:
-                arrays[name] = np.ones(shape, bool)
-        for name in ("station_names", "azimuth_deg"):
-            if (given := getattr(self, name)) is not None and len(given) != cells:
-                raise InputError(f"{name} has {len(given)} entries for {cells} cells")
-        for array in arrays.values():
-            array.flags.writeable = False
-        vars(self).update(arrays, carrier=carrier_labels(self.carrier, cells))
+        self._keep("rsrp_dbm", _checked_rsrp(self.rsrp_dbm))
+        ticks, cells, users = self.rsrp_dbm.shape
+        self._keep_stations(cells)
+        self._keep_finite("user_xy", (ticks, users, 2))
+        shapes = {"is_macro": (cells,), "permitted": (cells, users), "active": (ticks, users)}
+        for name, shape in shapes.items():
+            given = getattr(self, name)
+            self._keep(
+                name, frozen(name, np.ones(shape, bool) if given is None else given, shape, bool)
+            )
 
     @property
     def n_stations(self) -> int:
@@ -96,10 +87,9 @@ class Signals:
 
     def during(self, ticks: slice, **changes: Any) -> Self:
         """Only these entries. `changes` replace other fields, unchecked."""
-        other, arrays = copy.copy(self), {name: getattr(self, name) for name in _OVER_TIME}
-        vars(other).update({name: a[ticks] for name, a in arrays.items() if a is not None})
-        vars(other).update(changes)
-        return other
+        arrays = {name: getattr(self, name) for name in _OVER_TIME}
+        kept = {name: array[ticks] for name, array in arrays.items() if array is not None}
+        return self.unchecked(**kept | changes)
 
     def split(self, held_out: float = 0.25, least: float = 0.0) -> tuple[Self, Self]:
         """The earlier and the later part, with no entry in common.
@@ -121,7 +111,8 @@ class Signals:
         radio = Radio(
             bandwidth_hz=self.bandwidth_hz, noise_dbm_per_hz=per_hz, subcarrier_hz=LTE_SUBCARRIER_HZ
         )
-        return Instance(np.minimum(radio.service_time(rsrp, carrier=self.carrier), 1e6), None)
+        time = np.minimum(radio.service_time(rsrp, carrier=self.carrier), 1e6)
+        return Instance(time, None, radio=radio)
 
 
 def even_tick(tick: float) -> float:
@@ -145,16 +136,6 @@ def resampled(values: Any, times: Any, wanted: Any) -> Any:
     with np.errstate(invalid="ignore"):
         between = values[before] * (1 - share) + values[before + 1] * share
     return np.where(np.isfinite(between), between, nearest)
-
-
-def _checked(name: str, given: Any, shape: tuple[int, ...], kind: type) -> Any:
-    try:
-        array: Any = np.array(given, kind)
-    except (ValueError, TypeError):
-        raise InputError(f"{name} must be an array of shape {shape}") from None
-    if array.shape != shape or not np.isfinite(array).all():
-        raise InputError(f"{name} must be finite and of shape {shape}; it has {array.shape}")
-    return array
 
 
 def _checked_rsrp(given: Any) -> Any:
@@ -184,4 +165,5 @@ def _checked_rsrp(given: Any) -> Any:
         raise InputError(f"nobody hears any cell: all of rsrp_dbm is under {WEAKEST_DBM:g} dBm")
     if top >= 0 and not ((rsrp < 0) & (rsrp > WEAKEST_DBM)).any():
         raise InputError("no value of rsrp_dbm is negative, so it is hardly in dBm; convert it")
+    rsrp.flags.writeable = False
     return rsrp

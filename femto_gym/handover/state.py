@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from femto_gym.arrays import Floats, Floats32, Ints
+from femto_gym.arrays import Floats, Floats32, Ints, record_type
 from femto_gym.compiled.jit import inlined_as_source
 from femto_gym.handover.settings import TICK, TICKS, Handover, ticks_of
 
@@ -15,41 +15,37 @@ HISTORY = 20  # measurements that are kept
 # A barred user is there and wants data, but no cell is permitted to serve it.
 ABSENT, CONNECTED, PREPARING, EXECUTING, RECOVERING, BARRED = range(6)
 
-USER = np.dtype(
-    [
-        ("state", "i8"),
-        ("until", "i8"),  # the tick at which that state ends
-        ("cell", "i8"),  # NONE while it is absent or barred
-        ("target", "i8"),
-        ("last_cell", "i8"),
-        ("joined", "i8"),  # the tick at which it came to its cell
-        ("t310_end", "i8"),
-        ("due", "i8"),  # when its first A3 timer runs out
-        ("samples", "i8"),  # of the SINR, since it came to its cell
-        ("short_sum", "f8"),  # of the last 10 of those
-        ("long_sum", "f8"),  # and of the last 20
-        ("execution_sum", "f8"),
-        ("unserved", "f8"),  # in ticks of the last period, as are the next two
-        ("harm", "f8"),  # what the others of its cell would have gained without it
-        ("charge", "f8"),
-        ("variation", "f8"),  # a running mean of how much its cell's measurement moves, in dB
-        ("all_ticks", "i8"),  # in which it was there
-        ("all_unserved", "f8"),
-        ("all_interrupted", "i8"),
-    ]
+USER = record_type(
+    state="i8",
+    until="i8",  # the tick at which that state ends
+    cell="i8",  # NONE while it is absent or barred
+    target="i8",
+    last_cell="i8",
+    joined="i8",  # the tick at which it came to its cell
+    t310_end="i8",
+    due="i8",  # when its first A3 timer runs out
+    samples="i8",  # of the SINR, since it came to its cell
+    short_sum="f8",  # of the last 10 of those
+    long_sum="f8",  # and of the last 20
+    execution_sum="f8",
+    unserved="f8",  # in ticks of the last period, as are the next two
+    harm="f8",  # what the others of its cell would have gained without it
+    charge="f8",
+    variation="f8",  # a running mean of how much its cell's measurement moves, in dB
+    all_ticks="i8",  # in which it was there
+    all_unserved="f8",
+    all_interrupted="i8",
 )
-CELL = np.dtype(
-    [
-        ("offset_db", "f8"),
-        ("trigger_ticks", "i8"),
-        ("bias_db", "f8"),
-        ("load", "f8"),  # the share of its band in use, in the last period
-        ("demand", "f8"),  # the share that its users wanted
-        ("users", "f8"),
-        ("handovers", "f8"),  # running counts of those that left it
-        ("ping_pongs", "f8"),
-        ("failures", "f8"),
-    ]
+CELL = record_type(
+    offset_db="f8",
+    trigger_ticks="i8",
+    bias_db="f8",
+    load="f8",  # the share of its band in use, in the last period
+    demand="f8",  # the share that its users wanted
+    users="f8",
+    handovers="f8",  # running counts of those that left it
+    ping_pongs="f8",
+    failures="f8",
 )
 
 

@@ -1,5 +1,8 @@
 """Checking an assignment, and the times and the fairness that follow from it."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -31,30 +34,36 @@ def jain_index(capacity: Floats, users: Ints | int) -> Floats:
 
 def checked_assignment(instance: Instance, assignment: ArrayLike) -> Ints:
     """A station for each user, over permitted links, as a new array."""
+    return checked_stations(instance, assignment, instance.describe_user)
+
+
+def checked_stations(problem: Any, assignment: ArrayLike, describe: Callable[[int], str]) -> Ints:
+    """A permitted station for each user of an `Instance`, or for each file of a `Trace`."""
+    permitted = problem.permitted
+    n_stations, n_users = permitted.shape
     try:
         given = np.asarray(assignment)
     except ValueError:
         raise InputError("the assignment must be a flat list, a station for each user") from None
-    if given.shape != (instance.n_users,):
+    if given.shape != (n_users,):
         raise InputError(
-            f"the assignment must have shape ({instance.n_users},), a station for each user, "
-            f"not {given.shape}"
+            f"the assignment must have shape ({n_users},), a station for each, not {given.shape}"
         )
     if given.dtype.kind not in "iuf":
         raise InputError(f"the assignment must hold station indices, not {given.dtype} values")
-    unknown = ~((given >= 0) & (given < instance.n_stations) & (given == np.floor(given)))
+    unknown = ~((given >= 0) & (given < n_stations) & (given == np.floor(given)))
     if unknown.any():
         user = int(unknown.argmax())
         raise InputError(
-            f"{instance.describe_user(user)} is assigned to station {given[user]}, "
-            f"but stations run from 0 to {instance.n_stations - 1}"
+            f"{describe(user)} is assigned to station {given[user]}, "
+            f"but stations run from 0 to {n_stations - 1}"
         )
     stations = given.astype(np.int64)
-    forbidden = np.isinf(instance.service_time[stations, np.arange(instance.n_users)])
+    forbidden = ~permitted[stations, np.arange(n_users)]
     if forbidden.any():
         user = int(forbidden.argmax())
         raise InputError(
-            f"{instance.describe_user(user)} is assigned to "
-            f"{instance.describe_station(stations[user])}, which is forbidden to it"
+            f"{describe(user)} is assigned to {problem.describe_station(stations[user])}, "
+            "which is forbidden to it"
         )
     return stations

@@ -1,10 +1,8 @@
 """`Instance`: the one thing that radio models and algorithms share."""
 
-import math
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass, fields, replace
-from functools import partial
-from numbers import Integral, Real
+from dataclasses import KW_ONLY, dataclass, replace
+from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from femto_gym.arrays import Bools, Floats, Ints
 from femto_gym.errors import InputError
+from femto_gym.problem.stations import Problem, carrier_labels, check_entries, frozen
 
 Assignment = Ints  # (users,): each user's station
 Carriers = tuple[str | float, ...]  # (stations,): a label for each station's band
@@ -22,7 +21,7 @@ LONGEST_TIME = 1e100
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Instance:
+class Instance(Problem):
     """The service time of every user at every station. Validated, and immutable.
 
     Attributes:
@@ -38,6 +37,7 @@ class Instance:
         azimuth_deg: (stations,): where each sector points, clockwise from north (+y). None or NaN
             stands for an antenna that is the same all round.
         wrap_xy: (shifts, 2): in a network that wraps around, where its copies lie.
+        radio: The `Radio` that made the service times from `rx_power_dbm`, if one did.
     """
 
     service_time: Floats
@@ -53,6 +53,7 @@ class Instance:
     carrier: Carriers | None = None
     azimuth_deg: tuple[float | None, ...] | None = None
     wrap_xy: Floats | None = None
+    radio: Any = None
 
     if TYPE_CHECKING:  # What is passed in may be looser than what is kept.
 
@@ -71,42 +72,35 @@ class Instance:
             carrier: ArrayLike | None = None,
             azimuth_deg: ArrayLike | Sequence[float | None] | None = None,
             wrap_xy: ArrayLike | None = None,
+            radio: Any = None,
         ) -> None: ...
 
     def __post_init__(self) -> None:
-        keep = partial(object.__setattr__, self)
-        keep("service_time", _frozen("service_time", self.service_time))
+        self._keep("service_time", frozen("service_time", self.service_time))
         if self.service_time.ndim != 2 or self.service_time.size == 0:
             raise InputError(
                 "service_time must have shape (stations, users) with at least one of each, "
                 f"not {self.service_time.shape}"
             )
         stations, users = self.service_time.shape
-        for name, count in (("station_names", stations), ("user_names", users)):
-            if (names := getattr(self, name)) is not None:
-                keep(name, tuple(map(str, names)))
-                if len(names) != count:
-                    raise InputError(f"{name} must have {count} entries, not {len(names)}")
-        for name, shape, allowed, rule in (
-            ("station_xy", (stations, 2), np.isfinite, "finite"),
-            ("user_xy", (users, 2), np.isfinite, "finite"),
-            ("wrap_xy", (-1, 2), np.isfinite, "finite"),
-            ("rx_power_dbm", (stations, users), lambda power: power < np.inf, "finite or -inf"),
-            ("packet_bits", (users,), lambda bits: np.isfinite(bits) & (bits > 0), "positive"),
-        ):
-            if getattr(self, name) is not None:
-                keep(name, array := _frozen(name, getattr(self, name)))
-                shape = (array.size // 2, 2) if name == "wrap_xy" else shape
-                if array.shape != shape:
-                    raise InputError(f"{name} must have shape {shape}, not {array.shape}")
-                if not (good := allowed(array)).all():
-                    index = np.argwhere(~good)[0].tolist()
-                    raise InputError(f"{name}{index} must be {rule}, not {array[tuple(index)]}")
+        self._keep_stations(stations)
+        self._keep_names("user_names", users)
+        self._keep_finite("user_xy", (users, 2))
+        if self.wrap_xy is not None:
+            self._keep_finite("wrap_xy", (frozen("wrap_xy", self.wrap_xy).size // 2, 2))
+        if self.rx_power_dbm is not None:
+            power = frozen("rx_power_dbm", self.rx_power_dbm, (stations, users))
+            check_entries("rx_power_dbm", power, power < np.inf, "finite or -inf")
+            self._keep("rx_power_dbm", power)
+        self._keep_finite("packet_bits", (users,))
+        if self.packet_bits is not None:
+            check_entries("packet_bits", self.packet_bits, self.packet_bits > 0, "positive")
         if self.macro is not None:
-            keep("macro", _station_index(self.macro, stations))
-        keep("other_macros", tuple(_station_index(other, stations) for other in self.other_macros))
-        keep("carrier", carrier_labels(self.carrier, stations))
-        keep("azimuth_deg", _azimuths(self.azimuth_deg, stations))
+            self._keep("macro", _station_index(self.macro, stations))
+        others = tuple(_station_index(other, stations) for other in self.other_macros)
+        self._keep("other_macros", others)
+        if self.radio is not None and not hasattr(self.radio, "packet_bits"):
+            raise InputError(f"radio must be a femto_gym.radio.Radio, not {self.radio!r}")
         self._check_times()
 
     def _check_times(self) -> None:
@@ -156,13 +150,9 @@ class Instance:
         tier[[*first, *self.other_macros]] = True
         return tier
 
-    def describe_station(self, station: int) -> str:
-        """The station as messages name it."""
-        return _describe("station", station, self.station_names)
-
     def describe_user(self, user: int) -> str:
         """The user as messages name it."""
-        return _describe("user", user, self.user_names)
+        return f"user {user}" + (f" ({self.user_names[user]!r})" if self.user_names else "")
 
     def pin(self, partial_assignment: Ints) -> "Instance":
         """Forbid each placed user every station but its own. -1 marks a user that is still free."""
@@ -181,43 +171,8 @@ class Instance:
             packet_bits=None if self.packet_bits is None else self.packet_bits[users],
         )
 
-    def _fields(self) -> dict[str, Any]:
-        return {field.name: getattr(self, field.name) for field in fields(self)}
-
-    def __eq__(self, other: object) -> bool:
-        if not isinstance(other, Instance):
-            return NotImplemented
-        return all(map(np.array_equal, self._fields().values(), other._fields().values()))
-
-    def __hash__(self) -> int:
-        return hash((self.service_time.tobytes(), self.macro))
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        # Copies pass through __init__, or their arrays would come back writable.
-        return partial(Instance, **self._fields()), ()
-
     def __repr__(self) -> str:
         return f"Instance({self.n_stations} stations, {self.n_users} users, macro={self.macro})"
-
-
-def carrier_labels(carrier: Any, stations: int) -> Carriers | None:
-    """A label per station as plain names and numbers, or an error that says why it is none."""
-    if carrier is None:
-        return None
-    given = np.asarray(carrier, dtype=object)
-    if given.shape != (stations,):
-        raise InputError(
-            f"carrier must have a label for each of {stations} stations, not shape {given.shape}"
-        )
-    labels: list[str | float] = []
-    for station, label in enumerate(given.tolist()):
-        if isinstance(label, str):
-            labels.append(str(label))
-        elif isinstance(label, Real) and math.isfinite(label):
-            labels.append(int(label) if isinstance(label, Integral) else float(label))
-        else:
-            raise InputError(f"carrier[{station}] must be a name or a finite number, not {label!r}")
-    return tuple(labels)
 
 
 def band_numbers(carrier: Any, stations: int) -> Ints:
@@ -227,31 +182,7 @@ def band_numbers(carrier: Any, stations: int) -> Ints:
     return np.array([numbers.setdefault(label, len(numbers)) for label in labels], np.int64)
 
 
-def _azimuths(values: Any, stations: int) -> tuple[float | None, ...] | None:
-    if values is None:
-        return None
-    degrees = _frozen("azimuth_deg", values)
-    if degrees.shape != (stations,) or np.isinf(degrees).any():
-        raise InputError(f"azimuth_deg must have an angle or None for each of {stations} stations")
-    return tuple(None if math.isnan(angle) else angle for angle in degrees.tolist())
-
-
-def _frozen(name: str, values: Any) -> Floats:
-    try:
-        if np.iscomplexobj(values):
-            raise TypeError("they are complex")
-        array = np.asarray(values, dtype=np.float64)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{name} must be a rectangular array of real numbers: {error}") from None
-    # An array over `bytes` cannot be made writable again.
-    return np.frombuffer(array.tobytes(), np.float64).reshape(array.shape)
-
-
 def _station_index(macro: object, stations: int) -> int:
     if isinstance(macro, bool) or not isinstance(macro, Integral) or not 0 <= int(macro) < stations:
         raise InputError(f"macro must be a station from 0 to {stations - 1} or None, not {macro!r}")
     return int(macro)
-
-
-def _describe(kind: str, index: int, names: tuple[str, ...] | None) -> str:
-    return f"{kind} {index}" + (f" ({names[index]!r})" if names else "")

@@ -1,20 +1,21 @@
 """The link model, eq. (1) to (4)."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from femto_gym.arrays import Bools, Floats
-from femto_gym.compiled.jit import kernel
-from femto_gym.problem.instance import LONGEST_TIME, band_numbers
+from femto_gym.arrays import Bools, Floats, Ints
+from femto_gym.problem.instance import LONGEST_TIME, Instance, band_numbers
+from femto_gym.radio.interference import write_sinr
+from femto_gym.radio.rates import SHANNON, RateLaw, write_efficiencies
 from femto_gym.settings import Interval, Positive, Settings, setting
 
 LTE_SUBCARRIER_HZ = 15e3
 
-_NEPERS_PER_DB = math.log(10) / 10
+NEPERS_PER_DB = math.log(10) / 10
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,29 +60,26 @@ class Radio(Settings):
 
     @property
     def noise_dbm(self) -> float:
-        """That noise."""
+        """The noise that a received power meets."""
         return self.noise_dbm_per_hz + self.noise_figure_db + 10 * math.log10(self.noise_hz)
+
+    def bands(self, carrier: ArrayLike | None, n_stations: int) -> Ints:
+        """(stations,): a number for each station's band. Only those with equal ones interfere."""
+        separate = self.spectrum == "separate"
+        return np.arange(n_stations) if separate else band_numbers(carrier, n_stations)
 
     def sinr(self, rx_power_dbm: Floats, carrier: ArrayLike | None = None) -> Floats:
         """Signal over noise and the other stations, eq. (2), for (..., stations, users).
 
         With `carrier`, a label per station, only stations with equal labels interfere.
         """
-        power: Floats = np.multiply(rx_power_dbm, _NEPERS_PER_DB, dtype=np.float64, order="C")
+        power: Floats = np.multiply(rx_power_dbm, NEPERS_PER_DB, dtype=np.float64, order="C")
         np.exp(power, out=power)
-        noise_dbm_per_hz = self.noise_dbm_per_hz + self.noise_figure_db
-        noise = math.exp(noise_dbm_per_hz * _NEPERS_PER_DB) * self.noise_hz
+        noise = math.exp(self.noise_dbm * NEPERS_PER_DB)
         if self.spectrum == "separate":
             return power / noise
-        draws = power.reshape(-1, *power.shape[-2:])
-        if carrier is None:
-            _divide_by_others(draws, noise)
-            return power
-        bands = band_numbers(carrier, draws.shape[1])
-        for stations in np.split(bands.argsort(kind="stable"), np.bincount(bands).cumsum()[:-1]):
-            band = np.ascontiguousarray(draws[:, stations])
-            _divide_by_others(band, noise)
-            draws[:, stations] = band
+        bands = None if carrier is None else band_numbers(carrier, power.shape[-2])
+        write_sinr(power.reshape(-1, *power.shape[-2:]), noise, bands)
         return power
 
     def service_time(
@@ -91,6 +89,7 @@ class Radio(Settings):
         *,
         keep_best: bool = False,
         carrier: ArrayLike | None = None,
+        law: RateLaw = SHANNON,
     ) -> Floats:
         """t = L / (B log₂(1 + SINR)) in seconds, eq. (1) and (4). Unheard (-inf dBm) gives inf.
 
@@ -98,40 +97,32 @@ class Radio(Settings):
             forbidden: Links that may not be used. Their stations still interfere.
             keep_best: Let each user keep its best link even if that is under `min_sinr_db`.
             carrier: As for `sinr`.
+            law: An environment's own, in place of log₂(1 + SINR).
         """
         sinr = self.sinr(rx_power_dbm, carrier)
         if forbidden is not None:
             sinr[forbidden] = 0.0
         if self.min_sinr_db is not None:
-            floor = math.exp(self.min_sinr_db * _NEPERS_PER_DB)
+            floor = math.exp(self.min_sinr_db * NEPERS_PER_DB)
             best = sinr.max(axis=-2, keepdims=True) if keep_best else np.inf
             sinr[sinr < np.minimum(floor, best)] = 0.0
-        time: Floats = np.log1p(sinr, out=sinr)
+        write_efficiencies(law, sinr)
         with np.errstate(divide="ignore", over="ignore"):
-            np.divide(self.packet_bits * math.log(2) / self.bandwidth_hz, time, out=time)
+            time: Floats = np.divide(self.packet_bits / self.bandwidth_hz, sinr, out=sinr)
         time[time > LONGEST_TIME] = np.inf
         return time
 
+    def retimed(self, instance: Instance, law: RateLaw = SHANNON) -> Instance:
+        """An instance with the service times that its received powers give under this radio.
 
-def _divide_by_others(power: Floats, noise: float) -> None:
-    """Divide each power by noise plus the other stations', in place.
-
-    It adds the stations before to those after: total minus own would cancel for a strong signal.
-    """
-    _divide(power, noise, np.empty(power.shape[1:]), np.empty(power.shape[2]))
-
-
-@kernel
-def _divide(power: Floats, noise: float, before: Floats, after: Floats) -> None:
-    draws, stations, users = power.shape
-    for draw in range(draws):
-        for user in range(users):
-            before[0, user], after[user] = noise, 0.0
-        for station in range(1, stations):
-            for user in range(users):
-                before[station, user] = before[station - 1, user] + power[draw, station - 1, user]
-        for station in range(stations - 1, -1, -1):
-            for user in range(users):
-                own = power[draw, station, user]
-                power[draw, station, user] = own / (before[station, user] + after[user])
-                after[user] += own
+        Forbidden links stay forbidden. Without received powers, the times stay as they are.
+        """
+        if instance.rx_power_dbm is None:
+            return instance
+        power, forbidden = instance.rx_power_dbm, ~instance.permitted
+        time = self.service_time(
+            power, forbidden, keep_best=True, carrier=instance.carrier, law=law
+        )
+        if instance.packet_bits is not None:
+            time *= instance.packet_bits / self.packet_bits
+        return replace(instance, service_time=time, radio=self)

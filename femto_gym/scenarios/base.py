@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any, ClassVar, NamedTuple, Protocol, runtime_checkable
+from typing import Any, ClassVar, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from femto_gym.compiled.streams import episode_keys, held_out_keys
 from femto_gym.errors import InputError
 from femto_gym.files.limits import MOST_LINKS, check_size
 from femto_gym.problem.instance import Instance
+from femto_gym.radio import Radio
 from femto_gym.settings import Settings
 
 # So many users stand for a drawn network's distribution, which gives its capacity to about 2%.
@@ -31,18 +32,6 @@ class Scenario(Protocol):
 
     def draw(self, rng: np.random.Generator) -> Instance:
         """A new instance, with all its randomness taken from `rng`."""
-
-
-class Sample(NamedTuple):
-    """An instance of which only the first users may be described in full."""
-
-    first: Instance
-    service_time: Floats  # (stations, users), of all users
-
-    @classmethod
-    def whole(cls, instance: Instance) -> "Sample":
-        """With all its users described."""
-        return cls(instance, instance.service_time)
 
 
 class KeyedScenario(Settings, ABC):
@@ -73,10 +62,6 @@ class KeyedScenario(Settings, ABC):
     def draw(self, rng: np.random.Generator) -> Instance:
         """A new instance."""
         return self.instance(int(rng.integers(2**63)))
-
-    def sample(self, key: int, n_first: int) -> Sample:
-        """The instance of a key, for a caller that needs only the times beyond `n_first` users."""
-        return Sample.whole(self.instance(key))
 
     def other_users(self, station_xy: Floats | None) -> Instance | None:
         """Users that stand for those who may come to a network of this scenario, if it can tell.
@@ -113,6 +98,9 @@ def instance_of(scenario: Scenario, key: int) -> Instance:
             f"the scenario {name} states {scenario.n_stations} stations and {scenario.n_users} "
             f"users, but drew an instance of {instance.n_stations} and {instance.n_users}"
         )
+    radio = getattr(scenario, "radio", None)
+    if instance.radio is None and isinstance(radio, Radio):
+        return instance.unchecked(radio=radio)
     return instance
 
 

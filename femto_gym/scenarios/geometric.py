@@ -15,11 +15,13 @@ from femto_gym.errors import InputError
 from femto_gym.problem.instance import Carriers, Instance
 from femto_gym.radio import Links, PathLoss, Radio
 from femto_gym.radio.pathloss import NotNegative
-from femto_gym.scenarios.base import KeyedScenario, Sample, sampling
+from femto_gym.radio.rates import SHANNON, RateLaw
+from femto_gym.scenarios.base import KeyedScenario, sampling
 from femto_gym.scenarios.moving import MovingScenario, Outset
 from femto_gym.settings import REQUIRED, Count, Interval, Settings, Share, setting
 
 _LINKS_AT_ONCE = 100_000  # so that their arrays stay in the processor's cache
+_BLOCK_LINKS = 50_000  # of a large sample, so that each block reuses the last one's memory
 
 
 @dataclass(frozen=True)
@@ -106,17 +108,11 @@ class GeometricScenario(KeyedScenario, MovingScenario):
         def power_along(track: Floats, shadow: Floats, sight: Floats, fading: Streams) -> Floats:
             stations = np.broadcast_to(station_xy, (len(track), *station_xy.shape[1:]))
             power, states = np.empty(shadow.shape), streams.states.copy()
-            count = _LINKS_AT_ONCE // shadow[0].size + 1
+            height, count = self.user_height, _LINKS_AT_ONCE // shadow[0].size + 1
             for some in (slice(first, first + count) for first in range(0, len(track), count)):
                 streams.states[:] = states  # All frames share the draws of `power_at`.
-                power[some] = self.power_at(
-                    streams,
-                    stations[some],
-                    track[some],
-                    self.user_height,
-                    shadow[some],
-                    sight[some],
-                )
+                draws = shadow[some], sight[some]
+                power[some] = self.power_at(streams, stations[some], track[some], height, *draws)
             return self.faded(fading, power)
 
         start, unlisted = waypoints(None)(), self.draw_unlisted(streams)
@@ -144,40 +140,33 @@ class GeometricScenario(KeyedScenario, MovingScenario):
         return {"macro": macros[0] if macros else None, "other_macros": macros[1:]}
 
     def describe(self, time: Floats, **details: Any) -> Instance:
-        return Instance(time, **self.macros, **{"carrier": self.bands, **details})
+        return Instance(time, radio=self.radio, **self.macros, **{"carrier": self.bands, **details})
 
-    def _place(self, streams: Streams, station_xy: Floats | None) -> tuple[Floats, Floats]:
-        station_xy = self.place_stations(streams) if station_xy is None else station_xy[None]
-        return station_xy, self.place_users(streams, station_xy)
-
-    def _times(self, streams: Streams, power: Floats) -> Floats:
+    def _times(self, streams: Streams, power: Floats, law: RateLaw) -> Floats:
         unlisted = self.draw_unlisted(streams)
-        return self.radio.service_time(power, unlisted, keep_best=True, carrier=self.bands)
+        return self.radio.service_time(power, unlisted, keep_best=True, carrier=self.bands, law=law)
 
-    def _draw(self, keys: Keys, station_xy: Floats | None = None) -> tuple[Floats, ...]:
-        streams = Streams(keys)
-        station_xy, user_xy = self._place(streams, station_xy)
-        power = self.draw_power(streams, station_xy, user_xy, self.user_height)
-        return self._times(streams, power), station_xy, user_xy, power
-
-    def _draw_in_blocks(
-        self, keys: Keys, n_first: int, station_xy: Floats | None = None
+    def _draw(
+        self, keys: Keys, law: RateLaw = SHANNON, station_xy: Floats | None = None, n_first: int = 0
     ) -> tuple[Floats, ...]:
-        """`_draw` for one key, with the powers of the first users only.
-
-        It takes a block of users at a time, so it holds just one number for every link.
-        """
+        """Times, stations, users and powers. With `n_first`, only so many users need powers."""
+        streams = Streams(keys)
+        station_xy = self.place_stations(streams) if station_xy is None else station_xy[None]
+        user_xy = self.place_users(streams, station_xy)
         # A user's subclass may draw in a way that blocks would change.
         ours = type(self).__module__.startswith("femto_gym.")
-        if self.n_stations * self.n_users <= _LINKS_AT_ONCE or not ours:
-            return self._draw(keys, station_xy)
-        # Once glibc has freed an array this large, it reuses the memory of smaller ones. Otherwise
-        # it returns each block's to the system, which doubles the time.
-        np.empty(4_000_000)  # Just under 32 MiB, beyond which an array has no such effect.
-        streams, width = Streams(keys), _LINKS_AT_ONCE // self.n_stations + 1
-        station_xy, user_xy = self._place(streams, station_xy)
+        if n_first and ours and self.n_stations * self.n_users > _LINKS_AT_ONCE:
+            return self._draw_in_blocks(streams, law, station_xy, user_xy, n_first)
+        power = self.draw_power(streams, station_xy, user_xy, self.user_height)
+        return self._times(streams, power, law), station_xy, user_xy, power
+
+    def _draw_in_blocks(
+        self, streams: Streams, law: RateLaw, station_xy: Floats, user_xy: Floats, n_first: int
+    ) -> tuple[Floats, ...]:
+        """Draw one instance a block of users at a time, so as to hold one number for each link."""
         shadow = time = streams.normal(self.n_stations, self.n_users)  # Times replace the draws.
         first_power, block = np.empty((1, self.n_stations, n_first)), self
+        width = _BLOCK_LINKS // self.n_stations + 1
         for first in range(0, self.n_users, width):
             users, own = slice(first, first + width), Columns(streams, first, self.n_users)
             xy = user_xy[:, users]
@@ -185,7 +174,7 @@ class GeometricScenario(KeyedScenario, MovingScenario):
                 block = replace(self, n_users=xy.shape[1])
             draws = shadow[..., users].copy(), own.uniform(self.n_stations, block.n_users)
             power = block.faded(own, block.power_at(own, station_xy, xy, self.user_height, *draws))
-            time[..., users] = GeometricScenario._times(block, own, power)
+            time[..., users] = GeometricScenario._times(block, own, power, law)
             first_power[..., users] = power[..., : max(n_first - first, 0)]
         return time, station_xy, user_xy, first_power
 
@@ -195,20 +184,20 @@ class GeometricScenario(KeyedScenario, MovingScenario):
     def instance(self, key: int) -> Instance:
         return self._described(*self._draw(np.array([key], np.uint64)))
 
-    def sample(self, key: int, n_first: int) -> Sample:
-        if type(self).instance is not GeometricScenario.instance:
-            return super().sample(key, n_first)
-        time, station_xy, user_xy, power = self._draw_in_blocks(np.array([key], np.uint64), n_first)
+    def sample(self, key: int, n_first: int, law: RateLaw = SHANNON) -> tuple[Instance, Floats]:
+        """The first users of a key's instance, and the service times of all its users."""
+        keys = np.array([key], np.uint64)
+        time, station_xy, user_xy, power = self._draw(keys, law, n_first=n_first)
         if not time.min(axis=1).max() < np.inf:
             self.instance(key)  # raises, naming the user
         first = time[..., :n_first], station_xy, user_xy[:, :n_first], power[..., :n_first]
-        return Sample(self._described(*first), time[0])
+        return self._described(*first), time[0]
 
     def other_users(self, station_xy: Floats | None) -> Instance | None:
-        scenario, keys = sampling(self)
         if station_xy is None:
             return None
-        drawn = GeometricScenario._draw_in_blocks(scenario, keys, scenario.n_users, station_xy)
+        scenario, keys = sampling(self)
+        drawn = GeometricScenario._draw(scenario, keys, SHANNON, station_xy, scenario.n_users)
         return self._described(*drawn)
 
     def _described(self, *drawn: Floats) -> Instance:
@@ -282,3 +271,15 @@ def uniform_in_disc(streams: Streams, count: int, radius: float, inner: float = 
     """(streams, count, 2): points spread evenly from `inner` to `radius` around the origin."""
     distance = np.sqrt(inner**2 + (radius**2 - inner**2) * streams.uniform(count))
     return streams.direction(count) * distance[..., None]
+
+
+def at_hotspots(
+    streams: Streams, anywhere: Floats, cell_xy: Floats, share: float, radius: float
+) -> Floats:
+    """Move a share of the users (streams, users, 2) to within `radius` of a cell drawn for each."""
+    count, (draws, cells, _) = anywhere.shape[1], cell_xy.shape
+    if cells == 0:
+        return anywhere
+    cell = (streams.uniform(count) * cells).astype(np.int64) + cells * np.arange(draws)[:, None]
+    near = cell_xy.reshape(-1, 2).take(cell, 0) + uniform_in_disc(streams, count, radius)
+    return np.where(streams.uniform(count, 1) < share, near, anywhere)

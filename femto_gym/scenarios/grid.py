@@ -14,7 +14,7 @@ from femto_gym.radio.antenna import angles_deg, sector_gain_db
 from femto_gym.radio.buildings import draw_indoors
 from femto_gym.radio.pathloss import Frequency, NotNegative
 from femto_gym.scenarios import hexagons
-from femto_gym.scenarios.geometric import GeometricScenario, Tier, uniform_in_disc
+from femto_gym.scenarios.geometric import GeometricScenario, Tier, at_hotspots
 from femto_gym.settings import Count, Interval, Positive, Share, setting
 
 # Clockwise from north. The report's 30°, 150° and 270° run the other way, from east.
@@ -131,13 +131,8 @@ class GridScenario(GeometricScenario):
     def place_users(self, streams: Streams, station_xy: Floats) -> Floats:
         sectors = (streams.uniform(self.n_users) * self._n_sectors).astype(np.int64)
         anywhere = self._in_sectors(streams, sectors, self.min_distance)
-        if not self.small_cells:
-            return anywhere
         small_xy = station_xy[:, self._n_sectors :]
-        cell = (streams.uniform(self.n_users, 1) * small_xy.shape[1]).astype(np.int64)
-        near = np.take_along_axis(small_xy, cell, axis=1)
-        near += uniform_in_disc(streams, self.n_users, self.hotspot_radius)
-        return np.where(streams.uniform(self.n_users, 1) < self.hotspot_share, near, anywhere)
+        return at_hotspots(streams, anywhere, small_xy, self.hotspot_share, self.hotspot_radius)
 
     def power_at(
         self,

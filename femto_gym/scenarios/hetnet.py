@@ -2,13 +2,11 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from femto_gym.arrays import Floats
 from femto_gym.compiled.streams import Streams
 from femto_gym.radio import Radio, UMa, UMi
 from femto_gym.radio.pathloss import NotNegative
-from femto_gym.scenarios.geometric import Tier, TwoTierScenario, uniform_in_disc
+from femto_gym.scenarios.geometric import Tier, TwoTierScenario, at_hotspots, uniform_in_disc
 from femto_gym.settings import Positive, Share, setting
 
 URBAN_MACRO = Tier(46.0, UMa(), height=25.0)
@@ -40,10 +38,5 @@ class HetNetScenario(TwoTierScenario):
 
     def place_users(self, streams: Streams, station_xy: Floats) -> Floats:
         anywhere = uniform_in_disc(streams, self.n_users, self.radius)
-        if self.n_stations == 1:
-            return anywhere
-        cell = 1 + (streams.uniform(self.n_users) * (self.n_stations - 1)).astype(np.int64)
-        cell += self.n_stations * np.arange(len(streams))[:, None]  # among all draws' stations
-        offset = uniform_in_disc(streams, self.n_users, self.hotspot_radius)
-        at_hotspot = streams.uniform(self.n_users, 1) < self.hotspot_share
-        return np.where(at_hotspot, station_xy.reshape(-1, 2).take(cell, 0) + offset, anywhere)
+        small_xy = station_xy[:, 1:]
+        return at_hotspots(streams, anywhere, small_xy, self.hotspot_share, self.hotspot_radius)

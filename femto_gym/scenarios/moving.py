@@ -11,7 +11,7 @@ import numpy as np
 
 from femto_gym.arrays import Bools, Floats
 from femto_gym.compiled.streams import Streams, episode_keys
-from femto_gym.errors import InputError
+from femto_gym.errors import InputError, check_kind
 from femto_gym.problem.instance import Carriers, Instance
 from femto_gym.radio import Radio
 from femto_gym.scenarios.base import blaming, instance_of
@@ -81,8 +81,7 @@ class OwnMovingScenario(MovingScenario):
     own: Any
 
     def __post_init__(self) -> None:
-        if not isinstance(self.radio, Radio):
-            raise self._fault(f"its radio must be a femto_gym.radio.Radio, not {self.radio!r}")
+        check_kind(f"the radio of the scenario {type(self.own).__name__}", self.radio, Radio)
         self._placed(0)
 
     @property
@@ -95,7 +94,7 @@ class OwnMovingScenario(MovingScenario):
 
     @property
     def radio(self) -> Radio:
-        return getattr(self.own, "radio", Radio())
+        return getattr(self.own, "radio", self._sample.radio or Radio())
 
     @property
     def is_macro(self) -> Bools:
@@ -111,7 +110,8 @@ class OwnMovingScenario(MovingScenario):
 
     def describe(self, time: Floats, **details: Any) -> Instance:
         kept = ("macro", "other_macros", "station_names", "azimuth_deg", "wrap_xy")
-        return Instance(time, **{name: getattr(self._sample, name) for name in kept}, **details)
+        known = {name: getattr(self._sample, name) for name in kept}
+        return Instance(time, radio=self.radio, **known, **details)
 
     def set_out(self, key: int) -> Outset:
         first, station_xy, user_xy = self._placed(key)

@@ -6,7 +6,7 @@ import numpy as np
 
 from femto_gym.arrays import Floats, Ints, Keys
 from femto_gym.compiled.streams import Streams
-from femto_gym.errors import InputError, check_number
+from femto_gym.errors import InputError, check_kind, check_number
 from femto_gym.problem.instance import Instance
 from femto_gym.radio import Radio
 from femto_gym.scenarios.base import KeyedScenario
@@ -17,16 +17,24 @@ from femto_gym.settings import Count, setting
 class UserPool(KeyedScenario):
     """Each instance has all the stations of `network` and `n_users` different users of it.
 
-    `tx_power_dbm` is one transmit power for all stations, or one for each, if it is known.
+    With another `radio` than its own, the network gets the service times that its received powers
+    give under that. `tx_power_dbm` is one transmit power for all stations, or one for each.
     """
 
     network: Instance
     n_users: Count = setting(80, "The users of an instance.")
-    radio: Radio | None = setting(None, "The link model that made the service times, if one did.")
+    radio: Radio | None = setting(None, "The link model. By default it is the network's.")
     tx_power_dbm: tuple[float, ...] | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
+        check_kind("network", self.network, Instance)
         super().__post_init__()
+        if self.radio is None:
+            self._keep("radio", self.network.radio)
+        elif self.network.radio is None:
+            self._keep("network", self.network.unchecked(radio=self.radio))
+        elif self.network.radio != self.radio:
+            self._keep("network", self.radio.retimed(self.network))
         if self.n_users > self.network.n_users:
             raise InputError(
                 f"cannot draw {self.n_users} users from a network of {self.network.n_users}; "

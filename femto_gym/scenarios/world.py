@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Annotated, Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from femto_gym.files.limits import check_links
 from femto_gym.problem.instance import Carriers, Instance
 from femto_gym.radio.mobility import Mobility, RandomWaypoint, correlate
 from femto_gym.scenarios.base import Scenario
-from femto_gym.scenarios.moving import MovingScenario, OwnMovingScenario
+from femto_gym.scenarios.moving import MovingScenario, Outset, OwnMovingScenario
 from femto_gym.scenarios.named import make_scenario
 from femto_gym.settings import Count, Interval, Positive, Settings, Share, setting
 
@@ -150,19 +151,8 @@ def draw_world(
 
     outset, rng = scenario.set_out(key), np.random.default_rng(key)
     times = np.arange(dynamics.n_frames + 1, dtype=np.float64) * dynamics.frame_time
-    draws = _draws(rng, len(times), scenario)
-    if outset.replay is None:
-        track = _walk(outset.user_xy, outset.waypoints(None), dynamics.mobility, times, rng)
-        present = np.ones(track.shape[:2], bool)
-    else:
-        track, present = outset.replay(times, rng)
-    for frame, other in forks:
-        rng, left = np.random.default_rng(other), times[: len(times) - frame]
-        for own, fresh in zip(draws, _draws(rng, len(times), scenario), strict=True):
-            own[frame + 1 :] = fresh[frame + 1 :]
-        walked = _walk(track[frame], outset.waypoints(other), dynamics.mobility, left, rng)
-        track[frame + 1 :], present[frame + 1 :] = walked[1:], present[frame]
-
+    draw = partial(_draws, frames=len(times), scenario=scenario)
+    track, present, draws = draw_movement(outset, dynamics.mobility, times, draw, rng, forks)
     shadow, sight, failing, idling, fading = draws
     off = switch(failing, dynamics.failure_probability, dynamics.repair_probability)
     off &= ~scenario.is_macro
@@ -175,11 +165,44 @@ def draw_world(
     correlate(sight, track, float(dynamics.decorrelation_distance))
     power = outset.power_along(track, shadow, ndtr(sight), Streams(fading))
     power[off] = -math.inf
-    forbidden = np.broadcast_to(
-        idle[:, None] | (False if outset.unlisted is None else outset.unlisted), power.shape
-    )
+    forbidden = np.repeat(idle[:, None], scenario.n_stations, axis=1)
+    if outset.unlisted is not None:
+        forbidden |= outset.unlisted
     time = scenario.radio.service_time(power, forbidden, carrier=outset.carrier)
     return World(scenario, outset.station_xy, track, off, ~idle, power, time, outset.carrier)
+
+
+def draw_movement(
+    outset: Outset,
+    mobility: Mobility | None,
+    times: Floats,
+    draw: Callable[[np.random.Generator], tuple[Any, ...]],
+    rng: np.random.Generator,
+    forks: Sequence[tuple[int, int]],
+    needs_user: bool = False,
+) -> tuple[Floats, Bools, tuple[Any, ...]]:
+    """Positions (frames, users, 2), presence (frames, users), and the frames' random numbers.
+
+    Args:
+        draw: Gives arrays of random numbers that run over the frames.
+        forks: As for `draw_world`.
+        needs_user: Whether a stretch of a recording in which nobody is present is drawn again.
+    """
+    draws = draw(rng)
+    if outset.replay is None:
+        track = _walk(outset.user_xy, outset.waypoints(None), mobility, times, rng)
+        present = np.ones(track.shape[:2], bool)
+    else:
+        track, present = outset.replay(times, rng)
+        while needs_user and not present[:-1].any():
+            track, present = outset.replay(times, rng)
+    for frame, other in forks:
+        rng, left = np.random.default_rng(other), times[: len(times) - frame]
+        for own, fresh in zip(draws, draw(rng), strict=True):
+            own[frame + 1 :] = fresh[frame + 1 :]
+        walked = _walk(track[frame], outset.waypoints(other), mobility, left, rng)
+        track[frame + 1 :], present[frame + 1 :] = walked[1:], present[frame]
+    return track, present, draws
 
 
 def _draws(rng: np.random.Generator, frames: int, scenario: Scenario) -> tuple[Any, ...]:

@@ -4,14 +4,13 @@ from dataclasses import dataclass, fields
 from functools import cache
 from pathlib import Path
 from types import MappingProxyType
-from typing import Any
 
 import numpy as np
 
 from femto_gym.arrays import Bools, Floats, Ints
 from femto_gym.errors import check_format, check_name
-from femto_gym.files.atomic import replacing
 from femto_gym.problem.instance import Instance
+from femto_gym.scenarios import make_scenario
 
 FORMAT = 1
 FOLDER = Path(__file__).parent
@@ -28,7 +27,7 @@ SUITES = MappingProxyType(
     }
 )
 
-_DETAILS = ("station_xy", "user_xy", "rx_power_dbm")  # stored as float32
+DETAILS = ("station_xy", "user_xy", "rx_power_dbm")  # stored as float32
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,42 +61,21 @@ def load_suite(name: str) -> Suite:
 
 
 def read_suite(path: Path) -> Suite:
-    """Read what `write_suite` wrote."""
+    """Read a suite's file, which `benchmarks/build_suites.py` writes."""
     with np.load(path, allow_pickle=False) as file:
         arrays = dict(file)
     check_format(path, int(arrays["format"]), FORMAT)
     for array in arrays.values():
         array.flags.writeable = False
-    instances = tuple(
-        Instance(
-            time,
-            None if macro < 0 else int(macro),
-            **{name: arrays[name][index] for name in _DETAILS if name in arrays},
-        )
-        for index, (time, macro) in enumerate(
-            zip(arrays["service_time"], arrays["macro"], strict=True)
-        )
-    )
+    radio = getattr(make_scenario(SUITES[path.stem][0]), "radio", None)
+    instances = []
+    for index, macro in enumerate(arrays["macro"].tolist()):
+        stored = {
+            name: arrays[name][index] for name in ("service_time", *DETAILS) if name in arrays
+        }
+        instances.append(Instance(macro=None if macro < 0 else macro, radio=radio, **stored))
     optima = {
         objective: Optima(*(arrays[f"{objective}_{field.name}"] for field in fields(Optima)))
         for objective in (name.removesuffix("_proven") for name in arrays if "_proven" in name)
     }
-    return Suite(path.stem, instances, optima)
-
-
-def write_suite(suite: Suite, folder: Path) -> None:
-    """Write `NAME.npz` into a folder."""
-    arrays: dict[str, Any] = {
-        "format": FORMAT,
-        "service_time": [instance.service_time for instance in suite.instances],
-        "macro": [-1 if instance.macro is None else instance.macro for instance in suite.instances],
-    }
-    for name in _DETAILS:
-        if getattr(suite.instances[0], name) is not None:
-            arrays[name] = np.array([getattr(each, name) for each in suite.instances], np.float32)
-    for objective, optima in suite.optima.items():
-        arrays |= {
-            f"{objective}_{field.name}": getattr(optima, field.name) for field in fields(Optima)
-        }
-    with replacing(folder / f"{suite.name}.npz") as temporary:
-        np.savez_compressed(temporary, **arrays)
+    return Suite(path.stem, tuple(instances), optima)

@@ -10,11 +10,10 @@ from femto_gym.errors import InputError, check_kind, check_number
 from femto_gym.problem.instance import Instance
 from femto_gym.radio import Radio
 from femto_gym.scenarios import Scenario
-from femto_gym.scenarios.base import Sample
 from femto_gym.settings import setting
 from femto_gym.traffic.control import Control
 from femto_gym.traffic.forecast import Forecast, Later
-from femto_gym.traffic.generator import TraceGenerator
+from femto_gym.traffic.generator import Population, TraceGenerator
 from femto_gym.traffic.model import ArrivalCount, Traffic
 from femto_gym.traffic.network import trace_of
 from femto_gym.traffic.trace import Trace, check_span
@@ -66,13 +65,6 @@ class Day(Trace):
                 f"the last file arrives at {self.arrival_time[-1]:g} s, after the day's duration "
                 f"of {self.duration:g} s"
             )
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _as_day, (super().__reduce__()[0].keywords,)
-
-
-def _as_day(fields: dict[str, Any]) -> Day:
-    return Day(**fields)
 
 
 def span_of(trace: Trace) -> tuple[float, float]:
@@ -132,7 +124,8 @@ class DayGenerator(TraceGenerator):
     def _day(self, key: int) -> tuple[Instance, Floats, float, np.random.Generator]:
         """A key's users, each period's relative rate, the duration, and the random numbers."""
         population = self._in_coverage(self._population(key).first)
-        rate, profile = self._rate(Sample.whole(population)), self.traffic.profile or ()
+        rate = self._rate(Population(population, population.service_time))
+        profile = self.traffic.profile or ()
         rates = np.divide(profile, max(profile))
         duration = float(self.traffic.n_arrivals / (rate * rates.mean()))
         check_span(duration)

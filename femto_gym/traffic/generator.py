@@ -3,7 +3,9 @@
 import math
 import unicodedata
 from collections.abc import Sequence
-from typing import Any, cast
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,17 +16,25 @@ from femto_gym.files.limits import check_links
 from femto_gym.problem.instance import Instance
 from femto_gym.radio import Radio
 from femto_gym.scenarios import Scenario, UserPool, make_scenario
-from femto_gym.scenarios.base import KeyedScenario, Sample, instance_of, sample_size
+from femto_gym.scenarios.base import KeyedScenario, instance_of, sample_size
+from femto_gym.scenarios.geometric import GeometricScenario
 from femto_gym.traffic.costs import FileCost
 from femto_gym.traffic.forecast import Forecast, Later
 from femto_gym.traffic.model import SIZES, Traffic
-from femto_gym.traffic.network import capacity, radio_of, seconds_per_bit, trace_of
-from femto_gym.traffic.state import check_powers
+from femto_gym.traffic.network import capacity, radio_of, trace_of
+from femto_gym.traffic.state import check_powers, rate_law
 from femto_gym.traffic.trace import Trace, check_span, checked_bits
 
 _SAMPLE_ROUNDS, _LIST_ROUNDS = 40, 300  # of the dual ascent: to 1%, and to 0.1%
 
 _TIMES, _SIZES, _USERS = range(3)  # Each has random numbers of its own.
+
+
+class Population(NamedTuple):
+    """Users that stand for a network's distribution. Their service times are a mean file's."""
+
+    first: Instance  # It may have only the first of them.
+    service_time: Floats  # (stations, users), of all
 
 
 class TraceGenerator:
@@ -52,15 +62,15 @@ class TraceGenerator:
             )
         check_links("an episode's arrivals", scenario.n_stations, traffic.n_arrivals)
         self.scenario, self.traffic = scenario, traffic
-        self._places_users = isinstance(scenario, KeyedScenario) and not isinstance(
-            scenario, UserPool
-        )
+        keyed = isinstance(scenario, KeyedScenario)
+        self._places_users = keyed and not isinstance(scenario, UserPool)
         example = scenario.network if isinstance(scenario, UserPool) else instance_of(scenario, 0)
         check_powers(example.rx_power_dbm is not None, traffic)
         self.radio = radio_of(scenario, example) if radio is None else radio
         check_kind("radio", self.radio, Radio)
+        self._file_radio = replace(self.radio, packet_bits=traffic.file_bits)
         # A user's own code need not be, nor give the same files twice.
-        self.thread_safe = isinstance(scenario, KeyedScenario) and isinstance(traffic.sizes, str)
+        self.thread_safe = keyed and isinstance(traffic.sizes, str)
         self._pool_capacity: float | None = None
         self._resized: dict[int, Scenario] = {}  # by the number of users
         self._mean_bits = traffic.file_bits
@@ -113,46 +123,46 @@ class TraceGenerator:
         times, bits = np.zeros(users.n_users), self.traffic.file_bits
         return trace_of(users, slice(None), times, times + bits, bits)
 
-    def _rate(self, population: Sample) -> float:
+    def _rate(self, population: Population) -> float:
         """Files a second, in the busiest period if there is a profile."""
         traffic = self.traffic
         return traffic.arrival_rate or traffic.load * self._capacity(population) / self._mean_bits
 
-    def _population(self, key: int, n_first: float = math.inf) -> Sample:
-        """Users that stand for the network's distribution, however many files are to come."""
+    def _population(self, key: int, n_first: float = math.inf) -> Population:
+        """The users of a key's network, who do not depend on how many files are to come."""
         if isinstance(self.scenario, UserPool):
-            return Sample.whole(self.scenario.network)
+            return self._pool
         if not self._places_users:
-            return Sample.whole(instance_of(self.scenario, key))
+            return self._timed(instance_of(self.scenario, key))
         count = sample_size(self.scenario.n_stations)
-        return self._drawn(key, count, int(min(n_first, count)) if self._own_radio else count)
+        return self._drawn(key, count, int(min(n_first, count)))
 
-    def _drawn(self, key: int, count: int, n_first: int) -> Sample:
+    @cached_property
+    def _pool(self) -> Population:
+        assert isinstance(self.scenario, UserPool)
+        return self._timed(self.scenario.network)
+
+    def _timed(self, users: Instance) -> Population:
+        timed = self._file_radio.retimed(users.unchecked(packet_bits=None), rate_law(self.traffic))
+        return Population(timed, timed.service_time)
+
+    def _drawn(self, key: int, count: int, n_first: int) -> Population:
         """A key decides the stations first, so they are the same for any number of users."""
         if count not in self._resized:
-            self._resized[count] = make_scenario(self.scenario, n_users=count)
-        return cast(KeyedScenario, self._resized[count]).sample(int(key), n_first)
+            resized = make_scenario(self.scenario, n_users=count)
+            if isinstance(resized, GeometricScenario):
+                resized = replace(resized, radio=self._file_radio)
+            self._resized[count] = resized
+        scenario = self._resized[count]
+        if isinstance(scenario, GeometricScenario):
+            return Population(*scenario.sample(int(key), n_first, rate_law(self.traffic)))
+        return self._timed(instance_of(scenario, key))
 
-    @property
-    def _own_radio(self) -> bool:
-        """Whether the service times of a drawn network are already those under `radio`."""
-        return self._places_users and self.radio is getattr(self.scenario, "radio", None)
-
-    def _capacity(self, population: Sample) -> float:
-        """A large sample's times may be overwritten."""
+    def _capacity(self, population: Population) -> float:
         if self._pool_capacity is not None:
             return self._pool_capacity
-        traffic, radio, (users, time) = self.traffic, self.radio, population
-        if users.rx_power_dbm is None:
-            time = time / traffic.file_bits
-        else:
-            if self._own_radio:
-                time = np.divide(time, radio.packet_bits, out=time if time.flags["W"] else None)
-            else:
-                time = seconds_per_bit(users, radio)
-            shortest = 1 / (radio.bandwidth_hz * (traffic.max_efficiency or np.inf))
-            np.maximum(time, np.full(time.shape[1], shortest), out=time)
-        found = capacity(time, _SAMPLE_ROUNDS if self._places_users else _LIST_ROUNDS)
+        rounds = _SAMPLE_ROUNDS if self._places_users else _LIST_ROUNDS
+        found = self.traffic.file_bits * capacity(population.service_time, rounds)
         if isinstance(self.scenario, UserPool):
             self._pool_capacity = found
         return found

@@ -1,7 +1,5 @@
 """What traffic takes from an `Instance`: its users' links, their radio, and its capacity."""
 
-import itertools
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,8 +9,6 @@ from femto_gym.errors import InputError
 from femto_gym.problem.instance import Instance
 from femto_gym.problem.prices import prices_and_costs
 from femto_gym.radio import Radio
-from femto_gym.scenarios import Scenario
-from femto_gym.scenarios.sites import PATH_LOSS_MODELS
 from femto_gym.traffic.trace import Trace
 
 
@@ -36,30 +32,16 @@ def trace_of(
     )
 
 
-def radio_of(scenario: Scenario, example: Instance) -> Radio:
-    """The scenario's own radio, or else the usual one that gives its instance's service times."""
+def radio_of(scenario: Any, example: Instance) -> Radio:
+    """A scenario's radio, or else its instance's. For bare service times, it sets only units."""
     if isinstance(radio := getattr(scenario, "radio", None), Radio):
         return radio
-    if example.rx_power_dbm is None:
-        return Radio()
-    some = example.select_users(np.arange(min(example.n_users, 100)))
-    for _, _, usual in PATH_LOSS_MODELS.values():
-        for spectrum, spacing in itertools.product(("shared", "separate"), (None, 15e3, 30e3)):
-            radio = replace(usual, spectrum=spectrum, subcarrier_hz=spacing)
-            bits = radio.packet_bits if some.packet_bits is None else some.packet_bits
-            if np.allclose(bits * seconds_per_bit(some, radio), some.service_time, 1e-9, 0):
-                return radio
-    raise InputError(
-        "traffic needs the bandwidth and noise behind this network's received powers; "
-        "pass its Radio as radio=, or give the scenario an attribute of that name"
-    )
-
-
-def seconds_per_bit(network: Instance, radio: Radio) -> Floats:
-    """(stations, users), with all stations interfering and no cap; `inf` forbids a link."""
-    assert network.rx_power_dbm is not None
-    one_bit = replace(radio, packet_bits=1.0, min_sinr_db=None)
-    return one_bit.service_time(network.rx_power_dbm, ~network.permitted, carrier=network.carrier)
+    if example.radio is None and example.rx_power_dbm is not None:
+        raise InputError(
+            "traffic needs the bandwidth and noise behind this network's received powers; "
+            "pass its Radio as radio=, or give the scenario an attribute of that name"
+        )
+    return example.radio or Radio()
 
 
 def capacity(time: Floats, rounds: int) -> float:

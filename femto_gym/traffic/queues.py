@@ -4,17 +4,16 @@ Whatever steers them alternates two calls: `join` gives the next file to a stati
 time pass. A file's rate changes only when a station of its band changes its power.
 """
 
-import math
 from typing import Any
 
 import numpy as np
 
 from femto_gym.arrays import Floats
 from femto_gym.compiled.jit import inlined, inlined_as_source, kernel
+from femto_gym.radio.interference import interference
+from femto_gym.radio.rates import efficiency
 from femto_gym.traffic.state import NONE, PS, SPT, SRPT, UNLISTED, Queues
 from femto_gym.traffic.waiting import dequeue, enqueue
-
-_PER_NEPER = 1 / math.log(2)
 
 
 @inlined_as_source
@@ -33,33 +32,33 @@ def episode(queues: Queues, row: int) -> Queues:
 
 
 @inlined
-def link_rate(network: Any, gain: float, interference: float) -> float:
-    """B · min(log₂(1 + SINR), the cap), in bit/s."""
-    efficiency = gain
-    if not network.rated:
-        sinr = gain / interference
-        nepers = math.log(1 + sinr) if sinr > 1e-2 else math.log1p(sinr)  # `log` is the quicker.
-        efficiency = min(nepers * _PER_NEPER, network.max_efficiency)
-    rate: float = network.bandwidth_hz * efficiency
+def link_rate(network: Any, gain: float, disturbance: float) -> float:
+    """A link's rate in bit/s, against a `disturbance` of noise and interference."""
+    per_hz = gain if network.rated else efficiency(network.law, gain / disturbance)
+    rate: float = network.bandwidth_hz * per_hz
     return rate
 
 
 @inlined
 def interference_at(queues: Queues, file: int, station: int, everyone: bool) -> float:
     """The noise, and the other stations of the band: `everyone` at full power, or as now."""
-    total, carrier = 1.0, queues.stations[station].carrier
-    for index in range(len(queues.stations)):
-        other = queues.stations[index]
-        heard = (other.carrier == carrier) & (index != station)
-        total += queues.gain[file, index] * (heard * (1.0 if everyone else other.power))
-    return total
+    gain, bands, powers = queues.gain[file], queues.stations["carrier"], queues.stations["power"]
+    full, present = interference(gain, range(len(gain)), station, bands, powers, 1.0)
+    return full if everyone else present
 
 
 @inlined
 def full_rate(queues: Queues, file: int, station: int, power: float) -> float:
     """A link's rate at a share of full power, with all other stations at their full power."""
-    interference = interference_at(queues, file, station, True)
-    return link_rate(queues.network, queues.gain[file, station] * power, interference)
+    disturbance = interference_at(queues, file, station, True)
+    return link_rate(queues.network, queues.gain[file, station] * power, disturbance)
+
+
+@inlined
+def busy_time(station: Any, now: float) -> float:
+    """The seconds so far in which a station has held a file."""
+    time: float = station.busy_time + (now - station.busy_since) * (station.files > 0)
+    return time
 
 
 @inlined

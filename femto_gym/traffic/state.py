@@ -3,15 +3,16 @@
 Times count from an episode's first arrival, so that a recorded clock's size costs no precision.
 """
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from femto_gym.arrays import Bools, Floats
+from femto_gym.arrays import Bools, Floats, record_type
 from femto_gym.errors import InputError
 from femto_gym.radio import Radio
+from femto_gym.radio.link import NEPERS_PER_DB
+from femto_gym.radio.rates import RATE_LAW, RateLaw, shannon
 from femto_gym.traffic.model import DISCIPLINES, FULL_POWER, Traffic
 from femto_gym.traffic.trace import Trace
 
@@ -22,18 +23,11 @@ NONE = -1  # in place of an index
 UNLISTED = -2  # in place of a link, for a file that is not in the chain of started files
 BLOCK = 32  # waiting files
 
-_NEPERS_PER_DB = math.log(10) / 10
-
-
-def record_type(**kinds: str) -> np.dtype[Any]:
-    """A NumPy record of these fields."""
-    return np.dtype(list(kinds.items()), align=True)
-
 
 NETWORK = record_type(
     now="f8",
     bandwidth_hz="f8",
-    max_efficiency="f8",
+    law=RATE_LAW,
     n_files="i8",
     arrived="i8",  # files that have joined a queue
     present="i8",  # of those, the unfinished ones
@@ -111,12 +105,17 @@ class Queues(NamedTuple):
     permitted: Bools  # (B, N, M)
 
 
+def rate_law(traffic: Traffic) -> RateLaw:
+    """The law by which files are sent, in live traffic and under cell control."""
+    return shannon(max_efficiency=traffic.max_efficiency)
+
+
 def new_queues(traffic: Traffic, count: int, n_stations: int, n_files: int) -> Queues:
     """Networks with no file to come."""
     network = np.zeros(count, NETWORK)
     network["discipline"] = DISCIPLINES.index(traffic.discipline)
     network["idle_silent"] = traffic.interference == "busy"
-    network["max_efficiency"] = traffic.max_efficiency or math.inf
+    network["law"] = rate_law(traffic)
     blocks = 2 * n_files // BLOCK  # All but each station's last are at least half full.
     return Queues(
         network,
@@ -155,7 +154,8 @@ def load_trace(queues: Queues, row: int, trace: Trace, radio: Radio) -> None:
     stations["bits"] = stations["joined_bits"] = stations["saved"] = stations["power_since"] = 0
     stations["service"] = NONE
     stations["is_macro"], stations["power"] = trace.is_macro, not network["idle_silent"]
-    stations["carrier"] = carriers(trace, radio)
+    labels = trace.carrier if trace.rate is None else np.arange(trace.n_stations)
+    stations["carrier"] = radio.bands(labels, trace.n_stations)
     load_files(queues, row, trace, radio, slice(trace.n_files), trace.arrival_time[0])
 
 
@@ -175,9 +175,8 @@ def write_gains(trace: Trace, radio: Radio, some: slice, out: Floats) -> None:
         np.divide(trace.rate.T[some], radio.bandwidth_hz, out=out)
         return
     assert trace.rx_power_dbm is not None
-    noise_db = radio.noise_dbm
-    np.subtract(trace.rx_power_dbm.T[some], noise_db, out=out)
-    out *= _NEPERS_PER_DB
+    np.subtract(trace.rx_power_dbm.T[some], radio.noise_dbm, out=out)
+    out *= NEPERS_PER_DB
     np.exp(out, out=out)
 
 
@@ -191,12 +190,3 @@ def check_powers(has_powers: bool, traffic: Traffic) -> None:
         )
     if not has_powers and (traffic.power_db != FULL_POWER or traffic.measurement_error_db):
         raise InputError(f"{lacking} power_db and measurement_error_db do not apply")
-
-
-def carriers(trace: Trace, radio: Radio) -> list[int]:
-    """For each station, the first station of its band."""
-    if radio.spectrum == "separate" or trace.rate is not None:
-        return list(range(trace.n_stations))
-    first: dict[Any, int] = {}
-    labels = trace.carrier or (None,) * trace.n_stations
-    return [first.setdefault(label, station) for station, label in enumerate(labels)]

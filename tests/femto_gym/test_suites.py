@@ -3,10 +3,10 @@ import pytest
 from oracles import objectives
 
 import baselines
-from benchmarks.build_suites import build_suite
+from benchmarks.build_suites import build_suite, write_suite
 from benchmarks.plain_highs import plain_highs
 from femto_gym.suites import SUITES, load_suite
-from femto_gym.suites.suite import read_suite, write_suite
+from femto_gym.suites.suite import read_suite
 
 
 @pytest.mark.parametrize("name", SUITES)

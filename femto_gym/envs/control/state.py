@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from femto_gym.arrays import Bools, Floats, Floats32, Ints
+from femto_gym.arrays import Bools, Floats, Floats32, Ints, record_type
 from femto_gym.traffic import Control, Traffic
 from femto_gym.traffic.power import CellPower
-from femto_gym.traffic.state import Records, record_type
+from femto_gym.traffic.state import Records
 
 DAY = record_type(
     start="f8",

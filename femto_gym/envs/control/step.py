@@ -9,7 +9,7 @@ from femto_gym.compiled.jit import inlined, kernel
 from femto_gym.envs.control.features import observe
 from femto_gym.envs.control.state import Cells
 from femto_gym.traffic.control import ASLEEP
-from femto_gym.traffic.queues import episode, join, run, switch
+from femto_gym.traffic.queues import busy_time, episode, join, run, switch
 from femto_gym.traffic.state import NONE, Queues, Records
 
 _INDEX = 2**20 - 1  # the bits that any cell's index fits in
@@ -170,15 +170,6 @@ def _count_files(queues: Queues, state: Cells, row: int, start: float, end: floa
 
 
 @inlined
-def _busy_time(queues: Queues, index: int) -> float:
-    station = queues.stations[index]
-    time: float = station.busy_time + (station.files > 0) * (
-        queues.network.now - station.busy_since
-    )
-    return time
-
-
-@inlined
 def _transition_energy(cell: Any, waking: float, ends: bool) -> float:
     """Take the joules of waking for `waking` seconds, at no more than the power of sending."""
     joules: float = cell.transition
@@ -209,7 +200,7 @@ def _rest_energy(cell: Any, working: bool, start: float, period: float) -> float
 def _count_energy(queues: Queues, day: Any, cells: Records, start: float, in_period: bool) -> None:
     """After the day's last period, only the cells that still work are counted."""
     for index in range(len(cells)):
-        cell, total = cells[index], _busy_time(queues, index)
+        cell, total = cells[index], busy_time(queues.stations[index], queues.network.now)
         busy, cell.busy_before = total - cell.busy_before, total
         if in_period:
             cell.busy = busy

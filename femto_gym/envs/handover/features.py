@@ -21,10 +21,11 @@ from femto_gym.handover.state import (
     Procedure,
     episode,
 )
+from femto_gym.radio.interference import interference
+from femto_gym.radio.link import NEPERS_PER_DB
 
 NEIGHBOURS = 4  # that a user chooses from
 
-_NEPERS_PER_DB = math.log(10) / 10
 _FAST = 35.0  # m/s
 _EDGE_DB = 3.0
 
@@ -99,7 +100,7 @@ def _within(value: float, unit: float) -> float:
 
 @inlined
 def _linear(decibels: float) -> float:
-    return math.exp(np.float32(_NEPERS_PER_DB * decibels))
+    return math.exp(np.float32(NEPERS_PER_DB * decibels))
 
 
 @kernel
@@ -141,10 +142,8 @@ def _describe_choices(
 ) -> None:
     """Only the user's choices count as its interferers. The others are weak."""
     user, levels = network.users[index], network.filtered[index]
-    last, before = (
-        network.history[period % HISTORY, index],
-        network.history[(period - 1) % HISTORY, index],
-    )
+    last = network.history[period % HISTORY, index]
+    before = network.history[(period - 1) % HISTORY, index]
     power = block[-len(cells) :]  # The last of the features take its place.
     for place in range(len(cells)):
         heard = cells[place] != NONE
@@ -154,16 +153,15 @@ def _describe_choices(
         if cell == NONE:
             store_fields(block, _OWN + place * _EACH, ChoiceFeatures(0, 0, 0, 0, 0, 0, 0, 0, 0))
             continue
-        full = busy = 1.0
-        for other in range(len(cells)):
-            if other != place and channel.band[cells[other]] == channel.band[cell]:
-                full, busy = full + power[other], busy + power[other] * network.load[cells[other]]
-        need = band_needed(power[place] / busy, rules.demand_bps / channel.bandwidth_hz)
+        full, busy = interference(power, cells, cell, channel.band, network.load, 1.0)
+        need = band_needed(
+            channel.law, power[place] / busy, rules.demand_bps / channel.bandwidth_hz
+        )
         others_need, others = network.cells[cell].demand, network.cells[cell].users
         margin, last_margin = levels[cell] - levels[user.cell], last[cell] - last[user.cell]
         if place == 0:
             others_need, others = max(others_need - min(need, 1e9), 0.0), max(others - 1, 0.0)
-            margin = math.log(np.float32(power[0] / full)) / _NEPERS_PER_DB
+            margin = math.log(np.float32(power[0] / full)) / NEPERS_PER_DB
             last_margin = margin + last[cell] - levels[cell]
         stay = period * TICKS + rules.preparation + rules.execution - user.joined
         features = ChoiceFeatures(
@@ -227,10 +225,8 @@ def describe_cells(
             user, levels, best = network.users[index], network.filtered[index], choices[index, 1]
             count, unserved = count + 1, unserved + user.unserved / TICKS
             speed += _within(channel.speed[period, index], _FAST)
-            variation, t310 = (
-                variation + _within(user.variation, 5.0),
-                t310 + (user.t310_end != NEVER),
-            )
+            variation += _within(user.variation, 5.0)
+            t310 += user.t310_end != NEVER
             if best != NONE:
                 at_edge += levels[best] > levels[cell] - _EDGE_DB
                 next_need += _against(network.cells[best].demand, 1.0)

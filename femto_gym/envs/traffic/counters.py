@@ -7,21 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from femto_gym.arrays import Bools, Floats, Floats32
+from femto_gym.arrays import Bools, Floats, Floats32, record_type
 from femto_gym.compiled.jit import inlined
-from femto_gym.compiled.lanes import (
-    LANES,
-    at_most,
-    least,
-    load,
-    load_doubles,
-    log2,
-    most,
-    store,
-    total,
-)
-from femto_gym.traffic.queues import bits_left
-from femto_gym.traffic.state import NONE, Queues, record_type
+from femto_gym.compiled.lanes import LANES, at_most, least, load, load_doubles, most, store, total
+from femto_gym.radio.rates import lane_efficiencies
+from femto_gym.traffic.queues import bits_left, busy_time
+from femto_gym.traffic.state import NONE, Queues
 
 # How many arrivals for each station the running means remember.
 LONG_MEMORY, _SHORT_MEMORY = 50, 3
@@ -54,15 +45,17 @@ class Counters(NamedTuple):
     # one station's recent files, and the last for all files.
     losses: Floats32
     pairs: Floats32  # (B, M, 3, LANES): scratch
+    block: Floats32  # (B, features, LANES): scratch
 
 
-def new_counters(count: int, n_stations: int, n_levels: int) -> Counters:
+def new_counters(count: int, n_stations: int, n_levels: int, n_features: int) -> Counters:
     """Counters that have seen nothing."""
     padded = -(-n_stations // LANES) * LANES
     table = np.zeros((count, _ROWS, padded), np.float32)
     pairs = np.zeros((count, n_stations, 3, LANES), np.float32)
     losses = np.zeros((count, n_levels, n_stations + 1, padded), np.float32)
-    return Counters(np.zeros(count, OVERALL), table, losses, pairs)
+    block = np.zeros((count, n_features, LANES), np.float32)
+    return Counters(np.zeros(count, OVERALL), table, losses, pairs, block)
 
 
 @inlined
@@ -84,9 +77,15 @@ def rivals_of(table: Floats32, first: int, station: int) -> Any:
 
 
 @inlined
+def interference_from(queues: Queues, table: Floats32, first: int, station: int) -> Any:
+    """What a station at full power adds for the current file, at the stations from `first` on."""
+    return queues.gain[queues.network.arrived, station] * rivals_of(table, first, station)
+
+
+@inlined
 def efficiency(queues: Queues, sinr: Any) -> Any:
-    """In bit/s/Hz, and never 0."""
-    return least(most(log2(1 + sinr), 1e-9), queues.network.max_efficiency)
+    """The efficiencies of eight links in bit/s/Hz. None is 0, so they may be divided by."""
+    return most(lane_efficiencies(queues.network.law, sinr), 1e-9)
 
 
 @inlined
@@ -134,7 +133,7 @@ def measure_queues(queues: Queues, overall: Any, table: Floats32, mask: Bools) -
         table[DRAIN, service.station] += left * per_file  # until the next loop has used it
     for station in range(len(mask)):
         own = queues.stations[station]
-        busy = own.busy_time + (network.now - own.busy_since) * (own.files > 0)
+        busy = busy_time(own, network.now)
         sent = max((own.joined_bits - own.bits) * per_file - table[DRAIN, station], 0.0)
         table[PACE, station] = pace = (busy * per_unit + 1) / (sent + 1)  # 1, before any is sent
         table[DRAIN, station] = table[RESIDUAL, station] + own.bits * per_file * pace

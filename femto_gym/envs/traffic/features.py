@@ -4,36 +4,16 @@ Each is a count or a ratio x, shown as log₂(1 + x). The unit of time is that o
 mean strongest link, as measured so far. So they mean the same on any network and at any file size.
 """
 
-import math
 from typing import Any, NamedTuple
 
 from femto_gym.arrays import Bools, Floats, Floats32
 from femto_gym.compiled.jit import inlined, kernel
-from femto_gym.compiled.lanes import (
-    LANES,
-    least,
-    load,
-    log2,
-    most,
-    splat,
-    store,
-    store_columns,
-    total,
-)
+from femto_gym.compiled.lanes import LANES, least, load, log2, most, splat, store, total
 from femto_gym.envs.traffic import counters as rows
-from femto_gym.envs.traffic.counters import (
-    Counters,
-    allow_for_age,
-    count_arrival,
-    count_file,
-    efficiency,
-    gains,
-    measure_queues,
-    rivals_of,
-)
+from femto_gym.envs.traffic.counters import Counters, efficiency, gains, interference_from
 from femto_gym.envs.traffic.overlaps import meet_rivals, refine_drains, time_among_rivals, time_lost
 from femto_gym.envs.traffic.step import strongest
-from femto_gym.traffic.queues import bits_left, episode, full_rate, interference_at
+from femto_gym.traffic.queues import bits_left, episode, full_rate
 from femto_gym.traffic.state import FCFS, PS, SRPT, Queues
 from femto_gym.traffic.waiting import no_longer_than
 
@@ -79,11 +59,11 @@ class Features(NamedTuple):
 
 
 class PowerFeatures(NamedTuple):
-    """With several levels, these follow."""
+    """With several power levels, each block ends with these."""
 
-    power_cut: float  #: Full power over the block's level, less 1; 0 if masked.
-    station_power: float  #: The share of full power with which the station interferes now.
-    sinr_now: float  #: The file's SINR at that level, with each station as it is; 0 if masked.
+    power_cut: Any  #: Full power over the block's level, less 1; 0 if masked.
+    station_power: Any  #: The share of full power with which the station interferes now.
+    sinr_now: Any  #: The file's SINR at that level, with each station as it is; 0 if masked.
 
 
 LOCAL_FEATURES, POWER_FEATURES = Features._fields, PowerFeatures._fields
@@ -131,7 +111,7 @@ def _interference(queues: Queues, table: Floats32, first: int) -> tuple[Any, Any
     everyone = now = usual = splat(1)
     drains = splat(0)
     for station in range(len(queues.stations)):
-        heard = queues.gain[queues.network.arrived, station] * rivals_of(table, first, station)
+        heard = interference_from(queues, table, first, station)
         everyone = everyone + heard
         now = now + heard * table[rows.POWER, station]
         usual = usual + heard * table[rows.MEAN_POWER, station]
@@ -149,17 +129,18 @@ def _write(
     power: float,
     out: Floats32,
 ) -> None:
-    (overall, table, _, pairs), waiting = counters, counters.losses[level]
-    network, file, n_stations = queues.network, queues.network.arrived, len(out)
+    (overall, table, _, pairs, block), waiting = counters, counters.losses[level]
+    network, file, n_stations = queues.network, queues.network.arrived, len(queues.stations)
     candidate, heard = load(table, (rows.CANDIDATE, first)), gains(queues, file, first)
     gain = heard * power
     time = candidate * load(table, (rows.TIME, first))
     wait = candidate * load(table, (rows.WAIT, first))
-    time_now = time_soon = time_usual = rival_drain = harm = lasting = splat(0)
+    time_now = time_soon = time_usual = rival_drain = harm = lasting = sinr_now = splat(0)
     if total(candidate) > 0:
         everyone, now, usual, drains = _interference(queues, table, first)
         bits = time * efficiency(queues, gain / everyone)
-        time_now = time_soon = bits / efficiency(queues, gain / now)
+        sinr_now = gain / now
+        time_now = time_soon = bits / efficiency(queues, sinr_now)
         if network.idle_silent:
             harm = meet_rivals(queues, table, pairs, waiting, first, power)
             time_soon = time_among_rivals(queues, table, pairs, first, bits, gain)
@@ -201,22 +182,39 @@ def _write(
         by_arrival=splat(network.discipline == FCFS),
         interrupts=splat((network.discipline == SRPT) | (network.discipline == PS)),
     )
-    store_columns(out, first, features)
+    _show(block, 0, features)
+    if len(counters.losses) > 1:
+        cut, present = candidate * (1 / power - 1), load(table, (rows.POWER, first))
+        _show(block, len(features), PowerFeatures(cut, present, candidate * sinr_now))
+    for station in range(first, min(first + LANES, n_stations)):
+        shown = out[station * len(counters.losses) + level]
+        for feature in range(len(shown)):
+            shown[feature] = block[feature, station - first]
+
+
+@inlined
+def _show(block: Floats32, first: int, features: Any) -> None:
+    """Write log₂(1 + x) of each feature into the block's rows from `first` on."""
+    for place, value in enumerate(features):
+        store(block, (first + place, 0), value)
+    for place in range(first, first + len(features)):
+        value = most(load(block, (place, 0)), 0)  # NaN becomes 0 too.
+        store(block, (place, 0), log2(least(1 + value, 2**LARGEST)))
 
 
 @inlined
 def _describe(
     queues: Queues, counters: Counters, mask: Bools, levels: Floats, out: Floats32
 ) -> None:
-    overall, table, losses, _ = counters
+    overall, table, losses, _, _ = counters
     file = queues.network.arrived
     best, bits = strongest(queues, file), queues.files[file].bits
     best_rate = full_rate(queues, file, best, 1.0)
-    count_file(queues, overall, best_rate)
-    measure_queues(queues, overall, table, mask)
+    rows.count_file(queues, overall, best_rate)
+    rows.measure_queues(queues, overall, table, mask)
     refine_drains(queues, table)
-    allow_for_age(queues, overall, table)
-    count_arrival(queues, table, losses, levels, best)
+    rows.allow_for_age(queues, overall, table)
+    rows.count_arrival(queues, table, losses, levels, best)
     for level in range(len(levels)):
         power = levels[level]
         for station in range(len(mask)):
@@ -225,7 +223,7 @@ def _describe(
                 time = bits / (best_rate if known else full_rate(queues, file, station, power))
                 _place_in_queue(queues, overall, table, station, time)
         for first in range(0, len(mask), LANES):
-            _write(queues, counters, first, best, level, power, out[level])
+            _write(queues, counters, first, best, level, power, out)
 
 
 @kernel
@@ -241,47 +239,13 @@ def describe(
     """Count each episode's current file, and write its features. After the last, all are 0.
 
     Args:
-        out: (episodes, levels, stations, features).
+        out: (episodes, actions, features).
     """
-    overall, table, losses, pairs = counters
+    overall, table, losses, pairs, block = counters
     for row in range(first, end):
         queues = episode(batch, row)
-        running = queues.network.arrived < queues.network.n_files
-        if running:
-            own = Counters(overall[row], table[row], losses[row], pairs[row])
+        if queues.network.arrived < queues.network.n_files:
+            own = Counters(overall[row], table[row], losses[row], pairs[row], block[row])
             _describe(queues, own, mask[row], levels, out[row])
-        highest = 2**LARGEST if running else 1.0
-        for level in range(len(levels)):
-            for station in range(out.shape[2]):
-                for feature in range(0, len(LOCAL_FEATURES), LANES):
-                    place = (row, level, station, feature)
-                    value = most(load(out, place), 0)  # NaN becomes 0 too.
-                    store(out, place, log2(least(1 + value, highest)))
-
-
-@kernel
-def join_levels(
-    batch: Queues,
-    mask: Bools,
-    levels: Floats,
-    by_level: Floats32,
-    out: Floats32,
-    first: int,
-    end: int,
-) -> None:
-    """Put the blocks of `describe` in the order of the actions, and add the `POWER_FEATURES`."""
-    usual = len(LOCAL_FEATURES)
-    for row in range(first, end):
-        queues = episode(batch, row)
-        file, running = queues.network.arrived, queues.network.arrived < queues.network.n_files
-        for station in range(mask.shape[1]):
-            offered, sinr = running and mask[row, station], 0.0
-            if offered:
-                sinr = queues.gain[file, station] / interference_at(queues, file, station, False)
-            for level in range(len(levels)):
-                block, power = out[row, station * len(levels) + level], levels[level]
-                for feature in range(usual):
-                    block[feature] = by_level[row, level, station, feature]
-                block[usual] = min(-math.log2(power), LARGEST) * offered + 0.0
-                block[usual + 1] = math.log2(1 + queues.stations[station].power) * running
-                block[usual + 2] = min(math.log2(1 + sinr * power), LARGEST)
+        else:
+            out[row].fill(0)

@@ -30,12 +30,8 @@ def _collect(
     """List the files that have just finished and, for shaping, those present if no other came."""
     place: int = first * files.pending.shape[1]
     for row in range(first, end):
-        queues, pending, count, kept = (
-            episode(batch, row),
-            files.pending[row],
-            files.n_pending[row],
-            0,
-        )
+        queues, pending = episode(batch, row), files.pending[row]
+        count, kept = files.n_pending[row], 0
         for file in range(files.counted[row], queues.network.arrived):
             pending[count], count = file, count + 1
         if shaping:

@@ -10,7 +10,13 @@ from femto_gym.arrays import Floats32
 from femto_gym.compiled.jit import inlined
 from femto_gym.compiled.lanes import at_most, least, load, most, splat, store
 from femto_gym.envs.traffic import counters as rows
-from femto_gym.envs.traffic.counters import efficiency, gains, rate_lost, rivals_of
+from femto_gym.envs.traffic.counters import (
+    efficiency,
+    gains,
+    interference_from,
+    rate_lost,
+    rivals_of,
+)
 from femto_gym.traffic.queues import link_rate
 from femto_gym.traffic.state import PS, Queues
 
@@ -29,21 +35,13 @@ def refine_drains(queues: Queues, table: Floats32) -> None:
         own, gain = service.station, queues.gain[service.file]
         strongest, until, later = 0.0, 0.0, 1.0
         for other in range(network.n_services):
-            rival = queues.services[other].station
-            heard = (
-                gain[rival]
-                * queues.services[other].power
-                * (other != place)
-                * _same_band(table, own, rival)
-            )
+            rival, heard = _rival(queues, table, place, other)
             if heard > strongest:
                 strongest, until = heard, table[rows.DRAIN, rival]
         if strongest > 0 and until < table[rows.RESIDUAL, own]:
             for other in range(network.n_services):
-                rival = queues.services[other].station
-                outlasts = (other != place) & (table[rows.DRAIN, rival] > until)
-                heard = gain[rival] * queues.services[other].power
-                later += heard * outlasts * _same_band(table, own, rival)
+                rival, heard = _rival(queues, table, place, other)
+                later += heard * (table[rows.DRAIN, rival] > until)
             saved = 1 - service.rate / link_rate(network, gain[own] * service.power, later)
             saved *= table[rows.RESIDUAL, own] - until
             table[rows.RESIDUAL, own] -= saved
@@ -51,8 +49,12 @@ def refine_drains(queues: Queues, table: Floats32) -> None:
 
 
 @inlined
-def _same_band(table: Floats32, station: int, other: int) -> bool:
-    return bool(table[rows.CARRIER, station] == table[rows.CARRIER, other])
+def _rival(queues: Queues, table: Floats32, place: int, other: int) -> tuple[int, float]:
+    """The station of another service, and how much it disturbs the service at `place`."""
+    own, rival = queues.services[place], queues.services[other]
+    shared = table[rows.CARRIER, own.station] == table[rows.CARRIER, rival.station]
+    heard = queues.gain[own.file, rival.station] * rival.power
+    return rival.station, heard * (shared & (other != place))
 
 
 @inlined
@@ -88,24 +90,20 @@ def time_among_rivals(
     queues: Queues, table: Floats32, pairs: Floats32, first: int, bits: Any, gain: Any
 ) -> Any:
     """The current file's time at each station, after its WAIT there and with no other arrival."""
-    file, wait = queues.network.arrived, load(table, (rows.WAIT, first))
+    wait = load(table, (rows.WAIT, first))
     start = later = splat(1)
     strongest, until = splat(0), wait
     for rival in range(len(queues.stations)):
         if table[rows.FILES, rival] > 0:
             end = load(pairs, (rival, _END, 0))
-            heard = (
-                queues.gain[file, rival] * table[rows.POWER, rival] * rivals_of(table, first, rival)
-            )
+            heard = interference_from(queues, table, first, rival) * table[rows.POWER, rival]
             heard = heard * (1 - at_most(end, wait))
             weaker = at_most(heard, strongest)
             start, strongest = start + heard, most(strongest, heard)
             until = until * weaker + end * (1 - weaker)
     for rival in range(len(queues.stations)):
         if table[rows.FILES, rival] > 0:
-            heard = (
-                queues.gain[file, rival] * table[rows.POWER, rival] * rivals_of(table, first, rival)
-            )
+            heard = interference_from(queues, table, first, rival) * table[rows.POWER, rival]
             later = later + heard * (1 - at_most(load(pairs, (rival, _END, 0)), until))
     slow = efficiency(queues, gain / start)
     shared = least(bits / slow, until - wait)

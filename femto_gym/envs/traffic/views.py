@@ -8,13 +8,7 @@ from gymnasium import spaces
 from femto_gym.arrays import Bools, Floats32
 from femto_gym.compiled.jit import kernel
 from femto_gym.envs.traffic.counters import new_counters
-from femto_gym.envs.traffic.features import (
-    LARGEST,
-    LOCAL_FEATURES,
-    POWER_FEATURES,
-    describe,
-    join_levels,
-)
+from femto_gym.envs.traffic.features import LARGEST, LOCAL_FEATURES, POWER_FEATURES, describe
 from femto_gym.traffic.model import Traffic
 from femto_gym.traffic.queues import episode, remaining_times
 from femto_gym.traffic.simulation import shares_of
@@ -31,28 +25,19 @@ class Local:
     """A flat block of features per station and power level.
 
     Attributes:
-        names: Those of a block's features.
+        names: The names of a block's features.
+        features: (episodes, actions, features). It follows the steps.
     """
 
     def __init__(self, count: int, n_stations: int, traffic: Traffic) -> None:
         self._levels, n_levels = shares_of(traffic.power_db), len(traffic.power_db)
         self.names = LOCAL_FEATURES + POWER_FEATURES if n_levels > 1 else LOCAL_FEATURES
-        self._counters = new_counters(count, n_stations, n_levels)
-        self._by_level = np.zeros((count, n_levels, n_stations, len(LOCAL_FEATURES)), np.float32)
-        shape = (count if n_levels > 1 else 0, n_stations * n_levels, len(self.names))
-        self._joined = np.zeros(shape, np.float32)
-
-    @property
-    def features(self) -> Floats32:
-        """(episodes, actions, features). It follows the steps."""
-        return self._joined if len(self._joined) else self._by_level[:, 0]
+        self._counters = new_counters(count, n_stations, n_levels, len(self.names))
+        self.features = np.zeros((count, n_stations * n_levels, len(self.names)), np.float32)
 
     def calls(self, mask: Bools) -> list[Call]:
-        """What writes it after a step. `mask` has the candidates."""
-        calls: list[Call] = [(describe, self._counters, mask, self._levels, self._by_level)]
-        if len(self._levels) > 1:
-            calls.append((join_levels, mask, self._levels, self._by_level, self._joined))
-        return calls
+        """What writes the observation after a step. `mask` has the candidates."""
+        return [(describe, self._counters, mask, self._levels, self.features)]
 
     def forget(self, row: int) -> None:
         """Start an episode."""
@@ -63,9 +48,8 @@ class Local:
         return spaces.Box(0.0, LARGEST, (self.features[0].size,), np.float32)
 
     def observe(self, mask: Bools) -> Floats32:
-        """New arrays."""
-        blocks = self._joined if len(self._joined) else self._by_level
-        return blocks.reshape(len(mask), -1).copy()
+        """A new array of every episode's observation."""
+        return self.features.reshape(len(mask), -1).copy()
 
 
 class _State(NamedTuple):
@@ -121,18 +105,8 @@ class Full:
 
     def __init__(self, count: int, n_stations: int, traffic: Traffic) -> None:
         row, matrix = (n_stations,), (n_stations, n_stations)
-        shapes = (
-            row,
-            (1,),
-            (1,),
-            row,
-            (n_stations, SHOWN_FILES),
-            matrix,
-            matrix,
-            row,
-            row,
-            (len(traffic.power_db),),
-        )
+        queue, levels = (n_stations, SHOWN_FILES), (len(traffic.power_db),)
+        shapes = row, (1,), (1,), row, queue, matrix, matrix, row, row, levels
         self._state = _State(*(np.zeros((count, *shape), np.float32) for shape in shapes))
         self._state.levels[:] = shares_of(traffic.power_db)
         self._file_bits, self._n_levels = float(traffic.file_bits), len(traffic.power_db)

@@ -1,3 +1,4 @@
+import pickle
 from dataclasses import fields, replace
 
 import numpy as np
@@ -7,7 +8,8 @@ from scipy import stats
 
 from femto_gym import InputError, Instance
 from femto_gym.compiled.streams import Streams, episode_keys, held_out_keys
-from femto_gym.radio import RandomWaypoint, UMa
+from femto_gym.files import load_instance, save_instance
+from femto_gym.radio import Radio, RandomWaypoint, UMa
 from femto_gym.scenarios import (
     GridScenario,
     HetNetScenario,
@@ -147,3 +149,19 @@ def test_a_wrong_setting_is_named(kind, wrong):
 def test_scenarios_on_different_sites_differ():
     sites = from_sites(ROOT / "examples" / "data" / "sites.csv")
     assert sites != replace(sites, station_xy=2 * sites.station_xy)
+
+
+def test_a_drawn_instance_keeps_its_radio(tmp_path):
+    radio = Radio(bandwidth_hz=5e6, spectrum="separate")
+    some = PaperScenario(radio=radio).instance(0).select_users(np.arange(3))
+    save_instance(some, tmp_path / "some.npz")
+    copies = pickle.loads(pickle.dumps(some)), load_instance(tmp_path / "some.npz")
+    assert [each.radio for each in (some, *copies, UserPool(some, 2))] == [radio] * 4
+    with pytest.raises(InputError, match="radio must be"):
+        replace(some, radio="lte")
+
+
+def test_a_pool_with_another_radio_has_the_times_of_that_radio():
+    closed, narrow = PaperScenario(listing_probability=0.5), Radio(bandwidth_hz=1e6)
+    pool = replace(UserPool(closed.instance(0)), radio=narrow)
+    assert pool.network == replace(closed, radio=narrow).instance(0)

@@ -139,6 +139,16 @@ def test_the_radio_is_the_networks_own_and_never_a_guess():
     assert np.unique(trace.rx_power_dbm, axis=1).shape == (2, 3)
 
 
+def test_an_own_scenario_that_passes_on_drawn_instances_has_their_radio():
+    radio = Radio(bandwidth_hz=7e6, noise_figure_db=3)
+
+    class Own:
+        n_stations, n_users = 6, 80
+        draw = replace(HETNET, radio=radio).draw
+
+    assert TraceGenerator(Own(), Traffic()).radio == radio
+
+
 def test_recorded_arrivals_name_listed_users_or_get_a_place_for_each_label(tmp_path):
     (tmp_path / "log.csv").write_text("Time (ms);User;Size (kB)\n0;b;1,5\n250;a;2\n250;b;500\n")
     traffic = Traffic(arrivals=read_arrivals(tmp_path / "log.csv"))

@@ -150,7 +150,7 @@ def test_a_bad_trace_is_refused_by_its_row(change, message):
     [
         ([0, 2, 0], "row 1.*0 to 1"),
         ([0, 0, 0.5], "row 2"),
-        ([1, 0, 0], "row 0.*may not"),
+        ([1, 0, 0], "row 0.*forbidden"),
         ([0], "3,"),
     ],
 )
