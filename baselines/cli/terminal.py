@@ -31,7 +31,7 @@ def say(text: str) -> None:
 
 def show(grid: "Grid") -> None:
     """Print a table. Words wrap where they must, but no number is ever cut."""
-    from baselines.evaluation.reports.tables import one_line
+    from femto_gym.viewer.queues import printable
 
     table = Table(box=box.SIMPLE_HEAD, padding=(0, 1, 0, 0), show_edge=False)
     for index, name in enumerate(grid.header):
@@ -41,12 +41,12 @@ def show(grid: "Grid") -> None:
         justify: Literal["right", "left"] = "right" if numeric else "left"
         table.add_column(Text(name), justify=justify, width=widest, overflow="fold")
     for row in grid.rows:
-        table.add_row(*(Text(one_line(cell)) for cell in row))
+        table.add_row(*(Text(printable(cell)) for cell in row))
     console = Console()
     least = sum((column.width or 18) + 2 for column in table.columns)
     console.width = max(console.width if console.is_terminal else 160, least)
-    notes = (Text(one_line(note)) for note in grid.notes)
-    console.print(Text(one_line(grid.title), "bold"), table, *notes, "", sep="\n")
+    notes = (Text(printable(note)) for note in grid.notes)
+    console.print(Text(printable(grid.title), "bold"), table, *notes, "", sep="\n")
 
 
 @contextmanager

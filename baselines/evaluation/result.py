@@ -15,7 +15,7 @@ from femto_gym.problem.instance import Instance
 
 @dataclass(frozen=True)
 class Result:
-    """Its tables, and what its figures need.
+    """The tables of a finished comparison, and what its figures need.
 
     Attributes:
         summary: Its `attrs` say how to print it, and how many rows were `reused`.

@@ -11,16 +11,12 @@ from femto_gym.viewer.station_map import RIGHT
 
 _BLUE, _BINS = "#0072b2", 60
 _LEFT, _WHOLE = (84, 52, 450, 388), (84, 52, 940, 388)
-_TIME_UNITS = (
-    (2 * 86_400, 86_400, "days"),
-    (7200, 3600, "hours"),
-    (300, 60, "minutes"),
-    (0, 1, "s"),
-)
+# From which span in seconds each unit is used, its length, and its name.
+_TIME_UNITS = (172_800, 86_400, "days"), (7200, 3600, "hours"), (300, 60, "minutes"), (0, 1, "s")
 
 
 def draw_arrivals(arrivals: Arrivals, title: str) -> Canvas:
-    """The rate over time and, if there are sizes, their distribution."""
+    """The rate of arrivals over time and, if there are sizes, their distribution."""
     canvas, times = Canvas(title), np.subtract(arrivals.time, arrivals.time[0])
     span = times[-1] or 1.0
     counts, edges = np.histogram(times, min(_BINS, len(times)), (0, span))
@@ -35,11 +31,10 @@ def draw_arrivals(arrivals: Arrivals, title: str) -> Canvas:
 
 
 def draw_profile(profile: Sequence[float], title: str) -> Canvas:
-    """A bar for each period."""
+    """A load profile, with a bar for each period."""
     canvas, edges = Canvas(title), np.arange(len(profile) + 1.0)
-    _bars(
-        canvas, _WHOLE, edges, np.divide(profile, max(profile)), "period", "load over the busiest"
-    )
+    heights = np.divide(profile, max(profile))
+    _bars(canvas, _WHOLE, edges, heights, "period", "load over the busiest")
     return canvas
 
 

@@ -2,7 +2,8 @@
 
 import io
 import math
-from collections.abc import Iterable, Sequence
+import re
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cache, lru_cache
 from importlib.util import find_spec
 from pathlib import Path
@@ -13,6 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 from PIL import Image, ImageColor, ImageDraw, ImageFont
 
 from femto_gym.arrays import Floats
+from femto_gym.viewer.queues import printable
 
 WIDTH, HEIGHT = 960, 440
 _FINE = 2  # Shapes are drawn this much larger and then shrunk, which smooths their edges.
@@ -33,8 +35,9 @@ def _font(size: int, bold: bool) -> Any:
     """Matplotlib's own font, found without the wait for importing it."""
     spec = find_spec("matplotlib")
     fonts = Path((spec and spec.origin) or "").parent / "mpl-data" / "fonts" / "ttf"
+    name = "DejaVuSans-Bold.ttf" if bold else "DejaVuSans.ttf"
     try:
-        return ImageFont.truetype(str(fonts / f"DejaVuSans{'-Bold' * bold}.ttf"), size)
+        return ImageFont.truetype(fonts / name, size)
     except OSError:  # Some distributions move it.
         return ImageFont.load_default(size)
 
@@ -69,29 +72,32 @@ class Canvas:
         bold: bool = False,
         upright: bool = False,
     ) -> int:
-        """One line over everything else, from `x` on if `align` is 0 and up to it if 1.
+        """Write a line over everything else, from `x` on if `align` is 0 and up to it if 1.
 
         Returns its width.
         """
-        line = "".join(char if char.isprintable() else " " for char in text)
-        mask = _lettering(line, size, bold, upright)
-        self._texts.append(
-            (mask, (round(x - align * mask.width), round(y - mask.height / 2)), colour)
-        )
+        mask = _lettering(printable(text), size, bold, upright)
+        corner = round(x - align * mask.width), round(y - mask.height / 2)
+        self._texts.append((mask, corner, colour))
         return mask.width
 
     def panel(self, box: tuple[int, int, int, int], x: Range, y: Range) -> "Panel":
-        """Axes in a box (left, top, right, bottom), with `y` from the bottom up."""
+        """Add axes in a box (left, top, right, bottom), with `y` from the bottom up."""
         self._panels.append(Panel(self, box, x, y))
         return self._panels[-1]
 
     def legend(self, entries: Iterable[tuple[str, dict[str, Any]]], x: int, y: int) -> None:
-        """A row of labels, each after a mark that has these keywords of `Panel.marks`."""
+        """Add a row of labels, each after a mark that has these keywords of `Panel.marks`."""
         for label, style in entries:
             sample = self.panel((x, y - 8, x + 16, y + 8), (-1, 1), (-1, 1))
             sample.framed = False
             sample.marks([[0, 0]], **style)
             x += 28 + self.text(label, x + 17, y, 0, size=11)
+
+    def swatches(self, colours: Mapping[str, Any], x: int, y: int, edge: Any = None) -> None:
+        """Add a legend of coloured squares."""
+        square = {"radius": 5, "edge": edge, "shape": "square"}
+        self.legend(((label, square | {"fill": fill}) for label, fill in colours.items()), x, y)
 
     def image(self) -> Image.Image:
         """The finished picture."""
@@ -108,7 +114,7 @@ class Canvas:
         return content.getvalue()
 
     def pixels(self) -> NDArray[np.uint8]:
-        """(height, width, 3)."""
+        """The picture as an array (height, width, 3)."""
         return np.array(self.image())
 
 
@@ -118,8 +124,8 @@ class Panel:
     def __init__(self, canvas: Canvas, box: tuple[int, int, int, int], x: Range, y: Range) -> None:
         self.framed = True
         self._canvas, self._box, self._x, self._y = canvas, box, x, y
-        self._size = box[2] - box[0], box[3] - box[1]
-        self._image = Image.new("RGB", (_FINE * self._size[0], _FINE * self._size[1]), "white")
+        left, top, right, bottom = box
+        self._image = Image.new("RGB", (_FINE * (right - left), _FINE * (bottom - top)), "white")
         self._pen = ImageDraw.Draw(self._image, "RGBA")
         self._ticks: list[tuple[float, float, float, float]] = []
 
@@ -137,14 +143,14 @@ class Panel:
     def lines(
         self, paths: ArrayLike, colours: Any, width: float = 1.0, opacity: float = 1.0
     ) -> None:
-        """(lines, points, 2), with one colour or one for each."""
+        """Draw paths (lines, points, 2), with one colour or one for each."""
         if np.size(paths):
             fine = self._fine(paths).reshape(np.shape(paths)[0], -1).tolist()
             for path, colour in zip(fine, _each(colours, len(fine), opacity), strict=True):
                 self._pen.line(path, colour, max(round(_FINE * width), 1))
 
     def dashed(self, start: Range, end: Range) -> None:
-        """A dashed black line."""
+        """Draw a dashed black line."""
         count = max(int(np.ptp(self._fine([start, end]), axis=0).max() / (8 * _FINE)), 1)
         shares = (np.arange(count)[:, None] + [0.0, 0.6]) / count
         self.lines(start + shares[..., None] * np.subtract(end, start), "black")
@@ -157,7 +163,7 @@ class Panel:
         edge: Any = None,
         shape: str = "circle",
     ) -> None:
-        """(marks, 2): a `circle`, `square` or `triangle`, or the edge of an `x` or a `+`."""
+        """Mark points with a `circle`, `square` or `triangle`, or the edge of an `x` or a `+`."""
         if not np.size(points):
             return
         centres: list[list[float]] = self._fine(points).tolist()
@@ -167,25 +173,19 @@ class Panel:
             if shape in _STROKES:
                 for a, b, c, d in _STROKES[shape]:
                     stroke = (x + a * reach, y + b * reach, x + c * reach, y + d * reach)
-                    pen.line(stroke, rim, _FINE + (radius > 4) * _FINE)
+                    pen.line(stroke, rim, 2 * _FINE if radius > 4 else _FINE)
             elif shape in _POLYGONS:
-                self._polygon(
-                    [(x + a * reach, y + b * reach) for a, b in _POLYGONS[shape]], inside, rim
-                )
+                corners = [(x + a * reach, y + b * reach) for a, b in _POLYGONS[shape]]
+                self._polygon(corners, inside, rim)
             else:
                 pen.ellipse((x - reach, y - reach, x + reach, y + reach), inside, rim, _FINE)
 
-    def wedges(
-        self, points: ArrayLike, degrees: Iterable[float], radius: float, fill: Any, edge: Any
-    ) -> None:
-        """Slices that open from each point towards its angle, anticlockwise from the right."""
-        centres: list[list[float]] = self._fine(points).reshape(-1, 2).tolist()
-        for (x, y), angle, inside in zip(centres, degrees, _each(fill, len(centres)), strict=True):
-            arc = (math.radians(angle + offset) for offset in (-35, -12, 12, 35))
-            rim = [
-                (x + _FINE * radius * math.cos(a), y - _FINE * radius * math.sin(a)) for a in arc
-            ]
-            self._polygon([(x, y), *rim], inside, edge)
+    def wedges(self, points: Floats, azimuth_deg: Floats, radius: float, fill: Any) -> None:
+        """Draw a slice that opens from each point towards its azimuth."""
+        arcs = np.radians(azimuth_deg[:, None] + (35, 12, -12, -35))
+        rims = _FINE * radius * np.stack([np.sin(arcs), -np.cos(arcs)], axis=2)
+        for tip, rim, inside in zip(self._fine(points), rims, _each(fill, len(rims)), strict=True):
+            self._polygon([tuple(corner) for corner in (tip, *(tip + rim))], inside, "black")
 
     def _polygon(self, corners: list[tuple[float, float]], inside: Any, rim: Any) -> None:
         self._pen.polygon(corners, inside)
@@ -193,10 +193,11 @@ class Panel:
             self._pen.line([*corners, corners[0]], rim, _FINE)
 
     def bars(self, corners: ArrayLike, colours: Any, parted: bool = False) -> None:
-        """(bars, 2, 2): two opposite corners of each. `parted` leaves a gap at their left."""
+        """Draw bars (bars, 2, 2) from two opposite corners. `parted` leaves a gap at their left."""
         if np.size(corners):
             boxes = np.sort(self._fine(corners), axis=1).reshape(-1, 4)
-            boxes[:, 0] += parted * np.minimum(_FINE + 1, (boxes[:, 2] - boxes[:, 0]) / 3)
+            if parted:
+                boxes[:, 0] += np.minimum(_FINE + 1, (boxes[:, 2] - boxes[:, 0]) / 3)
             for box, colour in zip(boxes.tolist(), _each(colours, len(boxes)), strict=True):
                 self._pen.rectangle(box, colour)
 
@@ -208,12 +209,12 @@ class Panel:
     def label(
         self, text: str, x: float, y: float, offset: Range = (8, 12), align: float = 0, **style: Any
     ) -> None:
-        """A text some pixels to the right of a point and above it."""
+        """Write a text some pixels to the right of a point and above it."""
         across, down = self.place(x, y)
         self._canvas.text(text, across + offset[0], down - offset[1], align, **style)
 
     def x_axis(self, title: str, whole: bool = False) -> None:
-        """Round numbers and a title below the panel."""
+        """Write round numbers and a title below the panel."""
         left, _, right, bottom = self._box
         for value, text in _round_numbers(self._x, whole):
             across = self.place(value, self._y[0])[0]
@@ -224,14 +225,14 @@ class Panel:
     def y_axis(
         self, title: str, whole: bool = False, names: Sequence[str] | None = None, most: int = 7
     ) -> None:
-        """Round numbers or `names` for 0, 1 and so on, and a title, left of the panel."""
+        """Write round numbers or `names` for 0, 1 and so on, and a title, left of the panel."""
         left, top, _, bottom = self._box
-        widest = 0
+        widest, size = 0, 12 if names else 13
         numbers = _round_numbers(self._y, whole, most)
         for value, text in numbers if names is None else enumerate(names):
             down = self.place(self._x[0], value)[1]
             self._ticks.append((left - 4, down, left, down))
-            widest = max(widest, self._canvas.text(text, left - 7, down, 1, size=13 - bool(names)))
+            widest = max(widest, self._canvas.text(text, left - 7, down, 1, size=size))
         self._canvas.text(title, max(left - widest - 20, 9), (top + bottom) / 2, upright=True)
 
     def paste(self, image: Image.Image) -> None:
@@ -245,19 +246,20 @@ class Panel:
 
 
 def rgb(*names: str) -> NDArray[np.int64]:
-    """(colours, 3): red, green and blue."""
+    """The red, green and blue of each named colour, as an array (colours, 3)."""
     return np.array([ImageColor.getrgb(name) for name in names])
 
 
-def square_around(points: Floats, margin: float = 0.06) -> tuple[Range, Range]:
-    """The ranges of a square map that shows all the points."""
+def square_around(*places: Floats) -> tuple[Range, Range]:
+    """The ranges of a square map that shows all these arrays of points, with a margin."""
+    points = np.vstack([each.reshape(-1, 2) for each in places])
     low, high = points.min(axis=0), points.max(axis=0)
-    (x, y), reach = (low + high) / 2, (0.5 + margin) * float((high - low).max()) or 1.0
+    (x, y), reach = (low + high) / 2, 0.56 * float((high - low).max()) or 1.0
     return (x - reach, x + reach), (y - reach, y + reach)
 
 
 def _each(colours: Any, count: int, opacity: float = 1.0) -> list[Any]:
-    """A name for all, or an array of a row of red, green and blue for each."""
+    """A colour for each shape, from one name or from rows of red, green and blue."""
     if colours is None or isinstance(colours, str):
         return [colours] * count
     rows = np.broadcast_to(colours, (count, 3)).astype(int).tolist()
@@ -273,4 +275,4 @@ def _round_numbers(limits: Range, whole: bool, most: int = 7) -> list[tuple[floa
     step = max(step, 1.0) if whole else step
     values = [index * step for index in range(math.ceil(low / step), math.floor(high / step) + 1)]
     digits = 8 if 1e-4 <= step < 1e7 else 3
-    return [(value, f"{value:.{digits}g}".replace("-", "−", value < 0)) for value in values]
+    return [(value, re.sub("^-", "−", f"{value:.{digits}g}")) for value in values]

@@ -14,7 +14,7 @@ _TRAIL_FRAMES = 4
 def render_frame(
     mode: str, world: World, frame: int, time: Floats, assignment: Ints, serving: Ints
 ) -> Any:
-    """Text or pixels. The arrays cover all users; `serving` has their stations of a frame ago."""
+    """A frame as text or pixels. Arrays cover all users; `serving` is of the frame before."""
     users, off = world.served(frame), world.off[frame]
     handed_over = (assignment >= 0) & (serving >= 0) & (assignment != serving)
     caption = f"frame {frame} (handovers: {handed_over.sum()}, stations off: {off.sum()})"
@@ -22,18 +22,17 @@ def render_frame(
         instance, placed = world.instance(frame, time), assignment[users]
     if mode == "ansi":
         return f"{caption}\n" + (describe(instance, placed) if users.size else "no user to serve\n")
-    from femto_gym.viewer.canvas import Canvas, square_around
+    from femto_gym.viewer.canvas import Canvas
     from femto_gym.viewer.picture import Motion, draw
 
     if not users.size:
         return Canvas(f"{caption}: no user to serve").pixels()
-    everywhere = np.vstack([world.user_xy.reshape(-1, 2), world.station_xy])
     motion = Motion(
         caption=caption,
         off=off,
         handed_over=handed_over[users],
         trails=world.user_xy[max(frame - _TRAIL_FRAMES, 0) : frame + 1, users].transpose(1, 0, 2),
         others_xy=np.delete(world.user_xy[frame], users, axis=0),
-        ranges=square_around(everywhere),
+        everywhere=world.user_xy,
     )
     return draw(instance, placed, motion=motion).pixels()

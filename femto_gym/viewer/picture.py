@@ -7,18 +7,9 @@ import numpy as np
 
 from femto_gym.arrays import Bools, Floats, Ints
 from femto_gym.problem.instance import Instance
-from femto_gym.viewer.canvas import Canvas, Range, rgb, square_around
+from femto_gym.viewer import station_map
+from femto_gym.viewer.canvas import Canvas, rgb
 from femto_gym.viewer.queues import headline, queues, station_labels
-from femto_gym.viewer.station_map import (
-    LEFT,
-    MOST_LABELS,
-    draw_queues,
-    draw_stations,
-    label_rows,
-    link_ends,
-    name_stations,
-    new_map,
-)
 
 # Okabe and Ito's colours for colour-blind readers, and a few more.
 _COLOURS = rgb(
@@ -43,7 +34,7 @@ class Motion:
         handed_over: (users,): who changed station in this frame.
         trails: (users, frames, 2): recent positions.
         others_xy: (others, 2): users that are idle or have no coverage.
-        ranges: What the map shows.
+        everywhere: (points, 2): all places of the episode, which the map must show.
     """
 
     caption: str
@@ -51,7 +42,7 @@ class Motion:
     handed_over: Bools
     trails: Floats
     others_xy: Floats
-    ranges: tuple[Range, Range]
+    everywhere: Floats
 
 
 def draw(
@@ -69,10 +60,10 @@ def draw(
     by_station = queues(instance, assignment)
     parts = (title, motion.caption if motion else "", headline(instance, by_station))
     canvas = Canvas(": ".join(filter(None, parts)))
-    if instance.station_xy is None or instance.user_xy is None:
-        _draw_links(canvas, instance, assignment)
+    if station_map.has_map(instance):
+        _draw_map(canvas, instance, assignment, motion)
     else:
-        _draw_map(canvas, instance, assignment, instance.station_xy, instance.user_xy, motion)
+        _draw_links(canvas, instance, assignment)
     _draw_schedule(canvas, instance, by_station, longest_ms, motion)
     return canvas
 
@@ -82,49 +73,33 @@ def colour_of(stations: Any) -> Any:
     return _COLOURS[np.asarray(stations) % len(_COLOURS)]
 
 
-def _draw_map(
-    canvas: Canvas,
-    instance: Instance,
-    assignment: Ints,
-    station_xy: Floats,
-    user_xy: Floats,
-    motion: Motion | None,
-) -> None:
-    placed, few = assignment >= 0, instance.n_stations <= MOST_LABELS
-    ranges = square_around(np.vstack([station_xy, user_xy])) if motion is None else motion.ranges
-    panel, colours, radius = (
-        new_map(canvas, ranges),
-        colour_of(assignment[placed]),
-        3.2 if few else 1.8,
-    )
+def _draw_map(canvas: Canvas, instance: Any, assignment: Ints, motion: Motion | None) -> None:
+    station_xy, user_xy = instance.station_xy, instance.user_xy
+    placed, few = assignment >= 0, instance.n_stations <= station_map.MOST_LABELS
+    panel = station_map.new_map(canvas, station_xy, motion.everywhere if motion else user_xy)
+    colours, radius = colour_of(assignment[placed]), 3.2 if few else 1.8
     if motion is not None:
         panel.lines(motion.trails, "#999999")
-    ends = link_ends(instance, station_xy, user_xy[placed], assignment[placed])
+    ends = station_map.link_ends(instance, station_xy, user_xy[placed], assignment[placed])
     panel.lines(np.stack([user_xy[placed], ends], axis=1), colours, 1 if few else 0.5, opacity=0.6)
     panel.marks(user_xy[~placed], radius, edge=_WAITING)
     panel.marks(user_xy[placed], radius, colours)
-    on = np.ones(instance.n_stations, bool) if motion is None else ~motion.off
-    everyone = colour_of(np.arange(instance.n_stations))
-    draw_stations(panel, station_xy, instance.is_macro, instance.azimuth_deg, on, everyone)
-    name_stations(panel, station_xy, instance.azimuth_deg, station_labels(instance, 10))
+    faces = colour_of(range(instance.n_stations))
+    station_map.draw_stations(panel, instance, faces, ~motion.off if motion else True)
+    station_map.name_stations(panel, instance, station_labels(instance, 10))
     if motion is not None:
-        marked = (station_xy[~on], user_xy[motion.handed_over], motion.others_xy)
+        marked = (station_xy[motion.off], user_xy[motion.handed_over], motion.others_xy)
         for points, style in zip(marked, _MARKS.values(), strict=True):
             panel.marks(points, **style)
-        canvas.legend(_MARKS.items(), LEFT[0] + 30, LEFT[1] - 11)
+        canvas.legend(_MARKS.items(), station_map.LEFT[0] + 30, station_map.LEFT[1] - 11)
 
 
 def _draw_links(canvas: Canvas, instance: Instance, assignment: Ints) -> None:
-    """With no positions, the matrix stands in for the map."""
-    panel = canvas.panel(LEFT, (-0.5, instance.n_users - 0.5), (instance.n_stations - 0.5, -0.5))
-    panel.paint(255 * (1 - instance.best_time / instance.service_time / 2))
-    placed = np.flatnonzero(assignment >= 0)
+    greys = 255 * (1 - instance.best_time / instance.service_time / 2)
+    panel = station_map.draw_matrix(canvas, instance, greys, "user (darker links are faster)")
+    users = np.flatnonzero(assignment >= 0)
     radius = float(np.clip(24 / instance.n_users**0.5, 1.2, 4))
-    panel.marks(
-        np.column_stack([placed, assignment[placed]]), radius, colour_of(assignment[placed])
-    )
-    panel.x_axis("user (darker links are faster)", whole=True)
-    label_rows(panel, instance)
+    panel.marks(np.column_stack([users, assignment[users]]), radius, colour_of(assignment[users]))
 
 
 def _draw_schedule(
@@ -135,14 +110,13 @@ def _draw_schedule(
     motion: Motion | None,
 ) -> None:
     labels = station_labels(instance, 14)
-    if motion is not None:
-        labels = [
-            label + " (off)" * bool(off) for label, off in zip(labels, motion.off, strict=True)
-        ]
+    for off in np.flatnonzero(motion.off) if motion else ():
+        labels[off] += " (off)"
     station = np.repeat(np.arange(len(labels)), [len(finish) for _, finish in by_station])
     finish = np.concatenate([finish for _, finish in by_station])
     start = np.where(np.diff(station, prepend=-1) == 0, np.roll(finish, 1), 0.0)
     title, spans = "time (ms); a block per user, shortest first", np.column_stack([start, finish])
-    panel = draw_queues(canvas, labels, title, station, spans, colour_of(station), longest_ms)
+    colours = colour_of(station)
+    panel = station_map.draw_queues(canvas, labels, title, station, spans, colours, longest_ms)
     if finish.size:
         panel.dashed((finish.max(), -0.5), (finish.max(), len(labels) - 0.5))

@@ -1,7 +1,8 @@
-"""Each station's SPT queue under an assignment that may be partial."""
+"""What text and pictures share: the stations' labels, and their queues under an assignment."""
 
 from collections import Counter
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -36,17 +37,19 @@ def printable(text: str) -> str:
     return "".join(char if char.isprintable() else " " for char in text)
 
 
-def station_labels(instance: Instance, longest: int = 18) -> list[str]:
-    """The stations' names, cut to `longest` characters but all different, or else their indices."""
-    if instance.station_names is None:
-        return [
-            f"{i} (macro)" if i == instance.macro else str(i) for i in range(instance.n_stations)
-        ]
-    return short_names(instance.station_names, longest)
+def station_labels(network: Any, longest: int = 18) -> list[str]:
+    """The names of the stations of an instance, a trace or signals, or else their indices.
+
+    Names are cut to `longest` characters, and stay different.
+    """
+    if network.station_names is not None:
+        return _short_names(network.station_names, longest)
+    only_macro = network.is_macro & (network.is_macro.sum() == 1)
+    return [f"{i} (macro)" if macro else str(i) for i, macro in enumerate(only_macro)]
 
 
-def short_names(names: Sequence[str], longest: int) -> list[str]:
-    """Cut at the end, or else in the middle. Names that still agree end in their index."""
+def _short_names(names: Sequence[str], longest: int) -> list[str]:
+    """Names cut at the end, or else in the middle. Names that still agree end in their index."""
     whole = list(map(printable, names))
 
     def cut(head: int) -> list[str]:

@@ -7,9 +7,9 @@ from matplotlib import colormaps
 
 from femto_gym.arrays import Floats
 from femto_gym.problem.instance import Instance, band_numbers
-from femto_gym.viewer.canvas import Canvas, Range, square_around
+from femto_gym.viewer.canvas import Canvas, Range
 from femto_gym.viewer.queues import station_labels
-from femto_gym.viewer.station_map import LEFT, draw_stations, label_rows, name_stations, new_map
+from femto_gym.viewer.station_map import LEFT, draw_matrix, draw_stations, name_stations, new_map
 
 _SCALE, _SHARES = (490, LEFT[1], 504, LEFT[3]), (620, LEFT[1], 940, LEFT[3])
 
@@ -27,29 +27,22 @@ def draw_reception(instance: Instance, sinr_db: Floats | None, title: str) -> Ca
         matrix = 1e3 * instance.service_time if power is None else power
         limits = _limits(matrix, 0)
         scale = "service time (ms)" if power is None else "received power (dBm)"
-        left = canvas.panel(LEFT, (-0.5, instance.n_users - 0.5), (instance.n_stations - 0.5, -0.5))
-        left.paint(_coloured(matrix, limits))
-        left.x_axis("user", whole=True)
-        label_rows(left, instance)
+        draw_matrix(canvas, instance, _coloured(matrix, limits), "user")
     else:
-        station_xy, limits, scale = instance.station_xy, _limits(best, 2), label
-        left = new_map(canvas, square_around(np.vstack([station_xy, instance.user_xy])))
+        limits, scale = _limits(best, 2), label
+        left = new_map(canvas, instance.station_xy, instance.user_xy)
         radius = float(np.clip(50 / instance.n_users**0.5, 1.3, 3.5))
         left.marks(instance.user_xy, radius, _coloured(best, limits))
         bands = band_numbers(instance.carrier, instance.n_stations)
-        colours = colormaps["Pastel1"](bands % 9, bytes=True)[:, :3]
-        everyone = np.ones(instance.n_stations, bool)
-        draw_stations(left, station_xy, instance.is_macro, instance.azimuth_deg, everyone, colours)
-        name_stations(left, station_xy, instance.azimuth_deg, station_labels(instance, 16))
+        draw_stations(left, instance, colormaps["Pastel1"](bands % 9, bytes=True)[:, :3])
+        name_stations(left, instance, station_labels(instance, 16))
     key = canvas.panel(_SCALE, (0, 1), limits)
     key.paint(_coloured(np.linspace(*limits[::-1], 256)[:, None], limits))
     key.y_axis(scale)
     ordered = np.sort(best[np.isfinite(best)])
     right = canvas.panel(_SHARES, _limits(ordered, 0), (0, 1))
-    steps = np.column_stack(
-        [ordered.repeat(2), (np.arange(2 * len(ordered)) + 1) // 2 / len(ordered)]
-    )
-    right.lines(steps[None], "#0072b2", width=2)
+    shares = np.linspace(0, 1, len(ordered) + 1).repeat(2)[1:-1]
+    right.lines([np.column_stack([ordered.repeat(2), shares])], "#0072b2", width=2)
     right.x_axis(label)
     right.y_axis("share of users")
     return canvas
@@ -63,7 +56,7 @@ def _limits(values: Floats, percent: float) -> Range:
 
 
 def _coloured(values: Floats, limits: Range) -> Any:
-    """White where a value is not finite."""
+    """A colour for each value, which is white where that is not finite."""
     share = np.clip((values - limits[0]) / (limits[1] - limits[0]), 0, 1)
     colours = colormaps["viridis"](share, bytes=True)[..., :3]
     return np.where(np.isfinite(values)[..., None], colours, 255)

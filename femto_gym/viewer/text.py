@@ -1,5 +1,7 @@
 """The `ansi` rendering."""
 
+from itertools import zip_longest
+
 import numpy as np
 
 from femto_gym.arrays import Ints
@@ -30,22 +32,17 @@ def describe(instance: Instance, assignment: Ints) -> str:
         users, finish = by_station[station]
         middles = (np.arange(round(_BAR_WIDTH * loads[station] / peak)) + 0.5) * peak / _BAR_WIDTH
         bar = "".join("#="[place % 2] for place in finish.searchsorted(middles))
-        bars.append(
-            f"{letter} {labels[station]:<{width}} |{bar:<{_BAR_WIDTH}}| "
-            f"{loads[station]:8.3f} ms, {len(users)} user{'s' * (len(users) != 1)}"
-        )
+        load = f"{loads[station]:8.3f} ms, {len(users)} {'user' if len(users) == 1 else 'users'}"
+        bars.append(f"{letter} {labels[station]:<{width}} |{bar:<{_BAR_WIDTH}}| {load}")
     if others := instance.n_stations - len(shown):
         users_left = int(((assignment >= 0) & ~np.isin(assignment, shown)).sum())
-        bars.append(
-            f"+ {others} more stations with {users_left} users; {(loads == 0).sum()} are idle"
-        )
+        idle = (loads == 0).sum()
+        bars.append(f"+ {others} more stations with {users_left} users; {idle} are idle")
     user_marks = [letters.get(station, ".").lower() for station in assignment.tolist()]
     station_marks = [letters.get(station, "+") for station in range(instance.n_stations)]
     if lines := _map(instance, user_marks, station_marks, _MAP_SIZE):
-        height = max(len(lines), len(bars))
-        lines += [" " * len(lines[0])] * (height - len(lines))
-        bars += [""] * (height - len(bars))
-        bars = [f"{left}  {right}".rstrip() for left, right in zip(lines, bars, strict=True)]
+        rows = zip_longest(lines, bars, fillvalue="")
+        bars = [f"{left:<{len(lines[0])}}  {right}".rstrip() for left, right in rows]
     return "\n".join([headline(instance, by_station), *bars]) + "\n"
 
 

@@ -7,16 +7,9 @@ import numpy as np
 from femto_gym.arrays import Floats
 from femto_gym.traffic.snapshot import Snapshot
 from femto_gym.traffic.trace import Trace
-from femto_gym.viewer.canvas import Canvas, rgb, square_around
-from femto_gym.viewer.queues import short_names
-from femto_gym.viewer.station_map import (
-    LEFT,
-    MOST_LABELS,
-    draw_queues,
-    draw_stations,
-    name_stations,
-    new_map,
-)
+from femto_gym.viewer import station_map
+from femto_gym.viewer.canvas import Canvas, rgb
+from femto_gym.viewer.queues import station_labels
 
 _KINDS = {"transmitting": "#d55e00", "waiting": "#0072b2", "silent": "#c8c8c8"}
 _SENDING, _WAITING, _SILENT = rgb(*_KINDS.values())
@@ -41,7 +34,7 @@ def describe(trace: Trace, state: Snapshot) -> str:
     backlog = np.bincount(state.station, state.time, trace.n_stations)
     served = np.bincount(state.station, state.time * state.sending, trace.n_stations)
     files = np.bincount(state.station, minlength=trace.n_stations)
-    labels, per_second = station_labels(trace), _BAR_WIDTH / (backlog.max() or 1.0)
+    labels, per_second = station_labels(trace, _LONGEST_NAME), _BAR_WIDTH / (backlog.max() or 1.0)
     lines = [headline(trace, state)]
     for station, label in enumerate(labels):
         sent, whole = (int(np.ceil(per_second * t[station] - 1e-9)) for t in (served, backlog))
@@ -54,43 +47,32 @@ def describe(trace: Trace, state: Snapshot) -> str:
 
 
 def _levels(state: Snapshot, station: int) -> str:
-    """Those of a station's first files, unless all files are at full power."""
-    own = state.power_db[state.station == station]
-    texts = [f"{level:g}" for level in own[:_LISTED_LEVELS]] + ["…"] * (len(own) > _LISTED_LEVELS)
+    """The power levels of a station's first files, unless all files are at full power."""
+    texts = [f"{level:g}" for level in state.power_db[state.station == station]]
+    if len(texts) > _LISTED_LEVELS:
+        texts[_LISTED_LEVELS:] = ["…"]
     return f" at {', '.join(texts)} dB" if texts and state.power_db.any() else ""
 
 
-def draw(
-    trace: Trace, state: Snapshot, *, title: str = "", longest_ms: float | None = None
-) -> Canvas:
-    """`longest_ms` fixes the queues' axis, so that the frames of an animation can be compared."""
-    canvas = Canvas(": ".join(filter(None, (title, headline(trace, state)))))
-    if trace.station_xy is None or trace.user_xy is None:
-        _draw_links(canvas, trace, state)
+def draw(trace: Trace, state: Snapshot, *, longest_ms: float | None = None) -> Canvas:
+    """The picture of a moment. `longest_ms` fixes the queues' axis, so that frames compare."""
+    canvas = Canvas(headline(trace, state))
+    if station_map.has_map(trace):
+        _draw_map(canvas, trace, state)
     else:
-        _draw_map(canvas, trace, state, trace.station_xy, trace.user_xy)
+        _draw_links(canvas, trace, state)
     width = 1e3 * state.time
     start = width.cumsum() - width
     start -= start[state.station.searchsorted(state.station)]
-    on = zip(station_labels(trace), state.transmitting, strict=True)
-    labels = ["▶ " * bool(transmitting) + label for label, transmitting in on]
+    on = zip(station_labels(trace, _LONGEST_NAME), state.transmitting, strict=True)
+    labels = [f"▶ {label}" if transmitting else label for label, transmitting in on]
     axis = "work left with all stations interfering (ms); a block per file"
     spans = np.column_stack([start, start + width])
-    draw_queues(canvas, labels, axis, state.station, spans, _colours(state), longest_ms)
-    levels = np.unique(state.power_db)[::-1][: _LISTED_LEVELS * state.power_db.any()]
-    shades = zip((f"{db:g} dB" for db in levels), _paler(_SENDING, levels), strict=True)
-    kinds = [*_KINDS.items(), *shades]
-    marks = ((kind, {"radius": 5, "fill": fill, "shape": "square"}) for kind, fill in kinds)
-    canvas.legend(marks, 360 - 30 * len(levels), LEFT[1] - 12)
+    station_map.draw_queues(canvas, labels, axis, state.station, spans, _colours(state), longest_ms)
+    levels = np.unique(state.power_db)[::-1][:_LISTED_LEVELS] if state.power_db.any() else ()
+    shades = {f"{level:g} dB": _paler(_SENDING, np.array([level])) for level in levels}
+    canvas.swatches(_KINDS | shades, 360 - 30 * len(levels), station_map.LEFT[1] - 12)
     return canvas
-
-
-def station_labels(trace: Trace) -> list[str]:
-    """The stations' names, cut short but all different, or else their indices."""
-    if trace.station_names is None:
-        alone = trace.is_macro & (trace.is_macro.sum() == 1)
-        return [f"{station}{' (macro)' * bool(macro)}" for station, macro in enumerate(alone)]
-    return short_names(trace.station_names, _LONGEST_NAME)
 
 
 def _colours(state: Snapshot) -> Any:
@@ -103,27 +85,25 @@ def _paler(colours: Any, power_db: Floats) -> Any:
     return (colours + white * (255.0 - colours)).astype(_SENDING.dtype)
 
 
-def _draw_map(
-    canvas: Canvas, trace: Trace, state: Snapshot, station_xy: Floats, user_xy: Floats
-) -> None:
-    shrink = 1.0 if trace.n_stations <= MOST_LABELS else 0.55
-    panel = new_map(canvas, square_around(np.vstack([station_xy, user_xy])))
+def _draw_map(canvas: Canvas, trace: Any, state: Snapshot) -> None:
+    station_xy, user_xy = trace.station_xy, trace.user_xy
+    shrink = 1.0 if trace.n_stations <= station_map.MOST_LABELS else 0.55
+    panel = station_map.new_map(canvas, station_xy, user_xy)
     panel.marks(station_xy[state.transmitting], 21 * shrink, _HALO)
     links = np.stack([user_xy[state.file], station_xy[state.station]], axis=1)
     panel.lines(links[~state.sending], _WAITING, width=1)
     panel.lines(links[state.sending], _SENDING, width=2.5 * shrink)
     panel.marks(links[:, 0], 3.5 * shrink, _colours(state))
     faces = np.where(state.transmitting[:, None], _SENDING, _SILENT)
-    everyone = np.ones(trace.n_stations, bool)
-    draw_stations(panel, station_xy, trace.is_macro, trace.azimuth_deg, everyone, faces)
-    name_stations(panel, station_xy, trace.azimuth_deg, station_labels(trace))
+    station_map.draw_stations(panel, trace, faces)
+    station_map.name_stations(panel, trace, station_labels(trace, _LONGEST_NAME))
 
 
 def _draw_links(canvas: Canvas, trace: Trace, state: Snapshot) -> None:
     """With no positions, the present files' ages stand in for the map."""
     age = 1e3 * (state.now - (trace.arrival_time[state.file] - trace.arrival_time[0]))
-    longest = max(age.max(initial=0.0), 1.0)
-    panel = canvas.panel(LEFT, (-0.02 * longest, 1.05 * longest), (trace.n_stations - 0.5, -0.5))
+    longest, rows = age.max(initial=1.0), (trace.n_stations - 0.5, -0.5)
+    panel = canvas.panel(station_map.LEFT, (-0.02 * longest, 1.05 * longest), rows)
     panel.marks(np.column_stack([age, state.station]), 4, _colours(state))
     panel.x_axis("time since arrival (ms); a dot per file")
     panel.y_axis("station", whole=True)

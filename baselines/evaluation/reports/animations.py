@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from baselines.evaluation.reports.axes import short
+from baselines.evaluation.reports.tables import short
 from baselines.playing.episodes import Policy, SingleEpisodes, play
 from baselines.solution import Solution
 from femto_gym.files.atomic import replacing
@@ -17,7 +17,7 @@ _MOST_PICTURES = 41  # of a static episode; larger ones place several users per 
 
 
 def save_solution(solution: Solution, path: Path) -> None:
-    """A PNG, or a GIF in which the users are placed longest first, as the environment does."""
+    """Write a PNG, or a GIF in which the users are placed longest first, as in an episode."""
     instance = solution.instance
     longest_ms = 1e3 * solution.schedule.makespan
     picture = functools.partial(draw, instance, title=short(solution.method), longest_ms=longest_ms)
@@ -32,7 +32,7 @@ def save_solution(solution: Solution, path: Path) -> None:
 
 
 def save_episode(env: Any, policy: Policy, frames: str, seed: int, path: Path) -> None:
-    """A GIF of the `frames` of one episode, or a PNG of the last."""
+    """Write a GIF of the `frames` of one episode, or a PNG of the last."""
     episodes = SingleEpisodes([env])
     episodes.begin([{}], seeds=[seed])
     steps = play(episodes, episodes.one_by_one([policy]))

@@ -9,10 +9,11 @@ from typing import Any
 
 import matplotlib
 import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
-from baselines.evaluation.reports.tables import one_line
+from baselines.evaluation.reports.tables import short
 from baselines.tasks.mobile import PER_FRAME
 from femto_gym.files.atomic import replacing
 
@@ -39,14 +40,15 @@ _POOR_GAP = 10.0  # percent. No smaller gap is put off the scale.
 
 
 def styles(labels: Iterable[str]) -> dict[str, Any]:
-    """Keywords for `plot`. No two of up to 20 methods share a colour, or a marker and its fill.
+    """Each label's keywords for `plot`.
 
+    No two of up to 20 methods share a colour, or a marker and its fill.
     So a figure also reads in grey. Built-in methods have filled markers.
     """
     labels, chosen = list(labels), {}
     for colour, marker, *usual in _STYLES:
-        for label in [each for each in labels if each in usual][:1]:
-            chosen[label] = colour, marker, colour
+        if fitting := [label for label in labels if label in usual]:
+            chosen[fitting[0]] = colour, marker, colour
     taken = {style[0] for style in chosen.values()}
     colours = [*_OTHER_COLOURS, *(each[0] for each in _STYLES if each[0] not in taken)]
     hollow = zip(itertools.cycle(colours), itertools.cycle("osD^v<>pPX*hd"))
@@ -76,37 +78,59 @@ def save(figure: Figure, stem: Path) -> None:
             figure.set_layout_engine(None)  # The layout is slow, and need not be found twice.
 
 
-def short(label: str, longest: int = 32) -> str:
-    """A label that fits a figure. A path keeps its end."""
-    label = one_line(label)
-    return label if len(label) <= longest else f"{label[:10]}…{label[11 - longest :]}"
+class Chart:
+    """A figure with gridded panels, in which each of these methods keeps its style.
+
+    Args:
+        size: The width and the height, in inches.
+        panels: The keywords of `Figure.subplots`.
+
+    Attributes:
+        axes: The first of the `panels`.
+    """
+
+    def __init__(
+        self, labels: Iterable[str], size: tuple[float, float] = (8.6, 4.6), **panels: Any
+    ) -> None:
+        self.figure, self.style = Figure(figsize=size, layout="constrained"), styles(labels)
+        self.panels: Any = self.figure.subplots(squeeze=False, **panels).ravel()
+        self.axes = self.panels[0]
+        self._lines: dict[str, Any] = {}
+        for axes in self.panels:
+            axes.grid(alpha=0.3)
+
+    def plot(self, label: Any, x: Any, y: Any, panel: int = 0, **changes: Any) -> str:
+        """Draw a method's line, and return its colour."""
+        style = self.style[label] | {"lw": 1.2} | changes
+        (self._lines[label],) = self.panels[panel].plot(x, y, **style)
+        return str(style["color"])
+
+    def with_legend(self, notes: Mapping[str, str] = {}) -> Figure:
+        """The figure, with a legend of the plotted methods and of these notes on them."""
+        place: Any = {"loc": "outside right upper", "frameon": False, "handlelength": 3.2}
+        # Labels go in afterwards: a legend would hide one that starts with an underscore.
+        legend = self.figure.legend(self._lines.values(), ["-"] * len(self._lines), **place)
+        for text, label in zip(legend.get_texts(), self._lines, strict=True):
+            note = f"\n({notes[label]})" if label in notes else ""
+            text.set(text=short(label) + note, parse_math=False)
+        needed = 0.3 + 0.23 * (len(self._lines) + len(notes))
+        self.figure.set_figheight(max(self.figure.get_figheight(), needed))
+        return self.figure
 
 
-def add_legend(figure: Figure, marks: Mapping[str, Any], notes: Mapping[str, str] = {}) -> None:
-    """Labels go in afterwards: a legend would hide one that starts with an underscore."""
-    place: Any = {"loc": "outside right upper", "frameon": False, "handlelength": 3.2}
-    legend = figure.legend(marks.values(), ["-"] * len(marks), **place)
-    for text, label in zip(legend.get_texts(), marks, strict=True):
-        note = f"\n({notes[label]})" if label in notes else ""
-        text.set(text=short(label) + note, parse_math=False)
-    lines = len(marks) + len(notes)
-    figure.set_figheight(max(figure.get_figheight(), 0.3 + 0.23 * lines))
-
-
-def log_scale(axis: Any, subs: Any = None) -> None:
-    """A logarithmic axis, with plain numbers at those multiples of each power of ten."""
+def log_scale(axis: Any) -> None:
+    """Make an axis logarithmic, with plain numbers. A short one gets more of them."""
     axis.axes.set(**{f"{axis.axis_name}scale": "log"})
     low, high = axis.get_view_interval()
-    usual = (1, 1.5, 2, 3, 5, 7) if high < 10 * low else (1, 2, 5) if high < 300 * low else (1,)
-    axis.set(major_locator=LogLocator(subs=subs or usual), minor_formatter=NullFormatter())
+    multiples = (1, 1.5, 2, 3, 5, 7) if high < 10 * low else (1, 2, 5) if high < 300 * low else (1,)
+    axis.set(major_locator=LogLocator(subs=multiples), minor_formatter=NullFormatter())
     axis.set_major_formatter("{x:g}")
 
 
-def spread_out(axis: Any, values: Iterable[float]) -> None:
-    """A logarithmic axis, if the values span more than a factor of ten."""
-    known = np.array([value for value in values if not np.isnan(value)])
-    if known.size and 0 < 10 * known.min() < known.max():
-        log_scale(axis)
+def is_wide(values: Any) -> bool:
+    """Whether positive values span more than a factor of ten, so that a logarithmic axis suits."""
+    known = pd.Series(values).dropna()
+    return bool(0 < 10 * known.min() < known.max())
 
 
 def _has_gains(gaps: Iterable[float]) -> bool:
@@ -126,7 +150,7 @@ def off_scale(gaps: Mapping[str, float]) -> dict[str, str]:
 
 
 def gap_scale(axis: Any, means: Iterable[float], extent: Any, gap_to: str) -> None:
-    """An axis of gaps in percent, which covers `extent`.
+    """Make an axis one of gaps in percent, which covers `extent`.
 
     It is linear if methods gain on the reference. Otherwise it is logarithmic beyond 0.1%.
     """
@@ -145,6 +169,6 @@ def gap_scale(axis: Any, means: Iterable[float], extent: Any, gap_to: str) -> No
 
 
 def mean_gaps(summary: Any) -> dict[str, float]:
-    """By label, in percent, for each method that never failed. Of several rows, the least."""
+    """The mean gap in percent of each method that never failed. Of several rows, the least."""
     gaps = summary[summary["failed"] == 0].groupby("method", sort=False)["gap_mean"].min()
     return {str(label): 100 * gap for label, gap in gaps.items()}

@@ -48,15 +48,14 @@ def _standing(name: str) -> list[list[str]]:
     for part, roles in _STANDING.items():
         if len(own := best_of(rows, roles, geometric)):
             gap = mean_gaps(own, "method", geometric).iloc[0]
-            lines.append(
-                _line({**own.iloc[0], "runs": own["run"].nunique(), "gap_mean": gap}, part)
-            )
+            row = {**own.iloc[0], "runs": own["run"].nunique(), "gap_mean": gap}
+            lines.append(_line(row, part))
     return lines
 
 
 def _under(task: str, gap_to: str, lines: list[list[str]]) -> list[list[str]]:
-    """Only the first line of a task names it."""
-    return [[*([task, gap_to] if line is lines[0] else ["", ""]), *line] for line in lines]
+    """A task's lines, of which only the first names the task and its reference."""
+    return [[task, gap_to, *lines[0]], *(["", "", *line] for line in lines[1:])]
 
 
 def task_list() -> list[Grid]:
@@ -69,10 +68,10 @@ def task_list() -> list[Grid]:
 
 
 def stored_scores(name: str) -> Grid:
-    """All reference methods of a task."""
+    """A table of all the stored methods of a task."""
     task = choose_task(name)
     rows = load_references(task.name)
-    shares = ["on_time"] * ("on_time" in rows)
+    shares = ["on_time"] if "on_time" in rows else []
     summary = summarise(rows[~rows["folded"]], rows["method"].iloc[0], 0, shares, task.geometric)
     summary.attrs["notes"] = [*stored_notes(rows), _NOTE, _HOW]
     return short_grid(f"{task.name}: {task.line.about}", summary.sort_values("gap_mean"))
@@ -88,11 +87,11 @@ def overview(results: Mapping[str, Result]) -> Grid:
         stored = len(summary) > len(lines)
         rows += _under(name, summary["gap_to"].iloc[0], lines + (_standing(name) if stored else []))
     title = "Benchmark" if stored else "Benchmark, on validation problems"
-    return Grid(title, _HEADER, rows, (_NOTE, _ROOM)[: 1 + stored], labels=5)
+    return Grid(title, _HEADER, rows, (_NOTE, _ROOM) if stored else (_NOTE,), labels=5)
 
 
 def write_overview(results: Mapping[str, Result], folder: Path) -> None:
-    """The tables of all tasks together, beside their folders."""
+    """Write the tables of all tasks together, beside their folders."""
     from baselines.evaluation.reports.report import write_frame, write_page
 
     table = pd.concat([result.summary.assign(task=name) for name, result in results.items()])

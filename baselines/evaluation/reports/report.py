@@ -11,24 +11,23 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from baselines.evaluation.reports import day_figures, figures
-from baselines.evaluation.reports.axes import save, short
-from baselines.evaluation.reports.tables import paired_grid, short_grid, summary_grid
+from baselines.evaluation.reports.axes import save
+from baselines.evaluation.reports.tables import paired_grid, short, short_grid, summary_grid
 from baselines.evaluation.result import Result
 from baselines.evaluation.statistics.summary import pairs, without_intervals
 from femto_gym.files.atomic import write_text
 from femto_gym.files.export import write_csv
 from femto_gym.schedules import schedule
-from femto_gym.viewer.canvas import Canvas
 from femto_gym.viewer.picture import draw
 
 
 def write_frame(path: Path, frame: pd.DataFrame) -> None:
-    """A DataFrame as CSV in which text stays text."""
+    """Write a DataFrame as CSV in which text stays text."""
     write_csv(path, list(frame.columns), frame.itertuples(index=False))
 
 
 def write_outputs(result: Result, folder: Path) -> None:
-    """CSV, Markdown and LaTeX tables, figures, and one self-contained HTML page."""
+    """Write a comparison's CSV, Markdown and LaTeX tables, figures, and self-contained page."""
     rows, summary = result.rows, result.summary
     if "assignment" in rows:
         texts = ["" if each is None else str(each.tolist()) for each in rows["assignment"]]
@@ -50,10 +49,9 @@ def write_outputs(result: Result, folder: Path) -> None:
         if len(table := getattr(result, name)):
             write_frame(folder / f"{name}.csv", table)
             drawn[name] = getattr(figures, name)(table, summary)
-    pictures = {label: inline(canvas.png()) for label, canvas in _pictures(result).items()}
     content = {"against": summary["against"].iloc[0], **saved(drawn, folder)}
     content["trade_off_title"] = result.environment.report.trade_off_title
-    write_page(folder, title=result.title, grids=grids, pictures=pictures, **content)
+    write_page(folder, title=result.title, grids=grids, pictures=_pictures(result), **content)
 
 
 def day_figures_of(results: Mapping[Any, Result], shown: Result, setting: str = "") -> Any:
@@ -73,18 +71,18 @@ def saved(drawn: Mapping[str, Figure], folder: Path) -> dict[str, str]:
     """Write figures under their names. Returns them as a page holds them."""
     for name, figure in drawn.items():
         save(figure, folder / name)
-    return {name: inline((folder / f"{name}.png").read_bytes()) for name in drawn}
+    return {name: _inline((folder / f"{name}.png").read_bytes()) for name in drawn}
 
 
 def write_page(folder: Path, **content: Any) -> None:
-    """`report.html`, with those sections that have content."""
+    """Write `report.html`, with those sections that have content."""
     template = Path(__file__).with_name("report.html").read_text(encoding="utf-8")
     page = jinja2.Environment(autoescape=True).from_string(template)
     write_text(folder / "report.html", page.render(**content))
 
 
-def _pictures(result: Result) -> dict[str, Canvas]:
-    """Each method on the first instance. They share a time axis, unless one is far off."""
+def _pictures(result: Result) -> dict[str, str]:
+    """A picture of each method on the first instance. All but far worse ones share an axis."""
     if result.example is None:
         return {}
     instance, assignments = result.example
@@ -93,10 +91,11 @@ def _pictures(result: Result) -> dict[str, Canvas]:
     pictures = {}
     for label, each in assignments.items():
         title, longest = short(label), max(shared, peaks[label])
-        pictures[label] = draw(instance, np.array(each), title=title, longest_ms=longest)
+        canvas = draw(instance, np.array(each), title=title, longest_ms=longest)
+        pictures[label] = _inline(canvas.png())
     return pictures
 
 
-def inline(png: bytes) -> str:
+def _inline(png: bytes) -> str:
     """A picture as an address that holds it."""
     return "data:image/png;base64," + base64.b64encode(png).decode()

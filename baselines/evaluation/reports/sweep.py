@@ -9,22 +9,21 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter
 
 from baselines.evaluation.reports.axes import (
-    add_legend,
+    Chart,
     gap_scale,
+    is_wide,
     log_scale,
     mean_gaps,
     off_scale,
-    short,
-    styles,
 )
 from baselines.evaluation.reports.report import day_figures_of, saved, write_frame, write_page
-from baselines.evaluation.reports.tables import summary_grid, value_text
+from baselines.evaluation.reports.tables import short, summary_grid, value_text
 from baselines.evaluation.result import Result
 from baselines.tasks.report import Column
 
 
 def write_sweep(results: Mapping[Any, Result], setting: str, folder: Path) -> None:
-    """`summary.csv`, `sweep.png` and `.pdf`, and `report.html`."""
+    """Write a sweep's `summary.csv`, `sweep.png` and `.pdf`, and `report.html`."""
     frames = [result.summary.assign(**{setting: value}) for value, result in results.items()]
     table = pd.concat(frames, ignore_index=True)
     write_frame(folder / "summary.csv", table[[setting, *table.columns.drop(setting)]])
@@ -51,21 +50,18 @@ def _objective(result: Result) -> Column:
 
 def against_setting(table: pd.DataFrame, setting: str, objective: Column) -> Figure:
     """Each method's mean objective and, beside it, its gap, with 95% intervals."""
-    figure = Figure(figsize=(11.6, 4.6), layout="constrained")
-    (values, gaps), style = figure.subplots(1, 2), styles(table["method"].unique())
-    swept, marks = list(table[setting].unique()), {}
+    chart = Chart(table["method"].unique(), (11.6, 4.6), ncols=2)
+    (values, gaps), swept = chart.panels, list(table[setting].unique())
     numbers = not isinstance(swept[0], str)
     places = table[setting] if numbers else table[setting].map(swept.index)
     shown, poor = table[table["failed"] == 0], off_scale(mean_gaps(table))
+    panels = ("value", "value", objective.factor), ("gap_mean", "gap", 100)
     for label, rows in shown.groupby("method", sort=False):
-        own, x = style[label := str(label)], places[rows.index]
-        for axes, middle, name, factor in (
-            (values, "value", "value", objective.factor),
-            (gaps, "gap_mean", "gap", 100),
-        ):
-            marks[label] = axes.plot(x, factor * rows[middle], lw=1.2, **own)[0]
+        x = places[rows.index]
+        for panel, (middle, name, factor) in enumerate(panels):
+            colour = chart.plot(label, x, factor * rows[middle], panel)
             ends = (factor * rows[f"{name}_{end}"] for end in ("low", "high"))
-            axes.vlines(x, *ends, color=own["color"], lw=1)
+            chart.panels[panel].vlines(x, *ends, color=colour, lw=1)
     good = shown[~shown["method"].isin(poor)]
     values.set_ylabel(f"mean {objective.header}", parse_math=False)
     if len(good) and (heights := objective.factor * good["value"]).min() > 0:
@@ -74,12 +70,10 @@ def against_setting(table: pd.DataFrame, setting: str, objective: Column) -> Fig
     extent = 100 * good[["gap_low", "gap_high"]]
     gap_scale(gaps.yaxis, 100 * good["gap_mean"], extent, table["gap_to"].iloc[0])
     for axes in (values, gaps):
-        axes.set_xscale("log" if 0 < 10 * places.min() < places.max() else "linear")
+        axes.set_xscale("log" if is_wide(places) else "linear")
         axes.set_xlabel(setting.replace("_", " "), parse_math=False)
         texts = [short(value_text(each), 16) for each in swept]
         turned = {"rotation": 45, "ha": "right"} if len("".join(texts)) > 30 else {}
         axes.set_xticks(places.unique(), texts, parse_math=False, **turned)
         axes.xaxis.set_minor_formatter(NullFormatter())
-        axes.grid(alpha=0.3)
-    add_legend(figure, marks, poor)
-    return figure
+    return chart.with_legend(poor)

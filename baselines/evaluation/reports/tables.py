@@ -3,11 +3,15 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import pandas as pd
 
 from baselines.tasks.report import Column
+from femto_gym.viewer.queues import printable
+
+Cell = Callable[[Any], str]  # from a row of a summary to its text in one column
 
 _BEFORE_THE_GAP = ("value", "cost", "mean_latency", "makespan", "fairness")
 
@@ -18,12 +22,9 @@ _SEEN = {
     "future": "A method that saw the future shows what room there is. It is no score to beat.",
 }
 
-_LATEX = {
-    **{char: "\\" + char for char in "&%$#_{}"},
-    **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"},
-    **{"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}"},
-    **{"*": "{*}", "Λ": r"$\Lambda$"},
-}
+_LATEX = {char: "\\" + char for char in "&%$#_{}"} | {char: f"{{{char}}}" for char in "[]*"}
+_LATEX |= {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
+_LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "Λ": r"$\Lambda$"}
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ class Grid:
         """The table, with its title above and its notes below."""
 
         def escape(text: str) -> str:
-            return re.sub(r"([\\`*_\[\]<>|&$~#])", r"\\\1", one_line(text))
+            return re.sub(r"([\\`*_\[\]<>|&$~#])", r"\\\1", printable(text))
 
         rule = [":--"] * self.labels + ["--:"] * (len(self.header) - self.labels)
         cells = [map(escape, self.header), rule, *(map(escape, row) for row in self.rows)]
@@ -51,13 +52,13 @@ class Grid:
         """A `tabular` for the booktabs package, with the title and notes as comments."""
 
         def line(row: list[str]) -> str:
-            cells = [one_line(cell).translate(str.maketrans(_LATEX)) for cell in row]
+            cells = [printable(cell).translate(str.maketrans(_LATEX)) for cell in row]
             numbers = (re.sub(r"(?<!\S)-(?=\d)", "$-$", cell) for cell in cells[self.labels :])
             return " & ".join([*cells[: self.labels], *numbers]) + r" \\"
 
         columns = "l" * self.labels + "r" * (len(self.header) - self.labels)
         lines = [
-            *(f"% {one_line(text)}" for text in (self.title, *self.notes)),
+            *(f"% {printable(text)}" for text in (self.title, *self.notes)),
             *(rf"\begin{{tabular}}{{{columns}}}", r"\toprule", line(self.header), r"\midrule"),
             *map(line, self.rows),
             *(r"\bottomrule", r"\end{tabular}"),
@@ -65,38 +66,52 @@ class Grid:
         return "\n".join(lines) + "\n"
 
 
-def one_line(text: str) -> str:
-    """Text with a space for every line break or control character."""
-    return "".join(char if char.isprintable() else " " for char in text)
+def short(label: str, longest: int = 32) -> str:
+    """A label that fits a figure. A path keeps its end."""
+    label = printable(label)
+    return label if len(label) <= longest else f"{label[:10]}…{label[11 - longest :]}"
 
 
 def _number(value: Any, form: str, factor: float = 1.0) -> str:
     return "" if pd.isna(value) else format(value * factor, form)
 
 
-def _figure(name: str, factor: float, form: str) -> Callable[[Any], str]:
-    """A fixed-point figure of four digits or more needs no decimals."""
-
-    def cell(row: Any) -> str:
-        large = form.endswith("f") and abs(row[name] * factor) >= 1000
-        return _number(row[name], ".0f" if large else form, factor)
-
-    return cell
+def _figure(row: Any, column: Column) -> str:
+    """A row's mean. A fixed-point figure of four digits or more needs no decimals."""
+    large = column.form.endswith("f") and abs(row[column.name] * column.factor) >= 1000
+    return _number(row[column.name], ".0f" if large else column.form, column.factor)
 
 
-def _percent(*names: str) -> Callable[[Any], str]:
-    return lambda row: " to ".join(filter(None, (_number(row[n], ".2f", 100) for n in names)))
-
-
-def _span(row: Any, name: str, form: str, factor: float) -> str:
+def _span(row: Any, name: str, form: str = ".2f", factor: float = 100) -> str:
     """The interval of a figure, or nothing if it has none."""
     ends = (_number(row[f"{name}_{end}"], form, factor) for end in ("low", "high"))
     return " to ".join(filter(None, ends))
 
 
+_INTERVAL: tuple[str, Cell] = "95% interval", partial(_span, name="gap")
+
+
+def _percent(name: str) -> Cell:
+    return lambda row: _number(row[name], ".2f", 100)
+
+
+def _means(*columns: Column) -> list[tuple[str, Cell]]:
+    return [(column.header, partial(_figure, column=column)) for column in columns]
+
+
+def _grid(title: str, summary: pd.DataFrame, cells: list[tuple[str, Cell]], notes: Any) -> Grid:
+    """A row per method, with what it saw and these columns, each a header and its cell."""
+    failed = ["failed", *[""] * (len(cells) - 1)]
+    rows = [
+        about(row) + (failed if row["failed"] else [cell(row) for _, cell in cells])
+        for row in summary.to_dict("records")
+    ]
+    return Grid(title, [*ABOUT, *(header for header, _ in cells)], rows, tuple(notes), 2)
+
+
 def value_text(value: Any) -> str:
     """A swept value, which is a number or text."""
-    return one_line(value) if isinstance(value, str) else f"{value:g}"
+    return printable(value) if isinstance(value, str) else f"{value:g}"
 
 
 def steps_text(steps: float) -> str:
@@ -113,7 +128,7 @@ def about(row: Any) -> list[str]:
     return [str(row["method"]), row["saw"], steps_text(row["training_steps"]), seeds]
 
 
-def about_notes(summary: pd.DataFrame) -> list[str]:
+def _about_notes(summary: pd.DataFrame) -> list[str]:
     """What a reader must know of the cells under `ABOUT`."""
     seen = set(summary["saw"])
     notes = [note for word, note in _SEEN.items() if word in seen]
@@ -134,44 +149,35 @@ def summary_grid(title: str, summary: pd.DataFrame, brief: bool = False) -> Grid
     """The summary in ms and percent. `brief` leaves out what a terminal has no room for."""
     figures = [Column(*each) for each in summary.attrs["columns"]]
     first = [each for each in figures if each.name in _BEFORE_THE_GAP]
-    columns = [(each.header, _figure(each.name, each.factor, each.form)) for each in first]
-    columns += [(f"gap to {summary['gap_to'].iloc[0]} (%)", _percent("gap_mean"))]
-    columns += [("95% interval", _percent("gap_low", "gap_high"))]
+    cells = _means(*first)
+    cells += [(f"gap to {summary['gap_to'].iloc[0]} (%)", _percent("gap_mean")), _INTERVAL]
     if not brief:
-        columns += [("median gap", _percent("gap_median")), ("p95 gap", _percent("gap_p95"))]
+        cells += [("median gap", _percent("gap_median")), ("p95 gap", _percent("gap_p95"))]
     later = [each for each in figures if each not in first and (each.brief or not brief)]
-    columns += [(each.header, _figure(each.name, each.factor, each.form)) for each in later]
-    columns += [("time (ms)", _figure("seconds", 1e3, ".2f"))]
+    cells += _means(*later, Column("seconds", "time (ms)", 1e3, ".2f"))
     if not brief or summary["invalid_actions"].sum():
-        columns += [("invalid", _figure("invalid_actions", 1, ".0f"))]
-    rows, notes = [], []
-    for row in summary.to_dict("records"):
-        if row["failed"]:
-            rows.append([*about(row), "failed", *[""] * (len(columns) - 1)])
-            notes.append(failure_note(row))
-        else:
-            rows.append([*about(row), *(cell(row) for _, cell in columns)])
-            notes += [f"For {row['method']}, {row['error']}"] * bool(row["error"])
+        cells += _means(Column("invalid_actions", "invalid", 1, ".0f"))
+    notes = [
+        failure_note(row) if row["failed"] else f"For {row['method']}, {row['error']}"
+        for row in summary[(summary["failed"] > 0) | (summary["error"] != "")].to_dict("records")
+    ]
     if summary["gap_mean"][summary["error"] == ""].isna().any():
         notes.append("The references are 0, so a gap is not defined; see the paired differences.")
     if summary["invalid_actions"].sum():
         notes.append("An invalid action was masked, and the environment took its fallback instead.")
-    notes += [*summary.attrs["notes"], *about_notes(summary)]
+    notes += [*summary.attrs["notes"], *_about_notes(summary)]
     if reused := summary.attrs["reused"]:
         notes.append(f"{reused} rows were reused from an earlier run in the same folder.")
-    return Grid(title, [*ABOUT, *(header for header, _ in columns)], rows, tuple(notes), 2)
+    return _grid(title, summary, cells, notes)
 
 
 def short_grid(title: str, summary: pd.DataFrame) -> Grid:
-    """Only the mean gaps, so that it fits a column of a paper."""
-    cells = {"gap (%)": _percent("gap_mean"), "95% interval": _percent("gap_low", "gap_high")}
+    """A table of only the mean gaps, so that it fits a column of a paper."""
+    cells = [("gap (%)", _percent("gap_mean")), _INTERVAL]
     if "on_time" in summary:
-        cells["on time (%)"] = _percent("on_time")
-    rows, failed = [], ["failed", *[""] * (len(cells) - 1)]
-    for row in summary.to_dict("records"):
-        rows.append([*about(row), *(failed if row["failed"] else [c(row) for c in cells.values()])])
-    notes = (f"The reference of the gaps: {summary['gap_to'].iloc[0]}.", *summary.attrs["notes"])
-    return Grid(title, [*ABOUT, *cells], rows, (*notes, *about_notes(summary)), 2)
+        cells.append(("on time (%)", _percent("on_time")))
+    notes = [f"The reference of the gaps: {summary['gap_to'].iloc[0]}.", *summary.attrs["notes"]]
+    return _grid(title, summary, cells, notes + _about_notes(summary))
 
 
 def paired_grid(summary: pd.DataFrame) -> Grid:
@@ -182,19 +188,12 @@ def paired_grid(summary: pd.DataFrame) -> Grid:
     if paired[name].isna().any():  # Gaps to a reference of 0 are not defined.
         seconds, name = summary.attrs["unit"] == "s", "difference"
         factor, form, unit = (1e3, "+.4f", " (ms)") if seconds else (1, "+.4g", "")
-    rows = [
-        [
-            *about(row),
-            *(f"{row[count]:.0f}" for count in ("wins", "ties", "losses")),
-            format(factor * row[name], form),
-            _span(row, name, form, factor),
-        ]
-        for row in paired.to_dict("records")
-    ]
-    header = [*ABOUT, "wins", "ties", "losses", f"difference{unit}", "95% interval"]
+    cells = _means(*(Column(count, count, form=".0f") for count in ("wins", "ties", "losses")))
+    cells.append((f"difference{unit}", lambda row: format(factor * row[name], form)))
+    cells.append(("95% interval", lambda row: _span(row, name, form, factor)))
     against = summary["against"].iloc[0]
     title = f"Paired against {against}; wins and negative differences favour the row's method"
     note = "A difference is that of the two mean gaps, in points."
     if summary.attrs["geometric"]:
         note = f"A difference is the geometric mean gap to {against}."
-    return Grid(title, header, rows, (note,) * (name != "difference"), 2)
+    return _grid(title, paired, cells, [] if name == "difference" else [note])

@@ -79,11 +79,13 @@ def _judge(ratios: dict[str, Floats], low: float, high: float) -> Verdict:
     verdicts = []
     for name, ratio in ratios.items():
         bottom, top = middle(ratio[1:])
-        grade = 0 if top < low or bottom > high else 2 if low <= bottom and top <= high else 1
+        verdict = HOLDS if low <= bottom and top <= high else UNCLEAR
+        if top < low or bottom > high:
+            verdict = FAILS
         margin = min(ratio[0] - low if low else np.inf, high - ratio[0])
-        verdicts.append((grade, margin, f"{name} = {ratio[0]:.3f} ({bottom:.3f} to {top:.3f})"))
-    grade, _, evidence = min(verdicts)
-    return (FAILS, UNCLEAR, HOLDS)[grade], evidence
+        evidence = f"{name} = {ratio[0]:.3f} ({bottom:.3f} to {top:.3f})"
+        verdicts.append(((FAILS, UNCLEAR, HOLDS).index(verdict), margin, verdict, evidence))
+    return min(verdicts)[2:]
 
 
 class Claim(NamedTuple):

@@ -4,33 +4,26 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 import pandas as pd
 from joblib import Parallel, delayed
 from matplotlib.figure import Figure
 from scipy import stats
 
-from baselines.evaluation.reports.axes import save, styles
+from baselines.evaluation.reports.axes import Chart, save
 from baselines.evaluation.reports.report import write_frame
 from baselines.evaluation.reports.tables import Grid
-from baselines.evaluation.reproduction.claims import (
-    ALL,
-    CLAIMS,
-    LP,
-    RANDOMIZED,
-    ROUNDING,
-    SELFISH,
-    Data,
-)
+from baselines.evaluation.reproduction.claims import ALL, CLAIMS, LP, Data
 from baselines.methods import solve
 from baselines.paper.relaxation import lp_bound
 from femto_gym.compiled.streams import held_out_keys
-from femto_gym.errors import check_count, check_positive
+from femto_gym.errors import check_count
 from femto_gym.files.atomic import write_text
 from femto_gym.problem.instance import Instance
 from femto_gym.scenarios import PaperScenario, make_scenario
 from femto_gym.schedules import schedule
+from femto_gym.settings import Interval, Positive, Settings, setting
 
 _SIZES = range(30, 81, 10)
 _ACCESS = ("open", "closed")
@@ -45,23 +38,13 @@ _PANELS = {
 
 
 @dataclass(frozen=True)
-class Setup:
-    """The runs per point, and the two values that the paper leaves open.
+class Setup(Settings):
+    """The runs per point, and the two values that the paper leaves open."""
 
-    Attributes:
-        threshold_factor: Λ, in medians of the users' best times.
-    """
-
-    runs: int = 10
-    radius: float = PaperScenario.radius
-    threshold_factor: float = 4.0
-    seed: int = 0
-
-    def __post_init__(self) -> None:
-        check_count("runs", self.runs, least=2, most=10_000)
-        check_positive("radius", self.radius)
-        check_positive("threshold_factor", self.threshold_factor)
-        check_count("seed", self.seed, least=0)
+    runs: Annotated[int, Interval(ge=2, le=10_000)] = setting(10, "The runs at each point.")
+    radius: Positive = setting(PaperScenario.radius, "The radius of the disc.", unit="m")
+    threshold_factor: Positive = setting(4.0, "Λ, in medians of the users' best times.")
+    seed: Annotated[int, Interval(ge=0)] = setting(0, "It decides all draws.")
 
 
 def simulate(setup: Setup, jobs: int = 1, methods: tuple[str, ...] = (*ALL, LP)) -> pd.DataFrame:
@@ -87,11 +70,11 @@ def _point(setup: Setup, access: str, n_users: int, methods: tuple[str, ...]) ->
 def _measure(instance: Instance, method: str, setup: Setup, seed: int) -> dict[str, float]:
     if method == LP:
         return {"makespan": lp_bound(instance)}
-    options = {"threshold_factor": setup.threshold_factor} if method == RANDOMIZED else {}
+    options = {"threshold_factor": setup.threshold_factor} if method == "randomized" else {}
     start = time.perf_counter()
     spt = solve(instance, method, "makespan", seed=seed, **options).schedule
     seconds = time.perf_counter() - start
-    order = "random" if method in (SELFISH, ROUNDING) else "spt"  # as in Section VI
+    order = "random" if method in ("selfish", "rounding") else "spt"  # as in Section VI
     return {
         "makespan": spt.makespan,
         "mean_latency": schedule(instance, spt.assignment, order=order, seed=seed).mean_latency,
@@ -109,7 +92,8 @@ def reproduce(setup: Setup, jobs: int, folder: Path, say: Callable[[str], None])
     rows = simulate(setup, jobs)
     write_frame(folder / "rows.csv", rows)
     points = _points(rows)
-    for number, access in (numbered := list(enumerate(_ACCESS, start=2))):
+    numbered = list(enumerate(_ACCESS, start=2))
+    for number, access in numbered:
         save(_figure(points, access), folder / f"figure{number}")
     say("Varying the radius and Λ")
     grids = [
@@ -132,20 +116,18 @@ def _points(rows: pd.DataFrame) -> Any:
 
 
 def _figure(points: Any, access: str) -> Figure:
-    figure = Figure(figsize=(12, 4.2), layout="constrained")
-    style = styles((*ALL, LP))
-    panels = zip(figure.subplots(1, 3), "abc", _PANELS.items(), strict=True)
+    chart = Chart((*ALL, LP), (12, 4.2), ncols=3)
+    figure, panels = chart.figure, zip(chart.panels, "abc", _PANELS.items(), strict=True)
     for axes, letter, (column, label) in panels:
         factor = 1 if column == "fairness" else 1e3
         for place, method in enumerate((*ALL, LP) if column == "makespan" else ALL):
             own = factor * points.loc[access, method].xs(column, axis=1, level=1)
-            line = style[method] | {"ls": "--" if method == LP else "-", "lw": 1}
+            line = chart.style[method] | {"ls": "--" if method == LP else "-", "lw": 1}
             # A little apart, so that the intervals do not hide each other.
             users = own.index + 0.35 * (place - 2.5)
             axes.errorbar(users, own["mean"], own["half_width"], capsize=2, label=method, **line)
         axes.set(title=f"({letter})", xlabel="users", ylabel=label)
         axes.set_ylim(bottom=None if column == "fairness" else 0)
-        axes.grid(alpha=0.3)
     figure.suptitle(f"{access.capitalize()} access; selfish and rounding serve in random order")
     handles, labels = figure.axes[0].get_legend_handles_labels()
     figure.legend(handles, labels, loc="outside lower center", ncols=len(labels), frameon=False)
@@ -164,13 +146,10 @@ def _means(points: Any, access: str, column: str, title: str) -> Grid:
 def _tails(rows: pd.DataFrame) -> Grid:
     """Under closed access a few drowned users decide the means."""
     last = rows[(rows["access"] == "closed") & (rows["n_users"] == _SIZES[-1])]
-    cells = [
-        [
-            str(method),
-            *(f"{1e3 * time:.2f}" for time in (own.mean(), own.median(), own.quantile(0.95))),
-        ]
-        for method, own in last.groupby("method", sort=False)["makespan"]
-    ]
+    cells = []
+    for method, own in last.groupby("method", sort=False)["makespan"]:
+        times = own.mean(), own.median(), own.quantile(0.95)
+        cells.append([str(method), *(f"{1e3 * time:.2f}" for time in times)])
     title = f"Makespan in ms under closed access at {_SIZES[-1]} users"
     return Grid(title, ["method", "mean", "median", "95th percentile"], cells)
 
@@ -181,15 +160,10 @@ def _judged(rows: pd.DataFrame, seed: int) -> list[tuple[str, str]]:
 
 
 def _verdicts(rows: pd.DataFrame, setup: Setup) -> Grid:
-    cells = [
-        [str(number), claim.access, claim.text, *judged]
-        for number, (claim, judged) in enumerate(
-            zip(CLAIMS, _judged(rows, setup.seed), strict=True), 1
-        )
-    ]
-    title = (
-        f"Claims of Section VI, at {setup.radius:g} m and Λ = {setup.threshold_factor:g} medians"
-    )
+    judged = enumerate(zip(CLAIMS, _judged(rows, setup.seed), strict=True), 1)
+    cells = [[str(n), claim.access, claim.text, *verdict] for n, (claim, verdict) in judged]
+    chosen = f"{setup.radius:g} m and Λ = {setup.threshold_factor:g} medians"
+    title = f"Claims of Section VI, at {chosen}"
     note = (
         "A claim holds or fails if the whole 95% bootstrap interval of a ratio of means says so. "
         "The evidence is the ratio that is worst for it. More runs settle an unclear one."
@@ -204,8 +178,8 @@ def _sensitivity(rows: pd.DataFrame, setup: Setup, jobs: int) -> Grid:
     for radius in _OTHER_RADII:
         variants[f"{radius:g} m"] = simulate(replace(setup, radius=radius), jobs)
     for factor in _OTHER_FACTORS:
-        again = simulate(replace(setup, threshold_factor=factor), jobs, (RANDOMIZED,))
-        others = rows[rows["method"] != RANDOMIZED]
+        again = simulate(replace(setup, threshold_factor=factor), jobs, ("randomized",))
+        others = rows[rows["method"] != "randomized"]
         variants[f"Λ = {factor:g}"] = pd.concat([others, again], ignore_index=True)
     columns = [[verdict for verdict, _ in _judged(each, setup.seed)] for each in variants.values()]
     cells = [

@@ -16,14 +16,14 @@ Histogram = tuple[int, list[int]]
 
 
 def histogram(values: Floats) -> Histogram:
-    """Of positive values, in bins of equal ratio."""
+    """The histogram of positive values, in bins of equal ratio."""
     logs = np.log10(np.clip(values, 1e-15, 1e15))
     bins = np.floor(_BINS_PER_DECADE * logs).astype(np.int64)
     return int(bins.min()), np.bincount(bins - bins.min()).tolist()
 
 
 def is_histogram(stored: Any) -> bool:
-    """Whether JSON holds one."""
+    """Whether a value read from JSON is a histogram."""
     first, counts = stored
     return isinstance(first, int) and all(isinstance(count, int) for count in counts)
 

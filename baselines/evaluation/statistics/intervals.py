@@ -19,13 +19,13 @@ def resampled_means(values: Floats, seed: int = 0) -> Floats:
 
 
 def middle(resamples: Floats) -> tuple[float, float]:
-    """The middle 95%."""
+    """The ends of the middle 95% of some resamples."""
     low, high = np.percentile(resamples, [2.5, 97.5])
     return float(low), float(high)
 
 
 def interval(values: Floats, minus: Floats | None = None, seed: int = 0) -> tuple[float, float]:
-    """Of the mean of (seeds, problems), less that of another method on the same problems.
+    """The 95% interval of the mean of (seeds, problems), less that of `minus` if given.
 
     With one seed it is the bootstrap's over the problems. A bootstrap over a few seeds is far too
     narrow. So with more, the problems and each method's seeds get Student's half width, each with

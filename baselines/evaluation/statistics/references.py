@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from baselines.migrations.task_rows import current_task_rows
 from femto_gym.errors import check_format
 from femto_gym.files.atomic import replacing
 
@@ -33,13 +34,12 @@ def load_references(task: str) -> pd.DataFrame:
 
 
 def read_references(path: Path) -> pd.DataFrame:
-    """Those of a file. A method is `folded` if it only repeats the reference rule, the first."""
+    """The rows of a file. A method is `folded` if it only repeats the reference rule."""
     with np.load(path, allow_pickle=False) as file:
         columns = dict(file)
-    check_format(path, int(columns.pop("format")), FORMAT)
-    rows = pd.DataFrame({**columns, "error": ""})
-    if "saw" not in rows:  # Version 1 did not say.
-        rows = rows.assign(saw="?", training_steps=np.nan)
+    version = int(columns.pop("format"))
+    check_format(path, version, FORMAT)
+    rows = current_task_rows(pd.DataFrame({**columns, "error": ""}), version)
     same = ((rows["gap"] == 0) & (rows["role"] == RULE)).groupby(rows["method"]).transform("all")
     rows["folded"] = same & (rows["method"] != rows["method"].iloc[0])
     return rows.astype(dict.fromkeys(rows.select_dtypes("float32"), float))
@@ -59,7 +59,7 @@ def stored_notes(rows: pd.DataFrame) -> list[str]:
 
 
 def save_references(task: str, rows: pd.DataFrame) -> None:
-    """The reverse, for rows without an error."""
+    """Store the rows of a task. None may have an error."""
     columns: dict[str, Any] = {"format": FORMAT}
     for name in rows.columns.drop(["error", "folded"], errors="ignore"):
         values = np.array(rows[name].tolist())

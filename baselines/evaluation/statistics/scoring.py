@@ -46,7 +46,8 @@ class Scorer:
             columns.insert(0, Column("value", header, goal.shown_per_value, form))
         stated = all(getattr(each, "packet_bits", None) is not None for each in source.problems)
         self._rates = setup.environment.report.has_rates and (stated or bool(source.packet_bits))
-        columns += RATES * self._rates
+        if self._rates:
+            columns += RATES
         if not hasattr(metrics, "items"):
             raise InputError(f"metrics must map names to functions, not {metrics!r}")
         for name, metric in metrics.items():
@@ -63,12 +64,12 @@ class Scorer:
         if "error" in record:
             return record
         problem, goal = self._source.problems[index], self._setup.goal
+        report = self._setup.environment.report
         try:
-            record = self._setup.environment.report.figures(problem, record, goal)
+            record = report.figures(problem, record, goal)
         except InputError as error:
             return {"error": str(error)}
         record = record | {"value": record[goal.column]}
-        report = self._setup.environment.report
         if "assignment" not in record or not (report.has_rates or self._metrics):
             return record
         played = list(report.snapshots(problem, record))
@@ -88,16 +89,16 @@ class Scorer:
         latency = np.concatenate([schedule(*each).latency for each in played])
         found: Record = {"histograms": {"latency": histogram(latency)}}
         if self._rates:
-            rates = [self._sorted_rates(*each) for each in played]
+            rates = [self._user_rates(*each) for each in played]
             found["histograms"]["throughput"] = histogram(np.concatenate(rates))
-            means = np.mean([_rate_figures(each) for each in rates], axis=0)
+            means = np.mean([[own.mean(), *np.percentile(own, [50, 5])] for own in rates], axis=0)
             found |= zip((column.name for column in RATES), means.tolist(), strict=True)
         return found
 
-    def _sorted_rates(self, instance: Any, assignment: Ints) -> Floats:
+    def _user_rates(self, instance: Any, assignment: Ints) -> Floats:
         bits = self._source.packet_bits if instance.packet_bits is None else instance.packet_bits
         time = instance.service_time[assignment, np.arange(instance.n_users)]
-        rates: Floats = np.sort(bits / (time * np.bincount(assignment)[assignment]))
+        rates: Floats = bits / (time * np.bincount(assignment)[assignment])
         return rates
 
     def row(self, record: Record, reference: float, gap_to: str) -> dict[str, Any]:
@@ -107,11 +108,6 @@ class Scorer:
         for name in (*(column.name for column in self.columns), "seconds", "invalid_actions"):
             row[name] = math.nan if record.get(name) is None else record[name]
         return row | {"error": record.get("error", "")}
-
-
-def _rate_figures(rates: Floats) -> tuple[float, float, float]:
-    median, edge = np.interp(np.array([0.5, 0.05]) * (len(rates) - 1), range(len(rates)), rates)
-    return rates.mean(), median, edge
 
 
 def without_misses(rows: pd.DataFrame, limit: float | None) -> pd.DataFrame:

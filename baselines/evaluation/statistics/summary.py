@@ -11,10 +11,12 @@ from baselines.solving.solvers import PROOF_TOLERANCE
 from femto_gym.arrays import Floats
 
 _WITH_INTERVALS = ("gap", "value", "difference", "gap_difference")
+_PAIRED = ["method", "against", "wins", "ties", "losses", "difference", "difference_low"]
+_PAIRED += ["difference_high", "gap_difference", "gap_difference_low", "gap_difference_high"]
 
 
 def by_run(rows: pd.DataFrame, column: str) -> Floats:
-    """(runs, instances): a column of one method's rows."""
+    """A column of one method's rows, as an array (runs, instances)."""
     return rows.pivot(index="run", columns="instance", values=column).to_numpy(float)
 
 
@@ -24,17 +26,13 @@ def working(rows: pd.DataFrame) -> dict[str, pd.DataFrame]:
     return {label: group for label, group in groups.items() if group["value"].notna().all()}
 
 
-def mean_gap(
-    own: Floats, geometric: bool, seed: int = 0, minus: Floats | None = None
-) -> tuple[float, float, float]:
-    """The mean of gaps (runs, instances), and its interval. Or the same against other gaps."""
+def mean_gap(own: Floats, geometric: bool, seed: int = 0, minus: Any = None) -> list[float]:
+    """The mean of gaps (runs, instances) and its interval, less another method's if given."""
     if geometric:
         own, minus = np.log1p(own), None if minus is None else np.log1p(minus)
-    found = np.array(
-        [own.mean() - (0 if minus is None else minus.mean()), *interval(own, minus, seed)]
-    )
-    mean, low, high = (np.expm1(found) if geometric else found).tolist()
-    return mean, low, high
+    mean = own.mean() if minus is None else own.mean() - minus.mean()
+    found = np.array([mean, *interval(own, minus, seed)])
+    return [float(each) for each in (np.expm1(found) if geometric else found)]
 
 
 def pairs(rows: pd.DataFrame, seed: int, geometric: bool, against: Any = None) -> pd.DataFrame:
@@ -50,10 +48,7 @@ def pairs(rows: pd.DataFrame, seed: int, geometric: bool, against: Any = None) -
         difference = (own - theirs).mean(), *interval(values[method], values[other], seed)
         in_gap = mean_gap(gaps[method], geometric, seed, gaps[other])
         records.append((method, other, *map(int, counts), *difference, *in_gap))
-    ends = [
-        name + end for name in ("difference", "gap_difference") for end in ("", "_low", "_high")
-    ]
-    return pd.DataFrame(records, columns=["method", "against", "wins", "ties", "losses", *ends])
+    return pd.DataFrame(records, columns=_PAIRED)
 
 
 def without_intervals(table: pd.DataFrame) -> pd.DataFrame:
@@ -80,9 +75,8 @@ def summarise(
         if label in usable:
             gaps = by_run(group, "gap")
             record |= {"gap_median": np.median(gaps), "gap_p95": np.percentile(gaps, 95)}
-            record["gap_mean"], record["gap_low"], record["gap_high"] = mean_gap(
-                gaps, geometric, seed
-            )
+            mean, low, high = mean_gap(gaps, geometric, seed)
+            record |= {"gap_mean": mean, "gap_low": low, "gap_high": high}
             record["value_low"], record["value_high"] = interval(by_run(group, "value"), seed=seed)
             record["invalid_actions"] = group["invalid_actions"].sum()
             for name in ("value", *figures, "seconds"):
@@ -93,8 +87,8 @@ def summarise(
         *("method", "gap_mean", "gap_low", "gap_high", "gap_median", "gap_p95", "gap_to"),
         *("value", "value_low", "value_high", *(name for name in figures if name != "value")),
         *("seconds", "invalid_actions", "instances", "runs", "failed", "error"),
+        *("saw", "training_steps"),
     ]
-    columns += ["saw", "training_steps"]
     table = pd.DataFrame(records).reindex(columns=columns)
     table = table.merge(pairs(rows, seed, geometric, against), on="method", how="left")
     table = table.assign(against=against).set_axis(list(table["method"]))

@@ -24,7 +24,7 @@ class Watch(event.Listener):  # type: ignore[misc]
         self.since, self.compiling = time.monotonic(), 0
 
     def restart(self) -> None:
-        """Another call begins."""
+        """Note that another call begins."""
         self.since = time.monotonic()
 
     def each(self, items: Iterable[T]) -> Iterator[T]:

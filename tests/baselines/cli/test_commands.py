@@ -166,7 +166,7 @@ def test_training_on_a_file_keeps_its_evaluation_users_out_and_fills_a_new_folde
     assert (len(seen), len(unseen)) == (6, 2) and not seen & unseen
     command = ("train", "--rx-power", DATA / "rx_power.csv", *TINY, "--out", "run")
     status, out, err = cli(*command)
-    assert status == 0 and "evaluating on the other 2" in err and "gap to" in out
+    assert status == 0 and "holding out the other 2" in err and "gap to" in out
     run = tmp_path / "run"
     assert {"trained agent", "marginal", "rounding"} <= set(pd.read_csv(run / "results.csv").method)
     assert json.loads((run / "settings.json").read_text())["versions"]["numpy"] == np.__version__
