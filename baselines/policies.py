@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from gymnasium import Env
@@ -12,13 +12,9 @@ from baselines.playing.episodes import BatchPolicy, Policy, stacked
 from baselines.solving.solvers import Solver
 from baselines.tasks import environment_of
 from femto_gym.arrays import Bools, Ints
-from femto_gym.envs.placement.env import PlacementEnv
 from femto_gym.errors import InputError, name_of
 from femto_gym.objectives import ObjectiveLike
 from femto_gym.problem.instance import Instance
-
-if TYPE_CHECKING:
-    from femto_gym.envs.mobile.parallel import ParallelAssociationEnv
 
 
 def make_policy(
@@ -133,7 +129,7 @@ def by_agent(function: Callable[[Any], Policy]) -> ByAgent:
 
 def make_parallel_policy(
     method: str | Solver,
-    env: "ParallelAssociationEnv",
+    env: Any,
     objective: ObjectiveLike = "latency",
     **options: Any,
 ) -> Callable[[Any], dict[str, int]]:
@@ -148,10 +144,10 @@ def make_parallel_policy(
 
     def act(observations: Any) -> dict[str, int]:
         stations = np.zeros(len(core.possible_agents), np.int64)
-        if core.served.size:
-            instance = as_masked(core.instance, core.max_slowdown)
-            solution = solve(instance, method, objective, seed=seed + core.frame, **options)
-            stations[core.served] = solution.assignment
+        if core.user_id.size:
+            instance = as_masked(core.instance, core.task.max_slowdown)
+            solution = solve(instance, method, objective, seed=seed + core.frame_number, **options)
+            stations[core.user_id] = solution.assignment
         return dict(zip(core.possible_agents, stations.tolist(), strict=True))
 
     return act
@@ -169,7 +165,7 @@ def as_masked(instance: Instance, max_slowdown: float | None) -> Instance:
 class _Planner:
     """Follows a solver's assignment. Off it, pins the placed users and solves again."""
 
-    def __init__(self, env: PlacementEnv, request: Request) -> None:
+    def __init__(self, env: Any, request: Request) -> None:
         self._env, self._request = env, request
         self._instance: Instance | None = None
         self._plan: Ints = np.empty(0, np.int64)

@@ -16,7 +16,8 @@ from stable_baselines3.common.vec_env import VecNormalize
 import baselines
 from baselines.learning.agents.agent import SHIPPED
 from baselines.learning.presets import PRESETS
-from baselines.tasks.named import choose_task
+from baselines.tasks import environment_for
+from femto_gym import TASKS
 
 RUNS = Path("runs/reference")
 SEEDS = range(3)
@@ -61,21 +62,20 @@ def default_training(task: str, seed: int, **settings: Any) -> Path:
 
 def default_steps(task: str) -> int:
     """Those of all phases of that training."""
-    entry = (chosen := choose_task(task)).environment
-    own = PRESETS[entry.name].settings_for(entry, **chosen.with_keywords({}))
+    entry = environment_for(TASKS[task])
+    own = PRESETS[entry.name].settings_for(entry)
     return own.imitation_steps + own.rollout_steps + own.steps + own.evolution_steps
 
 
 def maskable_ppo(task: str, policy: str, seed: int) -> MaskablePPO:
     """`MaskablePPO` with its `"MLP"` or our `"StationPolicy"`, for as many steps as we train."""
-    entry = (chosen := choose_task(task)).environment
+    entry = environment_for(chosen := TASKS[task])
     matrix, flat = chosen.keywords.get("observation") == "full", policy == "MLP"
     usual = SETTINGS["matrix" if matrix else entry.name]
     row = SETTINGS.get(f"{entry.name}, {policy}", usual)
     settings: dict[str, Any] = dict(zip(_COLUMNS, row, strict=True))
-    online = entry.hides_users(chosen.keywords)
-    keywords: dict[str, Any] = {"fixed_info": False}
-    keywords |= {"shaping": not online} if "shaping" in entry.usual else {}
+    online = entry.plannable and chosen.online
+    keywords: dict[str, Any] = {"shaping": not online} if "shaping" in chosen.method_names else {}
     keywords |= {"max_slowdown": 10.0, "scale_reward": not online} if entry.plannable else {}
     keywords |= {"extras": ["speed"]} if matrix and flat else {}
     # One overloaded queue or hopeless link would otherwise drown all other rewards.
@@ -97,9 +97,9 @@ def maskable_ppo(task: str, policy: str, seed: int) -> MaskablePPO:
 
 def stock_ppo(task: str) -> PPO:
     """SB3's PPO with its default settings, under `VecNormalize`, and with no mask."""
-    chosen = choose_task(task)
-    keywords = {"max_slowdown": 10.0} if chosen.environment.plannable else {}
-    keywords |= {"shaping": True} if chosen.environment.name == "traffic" else {}
+    entry = environment_for(chosen := TASKS[task])
+    keywords = {"max_slowdown": 10.0} if entry.plannable else {}
+    keywords |= {"shaping": True} if entry.name == "traffic" else {}
     matrix = chosen.keywords.get("observation") == "full"
     envs = baselines.SB3VecEnv(8, f"femto_gym/{task}", **keywords)
     scaled = VecNormalize(envs, norm_obs_keys=["service_time"] if matrix else None)

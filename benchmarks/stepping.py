@@ -127,7 +127,7 @@ def training() -> None:
     from baselines.learning.runs.trainer import Trainer
     from baselines.learning.settings import TrainSettings
     from baselines.playing.episodes import BatchEpisodes
-    from baselines.tasks import choose_environment
+    from baselines.tasks import environment_for
 
     inside = 0.0
 
@@ -144,10 +144,8 @@ def training() -> None:
         setattr(BatchEpisodes, name, timed(getattr(BatchEpisodes, name)))
     for objective in ("latency", "makespan"):
         with tempfile.TemporaryDirectory() as folder:
-            settings = TrainSettings(objective=objective, validation=1)
-            preset = PRESETS["association"](
-                settings, femto_gym.scenarios.PaperScenario(), choose_environment()
-            )
+            entry = environment_for(femto_gym.Task("association", objective=objective))
+            preset = PRESETS["association"](TrainSettings(validation=1), entry)
             trainer, inside = Trainer(preset, Path(folder)), 0.0
             total = seconds(trainer.run)
         report(f"Share of training in the environment, {objective}", f"{inside / total:.0%}")

@@ -11,12 +11,12 @@ from pathlib import Path
 import gymnasium as gym
 import pandas as pd
 
-from baselines.evaluation.reports.overview import best_of
+from baselines.evaluation.reports.overview import best_of, is_geometric
 from baselines.evaluation.reports.tables import about, steps_text
 from baselines.evaluation.statistics import references as stored
 from baselines.evaluation.statistics.summary import summarise
 from baselines.evaluation.trials.sources import task_source
-from baselines.tasks.named import choose_task
+from baselines.tasks import environment_for
 from femto_gym.files.atomic import write_text
 from femto_gym.tasks import TASKS
 
@@ -42,11 +42,11 @@ _QUESTIONS = {
     "HetNetHandover": "When should a user hand over, if links can fail?",
 }
 _PAGE = {
-    "Association-v0": "environment",
-    "MobileAssociation-v0": "mobile",
-    "TrafficAssociation-v0": "traffic",
-    "CellControl-v0": "control",
-    "Handover-v0": "handover",
+    "Association": "environment",
+    "MobileAssociation": "mobile",
+    "TrafficAssociation": "traffic",
+    "CellControl": "control",
+    "Handover": "handover",
 }
 PAGES = (ROOT / "README.md", *(ROOT / "docs" / f"{name}.md" for name in _PAGE.values()))
 
@@ -54,7 +54,7 @@ PAGES = (ROOT / "README.md", *(ROOT / "docs" / f"{name}.md" for name in _PAGE.va
 @cache
 def _summary(task: str) -> pd.DataFrame:
     """With each method's `role`, paired against the best rule, and `best` for the score to beat."""
-    rows, geometric = stored.load_references(task), choose_task(task).geometric
+    rows, geometric = stored.load_references(task), is_geometric(task)
     rule, best = (
         best_of(rows, roles, geometric)["method"].iloc[0]
         for roles in ((stored.RULE,), stored.COMPETING)
@@ -65,9 +65,9 @@ def _summary(task: str) -> pd.DataFrame:
 
 def _decisions(task: str) -> float:
     """The mean steps of an episode, which no action changes."""
-    env, entry, steps = gym.make(f"femto_gym/{task}"), choose_task(task).environment, 0
+    env, entry, steps = gym.make(f"femto_gym/{task}"), environment_for(TASKS[task]), 0
     env.action_space.seed(0)
-    problems = task_source(choose_task(task)).problems[: 10 if entry.plannable else 1]
+    problems = task_source(TASKS[task]).problems[: 10 if entry.plannable else 1]
     for problem in problems:
         env.reset(options=entry.start(problem))
         over = False
@@ -133,8 +133,8 @@ def headline_table() -> str:
     roles = ((stored.RULE,), (stored.LINEAR,), (stored.AGENT, stored.DEFAULT), (stored.MODEL,))
     lines = []
     for name, question in _QUESTIONS.items():
-        table, base = _summary(task := f"{name}-v0"), TASKS[f"{name}-v0"].base
-        page = f"[{base.removesuffix('-v0')}](docs/{_PAGE[base]}.md)"
+        table, base = _summary(task := f"{name}-v0"), TASKS[f"{name}-v0"].env_class
+        page = f"[{base}](docs/{_PAGE[base]}.md)"
         gaps = [cell(table, each) for each in roles]
         lines.append([question, f"{page}<br>`{task}`", table["gap_to"].iloc[0], *gaps])
     header = ["Question", "Environment and task", "Gap to", "Best rule", "Linear score"]

@@ -8,15 +8,19 @@ import baselines
 from baselines.rules.priced import WEIGHTS, cheapest
 from baselines.solving.rollout import play
 from femto_gym.compiled.streams import held_out_keys
-from femto_gym.envs.placement.task import Task
 from femto_gym.scenarios.mixture import Mixture
+from femto_gym.tasks.keywords import Placing
 
 POOL, SAMPLE, POPULATION, ELITE, GENERATIONS = 1500, 200, 20, 5, 14
 
 
 def tune(observation: str, objective: str) -> None:
     """Start from the present weights, whose first stays 1, and print better ones."""
-    task = Task(objective, observation, "arrival" if observation == "local" else "longest-first")
+    task = Placing(
+        objective=objective,
+        observation=observation,
+        user_order="arrival" if observation == "local" else "longest-first",
+    )
     keys, rng = held_out_keys("tuning", POOL), np.random.default_rng(0)
     times = Mixture().service_times(keys)
     best = np.array(

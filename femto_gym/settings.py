@@ -5,6 +5,7 @@ default. The annotation gives the type and the range, which pydantic checks. The
 its JSON, the command's options and the manual's tables all come from these declarations.
 """
 
+import difflib
 import math
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import MISSING, Field, field, fields
@@ -22,6 +23,10 @@ from femto_gym.errors import InputError
 __all__ = ["REQUIRED", "Count", "Interval", "Len", "Positive", "Settings", "Share", "setting"]
 
 REQUIRED: Any = MISSING  # the default of a setting that has none
+
+# A keyword of an environment decides the problems, or what a policy sees of them and may choose,
+# or only the form in which a client gets observations and rewards.
+PROBLEM, VIEW, CLIENT = "problem", "view", "client"
 
 Positive = Annotated[float, Interval(gt=0)]
 Share = Annotated[float, Interval(ge=0, le=1)]
@@ -45,7 +50,7 @@ class Declaration(NamedTuple):
     unit: str
     not_with: Collection[str]
     only_with: str | None
-    free: bool
+    role: str
     flag: str | None
 
 
@@ -56,7 +61,7 @@ def setting(
     unit: str = "",
     not_with: Collection[str] = (),
     only_with: str | None = None,
-    free: bool = False,
+    role: str = PROBLEM,
     flag: str | None = None,
 ) -> Any:
     """Declare a field of a settings class.
@@ -66,10 +71,10 @@ def setting(
         not_with: Other settings of the class, or a task's circumstances, beside which a value
             other than the default is refused.
         only_with: Another setting of the class, without which such a value is refused.
-        free: Whether it belongs to a method and not to the problem, as an observation does.
-        flag: The command's option, if that is not the setting's name.
+        role: `PROBLEM`, `VIEW` or `CLIENT`.
+        flag: The command's option, if that is not the setting's name. Empty if it has none.
     """
-    declaration = Declaration(help, unit, not_with, only_with, free, flag)
+    declaration = Declaration(help, unit, not_with, only_with, role, flag)
     return field(default=default, metadata={"setting": declaration})
 
 
@@ -84,13 +89,30 @@ class Setting(NamedTuple):
     @property
     def flag(self) -> str:
         """The command's option."""
-        return self.declaration.flag or "--" + self.name.replace("_", "-")
+        stated = self.declaration.flag
+        return "--" + self.name.replace("_", "-") if stated is None else stated
+
+    @property
+    def title(self) -> str:
+        """What messages call it."""
+        return f"{self.name} ({self.flag})" if self.flag else self.name
+
+    @property
+    def role(self) -> str:
+        """`PROBLEM`, `VIEW` or `CLIENT`."""
+        return self.declaration.role
 
     @property
     def values(self) -> str:
         """The values that it takes, in words."""
         unit = self.declaration.unit
         return in_words(self.annotation) + (f" ({unit})" if unit else "")
+
+    @property
+    def choices(self) -> list[str]:
+        """The names that it may be."""
+        listed = [kind for kind, _ in _alternatives(self.annotation) if get_origin(kind) is Literal]
+        return [name for kind in listed for name in get_args(kind)]
 
     def takes(self, *kinds: Any) -> bool:
         """Whether one of the alternatives of its annotation is of one of these kinds."""
@@ -115,9 +137,13 @@ def checked(name: str, annotation: Any, value: Any, unit: str = "") -> Any:
         raise InputError(f"{name} must be {wanted}, not {shown}") from None
 
 
-@cache
 def declared(kind: Any) -> dict[str, Setting]:
     """The settings of a dataclass, by name."""
+    return _declared(kind)
+
+
+@cache
+def _declared(kind: Any) -> dict[str, Setting]:
     return {
         each.name: Setting(each.name, each.type, each.default, each.metadata["setting"])
         for each in fields(kind)
@@ -151,7 +177,7 @@ class Settings:
         for each in changed.values():
             needed = each.declaration.only_with
             if needed is not None and needed not in changed:
-                raise InputError(f"{each.name} ({each.flag}) applies only with {needed}")
+                raise InputError(f"{each.title} applies only with {needed}")
 
     def _keep(self, name: str, value: Any) -> None:
         """Set a field while the object is being made."""
@@ -177,7 +203,14 @@ class Settings:
         for name, each in declared(type(self)).items():
             clashes = [other for other in each.declaration.not_with if other in circumstances]
             if clashes and (name in changed or name in given):
-                raise InputError(f"{name} ({each.flag}) does not apply with {clashes[0]}")
+                raise InputError(f"{each.title} does not apply with {clashes[0]}")
+
+
+def unknown_setting(name: str, owner: str, known: Collection[str]) -> InputError:
+    """The error for a name that `owner` does not have. It offers the nearest one, or lists all."""
+    nearest = difflib.get_close_matches(name, known, n=1)
+    advice = f"did you mean {nearest[0]!r}?" if nearest else f"it has: {', '.join(known)}"
+    return InputError(f"unknown setting {name!r} of {owner}; {advice}")
 
 
 def in_words(annotation: Any) -> str:

@@ -5,7 +5,7 @@ from pathlib import Path
 import typer
 
 from baselines.cli import options
-from baselines.cli.choices import own_parts
+from baselines.cli.choices import named_or_own_task, own_parts
 from baselines.cli.compare import shown_run
 from baselines.cli.options import option, with_groups
 from baselines.cli.terminal import say, show
@@ -17,8 +17,11 @@ from femto_gym.tasks import TASKS
 @with_groups
 def benchmark(
     method: options.Methods = None,
-    task: list[str] | None = option(f"{', '.join(TASKS)}. Repeatable. Default: all that fit."),
-    split: str = option("test (default), or validation problems to tune on.", default="test"),
+    task: list[str] | None = option(
+        f"A task's JSON file, module:name, or one of {', '.join(TASKS)}. Repeatable. Default: all "
+        "of these that fit."
+    ),
+    split: str | None = option("test (default), or validation problems to tune on."),
     observation: str | None = option("What your policy sees, where the task leaves that open."),
     wrapper: options.Wrapper = None,
     own_network: options.Networks = None,
@@ -34,23 +37,18 @@ def benchmark(
     from baselines.evaluation.trials.methods import labelled
 
     if not method:
-        if (
-            out
-            or wrapper
-            or own_network
-            or scheduler
-            or observation
-            or time_limit
-            or split != "test"
-        ):
+        if any([out, wrapper, own_network, scheduler, observation, time_limit, split]):
             raise InputError("name what to score with --method; without it, this lists scores")
         for grid in [*map(stored_scores, task or ())] or task_list():
             show(grid)
         return
     rest = own_parts(wrapper, own_network) | {"seed": seed, "call_limit": time_limit}
-    studies = task_studies(
-        labelled(method), task or None, {"observation": observation}, split, **rest
-    )
+    # A file stays a path, since its task is called by the file's name.
+    tasks = [
+        named_or_own_task(x) if ":" in x and not x.endswith(".json") else x for x in task or ()
+    ]
+    keywords = {} if observation is None else {"observation": observation}
+    studies = task_studies(labelled(method), tasks or None, keywords, split, **rest)
     folder, several = out or new_folder(None, "results/benchmark"), len(studies) > 1
     run = shown_run(jobs, scheduler, f"add --out {folder} to resume", not several, several)
     results = run_benchmark(studies, folder, run)

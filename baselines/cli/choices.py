@@ -1,129 +1,259 @@
-"""From a command's options to the environment and the user's own parts that they name."""
+"""From a command's options to its task, and to the user's own parts that they name."""
 
-from contextlib import suppress
+from collections.abc import Mapping, Sequence
 from dataclasses import Field, dataclass, fields, replace
 from pathlib import Path
-from typing import Any, NamedTuple, get_args
+from typing import Any, get_args
 
-from baselines.cli.control import ControlOptions
-from baselines.cli.handover import HandoverOptions
-from baselines.cli.motion import MotionOptions
+from baselines.cli.declared import options_for, plain_values, values_for
 from baselines.cli.network import NetworkOptions
-from baselines.cli.options import flag, numbers
-from baselines.cli.traffic import TrafficOptions
+from baselines.cli.options import Options, flag, option, panel
+from baselines.cli.tables import TableOptions
 from baselines.learning.runs.folder import digest
-from baselines.solving.own import load_own
-from baselines.tasks import Environment, choose_environment
-from baselines.tasks.named import ChosenTask, choose_task
-from femto_gym.errors import InputError
-from femto_gym.scenarios import Scenario
-from femto_gym.traffic import DailyTraffic
+from baselines.solving.own import absolute_path, load_own
+from baselines.tasks import recordings
+from baselines.tasks.short_way import open_id, with_open_keywords
+from femto_gym.errors import InputError, check_kind
+from femto_gym.files.notes import log
+from femto_gym.handover import Handover
+from femto_gym.radio import Radio, RandomWaypoint
+from femto_gym.scenarios import Dynamics
+from femto_gym.scenarios.sites import RecordedScenario
+from femto_gym.scenarios.world import MOBILE_USERS
+from femto_gym.settings import Settings, declared
+from femto_gym.tasks import TASKS, Task, find_task
+from femto_gym.tasks.keywords import KEYWORDS
+from femto_gym.traffic import Control, Traffic
 
-_SOURCES = {"scenario", "service_times", "rx_power", "stations"}
+_PANELS = {
+    Dynamics: "Moving network",
+    Traffic: "Live traffic",
+    Control: "Cell control",
+    Handover: "Handovers",
+}
+_mobile, _traffic, _control, _handover = map(panel, _PANELS.values())
 
-
-class Chosen(NamedTuple):
-    """What the options select. `name` is the network's, for titles."""
-
-    environment: Environment
-    scenario: Scenario
-    name: str
+_Declared: Any = options_for(
+    [*((None, kind) for kind in KEYWORDS.values()), *((x, kind) for kind, x in _PANELS.items())],
+    without=("scenario", "n_users", "n_stations", "radio", "arrivals", "profile"),
+)
 
 
 @dataclass(frozen=True)
-class World:
-    """The groups of options that say which environment a command runs, and on which network."""
+class SettingOptions(_Declared):  # type: ignore[misc]
+    """The environments' keywords, and the fields of their objects of settings."""
 
+
+@dataclass(frozen=True)
+class TaskOptions(Options):
+    """The options that select a task or an environment, and those that stand for no one setting."""
+
+    task: str | None = option(
+        f"A task's JSON file, module:name, or one of {', '.join(TASKS)}. It fixes the rest."
+    )
+    mobile: bool = _mobile("Use MobileAssociation-v0.", default=False)
+    speed: float | None = _mobile("The users' mean speed in m/s, ± half. Default: 1.", min=0)
+    traffic: bool = _traffic("Use TrafficAssociation-v0.", default=False)
+    control: bool = _control("Use CellControl-v0, with the options of live traffic.", default=False)
+    handover: bool = _handover("Use Handover-v0. --rx-power is then RSRP over time.", default=False)
+    tick: float | None = _handover("Seconds between a recording's rows, or to resample them to.")
+
+
+# The environments that those of the options apply to which no class declares.
+_HOMES = {
+    "speed": ["mobile"],
+    "tick": ["handover"],
+    **{each.name: ["traffic", "control"] for each in fields(TableOptions)},
+}
+
+
+@dataclass(frozen=True)
+class TaskChoice:
+    """All options that say which task a command runs."""
+
+    selection: TaskOptions
+    settings: SettingOptions
     network: NetworkOptions
-    motion: MotionOptions
-    live: TrafficOptions
-    cells: ControlOptions
-    procedure: HandoverOptions
+    tables: TableOptions
+
+    @classmethod
+    def of(cls, given: Mapping[str, Any]) -> "TaskChoice":
+        """The choice that has these options, by their fields' names."""
+        groups: list[Any] = [each.type for each in fields(cls)]
+        names = [{each.name for each in fields(group)} for group in groups]
+        for name in given.keys() - set().union(*names):
+            raise KeyError(name)
+        pairs = zip(groups, names, strict=True)
+        return cls(*(group(**{k: given[k] for k in own & given.keys()}) for group, own in pairs))
 
     @property
-    def first_option(self) -> str | None:
-        """The flag of one option that was given."""
-        return next((flag(name) for group in vars(self).values() for name in group.given), None)
+    def given(self) -> dict[str, Any]:
+        """The options that were set."""
+        return {name: x for group in vars(self).values() for name, x in group.given.items()}
 
-    def fixed_task(self, name: str, **others: Any) -> ChosenTask:
-        """A named task. It takes none of these options, and none of the others."""
-        task, stray = choose_task(name), self.first_option
-        task.refuse(**{flag(key): value for key, value in others.items()}, **{str(stray): stray})
-        return task
-
-    def choose(self, env_id: str | None = None, seed: int = 0) -> Chosen:
-        """The entry that the options select, and the scenario that it runs on."""
-        network, motion, live, cells = self.network, self.motion, self.live, self.cells
-        flags = {"--mobile": motion.mobile, "--traffic": live.traffic, "--control": cells.control}
-        flags["--handover"] = self.procedure.handover
-        if sum(flags.values()) > 1:
-            raise InputError(f"give only one of {' and '.join(filter(flags.get, flags))}")
-        network, reading = network.parted() if live.arrivals or live.profile else (network, {})
-        control, handover = cells.made(), self.procedure.made(live.measurement_error_db)
-        live = replace(live, measurement_error_db=None) if handover else live
-        traffic = (
-            replace(live, traffic=True).made(reading, DailyTraffic)
-            if control
-            else live.made(reading)
-        )
-        if traffic or handover:
-            environment = choose_environment(traffic=traffic, control=control, handover=handover)
-            if not network.given.keys() & _SOURCES:
-                network = replace(network, scenario=environment.usual_scenario)
-            if handover is None:
-                scenario = environment.scenario(motion.load(network, seed)[0], network.n_users)
-            else:
-                motion.switched_on("mobile")
-                scenario = environment.scenario(network.moving(seed, self.procedure.tick))
-        else:
-            scenario, dynamics = motion.load(network, seed)
-            environment = choose_environment(dynamics=dynamics)
-        check_id(environment, env_id)
-        return Chosen(environment, scenario, network.name)
+    @property
+    def paths(self) -> dict[str, str]:
+        """Those that name a file or a `module:name`, in a form that holds from any folder."""
+        paths = {name: x for group in vars(self).values() for name, x in group.paths.items()}
+        if _is_file(text := self.selection.task or ""):
+            paths["task"] = str(Path(text).resolve())
+        elif ":" in text:
+            paths["task"] = absolute_path(text)
+        return paths
 
     @property
     def recorded_files(self) -> list[str]:
         """The digests of the files that hold a recording."""
         network = self.network
-        paths = network.service_times, network.rx_power, network.users, self.live.arrivals
+        paths = network.service_times, network.rx_power, network.users, self.tables.arrivals
         return [digest(Path(path).expanduser().read_bytes()) for path in paths if path]
 
+    def title(self, task: Task) -> str:
+        """What tables call the task."""
+        if text := self.selection.task:
+            return task.name or Path(text).name
+        return self.network.name(task.kind.scenario or "3gpp-outdoor")
+
+    def task(self, seed: int = 0, env_id: str | None = None, suite: str | None = None) -> Task:
+        """The task that the options make. `seed` draws the shadowing of listed users."""
+        if self.selection.task is not None:
+            return self._fixed_task(env_id=env_id, suite=suite)
+        environment, given = self._environment(), self.given
+        of_id, defaults = (environment, {}) if env_id is None else open_id(env_id)
+        if of_id != environment:
+            switch = f"without --{environment}" if of_id == "association" else f"with --{of_id}"
+            raise InputError(f"{env_id} goes {switch}")
+        keywords = defaults | self._keywords(KEYWORDS[environment])
+        if suite is not None:
+            for name in sorted(given.keys() - keywords.keys()):
+                raise InputError(f"a suite is fixed, so {flag(name)} does not apply")
+            return Task(environment, suite=suite, **keywords)
+        for name in sorted(given.keys() - keywords.keys() - self.network.given.keys()):
+            if name not in KEYWORDS and environment not in (homes := _homes_of(name)):
+                switches = " or ".join(f"--{home}" for home in homes)
+                raise InputError(f"{flag(name)} applies only with {switches}")
+        Radio().refuse_with([environment], given)
+        task = Task(environment, **keywords, **self._network_and_settings(environment, seed))
+        if environment == "mobile" and isinstance(task.scenario, RecordedScenario):
+            return _replaying(task, given)
+        if environment != "handover" and isinstance(task.scenario, RecordedScenario):
+            log.info(f"{self.network.users}: users stand at recorded places; --mobile moves them")
+        return task
+
+    def _environment(self) -> str:
+        switches = [name for name in KEYWORDS if name in self.selection.given]
+        if len(switches) > 1:
+            raise InputError(f"give only one of {' and '.join(map(flag, switches))}")
+        return switches[0] if switches else "association"
+
+    def _keywords(self, kind: Any) -> dict[str, Any]:
+        """The options that are keywords of some environment. `Task` refuses another one's."""
+        given = self.settings.given
+        texts = {
+            name: given[name]
+            for other in KEYWORDS.values()
+            for name in declared(other) & given.keys()
+        }
+        return texts | values_for(kind, texts)
+
+    def _network_and_settings(self, environment: str, seed: int) -> dict[str, Any]:
+        """The scenario, and the environment's objects of settings, such as `traffic`."""
+        kind, network, tables = KEYWORDS[environment], self.network, self.tables
+        network, reading = network.parted() if tables.given else (network, {})
+        given = self.settings.given | tables.read(reading)
+        if (speed := self.selection.speed) is not None:
+            given["mobility"] = RandomWaypoint(0.5 * speed, 1.5 * speed)
+        keywords: dict[str, Any] = {}
+        for name, part in _parts_of(environment).items():
+            keywords[name] = part(**(values := values_for(part, given)))
+            keywords[name].refuse_with(given, values)
+        if environment == "handover":
+            return keywords | {"scenario": network.moving(seed, self.selection.tick)}
+        if network.n_users is not None and "n_users" not in declared(kind):
+            return keywords | {"n_users": network.n_users}  # `Task` says what to set instead.
+        usual_users = MOBILE_USERS if environment == "mobile" else None
+        return keywords | {"scenario": network.load(seed, usual_users, kind.scenario)}
+
+    def _fixed_task(self, **others: Any) -> Task:
+        """The task of `--task`. Options give again the code that its file names."""
+        given, own_code = self.given, {}
+        text = given.pop("task")
+        if _is_file(text):
+            code = [name for name in self.paths.keys() & given.keys() if ":" in given[name]]
+            own_code = {name: load_own(given.pop(name)) for name in code if name != "scenario"}
+            if "scenario" in code:
+                own_code["scenario"] = NetworkOptions(scenario=given.pop("scenario")).load()
+        task = Task.load(text, **own_code) if own_code else named_or_own_task(text)
+        keywords = {name: x for name, x in self._keywords(task.kind).items() if name in given}
+        stray = {flag(name): x for name, x in (given | others).items() if name not in keywords}
+        return with_open_keywords(task, keywords, **stray)
+
     def sweep(self, text: str | None) -> tuple[str, dict[Any, Any]]:
-        """The setting and its values, from `NAME=VALUE,VALUE` or an option with several values."""
+        """The setting and its values, from `NAME=VALUE,VALUE` or a number's option with commas."""
         from baselines.evaluation.sweeping import swept_values
 
-        given = {"load": self.live.load, "energy_weight": self.cells.energy_weight}
-        found = [(name, numbers(name, each)) for name, each in given.items()]
-        found = [(name, values) for name, values in found if len(set(values or ())) > 1]
+        found = []
+        for kind in (*_PANELS, Radio, *KEYWORDS.values()):
+            for name, each in declared(kind).items():
+                value = self.given.get(name)
+                if isinstance(value, str) and each.takes(int, float) and not each.takes(Sequence):
+                    found.append((name, tuple(plain_values(value))))
+        found = [(name, values) for name, values in dict(found).items() if len(set(values)) > 1]
         if text is not None:
             name, _, listed = text.partition("=")
             if not name or not listed:
                 raise InputError(
                     f"--sweep needs NAME=VALUE,VALUE, as in load=0.4,0.8, not {text!r}"
                 )
-            found.append((name.lstrip("-").replace("-", "_"), [*map(_value, listed.split(","))]))
+            found.append((name.lstrip("-").replace("-", "_"), tuple(plain_values(listed))))
         if len(found) > 1:
             names = " and ".join(flag(name) for name, _ in found)
             raise InputError(f"give several values for only one of {names}")
         return (found[0][0], swept_values(*found[0])) if found else ("", {})
 
-    def with_option(self, name: str, value: Any) -> "World | None":
-        """The same with another value of an option. None if there is no such option."""
-        for part, group in vars(self).items():
-            for each in fields(group):
-                if flag(each.name) == flag(name):
-                    return replace(
-                        self, **{part: replace(group, **{each.name: _typed(each, value)})}
-                    )
+    def with_option(self, name: str, value: Any) -> "TaskChoice | None":
+        """The choice with another value of an option. None if there is no such option."""
+        for each in (each for group in vars(self).values() for each in fields(group)):
+            if flag(each.name) == flag(name) and each.name != "objective":
+                return TaskChoice.of(self.given | {each.name: _typed(each, value)})
         return None
 
 
-def _value(text: str) -> Any:
-    """A number, a truth value or None, and else the text."""
-    for kind in (int, float):
-        with suppress(ValueError):
-            return kind(text)
-    return {"true": True, "false": False, "none": None}.get(text.strip().lower(), text.strip())
+def _parts_of(environment: str) -> dict[str, Any]:
+    """By keyword, the classes of an environment's objects of settings."""
+    defaults = {name: each.default for name, each in declared(KEYWORDS[environment]).items()}
+    return {name: type(each) for name, each in defaults.items() if isinstance(each, Settings)}
+
+
+def _homes_of(name: str) -> list[str]:
+    """The environments that an option applies to."""
+    having = [e for e in KEYWORDS if any(name in declared(x) for x in _parts_of(e).values())]
+    return _HOMES.get(name, having)
+
+
+def _replaying(task: Task, given: Mapping[str, Any]) -> Task:
+    """Unless asked otherwise, an episode fits into the recorded tracks, and nobody idles."""
+    if "idle_probability" not in given:
+        task = task.replace(dynamics=replace(task.dynamics, idle_probability=0.0))
+    fitted = recordings.fitted(task)
+    if "n_frames" not in given:
+        return fitted
+    if (frames := fitted.dynamics.n_frames) < task.dynamics.n_frames:
+        log.warning(f"the recording fills {frames} frames; the others will have no users")
+    return task
+
+
+def _is_file(task: str) -> bool:
+    return task.lower().endswith(".json")
+
+
+def named_or_own_task(text: str) -> Task:
+    """The task of a name, of a JSON file, or at `module:name`."""
+    if _is_file(text) or ":" not in text:
+        return find_task(text)
+    task: Task = load_own(text)
+    check_kind(text, task, Task)
+    return task
 
 
 def _typed(option: Field[Any], value: Any) -> Any:
@@ -133,16 +263,8 @@ def _typed(option: Field[Any], value: Any) -> Any:
         text = "none" if value is None else str(value)
         return text if kind is str else [text]
     if type(value) is not kind and (kind, type(value)) != (float, int):
-        wanted = {bool: "true or false", int: "whole numbers", float: "numbers"}[kind]
-        raise InputError(f"{flag(option.name)} takes {wanted}, not {value!r}")
+        raise InputError(f"{flag(option.name)} cannot be {value!r}")
     return kind(value)
-
-
-def check_id(environment: Environment, env_id: str | None) -> None:
-    """An id only picks the version of what the other options select."""
-    if env_id is not None and (named := choose_environment(env_id)).name != environment.name:
-        flag = named if named.keyword else environment
-        raise InputError(f"{env_id} goes {'with' if named.keyword else 'without'} --{flag.name}")
 
 
 def named_or_own(text: str | None, usual: str | None = "latency") -> Any:

@@ -1,6 +1,5 @@
 """`femto-gym compare`."""
 
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -8,13 +7,13 @@ from typing import TYPE_CHECKING, Any
 import typer
 
 from baselines.cli import options
-from baselines.cli.choices import World, check_id, load_metrics, named_or_own, own_parts
+from baselines.cli.choices import TaskChoice, load_metrics, own_parts
 from baselines.cli.options import option, with_groups
 from baselines.cli.terminal import progress_bar, say, show
-from baselines.tasks import choose_environment
-from femto_gym.errors import InputError
+from baselines.tasks import environment_for
 from femto_gym.files.atomic import new_folder
 from femto_gym.suites import SUITES
+from femto_gym.tasks.named import BUILT_IN
 
 if TYPE_CHECKING:
     from baselines.evaluation.evaluation import Run, Study
@@ -23,23 +22,19 @@ if TYPE_CHECKING:
 
 @with_groups
 def compare(
-    world: World,
+    choice: TaskChoice,
     method: options.Methods = None,
-    task: options.Task = None,
     suite: str | None = option(", ".join(SUITES)),
     split: options.Split = None,
     sweep: str | None = option(
         "Compare at each value of an option, or of any field of the scenario or the environment.",
         metavar="NAME=VALUE,VALUE",
     ),
-    objective: options.Objective = None,
     metric: list[str] | None = option(
         "Your own column. Repeatable.", metavar="[LABEL=]MODULE:NAME"
     ),
     n_instances: int | None = option("Instances or episodes. Default: 100."),
     env_id: str | None = option("The version that policies act in. Default: -v0."),
-    observation: str | None = option("lookahead (default), local (with --traffic) or full."),
-    user_order: str | None = option("longest-first (default) or arrival."),
     wrapper: options.Wrapper = None,
     own_network: options.Networks = None,
     assignments: bool = option("Add each assignment to rows.csv.", default=False),
@@ -62,39 +57,32 @@ def compare(
     from baselines.evaluation.sweeping import run_sweep, varied
     from baselines.evaluation.trials.methods import labelled
     from baselines.evaluation.trials.problems import Problems
-    from baselines.evaluation.trials.setup import Setup, env_keywords, limits, task_setup
+    from baselines.evaluation.trials.setup import Setup, limits
 
-    keywords = env_keywords(env_id, None, observation=observation, user_order=user_order)
     rest: Any = own_parts(wrapper, own_network) | {"seed": seed, **limits(time_limit)}
-    wanted = Problems(suite=suite, count=n_instances, split=split, held_out=held_out)
-    aim = named_or_own(objective)
-    (setting, values), metrics = world.sweep(sweep), load_metrics(metric)
+    (setting, values), metrics = choice.sweep(sweep), load_metrics(metric)
 
-    def request(world: World) -> tuple[Setup, Problems]:
-        if task is not None:
-            named = world.fixed_task(task, suite=suite, env_id=env_id)
-            setup = task_setup(named, {"objective": objective and aim} | keywords, **rest)
-            return setup, replace(wanted, task=named)
-        if suite is None:
-            entry, scenario, name = world.choose(env_id)
-            problems = replace(wanted, scenario=scenario, name=name, files=world.recorded_files)
-            return Setup(entry, aim, keywords, **rest), problems
-        if stray := world.first_option:
-            raise InputError(f"a suite is fixed, so {stray} does not apply")
-        check_id(entry := choose_environment(), env_id)
-        return Setup(entry, aim, keywords, **rest), wanted
-
-    def study(setup: Setup, problems: Problems) -> Study:
-        usual = setup.environment.report.usual_methods(setup.goal)
-        usual = reference_methods(problems.task.name) if problems.task else usual
-        return Study(problems, setup, labelled(method or usual), against, metrics, assignments)
-
-    studies = {} if setting else {None: study(*request(world))}
-    for label, value in values.items():
-        other = world.with_option(setting, value)
-        studies[label] = study(
-            *request(other) if other else varied(*request(world), setting, value)
+    def study(choice: TaskChoice, *change: Any) -> Study:
+        task = choice.task(env_id=env_id, suite=suite)
+        problems = Problems(
+            suite or choice.title(task),
+            fixed=bool(suite or choice.selection.task),
+            count=n_instances,
+            split=split,
+            usual_split="test" if suite else "validation",
+            held_out=held_out,
+            files=choice.recorded_files,
         )
+        entry = environment_for(varied(task, problems, *change) if change else task)
+        usual = entry.report.usual_methods()
+        usual = reference_methods(task.name) if task.name in BUILT_IN else usual
+        methods = labelled(method or usual)
+        return Study(problems, Setup(entry, **rest), methods, against, metrics, assignments)
+
+    studies = {} if setting else {None: study(choice)}
+    for label, value in values.items():
+        other = choice.with_option(setting, value)
+        studies[label] = study(other) if other else study(choice, setting, value)
     folder = out or new_folder(None, "results/compare")
     run = shown_run(jobs, scheduler, f"add --out {folder} to resume", paired=not setting)
     if setting:

@@ -9,8 +9,8 @@ import numpy as np
 
 from baselines.cli.network import NetworkOptions
 from baselines.cli.options import Overwrite, Seed, option, with_groups
+from baselines.cli.tables import TableOptions
 from baselines.cli.terminal import check_free, say
-from baselines.cli.traffic import TableOptions
 from femto_gym.files.atomic import replacing
 from femto_gym.files.notes import Roles, recording_roles, some
 from femto_gym.problem.instance import Instance
@@ -47,7 +47,7 @@ def inspect(
         sinr_db = best_sinr_db(instance, getattr(scenario, "radio", None))
         facts |= _network_facts(instance, sinr_db)
         lines += [*_station_lines(facts), *_user_lines(facts), *outline(instance)]
-        title = f"{network.name}: {instance.n_stations} stations, {instance.n_users} users"
+        title = f"{network.name()}: {instance.n_stations} stations, {instance.n_users} users"
     for name, read in traffic.items():
         facts[name], more = _arrivals(read) if name == "arrivals" else _profile(read)
         lines, title = lines + more, f"{Path(tables.given[name]).name}: {more[0]}"

@@ -6,14 +6,15 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from baselines.cli.options import Options, flag, numbers, panel
+from baselines.cli.declared import options_for, values_for
+from baselines.cli.options import flag, numbers, panel
 from baselines.solving.own import load_own
 from femto_gym.errors import InputError, check_name
 from femto_gym.files import TableFormat
 from femto_gym.files.lists.roles import ROLES, pairs_of
 from femto_gym.files.notes import log
 from femto_gym.handover import read_signals
-from femto_gym.handover.generator import N_USERS
+from femto_gym.handover.generator import N_USERS, SCENARIO
 from femto_gym.problem.instance import Instance
 from femto_gym.radio import Radio
 from femto_gym.scenarios import (
@@ -35,7 +36,9 @@ from femto_gym.scenarios.sites import PATH_LOSS_MODELS, RecordedScenario
 _network, _file, _radio = panel("Network"), panel("Reading files"), panel("Radio")
 _path = partial(_network, metavar="FILE")
 
-_RADIO = ("bandwidth_hz", "packet_bits", "noise_figure_db", "spectrum", "min_sinr_db")
+_RadioOptions: Any = options_for([("Radio", Radio)], without=["subcarrier_hz"])
+
+_RADIO = tuple(each.name for each in fields(_RadioOptions))
 _GRID = ("n_sites", "small_cells", "frequency")
 _TABLE = ("header", "delimiter", "decimal", "encoding", "sheet")
 _FILE = (*_TABLE, "missing", "macro", "n_users", "where")
@@ -77,7 +80,7 @@ _APPLIES = {
 
 
 @dataclass(frozen=True)
-class NetworkOptions(Options):
+class NetworkOptions(_RadioOptions):  # type: ignore[misc]
     """A scenario or a user's files, how to read those, and the radio."""
 
     scenario: str | None = _network(
@@ -135,22 +138,16 @@ class NetworkOptions(Options):
     sheet: str | None = _file("The sheet of a workbook.")
 
     path_loss: str | None = _radio(f"For sites: {', '.join(PATH_LOSS_MODELS)}. Default: urban.")
-    bandwidth_hz: float | None = _radio("In Hz.", "--bandwidth")
-    packet_bits: float | None = _radio("Default: 8000.")
     subcarrier_hz: float | None = _radio(
         "In Hz, if --rx-power is RSRP; 0 if it is over the band. Default: 15e3 where named RSRP.",
         "--subcarrier-spacing",
     )
-    noise_figure_db: float | None = _radio("In dB.", "--noise-figure")
-    spectrum: str | None = _radio("shared (default) or separate: a band per station.")
-    min_sinr_db: float | None = _radio("Forbid links under this many dB.", "--min-sinr")
     fading: bool = _radio("Add Rayleigh fading.", default=False)
 
-    @property
-    def name(self) -> str:
-        """For titles."""
+    def name(self, usual: str = "paper-open") -> str:
+        """What titles call the network. `usual` is the scenario that applies by default."""
         source = self.scenario or self.service_times or self.rx_power or self.stations
-        return Path(source or "paper-open").name
+        return Path(source or usual).name
 
     @property
     def _source(self) -> str:
@@ -163,12 +160,14 @@ class NetworkOptions(Options):
             raise InputError(f"{flag(option)} applies only with {' or '.join(owners)}")
         return sources[0]
 
-    def load(self, seed: int = 0, usual_users: int | None = None) -> Scenario:
+    def load(
+        self, seed: int = 0, usual_users: int | None = None, usual: str = "paper-open"
+    ) -> Scenario:
         """Read the files, or look the name up. `seed` draws the shadowing of listed users."""
         source, given = self._source, self.given
-        radio = {name: given.pop(name) for name in _RADIO if name in given}
+        radio = values_for(Radio, {name: given.pop(name) for name in _RADIO if name in given})
         form = TableFormat(**{name: given.pop(name) for name in _SPELLING if name in given})
-        what = given.pop(source, "paper-open")
+        what = given.pop(source, usual)
         if source == "service_times":
             unit = given.pop("time_unit", None)
             return from_service_times(what, unit=unit, table_format=form, **given)
@@ -205,7 +204,7 @@ class NetworkOptions(Options):
             scenario = replace(scenario, fading=True)
         if radio:
             scenario = replace(scenario, radio=replace(scenario.radio, **radio))
-            point_out_doubts(self.name, first_instance(scenario, seed), scenario.radio)
+            point_out_doubts(self.name(usual), first_instance(scenario, seed), scenario.radio)
         resolved: Scenario = scenario
         return resolved
 
@@ -236,11 +235,12 @@ class NetworkOptions(Options):
         if self.rx_power is None:
             if tick is not None:
                 raise InputError("--tick applies only with --rx-power")
-            return self.load(seed, N_USERS)
+            return self.load(seed, N_USERS, SCENARIO)
         if stray := (given := self.given).keys() - {"rx_power", *_RECORDING}:
             raise InputError(f"{flag(min(stray))} does not apply to RSRP over time")
         form = TableFormat(**{name: given.pop(name) for name in _SPELLING if name in given})
         given |= {"pairs": given.pop("pair", None), "roles": given.pop("role", None)}
+        given |= values_for(Radio, given)
         return read_signals(given.pop("rx_power"), tick=tick, table_format=form, **given)
 
     def instance(self, seed: int, loaded: Scenario | None = None) -> Instance:

@@ -13,11 +13,11 @@ from baselines.methods import METHODS
 from baselines.solving.own import absolute_path
 from femto_gym.errors import InputError
 from femto_gym.objectives import OBJECTIVES
-from femto_gym.tasks import TASKS
+from femto_gym.radio import Radio
+from femto_gym.settings import declared
 
 OBJECTIVE_HELP = f"{', '.join(OBJECTIVES)}, or module:name. Default: latency."
 Objective = Annotated[str | None, typer.Option(help=OBJECTIVE_HELP)]
-Task = Annotated[str | None, typer.Option(help=f"It fixes the rest: {', '.join(TASKS)}.")]
 _own = functools.partial(typer.Option, metavar="MODULE:NAME")
 Wrapper = Annotated[str | None, _own(help="Your own observation wrapper.")]
 Networks = Annotated[list[str] | None, _own("--network", help="Of a run of yours. Repeatable.")]
@@ -45,24 +45,22 @@ def option(text: str, *flags: str, default: Any = None, **more: Any) -> Any:
     return field(default=default, metadata={"flags": flags, "help": text, **more})
 
 
-def panel(title: str, settings: type | None = None) -> Callable[..., Any]:
-    """`option` under a heading of the help, which gives the defaults that `settings` has."""
-    return functools.partial(option, rich_help_panel=title, show_default=False, settings=settings)
+def panel(title: str) -> Callable[..., Any]:
+    """`option` under a heading of the help."""
+    return functools.partial(option, rich_help_panel=title, show_default=False)
 
 
 def _for_typer(name: str, given: Field[Any]) -> Any:
     more = dict(given.metadata)
-    usual = getattr(more.pop("settings", None), name, None)
-    if usual is not None and "Default" not in more["help"]:
-        more["help"] += f" Default: {usual}."
-    return typer.Option(*(more.pop("flags") or [flag(name)] * (given.default is False)), **more)
+    # Typer would give a switch that is off by default a second option, --no-...
+    usual = [flag(name)] if given.default is False else []
+    return typer.Option(*(more.pop("flags") or usual), **more)
 
 
 def flag(name: str) -> str:
     """The option for a field."""
-    name = name.replace("subcarrier_hz", "subcarrier_spacing")
-    unit = name.endswith(("bandwidth_hz", "noise_figure_db", "min_sinr_db"))
-    return "--" + (name[:-3] if unit else name).replace("_", "-")
+    radio = declared(Radio)
+    return radio[name].flag if name in radio else "--" + name.replace("_", "-")
 
 
 def numbers(name: str, text: str | None) -> Any:
@@ -71,13 +69,6 @@ def numbers(name: str, text: str | None) -> Any:
         return None if text is None else [float(part) for part in text.split(",")]
     except ValueError:
         raise InputError(f"{flag(name)} needs numbers with commas, not {text!r}") from None
-
-
-def one_number(name: str, text: str) -> float:
-    """That of an option for which `compare` takes several."""
-    if len(found := set(numbers(name, text))) > 1:
-        raise InputError(f"only compare takes several {name.replace('_', ' ')}s")
-    return float(found.pop())
 
 
 @dataclass(frozen=True)
@@ -90,14 +81,6 @@ class Options:
         values = {each.name: (getattr(self, each.name), each.default) for each in fields(self)}
         return {name: value for name, (value, default) in values.items() if value is not default}
 
-    def switched_on(self, switch: str, flags: str = "") -> dict[str, Any] | None:
-        """The given options beside a switch; None if that is off, and then there must be none."""
-        if (given := self.given).pop(switch, False):
-            return given
-        if given:
-            raise InputError(f"{flag(min(given))} applies only with {flags or flag(switch)}")
-        return None
-
     @property
     def paths(self) -> dict[str, str]:
         """The options that name a file or a `module:name`, in a form that holds from any folder."""
@@ -105,7 +88,7 @@ class Options:
         return {
             name: str(Path(text).resolve()) if kinds[name] == "FILE" else absolute_path(text)
             for name, text in self.given.items()
-            if kinds[name] in ("FILE", "MODULE:NAME") or (kinds[name] == "NAME" and ":" in text)
+            if kinds[name] == "FILE" or (kinds[name] == "NAME" and ":" in text)
         }
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from baselines.cli import options
-from baselines.cli.choices import World, named_or_own
+from baselines.cli.choices import TaskChoice
 from baselines.cli.options import option, with_groups
 from baselines.cli.terminal import check_free, say
 from baselines.methods import bind, is_own, parse_method, solve
@@ -14,20 +14,19 @@ from baselines.policies import make_policy
 from baselines.solution import load_solution
 from baselines.solving.own import load_own
 from baselines.solving.solvers import OwnSolver
+from baselines.tasks import environment_for
 from baselines.tasks.pictures import PICTURES
 from femto_gym.errors import InputError
 
 
 @with_groups
 def render(
-    world: World,
+    choice: TaskChoice,
     out: Path | None = option("A .gif of the episode, or a .png of a solution or of handovers."),
     method: str | None = option(
         f"{options.METHOD_HELP} Default: search; agent with --traffic or --control; a3 with "
         "--handover. With those three, module:name is your own policy, and elsewhere your solver."
     ),
-    task: options.Task = None,
-    objective: options.Objective = None,
     solution: Path | None = option("Draw what solve --save wrote."),
     seed: options.Seed = 0,
     overwrite: options.Overwrite = False,
@@ -37,15 +36,13 @@ def render(
     from baselines.evaluation.reports import animations
 
     if solution is not None:
-        if world.first_option or task:
+        if choice.given:
             raise InputError("--solution brings its own network; leave the other options out")
         check_free(out := out or Path("solution.png"), (".png", ".gif"), overwrite)
         animations.save_solution(load_solution(solution), out)
     else:
-        named = world.fixed_task(task, objective=objective) if task else None
-        chosen, keywords = named or world.choose(seed=seed), named.keywords if named else {}
-        environment, scenario = chosen.environment, chosen.scenario
-        aim = keywords.get("objective") or named_or_own(objective)
+        task = choice.task(seed)
+        environment, aim = environment_for(task), task.objective
         pictures = PICTURES[environment.name]
         files = [Path(name) for name in pictures.files]
         check_free(out := out or files[0], tuple(file.suffix for file in files), overwrite)
@@ -55,10 +52,12 @@ def render(
         if own is None:
             bind(name, aim, given := {"seed": seed, **given}, environment.name)
         if pictures.frames is None:
-            instance = world.network.instance(seed, scenario)
+            for stray in choice.given.keys() & task.method_names:
+                raise InputError(f"{options.flag(stray)} does not apply to a picture of a solution")
+            instance = choice.network.instance(seed, task.scenario)
             animations.save_solution(solve(instance, name, aim, **given), out)
         else:
-            env = environment.make(scenario, **keywords | {"objective": aim})
+            env = task.make()
             policy = _made(own, name, env, seed) if own else make_policy(name, env, **given)
             animations.save_episode(env, policy, pictures.frames, seed, out)
     say(f"Wrote {out}")

@@ -3,68 +3,52 @@
 import re
 import shlex
 from contextlib import nullcontext
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import typer
 
-from baselines.cli.choices import Chosen, World
+from baselines.cli.choices import TaskChoice
 from baselines.cli.compare import exit_if_failed, shown_run
-from baselines.cli.options import OBJECTIVE_HELP, Options, Split, Task, option, with_groups
+from baselines.cli.declared import options_for, values_for
+from baselines.cli.options import Split, option, with_groups
 from baselines.cli.terminal import progress_bar, say
 from baselines.evaluation.trials.problems import Problems
 from baselines.evaluation.trials.sources import check_problems
 from baselines.learning.presets import PRESETS
-from baselines.learning.runs.folder import damaged_settings, read_settings, training_part
-from baselines.learning.runs.train import opened
-from baselines.learning.settings import ALGORITHMS, TrainSettings
+from baselines.learning.runs.folder import damaged_settings, read_settings
+from baselines.learning.runs.train import FROM_PYTHON, opened, preset_for
+from baselines.learning.settings import OWN_PARTS, TrainSettings
 from baselines.solving.own import file_of, load_own
-from baselines.tasks import Environment, recordings
+from baselines.tasks import environment_for, recordings
 from femto_gym.errors import InputError, check_count, name_of
 from femto_gym.files.atomic import write_text
+from femto_gym.tasks import Task
+from femto_gym.tasks.named import BUILT_IN
 
 if TYPE_CHECKING:
     from baselines.evaluation.result import Result
 
 
-def _setting(name: str, text: str, *flags: str) -> Any:
-    own = {kind: each.defaults for kind, each in PRESETS.items() if name in each.defaults}
-    others = "".join(f", or {own[kind][name]:,} with --{kind}" for kind in own)
-    return option(f"{text}. Default: {getattr(TrainSettings, name):,}{others}.", *flags)
+def _other_defaults(name: str) -> str:
+    own = {kind: each.defaults[name] for kind, each in PRESETS.items() if name in each.defaults}
+    return "".join(f" With --{kind}: {value}." for kind, value in own.items())
+
+
+_Declared: Any = options_for([(None, TrainSettings)], more_help=_other_defaults)
 
 
 @dataclass(frozen=True)
-class TrainOptions(Options):
+class TrainOptions(_Declared):  # type: ignore[misc]
     """The fields of `TrainSettings`."""
-
-    objective: str | None = option(OBJECTIVE_HELP, metavar="NAME")
-    observation: str | None = option("lookahead (default), local (with --traffic), or full.")
-    user_order: str | None = option("longest-first (default) or arrival.")
-    action: str | None = option("With --handover: target (default), or a3 for the cells' settings.")
-    wrapper: str | None = option("Your own observation wrapper.", metavar="MODULE:NAME")
-    network: str | None = option("Your own torch.nn.Module class.", metavar="MODULE:NAME")
-    algo: str | None = option(f"{', '.join(ALGORITHMS)}; by default the first.")
-    policy: str | None = option("Our network: shared (one scorer for all stations) or mlp.")
-    steps: int | None = _setting("steps", "Of reinforcement learning", "--steps", "--timesteps")
-    imitation_steps: int | None = _setting("imitation_steps", "First; at most a quarter of those")
-    rollout_steps: int | None = _setting("rollout_steps", "Of paired rollouts, between the two")
-    evolution_steps: int | None = _setting("evolution_steps", "Last; 0 if only --steps is given")
-    n_envs: int | None = _setting("n_envs", "Environments per batch")
-    learning_rate: float | None = _setting("learning_rate", "It falls to 0 over --steps")
-    shaping: bool = option("Shape the rewards.", default=True)
-    prices: bool = option("Let our network see the price features.", default=True)
-    validation: int | None = _setting("validation", "Instances that choose the best agent")
-    seed: int = option("The same seed gives the same result.", default=0, min=0)
-    device: str = option("cpu, cuda, cuda:1, mps, or auto for any GPU.", default="cpu")
 
 
 @with_groups
 def train(
     context: typer.Context,
-    world: World,
+    choice: TaskChoice,
     options: TrainOptions,
-    task: Task = None,
     n_instances: int | None = option("For the final table: 100, or a task's. 0 skips it.", min=0),
     split: Split = None,
     out: Path | None = option("A new run folder. Default: one under runs/."),
@@ -74,63 +58,57 @@ def train(
     command, training, own = shlex.join(["femto-gym", *context.obj]), options.given, options.paths
     if options.algo:
         training["algo"] = re.sub("maskable[-_]?", "maskable-", options.algo.lower())
-    stored: Any = None
-    if resume is not None:
-        stored = _stored_request(resume, context.obj, options.network)
+    stored = resume and _stored_request(resume, context.obj, options.network)
+    if resume and stored:
         with damaged_settings(resume):
-            groups: Any = ((each.type, stored.get(each.name, {})) for each in fields(World))
-            world = World(*(kind(**given) for kind, given in groups))
-            own = stored.get("own", {}) | own
-            training, command = stored["training"] | {"device": options.device}, stored["command"]
-            n_instances, task = stored["n_instances"], stored.get("task")
-            # Release 0.1 recorded the test split also where nobody had asked for it.
-            asked = "--split" in command or (task and (resume / "comparison").exists())
-            split = stored.get("split", "test") if asked else None
-    training |= {part: load_own(path) for part, path in own.items()}
-    if resume and options.network and name_of(training["network"]) != stored["training"]["network"]:
+            choice, own = TaskChoice.of(stored["options"]), stored["own"] | own
+            training = stored["training"] | {"device": options.device or "cpu"}
+            command, n_instances, split = stored["command"], stored["n_instances"], stored["split"]
+    for part in OWN_PARTS:
+        if (path := own.get(part, training.get(part))) is not None:
+            training[part] = load_own(path)
+    if stored and options.network and name_of(training["network"]) != stored["training"]["network"]:
         raise InputError(f"{resume} trains {stored['training']['network']}, not {options.network}")
-    if named := task and world.fixed_task(task):
-        chosen = Chosen(named.environment, named.scenario, named.name)
-        training, most = named.with_keywords(training), named.line.n_problems
-        check_count("n_instances", count := most if n_instances is None else n_instances, 0, most)
-    else:
-        chosen, count = world.choose(), 100 if n_instances is None else n_instances
+    task = choice.task()
+    judged, problems = _judged(choice, task, n_instances, split)
     with damaged_settings(resume) if resume else nullcontext():
-        settings = PRESETS[chosen.environment.name].settings_for(chosen.environment, **training)
-    check_problems(chosen.scenario, max(count, 1))
-    played = chosen
-    if getattr(chosen.scenario, "pads", False) and not chosen.environment.plannable:
-        # Here the mixture stands for many tasks, and a table shows one.
-        name = chosen.environment.usual_scenario
-        played = Chosen(chosen.environment, chosen.environment.scenario(name), name)
-    problems = Problems(
-        named or None,
-        scenario=played.scenario,
-        name=played.name,
-        count=n_instances,
-        split=split,
-        files=world.recorded_files,
-        with_references=True,
-    )
-    problems.check(chosen.environment)
-    environment, seen = training_part(chosen.environment, chosen.scenario, stored)
-    request = {"command": command, "training": settings.stored(), "n_instances": n_instances}
-    request |= {"task": task, "split": split}
-    request["recording"] = recordings.digests(*chosen[:2]) + world.recorded_files
-    request |= {"own": own, **{k: v.given | v.paths for k, v in vars(world).items()}}
-    paths = [*own.values(), *world.network.paths.values(), *world.live.paths.values()]
-    inputs = {str(file): file.read_bytes() for file in map(file_of, paths) if file}
-    preset = PRESETS[environment.name](settings, seen, environment)
-    with opened(preset, request, inputs, resume or out, bool(resume)) as (trainer, folder):
+        preset = preset_for(task, values_for(TrainSettings, training), stored or None)
+    request = {"command": command, "options": choice.given | choice.paths, "own": own}
+    request |= {"n_instances": n_instances, "split": split}
+    request["recording"] = recordings.digests(task) + choice.recorded_files
+    files = filter(None, map(file_of, [*own.values(), *choice.paths.values()]))
+    inputs = {str(file): file.read_bytes() for file in files}
+    with opened(task, preset, request, inputs, resume or out, bool(resume)) as (trainer, folder):
         say(f"Run folder: {folder}")
-        again = f" --network {options.network}" * bool(options.network)
+        again = f" --network {options.network}" if options.network else ""
         hint, total = f"go on with --resume {folder}{again}", trainer.total_steps
         with progress_bar(f"The best agent so far is in {folder}; {hint}") as update:
             update("preparing validation", trainer.steps_done, total)
             trainer.run(lambda: update(trainer.standing, trainer.steps_done, total))
-        results = [_evaluate(settings, chosen.environment, problems, folder, hint)] if count else []
+        results = []
+        if n_instances != 0:
+            results.append(_evaluate(preset.settings, judged, problems, folder, hint))
     say(f"The agent is in {folder}; use it as the method agent:{folder}{again}")
     exit_if_failed(results)
+
+
+def _judged(
+    choice: TaskChoice, task: Task, count: int | None, split: str | None
+) -> tuple[Task, Problems]:
+    """The task and the problems of the table after training. They are checked before it begins."""
+    name, fixed = choice.title(task), choice.selection.task is not None
+    if fixed:
+        check_count("n_instances", count or 0, 0, task.n_problems)
+    check_problems(task.scenario, count or 1)
+    if not environment_for(task).plannable:
+        # Where users are placed, all methods share the agent's view. Here rules keep their own.
+        task = task.leaving_open(choice.given.keys() & task.method_names)
+        if getattr(task.scenario, "pads", False):  # The mixture has many tasks, and a table one.
+            task = task.replace(scenario=(name := task.kind.scenario))
+    files = choice.recorded_files
+    problems = Problems(name, fixed, count=count, split=split, files=files, with_references=True)
+    problems.check(task)
+    return task, problems
 
 
 def _stored_request(folder: Path, words: list[str], network: str | None) -> dict[str, Any]:
@@ -138,7 +116,7 @@ def _stored_request(folder: Path, words: list[str], network: str | None) -> dict
     given = {word.partition("=")[0] for word in words if word.startswith("--")}
     if given - {"--resume", "--network", "--device"}:
         raise InputError("--resume takes the run's own settings; leave the other options out")
-    if (stored := read_settings(folder)).get("command") == "baselines.train":
+    if (stored := read_settings(folder)).get("command") == FROM_PYTHON:
         raise InputError(f"{folder} was begun in Python; call train again, with resume=True")
     if bool(path := stored.get("own", {}).get("network")) != bool(network):
         wanted = f"your own network; add --network {path}" if path else "ours; drop --network"
@@ -147,7 +125,7 @@ def _stored_request(folder: Path, words: list[str], network: str | None) -> dict
 
 
 def _evaluate(
-    settings: TrainSettings, entry: Environment, problems: Problems, folder: Path, hint: str
+    settings: TrainSettings, task: Task, problems: Problems, folder: Path, hint: str
 ) -> "Result":
     """Beside a named task's stored rows, or beside the usual rivals on these problems."""
     from baselines.evaluation.evaluation import Study
@@ -156,17 +134,13 @@ def _evaluate(
     from baselines.evaluation.statistics.references import reference_methods
     from baselines.evaluation.trials.setup import Setup
 
-    methods: Any = {"trained agent": folder}
-    # Where users are placed, all methods share the agent's view. Elsewhere rules keep their own.
-    keywords = {name: x for name, x in settings.keywords.items() if name != "objective"}
-    own = {"wrapper": settings.wrapper, "network": settings.network}
-    setup = Setup(entry, settings.objective, keywords if entry.plannable else {}, **own)
-    if problems.task is None:
-        methods, setup = [methods, *entry.report.rivals(setup.goal)], replace(setup, time_limit=5.0)
-    elif problems.split != "test":
-        methods = [methods, *reference_methods(problems.task.name)]
+    entry, methods = environment_for(task), {"trained agent": folder}
+    setup = Setup(entry, settings.wrapper, network=settings.network)
+    rivals: Any = ()
+    if not problems.has_stored_rows(task):
         setup = replace(setup, time_limit=5.0)
-    study = Study(problems, setup, methods)
+        rivals = reference_methods(task.name) if task.name in BUILT_IN else entry.report.rivals()
+    study = Study(problems, setup, [methods, *rivals])
     result = shown_run(1, None, hint, paired=False, brief=True)(study, folder / "comparison")
     table = summary_grid(result.title, result.summary, brief=True)
     write_text(folder / "results.md", table.markdown())

@@ -3,8 +3,9 @@
 import json
 import logging
 import os
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping
 from contextlib import nullcontext
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,13 +16,15 @@ from baselines.evaluation.reports.overview import write_overview
 from baselines.evaluation.result import Result
 from baselines.evaluation.trials.methods import check_fit, compared_methods
 from baselines.evaluation.trials.problems import Problems
-from baselines.evaluation.trials.setup import task_setup
-from baselines.tasks.named import choose_task
+from baselines.evaluation.trials.setup import Setup
+from baselines.tasks import environment_for
+from baselines.tasks.short_way import given, with_open_keywords
 from femto_gym import __version__
 from femto_gym.errors import InputError
 from femto_gym.files.atomic import locked, new_folder, write_text
 from femto_gym.files.versioned import read_json
-from femto_gym.tasks import TASKS
+from femto_gym.tasks import TASKS, Task, find_task
+from femto_gym.tasks.named import BUILT_IN
 
 FORMAT = 1
 
@@ -30,9 +33,9 @@ log = logging.getLogger("femto_gym.benchmark")
 
 def benchmark(
     methods: Any,
-    task: str | Sequence[str] | None = None,
+    task: Any = None,
     *,
-    split: str = "test",
+    split: str | None = None,
     wrapper: Any = None,
     network: Any = None,
     env_kwargs: dict[str, Any] | None = None,
@@ -41,43 +44,66 @@ def benchmark(
     jobs: int = 1,
     scheduler: str | None = None,
     out: str | os.PathLike[str] | None = None,
+    **keywords: Any,
 ) -> pd.DataFrame:
-    """Score methods on named tasks. Only they play; the reference methods' rows are stored.
+    """Score methods on the test problems of tasks, beside the reference methods.
+
+    For a built-in task the rows of those are stored. On your own, the usual rules play too.
 
     Returns the table of `compare` with a column `task`. For several tasks, its index is the task
     and the method. The other arguments are those of `compare`.
 
     Args:
-        task: A name, or several. By default all that the methods can play.
+        task: A name, a `Task` or a task's file, or a list of these. By default all named tasks that
+            the methods can play.
         split: `"validation"` plays other problems of the task, to tune on. It has no stored rows.
         time_limit: Seconds for each call of your own methods. By default there is no limit.
         out: A new folder, or that of a run to resume. Each task gets a folder in it.
     """
     rest = {"wrapper": wrapper, "network": network, "seed": seed, "call_limit": time_limit}
-    studies = task_studies(methods, task, env_kwargs or {}, split, **rest)
+    studies = task_studies(methods, task, (env_kwargs or {}) | given(keywords), split, **rest)
     results = run_benchmark(studies, None if out is None else Path(out), quiet_run(jobs, scheduler))
     tables = {name: result.summary.assign(task=name) for name, result in results.items()}
-    return tables.popitem()[1] if isinstance(task, str) else pd.concat(tables)
+    return tables.popitem()[1] if _is_one(task) else pd.concat(tables)
+
+
+def _is_one(task: Any) -> bool:
+    return isinstance(task, str | os.PathLike | Task)
+
+
+def _by_name(wanted: Any) -> dict[str, Task]:
+    """The tasks by what tables and folders call them. A file's task has the file's name."""
+    if wanted is None:
+        return dict(TASKS)
+    tasks: dict[str, Task] = {}
+    for number, each in enumerate([wanted] if _is_one(wanted) else wanted, start=1):
+        task = find_task(each)
+        name = task.name or ("task" if isinstance(each, Task) else Path(each).stem)
+        is_taken = tasks.get(name, task) != task or (task.name is None and name in TASKS)
+        tasks[f"{name}-{number}" if is_taken else name] = task
+    return tasks
 
 
 def task_studies(
-    methods: Any, task: Any, keywords: Any, split: str, **rest: Any
+    methods: Any, wanted: Any, keywords: Any, split: str | None, **rest: Any
 ) -> dict[str, Study]:
-    """A checked request for each task. With no task named, those that a method cannot play go."""
-    names = TASKS if task is None else [task] if isinstance(task, str) else task
+    """A checked request for each task. With none wanted, those that a method cannot play go."""
     studies, reasons = {}, []
-    for chosen in [choose_task(name) for name in names]:
+    for name, task in _by_name(wanted).items():
         try:
-            setup = task_setup(chosen, keywords, **rest)
+            setup = Setup(environment_for(with_open_keywords(task, keywords)), **rest)
             for each in compared_methods(methods, setup):
                 check_fit(each, setup)
         except InputError as error:
-            if task is not None:
-                raise InputError(f"{chosen.name}: {error}") from None
-            reasons.append((chosen.name, error))
-        else:
-            problems = Problems(chosen, split=split, with_references=True)
-            studies[chosen.name] = Study(problems, setup, methods)
+            if wanted is not None:
+                raise InputError(f"{name}: {error}") from None
+            reasons.append((name, error))
+            continue
+        problems = Problems(name, fixed=True, split=split, usual_split="test", with_references=True)
+        if problems.is_recording(task):
+            problems = replace(problems, held_out=True)
+        rivals = () if name in BUILT_IN else setup.environment.report.rivals()
+        studies[name] = Study(problems, setup, methods, rivals=rivals)
     if not studies:
         raise reasons[0][1] if reasons else InputError("there is no task to play")
     for name, cause in reasons:
@@ -100,7 +126,9 @@ def _claim(folder: Path, tasks: Collection[str]) -> None:
     """Take a new folder, or that of an earlier benchmark whose overview would lose no task."""
     if (path := folder / "benchmark.json").exists():
         read_json(path, FORMAT)
-        if lost := [name for name in TASKS if name not in tasks and (folder / name).exists()]:
+        if lost := sorted(
+            {each.parent.name for each in folder.glob("*/comparison.json")} - {*tasks}
+        ):
             raise InputError(
                 f"{folder} also holds {', '.join(lost)}, and its overview is never cut; "
                 "name those tasks too, or a new folder"

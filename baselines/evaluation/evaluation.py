@@ -1,7 +1,7 @@
 """Running a comparison, and scoring its records against a reference."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
@@ -13,7 +13,7 @@ import pandas as pd
 
 from baselines.evaluation.reports.tables import failure_note
 from baselines.evaluation.result import Result
-from baselines.evaluation.resuming import REFERENCE, begun_choice, loses_figures, open_journal
+from baselines.evaluation.resuming import begun_choice, loses_figures, open_journal
 from baselines.evaluation.statistics.references import stored_notes
 from baselines.evaluation.statistics.scoring import (
     Scorer,
@@ -22,7 +22,7 @@ from baselines.evaluation.statistics.scoring import (
     without_misses,
 )
 from baselines.evaluation.statistics.summary import summarise, without_intervals
-from baselines.evaluation.trials.journal import Who, read_manifest
+from baselines.evaluation.trials.journal import REFERENCE, Who, read_manifest
 from baselines.evaluation.trials.methods import ComparedMethod, compared_methods, distinct_seeds
 from baselines.evaluation.trials.plan import Plan, Records, by_key
 from baselines.evaluation.trials.problems import FEWEST_STRETCHES, Problems
@@ -32,6 +32,7 @@ from baselines.evaluation.trials.sources import tested_tasks
 from baselines.evaluation.trials.trials import is_direct, wrapper_keeps_shapes
 from baselines.evaluation.trials.workers import run_trials
 from baselines.learning.agents.store import load_agent
+from baselines.tasks import environment_for
 from baselines.tasks.report import Record
 from femto_gym.errors import check_count, check_name, name_of
 from femto_gym.files.atomic import locked
@@ -52,7 +53,11 @@ log = logging.getLogger("femto_gym.compare")
 
 
 class Study:
-    """A checked request for a comparison."""
+    """A checked request for a comparison.
+
+    Args:
+        rivals: Built-in methods that play beside the user's, as stored rows would stand there.
+    """
 
     def __init__(
         self,
@@ -62,18 +67,20 @@ class Study:
         against: str | None = None,
         metrics: Metrics | None = None,
         assignments: bool = False,
+        rivals: Sequence[str] = (),
     ) -> None:
-        self._problems, self._request = problems, (setup, methods, against, metrics, assignments)
+        self._problems = problems
+        self._request = setup, methods, against, metrics, assignments, rivals
         compared = compared_methods(methods, setup)
+        self._n_own = len(labels := {each.label for each in compared})
+        if rivals := [name for name in rivals if name not in labels]:
+            compared += compared_methods(rivals, setup)
         source, setup = problems.drawn(setup, [each.folder for each in compared if each.folder])
-        setup = replace(setup, origin=source.origin)
         self._source, self._setup, self._assignments = source, setup, assignments
-        self._tuning = setup.environment, source.problems[0]
-        if source.training is not None:
-            entry = source.training.environment.aiming_at(setup.objective)
-            self._tuning = entry, entry.problem(source.training.scenario, 0)
+        training = source.training
+        self._tuning = setup.environment if training is None else environment_for(training)
         self._scorer = Scorer(setup, source, metrics or {}, assignments)
-        self._reference = reference = setup.environment.report.reference(setup.goal)
+        self._reference = reference = setup.environment.report.reference()
         self._optima = source.optima.get(table_name(setup.objective) or "")
         limit = {"time_limit": setup.time_limit} if reference.method == "optimal" else {}
         name, rule = reference.method, not setup.environment.plannable
@@ -105,8 +112,7 @@ class Study:
             # Our networks solve an instance without an environment.
             direct = is_direct(setup, each) and "network" not in each.options
             return replace(each, in_batches=each.in_batches and not direct)
-        entry, problem = self._tuning
-        tuned = entry.tuned_options(str(each.method), problem, each.options)
+        tuned = self._tuning.tuned_options(str(each.method), each.options)
         known_as = f"{each.known_as} {tuned}" if tuned else each.known_as
         return replace(each, options=tuned | each.options, known_as=known_as)
 
@@ -181,10 +187,8 @@ class Study:
         source, setup, report = self._source, self._setup, self._setup.environment.report
         notes: list[Any] = [set(rows["gap_to"]) != {"optimum"} and self._reference.note]
         notes.append(self._reference.pools(rows["reference"]) and _POOLED_NOTE)
-        entry, tuned_on = self._tuning
-        notes += entry.report.notes(tuned_on)
-        first = source.problems[0]
-        notes += [report.method_note(str(each.method), first) for each in self._methods]
+        notes += self._tuning.report.notes()
+        notes += [report.method_note(str(each.method)) for each in self._methods]
         unreached = dict.fromkeys(each.label for each in self._methods if not each.wrapped)
         if setup.wrapper is not None and unreached:
             names = ", ".join(unreached)
@@ -198,13 +202,13 @@ class Study:
         """What the problems are, where a reader could take them for others."""
         source, setup, notes = self._source, self._setup, []
         if source.training is None and source.choice.split == "test":
-            tasks = tested_tasks(source, setup.environment, setup.goal.name)
+            tasks = tested_tasks(source, setup.task)
             tasks = [source.name] if source.name in tasks else tasks
             if tasks:
                 notes.append(_TEST_NOTE.format(" and ".join(tasks)))
                 if (count := TASKS[tasks[0]].n_problems) != len(source.problems):
                     notes.append(_FEWER_NOTE.format(tasks[0], count))
-        elif source.training is None and self._problems.task is not None:
+        elif source.training is None and setup.task.name is not None:
             notes.append(_VALIDATION_NOTE)
         if not source.has_intervals:
             notes.append(_NO_INTERVAL_NOTE)
@@ -246,7 +250,8 @@ class Study:
         summary.attrs["has_intervals"] = source.has_intervals
         summary = summary if source.has_intervals else without_intervals(summary)
         summary.attrs |= {"columns": [*map(list, scorer.columns)], "unit": setup.goal.unit}
-        summary.attrs |= {"notes": self._notes(rows), "played": self._labels, "reused": reused}
+        summary.attrs |= {"notes": self._notes(rows), "played": self._labels[: self._n_own]}
+        summary.attrs["reused"] = reused
         title = f"{source.name}: {setup.goal.name}, {source.description(setup.environment)}"
         whole = {name: own for name, own in by_label.items() if all("value" in r for r in own)}
         parts = example, setup.environment, methods, whole

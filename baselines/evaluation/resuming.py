@@ -15,17 +15,18 @@ import pandas as pd
 
 from baselines.evaluation.statistics.distributions import is_histogram
 from baselines.evaluation.statistics.scoring import Scorer
-from baselines.evaluation.trials.journal import Journal
+from baselines.evaluation.trials.journal import REFERENCE, Journal
 from baselines.evaluation.trials.plan import Key, Plan, by_key
 from baselines.evaluation.trials.problems import Problems
 from baselines.evaluation.trials.setup import Setup
 from baselines.evaluation.trials.sources import SPLITS, Choice
 from baselines.evaluation.trials.trials import Trial, run_trial
-from baselines.tasks.checksum import checksums_agree, digests
+from baselines.tasks.checksum import checksum, checksums_agree
 from baselines.tasks.report import Record
 from femto_gym.errors import InputError
+from femto_gym.tasks.stored import without_module
 
-REFERENCE = "(reference)"  # the label of the reference, where it is none of the compared methods
+_CHECKED_OTHERWISE = ("scenario", "radio", "objective")  # by the checksum, and by the identities
 _REPLAYS = 3  # problems on which a method shows that its stored rows are still its own
 
 log = logging.getLogger("femto_gym.compare")
@@ -38,7 +39,7 @@ def begun_choice(manifest: dict[str, Any], problems: Problems, setup: Setup) -> 
             choice = Choice(**manifest["choice"])
             return choice if problems.permits(choice) else None
         # Earlier formats do not say, so the checksum must tell.
-        recorded = problems.is_recording(setup.environment)
+        recorded = problems.is_recording(setup.task)
         parts = (False, True) if recorded else (False,)
         choices = [Choice(split, part, recorded) for split in SPLITS for part in parts]
         for choice in filter(problems.permits, choices):
@@ -46,7 +47,7 @@ def begun_choice(manifest: dict[str, Any], problems: Problems, setup: Setup) -> 
                 return choice
             with suppress(InputError):
                 source, played = replace(problems, begun=choice).drawn(setup)
-                found = digests(map(played.environment.content, source.problems))["checksum"]
+                found = checksum(map(played.environment.content, source.problems))
                 if checksums_agree(manifest["checksum"], found):
                     return choice
     return None
@@ -78,10 +79,12 @@ def open_journal(
 ) -> Journal:
     """The folder's journal, with only those records that are known to be these methods'."""
     setup = plan.setup
+    settings = without_module(setup.task.leaving_open(setup.task.method_names).brief())
     description = {
-        **digests(map(setup.environment.content, plan.source.problems)),
+        "checksum": checksum(map(setup.environment.content, plan.source.problems)),
         "methods": [each.label for each in plan.methods if each.label != REFERENCE],
         "task": {"objective": setup.goal.name, **setup.changed},
+        "settings": {name: x for name, x in settings.items() if name not in _CHECKED_OTHERWISE},
         "choice": plan.source.choice._asdict(),
         "seed": setup.seed,
         "time_limit": setup.time_limit,
@@ -89,7 +92,7 @@ def open_journal(
     identities = {(each.label, each.run): each.identity(setup) for each in plan.methods}
     checks = partial(_recognises, out, plan, scorer), partial(_fault, plan)
     free = [] if any(each.method == "optimal" for each in plan.methods) else ["time_limit"]
-    journal = Journal(out, description, identities, (REFERENCE, 0), *checks, free)
+    journal = Journal(out, description, identities, *checks, free)
     stale, stored = set(journal.changed), by_key(journal.records)
     if scorer.needs_assignments:
         stale |= {key[1:] for key, record in stored.items() if "assignment" not in record}

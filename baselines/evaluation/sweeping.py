@@ -15,15 +15,16 @@ from baselines.evaluation.evaluation import Run, Study
 from baselines.evaluation.reports.tables import value_text
 from baselines.evaluation.result import Result
 from baselines.evaluation.trials.problems import Problems
-from baselines.evaluation.trials.setup import Setup
-from baselines.tasks import choose_environment
 from femto_gym import __version__
-from femto_gym.envs.interface import Interface
 from femto_gym.errors import InputError, check_name
 from femto_gym.files.atomic import locked, new_folder, write_text
 from femto_gym.files.versioned import read_json
+from femto_gym.settings import declared
+from femto_gym.tasks import Task
 
 FORMAT = 1
+
+_SIZES = [("n_users",), ("n_stations",)]  # A scenario is resized through the keywords.
 
 
 def swept_values(setting: str, values: Any) -> dict[Any, Any]:
@@ -35,31 +36,26 @@ def swept_values(setting: str, values: Any) -> dict[Any, Any]:
     return {getattr(each, "__name__", str(each)): each for each in listed}
 
 
-def varied(setup: Setup, problems: Problems, setting: str, value: Any) -> tuple[Setup, Problems]:
-    """The same request with another value of one setting.
+def varied(task: Task, problems: Problems, setting: str, value: Any) -> Task:
+    """The task with another value of one setting.
 
-    That is a keyword of the environment, or a field of the scenario or of `Traffic`, `Control` or
-    `Dynamics`. A nested field has dots, and needs only as many parts as tell it from the others.
+    That is a keyword of the environment, or a field of one, such as of `scenario` or `traffic`.
+    A nested field has dots, and needs only as many parts as tell it from the others.
     """
-    entry, scenario = setup.environment, problems.scenario
-    parts: dict[str, Any] = entry.keywords | ({} if scenario is None else {"scenario": scenario})
-    paths = [(name, *rest) for name, part in parts.items() for rest in _paths(part)]
-    paths += [("scenario", "n_stations")] * (scenario is not None)
-    paths += [(name,) for name in [*entry.usual, *(each.name for each in fields(Interface))]]
-    root, *rest = _path_of(setting, paths)
-    if problems.task is not None:
-        problems.task.refuse(**{f"a sweep over {setting}": rest or None})
-        problems.task.with_keywords({root: value})
-    if not rest:
-        return replace(setup, keywords=setup.keywords | {root: value}), problems
-    if rest == ["load"] and (parts[root].arrivals or parts[root].arrival_rate):
-        raise InputError("the load does not apply to recorded arrivals or beside an arrival_rate")
-    sizes = {rest[0]: value} if rest in (["n_users"], ["n_stations"]) else {}
-    parts[root] = parts[root] if sizes else _replaced(parts[root], rest, value)
-    scenario = parts.pop("scenario", None)
-    entry = choose_environment(**parts)
-    scenario = None if scenario is None else entry.scenario(scenario, **sizes)
-    return replace(setup, environment=entry), replace(problems, scenario=scenario)
+    parts = {name: getattr(task, name) for name in declared(task.kind) if name != "objective"}
+    paths = [(name, *rest) for name, part in parts.items() for rest in [(), *_paths(part)]]
+    root, *rest = _path_of(setting, [path for path in paths if path[1:] not in _SIZES])
+    if problems.given is not None and root in ("scenario", "n_users", "n_stations"):
+        raise InputError(f"these instances are fixed, so a sweep over {setting} does not apply")
+    if root == "scenario" and rest:
+        changed = task.on(_replaced(task.scenario, rest, value))
+        changes = {root: changed.scenario}
+    else:
+        changes = {root: _replaced(parts[root], rest, value) if rest else value}
+        changed = task.replace(**changes)
+    if problems.fixed and task.fixed_among(changes):
+        raise InputError(f"{problems.name} is fixed, so a sweep over {setting} does not apply")
+    return changed
 
 
 def _paths(part: Any) -> Iterator[tuple[str, ...]]:

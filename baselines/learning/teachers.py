@@ -138,18 +138,23 @@ def dagger_on_all_users(student: Student, episodes: Episodes, times: PlannedTime
     chosen, turn = np.zeros_like(placements.order), everyone.copy()
 
     def lesson(observations: Any, masks: Bools) -> Lesson:
-        cursor, user, placing = _progress(episodes)
+        cursor, _, placing = _progress(episodes)
         turn[:] += 1
         rows = np.flatnonzero(((cursor == 0) | (turn % _STRIDE == 0)) & placing)
         target = np.zeros((len(rows), placements.n_users, placements.n_stations))
         if len(rows):
             seen = rows_of(observations, rows)
             chosen[rows] = student.scores(seen, masks[rows], all_users=True).argmax(axis=2)
-            away = placements.order[rows].argsort(axis=1) - cursor[rows, None]
+            # A moving network shows its users in the frame's order, and plans have the network's.
+            shown = seen.get("user_id", np.arange(placements.n_users)[None])
+            place = np.take_along_axis(placements.order[rows].argsort(axis=1), shown, axis=1)
+            away = place - cursor[rows, None]
             weight = ((away >= 0) & seen["service_time"].any(axis=1)) / (1 + abs(away) / _NEAR)
             weight /= weight.sum(axis=1, keepdims=True) ** 0.5
             better = np.array([_plan(episodes, row, times) for row in rows.tolist()])
+            better = np.take_along_axis(better, shown, axis=1)
             np.put_along_axis(target, better[:, :, None], weight[:, :, None], axis=2)
+        user = np.minimum(observations["user"], placements.n_users - 1)
         return Lesson(rows, target, chosen[everyone, user])
 
     return Teacher(lesson, rate=4e-3, uses=1, batch_size=12, all_users=True)

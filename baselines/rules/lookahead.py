@@ -62,7 +62,7 @@ def _online(env: Any, method: str) -> Any:
 def _rolling_out(
     placements: Placements, futures: Callable[[int, int, int], Floats], stations: int
 ) -> BatchPolicy:
-    weights, state = weights_for("local", placements.task.objective), placements.state
+    weights, state = weights_for("local", placements.settings.objective), placements.state
 
     def choose(row: int) -> int:
         user, size = int(state.cursor[row]), int(state.size[row])

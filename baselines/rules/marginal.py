@@ -8,17 +8,17 @@ from baselines.playing.episodes import BatchPolicy
 from baselines.solving.rollout import best_rollout
 from femto_gym.arrays import Ints
 from femto_gym.envs.placement.sensors import PlacementSensors
-from femto_gym.envs.placement.task import Task
 from femto_gym.errors import InputError
 from femto_gym.objectives import ObjectiveLike
 from femto_gym.problem.instance import Assignment, Instance
+from femto_gym.tasks.keywords import Placing
 
 
 def marginal(
-    instance: Instance, *, objective: ObjectiveLike, user_order: str = Task.user_order
+    instance: Instance, *, objective: ObjectiveLike, user_order: Any = Placing.user_order
 ) -> Assignment:
     """Send each user in turn where it raises the objective least."""
-    task = Task(objective, "local", user_order)
+    task = Placing(objective=objective, observation="local", user_order=user_order)
     return best_rollout(task, instance, lambda placements: least_rise(PlacementSensors(placements)))
 
 

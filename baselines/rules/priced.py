@@ -12,10 +12,11 @@ from baselines.playing.episodes import BatchPolicy
 from baselines.solving.rollout import best_rollout
 from femto_gym.arrays import Floats32, Ints
 from femto_gym.envs.placement.local import permitted
-from femto_gym.envs.placement.task import FEATURES, Task
+from femto_gym.envs.placement.placements import FEATURES
 from femto_gym.errors import InputError
 from femto_gym.objectives import ObjectiveLike, as_objective, table_name
 from femto_gym.problem.instance import Assignment, Instance
+from femto_gym.tasks.keywords import Placing
 
 # The weight of each feature in a station's cost, by observation and objective. They come from
 # benchmarks/tune_priced.py, and for the lookahead's makespan from a grid on the paper's scenarios,
@@ -42,7 +43,9 @@ def cheapest(features: Floats32, observation: str, weights: Mapping[str, float])
 def priced(instance: Instance, *, objective: ObjectiveLike) -> Assignment:
     """Send each user in turn to the station with the least weighted sum of a few price features."""
     rule = partial(cheapest, observation="lookahead", weights=weights_for("lookahead", objective))
-    return best_rollout(Task(objective), instance, lambda placing: rule(placing.state.features))
+    return best_rollout(
+        Placing(objective=objective), instance, lambda placing: rule(placing.state.features)
+    )
 
 
 def priced_policy(env: Any) -> BatchPolicy | None:

@@ -12,12 +12,9 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, wraps
 from pathlib import Path
-from types import SimpleNamespace
 from typing import Any
 
 from baselines.playing.episodes import BatchPolicy
-from femto_gym.envs.spec import restored
-from femto_gym.tasks import TASKS
 
 Options = dict[str, Any]
 Grid = Mapping[str, Sequence[float]]  # the values that a search tries for each option
@@ -61,11 +58,6 @@ class Tuner:
             return self.start(env.unwrapped, self.rules[name], tuned | given)
 
         return policy
-
-
-def named_task(name: str) -> Any:
-    """A named task, with its `scenario` and its `traffic`, `control` or `handover`."""
-    return SimpleNamespace(**restored(TASKS[name].keywords))
 
 
 def remembered(task: Any, name: str, search: Callable[[], Any]) -> Any:

@@ -6,15 +6,15 @@ import numpy as np
 
 from femto_gym.arrays import Floats, Ints
 from femto_gym.envs.placement.placements import Placements
-from femto_gym.envs.placement.task import Task
 from femto_gym.envs.placement.uncompiled import new_placements
 from femto_gym.problem.instance import Assignment, Instance
+from femto_gym.tasks.keywords import Placing
 
 # The station for the current user of each row.
 Rule = Callable[[Placements], Ints]
 
 
-def play(task: Task, times: Floats, rule: Rule, instance: Instance | None = None) -> Placements:
+def play(task: Placing, times: Floats, rule: Rule, instance: Instance | None = None) -> Placements:
     """Place all users of each of `times` (rows, stations, users), or of their `instance`."""
     placements, rows = new_placements(task, *times.shape), np.arange(len(times))
     placements.begin(rows, times, None, None if instance is None else lambda _: instance)
@@ -23,7 +23,7 @@ def play(task: Task, times: Floats, rule: Rule, instance: Instance | None = None
     return placements
 
 
-def best_rollout(task: Task, instance: Instance, rule: Rule, count: int = 1) -> Assignment:
+def best_rollout(task: Placing, instance: Instance, rule: Rule, count: int = 1) -> Assignment:
     """Play an instance `count` times in one batch, and keep the best assignment."""
     times = np.broadcast_to(instance.service_time, (count, *instance.service_time.shape))
     ended = play(task, times, rule, instance)

@@ -10,13 +10,12 @@ from baselines.tasks.base import Content
 from baselines.tasks.placement import COLUMNS, PAPER_METHODS, Placement, is_built_in, suited
 from baselines.tasks.report import Record, Reference, Report
 from femto_gym.arrays import Ints
-from femto_gym.envs.association import AssociationEnv, AssociationVectorEnv
-from femto_gym.objectives import Objective, table_name
+from femto_gym.objectives import Objective
 from femto_gym.problem.instance import Instance
-from femto_gym.scenarios import Scenario, make_scenario
 from femto_gym.scenarios.base import instance_of
 from femto_gym.scenarios.blank import BlankScenario
 from femto_gym.schedules import schedule
+from femto_gym.tasks import Task
 
 
 class AssociationReport(Report):
@@ -37,55 +36,46 @@ class AssociationReport(Report):
     def snapshots(self, problem: Instance, record: Record) -> Iterator[tuple[Instance, Ints]]:
         yield problem, np.array(record["assignment"])
 
-    def reference(self, objective: Objective) -> Reference:
-        if exact_of(objective) is None:
+    def reference(self) -> Reference:
+        if exact_of(self.goal) is None:
             note = (
-                f"{objective.name} has no exact solver, so gaps are to the best that search or any "
+                f"{self.goal.name} has no exact solver, so gaps are to the best that search or any "
                 "method here found. The gaps to the optimum may be larger."
             )
-            return Reference("search", "best found", "best", note, positive=is_built_in(objective))
+            return Reference("search", "best found", "best", note, positive=is_built_in(self.goal))
         note = (
             "Some optima were not proven in time. There a gap is to a lower bound, "
             "so it is at least the gap to the optimum."
         )
-        return Reference("optimal", "optimum", "proof", note, positive=is_built_in(objective))
+        return Reference("optimal", "optimum", "proof", note, positive=is_built_in(self.goal))
 
-    def usual_methods(self, objective: Objective) -> Sequence[str]:
-        return suited((*PAPER_METHODS, "search", "agent"), objective)
+    def usual_methods(self) -> Sequence[str]:
+        return suited((*PAPER_METHODS, "search", "agent"), self.goal)
 
-    def rivals(self, objective: Objective) -> Sequence[str]:
-        return suited(("random", *PAPER_METHODS, "marginal", "priced", "optimal"), objective)
+    def rivals(self) -> Sequence[str]:
+        return suited(("random", *PAPER_METHODS, "marginal", "priced", "optimal"), self.goal)
 
 
 class Association(Placement):
     """A problem is an `Instance`."""
 
-    name, id = "association", "femto_gym/Association"
-    report_class = AssociationReport
-    single, vector = AssociationEnv, AssociationVectorEnv
+    id, report_class = "femto_gym/Association", AssociationReport
     solvable, rules_see = True, "instance"
 
-    def scenario(self, scenario: Any, n_users: Any = None, n_stations: Any = None) -> Scenario:
-        return make_scenario(scenario, n_users=n_users, n_stations=n_stations)
+    def problem(self, key: int) -> Instance:
+        return instance_of(self.scenario, key)
 
-    def problem(self, scenario: Scenario, key: int) -> Instance:
-        return instance_of(scenario, key)
-
-    def scenario_of(self, problem: Instance, origin: Scenario | None = None) -> Scenario:
+    def task_of(self, problem: Instance) -> Task:
         size = problem.n_stations, problem.n_users
-        if origin and (origin.n_stations, origin.n_users) == size:
-            return origin
-        return BlankScenario(*size)
+        fits = (self.scenario.n_stations, self.scenario.n_users) == size
+        return self.task if fits else self.task.on(BlankScenario(*size))
 
     def start(self, problem: Instance, often: bool = False) -> dict[str, Any]:
         return {"instance": problem}
 
-    def content(self, problem: Instance) -> tuple[Content, Content]:
+    def content(self, problem: Instance) -> Content:
         arrays = (problem.rx_power_dbm, problem.packet_bits, problem.station_xy, problem.user_xy)
-        return (problem.service_time, problem.macro), (*arrays, problem.other_macros)
+        return problem.service_time, problem.macro, *arrays, problem.other_macros
 
     def outcome(self, batch: Any, row: int, info: dict[str, Any]) -> Record:
         return {"assignment": batch.assignment(row).tolist()}
-
-    def shipped_agents(self, env: Any) -> Sequence[str]:
-        return [f"{'online-' * env.task.online}{table_name(env.objective)}"]

@@ -1,31 +1,24 @@
 """The entry of `femto_gym/CellControl`."""
 
 from collections.abc import Collection, Sequence
-from typing import Any, ClassVar, NamedTuple
+from functools import cached_property
+from typing import Any, ClassVar
 
 import numpy as np
 
 from baselines.tasks.base import Content, Episode
 from baselines.tasks.report import Column, Record, Reference
 from baselines.tasks.traffic import LiveTraffic, TrafficReport
-from femto_gym.envs.control import CellControlEnv, CellControlVectorEnv
-from femto_gym.envs.control.batch import ACTIONS, figure_names
+from femto_gym.envs.control.batch import figure_names
 from femto_gym.envs.control.features import CELL_FEATURES
 from femto_gym.envs.control.rewards import FEW_CELLS
-from femto_gym.errors import InputError, check_kind
-from femto_gym.objectives import Objective, as_objective, table_name
-from femto_gym.scenarios import Scenario
-from femto_gym.traffic import Control, DailyTraffic, Traffic
+from femto_gym.errors import InputError
+from femto_gym.objectives import Objective
+from femto_gym.tasks import Task
+from femto_gym.traffic import Control, Trace
 from femto_gym.traffic.day import DayGenerator, span_of
 
 CONTROL_RULES = ("always-on", "load-balancing", "threshold-sleep", "balanced-sleep", "clock-sleep")
-
-
-class Settings(NamedTuple):
-    """The environment's two keywords."""
-
-    control: Control
-    traffic: Traffic
 
 
 class DayCost(Objective):
@@ -73,18 +66,18 @@ class ControlReport(TrafficReport):
 
     def size(self, problem: Episode) -> str:
         control = self.environment.control
-        weight = f", energy weight {control.energy_weight:g}" * (control.on_time is None)
+        weight = f", energy weight {control.energy_weight:g}" if control.on_time is None else ""
         return super().size(problem) + weight
 
-    def notes(self, problem: Episode) -> list[str]:
+    def notes(self) -> list[str]:
         from baselines.rules.control.tuned import how_tuned
 
         entry = self.environment
-        bias_db = entry.tuned_options("always-on", problem, ())["bias_db"]
-        tuning = how_tuned(entry.generator(problem))
+        bias_db = entry.tuned_options("always-on")["bias_db"]
+        tuning = how_tuned(entry.generator)
         return [f"Always-on has a bias of {bias_db:g} dB. {tuning}"]
 
-    def reference(self, objective: Objective) -> Reference:
+    def reference(self) -> Reference:
         note = (
             "The cost is minus the return: the mean latency, plus the energy per file at its "
             "weight. There is no optimum, so gaps are to tuned always-on, as geometric means over "
@@ -99,61 +92,39 @@ class ControlReport(TrafficReport):
         label = "tuned always-on"
         return Reference("always-on", label, "value", note, False, geometric=True, on_time=limit)
 
-    def usual_methods(self, objective: Objective) -> Sequence[str]:
+    def usual_methods(self) -> Sequence[str]:
         usual_levels = self.environment.control.offsets_db == Control.offsets_db
-        return (*CONTROL_RULES, *["agent"] * usual_levels)
+        return (*CONTROL_RULES, "agent") if usual_levels else CONTROL_RULES
 
-    def rivals(self, objective: Objective) -> Sequence[str]:
+    def rivals(self) -> Sequence[str]:
         return CONTROL_RULES
 
 
 class CellControl(LiveTraffic):
     """A problem is the key of a day."""
 
-    name, id, keyword, also = "control", "femto_gym/CellControl", "control", ("traffic",)
-    report_class = ControlReport
-    single, vector = CellControlEnv, CellControlVectorEnv
-    rules_see = ""
-    usual: ClassVar = {**LiveTraffic.usual, "action": "discrete", "cell_rewards": None}
-    choices: ClassVar = {"observation": ["local"], "action": ACTIONS}
+    id, report_class, rules_see = "femto_gym/CellControl", ControlReport, ""
     features: ClassVar = {"local": CELL_FEATURES}
 
-    def __init__(self, control: Control | None = None, traffic: Traffic | None = None) -> None:
-        super().__init__(DailyTraffic() if traffic is None else traffic)
-        self.control = Control() if control is None else control
-        check_kind("control", self.control, Control)
-        self.settings = Settings(self.control, self.traffic)
+    def __init__(self, task: Task, given: Sequence[Trace] = ()) -> None:
+        super().__init__(task, given)
+        self.control: Control = task.control
         self.offsets_db = tuple(self.control.offsets_db)
 
-    @property
-    def keywords(self) -> dict[str, Any]:
-        return {"control": self.control, "traffic": self.traffic}
+    def _new_generator(self) -> DayGenerator:
+        return DayGenerator(self.scenario, self.traffic, self.control, self.task.radio)
 
-    def _new_generator(self, scenario: Any) -> DayGenerator:
-        return DayGenerator(scenario, self.traffic, self.control)
-
-    def with_traffic(self, traffic: Traffic) -> "CellControl":
-        return CellControl(self.control, traffic)
-
-    def make_parallel(self, scenario: Scenario, **keywords: Any) -> Any:
-        from femto_gym.envs.control.parallel import ParallelControlEnv
-
-        return ParallelControlEnv(scenario, **self.keywords, **self.changed(keywords))
-
-    def goal(self, objective: Any) -> Objective:
-        if table_name(objective) != "latency":
-            name = as_objective(objective).name
-            raise InputError(f"cell control weighs latency against energy, not {name}")
+    @cached_property
+    def goal(self) -> Objective:
         return DayCost() if self.control.on_time is None else DayEnergy()
 
-    def content(self, problem: Episode) -> tuple[Content, Content]:
-        times, details = super().content(problem)
-        return (*times, np.array(span_of(self.trace(problem))), self.control), details
+    def content(self, problem: Episode) -> Content:
+        return *super().content(problem), np.array(span_of(self.trace(problem)))
 
-    def tuned_options(self, method: str, problem: Any, given: Collection[str]) -> dict[str, Any]:
+    def tuned_options(self, method: str, given: Collection[str] = ()) -> dict[str, Any]:
         from baselines.rules.control.tuned import tuned_options
 
-        return tuned_options(self.generator(problem), method, given)
+        return tuned_options(self.generator, method, given)
 
     def outcome(self, batch: Any, row: int, info: dict[str, Any]) -> Record:
         periods, small = batch.periods(row), max(np.count_nonzero(~batch.trace(row).is_macro), 1)
@@ -168,10 +139,10 @@ class CellControl(LiveTraffic):
             "hourly": {name: list(map(_brief, each)) for name, each in hourly.items()},
         }
 
-    def shipped_agents(self, env: Any) -> Sequence[str]:
+    def shipped_agents(self) -> Sequence[str]:
         if self.control.on_time is not None:
             return ["control-dense"]
-        return ["control-grid" if env.n_stations > FEW_CELLS else "control"]
+        return ["control-grid" if self.scenario.n_stations > FEW_CELLS else "control"]
 
 
 def _brief(value: float) -> float | None:

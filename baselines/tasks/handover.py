@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -11,16 +12,13 @@ from baselines.tasks.base import Content, Environment, Episode
 from baselines.tasks.control import DayCost
 from baselines.tasks.report import Column, Record, Reference, Report
 from femto_gym.arrays import Floats, Ints
-from femto_gym.envs.handover import HandoverEnv, HandoverVectorEnv
-from femto_gym.envs.handover.batch import ACTIONS, OBSERVATIONS
 from femto_gym.envs.handover.features import CELL_FEATURES, USER_FEATURES
 from femto_gym.envs.handover.figures import Figures, throughputs
-from femto_gym.errors import InputError, check_kind
 from femto_gym.handover import Handover, Signals
-from femto_gym.handover.generator import SCENARIO, SignalGenerator, handover_scenario
-from femto_gym.objectives import Objective, as_objective, table_name
-from femto_gym.scenarios import Scenario
+from femto_gym.handover.generator import SignalGenerator
+from femto_gym.objectives import Objective
 from femto_gym.scenarios.sites import RecordedScenario
+from femto_gym.tasks import Task
 
 HANDOVER_RULES = ("a3", "strongest", "a3-load", "linear")
 
@@ -48,126 +46,101 @@ class HandoverReport(Report):
     trade_off_title = "Failures against ping-pongs"
 
     def size(self, problem: Episode) -> str:
-        handover = self.environment.settings
+        handover = self.environment.handover
         speeds = ", ".join(f"{speed:g}" for speed in np.ravel(handover.speed_kmh))
         recorded = isinstance(problem.scenario, Signals | RecordedScenario)
         moving = "as recorded" if recorded else f"at {speeds} km/h"
         return f"{super().size(problem)} {moving}, {handover.demand_bps / 1e6:g} Mbit/s each"
 
-    def notes(self, problem: Episode) -> list[str]:
-        generator = self.environment.generator(problem)
+    def notes(self) -> list[str]:
+        generator = self.environment.generator
         options = tuned.tuned_options(generator, "a3")
         where = f"{tuned.searched_episodes(generator)} other episodes of this task"
         where = "the recording's first three quarters" if generator.is_recording else where
-        if tuned.is_task(problem.scenario, generator.handover):
+        if tuned.is_task(generator.scenario, generator.handover):
             where = "episodes of their own"
         listed = ", ".join(f"{name}={value:g}" for name, value in options.items())
         return [f"Tuned A3 has {listed}. It and a3-load were tuned on {where}."]
 
-    def method_note(self, method: str, problem: Episode) -> str | None:
-        elsewhere = not tuned.is_task(problem.scenario, self.environment.settings)
+    def method_note(self, method: str) -> str | None:
+        elsewhere = not tuned.is_task(self.environment.scenario, self.environment.handover)
         trained = method in ("agent", "linear") and elsewhere
         return f"{method} was trained on {tuned.TASK}." if trained else None
 
     def snapshots(self, problem: Episode, record: Record) -> Iterator[tuple[Signals, Ints]]:
-        yield (
-            self.environment.generator(problem).signals(problem.key),
-            np.array(record["assignment"]),
-        )
+        yield self.environment.signals(problem), np.array(record["assignment"])
 
-    def reference(self, objective: Objective) -> Reference:
+    def reference(self) -> Reference:
         note = (
             "The cost is the unserved share of the demand, plus the charges for handovers and "
             "failures. There is no optimum, so gaps are to tuned A3; negative is better."
         )
         return Reference("a3", "tuned A3", "value", note, renames=False, pooled=True)
 
-    def usual_methods(self, objective: Objective) -> Sequence[str]:
+    def usual_methods(self) -> Sequence[str]:
         return (*HANDOVER_RULES, "agent")
 
-    def rivals(self, objective: Objective) -> Sequence[str]:
+    def rivals(self) -> Sequence[str]:
         return HANDOVER_RULES
 
 
 class Handovers(Environment):
     """A problem is the key of an episode's signals."""
 
-    name, id, keyword = "handover", "femto_gym/Handover", "handover"
-    report_class = HandoverReport
-    single, vector = HandoverEnv, HandoverVectorEnv
-    plannable, usual_scenario, rules_see = False, SCENARIO, "measurements"
-    usual: ClassVar = {
-        "fixed_info": True,
-        "observation": "local",
-        "action": "target",
-        "agent_rewards": None,
-    }
-    choices: ClassVar = {"observation": OBSERVATIONS, "action": ACTIONS}
+    id, report_class, rules_see = "femto_gym/Handover", HandoverReport, "measurements"
     features: ClassVar = {"local": USER_FEATURES, "a3": CELL_FEATURES}
 
-    def __init__(self, settings: Handover | None = None) -> None:
-        super().__init__(Handover() if settings is None else settings)
-        check_kind("handover", self.settings, Handover)
-        if (levels := self.settings.offsets_db, self.settings.times_to_trigger) != _USUAL_LEVELS:
+    def __init__(self, task: Task) -> None:
+        super().__init__(task)
+        self.handover: Handover = task.handover
+        if (levels := (self.handover.offsets_db, self.handover.times_to_trigger)) != _USUAL_LEVELS:
             self.offsets_db = (*levels[0], *levels[1])
 
-    def generator(self, problem: Episode) -> SignalGenerator:
-        """What draws the episodes of a problem's scenario."""
-        return SignalGenerator(problem.scenario, self.settings)
+    @property
+    def generator(self) -> SignalGenerator:
+        """What draws the task's episodes."""
+        return SignalGenerator(self.scenario, self.handover)
 
-    def without_recording(self, scenario: Any) -> tuple["Handovers", Scenario]:
-        if isinstance(scenario, Signals):
-            blank = np.full((2, *scenario.rsrp_dbm.shape[1:]), -100.0)
-            return self, replace(scenario, rsrp_dbm=blank, active=None, user_xy=None)
-        return super().without_recording(scenario)  # type: ignore[return-value]
+    def signals(self, problem: Episode) -> Signals:
+        """The true signals of a problem."""
+        return SignalGenerator(problem.scenario, self.handover).signals(problem.key)
 
-    def make_parallel(self, scenario: Scenario, **keywords: Any) -> Any:
-        from femto_gym.envs.handover.parallel import ParallelHandoverEnv
+    def without_recording(self, task: Task) -> Task:
+        if not isinstance(recording := task.scenario, Signals):
+            return super().without_recording(task)
+        blank = np.full((2, *recording.rsrp_dbm.shape[1:]), -100.0)
+        return task.on(replace(recording, rsrp_dbm=blank, active=None, user_xy=None))
 
-        return ParallelHandoverEnv(scenario, **self.keywords, **self.changed(keywords))
+    @property
+    def links(self) -> int:
+        return super().links * self.generator.n_samples
 
-    def links(self, scenario: Scenario) -> int:
-        return super().links(scenario) * SignalGenerator(scenario, self.settings).n_samples
-
-    def goal(self, objective: Any) -> Objective:
-        if table_name(objective) != "latency":
-            name = as_objective(objective).name
-            raise InputError(f"handovers have a cost of their own, and not {name}")
+    @cached_property
+    def goal(self) -> Objective:
         return HandoverCost()
 
-    def scenario(self, scenario: Any, n_users: Any = None, n_stations: Any = None) -> Scenario:
-        made: Scenario = handover_scenario(scenario, self.settings, n_users, n_stations)
-        return made
-
     def start(self, problem: Episode, often: bool = False) -> dict[str, Any]:
-        drawn = often and self.generator(problem).signals(problem.key)
-        return {"signals": drawn} if drawn else super().start(problem)
+        return {"signals": self.signals(problem)} if often else super().start(problem)
 
-    def content(self, problem: Episode) -> tuple[Content, Content]:
-        signals = self.generator(problem).signals(problem.key)
-        rules = (
-            signals.tick,
-            signals.noise_dbm,
-            signals.bandwidth_hz,
-            signals.carrier,
-            self.settings,
-        )
-        return (signals.rsrp_dbm, signals.active, rules), (signals.is_macro, signals.user_xy)
+    def content(self, problem: Episode) -> Content:
+        signals = self.signals(problem)
+        radio = signals.tick, signals.noise_dbm, signals.bandwidth_hz, signals.carrier
+        return signals.rsrp_dbm, signals.active, radio, signals.is_macro, signals.user_xy
 
-    def tuned_options(self, method: str, problem: Any, given: Collection[str]) -> dict[str, Any]:
-        return tuned.tuned_options(self.generator(problem), method, given)
+    def tuned_options(self, method: str, given: Collection[str] = ()) -> dict[str, Any]:
+        return tuned.tuned_options(self.generator, method, given)
 
-    def tuning_steps(self, method: str, problem: Any) -> int:
+    def tuning_steps(self, method: str) -> int:
         return int(tuned.TUNER.table["linear_steps"]) if method == "linear" else 0
 
     def samples(self, batch: Any, row: int) -> dict[str, Floats]:
-        return {"throughput": throughputs(batch.network.users[row], self.settings).clip(1.0)}
+        return {"throughput": throughputs(batch.network.users[row], self.handover).clip(1.0)}
 
     def outcome(self, batch: Any, row: int, info: dict[str, Any]) -> Record:
         figures = {name: float(info[name]) for name in Figures._fields}
         return figures | {"assignment": batch.assignment(row).tolist()}
 
-    def shipped_agents(self, env: Any) -> Sequence[str]:
+    def shipped_agents(self) -> Sequence[str]:
         return ["handover"]
 
 

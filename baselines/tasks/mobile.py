@@ -10,13 +10,13 @@ from baselines.tasks.base import Content, Episode
 from baselines.tasks.placement import COLUMNS, Placement, is_built_in, suited
 from baselines.tasks.report import Column, Record, Reference, Report
 from femto_gym.arrays import Ints
-from femto_gym.envs.mobile import MobileAssociationEnv, MobileAssociationVectorEnv
 from femto_gym.envs.mobile.features import MOBILE_FEATURES
 from femto_gym.envs.mobile.handovers import with_interruption
-from femto_gym.objectives import Objective, table_name
+from femto_gym.objectives import table_name
 from femto_gym.problem.instance import Instance
-from femto_gym.scenarios import Dynamics, Scenario
-from femto_gym.scenarios.world import World, draw_world, moving_scenario
+from femto_gym.scenarios import Dynamics
+from femto_gym.scenarios.world import World, draw_world
+from femto_gym.tasks import Task
 
 PER_FRAME = "per-frame optimum"
 
@@ -38,38 +38,36 @@ class MobileReport(Report):
         world, serving = self.environment.world(problem), np.full(problem.scenario.n_users, -1)
         for frame, stations in enumerate(np.array(record["assignment"])):
             if stations.max() >= 0:
-                plain, handover = world.service_time[frame], self.environment.settings.handover_time
+                plain, handover = world.service_time[frame], self.environment.dynamics.handover_time
                 instance = world.instance(frame, with_interruption(plain, serving, handover))
                 yield instance, stations[stations >= 0]
             serving = stations
 
-    def reference(self, objective: Objective) -> Reference:
-        if exact_of(objective) is None:
+    def reference(self) -> Reference:
+        if exact_of(self.goal) is None:
             note = "Gaps are to the best that search, frame by frame, or any method here found."
-            return Reference("search", "best found", "best", note, positive=is_built_in(objective))
+            return Reference("search", "best found", "best", note, positive=is_built_in(self.goal))
         # It is no optimum over an episode: a method that looks ahead can beat it.
         note = f"The {PER_FRAME} is no bound over an episode, so a gap can be negative."
-        return Reference("optimal", PER_FRAME, "value", note, positive=is_built_in(objective))
+        return Reference("optimal", PER_FRAME, "value", note, positive=is_built_in(self.goal))
 
-    def usual_methods(self, objective: Objective) -> Sequence[str]:
-        return suited((*_RIVALS, "agent"), objective)
+    def usual_methods(self) -> Sequence[str]:
+        return suited((*_RIVALS, "agent"), self.goal)
 
-    def rivals(self, objective: Objective) -> Sequence[str]:
-        return suited(_RIVALS, objective)
+    def rivals(self) -> Sequence[str]:
+        return suited(_RIVALS, self.goal)
 
 
 class Mobile(Placement):
     """A problem is the key of a moving world."""
 
-    name, id, keyword = "mobile", "femto_gym/MobileAssociation", "dynamics"
-    report_class = MobileReport
-    single, vector = MobileAssociationEnv, MobileAssociationVectorEnv
-    usual: ClassVar = {**Placement.usual, "renumber_users": False}
+    id, report_class = "femto_gym/MobileAssociation", MobileReport
     features: ClassVar = {name: each + MOBILE_FEATURES for name, each in Placement.features.items()}
     prefix, rules_see = "episode_", "frame"
 
-    def __init__(self, settings: Dynamics | None = None) -> None:
-        super().__init__(Dynamics() if settings is None else settings)
+    def __init__(self, task: Task) -> None:
+        super().__init__(task)
+        self.dynamics: Dynamics = task.dynamics
         self._last_world: tuple[Episode, World] | None = None
 
     def __getstate__(self) -> dict[str, Any]:
@@ -78,38 +76,28 @@ class Mobile(Placement):
     def world(self, problem: Episode) -> World:
         """All frames of a problem."""
         if self._last_world is None or self._last_world[0] is not problem:
-            self._last_world = problem, draw_world(problem.scenario, self.settings, problem.key)
+            self._last_world = problem, draw_world(problem.scenario, self.dynamics, problem.key)
         return self._last_world[1]
 
-    def make_parallel(self, scenario: Scenario, **keywords: Any) -> Any:
-        from femto_gym.envs.mobile.parallel import ParallelAssociationEnv
+    @property
+    def links(self) -> int:
+        return super().links * self.dynamics.n_frames
 
-        names = ("objective", "invalid_action", "max_slowdown")
-        taken = {name: keywords[name] for name in keywords.keys() & names}
-        return ParallelAssociationEnv(scenario, dynamics=self.settings, **taken)
-
-    def links(self, scenario: Scenario) -> int:
-        return super().links(scenario) * int(self.settings.n_frames)
-
-    def scenario(self, scenario: Any, n_users: Any = None, n_stations: Any = None) -> Scenario:
-        moving: Scenario = moving_scenario(scenario, self.settings, n_users, n_stations)
-        return moving
-
-    def content(self, problem: Episode) -> tuple[Content, Content]:
+    def content(self, problem: Episode) -> Content:
         world = self.world(problem)
-        rules = (self.settings.handover_time, self.settings.ping_pong_frames)
-        details = (world.rx_power_dbm, world.user_xy, world.active, problem.scenario.is_macro)
-        return (world.service_time, rules), details
+        details = world.rx_power_dbm, world.user_xy, world.active, problem.scenario.is_macro
+        return world.service_time, *details
 
     def outcome(self, batch: Any, row: int, info: dict[str, Any]) -> Record:
-        frames = (batch.frame_assignment(row, frame) for frame in range(self.settings.n_frames))
+        frames = (batch.frame_assignment(row, frame) for frame in range(self.dynamics.n_frames))
         return {
             name.removeprefix(self.prefix): np.asarray(value).item()
             for name, value in info.items()
             if name.startswith(self.prefix)
         } | {"assignment": [each.tolist() for each in frames]}
 
-    def shipped_agents(self, env: Any) -> Sequence[str]:
-        name = table_name(env.objective)
-        fitting = [f"mobile-{name}"] * (env.task.observation == "lookahead")
-        return [*fitting, f"{'online-' * env.task.online}{name}"]
+    def shipped_agents(self) -> Sequence[str]:
+        static = super().shipped_agents()
+        if self.task.observation != "lookahead":
+            return static
+        return [f"mobile-{table_name(self.task.objective)}", *static]

@@ -1,13 +1,12 @@
 """What the entries of the environments that place users share."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
-from typing import Any, ClassVar
+from typing import ClassVar
 
 from baselines.exact import exact_of
 from baselines.tasks.base import Environment
 from baselines.tasks.report import Column
-from femto_gym.envs.placement.task import FEATURES, Task
+from femto_gym.envs.placement.placements import FEATURES
 from femto_gym.objectives import Objective, table_name
 
 PAPER_METHODS = ("selfish", "greedy", "rounding", "sequential-fixing", "randomized")
@@ -42,14 +41,11 @@ def suited(methods: Sequence[str], objective: Objective) -> list[str]:
 
 
 class Placement(Environment):
-    """Takes the keywords of `Task`."""
+    """The entry of an environment whose steps place the users of an instance."""
 
-    usual: ClassVar[Mapping[str, Any]] = asdict(Task())
+    plannable = True
     features: ClassVar[Mapping[str, tuple[str, ...]]] = FEATURES
 
-    def hides_users(self, keywords: dict[str, Any]) -> bool:
-        return Task(**{name: keywords[name] for name in keywords.keys() & Placement.usual}).online
-
-    def changed(self, keywords: dict[str, Any]) -> dict[str, Any]:
-        self.hides_users(keywords)  # `Task` checks them.
-        return super().changed(keywords)
+    def shipped_agents(self) -> Sequence[str]:
+        name = table_name(self.task.objective)
+        return [f"online-{name}" if self.task.online else str(name)]

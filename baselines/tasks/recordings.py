@@ -7,42 +7,36 @@ cut depends on the recording alone, so that no setting can move trained data int
 import hashlib
 import math
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from baselines.tasks import Environment, choose_environment
 from baselines.tasks.base import Episode
 from femto_gym.errors import InputError
 from femto_gym.handover import Signals
 from femto_gym.handover.generator import SignalGenerator
 from femto_gym.scenarios import UserPool
 from femto_gym.scenarios.sites import RecordedScenario
+from femto_gym.tasks import Task
 from femto_gym.traffic import Arrivals
 
 HELD_OUT = 0.25
 
 
-class Part(NamedTuple):
-    """An environment and its scenario, which between them hold a recording or a part of one."""
-
-    environment: Environment
-    scenario: Any
+def arrivals_of(task: Task) -> Arrivals | None:
+    """The recorded arrivals that a task plays, if there are any."""
+    return getattr(task.keywords.get("traffic"), "arrivals", None)
 
 
-def arrivals_of(entry: Environment) -> Arrivals | None:
-    """The recorded arrivals that an environment plays, if there are any."""
-    return getattr(entry.keywords.get("traffic"), "arrivals", None)
-
-
-def is_recording(entry: Environment, scenario: Any) -> bool:
+def is_recording(task: Task) -> bool:
     """Whether the problems come from recorded data, and are not drawn without end."""
-    recorded = isinstance(scenario, UserPool | RecordedScenario | Signals)
-    return recorded or arrivals_of(entry) is not None
+    recorded = isinstance(task.scenario, UserPool | RecordedScenario | Signals)
+    return recorded or arrivals_of(task) is not None
 
 
-def digests(entry: Environment, scenario: Any) -> list[str]:
+def digests(task: Task) -> list[str]:
     """What tells the recorded data from any other, whatever the radio and the episodes are."""
+    scenario = task.scenario
     arrays = []
     if isinstance(scenario, UserPool):
         network = scenario.network
@@ -55,25 +49,23 @@ def digests(entry: Environment, scenario: Any) -> list[str]:
         arrays.append(scenario.tracks.xy)
     elif isinstance(scenario, Signals):
         arrays.append(scenario.rsrp_dbm)
-    if (arrivals := arrivals_of(entry)) is not None:
+    if (arrivals := arrivals_of(task)) is not None:
         arrays.append(np.array(arrivals.time))
     # Single precision hides the last bits, in which two processors' readings may differ.
     return [hashlib.sha256(each.astype(np.float32).tobytes()).hexdigest()[:16] for each in arrays]
 
 
-def parts(entry: Environment, scenario: Any) -> tuple[Part, Part]:
-    """The training part and the held-out part. An episode is cut down to fit its part."""
-    entries, scenarios = (entry, entry), (scenario, scenario)
-    arrivals = arrivals_of(entry)
-    if arrivals is not None:
-        entries = _split_arrivals(entry, arrivals)
+def parts(task: Task) -> tuple[Task, Task]:
+    """The task on the training part, and on the held-out part. An episode is cut down to fit."""
+    scenario, arrivals = task.scenario, arrivals_of(task)
+    tasks = (task, task) if arrivals is None else _split_arrivals(task, arrivals)
+    scenarios = scenario, scenario
     if isinstance(scenario, UserPool):
         if arrivals is None or arrivals.user is None:  # Else the files name their users.
             scenarios = _split_users(scenario)
     elif isinstance(scenario, RecordedScenario | Signals):
         scenarios = scenario.split(HELD_OUT)
-    training, held_out = map(fitted, entries, scenarios)
-    return training, held_out
+    return fitted(tasks[0].on(scenarios[0])), fitted(tasks[1].on(scenarios[1]))
 
 
 def _split_users(pool: UserPool) -> tuple[UserPool, UserPool]:
@@ -86,38 +78,34 @@ def _split_users(pool: UserPool) -> tuple[UserPool, UserPool]:
     return training, held_out
 
 
-def _split_arrivals(entry: Any, arrivals: Arrivals) -> tuple[Environment, Environment]:
+def _split_arrivals(task: Task, arrivals: Arrivals) -> tuple[Task, Task]:
     if (count := len(arrivals.time)) < 2:
         raise InputError("the recording has only one file, so no part of it can be held out")
     cut = count - max(round(HELD_OUT * count), 1)
 
-    def during(files: slice) -> Environment:
+    def during(files: slice) -> Task:
         time = np.array(arrivals.time[files])
         bits = None if arrivals.bits is None else arrivals.bits[files]
         user = None if arrivals.user is None else arrivals.user[files]
         part = Arrivals((time - time[0]).tolist(), bits, user)
-        other: Environment = entry.with_traffic(
-            replace(entry.traffic, arrivals=part, n_arrivals=len(time))
-        )
-        return other
+        return task.replace(traffic=replace(task.traffic, arrivals=part, n_arrivals=len(time)))
 
     return during(slice(cut)), during(slice(cut, None))
 
 
-def fitted(entry: Environment, scenario: Any) -> Part:
+def fitted(task: Task) -> Task:
     """A moving network gets no more frames than its tracks fill."""
-    if entry.name == "mobile" and isinstance(scenario, RecordedScenario):
-        dynamics = entry.settings
-        frames = int(scenario.duration / dynamics.frame_time + 1e-6) + 1
-        if frames < dynamics.n_frames:
-            entry = choose_environment(dynamics=replace(dynamics, n_frames=frames))
-    return Part(entry, scenario)
+    if task.environment == "mobile" and isinstance(task.scenario, RecordedScenario):
+        frames = int(task.scenario.duration / task.dynamics.frame_time + 1e-6) + 1
+        if frames < task.dynamics.n_frames:
+            return task.replace(dynamics=replace(task.dynamics, n_frames=frames))
+    return task
 
 
-def described(training: Part, held_out: Part) -> str:
+def described(training: Task, held_out: Task) -> str:
     """How a recording was parted, as a sentence for the user."""
     first, last = training.scenario, held_out.scenario
-    if (early := arrivals_of(training.environment)) and (late := arrivals_of(held_out.environment)):
+    if (early := arrivals_of(training)) and (late := arrivals_of(held_out)):
         sizes = f"the first {len(early.time)} files", f"the last {len(late.time)}"
     elif isinstance(first, UserPool):
         sizes = f"{first.network.n_users} users", f"the other {last.network.n_users}"
@@ -126,21 +114,21 @@ def described(training: Part, held_out: Part) -> str:
     return "Training on {} of the recording, and holding out {}".format(*sizes)
 
 
-def stretches(part: Part, keys: list[int], seed: int) -> list[Any] | None:
+def stretches(task: Task, keys: list[int], seed: int) -> list[Any] | None:
     """At most a problem per key, of which no two have any recorded data in common.
 
     None if every problem draws on all of the part: recorded arrivals, which an episode plays whole,
     and recorded places, where drawn files or users appear.
     """
-    entry, scenario = fitted(*part)
+    scenario, environment = task.scenario, task.environment
     if isinstance(scenario, Signals):
-        pieces: list[Any] = SignalGenerator(scenario, entry.settings).stretches()
-    elif isinstance(scenario, RecordedScenario) and entry.name == "handover":
-        pieces = _windows(scenario, entry.settings.duration, 0.0)
-    elif isinstance(scenario, RecordedScenario) and entry.name == "mobile":
-        step = entry.settings.frame_time
-        pieces = _windows(scenario, (entry.settings.n_frames - 1) * step, step)
-    elif isinstance(scenario, UserPool) and entry.solvable:
+        pieces: list[Any] = SignalGenerator(scenario, task.handover).stretches()
+    elif isinstance(scenario, RecordedScenario) and environment == "handover":
+        pieces = _windows(scenario, task.handover.duration, 0.0)
+    elif isinstance(scenario, RecordedScenario) and environment == "mobile":
+        step = task.dynamics.frame_time
+        pieces = _windows(scenario, (fitted(task).dynamics.n_frames - 1) * step, step)
+    elif isinstance(scenario, UserPool) and environment == "association":
         network, size = scenario.network, scenario.n_users
         users = np.random.default_rng(seed).permutation(network.n_users)
         count = min(network.n_users // size, len(keys))
@@ -154,11 +142,12 @@ def stretches(part: Part, keys: list[int], seed: int) -> list[Any] | None:
 
 def _windows(scenario: RecordedScenario, length: float, pause: float) -> list[RecordedScenario]:
     """The tracks in pieces of `length` seconds, `pause` apart. Each begins with a sample."""
-    time, pieces, start = scenario.tracks.time, [], 0.0
+    time, start = scenario.tracks.time, 0.0
+    pieces: list[RecordedScenario] = []
     moments, instant = np.unique(time), 1e-6 * max(length, pause)
     while not pieces or start + length <= scenario.duration + instant:
         # The first sample at or after the end closes the piece, so that users last until then.
-        end = moments[min(moments.searchsorted(start + length - instant), len(moments) - 1)]
+        end = moments[min(int(moments.searchsorted(start + length - instant)), len(moments) - 1)]
         tracks = scenario.tracks.during((time >= start) & (time <= end))
         pieces.append(replace(scenario, tracks=tracks))
         later = moments[(moments > start) & (moments >= max(end, start + length + pause - instant))]

@@ -89,19 +89,19 @@ class Report(ABC):
     has_rates: ClassVar[bool] = False
 
     def __init__(self, environment: Any) -> None:
-        self.environment = environment
+        self.environment, self.goal = environment, environment.goal
 
     def size(self, problem: Any) -> str:
         """A problem's size, for titles."""
         sized = getattr(problem, "scenario", problem)
         return f"{sized.n_stations} stations, {sized.n_users} users"
 
-    def notes(self, problem: Any) -> list[str]:
-        """What a reader of a table must know about such problems."""
+    def notes(self) -> list[str]:
+        """What a reader of a table must know about the tuning of its rules."""
         return []
 
-    def method_note(self, method: str, problem: Any) -> str | None:
-        """What a reader must know about a built-in method on such problems."""
+    def method_note(self, method: str) -> str | None:
+        """What a reader must know about a built-in method on this task."""
         return None
 
     def figures(self, problem: Any, record: Record, objective: Objective) -> Record:
@@ -113,13 +113,13 @@ class Report(ABC):
         """The instances that were played, with their assignments: what a metric is given."""
 
     @abstractmethod
-    def reference(self, objective: Objective) -> Reference:
+    def reference(self) -> Reference:
         """What gaps refer to."""
 
     @abstractmethod
-    def usual_methods(self, objective: Objective) -> Sequence[str]:
+    def usual_methods(self) -> Sequence[str]:
         """What `compare` runs unless it is told."""
 
     @abstractmethod
-    def rivals(self, objective: Objective) -> Sequence[str]:
+    def rivals(self) -> Sequence[str]:
         """What a newly trained agent is compared with."""

@@ -56,20 +56,21 @@ class Choice:
         """The action that makes these choices."""
         return choices
 
-    def _indices(self, actions: Any, shape: tuple[int, ...]) -> Ints:
+    def _indices(self, actions: Any, shape: tuple[int, ...], whose: str = "") -> Ints:
         given = _array(actions, shape, "iu", "whole numbers")
         checked: Ints = given.astype(np.int64, order="C")
         # A negative one wraps around.
         if (unsigned := checked.view(np.uint64)).item(unsigned.argmax()) >= self.n:
-            raise self._outside(given, unsigned >= self.n, f"0 to {self.n - 1}")
+            raise self._outside(given, unsigned >= self.n, f"0 to {self.n - 1}", whose)
         return checked
 
-    def _outside(self, given: Any, wrong: Any, limits: str) -> InputError:
+    def _outside(self, given: Any, wrong: Any, limits: str, whose: str) -> InputError:
         place = np.argwhere(wrong)[0]
         names = [self.agent] * len(self.shape) + ["environment"]
-        whose = " in ".join(f"{name} {at}" for name, at in zip(names, place[::-1], strict=False))
+        places = (f"{name} {at}" for name, at in zip(names, place[::-1], strict=False))
+        whose = whose or " of " + " in ".join(places)
         return InputError(
-            f"action {given[tuple(place)]} of {whose} is outside the action space: "
+            f"action {given[tuple(place)]}{whose} is outside the action space: "
             f"it must be from {limits}"
         )
 
@@ -84,7 +85,7 @@ class Choices(Choice):
         return spaces.MultiDiscrete(np.full(self.shape, self.n))
 
     def one(self, action: Any, whose: str = "") -> Any:
-        return self._indices(action, self.shape)
+        return self._indices(action, self.shape, whose)
 
     def entries(self, checked: Ints) -> Ints:
         return checked + self.n * np.arange(self.shape[0])
@@ -99,10 +100,10 @@ class RealChoices(Choices):
     def action_for(self, choices: Ints) -> Any:
         return ((2 * choices + 1) / self.n - 1).astype(np.float32)
 
-    def _indices(self, actions: Any, shape: tuple[int, ...]) -> Ints:
+    def _indices(self, actions: Any, shape: tuple[int, ...], whose: str = "") -> Ints:
         given = _array(actions, shape, "iuf", "numbers").astype(np.float64, order="C")
         if not (size := np.abs(given)).item(size.argmax()) <= 1:  # NaN counts as the largest.
-            raise self._outside(given, ~(size <= 1), "-1 to 1")
+            raise self._outside(given, ~(size <= 1), "-1 to 1", whose)
         checked: Ints = ((given + 1) * (self.n / 2 - 1e-9)).astype(np.int64)
         return checked
 

@@ -1,5 +1,6 @@
 """What an environment is underneath: a batch of episodes. A single one is a batch of one."""
 
+import math
 from abc import ABC, abstractmethod
 from numbers import Integral
 from typing import Any, ClassVar, Protocol
@@ -11,6 +12,7 @@ from femto_gym.arrays import Bools, Floats, Floats32, Ints, Keys
 from femto_gym.compiled.streams import episode_keys
 from femto_gym.envs.actions import Choice
 from femto_gym.errors import InputError, check_count, check_name
+from femto_gym.tasks import Task
 
 MOST_ENVS = 1_000_000
 MOST_BATCH_LINKS = 200_000_000  # over all environments; each takes 20 bytes or more
@@ -66,18 +68,22 @@ class Batch(ABC):
 
     Attributes:
         n_actions: The entries in a row of the mask.
-        actions: What kind of action it takes; by default one of those entries.
+        actions: What kind of action it takes.
         step_report: Entries that every step adds to `info`, each an array over the episodes.
     """
 
+    environment: ClassVar[str]  # the name that a `Task` has for it
     truncates: ClassVar[bool] = False  # whether an episode ends by truncation
     start_option: ClassVar[str] = "instance"  # the option of `reset` that `begin_with` takes
-    per_episode: ClassVar[tuple[str, ...]] = ()  # the methods of a row that `envs.call` offers
+    per_episode: ClassVar[tuple[str, ...]] = ()  # its methods of a row, which are properties there
+    shown: ClassVar[tuple[str, ...]] = ()  # its attributes that an environment has too
+    agent_report: ClassVar[tuple[str, ...]] = ()  # the keys of `info` with an entry for each agent
     thread_safe = False  # whether `begin` and `advance` may run on several threads
     imperfect = False  # whether a controller knows less than the true present state
 
-    def __init__(self, count: int, n_actions: int, actions: Choice | None = None) -> None:
-        self.count, self.n_actions, self.actions = count, n_actions, actions or Choice(n_actions)
+    def __init__(self, task: Task, count: int, actions: Choice) -> None:
+        self.task, self.count, self.actions = task, count, actions
+        self.n_actions = actions.n * math.prod(actions.shape)
         self.step_report: dict[str, Any] = {}
         self._seeds = np.zeros(count, np.uint64)
         self._played = np.zeros(count, np.uint64)
@@ -142,6 +148,11 @@ class Batch(ABC):
     def blank_report(self) -> dict[str, Any]:
         """Every key that `settle` can report, with a NumPy value for the steps that lack it."""
 
+    def blank_info(self) -> dict[str, Any]:
+        """Every key of `info` that the batch fills, with its value before anything is known."""
+        each_step = {name: np.zeros_like(each)[0] for name, each in self.step_report.items()}
+        return self.blank_report() | each_step
+
     @abstractmethod
     def observation_space(self) -> spaces.Space[Any]:
         """The space of one environment's observation."""
@@ -163,9 +174,13 @@ class Batch(ABC):
     def why_forbidden(self, row: int, action: int) -> str:
         """The message for an entry of the mask that is false."""
 
-    def view(self) -> dict[str, Any]:
-        """The keywords that decide what a policy sees, as plain values."""
-        return {}
+    def of_all(self, name: str) -> Any:
+        """One of `per_episode` for every row, as a vector environment shows it."""
+        return tuple(getattr(self, name)(row) for row in range(self.count))
+
+    def idle_agents(self, row: int) -> Bools:
+        """Which of a row's agents have nothing to decide, so that their actions may be left out."""
+        return np.zeros(self.actions.n_blocks, bool)
 
     @abstractmethod
     def problem(self, row: int) -> Any:

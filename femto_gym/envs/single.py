@@ -7,65 +7,39 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 
 from femto_gym.arrays import Bools
-from femto_gym.envs.batch import Batch, Observation
+from femto_gym.envs.batch import Observation
 from femto_gym.envs.future import forked
-from femto_gym.envs.interface import RENDER_MODES, Interface, refuse_forbidden, row_of
-from femto_gym.envs.spec import WithSpec
+from femto_gym.envs.interface import (
+    ENDED,
+    NOT_STARTED,
+    RENDER_MODES,
+    OverBatch,
+    refuse_forbidden,
+    row_of,
+)
 from femto_gym.viewer.window import Window
 
-NOT_STARTED = "no episode has started; call reset() first"
-ENDED = "the episode has ended; call reset() to start another"
 
-
-class WithSeeds:
-    """Follows `np_random`. Episodes come from keys, so policies may draw from it without effect."""
-
-    np_random: np.random.Generator
-    np_random_seed: Any
-    _followed: np.random.Generator | None = None
-
-    def _new_generator(self) -> bool:
-        """Whether `np_random` is another one than at the last reset."""
-        followed, self._followed = self._followed, self.np_random
-        return followed is not self._followed
-
-    def _reseed(self, seed: int) -> None:
-        """Give a fork random numbers of its own, without restarting its sequence of episodes."""
-        self._followed = self.np_random = np.random.default_rng([1, int(seed)])
-
-    def _own_seed(self) -> int:
-        """`np_random_seed`, or a draw if the generator was set by hand and has none."""
-        if self.np_random_seed is not None and self.np_random_seed >= 0:
-            return int(self.np_random_seed) % 2**64
-        return int(self.np_random.integers(2**64, dtype=np.uint64))
-
-
-class SingleEnv(WithSpec, WithSeeds, gymnasium.Env[Observation, Any]):
-    """What all single environments share.
-
-    Attributes:
-        batch: The episode's arrays, in row 0.
-        actions: The kind of action.
-    """
+class SingleEnv(OverBatch, gymnasium.Env[Observation, Any]):
+    """One episode at a time. Every `info` has the same keys; a figure is 0 until it is known."""
 
     metadata = {"render_modes": RENDER_MODES, "render_fps": 8}  # noqa: RUF012
 
-    def __init__(self, batch: Batch, interface: Interface) -> None:
-        self.batch, self.interface, self.render_mode = batch, interface, interface.render_mode
-        self.actions = batch.actions
-        self.action_space = interface.action_space(batch)
-        self.observation_space = interface.observation_space(batch)
+    def __init__(self, scenario: Any = None, **keywords: Any) -> None:
+        self._build(1, scenario, keywords)
+        self.action_space = self.interface.action_space(self.batch)
+        self.observation_space = self.interface.observation_space(self.batch)
         self._row = np.zeros(1, np.int64)
-        self._action = np.zeros((1, *batch.actions.shape), np.int64)
-        self._blank = batch.blank_report() if interface.fixed_info else {}
-        self._arrays = [name for name, value in self._blank.items() if np.ndim(value)]
+        self._action = np.zeros((1, *self.actions.shape), np.int64)
+        # An array, since Gymnasium would gather NumPy's bare bools as objects.
+        self._blank = {"invalid_action": np.array(False), **self.batch.blank_info()}
+        self._arrays = [name for name, each in self._blank.items() if isinstance(each, np.ndarray)]
         self._window = Window(self.metadata["render_fps"])
         self._started = self._running = False
 
-    @property
-    def feature_names(self) -> tuple[str, ...]:
-        """Those of a station's block in a flat observation, in order. `full` has none."""
-        return self.batch.feature_names
+    def _state(self, name: str) -> Any:
+        self._require_started()
+        return getattr(self.batch, name)(0)
 
     def action_masks(self) -> Bools:
         """Which actions are permitted now. All true if there is nothing to decide."""
@@ -82,7 +56,7 @@ class SingleEnv(WithSpec, WithSeeds, gymnasium.Env[Observation, Any]):
         """An independent copy with the same past and present. `seed` draws its future afresh."""
         self._require_started()
         other = forked(self, seed)
-        SingleEnv._reseed(other, seed)
+        other.reseed(seed)
         other.action_space.seed(int(seed))
         return other
 
@@ -96,7 +70,7 @@ class SingleEnv(WithSpec, WithSeeds, gymnasium.Env[Observation, Any]):
         self._running = False
         self.batch.begin(self._row, options)
         self._started = self._running = True
-        info = self._fixed_info(False) if self._blank else {}
+        info = self._blank_info()
         return self._observe(info), info
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
@@ -111,16 +85,14 @@ class SingleEnv(WithSpec, WithSeeds, gymnasium.Env[Observation, Any]):
         reward = state.reward.item()
         if self.interface.compress_reward:
             reward = np.arcsinh(state.reward).item()  # the bits of the vector environment
-        if self._blank:
-            info = self._fixed_info(state.invalid.item())
-        else:
-            info = {"invalid_action": state.invalid.item()}
+        info = self._blank_info()
+        if state.invalid.item():
+            info["invalid_action"] = np.array(True)
         if batch.step_report:
             info |= {name: values[0].copy() for name, values in batch.step_report.items()}
         if state.cursor.item() == state.size.item():
             for _, report in batch.settle(self._row):
-                for name, values in report.items():
-                    info[name] = values[0] if values.ndim > 1 or self._blank else values.item()
+                info |= {name: values[0] for name, values in report.items()}
             self._running = not batch.over[0]
         over, truncates = not self._running, batch.truncates
         return self._observe(info), reward, over and not truncates, over and truncates, info
@@ -136,9 +108,8 @@ class SingleEnv(WithSpec, WithSeeds, gymnasium.Env[Observation, Any]):
     def close(self) -> None:
         self._window.close()
 
-    def _fixed_info(self, invalid: bool) -> dict[str, Any]:
-        # An array, since Gymnasium would gather NumPy's bare bools as objects.
-        info = {"invalid_action": np.array(invalid), **self._blank}
+    def _blank_info(self) -> dict[str, Any]:
+        info = self._blank.copy()
         for name in self._arrays:
             info[name] = info[name].copy()
         return info

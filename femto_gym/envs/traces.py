@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 
 from femto_gym.arrays import Ints, Keys
+from femto_gym.envs.actions import Choice
 from femto_gym.envs.batch import Batch
 from femto_gym.envs.future import continued
 from femto_gym.errors import InputError, check_kind
+from femto_gym.tasks import Task
 from femto_gym.traffic.forecast import Forecast, from_past
 from femto_gym.traffic.generator import TraceGenerator
 from femto_gym.traffic.state import check_powers, lengthened, load_files, new_queues
@@ -42,11 +44,11 @@ class TraceBatch(Batch):
 
     start_option = "trace"
 
-    def __init__(self, generator: TraceGenerator, count: int, *actions: Any) -> None:
+    def __init__(self, task: Task, generator: TraceGenerator, count: int, actions: Choice) -> None:
         self.generator, self.traffic, self.radio = generator, generator.traffic, generator.radio
         self.n_stations = generator.scenario.n_stations
         self._check_size(count, self.traffic.n_arrivals)
-        super().__init__(count, *actions)
+        super().__init__(task, count, actions)
         self.thread_safe = generator.thread_safe
         self.queues = new_queues(self.traffic, count, self.n_stations, self.traffic.n_arrivals)
         self._sources: list[Trace | int] = [0] * count  # Drawn traces are kept by their keys.

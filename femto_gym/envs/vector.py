@@ -11,39 +11,37 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from femto_gym.arrays import Bools, Floats, Ints
-from femto_gym.envs.batch import Batch, Observation
+from femto_gym.envs.batch import Observation
 from femto_gym.envs.future import forked
-from femto_gym.envs.interface import Interface, refuse_forbidden, row_of
-from femto_gym.envs.single import NOT_STARTED, SingleEnv, WithSeeds
-from femto_gym.envs.spec import WithSpec
+from femto_gym.envs.interface import NOT_STARTED, OverBatch, refuse_forbidden, row_of
+from femto_gym.envs.single import SingleEnv
 from femto_gym.errors import InputError, check_count, check_name
 from femto_gym.viewer.window import Window
 
 _MOST_THREADS = 1024
 
 
-class BatchEnv(WithSpec, WithSeeds, VectorEnv[Observation, Any, Any]):
+class BatchEnv(OverBatch, VectorEnv[Observation, Any, Any]):
     """Steps all environments at once. `reset(seed=s)` gives environment i the seed s + i.
 
     Args:
         autoreset_mode: A `gymnasium.vector.AutoresetMode`, or its value.
         threads: How many threads share a step. They change no result.
         max_episode_steps: Truncate episodes after this many steps.
-
-    Attributes:
-        batch: The episodes' arrays.
-        actions: The kind of action.
+        keywords: Those of the single environment.
     """
 
     closed = True  # until it is built: older Gymnasium closes even an object whose making failed
 
     def __init__(
         self,
-        batch: Batch,
-        interface: Interface,
+        num_envs: int = 1,
+        scenario: Any = None,
+        *,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         threads: int = 1,
         max_episode_steps: int | None = None,
+        **keywords: Any,
     ) -> None:
         check_count("threads", threads)
         if max_episode_steps is not None:
@@ -52,27 +50,28 @@ class BatchEnv(WithSpec, WithSeeds, VectorEnv[Observation, Any, Any]):
             check_name("autoreset_mode", autoreset_mode, (mode.value for mode in AutoresetMode))
         self._mode = AutoresetMode(autoreset_mode)
         self.metadata = {**SingleEnv.metadata, "autoreset_mode": self._mode}
-        self.batch, self.interface, self.actions = batch, interface, batch.actions
-        self.num_envs, self.render_mode = batch.count, interface.render_mode
-        self._started = np.zeros(self.num_envs, bool)
+        self._build(num_envs, scenario, keywords)
+        self.num_envs = self.batch.count
+        self._started, self._everyone = np.zeros(num_envs, bool), np.ones(num_envs, bool)
         self._most_steps, self._steps = max_episode_steps, np.zeros(self.num_envs, np.int64)
-        self._blank = batch.blank_report() if interface.fixed_info else {}
+        blank = {"invalid_action": np.False_, **self.batch.blank_info()}
+        self._blank = {name: np.full((num_envs, *x.shape), x) for name, x in blank.items()}
         self._threads = min(threads, _MOST_THREADS)
         self._pools: dict[int, ThreadPoolExecutor] = {}  # by process: threads do not survive a fork
         self._window, self.closed = Window(self.metadata["render_fps"]), False
-        self.single_action_space = interface.action_space(batch)
-        self.single_observation_space = interface.observation_space(batch)
+        self.single_action_space = self.interface.action_space(self.batch)
+        self.single_observation_space = self.interface.observation_space(self.batch)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
 
-    @property
-    def feature_names(self) -> tuple[str, ...]:
-        """Those of a station's block in a flat observation, in order. `full` has none."""
-        return self.batch.feature_names
+    def _state(self, name: str) -> Any:
+        self._require_started()
+        return self.batch.of_all(name)
 
     def action_masks(self) -> Bools:
         """(num_envs, actions): which are permitted now."""
-        return self.batch.state.mask.copy()
+        masks: Bools = self.batch.state.mask.copy()
+        return masks
 
     def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
         """Each environment's attribute, or its method's result, as single environments give it."""
@@ -95,7 +94,7 @@ class BatchEnv(WithSpec, WithSeeds, VectorEnv[Observation, Any, Any]):
         """An independent copy with the same past and present. `seed` draws its future afresh."""
         self._require_started()
         other = forked(self, seed)
-        BatchEnv._reseed(other, seed)
+        other.reseed(seed)
         return other
 
     def reset(
@@ -152,7 +151,7 @@ class BatchEnv(WithSpec, WithSeeds, VectorEnv[Observation, Any, Any]):
             info, resting = self._with_final(info, over), over
         if resting.any():
             self._begin(np.flatnonzero(resting), {})
-        info |= self._mask_info(np.ones(self.num_envs, bool))
+        info |= self._mask_info(self._everyone.copy())
         return self._observe(), reward, terminated, truncated, info
 
     @property
@@ -161,25 +160,21 @@ class BatchEnv(WithSpec, WithSeeds, VectorEnv[Observation, Any, Any]):
 
     def _step_info(self, running: Bools) -> dict[str, Any]:
         state = self.batch.state
-        info = {"_invalid_action": running} | self._blank_info(np.ones(self.num_envs, bool))
+        info = self._blank_info(self._everyone)
         info["invalid_action"] = state.invalid & running
         for name, values in self.batch.step_report.items():
             info[name] = (values.T * running).T
-            info.setdefault(f"_{name}", running.copy())
         complete = np.flatnonzero((state.cursor == state.size) & running)
         for rows, report in self.batch.settle(complete) if complete.size else ():
             for name, values in report.items():
-                if name not in info:
-                    info[name] = np.zeros((self.num_envs, *values.shape[1:]), values.dtype)
-                    info[f"_{name}"] = np.zeros(self.num_envs, bool)
-                info[name][rows], info[f"_{name}"][rows] = values, True
+                info[name][rows] = values
         return info
 
     def _blank_info(self, chosen: Bools) -> dict[str, Any]:
+        """Every key but the mask's, for the chosen environments, before anything is known."""
         info = {}
-        for name, value in (self._blank and {"invalid_action": np.False_, **self._blank}).items():
-            info[name] = np.full((self.num_envs, *value.shape), value)
-            info[f"_{name}"] = chosen.copy()
+        for name, values in self._blank.items():
+            info[name], info[f"_{name}"] = values.copy(), chosen.copy()
         return info
 
     def _mask_info(self, chosen: Bools) -> dict[str, Any]:
@@ -197,7 +192,7 @@ class BatchEnv(WithSpec, WithSeeds, VectorEnv[Observation, Any, Any]):
                 f"the episode of environment {resting.argmax()} has ended; "
                 "call reset(options={'reset_mask': ...}) to start another"
             )
-        checked = self.batch.actions.many(actions, self.num_envs)
+        checked: Ints = self.batch.actions.many(actions, self.num_envs)
         if self.interface.invalid_action == "raise":
             refuse_forbidden(self.batch, checked, ~resting)
         return checked
@@ -207,13 +202,16 @@ class BatchEnv(WithSpec, WithSeeds, VectorEnv[Observation, Any, Any]):
         last, final_obs = self.interface.observe(self.batch), np.full(self.num_envs, None, object)
         for row in np.flatnonzero(over).tolist():
             final_obs[row] = row_of(last, row)
-        going_on = _only(info, ~over)
-        for name, values in self._blank_info(np.ones(self.num_envs, bool)).items():
-            going_on.setdefault(name, values)[over] = values[over]
-        return going_on | {
+        final_info = {name: np.zeros_like(values) for name, values in info.items()}
+        for name, blank in self._blank.items():
+            final_info[name][over], final_info[f"_{name}"] = info[name][over], over.copy()
+            info[name][over] = blank[over]
+        final_info["action_mask"] = (self.action_masks() & over[:, None]).view(np.int8)
+        final_info["_action_mask"] = over.copy()
+        return info | {
             "final_obs": final_obs,
             "_final_obs": over.copy(),
-            "final_info": _only(info | self._mask_info(over), over),
+            "final_info": final_info,
             "_final_info": over.copy(),
         }
 
@@ -251,13 +249,3 @@ class BatchEnv(WithSpec, WithSeeds, VectorEnv[Observation, Any, Any]):
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_pools": {}}
-
-
-def _only(info: dict[str, Any], rows: Bools) -> dict[str, Any]:
-    """The entries that these environments have, with zeros for the others."""
-    kept = {}
-    for name, values in info.items():
-        if not name.startswith("_") and (present := info[f"_{name}"] & rows).any():
-            kept[name], kept[f"_{name}"] = np.zeros_like(values), present
-            kept[name][present] = values[present]
-    return kept

@@ -52,6 +52,7 @@ class Dynamics(Settings):
         None,
         "Outages as (station, first frame off, first frame back). They replace the random ones, "
         "and may name a macro.",
+        flag="",
     )
     idle_probability: Share = setting(0.02, "The chance that a user goes idle in a frame.")
     return_probability: Share = setting(0.1, "The chance that it comes back in a frame.")

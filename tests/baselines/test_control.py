@@ -12,8 +12,8 @@ from baselines import make_policy
 from baselines.learning.agents.store import load_agent
 from baselines.rules.control import tuned
 from baselines.rules.control.cells import AlwaysOn, LoadBalancing, ThresholdSleep
-from baselines.tasks import choose_environment
-from femto_gym import InputError
+from baselines.tasks import environment_for
+from femto_gym import InputError, Task
 from femto_gym.compiled.streams import held_out_keys
 from femto_gym.envs.control.features import CELL_FEATURES, Features
 from femto_gym.scenarios import UserPool, make_scenario
@@ -258,11 +258,11 @@ def test_the_mixture_has_large_networks_and_several_weights_and_trains_one_agent
     pytest.importorskip("torch")
     from baselines.learning.presets import control
 
-    entry = choose_environment(control=Control())
+    entry = environment_for(Task("control", scenario="mixture"))
     settings = control.ControlPreset.settings_for(entry)
-    tasks = control.ControlPreset(settings, make_scenario("mixture"), entry).tasks
+    tasks = control.ControlPreset(settings, entry).tasks
     weights = np.array([task.weight for task in tasks]) / sum(task.weight for task in tasks)
-    stations = np.array([task.scenario.n_stations for task in tasks])
+    stations = np.array([task.environment.scenario.n_stations for task in tasks])
     energy = np.array([task.environment.control.energy_weight for task in tasks])
     assert [weights[stations == n].sum() for n in (6, 12, 63)] == pytest.approx(
         [5 / 8, 1 / 8, 1 / 4]

@@ -11,9 +11,11 @@ from baselines.evaluation.result import Result
 from baselines.evaluation.statistics import references
 from baselines.evaluation.statistics.references import load_references, mean_gaps, stored_notes
 from baselines.evaluation.statistics.summary import summarise
-from baselines.tasks.named import choose_task
+from baselines.tasks import environment_for
+from femto_gym.errors import InputError
 from femto_gym.files.atomic import write_text
-from femto_gym.tasks import TASKS
+from femto_gym.tasks import TASKS, find_task
+from femto_gym.tasks.named import BUILT_IN
 
 _NOTE = (
     "Lower is better. Gaps are in percent. They are means over the problems, geometric ones for "
@@ -30,6 +32,11 @@ _STANDING = {
 _ROOM = "The planner shows a task's room. It draws futures from the model, and is slow."
 
 
+def is_geometric(task: str) -> bool:
+    """Whether a named task's mean gaps are geometric."""
+    return environment_for(TASKS[task]).report.reference().geometric
+
+
 def best_of(rows: pd.DataFrame, roles: tuple[str, ...], geometric: bool) -> pd.DataFrame:
     """The stored rows of the best method in these roles, if there is one."""
     own = rows[rows["role"].isin(roles) & ~rows["folded"]]
@@ -44,7 +51,7 @@ def _line(row: Any, part: str) -> list[str]:
 
 def _standing(name: str) -> list[list[str]]:
     """Lines for the best rule, the score to beat, and what shows the room."""
-    rows, geometric, lines = load_references(name), choose_task(name).geometric, []
+    rows, geometric, lines = load_references(name), is_geometric(name), []
     for part, roles in _STANDING.items():
         if len(own := best_of(rows, roles, geometric)):
             gap = mean_gaps(own, "method", geometric).iloc[0]
@@ -62,31 +69,35 @@ def task_list() -> list[Grid]:
     """What the tasks are, and their scores to beat."""
     about = Grid("Named tasks", ["task", "what"], [[n, t.about] for n, t in TASKS.items()], (), 2)
     rows = []
-    for name in TASKS:
+    for name in BUILT_IN:
         rows += _under(name, load_references(name)["gap_to"].iloc[0], _standing(name))
     return [about, Grid("Scores to beat", _HEADER, rows, (_NOTE, _ROOM, _HOW), labels=5)]
 
 
 def stored_scores(name: str) -> Grid:
     """A table of all the stored methods of a task."""
-    task = choose_task(name)
-    rows = load_references(task.name)
+    if (task := find_task(name)).name not in BUILT_IN:
+        raise InputError(f"{name} has no stored scores; name what to score with --method")
+    rows, geometric = load_references(task.name), is_geometric(task.name)
     shares = ["on_time"] if "on_time" in rows else []
-    summary = summarise(rows[~rows["folded"]], rows["method"].iloc[0], 0, shares, task.geometric)
+    summary = summarise(rows[~rows["folded"]], rows["method"].iloc[0], 0, shares, geometric)
     summary.attrs["notes"] = [*stored_notes(rows), _NOTE, _HOW]
-    return short_grid(f"{task.name}: {task.line.about}", summary.sort_values("gap_mean"))
+    return short_grid(f"{task.name}: {task.about}", summary.sort_values("gap_mean"))
 
 
 def overview(results: Mapping[str, Result]) -> Grid:
     """For each task, the methods that played and, on its test problems, the scores to beat."""
     rows, stored = [], False
     for name, result in results.items():
-        summary = result.summary
-        played = summary.loc[summary.attrs["played"]].to_dict("records")
-        lines = [_line(row, "played") for row in played]
-        stored = len(summary) > len(lines)
-        rows += _under(name, summary["gap_to"].iloc[0], lines + (_standing(name) if stored else []))
-    title = "Benchmark" if stored else "Benchmark, on validation problems"
+        summary, played = result.summary, result.summary.attrs["played"]
+        lines = [_line(row, "played") for row in summary.loc[played].to_dict("records")]
+        if len(others := summary.drop(played)) and name in BUILT_IN:
+            lines, stored = lines + _standing(name), True
+        elif len(others):
+            lines.append(_line(others.sort_values("gap_mean").iloc[0], "best rival"))
+        rows += _under(name, summary["gap_to"].iloc[0], lines)
+    tuning = any(", validation" in result.title for result in results.values())
+    title = "Benchmark, on validation problems" if tuning else "Benchmark"
     return Grid(title, _HEADER, rows, (_NOTE, _ROOM) if stored else (_NOTE,), labels=5)
 
 

@@ -21,10 +21,8 @@ from baselines.playing.episodes import (
 from baselines.playing.wrappers import Guarded
 from femto_gym.envs.seal import Seal
 
-
-def keywords_for(setup: Setup, compared: ComparedMethod) -> dict[str, Any]:
-    """Those of the environment that a method plays."""
-    return compared.view | setup.keywords | {"objective": setup.objective}
+# In the PettingZoo form each agent has its own block, and an order of users means nothing.
+_OF_CENTRAL_POLICIES = ("observation", "user_order", "extras", "shaping", "scale_reward")
 
 
 def make_env(setup: Setup, compared: ComparedMethod, problem: Any) -> Any:
@@ -34,30 +32,19 @@ def make_env(setup: Setup, compared: ComparedMethod, problem: Any) -> Any:
         env = Guarded(env, setup.wrapper) if compared.wrapped else env
         return compared.maker.wrap(env) if isinstance(compared.maker, Model) else env
 
-    entry, scenario, keywords = (
-        setup.environment,
-        setup.scenario_of(problem),
-        keywords_for(setup, compared),
-    )
-    truth = entry.make(scenario, **keywords)
+    entry, task = setup.environment, setup.task_for(compared.view, problem)
     if compared.maker is None and not compared.wrapped:
-        return truth
-    blind, scenario = entry.without_recording(scenario)
-    return Judge(Seal(truth, blind.make(scenario, **keywords), entry.start(problem)), wrap)
+        return task.make()
+    shown = entry.without_recording(task).make()
+    return Judge(Seal(task.make(), shown, entry.start(problem)), wrap)
 
 
-def joint_judge(setup: Setup, compared: ComparedMethod, problem: Any) -> Judge | None:
-    """The same for the PettingZoo form, if there is one."""
-    entry, scenario, keywords = (
-        setup.environment,
-        setup.scenario_of(problem),
-        keywords_for(setup, compared),
-    )
-    if (truth := entry.make_parallel(scenario, **keywords)) is None:
-        return None
-    blind, scenario = entry.without_recording(scenario)
-    shown = blind.make_parallel(scenario, **keywords)
-    return Judge(Seal(truth, shown, entry.start(problem), joint_info), JointEnv)
+def joint_judge(setup: Setup, compared: ComparedMethod, problem: Any) -> Judge:
+    """The judge of a problem in the environment's PettingZoo form."""
+    entry = setup.environment
+    task = entry.task_of(problem).leaving_open(_OF_CENTRAL_POLICIES)
+    shown = entry.without_recording(task).make_parallel()
+    return Judge(Seal(task.make_parallel(), shown, entry.start(problem), joint_info), JointEnv)
 
 
 def shown_env(env: Any) -> Any:

@@ -4,10 +4,12 @@ import itertools
 import json
 import os
 import shutil
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from baselines.migrations.comparisons import upgraded_manifest
 from baselines.tasks.checksum import checksums_agree
 from baselines.tasks.report import Record
 from femto_gym import __version__
@@ -17,34 +19,36 @@ from femto_gym.files.versioned import read_json
 
 FORMAT = 3
 
-_OF_PROBLEMS = ("instances", "checksum", "choice")
+_OF_PROBLEMS = ("checksum", "choice")
 
 Who = tuple[str, int]  # a label and a run
 
-# Version 1 spelled these out, and version 2 has only what differs from them.
-_FIRST_DEFAULTS = {
-    "observation": "lookahead",
-    "user_order": "longest-first",
-    "invalid_action": "fallback",
-    "shaping": False,
-    "scale_reward": False,
-}
+REFERENCE = "(reference)"  # the label of the reference, where it is none of the compared methods
 
 
 def read_manifest(folder: Path | None) -> dict[str, Any] | None:
     """What the comparison in a folder compares, or None if there is none."""
-    if folder is None or not (folder / "comparison.json").exists():
+    if folder is None or not (path := folder / "comparison.json").exists():
         return None
-    return read_json(folder / "comparison.json", FORMAT)
+    manifest = read_json(path, FORMAT)
+    with _damaged(path):
+        return manifest if manifest["format"] == FORMAT else upgraded_manifest(manifest, REFERENCE)
+
+
+@contextmanager
+def _damaged(path: Path) -> Iterator[None]:
+    """Blame a manifest for what goes wrong while it is taken apart."""
+    try:
+        yield
+    except (KeyError, TypeError, ValueError, AttributeError) as error:
+        raise InputError(f"{path} is damaged: {error}") from None
 
 
 class Journal:
     """`comparison.json` says what is compared, and `records.jsonl` grows by a line per record.
 
-    Version 1 has no checksum. Where its digest of the problems differs, `recognises` says from
-    its records whether they are the same problems, as another processor drew them.
-
     Args:
+        recognises: Says from its records whether a folder without a checksum has these problems.
         fault: Says what is wrong with a record that has no error, or gives None.
         free: The entries of `description` that change no record, and so may differ.
 
@@ -59,7 +63,6 @@ class Journal:
         folder: Path,
         description: dict[str, Any],
         identities: dict[Who, str],
-        reference: Who,
         recognises: Callable[[list[Record]], bool],
         fault: Callable[[Record], str | None],
         free: Collection[str] = (),
@@ -72,28 +75,21 @@ class Journal:
         if not (folder / "comparison.json").exists():
             new_folder(folder, folder)
             self._write_manifest()
-        earlier = read_json(folder / "comparison.json", FORMAT)
-        self._first = earlier["format"] == 1
+        earlier = {"settings": self._manifest["settings"], **(read_manifest(folder) or {})}
         self.other_version = earlier.get("femto_gym") != __version__
         self._archive: Path | None = None
-        try:
-            if "checksum" in earlier:
-                alike = checksums_agree(earlier["checksum"], description["checksum"])
-            else:
-                alike = earlier["instances"] == description["instances"]
-            if self._first:
-                earlier = self._manifest | _from_first(earlier, reference)
+        with _damaged(folder / "comparison.json"):
+            unchecked = earlier["format"] == 1 and "checksum" not in earlier
+            alike = unchecked or checksums_agree(earlier["checksum"], description["checksum"])
             labels = list(earlier["methods"])
             known = {(label, run): identity for label, run, identity in earlier["identities"]}
-        except (KeyError, TypeError, ValueError, AttributeError) as error:
-            raise InputError(f"{folder / 'comparison.json'} is damaged: {error}") from None
         now = iter(description["methods"])
         if all(label in now for label in labels):  # More methods lose no row.
             free = [*free, "methods"]
         settings = (name for name in description if name not in (*_OF_PROBLEMS, *free))
         differing = [name for name in settings if earlier.get(name) != self._manifest[name]]
         self.changed = {who for who, identity in identities.items() if known.get(who) != identity}
-        if self._first and not (alike or differing):
+        if unchecked and not differing and self._read():
             alike = recognises(_without(self.changed, self._read()))
         if not alike:
             differing.insert(0, "instances")
@@ -160,13 +156,3 @@ def _without(methods: Collection[Who], records: list[Record]) -> list[Record]:
 
 def _lines(records: list[Record]) -> str:
     return "".join(json.dumps(record) + "\n" for record in records)
-
-
-def _from_first(manifest: dict[str, Any], reference: Who) -> dict[str, Any]:
-    """A manifest of version 1. It knew own methods by their source alone, so those never match."""
-    labels = [label for label, _ in manifest["methods"]]
-    identities = [[*reference, "optimal {}"]]
-    for place, (label, identity) in enumerate(manifest["methods"]):
-        identities.append([label, labels[:place].count(label), identity])
-    task = {k: v for k, v in manifest["task"].items() if _FIRST_DEFAULTS.get(k, ()) != v}
-    return manifest | {"methods": labels, "identities": identities, "task": task}

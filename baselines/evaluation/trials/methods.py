@@ -118,15 +118,16 @@ def distinct_seeds(methods: list[ComparedMethod], setup: Setup) -> list[Compared
 def check_fit(compared: ComparedMethod, setup: Setup) -> None:
     """Refuse a method that cannot play a named task, if that shows before it plays."""
     entry, method, label = setup.environment, compared.method, compared.label
+    online = entry.plannable and setup.task.online
     hint = "give a function env -> policy"
     if isinstance(method, OwnSolver) and not entry.plannable:
         raise InputError(f"the solver {label} needs an instance; {hint}")
     known = METHODS.get(str(method).partition(":")[0])
     plans = method is not None and not (known and (known.online or known.solver is None))
-    if plans and entry.hides_users(setup.keywords):
+    if plans and online:
         raise InputError(f"the solver {label} would see the later users; {hint}")
     if known and entry.plannable and known.solver is None:
-        check_online(str(method), entry.solvable and entry.hides_users(setup.keywords))
+        check_online(str(method), entry.solvable and online)
     if compared.folder is not None:
         spec = load_agent(compared.folder)[0]
         aim = setup.goal.name if entry.plannable else spec.objective

@@ -12,6 +12,7 @@ import gymnasium
 import numpy as np
 from gymnasium import spaces
 
+from baselines.migrations.comparisons import upgraded_view
 from baselines.playing.episodes import BatchPolicy, Policy
 from baselines.playing.greedy import greedy
 from femto_gym.envs.actions import Choice, Choices
@@ -150,7 +151,7 @@ class Model:
 def model_of(model: Any, label: str, wrapper_given: bool) -> Model:
     """Take a model apart. It also holds its environments and open files, which cannot travel."""
     policy = getattr(model, "policy", model)
-    view = dict(getattr(getattr(policy, "action_space", None), VIEW, {}))
+    view = upgraded_view(getattr(getattr(policy, "action_space", None), VIEW, {}))
     venv = model.get_env() if hasattr(model, "get_env") else None
     if venv is None:
         _refuse_lost_statistics(model, label)

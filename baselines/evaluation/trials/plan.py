@@ -9,6 +9,7 @@ from baselines.evaluation.trials.methods import ComparedMethod
 from baselines.evaluation.trials.setup import Setup
 from baselines.evaluation.trials.sources import Source
 from baselines.evaluation.trials.trials import Trial
+from baselines.tasks import environment_for
 from baselines.tasks.report import Record
 
 _BATCH_PROBLEMS, _BATCH_LINKS = 100, 20_000_000
@@ -49,7 +50,7 @@ class Plan:
             scenario = getattr(pair[1], "scenario", None)  # Each stretch of a recording is one.
             by_size.setdefault((entry.report.size(pair[1]), id(scenario)), []).append(pair)
         for alike in by_size.values():
-            fitting = _BATCH_LINKS // entry.links(self.setup.scenario_of(alike[0][1]))
+            fitting = _BATCH_LINKS // environment_for(entry.task_of(alike[0][1])).links
             count = min(max(fitting, 1), _BATCH_PROBLEMS)
             batches += [dict(alike[first : first + count]) for first in range(0, len(alike), count)]
         return batches

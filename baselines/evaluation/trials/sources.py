@@ -4,24 +4,19 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
-from baselines.tasks import Environment
-from baselines.tasks.association import Association
-from baselines.tasks.named import ChosenTask, choose_task
-from baselines.tasks.recordings import Part
+from baselines.tasks import Environment, environment_for
 from baselines.tasks.traffic import GivenTrace, LiveTraffic
 from femto_gym.compiled.streams import held_out_keys
 from femto_gym.envs.batch import MOST_BATCH_LINKS
 from femto_gym.errors import InputError, check_count, check_kind
 from femto_gym.problem.instance import Instance
-from femto_gym.radio import Radio
-from femto_gym.scenarios import Scenario, make_scenario
+from femto_gym.scenarios import Scenario
 from femto_gym.scenarios.blank import BlankScenario
-from femto_gym.suites import SUITES, Optima, load_suite
-from femto_gym.tasks import TASKS
+from femto_gym.suites import Optima, load_suite
+from femto_gym.tasks import TASKS, Task
+from femto_gym.tasks.task import MOST_PROBLEMS
 from femto_gym.traffic import Trace
 from femto_gym.traffic.state import check_powers
-
-MOST_PROBLEMS = 100_000
 
 # Each has its own problems. The first is for a paper's table, and the second for tuning.
 SPLITS = {"test": "comparison", "validation": "tuning split"}
@@ -48,8 +43,7 @@ class Source:
         optima: By objective, where they are known.
         packet_bits: The size of a packet, if that is known and the instances do not state it.
         stored: The rows of methods that played these problems earlier, as a DataFrame.
-        origin: The scenario that drew them, if that is known.
-        training: The part of a recording that rules are tuned on.
+        training: The task on the part of a recording that rules are tuned on.
         has_intervals: Whether the problems are independent, and enough for an interval.
         was_trained_on: Whether a saved run has trained on recorded data that is played here.
     """
@@ -59,9 +53,8 @@ class Source:
     optima: dict[str, Optima] = field(default_factory=dict)
     packet_bits: float | None = None
     stored: Any = None
-    origin: Scenario | None = None
     choice: Choice = field(default=Choice("test"))
-    training: Part | None = None
+    training: Task | None = None
     has_intervals: bool = True
     was_trained_on: bool = False
 
@@ -81,19 +74,22 @@ class Source:
         return replace(self, problems=self.problems[:count])
 
 
-def given_source(instances: Sequence[Instance]) -> Source:
-    """The user's own instances."""
-    if not instances or not all(isinstance(each, Instance) for each in instances):
+def given_source(entry: Environment, given: Sequence[Any]) -> tuple[Environment, Source]:
+    """The user's own instances or traces, and the entry that plays them."""
+    if isinstance(entry, LiveTraffic):
+        return _trace_source(entry, given)
+    if not entry.solvable or any(isinstance(each, Trace) for each in given):
+        raise InputError(f"these instances are fixed, and {entry.id} cannot play them")
+    if not given or not all(isinstance(each, Instance) for each in given):
         raise InputError("instances must be a list of one or more femto_gym.Instance, or of Traces")
-    return Source("given", instances)
+    if entry.task.radio is not None:
+        raise InputError("radio does not apply to your own instances, whose times are fixed")
+    return entry.on(BlankScenario(given[0].n_stations, given[0].n_users)), Source("given", given)
 
 
-def trace_source(entry: LiveTraffic, traces: Sequence[Trace], radio: Any) -> tuple[Any, Source]:
-    """The user's own traces, and the entry that plays them."""
+def _trace_source(entry: LiveTraffic, traces: Sequence[Trace]) -> tuple[Environment, Source]:
     if not traces:
         raise InputError("instances must be a list of one or more Traces")
-    radio = getattr(make_scenario(entry.usual_scenario), "radio", None) if radio is None else radio
-    check_kind("radio", radio, Radio)
     for index, trace in enumerate(traces):
         check_kind(f"entry {index} of the traces", trace, Trace)
         check_powers(trace.rate is None, entry.traffic)
@@ -102,28 +98,23 @@ def trace_source(entry: LiveTraffic, traces: Sequence[Trace], radio: Any) -> tup
             raise InputError(f"trace {index} has {sizes}; compare each size on its own")
     if entry.traffic.arrivals is not None:
         raise InputError("the traces have their own arrivals; drop those of the traffic")
-    longest = max(trace.n_files for trace in traces)
-    entry = entry.with_traffic(replace(entry.traffic, n_arrivals=longest))
-    entry.given, scenario = traces, BlankScenario(traces[0].n_stations, radio=radio)
+    traffic = replace(entry.traffic, n_arrivals=max(trace.n_files for trace in traces))
+    scenario = BlankScenario(traces[0].n_stations, radio=entry.scenario.radio)
+    entry = type(entry)(entry.task.on(scenario).replace(traffic=traffic), traces)
     return entry, Source("given", [GivenTrace(scenario, *each) for each in enumerate(traces)])
 
 
-def suite_source(name: str, split: str = "test") -> Source:
-    """A suite's instances and optima. The other split has as many draws of the same scenario."""
-    suite = load_suite(name)
-    scenario = make_scenario(SUITES[name][0], n_users=SUITES[name][1])
-    if split != "test":
-        return scenario_source(Association(), scenario, len(suite.instances), 0, name, split)
-    return Source(name, suite.instances, suite.optima, packet_bits(scenario), origin=scenario)
+def drawn_source(entry: Environment, name: str, count: Any, seed: int, split: str) -> Source:
+    """A split's problems, which no training episode and no run's validation has; by default 100.
 
-
-def scenario_source(
-    entry: Environment, scenario: Any, count: Any, seed: int, name: str, split: str = "test"
-) -> Source:
-    """Draws that no training episode, no run's validation and no suite has; by default 100."""
-    problems = [entry.problem(scenario, key) for key in problem_keys(scenario, count, seed, split)]
-    name += "" if split == "test" else f", {split}"
-    return Source(name, problems, packet_bits=packet_bits(scenario), origin=scenario)
+    The test problems of a task with a suite are that suite's instances, with their optima.
+    """
+    bits = packet_bits(entry.scenario)
+    if entry.task.suite is not None and split == "test":
+        suite = load_suite(entry.task.suite)
+        return Source(name, suite.instances[:count], suite.optima, bits)
+    problems = [entry.problem(key) for key in problem_keys(entry.scenario, count, seed, split)]
+    return Source(name if split == "test" else f"{name}, {split}", problems, packet_bits=bits)
 
 
 def problem_keys(scenario: Scenario, count: int | None, seed: int, split: str) -> list[int]:
@@ -134,27 +125,21 @@ def problem_keys(scenario: Scenario, count: int | None, seed: int, split: str) -
     return keys
 
 
-def task_source(task: ChosenTask, split: str = "test") -> Source:
-    """A named task's problems, whatever the seed."""
-    if task.line.suite is not None and split == "test":
-        return replace(suite_source(task.line.suite), name=task.name)
-    count = task.line.n_problems
-    return scenario_source(task.environment, task.scenario, count, 0, task.name, split)
+def task_source(task: Task, split: str = "test") -> Source:
+    """A task's own problems, whatever the seed."""
+    return drawn_source(environment_for(task), task.name or "", task.n_problems, 0, split)
 
 
-def tested_tasks(source: Source, entry: Environment, objective: str) -> list[str]:
-    """The named tasks whose test problems these are."""
+def tested_tasks(source: Source, task: Task) -> list[str]:
+    """The named tasks whose test problems these are. `task` is the one that plays them."""
 
-    def tests(task: ChosenTask) -> bool:
-        own, aim = task.environment, task.keywords.get("objective", "latency")
-        if (own.name, own.settings, own.goal(aim).name) != (entry.name, entry.settings, objective):
-            return False
-        if task.line.suite is not None:
-            return bool(source.problems[0] == load_suite(task.line.suite).instances[0])
-        first = own.problem(task.scenario, held_out_keys(f"{SPLITS['test']} 0", 1).item())
-        return bool(source.problems[0] == first)
+    def problem_of(each: Task) -> Any:
+        return each.leaving_open(each.method_names).brief()
 
-    return [name for name in TASKS if tests(choose_task(name))]
+    own = problem_of(task)
+    alike = [name for name, each in TASKS.items() if problem_of(each) == own]
+    first = source.problems[0]
+    return [n for n in alike if task_source(TASKS[n].replace(n_problems=1)).problems[0] == first]
 
 
 def check_problems(scenario: Scenario, count: int) -> None:

@@ -15,7 +15,6 @@ from baselines.evaluation.statistics.distributions import histogram
 from baselines.evaluation.trials.envs import (
     begun,
     joint_judge,
-    keywords_for,
     make_env,
     restarting,
     seconds_since,
@@ -170,8 +169,6 @@ def _play_alone(
     setup: Setup, compared: ComparedMethod, index: int, problem: Any, watch: Watch
 ) -> Record:
     env = (joint_judge if compared.by_agent else make_env)(setup, compared, problem)
-    if env is None:
-        raise InputError("it acts by agent, and this environment has no PettingZoo form")
     if compared.by_agent and compared.wrapped:
         raise InputError("it acts by agent, and a Gymnasium wrapper does not fit PettingZoo")
     episodes = begun(setup, env, index, problem)
@@ -200,8 +197,7 @@ def _play_batch(trial: Trial, compared: ComparedMethod, watch: Watch) -> list[Re
             [make_env(setup, compared, each) for each in watch.each(problems)]
         )
     else:
-        scenario, keywords = setup.scenario_of(problems[0]), keywords_for(setup, compared)
-        episodes = BatchEpisodes(entry.make_vector(len(problems), scenario, **keywords))
+        episodes = BatchEpisodes(setup.task_for(compared.view, problems[0]).make_vec(len(problems)))
     for row, problem in enumerate(watch.each(problems)):
         episodes.begin([entry.start(problem)], [row], [seeds[row]])
     if compared.method is not None:

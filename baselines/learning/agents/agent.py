@@ -68,4 +68,4 @@ def shipped_folder(method: str, env: Any) -> Path | None:
     """The weights that `agent` or `graph-agent` has in an environment, if any are shipped."""
     if method == "graph-agent":
         return first_shipped([f"graph-{table_name(env.objective)}"])
-    return first_shipped(environment_of(env).shipped_agents(env))
+    return first_shipped(environment_of(env).shipped_agents())

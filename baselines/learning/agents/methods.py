@@ -48,7 +48,7 @@ def agent_policy(
     """The agent acting on the environment's observations; None if it has to plan with `agent`."""
     core = env.unwrapped
     task, entry = core.task, environment_of(core)
-    actor = _chosen(folder, network, entry.shipped_agents(core), core.objective)
+    actor = _chosen(folder, network, entry.shipped_agents(), core.objective)
     spec, can_plan = actor.spec, ENVIRONMENTS[actor.spec.environment].solvable
     fits = spec.observation == task.observation and (can_plan or spec.environment == entry.name)
     if folder is not None and not fits:
@@ -76,7 +76,7 @@ def stepping_policy(env: Any, *, folder: Folder = None, network: Any = None) -> 
     core = env.unwrapped
     entry = environment_of(core)
     if folder is None:
-        actor = shipped(entry.shipped_agents(core)[0])
+        actor = shipped(entry.shipped_agents()[0])
     else:
         actor = open_agent(Path(folder).expanduser(), network)
     spec, observation = actor.spec, "local" if core.feature_names else "full"

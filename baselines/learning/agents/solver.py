@@ -17,14 +17,15 @@ from baselines.learning.networks.running import one_thread
 from baselines.playing.episodes import BatchEpisodes, finish
 from baselines.solving.rollout import best_rollout
 from baselines.solving.seeding import instance_rng
-from baselines.tasks import ENVIRONMENTS, choose_environment
+from baselines.tasks import ENVIRONMENTS, environment_for
 from femto_gym.arrays import Floats32, Ints
 from femto_gym.envs.batch import check_batch_size
 from femto_gym.envs.placement.placements import Placements
-from femto_gym.envs.placement.task import Task
 from femto_gym.errors import InputError, check_count
 from femto_gym.objectives import ObjectiveLike, as_objective
 from femto_gym.problem.instance import Assignment, Instance
+from femto_gym.tasks import Task
+from femto_gym.tasks.keywords import Placing
 
 # Sampled rollouts range over these temperatures, since agents differ in how sure they are.
 _COOLEST, _HOTTEST = 0.6, 2.0
@@ -44,7 +45,8 @@ def best_assignment(
         needed = spec.env_id + (f" under the wrapper {spec.wrapper}" if spec.wrapper else "")
         raise InputError(f"{agent.title} needs {needed}, not one instance")
     agent.check_stations(instance.n_stations)
-    task = Task(objective, spec.observation, spec.user_order)
+    view: Any = spec.view
+    task = Placing(objective=objective, **view)
     roll_out = _in_an_environment if spec.network == OWN else _on_the_kernels
     # The greedy rollout plays alone, so that the size of a batch cannot tip a near tie of it.
     greedy = roll_out(agent, task, instance, lambda scores: scores.argmax(axis=1), 1)
@@ -61,11 +63,11 @@ def best_assignment(
 
 
 def _in_an_environment(
-    agent: Agent, task: Task, instance: Instance, choose: Choose, count: int
+    agent: Agent, task: Placing, instance: Instance, choose: Choose, count: int
 ) -> Assignment:
     """The best of `count` rollouts of a user's network, which reads whole observations."""
-    entry = choose_environment()
-    env = entry.make_vector(count, entry.scenario_of(instance), **vars(task))
+    entry = environment_for(Task("association", **vars(task)))
+    env = entry.task_of(instance).make_vec(count)
     episodes, scores = BatchEpisodes(env), scorer_of(agent, env)
     episodes.begin([entry.start(instance)] * count)
     finish(episodes, lambda observations, masks: choose(scores(observations, masks)))
@@ -75,7 +77,7 @@ def _in_an_environment(
 
 
 def _on_the_kernels(
-    agent: Agent, task: Task, instance: Instance, choose: Choose, count: int
+    agent: Agent, task: Placing, instance: Instance, choose: Choose, count: int
 ) -> Assignment:
     """The best of `count` rollouts of one of our networks, which need no environment."""
     network = _placing_network(agent)

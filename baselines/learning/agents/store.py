@@ -16,11 +16,11 @@ from safetensors.numpy import save
 from baselines.migrations.agents import upgraded_head
 from baselines.tasks import ENVIRONMENTS
 from femto_gym import __version__
-from femto_gym.envs.placement.task import Task
 from femto_gym.envs.traffic.features import POWER_FEATURES
 from femto_gym.errors import InputError, check_count, check_name
 from femto_gym.files.atomic import replacing, write_text
 from femto_gym.files.versioned import read_json
+from femto_gym.tasks.keywords import Placing
 from femto_gym.traffic.model import FULL_POWER
 
 FORMAT = 3
@@ -74,7 +74,8 @@ class AgentSpec:
         if self.network in BLOCK_NETWORKS and self.wrapper is None:
             features = ENVIRONMENTS[self.environment].features
             check_name("observation", self.action or self.observation, features)
-        Task(observation=self.observation, user_order=self.user_order)
+        view: Any = {"observation": self.observation, "user_order": self.user_order}
+        Placing(**view)
 
     @property
     def features(self) -> tuple[str, ...]:

@@ -13,8 +13,8 @@ from baselines.playing.episodes import BatchEpisodes, Episodes, SingleEpisodes
 from baselines.playing.wrappers import Guarded
 from baselines.tasks import Environment
 from femto_gym.arrays import Bools, Floats, Ints
-from femto_gym.errors import InputError, check_name
-from femto_gym.scenarios import Scenario
+from femto_gym.errors import InputError
+from femto_gym.settings import declared
 
 _MOST_LINKS = 50_000_000  # in all episodes that are in memory together
 
@@ -23,11 +23,10 @@ RewardScale = Callable[[Episodes, Floats], Floats]
 Draw = Callable[[], tuple[int, Episodes]]
 
 
-class Task(NamedTuple):
+class WeightedTask(NamedTuple):
     """What episodes are drawn from, and its weight in a mixture."""
 
     weight: float
-    scenario: Scenario
     environment: Environment
 
 
@@ -92,28 +91,41 @@ class Preset:
     shortest_round = 1
     hidden_features: Sequence[int] = ()
 
-    def __init__(self, settings: TrainSettings, scenario: Scenario, environment: Environment):
-        environment = environment.aiming_at(settings.objective)
-        self.settings, self.scenario, self.environment = settings, scenario, environment
-        self.tasks = self.validation_tasks = [Task(1.0, scenario, environment)]
+    def __init__(self, settings: TrainSettings, environment: Environment):
+        self.settings, self.environment = settings, environment
+        self.tasks = self.validation_tasks = [WeightedTask(1.0, environment)]
         self.reward_keywords: dict[str, Any] = {"shaping": settings.shaping}
+        raw = environment.task.observation == "full" and settings.wrapper is None
+        if raw and (settings.rollout_steps or settings.policy):
+            raise InputError("rollout_steps and policy do not apply to the observation 'full'")
 
     @classmethod
     def settings_for(cls, environment: Environment, **given: Any) -> TrainSettings:
         """These settings, and for the others the environment's defaults."""
-        for name, value in given.items():
-            check_name("setting", name, TrainSettings.__annotations__)
-            if cls.fixed.get(name, value) != value:
-                only, other = f"{name}={cls.fixed[name]}", getattr(value, "__name__", value)
-                raise InputError(f"{environment.id} trains only with {only}, not {other}")
-        if given.get("action") == environment.usual.get("action"):
-            given["action"] = None
-        settings = TrainSettings(**{**cls.usual(given), **given, **cls.fixed})
-        environment.changed(settings.keywords)
-        return settings
+        for name, only in cls.fixed.items():
+            if given.get(name, only) != only:
+                raise InputError(
+                    f"{environment.id} trains only with {name}={only}, not {given[name]}"
+                )
+        return TrainSettings(**{**cls.usual(environment, given), **given, **cls.fixed})
 
     @classmethod
-    def usual(cls, given: Mapping[str, Any]) -> dict[str, Any]:
+    def refuse_unused(cls, environment: Environment, settings: TrainSettings) -> None:
+        """Refuse a setting that would change nothing in this run."""
+        if not settings.prices and environment.task.observation != "lookahead":
+            raise InputError(
+                "prices=False (--no-prices) applies only to the observation 'lookahead'"
+            )
+        usual = cls.settings_for(environment)
+        for name in ("algo", "learning_rate", "shaping") if settings.steps == 0 else ():
+            if getattr(settings, name) != getattr(usual, name):
+                raise InputError(
+                    f"{declared(TrainSettings)[name].title} applies only to reinforcement "
+                    "learning, and this run has none; give steps (--steps), or leave it out"
+                )
+
+    @classmethod
+    def usual(cls, environment: Environment, given: Mapping[str, Any]) -> dict[str, Any]:
         """The defaults beside these settings. Imitation takes at most a quarter of the rest."""
         usual = dict(cls.defaults) | ({"evolution_steps": 0} if given.get("steps") else {})
         later = [(usual | dict(given)).get(name, 0) for name in ("steps", "evolution_steps")]
@@ -122,22 +134,24 @@ class Preset:
         return usual
 
     @property
-    def tasks_to_check(self) -> list[Task]:
+    def tasks_to_check(self) -> list[WeightedTask]:
         """One task for each number of stations, with the first task first."""
-        firsts = {task.scenario.n_stations: task for task in reversed(self.tasks)}
+        firsts = {task.environment.scenario.n_stations: task for task in reversed(self.tasks)}
         return sorted(firsts.values(), key=self.tasks.index)
 
-    def fitting(self, task: Task, count: int, copies: int = 1) -> int:
+    def fitting(self, task: WeightedTask, count: int, copies: int = 1) -> int:
         """So many episodes, or as many whole groups of copies as may be in memory together."""
-        most = _MOST_LINKS // task.environment.links(task.scenario)
+        most = _MOST_LINKS // task.environment.links
         return copies * max(min(count, most) // copies, 1)
 
-    def episodes(self, task: Task, count: int, for_network: bool = True, **more: Any) -> Episodes:
+    def episodes(
+        self, task: WeightedTask, count: int, for_network: bool = True, **keywords: Any
+    ) -> Episodes:
         """Under a user's wrapper each has an environment of its own, and else they share one."""
-        settings, entry, keywords = self.settings, task.environment, self.settings.keywords | more
+        settings, played = self.settings, task.environment.task.replace(**keywords)
         if settings.wrapper is None:
-            return BatchEpisodes(entry.make_vector(count, task.scenario, **keywords))
-        envs = [entry.make(task.scenario, **keywords) for _ in range(count)]
+            return BatchEpisodes(played.make_vec(count))
+        envs = [played.make() for _ in range(count)]
         kind = _BlockEpisodes if for_network and settings.network is None else SingleEpisodes
         return kind([Guarded(env, settings.wrapper) for env in envs])
 
@@ -174,11 +188,11 @@ class Preset:
             network = full
         if network == flat and len(self.tasks_to_check) > 1:
             raise InputError("the mixture's networks differ in size, which needs the shared policy")
-        stored = settings.stored()
+        stored, task = settings.stored(), self.environment.task
         return AgentSpec(
-            self.environment.goal(settings.objective).name,
-            settings.observation,
-            settings.user_order,
+            self.environment.goal.name,
+            task.observation,
+            task.user_order,
             self.environment.name,
             network,
             core.actions.n_blocks // len(self.environment.power_db) if network == flat else None,
@@ -187,15 +201,14 @@ class Preset:
             self.environment.offsets_db,
             stored["network"],
             self.environment.power_db,
-            settings.action,
+            task.action if "action" in task.changed_settings() else None,
         )
 
     def teacher(self, student: Student, episodes: Episodes) -> Teacher:
         """The task's reference rule. Random choices would overload the queues from the start."""
-        _, scenario, entry = self.tasks[0]
-        method = entry.report.reference(entry.goal(self.settings.objective)).method
-        options = entry.tuned_options(method, entry.problem(scenario, 0), ())
-        return reference_rule(episodes, method, options, self.soften)
+        entry = self.tasks[0].environment
+        method = entry.report.reference().method
+        return reference_rule(episodes, method, entry.tuned_options(method), self.soften)
 
     def soften(self, choices: Ints, permitted: Bools) -> Floats:
         """Each choice's weight (rows, decisions, choices), from the rule's (rows, decisions, 1)."""

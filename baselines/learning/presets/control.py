@@ -8,13 +8,12 @@ from typing import Any, ClassVar
 import numpy as np
 
 from baselines.learning.networks.offsets import offset_tilt
-from baselines.learning.presets.base import EvolutionSettings, PPOSettings, Preset, Task
+from baselines.learning.presets.base import EvolutionSettings, PPOSettings, Preset, WeightedTask
 from baselines.learning.presets.traffic import FIXED
 from baselines.learning.settings import TrainSettings
 from baselines.playing.episodes import Episodes
 from baselines.rules.control.tuned import TASKS
 from baselines.tasks import Environment
-from baselines.tasks.control import CellControl
 from femto_gym.arrays import Bools, Floats, Ints
 from femto_gym.errors import InputError
 from femto_gym.scenarios import HetNetScenario, PaperScenario, Scenario
@@ -56,21 +55,20 @@ class ControlPreset(Preset):
     """A step is a period of a whole network."""
 
     defaults: ClassVar = {
-        "observation": "local",
         "imitation_steps": 3072,
         "steps": 245_760,
         "evolution_steps": 430_080,
         "n_envs": 64,
         "validation": 100,
     }
-    fixed = FIXED | {"objective": "latency"}
+    fixed = FIXED
     networks = ("cells", "all-cells", None)
     rounds = MappingProxyType({"imitation": 1, "reinforcement": 5, "evolution": 4})
     ranks_by_mean = True  # so that a rare collapse counts in full
 
-    def __init__(self, settings: TrainSettings, scenario: Scenario, environment: Environment):
-        super().__init__(settings, scenario, environment)
-        periods = self.episode_steps = self.shortest_round = environment.settings.control.n_periods
+    def __init__(self, settings: TrainSettings, environment: Environment):
+        super().__init__(settings, environment)
+        periods = self.episode_steps = self.shortest_round = environment.task.control.n_periods
         self.reward_keywords["cell_rewards"] = "nearby" if settings.shaping else None
         # Later periods add more noise than signal, so advantages rest mostly on the critic.
         self.ppo = PPOSettings(0.85, 0.4, periods, (2, 96), critic_rate=1e-3, large_advantage=20)
@@ -79,16 +77,16 @@ class ControlPreset(Preset):
         tilt = offset_tilt(len(environment.offsets_db) + 1)
         basis = np.column_stack([np.arange(len(tilt)) == ASLEEP, tilt]).astype(float)
         self.evolution = EvolutionSettings(8, 0.8, 0.15, basis)
-        self._limit = environment.settings.control.on_time
+        self._limit = environment.task.control.on_time
         if self._limit is not None:  # Each validation corrects the price of a late file.
             self.rounds = MappingProxyType({**self.rounds, "evolution": 10})
-        if isinstance(scenario, Mixture):
+        if isinstance(environment.scenario, Mixture):
             self._mix()
 
     @classmethod
     def settings_for(cls, environment: Environment, **given: Any) -> TrainSettings:
         """PPO follows the reward, which knows no service limit. Under one, evolution goes alone."""
-        if environment.settings.control.on_time is not None and "steps" not in given:
+        if environment.task.control.on_time is not None and "steps" not in given:
             given |= {"steps": 0}
         return super().settings_for(environment, **given)
 
@@ -104,14 +102,18 @@ class ControlPreset(Preset):
         return np.array([d["energy_per_file"] * (1 + price * (1 - d["on_time"])) for d in days])
 
     def _mix(self) -> None:
-        if self.environment.settings != (Control(), DailyTraffic()):
+        entry = self.environment
+        if entry.task.changed_settings().keys() & {"control", "traffic"}:
             raise InputError("the mixture has its own traffic and control; leave their options out")
-        self.validation_tasks = [Task(1.0, each, CellControl()) for each in TASKS.values()]
+        self.validation_tasks = [WeightedTask(1.0, entry.on(each)) for each in TASKS.values()]
         self.tasks = []
         for weight, network, traffic, control in _MIXTURE:
             for energy, share in _ENERGY_WEIGHTS.items():
-                day = CellControl(Control(energy_weight=energy, **control), DailyTraffic(**traffic))
-                self.tasks.append(Task(weight * share, network, day))
+                day = entry.on(network).replace(
+                    control=Control(energy_weight=energy, **control),
+                    traffic=DailyTraffic(**traffic),
+                )
+                self.tasks.append(WeightedTask(weight * share, day))
 
     def soften(self, choices: Ints, permitted: Bools) -> Floats:
         """Levels near the rule's, and a little sleep."""

@@ -16,8 +16,7 @@ from femto_gym.arrays import Floats
 from femto_gym.envs.batch import check_batch_size
 from femto_gym.envs.placement.lookahead import LOOKAHEAD_FEATURES, PRICE_FEATURES
 from femto_gym.errors import InputError
-from femto_gym.objectives import as_objective, table_name
-from femto_gym.scenarios import Scenario
+from femto_gym.objectives import table_name
 
 # A plan labels every waiting user in one pass, so the graph network imitates by default.
 _GRAPH_DEFAULTS = {"steps": 0, "imitation_steps": 200_000, "n_envs": 128, "validation": 60}
@@ -49,29 +48,29 @@ class PlacementPreset(Preset):
     rounds = MappingProxyType({"imitation": 3, "rollouts": 3, "reinforcement": 5, "evolution": 3})
     gamma = 1.0
 
-    def __init__(self, settings: TrainSettings, scenario: Scenario, environment: Environment):
-        super().__init__(settings, scenario, environment)
+    def __init__(self, settings: TrainSettings, environment: Environment):
+        super().__init__(settings, environment)
+        task, scenario, objective = environment.task, environment.scenario, environment.goal
         links = scenario.n_stations * scenario.n_users
         check_batch_size(max(settings.n_envs, settings.validation), links)
         if settings.rollout_steps:
             if not environment.solvable:
                 raise InputError(f"paired rollouts need one instance, which {environment.id} lacks")
-            weights_for(settings.observation, settings.objective)
-        objective, self.episode_steps = as_objective(settings.objective), scenario.n_users
-        online = environment.hides_users(settings.keywords)
-        shaped = bool(settings.shaping and objective.planner and not online)
+            weights_for(task.observation, task.objective)
+        self.episode_steps = scenario.n_users
+        shaped = bool(settings.shaping and objective.planner and not task.online)
         self.reward_keywords = {"shaping": shaped}
-        self._tuning = _TUNED.get(table_name(settings.objective), _Tuning())
+        self._tuning = _TUNED.get(table_name(task.objective), _Tuning())
         self._per_reward = (self._tuning.gain if shaped else 1.0) / objective.reward_per_cost
-        self._graph = _trains_graph(vars(settings))
+        self._graph = _trains_graph(environment, vars(settings))
         batch_size = 64 if self._graph else 512
         self.ppo = PPOSettings(self.gamma, 0.9, 64, (batch_size, batch_size), sure=0.995)
-        if settings.observation == "lookahead" and not settings.prices:
+        if task.observation == "lookahead" and not settings.prices:
             self.hidden_features = [LOOKAHEAD_FEATURES.index(name) for name in PRICE_FEATURES]
 
     @classmethod
-    def usual(cls, given: Mapping[str, Any]) -> dict[str, Any]:
-        usual: dict[str, Any] = dict(_GRAPH_DEFAULTS) if _trains_graph(given) else {}
+    def usual(cls, environment: Environment, given: Mapping[str, Any]) -> dict[str, Any]:
+        usual: dict[str, Any] = dict(_GRAPH_DEFAULTS) if _trains_graph(environment, given) else {}
         steps = given.get("steps")
         if isinstance(steps, int) and (steps or not usual):
             usual["imitation_steps"] = max(steps, 0) // 4
@@ -107,9 +106,9 @@ class PlacementPreset(Preset):
         return scaled
 
 
-def _trains_graph(settings: Mapping[str, Any]) -> bool:
+def _trains_graph(environment: Environment, settings: Mapping[str, Any]) -> bool:
     own = settings.get("wrapper") is not None or settings.get("network") is not None
-    return settings.get("observation") == "full" and not own
+    return environment.task.observation == "full" and not own
 
 
 class MobilePreset(PlacementPreset):
@@ -117,9 +116,9 @@ class MobilePreset(PlacementPreset):
 
     gamma = 0.99
 
-    def __init__(self, settings: TrainSettings, scenario: Scenario, environment: Environment):
-        super().__init__(settings, scenario, environment)
-        self.episode_steps *= environment.settings.n_frames
+    def __init__(self, settings: TrainSettings, environment: Environment):
+        super().__init__(settings, environment)
+        self.episode_steps *= environment.task.dynamics.n_frames
 
     def planned_times(self, batch: Any, row: int) -> Floats:
         """Adds what being at a station now costs a user in the next frames.
@@ -135,6 +134,6 @@ class MobilePreset(PlacementPreset):
             best = total.min(axis=0)
             served = best < np.inf
             extra = total - np.where(served, best, 0.0)
-            later = np.minimum(extra, self.environment.settings.handover_time) * served
+            later = np.minimum(extra, self.environment.task.dynamics.handover_time) * served
         times: Floats = super().planned_times(batch, row) + _TRUST * later[:, batch.user_id(row)]
         return times

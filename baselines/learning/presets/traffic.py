@@ -10,11 +10,10 @@ from baselines.learning.presets.base import (
     Preset,
     RewardScale,
     RunningCost,
-    Task,
+    WeightedTask,
 )
 from baselines.learning.settings import TrainSettings
 from baselines.tasks import Environment
-from baselines.tasks.traffic import LiveTraffic
 from femto_gym.errors import InputError
 from femto_gym.radio import LogDistance
 from femto_gym.scenarios import GridScenario, HetNetScenario, PaperScenario, Scenario, Tier
@@ -26,7 +25,7 @@ _HETNET, _PAPER = HetNetScenario(), PaperScenario()
 _ACCESS_POINT = Tier(20.0, LogDistance(40.0, 30.0, shadowing_db=4.0))
 _INDOORS = PaperScenario(macro=_ACCESS_POINT, small_cell=_ACCESS_POINT)
 
-FIXED = {"user_order": "arrival", "algo": "ppo", "rollout_steps": 0}
+FIXED = {"algo": "ppo", "rollout_steps": 0}
 
 # The scenario `mixture`: each task's weight, network and keywords of `Traffic`.
 _MIXTURE: tuple[tuple[int, Scenario, dict[str, Any]], ...] = (
@@ -53,7 +52,6 @@ class TrafficPreset(Preset):
     """A round is an episode or several, so that training sees all parts of one."""
 
     defaults: ClassVar = {
-        "observation": "local",
         "imitation_steps": 0,
         "steps": 1_536_000,
         "learning_rate": 2e-3,
@@ -67,23 +65,25 @@ class TrafficPreset(Preset):
         0.99, 0.85, 50, (400, 1200), entropy=(0.3, 0.1), large_advantage=1.5, longest_episode=0.15
     )
 
-    def __init__(self, settings: TrainSettings, scenario: Scenario, environment: Environment):
-        super().__init__(settings, scenario, environment)
-        traffic = environment.settings
+    def __init__(self, settings: TrainSettings, environment: Environment):
+        super().__init__(settings, environment)
+        traffic = environment.task.traffic
         self.episode_steps = self.shortest_round = traffic.n_arrivals
-        if not isinstance(scenario, Mixture):
+        if not isinstance(environment.scenario, Mixture):
             return
         if traffic != Traffic(n_arrivals=traffic.n_arrivals):
             raise InputError("the mixture has its own traffic; only --n-arrivals applies")
         total = sum(weight for weight, _, _ in _MIXTURE)
         self.tasks = self.validation_tasks = [
-            Task(
-                weight / total,
-                network,
-                LiveTraffic(replace(traffic, **changes)).aiming_at(settings.objective),
+            WeightedTask(
+                weight / total, environment.on(network).replace(traffic=replace(traffic, **changes))
             )
             for weight, network, changes in _MIXTURE
         ]
 
     def reward_scale(self, copies: int) -> RewardScale:
-        return CentredCost() if as_file_cost(self.settings.objective) else RunningCost(copies, 50)
+        return (
+            CentredCost()
+            if as_file_cost(self.environment.task.objective)
+            else RunningCost(copies, 50)
+        )

@@ -12,14 +12,17 @@ from typing import Any
 
 from baselines.learning.presets import Preset
 from baselines.migrations.recordings import released_run_saw, released_training_part
-from baselines.tasks import Environment, recordings
-from baselines.tasks.checksum import checksums_agree, digests
+from baselines.migrations.runs import upgraded_settings
+from baselines.tasks import recordings
+from baselines.tasks.checksum import checksum, checksums_agree
 from femto_gym import __version__
 from femto_gym.errors import InputError
 from femto_gym.files.atomic import write_text
 from femto_gym.files.versioned import read_json
 from femto_gym.scenarios import UserPool
 from femto_gym.scenarios.base import first_instance
+from femto_gym.tasks import Task
+from femto_gym.tasks.stored import without_module
 
 FORMAT = 4
 
@@ -34,16 +37,15 @@ def write_settings(folder: Path, request: Any, preset: Preset, inputs: dict[str,
     Args:
         inputs: The content of each file or own part that the run reads, by what messages call it.
     """
-    _, scenario, environment = preset.tasks[0]
-    sample = first_instance(preset.scenario, 0)
-    sample = preset.scenario.network if isinstance(preset.scenario, UserPool) else sample
+    environment, scenario = preset.tasks[0].environment, preset.environment.scenario
+    sample = scenario.network if isinstance(scenario, UserPool) else first_instance(scenario, 0)
     # To six digits, so that another machine's last bits do not count as a change.
     digits = ",".join(f"{time:.5e}" for time in sample.best_time)
-    first = environment.content(environment.problem(scenario, 0))
+    first = environment.content(environment.problem(0))
     found: dict[str, Any] = {
         "inputs": {name: digest(content) for name, content in inputs.items()},
         "network_digest": digest(digits.encode()),
-        "first_problem": digests([first])["checksum"],
+        "first_problem": checksum([first]),
     }
     if not (folder / "settings.json").exists():
         versions = {name: _version(name) for name in _PACKAGES.split()}
@@ -59,23 +61,28 @@ def write_settings(folder: Path, request: Any, preset: Preset, inputs: dict[str,
             changed.append("the network's files have")
         if not checksums_agree(stored["first_problem"], found["first_problem"]):
             changed.append("the task's problems have")
+        then, now = (
+            without_module(stored["task"] or request["task"]),
+            without_module(request["task"]),
+        )
+        differing = [name for name in now | then if now.get(name) != then.get(name)]
+    if differing and not (changed and differing[0] in ("scenario", "objective")):
+        raise InputError(f"the run in {folder} differs from this call in its {differing[0]}")
     if changed:
         raise InputError(f"{changed[0]} changed since the run in {folder} began")
 
 
-def training_part(
-    entry: Environment, scenario: Any, stored: dict[str, Any] | None
-) -> recordings.Part:
+def training_part(task: Task, stored: dict[str, Any] | None) -> Task:
     """What a run trains on: all of a drawn network, or a recording without its held-out part.
 
     Args:
         stored: The settings of the run, if it resumes.
     """
-    if not recordings.is_recording(entry, scenario):
-        return recordings.Part(entry, scenario)
+    if not recordings.is_recording(task):
+        return task
     if stored and stored["format"] < FORMAT:
-        return released_training_part(stored, entry, scenario)
-    training, held_out = recordings.parts(entry, scenario)
+        return released_training_part(stored, task)
+    training, held_out = recordings.parts(task)
     log.info(recordings.described(training, held_out))
     return training
 
@@ -104,7 +111,9 @@ def read_settings(folder: Path) -> dict[str, Any]:
     """What `write_settings` recorded."""
     if not (folder / "settings.json").is_file():
         raise InputError(f"{folder} is no run folder: it has no settings.json")
-    return read_json(folder / "settings.json", FORMAT)
+    stored = read_json(folder / "settings.json", FORMAT)
+    with damaged_settings(folder):
+        return stored if stored["format"] == FORMAT else upgraded_settings(stored)
 
 
 @contextmanager
@@ -112,7 +121,7 @@ def damaged_settings(folder: Path) -> Iterator[None]:
     """Blame the file for what goes wrong while its content is taken apart."""
     try:
         yield
-    except (KeyError, TypeError, ValueError) as error:
+    except (KeyError, TypeError, ValueError, AttributeError) as error:
         raise InputError(f"{folder / 'settings.json'} is damaged: {error}") from None
 
 

@@ -76,7 +76,7 @@ class Trainer:
 
     def __init__(self, preset: Preset, folder: Path, command: str = "") -> None:
         self._preset, self._folder, self._command = preset, folder, command
-        self._objective = preset.environment.goal(preset.settings.objective)
+        self._objective = preset.environment.goal
         self._rounds, self._checkpoint = plan_rounds(preset), folder / "checkpoint.safetensors"
         self.total_steps, self.history = self._rounds[-1].end, list[dict[str, Any]]()
         with _own_process_state():
@@ -216,7 +216,7 @@ class Trainer:
             log.warning(f"{model} was missing or damaged; it is restored from the agent")
 
     def _tell_missed_limit(self) -> None:
-        limit = self._preset.environment.report.reference(self._objective).on_time
+        limit = self._preset.environment.report.reference().on_time
         if limit is not None and (share := self._best_row["on_time"]) < limit:
             log.warning(
                 f"the agent in {self._folder} missed the service limit: by its validation, only "

@@ -11,7 +11,7 @@ from joblib import Parallel, delayed
 from baselines.exact import exact_of
 from baselines.learning.agents.agent import Agent
 from baselines.learning.agents.policy import policy_of
-from baselines.learning.presets.base import Preset, Task
+from baselines.learning.presets.base import Preset, WeightedTask
 from baselines.methods import solve
 from baselines.playing.episodes import BatchEpisodes, final_figures
 from baselines.policies import batch_policy
@@ -42,14 +42,14 @@ class Score(NamedTuple):
 class _Problems:
     """Those of one task. A method gets a row of their values and, under a limit, one of shares."""
 
-    def __init__(self, preset: Preset, task: Task) -> None:
-        self._task, self._objective, entry = task, preset.settings.objective, task.environment
+    def __init__(self, preset: Preset, task: WeightedTask) -> None:
+        self._entry = entry = task.environment
         count = preset.fitting(task, math.ceil(task.weight * preset.settings.validation))
         keys = held_out_keys("validation", count).tolist()
-        self.problems = [entry.problem(task.scenario, key) for key in keys]
+        self.problems = [entry.problem(key) for key in keys]
         self._starts = [entry.start(problem, often=True) for problem in self.problems]
-        limit = entry.report.reference(goal := entry.goal(self._objective)).on_time
-        self._figures = [entry.prefix + goal.column, *["on_time"] * (limit is not None)]
+        limit = entry.report.reference().on_time
+        self._figures = [entry.prefix + entry.goal.column, *["on_time"] * (limit is not None)]
         self._episodes = preset.episodes(task, count, for_network=False)
 
     def of_agent(self, agent: Agent) -> Floats:
@@ -57,9 +57,9 @@ class _Problems:
         return final_figures(self._episodes, policy, self._starts, *self._figures)
 
     def of_rule(self, method: str) -> Floats:
-        _, scenario, entry = self._task
-        env = entry.make_vector(len(self._starts), scenario, objective=self._objective)
-        policy = batch_policy(method, env, **entry.tuned_options(method, self.problems[0], ()))
+        task = self._entry.task
+        env = task.leaving_open(task.method_names).make_vec(len(self._starts))
+        policy = batch_policy(method, env, **self._entry.tuned_options(method))
         return final_figures(BatchEpisodes(env), policy, self._starts, *self._figures)
 
 
@@ -72,11 +72,15 @@ class Validation:
     """
 
     def __init__(self, preset: Preset) -> None:
-        self._preset, entry, objective = preset, preset.environment, preset.settings.objective
+        self._preset, entry, objective = (
+            preset,
+            preset.environment,
+            preset.environment.task.objective,
+        )
         self._sets = [_Problems(preset, task) for task in preset.validation_tasks]
         self._weights = [task.weight for task in preset.validation_tasks]
-        self._goal = entry.goal(objective)
-        self._reference = reference = entry.report.reference(self._goal)
+        self._goal = entry.goal
+        self._reference = reference = entry.report.reference()
         self.gap_to, self._bounds, self._optima = reference.label, np.ones(1), np.empty(0)
         self._has_rule = not entry.plannable
         if self._has_rule:
@@ -105,7 +109,7 @@ class Validation:
         """The rules' gaps, for the learning curve, where gaps refer to a rule."""
         gaps = {}
         report = self._preset.environment.report
-        for rule in report.rivals(self._goal) if self._has_rule else ():
+        for rule in report.rivals() if self._has_rule else ():
             same = rule == self._reference.method
             values = self._of_reference if same else [each.of_rule(rule) for each in self._sets]
             gaps[rule] = self._against_rule(values).gap or 0.0

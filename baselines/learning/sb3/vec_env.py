@@ -2,13 +2,15 @@
 
 from typing import Any
 
-import gymnasium
 import numpy as np
 from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices
 
-from baselines.tasks import entry_of
+from baselines.tasks.short_way import environment_named_by, open_id
 from femto_gym.arrays import Bools
+from femto_gym.tasks.named import TASKS, find_task, task_for
+
+_OF_VECTORS = ("threads", "max_episode_steps")
 
 
 class SB3VecEnv(VecEnv):
@@ -18,14 +20,22 @@ class SB3VecEnv(VecEnv):
 
     Args:
         env_id: By default `femto_gym/Association-v0`, or the `-v0` that a keyword such as
-            `dynamics` belongs to.
+            `dynamics` belongs to. A `task` may take its place.
     """
 
     def __init__(self, num_envs: int, env_id: str | None = None, **keywords: Any) -> None:
-        # Here `dynamics=None` means the default dynamics.
-        entry = entry_of(env_id, keywords)
-        keywords = gymnasium.spec(env_id or f"{entry.id}-v0").kwargs | keywords
-        self.native = entry.vector(num_envs, autoreset_mode=AutoresetMode.SAME_STEP, **keywords)
+        defaults: dict[str, Any]
+        name = str(env_id).removeprefix("femto_gym/")
+        if name in TASKS or "task" in keywords:
+            keywords.setdefault("task", name)
+            environment, defaults = find_task(keywords["task"]).environment, {}
+        elif env_id is None:  # Here `dynamics=None` means the default dynamics.
+            environment, defaults = environment_named_by(keywords) or "association", {}
+        else:
+            environment, defaults = open_id(env_id)
+        vector = {name: keywords.pop(name) for name in _OF_VECTORS if name in keywords}
+        task = task_for(environment, keywords.pop("task", None), defaults | keywords)
+        self.native = task.make_vec(num_envs, autoreset_mode=AutoresetMode.SAME_STEP, **vector)
         self._actions = np.zeros(num_envs, np.int64)
         self._returns, self._lengths = np.zeros(num_envs), np.zeros(num_envs, np.int64)
         spaces = self.native.single_observation_space, self.native.single_action_space
@@ -108,12 +118,7 @@ class SB3VecEnv(VecEnv):
 
 def _by_row(info: dict[str, Any], rows: list[int] | slice) -> list[dict[str, Any]]:
     """A vector environment's `info`, as a dictionary for each of the rows."""
-    infos: list[dict[str, Any]] = []
-    for name in [name for name in info if not name.startswith("_")]:
-        values, present = info[name][rows], info[f"_{name}"][rows].tolist()
-        infos = infos or [{} for _ in present]
-        each = values.tolist() if values.ndim == 1 else values
-        for own, value, there in zip(infos, each, present, strict=True):
-            if there:
-                own[name] = value
-    return infos
+    names = [name for name in info if not name.startswith("_")]
+    columns = [info[name][rows] for name in names]
+    listed = [column.tolist() if column.ndim == 1 else column for column in columns]
+    return [dict(zip(names, values, strict=True)) for values in zip(*listed, strict=True)]

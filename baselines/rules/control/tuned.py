@@ -13,10 +13,11 @@ from typing import Any
 from baselines.playing.episodes import BatchEpisodes, BatchPolicy, final_figures
 from baselines.rules.control import cells
 from baselines.rules.control.limit import sure_share, within_limit
-from baselines.rules.tuning import Options, Tuner, named_task, remembered
+from baselines.rules.tuning import Options, Tuner, remembered
 from baselines.solving.solvers import option_names
 from femto_gym.envs.control import CellControlVectorEnv
 from femto_gym.scenarios import GridScenario, HetNetScenario, Scenario
+from femto_gym.tasks import find_task
 from femto_gym.traffic import Control, DailyTraffic, Trace
 from femto_gym.traffic.day import HOURLY_LOAD, DayGenerator
 
@@ -66,7 +67,7 @@ def settings_of(name: str) -> tuple[Scenario, DailyTraffic, Control]:
     """The scenario, the traffic and the control of a task in the table."""
     if name in TASKS:
         return TASKS[name], DailyTraffic(), Control()
-    dense = named_task("DenseEnergy-v0")
+    dense = find_task("DenseEnergy-v0")
     return dense.scenario, dense.traffic, dense.control
 
 

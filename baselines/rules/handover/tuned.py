@@ -11,12 +11,13 @@ from typing import Any
 from baselines.playing.episodes import BatchEpisodes, BatchPolicy, final_figures
 from baselines.rules.handover.a3 import a3, a3_load, stay, strongest
 from baselines.rules.handover.linear import linear
-from baselines.rules.tuning import Grid, Options, Tuner, descend, named_task, remembered
+from baselines.rules.tuning import Grid, Options, Tuner, descend, remembered
 from femto_gym.compiled.streams import held_out_keys
 from femto_gym.envs.handover import HandoverVectorEnv
 from femto_gym.errors import InputError
 from femto_gym.handover import Handover
-from femto_gym.handover.generator import SignalGenerator, handover_scenario
+from femto_gym.handover.generator import SignalGenerator
+from femto_gym.tasks import TASKS
 
 TASK = "HetNetHandover-v0"
 
@@ -42,8 +43,8 @@ _SEARCHED_DECISIONS, _FEWEST_EPISODES, _MOST_EPISODES = 50_000, 2, 20
 
 def is_task(scenario: Any, handover: Handover) -> bool:
     """Whether these are the named task's settings."""
-    task = named_task(TASK)
-    return (handover_scenario(task.scenario, handover), task.handover) == (scenario, handover)
+    task = TASKS[TASK]
+    return (task.scenario, task.handover) == (scenario, handover)
 
 
 def searched_episodes(generator: SignalGenerator) -> int:

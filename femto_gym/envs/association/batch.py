@@ -8,10 +8,10 @@ from femto_gym.arrays import Bools, Ints, Keys
 from femto_gym.envs.batch import Report
 from femto_gym.envs.future import continued
 from femto_gym.envs.placement.batch import PlacementBatch
-from femto_gym.envs.placement.task import Task
 from femto_gym.errors import InputError
 from femto_gym.problem.instance import LONGEST_TIME, SHORTEST_TIME, Instance
-from femto_gym.scenarios.base import KeyedScenario, Scenario, instance_of
+from femto_gym.scenarios.base import KeyedScenario, instance_of
+from femto_gym.tasks import Task
 
 _LINKS_AT_ONCE = 32_768  # so that a draw's temporary arrays stay in the processor's cache
 
@@ -19,11 +19,13 @@ _LINKS_AT_ONCE = 32_768  # so that a draw's temporary arrays stay in the process
 class AssociationBatch(PlacementBatch):
     """Draws each row's instance from a scenario."""
 
-    def __init__(self, scenario: Scenario, task: Task, count: int) -> None:
-        super().__init__(scenario, task, count)
+    environment = "association"
+
+    def __init__(self, task: Task, count: int) -> None:
+        super().__init__(task, count)
         # A user's own code need not be.
         compiled = self.placements.objective.kernels is not None
-        self.thread_safe = compiled and isinstance(scenario, KeyedScenario)
+        self.thread_safe = compiled and isinstance(self.scenario, KeyedScenario)
         self._keys, self._pools = np.zeros(count, np.uint64), np.full(count, None, object)
 
     def begin_keys(self, rows: Ints, keys: Keys) -> None:

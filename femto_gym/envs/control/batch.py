@@ -11,10 +11,10 @@ from femto_gym.envs.actions import Choices, RealChoices
 from femto_gym.envs.batch import Report, check_batch_size
 from femto_gym.envs.control import step
 from femto_gym.envs.control.features import CELL_FEATURES
-from femto_gym.envs.control.rewards import CELL_REWARDS, backlog_cost, closeness
+from femto_gym.envs.control.rewards import backlog_cost, closeness
 from femto_gym.envs.control.state import Cells, begin_day, new_cells
 from femto_gym.envs.traces import FILE_AS_LINKS, TraceBatch
-from femto_gym.errors import check_name
+from femto_gym.tasks import Task
 from femto_gym.traffic import Control, Trace
 from femto_gym.traffic.control import ASLEEP
 from femto_gym.traffic.day import Day, DayGenerator, span_of
@@ -46,27 +46,19 @@ def figure_names(control: Control) -> tuple[str, ...]:
 
 
 class ControlBatch(TraceBatch):
-    """A step steers the queues through one period of a day. `CellControlEnv` has the keywords."""
+    """A step steers the queues through one period of a day."""
 
     generator: DayGenerator
     per_episode = ("trace", "assignment", "latency", "periods")
     actions: Choices
+    environment, shown = "control", ("traffic", "control", "radio", "generator")
 
-    def __init__(
-        self,
-        generator: DayGenerator,
-        control: Control,
-        count: int,
-        action: str = "discrete",
-        shaping: bool = False,
-        cell_rewards: str | None = None,
-    ) -> None:
-        check_name("action", action, ACTIONS)
-        if cell_rewards is not None:
-            check_name("cell_rewards", cell_rewards, CELL_REWARDS)
-        self.control, self.action, cells = control, action, generator.scenario.n_stations
-        actions = ACTIONS[action](len(control.offsets_db) + 1, cells)
-        super().__init__(generator, count, actions.n * cells, actions)
+    def __init__(self, task: Task, count: int) -> None:
+        self.control = control = task.control
+        generator = DayGenerator(task.scenario, task.traffic, control, task.radio)
+        cells = task.scenario.n_stations
+        actions = ACTIONS[task.action](len(control.offsets_db) + 1, cells)
+        super().__init__(task, generator, count, actions)
         self._cells = new_cells(
             control, self.traffic, count, cells, self.traffic.n_arrivals, len(CELL_FEATURES)
         )
@@ -74,11 +66,11 @@ class ControlBatch(TraceBatch):
         self._as_macros = control.cell_powers(powers_dbm, is_macro=True)
         self._as_small_cells = control.cell_powers(powers_dbm, is_macro=False)
         self._no_action = np.full((count, self.n_stations), -1)
-        self._shaping, self._nearby = bool(shaping), cell_rewards == "nearby"
+        self._shaping, self._nearby = task.shaping, task.cell_rewards == "nearby"
         self._backlog = np.zeros((count, cells))  # what shaping has charged for it so far
         self._midnights = np.zeros(count)  # on the traces' clocks
         self._closeness = np.zeros((count * self._nearby, cells, cells))
-        if cell_rewards is not None:
+        if task.cell_rewards is not None:
             self.step_report["cell_rewards"] = np.zeros((count, cells))
         if control.deadline is not None:
             self.step_report["late"] = np.zeros(count, np.int64)
@@ -187,8 +179,7 @@ class ControlBatch(TraceBatch):
         )
 
     def blank_report(self) -> dict[str, Any]:
-        each_step = {name: np.zeros_like(each)[0] for name, each in self.step_report.items()}
-        return dict.fromkeys(figure_names(self.control), np.float64(0)) | each_step
+        return dict.fromkeys(figure_names(self.control), np.float64(0))
 
     def observation_space(self) -> spaces.Box:
         return spaces.Box(-1.0, 1.0, (self._cells.features[0].size,), np.float32)
@@ -199,9 +190,6 @@ class ControlBatch(TraceBatch):
 
     def observe(self) -> Floats32:
         return self._cells.features.reshape(self.count, -1).copy()
-
-    def view(self) -> dict[str, Any]:
-        return {"action": self.action}
 
     def known(self, row: int) -> int:
         return int(self.queues.network[row]["arrived"])

@@ -6,8 +6,6 @@ from femto_gym.arrays import Floats
 from femto_gym.envs.control.state import Cells
 from femto_gym.traffic.state import Queues
 
-CELL_REWARDS = ("own", "nearby")
-
 # In a larger network a high offset saves energy at once, and costs latency rarely and late.
 FEW_CELLS = 20
 

@@ -14,7 +14,7 @@ from femto_gym.envs.handover.figures import Figures, figures_of
 from femto_gym.envs.handover.futures import Origin, known_entries, redrawn
 from femto_gym.envs.handover.sensors import HandoverSensors, raw_space
 from femto_gym.envs.handover.step import Outcome, advance
-from femto_gym.errors import check_kind, check_name
+from femto_gym.errors import check_kind
 from femto_gym.handover import Events, Signals
 from femto_gym.handover.channel import Channel, channel_of, measured_signals
 from femto_gym.handover.events import events_of
@@ -23,8 +23,7 @@ from femto_gym.handover.service import SCRATCH_ROWS, settle_loads
 from femto_gym.handover.settings import ticks_of
 from femto_gym.handover.simulation import begin, logged, new_log
 from femto_gym.handover.state import HISTORY, Network, new_network, procedure_of
-
-ACTIONS, OBSERVATIONS, AGENT_REWARDS = ("target", "a3"), ("local", "full"), ("own", "marginal")
+from femto_gym.tasks import Task
 
 
 class _Episode(NamedTuple):
@@ -38,46 +37,30 @@ class _Episode(NamedTuple):
 
 
 class HandoverBatch(Batch):
-    """A step plays one measurement period. `HandoverEnv` has the keywords.
-
-    Attributes:
-        choices: (count, users, 1 + NEIGHBOURS): each user's cell and its strongest neighbours.
-    """
+    """A step plays one measurement period."""
 
     truncates, start_option, imperfect = True, "signals", True
-    per_episode = ("signals", "events", "assignment")
+    per_episode = ("signals", "events", "assignment", "choices")
+    environment, shown = "handover", ("handover", "generator", "sensors", "action", "n_users")
     actions: Choices
 
-    def __init__(
-        self,
-        generator: SignalGenerator,
-        count: int,
-        action: str = "target",
-        observation: str = "local",
-        agent_rewards: str | None = None,
-    ) -> None:
-        check_name("action", action, ACTIONS)
-        check_name("observation", observation, OBSERVATIONS)
-        if agent_rewards is not None:
-            check_name("agent_rewards", agent_rewards, AGENT_REWARDS)
-        self.generator, self.handover = generator, (handover := generator.handover)
-        self.action, self.observation, self._marginal = (
-            action,
-            observation,
-            agent_rewards == "marginal",
-        )
+    def __init__(self, task: Task, count: int) -> None:
+        self.handover = handover = task.handover
+        self.generator = generator = SignalGenerator(task.scenario, handover)
+        self.action, self.observation = task.action, task.observation
+        self._marginal, self.n_users = task.agent_rewards == "marginal", task.scenario.n_users
         self._size = cells, users = generator.scenario.n_stations, generator.scenario.n_users
         check_batch_size(count, cells * users * (HISTORY + generator.n_samples) // 2)
         a3 = [(o, ticks_of(t)) for o in handover.offsets_db for t in handover.times_to_trigger]
-        by_user = action == "target"
+        by_user = task.action == "target"
         actions = (
             Choices(1 + features.NEIGHBOURS, users, "user") if by_user else Choices(len(a3), cells)
         )
-        super().__init__(count, actions.n * actions.n_blocks, actions)
+        super().__init__(task, count, actions)
         self.thread_safe = generator.thread_safe
         self.network, self._rules = new_network(count, cells, users), procedure_of(handover)
         self._names = features.USER_FEATURES if by_user else features.CELL_FEATURES
-        described = actions.n_blocks * (observation == "local")
+        described = actions.n_blocks if task.observation == "local" else 0
         self._outcome = Outcome(
             reward=np.zeros(count),
             invalid=np.zeros(count, bool),
@@ -98,12 +81,13 @@ class HandoverBatch(Batch):
         self._episodes: list[Any] = [None] * count
         self._logs: list[list[Ints]] = [[] for _ in range(count)]
         self._cells: list[list[Ints]] = [[] for _ in range(count)]  # of the users, in each period
-        self._reports_agents = agent_rewards is not None
+        self._reports_agents = task.agent_rewards is not None
         self._advance: Any = None
         self._bind()
+        self.sensors = HandoverSensors(self)
 
     def _bind(self) -> None:
-        self.choices, self.speed, self._advance = self._outcome.choices, self._outcome.speed, None
+        self._advance = None
         self.step_report = (
             {"agent_rewards": self._outcome.agent_rewards} if self._reports_agents else {}
         )
@@ -185,7 +169,7 @@ class HandoverBatch(Batch):
                 continue
             self._step(row, actions[row])
             self._logs[row].append(logged(outcome.log[row]))
-            self._cells[row].append(self.choices[row, :, 0].copy())
+            self._cells[row].append(self.state.choices[row, :, 0].copy())
 
     def settle(self, rows: Ints) -> list[Report]:
         each = [
@@ -195,8 +179,7 @@ class HandoverBatch(Batch):
         return [(rows, dict(zip(Figures._fields, np.array(each, float).T, strict=True)))]
 
     def blank_report(self) -> dict[str, Any]:
-        each_step = {name: np.zeros_like(each)[0] for name, each in self.step_report.items()}
-        return dict.fromkeys(Figures._fields, np.float64(0)) | each_step
+        return dict.fromkeys(Figures._fields, np.float64(0))
 
     def observation_space(self) -> spaces.Space[Any]:
         if self.observation == "full":
@@ -205,15 +188,17 @@ class HandoverBatch(Batch):
 
     @property
     def feature_names(self) -> tuple[str, ...]:
-        return self._names * (self.observation == "local")
+        return self._names if self.observation == "local" else ()
 
     def observe(self) -> Observation:
         if self.observation == "full":
-            return HandoverSensors(self).raw()
+            return self.sensors.raw()
         return self._outcome.features.reshape(self.count, -1).copy()
 
-    def view(self) -> dict[str, Any]:
-        return {"action": self.action, "observation": self.observation}
+    def choices(self, row: int) -> Ints:
+        """(users, 5): each one's cell and its strongest neighbours, with -1 where there is none."""
+        own: Ints = self.state.choices[row].copy()
+        return own
 
     def signals(self, row: int) -> Signals:
         """A row's true signals, with those still to come."""
@@ -223,7 +208,7 @@ class HandoverBatch(Batch):
     problem = signals
 
     def events(self, row: int) -> Events:
-        """Those so far."""
+        """The handovers and failures so far."""
         return events_of(self._logs[row])
 
     def assignment(self, row: int) -> Ints:
@@ -258,7 +243,7 @@ class HandoverBatch(Batch):
 
     def why_forbidden(self, row: int, action: int) -> str:
         user, place = divmod(action, self.actions.n)
-        if self.choices[row, user, place] < 0:
+        if self.state.choices[row, user, place] < 0:
             return f"user {user} hears no neighbour number {place}, so it can only stay"
         return f"user {user} is not connected, so it can only stay"
 

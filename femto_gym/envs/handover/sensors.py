@@ -29,7 +29,7 @@ class HandoverSensors:
     @property
     def choices(self) -> Ints:
         """(B, U, choices): their cells, or -1."""
-        choices: Ints = self._batch.choices
+        choices: Ints = self._batch.state.choices
         return choices
 
     @property
@@ -78,7 +78,7 @@ class HandoverSensors:
             "previous_rsrp": previous,
             "rsrp": rsrp,
             "small_cell": (~self.is_macro).astype(np.float32),
-            "speed": np.minimum(batch.speed / np.float32(RAW_SPEED), 10),
+            "speed": np.minimum(batch.state.speed / np.float32(RAW_SPEED), 10),
             "unserved": (network.users["unserved"] / TICKS).astype(np.float32),
         }
 

@@ -1,7 +1,7 @@
 """Episodes that are runs of frames, each placed user by user."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from gymnasium import spaces
@@ -12,11 +12,11 @@ from femto_gym.envs.mobile.features import MOBILE_FEATURES, with_mobile
 from femto_gym.envs.mobile.handovers import Handovers, with_interruption
 from femto_gym.envs.placement.batch import PlacementBatch
 from femto_gym.envs.placement.full import USER_AXES
-from femto_gym.envs.placement.task import Task
 from femto_gym.errors import InputError
 from femto_gym.problem.instance import Instance
 from femto_gym.scenarios.moving import MovingScenario
-from femto_gym.scenarios.world import Dynamics, World, draw_world
+from femto_gym.scenarios.world import World, draw_world
+from femto_gym.tasks import Task
 
 MEANS = ("mean_latency", "makespan", "fairness", "offloaded")  # over the frames that have users
 TOTALS = ("handovers", "ping_pongs", "uncovered")
@@ -30,22 +30,17 @@ class MobileBatch(PlacementBatch):
         worlds: Each row's whole episode, the future too.
     """
 
-    truncates = True
-    per_episode = (*PlacementBatch.per_episode, "serving", "user_id")
+    environment, truncates = "mobile", True
+    per_episode: ClassVar[tuple[str, ...]] = (*PlacementBatch.per_episode, "serving", "user_id")
+    shown = (*PlacementBatch.shown, "dynamics", "recent_power_dbm")
     scenario: MovingScenario
 
-    def __init__(
-        self,
-        scenario: MovingScenario,
-        dynamics: Dynamics,
-        task: Task,
-        count: int,
-        renumber_users: bool = False,
-    ) -> None:
+    def __init__(self, task: Task, count: int) -> None:
+        scenario, dynamics = task.scenario, task.dynamics
         stations, users = scenario.n_stations, scenario.n_users
         check_batch_size(count, (dynamics.n_frames + 1) * stations * users)
-        super().__init__(scenario, task, count)
-        self.dynamics, self._renumber = dynamics, bool(renumber_users)
+        super().__init__(task, count)
+        self.dynamics = dynamics
         self.worlds: dict[int, World] = {}
         self.frame = np.full(count, dynamics.n_frames)
         self.handovers = Handovers(dynamics, count, users)
@@ -88,17 +83,16 @@ class MobileBatch(PlacementBatch):
 
     def settle(self, rows: Ints) -> list[Report]:
         report = self.placements.results(rows)
-        assignment, served = report["assignment"], self.state.size[rows]
+        assignment, served = report["assignment"], self.placements.state.size[rows]
         active = np.array([self.worlds[row].active[self.frame[row]].sum() for row in rows.tolist()])
         offloaded = ((assignment >= 0) & ~self._is_macro[assignment]).sum(axis=1)
         report |= self.handovers.record(rows, assignment)
         report |= {"frame": self.frame[rows], "served": served, "uncovered": active - served}
         report["offloaded"] = offloaded / np.maximum(served, 1)
         figures = (report[name] for name in MEANS + TOTALS)
-        self._sums[rows] += np.array([*figures, self.state.cost[rows], served > 0]).T
-        if self._renumber:
-            report["user_id"] = users = self._served_first(rows)
-            report["assignment"] = np.take_along_axis(assignment, users, axis=1)
+        self._sums[rows] += np.array([*figures, self.placements.state.cost[rows], served > 0]).T
+        report["user_id"] = users = self._served_first(rows)
+        report["assignment"] = np.take_along_axis(assignment, users, axis=1)
         self.frame[rows] += 1
         self._begin_frame(rows)
         ended = rows[self.over[rows]]
@@ -116,7 +110,7 @@ class MobileBatch(PlacementBatch):
         figures: dict[str, Any] = dict.fromkeys(TOTALS, np.int64(0))
         figures |= dict.fromkeys((*MEANS, self.placements.objective.column), np.float64(0))
         report = super().blank_report() | figures | {"frame": np.int64(-1), "served": np.int64(0)}
-        report |= {"user_id": report["assignment"]} if self._renumber else {}
+        report["user_id"] = report["assignment"]
         return report | {f"episode_{name}": value for name, value in figures.items()}
 
     def problem(self, row: int) -> World:
@@ -164,6 +158,11 @@ class MobileBatch(PlacementBatch):
         serving: Ints = self.handovers.serving[row, self.user_id(row)]
         return serving
 
+    def recent_power_dbm(self, frames: int, row: int = 0) -> Floats:
+        """(frames, stations, users of `instance`): up to that many, the present one last."""
+        end = self.frame[row] + 1
+        return self.worlds[row].rx_power_dbm[max(end - frames, 0) : end, :, self.user_id(row)]
+
     def _make_instance(self, row: int) -> Instance:
         return self.worlds[row].instance(self.frame[row], self.frame_times(row, self.frame[row]))
 
@@ -182,9 +181,8 @@ class MobileBatch(PlacementBatch):
         if self._full is None:
             size = static.shape[0] + self.scenario.n_stations * len(MOBILE_FEATURES)
             return spaces.Box(-1.0, 1.0, (size,), np.float32)
-        users = self.scenario.n_users
-        ids = {"user_id": spaces.Box(0, users - 1, (users,), np.int64)} if self._renumber else {}
-        return spaces.Dict({**static.spaces, "serving": static["assignment"], **ids})
+        ids = spaces.Box(0, self.n_users - 1, (self.n_users,), np.int64)
+        return spaces.Dict({**static.spaces, "serving": static["assignment"], "user_id": ids})
 
     @property
     def feature_names(self) -> tuple[str, ...]:
@@ -193,8 +191,7 @@ class MobileBatch(PlacementBatch):
     def observe(self) -> Observation:
         placements, serving = self.placements, self.handovers.serving
         if self._full is not None:
-            seen = self._full.observe() | {"serving": serving.copy()}
-            return self._renumbered(seen) if self._renumber else seen
+            return self._renumbered(self._full.observe() | {"serving": serving})
         state, handover_time = placements.state, float(self.dynamics.handover_time)
         return with_mobile(
             state.features,
@@ -216,9 +213,6 @@ class MobileBatch(PlacementBatch):
         place = (users == seen["user"][:, None]).argmax(axis=1)
         user = np.where(self.placements.ended, self.scenario.n_users, place)
         return seen | {"user": user, "user_id": users}
-
-    def view(self) -> dict[str, Any]:
-        return super().view() | {"renumber_users": self._renumber}
 
     def render(self, row: int, mode: str, frame: int | None = None) -> Any:
         """The present frame, or an earlier one."""

@@ -7,24 +7,29 @@ import numpy as np
 from gymnasium import spaces
 
 from femto_gym.arrays import Floats, Ints
+from femto_gym.envs.actions import Choice
 from femto_gym.envs.batch import Batch, Observation
 from femto_gym.envs.placement.full import FullObservation
-from femto_gym.envs.placement.task import FEATURES, Task
+from femto_gym.envs.placement.placements import FEATURES
+from femto_gym.envs.placement.sensors import PlacementSensors
 from femto_gym.envs.placement.uncompiled import new_placements
 from femto_gym.problem.instance import Instance
 from femto_gym.problem.state import State
-from femto_gym.scenarios import Scenario
+from femto_gym.tasks import Task
 
 
 class PlacementBatch(Batch):
     """Subclasses say which instance each row plays next, and when its episode is over."""
 
     per_episode: ClassVar[tuple[str, ...]] = ("instance", "assignment", "current_user")
+    shown: ClassVar[tuple[str, ...]] = ("n_users", "sensors")
 
-    def __init__(self, scenario: Scenario, task: Task, count: int) -> None:
-        self.scenario, self.task = scenario, task
-        self.placements = new_placements(task, count, scenario.n_stations, scenario.n_users)
-        super().__init__(count, scenario.n_stations)
+    def __init__(self, task: Task, count: int) -> None:
+        self.scenario, self.n_users = task.scenario, task.scenario.n_users
+        stations = self.scenario.n_stations
+        self.placements = new_placements(task.settings, count, stations, self.n_users)
+        super().__init__(task, count, Choice(stations))
+        self.sensors = PlacementSensors(self.placements, getattr(self, "forecast", None))
         self._instances = np.full(count, None, object)  # made on request
         self._full = FullObservation(self.placements) if task.observation == "full" else None
 
@@ -60,18 +65,31 @@ class PlacementBatch(Batch):
     def assignment(self, row: int) -> Ints:
         """The stations of that instance's users so far, with -1 for those that wait."""
         everyone = self.placements.assignment(slice(row, row + 1))[0]
-        complete = self.state.size[row] == len(everyone)
+        complete = self.placements.state.size[row] == len(everyone)
         assignment: Ints = everyone if complete else everyone[self.placements.present(row)]
         return assignment
 
     def current_user(self, row: int) -> int | None:
         """The user of that instance to be placed, or at the end the last; None if it has none."""
-        size = self.state.size[row]
+        size = self.placements.state.size[row]
         if size == 0:
             return None
         order = self.placements.order[row]
-        user = order[min(self.state.cursor[row], size - 1)]
+        user = order[min(self.placements.state.cursor[row], size - 1)]
         return int(user if size == len(order) else np.count_nonzero(order[:size] < user))
+
+    def of_all(self, name: str) -> Any:
+        """A frame without users has None for its instance. Missing numbers are -1."""
+        if name == "instance":
+            sizes = enumerate(self.placements.state.size)
+            return tuple(self.instance(row) if size else None for row, size in sizes)
+        each = super().of_all(name)
+        if name == "current_user":
+            return np.array([-1 if user is None else user for user in each])
+        padded = np.full((self.count, self.n_users), -1)
+        for row, own in zip(padded, each, strict=True):
+            row[: len(own)] = own
+        return padded
 
     def unchanging(self) -> list[Any]:
         return [*super().unchanging(), *self._instances, self.scenario, self.placements.objective]
@@ -84,7 +102,7 @@ class PlacementBatch(Batch):
     def observation_space(self) -> spaces.Space[Any]:
         if self._full is not None:
             return spaces.Dict(self._full.space())
-        return spaces.Box(-1.0, 1.0, (self.state.features[0].size,), np.float32)
+        return spaces.Box(-1.0, 1.0, (self.placements.state.features[0].size,), np.float32)
 
     @property
     def feature_names(self) -> tuple[str, ...]:
@@ -100,7 +118,3 @@ class PlacementBatch(Batch):
         exists = action < instance.n_stations
         station = instance.describe_station(action) if exists else f"station {action}"
         return f"{station} is forbidden to {instance.describe_user(self.current_user(row) or 0)}"
-
-    def view(self) -> dict[str, Any]:
-        names = ("observation", "user_order", "max_slowdown", "extras")
-        return {name: getattr(self.task, name) for name in names}

@@ -19,7 +19,7 @@ class FullObservation:
     """Keeps what stays the same while an instance's users are placed."""
 
     def __init__(self, placements: Placements) -> None:
-        self._placements, extras = placements, placements.task.extras
+        self._placements, extras = placements, placements.settings.extras
         stations, users = placements.n_stations, placements.n_users
         self._spaces: dict[str, spaces.Box] = {
             "service_time": spaces.Box(0.0, _LONGEST_SHOWN, (stations, users), np.float32)

@@ -10,15 +10,19 @@ from femto_gym.arrays import Bools, Floats, Ints
 from femto_gym.compiled.jit import entry_point, specialised
 from femto_gym.envs.batch import check_batch_size
 from femto_gym.envs.placement import lookahead, step
-from femto_gym.envs.placement.task import FEATURES, Task
+from femto_gym.envs.placement.local import LOCAL_FEATURES
 from femto_gym.objectives import as_objective
 from femto_gym.objectives.base import Kernels, Planner
 from femto_gym.objectives.latency import Latency
 from femto_gym.problem.assignments import jain_index
 from femto_gym.problem.instance import Instance
 from femto_gym.problem.state import EXPECTED, Plan, State, new_plan, new_state
+from femto_gym.tasks.keywords import Placing
 
 Rows = Ints | slice
+
+# The names in each station's block of the flat observations.
+FEATURES = {"lookahead": lookahead.LOOKAHEAD_FEATURES, "local": LOCAL_FEATURES}
 
 _LEAST_SPARSE_STATIONS = 24  # With fewer, so few links are masked that a dense plan is quicker.
 
@@ -46,15 +50,20 @@ class Placements:
         scale: (count,): a rough size of each instance's final cost.
     """
 
-    def __init__(self, task: Task, count: int, n_stations: int, n_users: int) -> None:
+    def __init__(self, settings: Placing, count: int, n_stations: int, n_users: int) -> None:
         check_batch_size(count, n_stations * n_users)
-        self.task, self.count, self.n_stations, self.n_users = task, count, n_stations, n_users
-        self.objective = as_objective(task.objective)
-        self._shaping = bool(task.shaping)
-        self._planned = task.observation == "lookahead" or self._shaping
-        features = len(FEATURES.get(task.observation, ()))
+        self.settings, self.count, self.n_stations, self.n_users = (
+            settings,
+            count,
+            n_stations,
+            n_users,
+        )
+        self.objective = as_objective(settings.objective)
+        self._shaping = bool(settings.shaping)
+        self._planned = settings.observation == "lookahead" or self._shaping
+        features = len(FEATURES.get(settings.observation, ()))
         self.state = new_state(count, n_stations, n_users, features)
-        masked = task.max_slowdown is not None and n_stations >= _LEAST_SPARSE_STATIONS
+        masked = settings.max_slowdown is not None and n_stations >= _LEAST_SPARSE_STATIONS
         sparse = masked and self._planner is not None and self._planner.sparse
         self._plan = new_plan(count, n_stations, n_users if self._planned else 0, sparse)
         self.order = np.zeros((count, n_users), np.int64)
@@ -67,7 +76,7 @@ class Placements:
         return (self.objective.planner or Latency.planner) if self._planned else None
 
     def _bind(self) -> None:
-        kernels = _step_kernels(self.objective.kernels, self._planner, self.task.observation)
+        kernels = _step_kernels(self.objective.kernels, self._planner, self.settings.observation)
         self._rows, self._looking = np.arange(self.count), np.full(self.count, step.LOOK)
         fixed = (self.state, self._plan, self._shaping)
         self._advance = entry_point(kernels.advance, *fixed, self._rows, self._looking)
@@ -97,7 +106,7 @@ class Placements:
         step.survey(times, best, reachable)
         times, present = self.masked(times), best < np.inf
         best[~present] = 0.0
-        rank = -best if self.task.user_order == "longest-first" else ~present
+        rank = -best if self.settings.user_order == "longest-first" else ~present
         self.order[rows] = order = rank.argsort(axis=1, kind="stable")
         self.state.size[rows] = size = present.sum(axis=1)
         if self._planned:
@@ -107,7 +116,7 @@ class Placements:
         self._packet_bits[rows] = 1.0 if packet_bits is None else packet_bits
         self._prepare(rows, times, instance)
         self.state.reward_unit[rows] = (
-            1 / self.scale[rows] if self.task.scale_reward else self.objective.reward_per_cost
+            1 / self.scale[rows] if self.settings.scale_reward else self.objective.reward_per_cost
         )
         state = self.state
         step.load_times(state.time, rows, times, order)
@@ -116,7 +125,7 @@ class Placements:
 
     def masked(self, times: Floats) -> Floats:
         """Times (..., stations, users) without the links that `max_slowdown` masks."""
-        if (most := self.task.max_slowdown) is None:
+        if (most := self.settings.max_slowdown) is None:
             return times
         return np.where(times <= times.min(axis=-2, keepdims=True) * most, times, np.inf)
 

@@ -18,7 +18,7 @@ class PlacementSensors:
 
     def __init__(self, placements: Placements, forecast: Any = None) -> None:
         self.placements, self._forecast = placements, forecast
-        self.has_forecast = placements.task.online and forecast is not None
+        self.has_forecast = placements.settings.online and forecast is not None
 
     def forecast(self, row: int) -> Floats:
         """(users, stations): the masked service times of users like those who may come."""

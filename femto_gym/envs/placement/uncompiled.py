@@ -6,15 +6,15 @@ import numpy as np
 
 from femto_gym.arrays import Floats, Ints
 from femto_gym.envs.placement.placements import Placements
-from femto_gym.envs.placement.task import Task
 from femto_gym.objectives import as_objective
 from femto_gym.problem.instance import Instance
+from femto_gym.tasks.keywords import Placing
 
 
-def new_placements(task: Task, count: int, n_stations: int, n_users: int) -> Placements:
-    """The kind of `Placements` that the task's objective needs."""
-    compiled = as_objective(task.objective).kernels is not None
-    return (Placements if compiled else UncompiledPlacements)(task, count, n_stations, n_users)
+def new_placements(settings: Placing, count: int, n_stations: int, n_users: int) -> Placements:
+    """The kind of `Placements` that the objective needs."""
+    compiled = as_objective(settings.objective).kernels is not None
+    return (Placements if compiled else UncompiledPlacements)(settings, count, n_stations, n_users)
 
 
 class UncompiledPlacements(Placements):
@@ -23,8 +23,8 @@ class UncompiledPlacements(Placements):
     The empty assignment counts as 0 and is never asked about, so the return is minus the value.
     """
 
-    def __init__(self, task: Task, count: int, n_stations: int, n_users: int) -> None:
-        super().__init__(task, count, n_stations, n_users)
+    def __init__(self, settings: Placing, count: int, n_stations: int, n_users: int) -> None:
+        super().__init__(settings, count, n_stations, n_users)
         self._instances = np.full(count, None, object)
         self._values = np.zeros((count, n_stations))  # if the current user went to each station
 

@@ -7,13 +7,15 @@ from gymnasium import spaces
 
 from femto_gym.arrays import Bools, Floats, Ints
 from femto_gym.compiled.jit import entry_point
+from femto_gym.envs.actions import Choice
 from femto_gym.envs.batch import Observation, Report, check_batch_size
 from femto_gym.envs.traces import FILE_AS_LINKS, TraceBatch
 from femto_gym.envs.traffic import step
 from femto_gym.envs.traffic.file_rewards import FileRewards
 from femto_gym.envs.traffic.reports import take_as_true
+from femto_gym.envs.traffic.sensors import TrafficSensors
 from femto_gym.envs.traffic.views import VIEWS
-from femto_gym.errors import check_name
+from femto_gym.tasks import Task
 from femto_gym.traffic.costs import FileCost, as_file_cost
 from femto_gym.traffic.generator import TraceGenerator
 from femto_gym.traffic.measurement import errors_db, measured
@@ -39,29 +41,22 @@ class TrafficBatch(TraceBatch):
     """
 
     per_episode = ("trace", "assignment", "power_db", "latency", "current_file", "snapshot")
+    environment, shown = "traffic", ("traffic", "radio", "generator", "sensors")
 
-    def __init__(
-        self,
-        generator: TraceGenerator,
-        count: int,
-        observation: str = "local",
-        shaping: bool = False,
-        objective: Any = "latency",
-    ) -> None:
-        check_name("observation", observation, VIEWS)
-        self.observation, self.shaping = observation, bool(shaping)
-        self.objective, self.cost = objective, as_file_cost(objective)
-        generator.cost, n_stations = self.cost, generator.scenario.n_stations
-        self.levels = shares_of(generator.traffic.power_db)
-        super().__init__(generator, count, n_stations * len(self.levels))
-        self.thread_safe &= not callable(objective)
+    def __init__(self, task: Task, count: int) -> None:
+        generator = TraceGenerator(task.scenario, task.traffic, task.radio)
+        self.shaping, self.cost = task.shaping, as_file_cost(task.objective)
+        generator.cost, n_stations = self.cost, task.scenario.n_stations
+        self.levels = shares_of(task.traffic.power_db)
+        super().__init__(task, generator, count, Choice(n_stations * len(self.levels)))
+        self.thread_safe &= not callable(task.objective)
         self.imperfect, self._errors = self.traffic.imperfect, list[Floats | None]([None] * count)
         self.reported = Queues._make(map(np.copy, self.queues)) if self.imperfect else None
         self.replayed: Queues | None = None
         self._mask = np.ones((count, self.n_actions), bool)
         self._file_rewards = self.cost and FileRewards(self.cost, *self.queues.files.shape)
         self.episodes = np.zeros(count, np.int64)
-        self.seen = VIEWS[observation](count, n_stations, self.traffic)
+        self.seen = VIEWS[task.observation](count, n_stations, self.traffic)
         self._outcome = step.Outcome(
             reward=np.zeros(count),
             invalid=np.zeros(count, bool),
@@ -74,6 +69,7 @@ class TrafficBatch(TraceBatch):
         # A little lower, so that whole dBm exactly `candidate_db` apart count as within it.
         self.weakest = 0.0 if window is None else 10 ** (-window / 10) * (1 - 1e-12)
         self._bind()
+        self.sensors = TrafficSensors(self)
 
     @property
     def known_queues(self) -> Queues:
@@ -196,9 +192,6 @@ class TrafficBatch(TraceBatch):
 
     def observe(self) -> Observation:
         return self.seen.observe(self._state.mask)
-
-    def view(self) -> dict[str, Any]:
-        return {"observation": self.observation}
 
     def known(self, row: int) -> int:
         return int(min(self._outcome.cursor[row] + 1, self._outcome.size[row]))

@@ -19,7 +19,6 @@ from baselines.evaluation.statistics.references import (
     load_references,
 )
 from baselines.evaluation.trials.sources import task_source
-from baselines.tasks.named import choose_task
 from femto_gym import InputError
 from femto_gym.scenarios import Dynamics
 from femto_gym.tasks import TASKS
@@ -41,10 +40,9 @@ def first(env):
 
 @pytest.mark.parametrize("task", TASKS)
 def test_a_name_is_the_environment_that_the_task_is_scored_in(task):
-    chosen = choose_task(f"femto_gym/{task}")
     named = gym.make(f"femto_gym/{task}")
     again = gym.make(gym.envs.registration.EnvSpec.from_json(named.spec.to_json()))
-    scored = chosen.environment.make(chosen.scenario, **chosen.keywords)
+    scored = TASKS[task].make()
     seen = [env.reset(seed=3)[0] for env in (named, again, scored)]
     assert data_equivalence(seen[0], seen[1], True) and data_equivalence(seen[0], seen[2], True)
     assert gym.make_vec(f"femto_gym/{task}", 2).single_action_space == named.action_space
@@ -78,7 +76,7 @@ def test_the_stored_figures_are_what_the_rules_and_the_shipped_agent_score_today
 
 def test_test_problems_are_beyond_training_and_no_seed_moves_them():
     for task in [name for name in TASKS if TASKS[name].suite is None]:
-        assert min(each.key for each in task_source(choose_task(task)).problems) >= 2**63
+        assert min(each.key for each in task_source(TASKS[task]).problems) >= 2**63
     request = {"task": "HetNetTraffic-v0", "n_instances": 2}
     values = [
         baselines.compare(["linear"], seed=seed, **request)["value"].item() for seed in (0, 5)

@@ -3,9 +3,9 @@ import pytest
 
 import baselines
 from baselines.evaluation.trials.sources import task_source
-from baselines.tasks.checksum import checksums_agree, digests
-from baselines.tasks.named import choose_task
-from femto_gym import InputError, Instance
+from baselines.tasks import environment_for
+from baselines.tasks.checksum import checksum, checksums_agree
+from femto_gym import TASKS, InputError, Instance
 
 
 def is_floats(part):
@@ -20,26 +20,23 @@ def other_last_bits(array, rng):
     "name", ["PaperLatency-v0", "MovingUsers-v0", "HetNetTraffic-v0", "HetNetControl-v0"]
 )
 def test_it_overlooks_last_bits_and_notices_a_millionth_of_one_number(name):
-    task, rng = choose_task(name), np.random.default_rng(0)
-    problems = [task.environment.content(each) for each in task_source(task).problems[:10]]
-    original = digests(problems)
+    entry, rng = environment_for(TASKS[name].replace(n_problems=10)), np.random.default_rng(0)
+    problems = [entry.content(each) for each in task_source(entry.task).problems]
+    original = checksum(problems)
 
     def copied(change):
-        return [
-            [[change(part) if is_floats(part) else part for part in half] for half in halves]
-            for halves in problems
-        ]
+        return [[change(part) if is_floats(part) else part for part in each] for each in problems]
 
-    moved = digests(copied(lambda part: other_last_bits(part, rng)))
-    assert moved["instances"] != original["instances"]
-    assert checksums_agree(moved["checksum"], original["checksum"])
-    assert not checksums_agree(digests(problems[::-1])["checksum"], original["checksum"])
+    moved = copied(lambda part: other_last_bits(part, rng))
+    assert (moved[0][0] != problems[0][0]).any()
+    assert checksums_agree(checksum(moved), original)
+    assert not checksums_agree(checksum(problems[::-1]), original)
     edited = copied(np.array)
-    for part in filter(is_floats, (*edited[-1][0], *edited[-1][1])):
+    for part in filter(is_floats, edited[-1]):
         place = rng.choice(np.flatnonzero(np.isfinite(part) & (abs(part) > 1e-4)))
         kept = part.flat[place]
         part.flat[place] *= 1 + 1e-6
-        assert not checksums_agree(digests(edited)["checksum"], original["checksum"])
+        assert not checksums_agree(checksum(edited), original)
         part.flat[place] = kept
 
 

@@ -10,7 +10,8 @@ import pytest
 
 import baselines
 import femto_gym
-from baselines.tasks import choose_environment, recordings
+from baselines.tasks import recordings
+from baselines.tasks.short_way import task_of
 from femto_gym import InputError, Instance
 from femto_gym.handover import Handover, Signals
 from femto_gym.scenarios import Dynamics, UserPool, from_sites
@@ -157,8 +158,8 @@ def test_a_run_is_scored_on_arrivals_that_it_never_trained_on(tmp_path):
     assert sizes[0] == list(range(30, 40)) and table["gap_low"].isna().all()
     baselines.compare(["marginal"], **request)
     assert sizes[-1] == list(range(40))
-    training = recordings.parts(choose_environment(traffic=traffic), None)[0]
-    assert list(np.subtract(training.environment.traffic.arrivals.bits, 1e5)) == list(range(30))
+    training = recordings.parts(task_of(None, {"traffic": traffic}))[0]
+    assert list(np.subtract(training.traffic.arrivals.bits, 1e5)) == list(range(30))
 
 
 def test_a_drive_test_is_held_out_from_the_run_that_trained_on_it(cli):
@@ -214,7 +215,7 @@ def test_tracks_are_played_in_stretches_that_do_not_overlap(tmp_path, settings, 
     rows = "".join(f"car,{second},{5 * second},20\n" for second in range(60))
     (tracks := tmp_path / "tracks.csv").write_text("user,time,x,y\n" + rows)
     scenario = from_sites(sites, users=tracks)
-    part = recordings.Part(choose_environment(**settings), scenario)
+    part = task_of(None, settings | {"scenario": scenario})
     spans = [
         each.scenario.tracks.xy[[0, -1], 0] for each in recordings.stretches(part, range(99), 0)
     ]

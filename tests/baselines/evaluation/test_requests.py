@@ -12,10 +12,8 @@ from oracles import draws
 import baselines
 from baselines.evaluation.trials.sources import task_source
 from baselines.learning.agents.agent import SHIPPED
-from baselines.tasks.named import choose_task
-from femto_gym import InputError
+from femto_gym import TASKS, InputError
 from femto_gym.scenarios import Dynamics, HetNetScenario, make_scenario
-from femto_gym.tasks import TASKS
 from femto_gym.traffic import Trace, Traffic, simulate
 
 SHORT = Traffic(n_arrivals=50)
@@ -27,7 +25,7 @@ def macro(env):
 
 @pytest.mark.parametrize("task", TASKS)
 def test_the_validation_split_shares_no_problem_with_the_test(task):
-    test, other = (task_source(choose_task(task), s).problems for s in ("test", "validation"))
+    test, other = (task_source(TASKS[task], s).problems for s in ("test", "validation"))
     assert len(other) == len(test) and not any(each in test for each in other)
 
 

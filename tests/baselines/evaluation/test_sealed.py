@@ -14,7 +14,7 @@ from traffic_oracles import NOISE_MW, RADIO
 
 import baselines
 from baselines.evaluation.trials.sources import task_source
-from baselines.tasks.named import choose_task
+from baselines.tasks import environment_for
 from femto_gym.tasks import TASKS
 from femto_gym.traffic import Traffic, simulate
 
@@ -29,8 +29,8 @@ def last_permitted(env):
 
 
 def first_problem(task):
-    chosen = choose_task(task)
-    return chosen.environment.start(task_source(chosen).problems[0])
+    chosen = TASKS[task]
+    return environment_for(chosen).start(task_source(chosen).problems[0])
 
 
 @functools.cache

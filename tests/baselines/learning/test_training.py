@@ -14,8 +14,8 @@ import baselines
 from baselines.learning.presets import PRESETS
 from baselines.learning.runs.trainer import Trainer
 from baselines.learning.settings import ALGORITHMS, TrainSettings
-from baselines.tasks import choose_environment
-from femto_gym import InputError
+from baselines.tasks import environment_for
+from femto_gym import InputError, Task
 from femto_gym.scenarios import Dynamics, PaperScenario
 
 SMALL = PaperScenario(n_users=12, n_stations=3, listing_probability=0.8)
@@ -30,10 +30,16 @@ def no_pictures(monkeypatch):
 
 def train(folder, dynamics=None, on_progress=lambda trainer: None, **changes):
     folder.mkdir(exist_ok=True)
-    environment = choose_environment(dynamics=dynamics)
-    trainer = Trainer(
-        PRESETS[environment.name](replace(QUICK, **changes), SMALL, environment), folder
+    keywords = {
+        name: changes.pop(name)
+        for name in ("objective", "observation", "user_order")
+        if name in changes
+    }
+    task = Task(
+        "mobile" if dynamics else "association", scenario=SMALL, dynamics=dynamics, **keywords
     )
+    preset = PRESETS[task.environment](replace(QUICK, **changes), environment_for(task))
+    trainer = Trainer(preset, folder)
     trainer.run(partial(on_progress, trainer))
     return trainer
 

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from oracles import draws, instances, objectives, play
 
 from femto_gym import InputError, Instance, schedule
-from femto_gym.envs.placement.task import FEATURES
+from femto_gym.envs.placement.placements import FEATURES
 
 ID = "femto_gym/Association-v0"
 IDS = [name for name in gym.registry if "Association-" in name and "Traffic" not in name]
