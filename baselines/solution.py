@@ -6,15 +6,14 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from baselines.exact import exact_of, optimal
+from baselines.exact import exact_of
+from baselines.migrations.solutions import valid_bound
 from baselines.solving.solvers import PROOF_TOLERANCE, load
 from femto_gym.errors import InputError
 from femto_gym.files.stored import load_record, save_record
 from femto_gym.objectives import OBJECTIVES, as_objective, table_name
 from femto_gym.problem.instance import Assignment, Instance
 from femto_gym.schedules import Schedule, schedule
-
-_PROOF_SECONDS = 5.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,11 +86,7 @@ def load_solution(path: str | os.PathLike[str]) -> Solution:
     instance, kept = load_record(path)
     if not kept.keys() >= {"assignment", "method", "objective", "lower_bound"}:
         raise InputError(f"{path} holds an instance, but no solution")
-    plan, bound = schedule(instance, kept["assignment"]), kept["lower_bound"]
-    if "value" not in kept and not instance.permitted.any(axis=1).all():
-        # It may be a repair by release 0.1, whose bound held only with the other users pinned.
-        proof = optimal(instance, objective=kept["objective"], time_limit=_PROOF_SECONDS)
-        bound = min(bound, proof.lower_bound)
+    plan, bound = schedule(instance, kept["assignment"]), valid_bound(instance, kept)
     absent = kept.get("own_objective") or kept["objective"] not in OBJECTIVES
     value = kept.get("value") if absent else None
     return Solution(instance, kept["method"], kept["objective"], plan, bound, value)

@@ -35,8 +35,8 @@ class Exact:
 
 
 EXACT: dict[str, Exact] = {
-    "latency": Exact("baselines.exact.latency:optimal_latency"),
-    "proportional-fair": Exact("baselines.exact.proportional_fair:optimal_proportional_fair"),
+    "latency": Exact("baselines.exact.slots:optimal_latency"),
+    "proportional-fair": Exact("baselines.exact.slots:optimal_proportional_fair"),
     "makespan": Exact(
         "baselines.exact.makespan:optimal_makespan",
         search="baselines.exact.makespan_search:search",

@@ -18,6 +18,7 @@ from femto_gym.problem.prices import find_prices
 _MOST_LINKS = 2_000  # Beyond these, or beyond this much work, the MILP's cuts do better.
 _MOST_WORK, _WORK_PER_LOOK_AT_THE_CLOCK = 100_000_000, 5_000_000
 _STEPS, _LONGEST_STEP = 6, 2.0  # of the prices, per node
+_ALL_PLACED, _NO_FIT = -1, -2  # how a node ends
 
 
 class Tree(NamedTuple):
@@ -78,12 +79,10 @@ def _descend(tree: Tree, step: float, tolerance: float, work: int) -> None:
         level = tree.depth[0]
         work -= _STEPS * (tree.n_links[level] + len(tree.demand))
         link = _narrow(tree, level)
-        if link == -2:
+        if link == _NO_FIT:
             tree.depth[0] -= 1
-        elif link == -1:
-            peak = 0.0
-            for station in range(len(tree.demand)):
-                peak = max(peak, tree.load[level, station])
+        elif link == _ALL_PLACED:
+            peak = _peak(tree, level)
             for user in range(len(tree.best)):
                 tree.best[user] = tree.chosen[user]
             tree.cutoff[0] = peak - step if step > 0 else peak * (1 - tolerance)
@@ -101,17 +100,25 @@ def _descend(tree: Tree, step: float, tolerance: float, work: int) -> None:
 
 
 @inlined
+def _peak(tree: Tree, level: int) -> float:
+    peak = 0.0
+    for load in tree.load[level]:
+        peak = max(peak, load)
+    return peak
+
+
+@inlined
 def _narrow(tree: Tree, level: int) -> int:
-    """The link to branch on; -1 if every user is placed, and -2 if nothing here can fit."""
+    """The link to branch on, or `_ALL_PLACED`, or `_NO_FIT`."""
     links, load, prices = tree.links[level], tree.load[level], tree.prices[level]
     slack, tried = np.inf, tree.branch[level]
     for sweep in range(2):
         if sweep == 1:
             slack = _reprice(tree, level)
         if slack < 0:
-            return -2
+            return _NO_FIT
         kept = first = 0
-        choice, largest = -1, -1.0
+        choice, largest = _ALL_PLACED, -1.0
         while first < tree.n_links[level]:
             user, end, cheapest, start = tree.user[links[first]], first, np.inf, kept
             while end < tree.n_links[level] and tree.user[links[end]] == user:
@@ -126,7 +133,7 @@ def _narrow(tree: Tree, level: int) -> int:
                     if cost < least:
                         favourite, least = link, cost
             if kept == start:
-                return -2
+                return _NO_FIT
             if kept == start + 1:
                 load[tree.station[favourite]] += tree.time[favourite]
                 tree.chosen[user], kept = tree.station[favourite], start
@@ -134,10 +141,7 @@ def _narrow(tree: Tree, level: int) -> int:
                 choice, largest = favourite, least
             first = end
         tree.n_links[level] = kept
-    for station in range(len(load)):
-        if load[station] > tree.cutoff[0]:
-            return -2
-    return choice
+    return _NO_FIT if _peak(tree, level) > tree.cutoff[0] else choice
 
 
 @inlined

@@ -143,6 +143,7 @@ def _limits(solver: Any) -> list[float]:
     """The seconds after which a solver may give up. A limit that cannot be read counts as 0."""
     limits = [] if solver.timeLimit is None else [float(solver.timeLimit)]
     options = " ".join(map(str, solver.options or ()))
-    if re.search(r"sec|tmlim|time|limit|max", options, re.IGNORECASE):
+    limits_nodes = getattr(solver, "optionsDict", {}).get("maxNodes")
+    if limits_nodes or re.search(r"sec|tmlim|time|limit|max", options, re.IGNORECASE):
         limits.append(0.0)
-    return limits + [0.0] * bool(getattr(solver, "optionsDict", {}).get("maxNodes"))
+    return limits

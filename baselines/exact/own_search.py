@@ -6,9 +6,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from baselines.exact.latency import optimal_latency
 from baselines.exact.makespan_search import quick_search
-from baselines.exact.proportional_fair import optimal_proportional_fair
+from baselines.exact.slots import optimal_latency, optimal_proportional_fair
 from baselines.solving.clock import Clock
 from baselines.solving.seeding import instance_rng
 from baselines.solving.solvers import Bounded

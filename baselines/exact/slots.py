@@ -1,4 +1,7 @@
-"""Assigning users to slots (station, k) at least cost, where later slots cost more."""
+"""The optima of latency and proportional fairness, exactly and in polynomial time.
+
+Both assign users to slots (station, k) at least cost, where later slots cost more.
+"""
 
 from functools import cache
 from typing import NamedTuple
@@ -8,8 +11,10 @@ from scipy.optimize import linear_sum_assignment
 
 from baselines.exact import flow
 from baselines.solving.clock import Clock
+from baselines.solving.solvers import Bounded
 from femto_gym.arrays import Bools, Floats, Ints
-from femto_gym.problem.instance import Assignment
+from femto_gym.objectives import as_objective
+from femto_gym.problem.instance import Assignment, Instance
 
 _MOST_DENSE_USERS = 250  # The dense solver is cubic, and cannot be stopped.
 _FIRST_LINKS, _MORE_LINKS = 6, 2  # per user
@@ -28,6 +33,32 @@ class SlotCosts(NamedTuple):
     entry: Floats
     weight: Floats
     rising: Floats
+
+
+def optimal_latency(instance: Instance, *, clock: Clock) -> Bounded:
+    """A user served k-th from last adds k · t to the total."""
+    unit = instance.best_time.max()
+    time = instance.service_time / unit
+    places = np.arange(1, instance.n_users + 2, dtype=np.float64)
+    assignment, bound = least_cost(SlotCosts(np.broadcast_to(0.0, time.shape), time, places), clock)
+    if bound is None:
+        return Bounded(assignment, as_objective("latency").value(instance, assignment))
+    return Bounded(assignment, bound * unit / instance.n_users)
+
+
+def optimal_proportional_fair(instance: Instance, *, clock: Clock) -> Bounded:
+    """A station's k-th user adds ln t + k ln k − (k − 1) ln(k − 1) to N · ln(value).
+
+    This is after Prasad, Arslan and Rangarajan.
+    """
+    users = np.arange(instance.n_users + 2)
+    crowding = np.diff(users * np.log(np.maximum(users, 1)))
+    log_time = np.log(instance.service_time)
+    costs = SlotCosts(log_time, np.broadcast_to(1.0, log_time.shape), crowding)
+    assignment, bound = least_cost(costs, clock)
+    if bound is None:
+        return Bounded(assignment, as_objective("proportional-fair").value(instance, assignment))
+    return Bounded(assignment, float(np.exp(bound / instance.n_users)))
 
 
 def least_cost(costs: SlotCosts, clock: Clock) -> tuple[Assignment, float | None]:
