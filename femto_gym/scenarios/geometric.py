@@ -225,12 +225,7 @@ class TwoTierScenario(GeometricScenario):
         shadow: Floats,
         sight: Floats,
     ) -> Floats:
-        return self.power_over(
-            Links(distances(station_xy, user_xy), 0.0, user_height, shadow, sight)
-        )
-
-    def power_over(self, links: Links) -> Floats:
-        """(..., stations, users) in dBm, over links whose station height is not yet filled in."""
+        links = Links(distances(station_xy, user_xy), 0.0, user_height, shadow, sight)
         power = np.empty_like(links.ground_distance)
         for tier, rows in ((self.macro, slice(1)), (self.small_cell, slice(1, None))):
             loss = tier.loss_db(links_of(links, rows, tier.height))

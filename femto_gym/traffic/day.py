@@ -13,7 +13,7 @@ from femto_gym.scenarios import Scenario
 from femto_gym.settings import setting
 from femto_gym.traffic.control import Control
 from femto_gym.traffic.forecast import Forecast, Later
-from femto_gym.traffic.generator import Population, TraceGenerator
+from femto_gym.traffic.generator import Population, TraceGenerator, periods_until
 from femto_gym.traffic.model import ArrivalCount, Traffic
 from femto_gym.traffic.network import trace_of
 from femto_gym.traffic.trace import Trace, check_span
@@ -152,10 +152,7 @@ def _shares_of_day(rates: Floats, count: int, rng: np.random.Generator, start: f
     last = ends[-1] * (1 - 1e-15)
     first = min(float(np.interp(start * len(rates), range(len(rates) + 1), [0, *ends])), last)
     expected = first + expected[:-1] * ((last - first) / expected[-1])
-    period = ends.searchsorted(expected, side="right")
-    left = ((ends[period] - expected) / rates[period]).clip(0, 1)
-    shares: Floats = (period + 1 - left) / len(rates)
-    return shares
+    return periods_until(expected, rates) / len(rates)
 
 
 def _in_working_area(population: Instance, rng: np.random.Generator) -> Bools:

@@ -215,11 +215,18 @@ def poisson_times(
     ends, (past, phase) = (rates * period).cumsum(), divmod(now / period, len(rates))
     expected += past * ends[-1] + np.interp(phase, range(len(rates) + 1), [0, *ends])
     cycles, within = np.divmod(expected, ends[-1])
-    place = ends.searchsorted(within, side="right")
-    times = (cycles * len(rates) + place + 1) * period - (ends[place] - within) / rates[place]
+    times = (cycles * len(rates) + periods_until(within, rates * period)) * period
     # Rounding must not turn two close arrivals round.
     ordered: Floats = np.maximum.accumulate(times.clip(now), axis=-1)
     return ordered
+
+
+def periods_until(expected: Floats, per_period: Floats) -> Floats:
+    """After how many periods so many files are expected, given those of each period."""
+    ends = per_period.cumsum()
+    period = ends.searchsorted(expected, side="right")
+    periods: Floats = period + 1 - ((ends[period] - expected) / per_period[period]).clip(0, 1)
+    return periods
 
 
 def _listed(network: Instance, labels: Any) -> Ints:

@@ -89,17 +89,18 @@ def figures(queues: Queues, row: int) -> Figures:
     throughput = files["bits"] / np.maximum(latency, np.spacing(files["finish"]))
     return Figures(
         mean_latency=latency.mean(),
-        p95_latency=_percentile(latency, 95),
+        p95_latency=percentile(latency, 95),
         mean_throughput=throughput.mean(),
-        p5_throughput=_percentile(throughput, 5),
+        p5_throughput=percentile(throughput, 5),
         utilisation=queues.stations[row]["busy_time"].mean() / network["now"],
         final_queue=float(np.count_nonzero(files["finish"] > files["arrival"][-1])),
     )
 
 
-def _percentile(values: Floats, percent: float) -> float:
-    """As `np.percentile`, which would take a tenth of an episode's time."""
+def percentile(values: Floats, percent: float) -> float:
+    """The value of `np.percentile`, which itself would take a tenth of an episode's time."""
     place = (len(values) - 1) * percent / 100
-    ordered, below = np.sort(values), int(place)
-    above = min(below + 1, len(values) - 1)
-    return float(ordered[below] + (ordered[above] - ordered[below]) * (place - below))
+    below = int(place)
+    parted = np.partition(values, below)
+    above = parted[min(below + 1, len(values) - 1) :].min()
+    return float(parted[below] + (above - parted[below]) * (place - below))

@@ -20,6 +20,7 @@ from femto_gym.traffic.control import ASLEEP
 from femto_gym.traffic.day import Day, DayGenerator, span_of
 from femto_gym.traffic.periods import Periods
 from femto_gym.traffic.power import own_powers_dbm
+from femto_gym.traffic.simulation import percentile
 from femto_gym.traffic.state import NONE, Queues, load_trace
 
 ACTIONS = {"discrete": Choices, "box": RealChoices}
@@ -151,13 +152,10 @@ class ControlBatch(TraceBatch):
     def _figures(self, row: int) -> DayFigures:
         day, played, latency = self._cells.day[row], self._cells.played[row], self.latency(row)
         count, small = len(latency), int((~self.queues.stations[row]["is_macro"]).sum())
-        below, above = int(place := 0.95 * (count - 1)), min(int(place) + 1, count - 1)
-        latency.partition(below)  # `np.percentile` would take a tenth of the day's time.
-        p95 = latency[below] + (latency[above:].min() - latency[below]) * (place - below)
         return DayFigures(
             cost=(day["waited"] + 1e-3 * day["energy_weight"] * day["energy"]) / count,
             mean_latency=day["waited"] / count,
-            p95_latency=p95,
+            p95_latency=percentile(latency, 95),
             energy=day["energy"],
             energy_per_file=day["energy"] / count,
             mean_power=day["energy"] / (day["period"] * len(played) + self._overtime(row)),

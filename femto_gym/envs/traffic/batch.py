@@ -85,12 +85,9 @@ class TrafficBatch(TraceBatch):
         """Look the kernels up once, since that takes longer than a step."""
         outcome = self._outcome
         self._state = outcome._replace(mask=self._mask) if len(self.levels) > 1 else outcome
-        advance: Any = step.advance
-        self._play: tuple[Any, ...] = self.queues, outcome, self.weakest, self.levels
-        if self.imperfect:
-            advance = step.advance_reported
-            self._play = self.queues, self.reported, self.traffic.report_period, *self._play[1:]
-        self._advance = entry_point(advance, *self._play, self._no_action, 0, 0)
+        queues = self.queues, self.reported, self.traffic.report_period
+        self._play: tuple[Any, ...] = *queues, outcome, self.weakest, self.levels
+        self._advance: Any = entry_point(step.advance, *self._play, self._no_action, 0, 0)
         self._spare = spare_queues(self.queues) if self.shaping else None
         calls: list[Any] = [
             (kernel, self.known_queues, *rest) for kernel, *rest in self.seen.calls(outcome.mask)
@@ -286,7 +283,7 @@ class TrafficBatch(TraceBatch):
             action // len(self.levels),
         )
         reason = (
-            f"is more than {self.traffic.candidate_db} dB under the strongest for"
+            f"is more than {self.traffic.candidate_db:g} dB under the strongest for"
             if trace.permitted[station, file]
             else "may not serve"
         )

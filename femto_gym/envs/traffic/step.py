@@ -61,6 +61,8 @@ def _offer(known: Queues, outcome: Outcome, row: int, weakest: float) -> None:
 @kernel
 def advance(
     batch: Queues,
+    reported: Queues | None,
+    period: float,
     outcome: Outcome,
     weakest: float,
     levels: Floats,
@@ -71,42 +73,24 @@ def advance(
     """Step the episodes from `first` to `end`. An action of -1 only offers the first file.
 
     Args:
+        reported: The queues as the controller knows them, with a report every `period` seconds.
+            With None it knows the true ones, and Numba leaves the reports out of the kernel.
         weakest: The least power of a candidate, over that of the strongest.
         levels: The shares of full power that an action chooses from.
     """
     for row in range(first, end):
         queues = episode(batch, row)
-        network = queues.network
-        outcome.reward[row], outcome.invalid[row] = 0.0, False
-        if actions[row] >= 0 and network.arrived < network.n_files:
-            station, power = _choice(queues, outcome, row, levels, actions[row])
-            join(queues, station, power)
-            outcome.reward[row] = -1e3 * run(queues, next_arrival(queues)) / network.n_files
-        _offer(queues, outcome, row, weakest)
-
-
-@kernel
-def advance_reported(
-    batch: Queues,
-    reported: Queues,
-    period: float,
-    outcome: Outcome,
-    weakest: float,
-    levels: Floats,
-    actions: Ints,
-    first: int,
-    end: int,
-) -> None:
-    """`advance`, for a controller that knows only the `reported` queues."""
-    for row in range(first, end):
-        queues, known = episode(batch, row), episode(reported, row)
-        network = queues.network
+        known, network = queues if reported is None else episode(reported, row), queues.network
         outcome.reward[row], outcome.invalid[row] = 0.0, False
         if actions[row] >= 0 and network.arrived < network.n_files:
             station, power = _choice(known, outcome, row, levels, actions[row])
             join(queues, station, power)
-            join(known, station, power)
-            outcome.reward[row] = -1e3 * run_and_report(queues, known, period) / network.n_files
+            if reported is None:
+                spent = run(queues, next_arrival(queues))
+            else:
+                join(known, station, power)
+                spent = run_and_report(queues, known, period)
+            outcome.reward[row] = -1e3 * spent / network.n_files
         _offer(known, outcome, row, weakest)
 
 

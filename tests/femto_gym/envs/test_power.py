@@ -141,8 +141,8 @@ def test_pictures_show_the_levels():
     [
         ({"power_db": (0, 3)}, "from -100 to 0"),
         ({"power_db": (0, -5, -5.0)}, "each level once"),
-        ({"power_db": ()}, "1 to 16 levels"),
-        ({"power_db": -5}, "1 to 16 levels"),
+        ({"power_db": ()}, "power_db must be a list of 1 to 16"),
+        ({"power_db": -5}, "power_db must be a list of 1 to 16"),
         ({"power_db": (0, np.nan)}, "finite"),
         ({"measurement_error_db": -1}, "measurement_error_db"),
         ({"report_period": -0.1}, "report_period"),

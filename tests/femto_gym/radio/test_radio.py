@@ -18,10 +18,11 @@ def links(distance, height=0.0, shadow=0.0, sight=0.5):
 
 def test_table_two_gives_the_link_budget():
     budget = case("link_budget")
-    distance = distances(np.array([budget["stations_m"]]), np.array([budget["users_m"]]))
-    power = PaperScenario(n_stations=3).power_over(
-        Links(distance, 0, 0, 0 * distance, 0 * distance)
-    )[0]
+    stations, users = np.array([budget["stations_m"]]), np.array([budget["users_m"]])
+    unshadowed = np.zeros_like(distances(stations, users))
+    (power,) = PaperScenario(n_stations=3).power_at(
+        None, stations, users, 0, unshadowed, unshadowed
+    )
     np.testing.assert_allclose(power, budget["rx_dbm"], rtol=1e-12)
     np.testing.assert_allclose(Radio().service_time(power), budget["service_time"], rtol=1e-10)
 

@@ -137,7 +137,7 @@ def test_training_holds_out_the_part_that_compare_plays(read, cli, tmp_path):
     network = ("--mobile", "--stations", "s.csv", "--users", "u.txt", "--n-instances", 2)
     brief = ("--steps", 0, "--imitation-steps", 100, "--n-envs", 2, "--validation", 1)
     status, _, errors = cli("train", *network, *brief, "--out", "run")
-    assert status == 0 and "first 19 s of the recording and evaluating on the last 20 s" in errors
+    assert status == 0 and "first 29 s of the recording, and holding out the last 10 s" in errors
     assert cli("compare", *network, "--held-out", "-m", "greedy", "--out", "again")[0] == 0
     trained, again = (
         pd.read_csv(tmp_path / folder / "summary.csv").set_index("method").loc["greedy", "value"]

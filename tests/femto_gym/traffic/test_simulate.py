@@ -165,7 +165,7 @@ def test_a_bad_assignment_is_refused_by_its_row(assignment, message):
     [
         ({"load": 0}, "load"),
         ({"load": np.nan}, "load"),
-        ({"n_arrivals": 10**12}, "limit is 1,000,000"),
+        ({"n_arrivals": 10**12}, "n_arrivals.*1,000,000"),
         ({"sizes": "pareto"}, "lognormal"),
         ({"discipline": "lifo"}, "srpt"),
         ({"profile": [1, -1]}, "row 1"),
