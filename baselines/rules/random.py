@@ -28,7 +28,7 @@ def random_policy(env: Any, *, seed: int = 0) -> BatchPolicy:
 
     def act(observations: Any, masks: Bools) -> Any:
         arrays = observations.values() if isinstance(observations, dict) else [observations]
-        digests = [zlib.crc32(np.ascontiguousarray(each)) for each in arrays]
+        digests = [zlib.crc32(np.asarray(each).tobytes()) for each in arrays]
         draws = np.random.default_rng([seed, next(steps), *digests]).random(masks.shape)
         draws = np.where(masks, draws, -1.0).reshape(len(masks), *actions.shape, actions.n)
         return actions.action_for(draws.argmax(axis=-1))

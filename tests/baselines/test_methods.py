@@ -111,7 +111,7 @@ def test_an_option_without_an_effect_is_refused(environment, method, options, ca
 
 def test_so_it_is_in_a_comparison_and_in_solve():
     with pytest.raises(InputError, match="offset_db cannot go with set"):
-        baselines.compare("a3@set=3,offset_db=9", n_instances=1, handover=Handover(duration=4))
+        baselines.compare("a3@set=3,offset_db=9", scenario="3gpp-hetnet", **SMALL["handover"][1])
     (instance,) = draws(1, n_users=4)
     with pytest.raises(InputError, match="threshold or threshold_factor"):
         baselines.solve(instance, "randomized", threshold=1, threshold_factor=2)

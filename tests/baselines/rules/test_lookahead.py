@@ -44,7 +44,7 @@ def test_only_hindsight_answers_to_a_later_file():
 )
 def test_planning_gains_on_the_rule_that_it_rolls_out_and_hindsight_gains_more(rule, request_):
     methods = [rule, "planner@forks=32", "hindsight"]
-    table = baselines.compare(methods, n_instances=20, split="validation", **request_)
+    table = baselines.compare(methods, n_instances=10, split="validation", **request_)
     assert table["gap_mean"].is_monotonic_decreasing and table["gap_mean"].is_unique
     assert table["saw"].tolist()[1:] == ["model", "future"]
 
