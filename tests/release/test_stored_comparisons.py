@@ -32,6 +32,9 @@ def resumes_with_its_rows(folder, cli, options):
     same = ["instance", "method", "value", "reference"]
     pd.testing.assert_frame_equal(after[same], before[same])
     kept = before.instance < last
+    if "--network" in options:  # Its digest has changed, so an own network's run plays again.
+        assert pd.read_csv(folder / "earlier-1" / "rows.csv").equals(before)
+        kept &= before.method != "run"
     assert after.seconds[kept].tolist() == before.seconds[kept].tolist()  # None was played again.
     same = ["method", "value"]
     pd.testing.assert_frame_equal(pd.read_csv(folder / "summary.csv")[same], summary[same])

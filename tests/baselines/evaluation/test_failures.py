@@ -1,6 +1,7 @@
 """Methods that hang or misbehave, folders in use, and records that are stale or damaged."""
 
 import json
+import signal
 import sys
 import threading
 import time
@@ -26,23 +27,28 @@ def spins(env):
     return policy
 
 
-def sleeps(env):
-    time.sleep(1000)
+def sleeps(_):
+    while True:
+        time.sleep(0.01)
 
 
 @pytest.mark.parametrize("jobs", [1, 2])
 def test_a_time_limit_ends_a_method_that_hangs_and_the_others_go_on(jobs):
-    def solver(instance):
-        time.sleep(1000)
-
-    methods = [spins, sleeps, baselines.solver(solver), {"fine": lambda env: lambda _: 0}, "greedy"]
-    table = baselines.compare(methods, time_limit=1, jobs=jobs, **SMALL)
+    methods = [spins, sleeps, {"solver": baselines.solver(sleeps)}]
+    methods += [{"fine": lambda env: lambda _: 0}, "greedy"]
+    table = baselines.compare(methods, time_limit=0.5, jobs=jobs, **SMALL)
     assert table["failed"].tolist() == [3, 3, 3, 0, 0]
     assert table.loc["spins", "error"].startswith("spins: it gave no answer within the time limit")
 
 
+@pytest.mark.skipif(not hasattr(signal, "SIGALRM"), reason="Only a Unix signal can end a wait.")
+def test_a_time_limit_ends_one_long_wait():
+    table = baselines.compare({"waits": lambda env: time.sleep(1000)}, time_limit=0.1, **SMALL)
+    assert "no answer within the time limit of 0.1 s" in table.loc["waits", "error"]
+
+
 def test_the_benchmark_s_command_takes_a_time_limit(cli, tmp_path):
-    (tmp_path / "slow.py").write_text("import time\ndef method(env):\n    time.sleep(1000)\n")
+    (tmp_path / "slow.py").write_text("def method(env):\n    while True:\n        pass\n")
     words = ("-m", "slow:method", "--task", "OnlineMakespan-v0", "--time-limit", 0.3)
     status, output, _ = cli("benchmark", *words)
     assert status == 1 and "time limit of 0.3 s" in output
