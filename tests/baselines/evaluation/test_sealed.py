@@ -30,7 +30,7 @@ def last_permitted(env):
 
 def first_problem(task):
     chosen = TASKS[task]
-    return environment_for(chosen).start(task_source(chosen).problems[0])
+    return environment_for(chosen).start(task_source(chosen, "validation").problems[0])
 
 
 @functools.cache
@@ -53,8 +53,10 @@ def arrays_in(value, depth=5, seen=None):
     seen = {} if seen is None else seen
     if isinstance(value, np.ndarray | float):
         fields = getattr(getattr(value, "dtype", None), "names", None)
+        for name in fields or ():
+            yield from arrays_in(np.asarray(value[name]), depth, seen)
         if getattr(value, "dtype", None) != np.dtype(object):
-            yield from [value[name] for name in fields] if fields else [value]
+            yield from [] if fields else [value]
             return
     if depth < 0 or seen.get(id(value), (-1,))[0] >= depth or isinstance(value, str | int | type):
         return
@@ -175,7 +177,7 @@ def test_no_public_name_leads_to_the_future(task):
     arrays += [
         getattr(problem, name) for name in ("arrival_time", "user_xy") if name in dir(problem)
     ]
-    if TASKS[task].base == "CellControl-v0":  # A day's users return, so only its times are unknown.
+    if TASKS[task].environment == "control":  # A day's users return, so only its times are unknown.
         arrays = [problem.arrival_time]
     past, future = (
         np.concatenate([each[part].ravel() for each in arrays])
