@@ -18,7 +18,7 @@ from annotated_types import Interval, Len
 from pydantic import ConfigDict, TypeAdapter, ValidationError
 from pydantic_core import core_schema
 
-from femto_gym.errors import InputError
+from femto_gym.errors import InputError, check_name
 
 __all__ = ["REQUIRED", "Count", "Interval", "Len", "Positive", "Settings", "Share", "setting"]
 

@@ -17,7 +17,7 @@ LAYERS = [
         f"femto_gym.{name}"
         for name in ("schedules", "radio", "files", "scenarios", "traffic", "handover", "suites")
     ),
-    *(f"femto_gym.{name}" for name in ("viewer", "envs", "tasks")),
+    *(f"femto_gym.{name}" for name in ("tasks", "viewer", "envs")),
     *(f"baselines.{name}" for name in ("solving", "playing", "paper", "exact", "rules")),
     *(f"baselines.{name}" for name in ("solution", "tasks", "methods", "policies", "learning")),
     *(f"baselines.{name}" for name in ("outage", "migrations", "evaluation", "cli")),

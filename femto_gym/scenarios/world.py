@@ -43,7 +43,7 @@ class Dynamics(Settings):
         unit="m",
     )
     failure_probability: Share = setting(
-        0.01, "The chance that a small cell goes off in a frame.", not_with=("timetable",)
+        0.01, "The chance that a small cell goes off in a frame."
     )
     repair_probability: Share = setting(
         0.1, "The chance that it comes back in a frame.", not_with=("timetable",)
@@ -65,6 +65,9 @@ class Dynamics(Settings):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        random_outages = self.failure_probability not in (0, Dynamics.failure_probability)
+        if self.timetable is not None and random_outages:
+            raise InputError("failure_probability does not apply with timetable")
         for outage in self.timetable or ():
             if outage[2] < outage[1]:
                 raise InputError(f"the timetable's outage {outage} ends before it begins")

@@ -165,7 +165,7 @@ def test_a_forbidden_station_falls_back_or_raises():
     env, _ = on(TOY, invalid_action="raise")
     with pytest.raises(InputError, match="station 1 is forbidden to user 1"):
         env.step(1)
-    assert env.step(0)[4]["invalid_action"] is False
+    assert not env.step(0)[4]["invalid_action"]
 
 
 @pytest.mark.parametrize("action", [-1, 2, 0.5, 1.0, "0", None, np.array([0, 1]), 2**70])

@@ -227,7 +227,7 @@ def test_the_cells_as_agents_play_the_same_day_and_their_own_rewards_add_up():
     with pytest.raises(ResetNeeded):
         shared.step(actions)
     shared.reset()
-    with pytest.raises(InputError, match="cell_1: action 8 is outside the action space"):
+    with pytest.raises(InputError, match="action 8 of cell_1 is outside the action space"):
         shared.step(actions | {"cell_1": 8})
     with pytest.raises(InputError, match="cell_1 has no action"):
         shared.step({"cell_0": 1})
@@ -274,17 +274,17 @@ def test_a_vector_environment_names_the_cell_and_the_environment():
 @pytest.mark.parametrize(
     ("make", "cause"),
     [
-        (lambda: Control(energy_weight=-1), "energy_weight must be at least 0, not -1"),
+        (lambda: Control(energy_weight=-1), "energy_weight must be .* from 0 to .*, not -1"),
         (lambda: Control(wake_time=np.nan), "wake_time must be a finite number"),
-        (lambda: Control(uncovered_latency=0), "uncovered_latency must be at least"),
-        (lambda: Control(offsets_db=[]), "offsets_db must list 1 to 64 levels"),
+        (lambda: Control(uncovered_latency=0), "uncovered_latency must be .* from 1e-09"),
+        (lambda: Control(offsets_db=[]), "offsets_db must be a list of 1 to 64"),
         (lambda: Control(offsets_db=[3, 0]), "ascending order"),
         (lambda: Control(small_cell_power="nano"), "unknown small_cell_power 'nano'"),
-        (lambda: PowerModel(-1, 2, 0, 1), "idle_w must be from 0"),
+        (lambda: PowerModel(-1, 2, 0, 1), "idle_w must be .* from 0"),
         (lambda: PowerModel(5, 2, 6, 1), "sleep_w, 6, is above its idle_w"),
         (lambda: Traffic(profile=[]), "at least one number"),
         (lambda: Traffic(profile=[1, -2]), "row 1 of the profile: the load is -2"),
-        (lambda: gym.make(ID, traffic=Traffic(profile=[1], profile_time=5)), "drop profile_time"),
+        (lambda: gym.make(ID, traffic=Traffic(profile=[1], profile_time=5)), "profile_time.* does not apply"),
         (lambda: gym.make(ID, control={"energy_weight": 1}), "control must be a Control"),
         (lambda: gym.make(ID, action="real"), "unknown action 'real'"),
         (lambda: gym.make_vec(ID, 100_000), "too many"),

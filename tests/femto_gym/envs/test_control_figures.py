@@ -26,7 +26,7 @@ def test_the_mean_power_is_the_energy_over_the_time_in_which_it_was_spent():
 @pytest.mark.parametrize(
     ("make", "cause"),
     [
-        (lambda: Control(offsets_db=np.array(3)), "offsets_db must list"),
+        (lambda: Control(offsets_db=np.array(3)), "offsets_db must be a list"),
         (lambda: Control(min_snr_db=np.array([1, 2])), "min_snr_db must be a finite number"),
         (lambda: Traffic(arrival_rate=1e-12), "lose their precision"),
         (

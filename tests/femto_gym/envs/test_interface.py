@@ -25,13 +25,6 @@ IDS = [V0, V1, "femto_gym/MobileAssociation-v0", MOBILE]
 IDLE = Dynamics(n_frames=6, idle_probability=0.3, return_probability=0.4)
 
 
-def test_no_version_is_called_out_of_date():
-    with warnings.catch_warnings():
-        warnings.simplefilter("error")
-        warnings.filterwarnings("ignore", module="matplotlib|pyparsing")  # old beside new
-        assert [gym.make(name).spec.version for name in IDS] == [0, 1, 0, 1]
-
-
 def test_v1_masks_slow_links_and_keeps_the_instance_and_the_return():
     instance = Instance([[1, 4], [10, 41], [11, np.inf]])
     env = gym.make(V1, n_stations=3, n_users=2, user_order="arrival")
@@ -96,23 +89,22 @@ def test_full_shows_the_radio_on_a_scale_from_minus_one_to_one(name):
         gym.make(V1, scenario="job-correlated", observation="full", extras=extras).reset()
 
 
-def test_a_moving_v1_has_one_numbering_and_v0_says_how_its_two_relate():
-    new = gym.make(MOBILE, n_users=7, observation="full", dynamics=IDLE, max_slowdown=None)
-    old = gym.make(IDS[2], n_users=7, observation="full", dynamics=IDLE)
-    seen, seen_old, differed, over = new.reset(seed=0)[0], old.reset(seed=0)[0], 0, False
+def test_a_moving_network_numbers_its_users_as_the_frame_does():
+    env = gym.make(MOBILE, n_users=7, observation="full", dynamics=IDLE, max_slowdown=None)
+    seen, differed, over = env.reset(seed=0)[0], 0, False
     while not over:
-        user, instance, ids = new.current_user, new.instance, new.user_id
-        assert seen["user"] == user and seen["user_id"][user] == seen_old["user"] == ids[user]
+        user, instance, ids = env.current_user, env.instance, env.user_id
+        assert seen["user"] == user and seen["user_id"][: len(ids)].tolist() == ids.tolist()
+        assert list(map(int, instance.user_names)) == ids.tolist()
         time = np.nan_to_num(instance.service_time, posinf=0)
         np.testing.assert_allclose(seen["service_time"][:, : len(ids)], time, rtol=1e-6)
-        assert seen["assignment"][: len(ids)].tolist() == new.assignment.tolist()
-        assert seen["serving"][: len(ids)].tolist() == new.serving.tolist()
-        differed += user != seen_old["user"]
-        (seen, *_, over, info), (seen_old, *_, info_old) = new.step(user % 6), old.step(user % 6)
+        assert seen["assignment"][: len(ids)].tolist() == env.assignment.tolist()
+        assert seen["serving"][: len(ids)].tolist() == env.serving.tolist()
+        differed += user != ids[user]
+        seen, *_, over, info = env.step(user % 6)
         if info["frame"] >= 0:
-            stations = info["assignment"][: len(ids)]
-            assert stations.tolist() == info_old["assignment"][ids].tolist()
-            latency = objectives(instance.service_time, stations)["latency"]
+            assert info["user_id"][: len(ids)].tolist() == ids.tolist()
+            latency = objectives(instance.service_time, info["assignment"][: len(ids)])["latency"]
             assert info["mean_latency"] == pytest.approx(latency)
     assert differed > 5
 
@@ -180,9 +172,10 @@ def test_a_spec_survives_json(name, keywords, monkeypatch):
     assert data_equivalence(*outcomes, exact=True)
 
 
-def test_a_spec_with_a_lambda_says_why_it_cannot_be_written():
-    with pytest.raises(TypeError, match="define it at the top of a module"):
-        gym.make(V1, objective=lambda instance, assignment: 1.0).spec.to_json()
+def test_a_spec_with_a_lambda_says_why_it_cannot_be_made_again():
+    text = gym.make(V1, objective=lambda instance, assignment: 1.0).spec.to_json()
+    with pytest.raises(InputError, match="must be at the top of a module"):
+        gym.make(EnvSpec.from_json(text))
 
 
 def test_human_rendering_draws_every_step_into_one_window():

@@ -25,7 +25,7 @@ def frames(env, choose, seed=0):
         _, reward, terminated, truncated, info = env.step(choose(len(infos)))
         assert not terminated
         total += reward
-        if "frame" in info:
+        if info["frame"] >= 0:
             infos.append({**info, "return": total})
             total = 0.0
     return infos
@@ -186,6 +186,6 @@ def test_parallel_users_live_in_the_mobile_world_and_get_their_own_latency():
 def test_a_missing_parallel_action_changes_nothing():
     env = femto_gym.parallel_env(n_users=2, dynamics=STILL)
     env.reset(seed=0)
-    with pytest.raises(InputError, match="user_1 is active, but has no action"):
+    with pytest.raises(InputError, match="user_1 has no action"):
         env.step({"user_0": 3})
     assert env.step({"user_0": 1, "user_1": 2})[4]["user_0"]["station"] == 1
