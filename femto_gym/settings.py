@@ -111,8 +111,7 @@ class Setting(NamedTuple):
     @property
     def choices(self) -> list[str]:
         """The names that it may be."""
-        listed = [kind for kind, _ in _alternatives(self.annotation) if get_origin(kind) is Literal]
-        return [name for kind in listed for name in get_args(kind)]
+        return _choices(self.annotation)
 
     def takes(self, *kinds: Any) -> bool:
         """Whether one of the alternatives of its annotation is of one of these kinds."""
@@ -132,6 +131,8 @@ def checked(name: str, annotation: Any, value: Any, unit: str = "") -> Any:
     try:
         return _adapter(annotation).validate_python((_plain(value),))[0]
     except ValidationError:
+        if isinstance(value, str) and (choices := _choices(annotation)):
+            check_name(name, value, choices)
         shown = repr(value) if len(repr(value)) < 80 else f"this {type(value).__name__}"
         wanted = in_words(annotation) + (f" ({unit})" if unit else "")
         raise InputError(f"{name} must be {wanted}, not {shown}") from None
@@ -246,6 +247,11 @@ def _range_in_words(limits: Any) -> str:
         return f" from {number(limits.ge)} to {number(limits.le)}"
     words = {"above": limits.gt, "of at least": limits.ge, "under": limits.lt, "up to": limits.le}
     return " and".join(f" {word} {number(x)}" for word, x in words.items() if x is not None)
+
+
+def _choices(annotation: Any) -> list[str]:
+    listed = [kind for kind, _ in _alternatives(annotation) if get_origin(kind) is Literal]
+    return [name for kind in listed for name in get_args(kind) if isinstance(name, str)]
 
 
 def _alternatives(annotation: Any, limits: Sequence[Any] = ()) -> Iterator[tuple[Any, Any]]:
