@@ -90,7 +90,8 @@ def _plan(episodes: Episodes, row: int, times: PlannedTimes) -> Ints:
     time, placed, objective = times(batch, row), batch.assignment(row), batch.task.objective
     free = (placed < 0) | (np.arange(len(time))[:, None] == placed)
     pinned = replace(batch.instance(row), service_time=np.where(free, time, np.inf))
-    solver = ((exact := exact_of(objective)) and exact.teacher) or search
+    exact = exact_of(objective)
+    solver = exact.teacher if exact and exact.teacher else search
     stations = np.zeros(batch.placements.n_users, np.int64)
     plan = call(solver, pinned, objective=objective, effort=_EFFORT)
     stations[batch.placements.present(row)] = plan.assignment
@@ -133,7 +134,7 @@ def dagger(student: Student, episodes: Episodes, times: PlannedTimes) -> Teacher
 
 
 def dagger_on_all_users(student: Student, episodes: Episodes, times: PlannedTimes) -> Teacher:
-    """The same for a network that scores all users at once, so that one plan labels them all."""
+    """DAgger for a network that scores all users at once, so that one plan labels them all."""
     everyone, placements = np.arange(episodes.count), episodes.envs[0].batch.placements
     chosen, turn = np.zeros_like(placements.order), everyone.copy()
 

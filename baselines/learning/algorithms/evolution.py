@@ -25,7 +25,8 @@ def evolve(learner: Learner) -> None:
     """In each generation, copies of some episodes play under mirrored changes of the weights."""
     (copies, rate, close, basis), rng = learner.preset.evolution, learner.rng
     count = copies * max(min(learner.settings.n_envs, _MOST_EPISODES) // copies, 1)
-    draw, noise = learner.preset.training_episodes(count, copies, rng), dict[int, list[float]]()
+    draw = learner.preset.training_episodes(count, copies, rng)
+    noise: dict[int, list[float]] = {}  # by task
     layers = OutputLayers(learner.network, learner.policy.title, learner.example, basis)
     samples = [draw()[1] for _ in range(min(len(learner.preset.tasks), _SAMPLED_TASKS))]
     margins = np.concatenate([_margins(learner, layers, each) for each in samples], axis=1)
@@ -43,6 +44,7 @@ def evolve(learner: Learner) -> None:
 
 
 def _greedy_under(learner: Learner, layers: OutputLayers, changes: Floats) -> Any:
+    """The greedy policy, with each row under its own change of the weights."""
     spread = layers.spread(learner.tensors(changes))
 
     @torch.no_grad()
@@ -68,7 +70,8 @@ def _margins(learner: Learner, layers: OutputLayers, episodes: Episodes) -> Floa
         seen = learner.tensors(step.observations), learner.tensors(step.masks)
         scores = learner.by_decision(layers.scores(*seen, layers.spread(unchanged)))
         for decision in rng.permutation(scores.shape[1])[:_SAMPLED_DECISIONS]:
-            best, choice = (own := scores[:, decision]).max(1)
+            own = scores[:, decision]
+            best, choice = own.max(1)
             kinds = basis if basis.shape[1] > 1 else torch.arange(own.shape[1]).to(own)[None]
             for index, along in enumerate(kinds):
                 lead = best - (own - 1e9 * (along == along[choice, None])).amax(1)
@@ -80,7 +83,8 @@ def _margins(learner: Learner, layers: OutputLayers, episodes: Episodes) -> Floa
 
 def _directions(margins: Floats, close: float) -> Any:
     """Changes that tip about that share of the decisions, and each close one as readily."""
-    if not len(margins := margins[margins[:, 0] < 1e3]):  # The others had no choice.
+    margins = margins[margins[:, 0] < 1e3]  # The other decisions had no choice.
+    if len(margins) == 0:
         return np.zeros((margins.shape[1] - 1, 1))
     reach = np.quantile(margins[:, 0], close)
     gradients = margins[margins[:, 0] <= 2 * reach, 1:]

@@ -60,6 +60,7 @@ class _Memory:
         self._stored = self._used = 0
 
     def add(self, lessons: dict[str, Any]) -> None:
+        """Remember the lessons of a step."""
         count = len(lessons["target"])
         if self._teacher.uses == 1:
             self._lessons, self._stored = lessons, count
@@ -75,6 +76,7 @@ class _Memory:
         return np.empty((self._capacity, *array.shape[1:]), array.dtype)
 
     def batches(self) -> Iterator[Any]:
+        """The batches that have become due since the last call."""
         size, uses = self._teacher.batch_size, self._teacher.uses
         if uses == 1 and self._stored:
             for rows in np.array_split(np.arange(self._stored), max(self._stored // size, 1)):

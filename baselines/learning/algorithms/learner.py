@@ -23,7 +23,7 @@ from femto_gym.arrays import Bools, Floats32, Ints
 from femto_gym.compiled.streams import training_keys
 from femto_gym.errors import InputError, call_own
 
-_SB3_CLASSES = {"maskable-ppo": MaskablePPO, "ppo": PPO, "a2c": A2C, "dqn": DQN}
+_ON_POLICY = {"maskable-ppo": MaskablePPO, "ppo": PPO, "a2c": A2C}
 _EXAMPLE_ROWS, _EXAMPLE_STEPS = 3, 20
 _MOST_OBSERVED = 100_000_000  # numbers in the observations of one rollout
 
@@ -58,16 +58,16 @@ class Learner:
         self.preset, self.settings, self.steps = preset, preset.settings, 0
         self.device = torch.device(chosen_device(preset.settings.device))
         examples = [self._example(task) for task in preset.tasks_to_check]
-        (episodes, self.example), network = examples[0], self.settings.network
+        episodes, self.example = examples[0]
         self.spec = preset.agent_spec(episodes)
         largest = max(row_size(observations) for _, (observations, _) in examples)
         fitting = max(_MOST_OBSERVED // (largest * preset.ppo.rollout_steps), 1)
         self.n_envs = min(self.settings.n_envs, fitting)
         env = describe(episodes.envs[0])
-        if self.settings.wrapper is not None and network is None:
+        if self.settings.wrapper is not None and self.settings.network is None:
             env = describe_blocks(env, self.spec.features)
         self._check_shapes(env.observation_space, self.example[0])
-        self.model = self._new_model(env, network or self.spec.network)
+        self.model = self._new_model(env, self.settings.network or self.spec.network)
         self.policy = next(m for m in self.model.policy.modules() if isinstance(m, StationPolicy))
         self.network, self.critic = self.policy.network, self.policy.critic
         for episodes, example in examples:
@@ -87,11 +87,11 @@ class Learner:
 
     @property
     def steps_left(self) -> int:
-        """Of the round."""
+        """The steps that the round still has to take."""
         return max(self.round.end - self.steps, 0)
 
     def _example(self, task: Any) -> tuple[Episodes, tuple[Any, Tensor]]:
-        """From a few steps into some episodes, where not every value is 0 any more."""
+        """Some episodes, and what they show after a few steps, when not every value is 0."""
         episodes = self.preset.episodes(task, _EXAMPLE_ROWS)
         episodes.begin_keys(np.arange(_EXAMPLE_ROWS), np.arange(_EXAMPLE_ROWS, dtype=np.uint64))
         kind = episodes.envs[0].unwrapped.actions
@@ -112,15 +112,16 @@ class Learner:
 
     def _new_model(self, env: EnvDescription, network: Any) -> Any:
         algo, settings = self.settings.algo, self.preset.ppo
+        keywords: Any = {"env": env, "gamma": settings.gamma, "device": self.device}
         own = {"network": network, "feature_names": env.feature_names}
-        shared = {"env": env, "gamma": settings.gamma, "device": self.device}
-        shared["policy_kwargs"] = own | {"blind_to": self.preset.hidden_features}
+        keywords["policy_kwargs"] = own | {"blind_to": self.preset.hidden_features}
         if algo == "dqn":
-            model: Any = DQN(StationDQNPolicy, buffer_size=10_000, **shared)  # type: ignore[arg-type]
+            model: Any = DQN(StationDQNPolicy, buffer_size=10_000, **keywords)
         else:
-            more: Any = {"n_steps": 256, "n_epochs": 2} if "ppo" in algo else {}
-            more |= {"gae_lambda": settings.gae_lambda, "max_grad_norm": 1.0}
-            model = _SB3_CLASSES[algo](StationPolicy, **shared, **more)
+            keywords |= {"gae_lambda": settings.gae_lambda, "max_grad_norm": 1.0}
+            if algo != "a2c":
+                keywords |= {"n_steps": 256, "n_epochs": 2}
+            model = _ON_POLICY[algo](StationPolicy, **keywords)
         model.set_logger(Logger(None, []))  # SB3's default one makes a folder under /tmp.
         model.policy.set_training_mode(False)
         return model
@@ -145,12 +146,12 @@ class Learner:
         return self.critic.blocks(observations, episodes.envs[0].unwrapped.actions.n_blocks)
 
     def by_decision(self, entries: Any) -> Any:
-        """(rows, decisions, choices), from a value for each entry of the mask."""
-        env = self.policy.description
+        """A value for each entry of the mask, reshaped to (rows, decisions, choices)."""
+        env = self.policy.description  # A mixture's other networks have other sizes.
         return entries.unflatten(1, (-1, env.n_choices) if env.action_space.shape else (1, -1))
 
     def actions_of(self, choices: Ints) -> Ints:
-        """From (rows, decisions) to the environment's actions."""
+        """The environment's actions for choices (rows, decisions)."""
         return choices if self.policy.action_space.shape else choices[:, 0]
 
     def forward(self, observations: Any, masks: Tensor, all_users: bool = False) -> Any:
@@ -161,7 +162,7 @@ class Learner:
 
     @torch.no_grad()
     def scores(self, observations: Any, masks: Bools, all_users: bool = False) -> Floats32:
-        """The same from arrays to an array."""
+        """Scores (rows, decisions, choices) as an array, from arrays and without gradients."""
         found = self.forward(self.tensors(observations), self.tensors(masks), all_users)
         scores: Floats32 = found.cpu().numpy()
         return scores
@@ -185,7 +186,7 @@ class Learner:
         self.on_steps()
 
     def weights(self) -> Tensors:
-        """Copies of the network's."""
+        """Copies of the network's weights, which must be finite."""
         state = self.network.state_dict()
         weights = {name: each.cpu().numpy().copy() for name, each in state.items()}
         if not all(np.isfinite(each).all() for each in weights.values()):
@@ -193,7 +194,7 @@ class Learner:
         return weights
 
     def load(self, weights: Tensors) -> None:
-        """The reverse."""
+        """Put weights into the network."""
         load_weights(self.network, weights, self.policy.title)
         self.policy.hide_features()
 
@@ -208,10 +209,11 @@ def row_size(batch: Any) -> int:
 def chosen_device(name: str) -> str:
     """A device of torch's that this machine has. `"auto"` is a GPU if there is one."""
     found = {"cuda": torch.cuda.device_count(), "mps": int(torch.backends.mps.is_available())}
+    kinds = [kind for kind, count in found.items() if count]
+    numbered = [f"{kind}:{index}" for kind in kinds for index in range(found[kind])]
     if name == "auto":
-        return next((kind for kind, count in found.items() if count), "cpu")
-    kind, _, index = str(name).partition(":")
-    if name != "cpu" and (index or "0") not in map(str, range(found.get(kind, 0))):
-        others = "".join(f", {kind}" for kind, count in found.items() if count)
-        raise InputError(f"torch finds no device {name!r} here; choose from: auto, cpu{others}")
+        return kinds[0] if kinds else "cpu"
+    if name not in ("cpu", *kinds, *numbered):
+        choices = ", ".join(["auto", "cpu", *kinds])
+        raise InputError(f"torch finds no device {name!r} here; choose from: {choices}")
     return name

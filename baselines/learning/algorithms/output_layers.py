@@ -88,6 +88,7 @@ class OutputLayers:
         return torch.cat(scores)
 
     def _agree_at_once(self, observations: Any, masks: Tensor) -> bool:
+        """Whether one pass gives this network the scores of a pass for each row."""
         with torch.no_grad():
             changes = self.spread(torch.randn(len(masks), self.size).to(masks.device))
             slow = self._row_by_row(changes, copied(observations))

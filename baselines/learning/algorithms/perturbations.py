@@ -26,7 +26,7 @@ def search_directions(inputs: Any, damping: float = 1e-4) -> Floats:
 
 
 def mirrored_changes(directions: Floats, count: int, rng: np.random.Generator) -> Floats:
-    """(count, weights): neighbours are opposites."""
+    """Random changes (count, weights) along the directions, in which neighbours are opposites."""
     changes = rng.standard_normal((count // 2, directions.shape[1])) @ directions.T
     return np.stack([changes, -changes], axis=1).reshape(count, -1)
 

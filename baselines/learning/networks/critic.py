@@ -30,7 +30,7 @@ class Critic(nn.Module):
         initialise(self, 1.2, value=0.02)
 
     def blocks(self, observations: Any, n_stations: int | None = None) -> Tensor:
-        """(batch, stations, inputs). An array that stations cannot share out goes to each whole."""
+        """The inputs (batch, stations, size). An array that does not divide goes to each whole."""
         stations = n_stations or self.n_stations
         if isinstance(observations, dict):
             parts = [self.blocks(observations[name], stations) for name in sorted(observations)]

@@ -80,10 +80,10 @@ class CandidateNetwork(nn.Module):
         blocks = observations.reshape(len(observations), -1, self.n_features)
         candidate = blocks[:, :, 0] > 0
         count = candidate.sum(1, keepdim=True)
-        row, station = torch.where(candidate & (count > 1))
-        own = relu_(self.first(blocks[row, station]))
+        (entry,) = torch.where((candidate & (count > 1)).flatten())
+        row, features = entry // blocks.shape[1], blocks.flatten(0, 1).index_select(0, entry)
+        own = relu_(self.first(features))
         sums = own.new_zeros(len(blocks), WIDTH).index_add_(0, row, own)
-        rivals = self.mean(sums / count.clamp(min=1))
-        hidden = own.new_zeros(*candidate.shape, WIDTH)
-        hidden[row, station] = relu_(self.second(own) + rivals[row])
-        return 3 * (self.score(hidden) + self.direct(blocks))[:, :, 0]
+        rivals = self.mean(sums / count.clamp(min=1)).index_select(0, row)
+        scores = 3 * (self.score(relu_(self.second(own) + rivals)) + self.direct(features))[:, 0]
+        return scores.new_zeros(candidate.numel()).index_copy_(0, entry, scores).view_as(candidate)

@@ -20,8 +20,9 @@ def save_checkpoint(path: Path, learner: Learner, best: Tensors, progress: dict[
     for label, optimizer in learner.optimizers.items():
         moments = optimizer.state_dict()["state"]
         parts |= {f"{label}/{index}": each for index, each in moments.items()}
-    tensors = {f"{label}/{k}": v.cpu().numpy() for label in parts for k, v in parts[label].items()}
-    tensors |= {f"best/{name}": each for name, each in best.items()}
+    tensors = {f"best/{name}": each for name, each in best.items()}
+    for label, part in parts.items():
+        tensors |= {f"{label}/{name}": each.cpu().numpy() for name, each in part.items()}
     save_tensors(path, tensors, {"format": FORMAT, "progress": progress})
 
 

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections import defaultdict
 from collections.abc import Mapping
 from importlib.util import find_spec
 from pathlib import Path
@@ -29,34 +30,40 @@ class TensorBoard:
 
     def __init__(self, folder: Path, first_step: int, total_steps: int) -> None:
         self._writer: Any = None
-        self._spacing, self._values = total_steps // _MOST_POINTS, dict[str, list[float]]()
-        self._last: dict[str, int] = {}
+        self._spacing = total_steps // _MOST_POINTS
+        self._unwritten: dict[str, list[float]] = defaultdict(list)
+        self._next_step: dict[str, int] = defaultdict(int)
         if find_spec("tensorboard") is not None:
             from torch.utils.tensorboard import SummaryWriter
 
             self._writer = SummaryWriter(str(folder / "tensorboard"), purge_step=first_step + 1)
 
-    def add(self, group: str, figures: Mapping[str, Any], step: int) -> None:
-        """Log figures under the name of a phase, or under `validation`."""
-        for name, value in figures.items() if self._writer else ():
-            values = self._values.setdefault(tag := f"{group}/{name}", [])
-            values.append(float(value))
-            if step >= self._last.get(tag, -self._spacing) + self._spacing or group == "validation":
+    def add(self, phase: str, figures: Mapping[str, Any], step: int) -> None:
+        """Log figures under the name of a phase."""
+        if self._writer is None:
+            return
+        for name, value in figures.items():
+            tag = f"{phase}/{name}"
+            self._unwritten[tag].append(float(value))
+            if step >= self._next_step[tag]:
+                values = self._unwritten.pop(tag)
                 self._writer.add_scalar(tag, sum(values) / len(values), step)
-                self._last[tag], self._values[tag] = step, []
+                self._next_step[tag] = step + self._spacing
 
     def add_validation(self, objective: Objective, row: Mapping[str, Any]) -> None:
         """Log a row of `progress.csv`."""
-        label = objective.name + ("_ms" if objective.unit == "s" else "")
-        gap = {} if row["gap"] is None else {f"gap_to_{row['gap_to']}": row["gap"]}
+        if self._writer is None:
+            return
+        label = f"{objective.name}_ms" if objective.unit == "s" else objective.name
         value = objective.shown_per_value * row["value"]
-        self.add("validation", {label: value, **gap}, row["steps"])
-        if self._writer:
-            self._writer.flush()
+        self._writer.add_scalar(f"validation/{label}", value, row["steps"])
+        if row["gap"] is not None:
+            self._writer.add_scalar(f"validation/gap_to_{row['gap_to']}", row["gap"], row["steps"])
+        self._writer.flush()
 
     def close(self) -> None:
-        """Write what is left."""
-        if self._writer:
+        """Write what is left, and close the file."""
+        if self._writer is not None:
             self._writer.close()
 
 
@@ -68,13 +75,17 @@ def write_progress(folder: Path, objective: Objective, history: History, rivals:
 
 
 def _curve(objective: Objective, history: History, rivals: Mapping[str, float]) -> Figure:
+    """The gaps of the validations by step, or where there are no gaps their values."""
     figure = Figure(figsize=(8.4, 4.6) if rivals else (6.4, 4.0), layout="constrained")
     axes = figure.subplots()
     has_gap = all(row["gap"] is not None for row in history)
 
     def points(rows: History) -> tuple[list[float], list[float]]:
-        per, floor = objective.shown_per_value, -math.inf if rivals else 1e-3
-        heights = [max(100 * row["gap"], floor) if has_gap else per * row["value"] for row in rows]
+        if has_gap:
+            floor = -math.inf if rivals else 1e-3  # Without rivals, the axis is logarithmic.
+            heights = [max(100 * row["gap"], floor) for row in rows]
+        else:
+            heights = [objective.shown_per_value * row["value"] for row in rows]
         return [row["steps"] for row in rows], heights
 
     axes.plot(*points(history), color="#999", zorder=1)
@@ -100,12 +111,15 @@ def _curve(objective: Objective, history: History, rivals: Mapping[str, float]) 
         axes.yaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), minor_formatter=NullFormatter())
         axes.yaxis.set_major_formatter("{x:g}")
     axes.grid(alpha=0.3)
-    figure.legend(loc="outside right upper", frameon=False) if rivals else axes.legend()
+    if rivals:
+        figure.legend(loc="outside right upper", frameon=False)
+    else:
+        axes.legend()
     return figure
 
 
 def _draw_rivals(axes: Axes, rivals: Mapping[str, float], trained: list[float]) -> None:
-    """The axis spans the trained agent and the rivals, but for those that are far worse."""
+    """Draw a line for each rival. The axis leaves out those that are far worse than the rest."""
     colours, dashes = ("k", "#7a5c00", "#cc79a7", "#009e73", "#5d3a9b"), ("-", "--", "-.", ":")
     styles = zip(itertools.cycle(colours), itertools.cycle(dashes))
     for (name, gap), (colour, dash) in zip(rivals.items(), styles, strict=False):

@@ -28,7 +28,7 @@ from baselines.learning.algorithms.ppo import reinforce
 from baselines.learning.networks.running import one_thread
 from baselines.learning.presets import Preset
 from baselines.learning.runs.checkpoint import load_checkpoint, save_checkpoint
-from baselines.learning.runs.logs import TensorBoard, write_progress
+from baselines.learning.runs.logs import History, TensorBoard, write_progress
 from baselines.learning.runs.recovery import (
     cannot_resume,
     check_history,
@@ -57,13 +57,16 @@ def plan_rounds(preset: Preset) -> list[Round]:
         (settings.algo, "reinforcement", settings.steps, preset.ppo.rollout_steps),
         ("evolution", "evolution", settings.evolution_steps, preset.episode_steps),
     ):
-        if units := math.ceil(steps / (settings.n_envs * grain)):
-            most = max(preset.rounds[kind], steps // _LONGEST_ROUND * (preset.shortest_round == 1))
-            count = min(most, units, max(units * grain // preset.shortest_round, 1))
-            ends = start + units * np.arange(1, count + 1) // count * grain * settings.n_envs
-            span = range(start, int(ends[-1]))
-            rounds += [Round(phase, end, span) for end in ends.tolist()]
-            start = span.stop
+        if steps == 0:
+            continue
+        units, most = math.ceil(steps / (settings.n_envs * grain)), preset.rounds[kind]
+        if preset.shortest_round == 1:
+            most = max(most, steps // _LONGEST_ROUND)
+        count = min(most, units, max(units * grain // preset.shortest_round, 1))
+        ends = start + units * np.arange(1, count + 1) // count * grain * settings.n_envs
+        span = range(start, int(ends[-1]))
+        rounds += [Round(phase, end, span) for end in ends.tolist()]
+        start = span.stop
     return rounds
 
 
@@ -78,7 +81,8 @@ class Trainer:
         self._preset, self._folder, self._command = preset, folder, command
         self._objective = preset.environment.goal
         self._rounds, self._checkpoint = plan_rounds(preset), folder / "checkpoint.safetensors"
-        self.total_steps, self.history = self._rounds[-1].end, list[dict[str, Any]]()
+        self.total_steps = self._rounds[-1].end
+        self.history: History = []
         with _own_process_state():
             torch.manual_seed(preset.settings.seed % 2**63)
             self.learner = Learner(preset)
@@ -99,6 +103,7 @@ class Trainer:
 
     @property
     def steps_done(self) -> int:
+        """The steps so far, and at most `total_steps`."""
         return min(self.learner.steps, self.total_steps)
 
     @property
@@ -106,9 +111,12 @@ class Trainer:
         """The last validation, in words."""
         if not self.history or self.history[-1]["phase"] == "untrained":
             return "training"
-        if (gap := (last := self.history[-1])["gap"]) is not None:
-            gap = f", {abs(gap):.2%} {'below' if gap < 0 else 'above'} the {last['gap_to']}"
-        return f"training: {self._objective.name} {self._objective.shown(last['value'])}{gap or ''}"
+        last = self.history[-1]
+        words = f"training: {self._objective.name} {self._objective.shown(last['value'])}"
+        if last["gap"] is None:
+            return words
+        side = "below" if last["gap"] < 0 else "above"
+        return f"{words}, {abs(last['gap']):.2%} {side} the {last['gap_to']}"
 
     def run(self, on_progress: Callable[[], None] = lambda: None) -> None:
         """Train to the end. On Ctrl-C, keep the weights if they are best, and re-raise."""
@@ -156,7 +164,8 @@ class Trainer:
     def _end_round(self, phase: str) -> None:
         score, steps = self._validate(), self.learner.steps
         seconds = time.perf_counter() - self._start
-        if best := score.rank <= self._best_rank:
+        best = score.rank <= self._best_rank
+        if best:
             # The agent first: after Ctrl-C in between, it is still better than `_best_rank`.
             self._keep_agent(self.learner.weights(), steps, seconds)
             self._best, self._best_rank = self.learner.weights(), score.rank

@@ -40,7 +40,11 @@ class Score(NamedTuple):
 
 
 class _Problems:
-    """Those of one task. A method gets a row of their values and, under a limit, one of shares."""
+    """The validation problems of one task.
+
+    A method's figures have a row with each problem's value. Under a service limit, a second row
+    has the shares of files that were on time.
+    """
 
     def __init__(self, preset: Preset, task: WeightedTask) -> None:
         self._entry = entry = task.environment
@@ -48,15 +52,18 @@ class _Problems:
         keys = held_out_keys("validation", count).tolist()
         self.problems = [entry.problem(key) for key in keys]
         self._starts = [entry.start(problem, often=True) for problem in self.problems]
-        limit = entry.report.reference().on_time
-        self._figures = [entry.prefix + entry.goal.column, *["on_time"] * (limit is not None)]
+        self._figures = [entry.prefix + entry.goal.column]
+        if entry.report.reference().on_time is not None:
+            self._figures.append("on_time")
         self._episodes = preset.episodes(task, count, for_network=False)
 
     def of_agent(self, agent: Agent) -> Floats:
+        """The figures of an agent that acts greedily."""
         policy = policy_of(agent, self._episodes.envs[0], exact=False)
         return final_figures(self._episodes, policy, self._starts, *self._figures)
 
     def of_rule(self, method: str) -> Floats:
+        """The figures of a tuned rule."""
         task = self._entry.task
         env = task.leaving_open(task.method_names).make_vec(len(self._starts))
         policy = batch_policy(method, env, **self._entry.tuned_options(method))
@@ -72,11 +79,7 @@ class Validation:
     """
 
     def __init__(self, preset: Preset) -> None:
-        self._preset, entry, objective = (
-            preset,
-            preset.environment,
-            preset.environment.task.objective,
-        )
+        self._preset, entry = preset, preset.environment
         self._sets = [_Problems(preset, task) for task in preset.validation_tasks]
         self._weights = [task.weight for task in preset.validation_tasks]
         self._goal = entry.goal
@@ -86,23 +89,25 @@ class Validation:
         if self._has_rule:
             self._of_reference = [each.of_rule(reference.method) for each in self._sets]
         elif entry.solvable:
-            self._solve_all(self._sets[0].problems, objective)
+            self._solve_all(self._sets[0].problems, entry.task.objective)
 
     def _solve_all(self, instances: list[Any], objective: Any) -> None:
         bounds = np.array([self._goal.bound(instance) for instance in instances])
         self._bounds = bounds if (bounds > 0).all() else self._bounds
         exact = exact_of(objective)
-        quick, limit = exact is not None and exact.search is None, exact and _PROOF_SECONDS
+        if exact is None or exact.search is not None:
+            instances = instances[:_MOST_SLOW_REFERENCES]
+        limit = None if exact is None else _PROOF_SECONDS
         # HiGHS lets go of the interpreter lock, so a second thread halves the wait.
         found = Parallel(2 if self._goal.kernels else 1, prefer="threads")(
             delayed(solve)(instance, self._reference.method, objective, time_limit=limit)
-            for instance in instances[: None if quick else _MOST_SLOW_REFERENCES]
+            for instance in instances
         )
-        unproven = [exact is not None and not each.proven_optimal for each in found]
-        pairs = zip(found, unproven, strict=True)
-        self._optima = np.array([s.lower_bound if open_ else s.value for s, open_ in pairs])
-        proof = "bound" if any(unproven) else "optimum"
-        self.gap_to = "result of search" if exact is None else proof
+        if exact is None:
+            self.gap_to, self._optima = "result of search", np.array([s.value for s in found])
+        else:
+            self.gap_to = "optimum" if all(s.proven_optimal for s in found) else "bound"
+            self._optima = np.array([s.value if s.proven_optimal else s.lower_bound for s in found])
 
     @cached_property
     def rivals(self) -> dict[str, float]:
@@ -116,7 +121,7 @@ class Validation:
         return gaps
 
     def __call__(self, agent: Agent) -> Score:
-        """Greedy episodes, with masks."""
+        """Score an agent by greedy episodes, with masks."""
         by_task = [each.of_agent(agent) for each in self._sets]
         if self._has_rule:
             return self._against_rule(by_task)
@@ -126,16 +131,17 @@ class Validation:
         return Score(float((values / self._bounds).mean()), float(values.mean()), gap)
 
     def _against_rule(self, by_task: Sequence[Floats]) -> Score:
+        """The mean over the tasks, by their weights, of an agent's standing beside the rule."""
         geometric, each = self._reference.geometric, []
         for (own, *_), (rule, *_) in zip(by_task, self._of_reference, strict=True):
-            gaps = self._reference.gaps(own, rule)
-            gap = (np.log1p(gaps) if geometric else gaps).mean()
-            by_mean = own.mean() / rule.mean() if self._preset.ranks_by_mean else gap
-            each.append((by_mean if geometric else own.mean(), own.mean(), gap))
+            gaps, rank = self._reference.gaps(own, rule), own.mean()
+            gap = np.log1p(gaps).mean() if geometric else gaps.mean()
+            if geometric:
+                rank = own.mean() / rule.mean() if self._preset.ranks_by_mean else gap
+            each.append((rank, own.mean(), gap))
         rank, value, gap = np.average(each, axis=0, weights=self._weights).tolist()
-        score = Score(
-            rank, value, None if math.isnan(gap) else math.expm1(gap) if geometric else gap
-        )
+        gap = math.expm1(gap) if geometric else gap
+        score = Score(rank, value, None if math.isnan(gap) else gap)
         if (limit := self._reference.on_time) is None:
             return score
         share = sure_share(by_task[0][1])

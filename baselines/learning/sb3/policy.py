@@ -55,19 +55,23 @@ class StationPolicy(MaskableActorCriticPolicy):
     ) -> None:
         self._options = {"network": network, "feature_names": feature_names, "blind_to": blind_to}
         names = getattr(action_space, FEATURE_NAMES, ()) if feature_names is None else feature_names
-        self._nested = names and "observation" in getattr(observation_space, "spaces", ())
-        seen = observation_space["observation"] if self._nested else observation_space  # type: ignore[index]
+        seen: Any = observation_space
+        self._nested = (
+            bool(names) and isinstance(seen, spaces.Dict) and "observation" in seen.spaces
+        )
+        seen = seen["observation"] if self._nested else seen
         self.description = EnvDescription(seen, action_space, names)
         self._has_blocks = seen.shape == (self.description.n_stations * len(names),)
-        self.title = title_of(kind := self._usual_network() if network is None else network)
-        self._kind = kind
+        self._kind = self._usual_network() if network is None else network
+        self.title = title_of(self._kind)
         super().__init__(observation_space, action_space, lr_schedule, **keywords)
 
     def _usual_network(self) -> str:
         seen = self.description.observation_space
-        names = self.description.feature_names[:1] * self._has_blocks or getattr(seen, "spaces", ())
-        if usual := [_USUAL[name] for name in names if name in _USUAL]:
-            return usual[0]
+        keys = seen.spaces if isinstance(seen, spaces.Dict) else ()
+        for name in self.description.feature_names[:1] if self._has_blocks else keys:
+            if name in _USUAL:
+                return _USUAL[name]
         raise InputError(
             f"StationPolicy has no network for the observation {seen}; "
             'give one as policy_kwargs={"network": ...}'
@@ -103,7 +107,7 @@ class StationPolicy(MaskableActorCriticPolicy):
         return blocks.flatten(1)
 
     def scores(self, observations: Any, masks: Tensor) -> Tensor:
-        """(batch, entries), from observations as a network takes them."""
+        """Masked scores (batch, entries), from observations as a network takes them."""
         if self._options["blind_to"]:
             observations = self._without_hidden(observations)
         elif not isinstance(self._kind, str):
@@ -111,7 +115,7 @@ class StationPolicy(MaskableActorCriticPolicy):
         return masked_scores(self.network, self.title, observations, masks)
 
     def scores_of_sb3(self, obs: Any, masks: Any = None) -> Tensor:
-        """The same from observations as SB3 holds them, and from masks if it has any."""
+        """Masked scores from observations as SB3 holds them, and from its masks if it has any."""
         masks = self._shown_masks(obs) if masks is None else torch.as_tensor(masks).to(self.device)
         return self.scores(self._seen(obs), masks.reshape(-1, self.description.n_actions).bool())
 
@@ -120,6 +124,7 @@ class StationPolicy(MaskableActorCriticPolicy):
         return each_array(_typed, self.description.observation_space, own)
 
     def _shown_masks(self, obs: Any) -> Any:
+        """The masks that the observations show. Where they show none, all is permitted."""
         env, seen = self.description, self._seen(obs)
         if isinstance(obs, dict) and "action_mask" in obs:
             return obs["action_mask"] > 0
@@ -176,7 +181,7 @@ class _DuelingQ(nn.Module):
 
 
 class StationDQNPolicy(DQNPolicy):
-    """The same for `DQN`, with the keywords of `StationPolicy`."""
+    """Our network for the environment, as a policy for `DQN`. It has `StationPolicy`'s keywords."""
 
     inner: type[StationPolicy] = StationPolicy
 
