@@ -61,14 +61,18 @@ def for_one_episode(policy: BatchPolicy, env: Any) -> Policy:
 
 
 @dataclass(unsafe_hash=True)
-class Batched:
-    """What `batched` returns. Called with a single environment, it is an ordinary method."""
+class Marked:
+    """A user's method, whose class says which kind of policy it makes."""
 
-    function: Callable[[Any], BatchPolicy]
+    function: Callable[[Any], Any]
 
     @property
     def __name__(self) -> str:
         return name_of(self.function)
+
+
+class Batched(Marked):
+    """What `batched` returns. Called with a single environment, it is an ordinary method."""
 
     def __call__(self, env: Any) -> Policy:
         return for_one_episode(self.batch_policy(env), env)
@@ -103,17 +107,10 @@ def batched(function: Callable[[Any], BatchPolicy]) -> Batched:
     return function if isinstance(function, Batched) else Batched(function)
 
 
-@dataclass(unsafe_hash=True)
-class ByAgent:
+class ByAgent(Marked):
     """A method for the PettingZoo form of an environment, as `by_agent` returns it."""
 
-    function: Callable[[Any], Policy]
-
-    @property
-    def __name__(self) -> str:
-        return name_of(self.function)
-
-    def __call__(self, env: Any) -> Policy:
+    def __call__(self, env: Any) -> Any:
         return self.function(env)
 
 

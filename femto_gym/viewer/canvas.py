@@ -5,10 +5,10 @@ import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cache, lru_cache
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
+import matplotlib
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from PIL import Image, ImageColor, ImageDraw, ImageFont
@@ -32,14 +32,8 @@ _STROKES = {"x": [(-1, -1, 1, 1), (-1, 1, 1, -1)], "+": [(-1, 0, 1, 0), (0, -1, 
 
 @cache
 def _font(size: int, bold: bool) -> Any:
-    """Matplotlib's own font, found without the wait for importing it."""
-    spec = find_spec("matplotlib")
-    fonts = Path((spec and spec.origin) or "").parent / "mpl-data" / "fonts" / "ttf"
     name = "DejaVuSans-Bold.ttf" if bold else "DejaVuSans.ttf"
-    try:
-        return ImageFont.truetype(fonts / name, size)
-    except OSError:  # Some distributions move it.
-        return ImageFont.load_default(size)
+    return ImageFont.truetype(Path(matplotlib.get_data_path(), "fonts", "ttf", name), size)
 
 
 @lru_cache(maxsize=4096)

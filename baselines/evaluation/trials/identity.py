@@ -9,6 +9,7 @@ import sysconfig
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from types import CodeType, FunctionType
 from typing import Any
@@ -70,7 +71,7 @@ class _StablePickler(cloudpickle.Pickler):  # type: ignore[misc]
 def _content(part: Any) -> object:
     """What stands for an object whose pickle has an address, a random id or a line number."""
     if isinstance(part, type):
-        if part.__module__ in sys.modules and not _is_own_module(part.__module__):
+        if not _is_own_class(part):
             return None
         members = {
             name: value
@@ -82,8 +83,9 @@ def _content(part: Any) -> object:
         return part.co_code, part.co_exceptiontable, part.co_consts, part.co_names, part.co_varnames
     if "torch" in sys.modules and isinstance(part, sys.modules["torch"].Tensor):
         return part.detach().cpu().double().numpy()
-    if hasattr(part, "__wrapped__") and not isinstance(part, FunctionType):  # cached or compiled
-        return part.__wrapped__
+    if hasattr(part, "__wrapped__") and not isinstance(part, FunctionType | partial):
+        # A library has cached or compiled a function. A user's decorator may have more state.
+        return None if _is_own_class(type(part)) else part.__wrapped__
     if hasattr(part, "predict") and hasattr(part, "get_vec_normalize_env"):
         # An SB3 model also holds its log files, and buffers that decide no action.
         return part.policy, getattr(part.get_vec_normalize_env(), "obs_rms", None)
@@ -130,6 +132,10 @@ def _sources(texts: set[str]) -> bytes:
             source += file.read_bytes()
             names.update(re.findall(r"\w+", file.read_text("latin-1")))
     return source
+
+
+def _is_own_class(kind: type) -> bool:
+    return kind.__module__ not in sys.modules or _is_own_module(kind.__module__)
 
 
 def _is_own_module(name: str) -> bool:

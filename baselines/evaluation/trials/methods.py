@@ -17,7 +17,7 @@ from baselines.learning.agents.agent import open_agent
 from baselines.learning.agents.store import load_agent, training_record
 from baselines.methods import METHODS, bind, is_own, own_solver, parse_method
 from baselines.playing.episodes import Policy
-from baselines.policies import Batched, ByAgent
+from baselines.policies import Batched, ByAgent, Marked
 from baselines.rules.lookahead import check_online
 from baselines.solving.own import load_own
 from baselines.solving.solvers import OwnSolver
@@ -185,7 +185,7 @@ def _own_policy(label: str, method: Any, wrapped: bool) -> ComparedMethod:
 
 def _stated_steps(method: Any) -> float:
     """Its training steps. SB3 counts them, and a user's function may have an attribute."""
-    if isinstance(method, Batched | ByAgent) and not hasattr(method, "training_steps"):
+    if isinstance(method, Marked) and not hasattr(method, "training_steps"):
         method = method.function
     steps = getattr(method, "training_steps", getattr(method, "num_timesteps", None))
     return float(steps) if isinstance(steps, Real) else math.nan

@@ -181,6 +181,8 @@ class Rule:
 @functools.cache
 def helper(): return SCALE, NET, open({str(path)!r})
 policy = functools.partial(lambda rule, k: rule(), Rule(), k=1)
+for each in (policy, policy.args[0]):
+    functools.update_wrapper(each, len)
 """
     exec(code, own := {"__name__": "not_importable"})
     seen = [digest(own["policy"])]
