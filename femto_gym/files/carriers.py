@@ -48,6 +48,9 @@ def column_called(table: Table, pattern: str) -> Column | None:
 def most_exact(columns: Sequence[Column]) -> list[Column]:
     """Of columns named like a carrier, the filled ones of the most exact kind."""
     filled = [column for column in columns if column.is_labelled.any()]
+    for column in filled:
+        if meaning(column.name).rank == CHANNEL and column.is_word.mean() < 0.5:
+            column.refuse(column.is_word & column.is_labelled, "no channel number, unlike the rest")
     best = min((meaning(column.name).rank for column in filled), default=0)
     return [column for column in filled if meaning(column.name).rank == best]
 

@@ -9,7 +9,7 @@ import numpy as np
 from femto_gym.files.column_names import joined_words
 from femto_gym.files.limits import check_links
 from femto_gym.files.names import told_apart
-from femto_gym.files.notes import some
+from femto_gym.files.notes import quoted, some
 from femto_gym.files.tables import Column, Table
 from femto_gym.files.tables.cells import is_text, plain, split_name
 from femto_gym.files.tables.times import holds_moments
@@ -47,7 +47,8 @@ def find_stations(
         table.warn(f"skipped {some(names)}: {reason} (--columns keeps one)")
     kept = forced | (set(free) - set(doubted))
     if not (stations := [column for column in table.columns if column in kept]):
-        raise table.error(f"none of {table.listing} looks like a station; name them with --columns")
+        row = some([f"{column.name} {quoted(column.text(0))}" for column in table.columns], 30)
+        raise table.error(f"no column has a station's numbers (--columns); the first row is {row}")
     check_links(table.source, len(table), len(stations))
     naming = naming_column([column for column in table.columns if column not in kept])
     roles = {column.index: "station" for column in stations}

@@ -14,8 +14,8 @@ from femto_gym.files.limits import check_bytes, check_cells, naming_damage
 from femto_gym.files.notes import log
 from femto_gym.files.tables.cells import cells_of, is_moment
 
-# With more code pages to choose from, short Western files are taken for those of other scripts.
-_ENCODINGS = ["utf_8", "cp1252", "utf_16", "utf_32"]
+# The best first. Among more code pages, short Western files are taken for those of other scripts.
+_ENCODINGS = ["utf_8", "utf_32", "utf_16", "cp1252"]
 _SAMPLE_LINES = 60
 HEAD_ROWS = 1000
 
@@ -86,16 +86,16 @@ def read_text(path: Path, encoding: str | None) -> str:
     if data.startswith(b"\x1f\x8b"):
         data = _unpacked(path)
     if encoding is None:
-        # A table is no prose, so no amount of "mess" speaks against an encoding.
-        best = from_bytes(data, cp_isolation=_ENCODINGS, threshold=10).best()
-        if (encoding := best.encoding if best else "utf_8") == "cp1252":
+        # A table is no prose, so no amount of "mess" speaks against an encoding or ranks it.
+        fitting = [own.encoding for own in from_bytes(data, cp_isolation=_ENCODINGS, threshold=10)]
+        if (encoding := min(fitting, key=_ENCODINGS.index, default="utf_8")) == "cp1252":
             log.warning(f"{path} is not UTF-8; read it as cp1252. For another, set --encoding")
     try:
         text = data.decode(encoding)
     except (LookupError, UnicodeError) as error:
         raise InputError(f"{path} is no text in {encoding} ({error}); set --encoding") from None
     if "\0" in text:
-        raise InputError(f"{path} holds NUL characters; set --encoding utf-16-le or utf-16-be")
+        raise InputError(f"{path} holds NULs; for UTF-16, set --encoding utf-16-le or utf-16-be")
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text.lstrip("\ufeff").rstrip("\x1a")

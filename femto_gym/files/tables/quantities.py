@@ -1,6 +1,7 @@
 """Columns whose cells need more than a number to be read: sizes, angles and users' names."""
 
 import re
+from collections import Counter
 from dataclasses import replace
 from unicodedata import normalize
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from femto_gym.arrays import Floats, Ints
 from femto_gym.errors import InputError
-from femto_gym.files.notes import quoted
+from femto_gym.files.notes import quoted, some
 from femto_gym.files.tables.cells import plain, spaced
 from femto_gym.files.tables.table import Column
 
@@ -90,4 +91,7 @@ def read_users(column: Column) -> tuple[list[str], Ints]:
     for text in texts:
         name = re.sub(r"^(\d+)[.,]0$", r"\1", text)
         numbers.append(users.setdefault(normalize("NFKC", name), (len(users), name))[0])
+    alike = Counter(name.lower().rstrip(".") for name in users)
+    if twins := [name for name in users if alike[name.lower().rstrip(".")] > 1]:
+        column.table.warn(f"took {some(twins, 4)} for different users")
     return [name for _, name in users.values()], np.take(numbers, places)

@@ -246,7 +246,7 @@ class Column:
 
         With None any unit is allowed, and only that in the cells counts.
         """
-        self.refuse(self.is_word, "not a number; if it means no value, name it with --missing")
+        self.refuse(self.is_word, "not a number; correct it, or leave it out (--missing, --where)")
         _, _, doubtful, units = self._parsed
         self._refuse_doubt(doubtful)
         if allowed is not None:

@@ -292,6 +292,11 @@ def test_a_label_is_one_however_a_spreadsheet_wrote_it(read):
     assert read("point,pci,earfcn,rsrp", *rows).station_names == ("7",)
 
 
+def test_a_mistyped_channel_is_no_carrier_of_its_own(read):
+    with pytest.raises(InputError, match="line 3, column 'earfcn': 'about 1300' is no channel"):
+        read("point,pci,earfcn,rsrp", "p,7,1300,-60", "q,7,about 1300,-61", "r,7,1300,-62")
+
+
 @pytest.mark.parametrize("form", ['"{},{}"', "{};{}", '"[{}, {}]"'])
 def test_neighbours_may_be_listed_in_one_cell(read, form):
     header = "PCI (pcell),RSRP (pcell),Physical layer identity (detected),RSRP (detected)"

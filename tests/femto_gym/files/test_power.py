@@ -81,6 +81,13 @@ def test_every_form_gives_the_clean_result(read, form):
     assert read(FORMS[form]).rx_power_dbm.T.tolist() == POWER
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252", "utf-16", "utf-32"])
+@pytest.mark.parametrize("names", [("€", "São"), ("Ø", "52°"), ("Büro", "Café")])
+def test_a_short_file_keeps_its_accents(read, names, encoding):
+    text = "user,a\n{},-60\n{},-70\n".format(*names)
+    assert read(text.encode(encoding)).user_names == names
+
+
 def test_utf_16_without_its_mark_needs_the_encoding(read):
     with pytest.raises(InputError, match=r"--encoding.*utf-16-be"):
         read(CLEAN.encode("utf-16-be"))

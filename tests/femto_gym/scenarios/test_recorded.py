@@ -46,6 +46,11 @@ def test_users_follow_their_tracks_and_are_absent_outside_them(read):
         env.step(0)
 
 
+def test_users_whose_names_differ_only_in_case_get_a_warning(read, caplog):
+    assert read("user,time,x,y\nbus,0,0,0\nBUS,1,5,0\nbus,2,9,0").tracks.names == ("bus", "BUS")
+    assert "took bus, BUS for different users" in caplog.text
+
+
 def test_a_long_gap_is_an_absence(read):
     rows = "".join(f"\na,{time},{time},0" for time in (0, 1, 2, 30, 31))
     world = draw_world(read("user,time,x,y" + rows), steady(n_frames=32), 0)
