@@ -38,7 +38,7 @@ def read_times(
     missing: Any,
     unit: str | None,
     variable: str | None,
-    form: TableFormat | None,
+    form: TableFormat,
     where: Where,
 ) -> Times:
     """Read and check a matrix. `unit` is that of the numbers which state none."""
@@ -47,7 +47,7 @@ def read_times(
     if is_matrix_file(source):
         matrix = read_matrix(Path(source), variable, absent=np.inf)
     elif is_path(source) and _may_be_benchmark(Path(source)):
-        matrix = _read_benchmark(str(source), read_text(Path(source), form and form.encoding))
+        matrix = _read_benchmark(str(source), read_text(Path(source), form.encoding))
     if matrix is None:
         table = keep_rows(read_table(source, form, missing), where)
         columns, column_names, row_names = find_stations(table, globs, _unlike_times)
@@ -76,7 +76,7 @@ def _seconds(column: Column, unit: str) -> Floats:
         forbidden[forbidden] = [plain(str(cell)) != "nan" for cell in column.cells[forbidden]]
     seconds[forbidden] = np.inf
     bad = ~((seconds >= SHORTEST_TIME) & (seconds <= LONGEST_TIME)) & (seconds != np.inf)
-    advice = f"if it marks a forbidden link, set --missing {column.text(int(bad.argmax()))}"
+    advice = f"if it marks a forbidden link, set --missing {column.cells[bad.argmax()]}"
     column.refuse(bad, f"no service time, as it is NaN, zero, negative or out of range; {advice}")
     return seconds
 

@@ -155,7 +155,8 @@ def from_service_times(
             index = find_macro(network.station_names, network.n_stations, macro)
             network = replace(network, macro=index)
         return pool_of(str(source), network, n_users)
-    found = read_times(source, columns, missing, unit, variable, table_format, where)
+    form = table_format or TableFormat()
+    found = read_times(source, columns, missing, unit, variable, form, where)
     time, stations, users = found.seconds.T, found.column_names, found.row_names
     if transpose:
         time, stations, users = time.T, users, stations

@@ -47,7 +47,7 @@ def point_out_doubts(source: str, instance: Instance, radio: Radio | None) -> No
     """Warn, in one line, of figures that no working network has."""
     doubts = []
     if (instance.permitted.sum(axis=0) == 1).all():
-        doubts.append("nobody has a choice of station, so all methods agree")
+        doubts.append("nobody has a choice of station: are neighbours missing (--user-column)?")
     elif (share := has_choice(instance).mean()) < _FEW_WITH_A_CHOICE and instance.n_users >= 50:
         doubts.append(f"only {share:.1%} of the users have a real choice of station")
     if (sinr_db := best_sinr_db(instance, radio)) is not None:

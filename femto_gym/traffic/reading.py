@@ -102,7 +102,8 @@ def time_column(columns: ColumnRoles, lone: bool = False) -> Column | None:
 
 def _may_be_duration(column: Column) -> bool:
     """Beside dates, a column "time" of small numbers may be how long each request took."""
-    return not re.match("(?i)h|min|period|slot", column.name) and bool((column.values < 1e8).any())
+    is_clock = holds_moments(column) or re.match("(?i)h|min|period|slot", column.name)
+    return not is_clock and bool((column.values < 1e8).any())
 
 
 def _size_column(columns: ColumnRoles) -> Column | None:

@@ -139,7 +139,7 @@ def frequencies_ghz(sites: Places) -> Floats | None:
     if np.isnan(mhz).all():
         return None
     table.note(f"path loss at {np.nanmin(mhz):g} to {np.nanmax(mhz):g} MHz, by {names}")
-    return mhz / 1e3
+    return np.asarray(mhz / 1e3)
 
 
 def _frequencies_mhz(column: Column, stated: bool) -> Floats:

@@ -12,7 +12,7 @@ from femto_gym.arrays import Ints
 from femto_gym.errors import InputError
 from femto_gym.files.limits import check_bytes, check_cells, naming_damage
 from femto_gym.files.notes import log
-from femto_gym.files.tables.cells import cells_of, is_moment
+from femto_gym.files.tables.cells import is_moment
 
 # The best first. Among more code pages, short Western files are taken for those of other scripts.
 _ENCODINGS = ["utf_8", "utf_32", "utf_16", "cp1252"]
@@ -52,10 +52,13 @@ class Rows(NamedTuple):
         ends = bytes.maketrans(b'\n"' + self.delimiter.encode(), b",,,")
         whole = "" if re.search(rb",0\d+,", self.data.translate(ends)) else _WHOLE
         plain, begun = re.compile(_FRACTION.format(mark=f"[{mark}]") + whole), self.head[first:].T
-        worded = {at: object for at, own in enumerate(begun) if not all(map(plain.fullmatch, own))}
+        worded = [at for at, own in enumerate(begun) if not all(map(plain.fullmatch, own))]
         blanks = {at: [""] for at in range(len(begun)) if at not in worded}
-        frame = self.split(first, dtype=worded, na_values=blanks, decimal=mark)
-        return [cells_of(frame[at]) for at in frame]
+        # pandas keeps dates as text by itself, and sooner so.
+        types = {at: str for at in worded if not is_moment(begun[at][0])}
+        frame = self.split(first, dtype=types, na_values=blanks, decimal=mark)
+        texts = frame.select_dtypes(exclude="number").fillna("")
+        return [texts[at].to_numpy(object) if at in texts else frame[at].to_numpy() for at in frame]
 
     def texts(self, column: int, lines: Ints) -> Any:
         """One column's cells in some lines, as they were typed."""

@@ -69,7 +69,7 @@ def read_sheet(path: Path, sheet: str | None) -> Rows:
         page = book[_pick(path, book, sheet)]
         formulas = openpyxl.load_workbook(file, read_only=True)[page.title]
         for each in (page, formulas):
-            each.reset_dimensions()  # type: ignore[attr-defined]  # Some programs state them wrongly.
+            each.reset_dimensions()  # Some programs state them wrongly.
         rows, width = [], 1
         for results, written in zip(page.iter_rows(), formulas.iter_rows(), strict=True):
             rows.append([cell.value for cell in results])

@@ -113,13 +113,13 @@ def _is_empty(column: Any) -> Bools:
 def _notes(table: Table, filled: Bools, whole: Bools, shape: _Shape, header: Row) -> Bools:
     """Which rows are notes below the table, comments within it, or its header again."""
     notes, first = np.zeros(len(table), bool), table.cells[0]
-    for at in np.flatnonzero(filled)[::-1]:
+    for at in map(int, np.flatnonzero(filled)[::-1]):
         notes[at] = shape.is_note([column.text(at) for column in table.columns], whole[at])
         if not notes[at]:
             break
     if first.dtype == object:
         odd = (first.astype("U1") == "#") | (first == (header[0] if header else None))
-        for at in np.flatnonzero(filled & odd):
+        for at in np.flatnonzero(filled & odd).tolist():
             row = [column.text(at) for column in table.columns]
             notes[at] |= row == header or (row[0][:1] == "#" and shape.is_note(row, whole[at]))
     return notes

@@ -70,14 +70,14 @@ def open_file(path: Path, form: TableFormat) -> Rows | Table:
 def _from_memory(source: Any, name: str) -> Table:
     import pandas as pd
 
-    if named := isinstance(source, pd.DataFrame):
-        labelled = source.index.name is not None or source.index.dtype.kind not in "iu"
-        source = source.reset_index(allow_duplicates=True) if labelled else source
-    try:
-        shape = np.shape(source)
-    except ValueError as error:
-        raise InputError(f"{name} must be rectangular: {error}") from None
-    if len(shape) != 2 or 0 in shape:
+    if not (named := isinstance(source, pd.DataFrame)):
+        try:
+            source = np.asarray(source)
+        except ValueError as error:
+            raise InputError(f"{name} must be rectangular: {error}") from None
+    elif source.index.name is not None or source.index.dtype.kind not in "iu":
+        source = source.reset_index(allow_duplicates=True)
+    if len(shape := source.shape) != 2 or 0 in shape:
         raise InputError(f"{name} must have rows and columns, not the shape {shape}")
     check_cells(name, shape[0] * shape[1])
     cells = [cells_of(column) for _, column in pd.DataFrame(source).items()]

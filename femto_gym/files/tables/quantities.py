@@ -49,7 +49,7 @@ def read_bits(column: Column, unit: str | None = None) -> Floats:
     if column.unit(None) or (np.isnan(factors) & (abs(column.values) > 0)).any():
         raise InputError(f"{place} has no unit; add (bytes) to the header, or set {_SIZE_HINT}")
     column.refuse_thousands(whole=bool((factors <= 8).all()))
-    return column.readings * np.nan_to_num(factors)
+    return np.asarray(column.readings * np.nan_to_num(factors))
 
 
 def _bits_per(place: str, unit: str) -> float:

@@ -34,9 +34,9 @@ class TableFormat:
         header: Whether the table has a row of column names.
         delimiter: One character, `"tab"` or `"space"`.
         decimal: `"."` or `","`.
-        encoding: Such as `"cp1251"`. UTF-8, UTF-16 and cp1252 are found without it.
+        encoding: Such as `"cp1251"`. UTF-8, cp1252 and marked UTF-16 are found without it.
         sheet: The name of a workbook's sheet.
-        time_format: How times are written, as for `strptime`.
+        time_format: How times are written, as for `strptime`. The part for the date is enough.
     """
 
     header: bool | None = None
@@ -178,7 +178,9 @@ class Column:
         """Raise an error for the first bad cell, if there is one: `'5S' is <why>`."""
         if bad.any():
             row = int(bad.argmax())
-            raise InputError(f"{self.place(row)}: {quoted(_text(self.written[row]))} is {why}")
+            raise InputError(
+                f"{self.place(row)}: {quoted(str(self.written[row]).strip())} is {why}"
+            )
 
     def require(self, missing: Bools, what: str) -> None:
         """Refuse the cells that lack a value, and say how their rows are left out."""

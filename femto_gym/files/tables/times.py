@@ -127,10 +127,13 @@ def _from_texts(column: Column, pattern: str | None, periods: bool) -> Moments:
     """Times that are written out, with NaN where a text is none."""
     import pandas as pd
 
+    if _ISO.fullmatch(column.text(0)) and not (periods or pattern):
+        return Moments(*_dates(column.cells, "ISO8601"), "dates")
     distinct, rows = column.distinct
     if (dates := date_column(column)) is not None:
         days = [day.removesuffix(" 00:00:00") for day in dates.texts]
-        rows, distinct = pd.factorize(pd.Series(days, dtype=object) + " " + column.texts)
+        rows, joined = pd.factorize(pd.Series(days, dtype=object) + " " + column.texts)
+        distinct = joined.tolist()
     texts, place = pd.Series(distinct, dtype=object), column.place(0)
     if re.fullmatch(_TWO_PARTS, texts[0]) and pattern in (None, "%H:%M", "%M:%S"):
         parts = texts.str.extract(f"^{_TWO_PARTS}(?::00)?$")
@@ -144,8 +147,6 @@ def _from_texts(column: Column, pattern: str | None, periods: bool) -> Moments:
         raise InputError(f"{place}: {quoted(texts[0])} has two readings; set {options}")
     if pattern is not None and (re.search("%[HIMcXs]", pattern) or ":" not in texts[0]):
         (seconds, first), dated = _dates(texts, pattern), bool(re.search("%[djcx]", pattern))
-    elif _ISO.fullmatch(texts[0]) and not (periods or pattern):
-        (seconds, first), dated = _dates(texts, "ISO8601"), True
     else:
         seconds, first, dated = _dates_and_clocks(place, texts, pattern, periods)
     if dated:
@@ -227,7 +228,8 @@ def _dates(texts: Any, pattern: str) -> tuple[Floats, float]:
 
     try:
         with warnings.catch_warnings(action="ignore"):  # about zones' names
-            moments = pd.to_datetime(pd.Series(texts), errors="coerce", utc=True, format=pattern)
+            texts = pd.Series(texts, dtype=object)
+            moments = pd.to_datetime(texts, errors="coerce", utc=True, format=pattern, cache=False)
     except (ValueError, re.error) as error:
         raise InputError(f"--time-format {pattern!r}: {error}") from None
     first = moments.min()

@@ -54,7 +54,7 @@ def test_surveys_give_their_optima_against_the_noise_of_the_band(
     figures, instance, err = solve(f"--rx-power {source} --subcarrier-spacing 0")
     assert instance.service_time.shape == shape
     assert 1e3 * figures["mean_latency"] == pytest.approx(latency_ms, abs=5e-5)
-    assert ("nobody has a choice or an interferer" in err) == lonely
+    assert ("nobody has a choice of station" in err) == lonely
 
 
 @pytest.mark.parametrize(

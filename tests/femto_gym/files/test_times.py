@@ -33,6 +33,13 @@ def test_every_kind_of_file_gives_the_same_matrix(tmp_path):
     np.testing.assert_allclose(read(pd.DataFrame(1e3 * TIMES), unit="ms"), TIMES, rtol=1e-15)
 
 
+def test_none_in_a_list_forbids_a_link_and_nan_is_refused():
+    assert read([[0.1, 0.4], [0.3, None]])[1].tolist() == [0.3, np.inf]
+    with pytest.raises(InputError, match=r"row 2, column '2': 'nan'.*--missing nan"):
+        read([[0.1, 0.4], [0.3, np.nan]])
+    assert read([[0.1, 0.4], [0.3, np.nan]], missing="nan")[1].tolist() == [0.3, np.inf]
+
+
 def test_the_benchmark_format_goes_by_its_machine_numbers(tmp_path):
     (tmp_path / "b.txt").write_bytes(b"2 2 1\r\n2\r\n\t0\t5\t1\t7\t\r\n\t1\t3\t0\t4\t\r\n")
     network = from_service_times(tmp_path / "b.txt").network
