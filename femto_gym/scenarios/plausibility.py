@@ -53,7 +53,7 @@ def point_out_doubts(source: str, instance: Instance, radio: Radio | None) -> No
     if (sinr_db := best_sinr_db(instance, radio)) is not None:
         low, median = np.percentile(sinr_db, (5, 50))
         if not _USUAL_MEDIAN_DB[0] <= median <= _USUAL_MEDIAN_DB[1]:
-            causes = "check the units, positions, tiers, carriers and bandwidth"
+            causes = "implausible, so check the units, positions, tiers, carriers and bandwidth"
             doubts.append(f"the median user's best SINR is {median:.0f} dB: {causes}")
         elif low < _LEAST_FIFTH_PERCENTILE_DB:
             doubts.append(f"one user in 20 has a best SINR under {low:.0f} dB: see --min-sinr")

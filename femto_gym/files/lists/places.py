@@ -112,7 +112,8 @@ class Places:
         unusable = height <= least
         outside = ((height < low) | (height > high)) & ~unusable
         if unusable.any():
-            self.table.warn(f"{self._lines(unusable)}: took the usual height for an unusable one")
+            given = f"a height of {height[unusable][0]:g} m"
+            self.table.warn(f"{self._lines(unusable)}: {given} cannot be used; took the usual one")
         if outside.any():
             self.table.warn(f"{self._lines(outside)}: the height is outside the model's range")
         return np.where(unusable, np.nan, height)
@@ -182,8 +183,8 @@ def _position_columns(roles: ColumnRoles, coordinates: str | None) -> tuple[Colu
     if len(pair) < 2 and (coordinates is None or len(pair := list(numeric)) != 2):
         raise roles.table.error(
             f"it needs latitude and longitude, or x and y, and has: {roles.table.listing}. Name "
-            "them, as in --role lat=COLUMN,lon=COLUMN (users.lat for the users). For a table of "
-            "two columns, set --coordinates latlon, lonlat or xy"
+            "them with --role latitude=COLUMN,longitude=COLUMN or --role x=COLUMN,y=COLUMN. "
+            "For a table of two columns, set --coordinates latlon, lonlat or xy"
         )
     east, north = pair[::-1] if coordinates == "latlon" else pair
     return east, north, coordinates in ("latlon", "lonlat")
