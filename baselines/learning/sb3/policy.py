@@ -62,8 +62,8 @@ class StationPolicy(MaskableActorCriticPolicy):
         seen = seen["observation"] if self._nested else seen
         self.description = EnvDescription(seen, action_space, names)
         self._has_blocks = seen.shape == (self.description.n_stations * len(names),)
-        self._kind = self._usual_network() if network is None else network
-        self.title = title_of(self._kind)
+        kind = self._usual_network() if network is None else network
+        self.title, self._kind = title_of(kind), kind
         super().__init__(observation_space, action_space, lr_schedule, **keywords)
 
     def _usual_network(self) -> str:

@@ -9,13 +9,23 @@ import baselines
 from baselines.learning.agents.agent import shipped
 from baselines.learning.networks.graph import GraphNetwork
 from baselines.learning.networks.running import as_tensors, load_weights
+from baselines.playing.episodes import BatchEpisodes, final_figures
+from baselines.policies import batch_policy
 from femto_gym import InputError, Instance
-from femto_gym.objectives import OBJECTIVES
+from femto_gym.objectives import OBJECTIVES, as_objective
 from femto_gym.scenarios import PaperScenario, make_scenario
 from femto_gym.suites import load_suite
 
 ID = "femto_gym/Association-v0"
 SMALL = PaperScenario(n_users=12, n_stations=3, listing_probability=0.8)
+
+
+def graph_values(instances, objective):
+    """The values that `solve` gives, from one batch, which is several times as quick."""
+    sizes = {"n_users": instances[0].n_users, "n_stations": instances[0].n_stations}
+    env = gym.make_vec(ID, len(instances), objective=objective, observation="full", **sizes)
+    starts, policy = [{"instance": each} for each in instances], batch_policy("graph-agent", env)
+    return final_figures(BatchEpisodes(env), policy, starts, as_objective(objective).column)[0]
 
 
 def mean_value(instances, method, objective):
@@ -27,18 +37,15 @@ def mean_value(instances, method, objective):
 )
 def test_it_keeps_its_gap_and_beats_greedy_elsewhere(objective, most):
     suite = load_suite("paper-open-80")
-    values = [
-        baselines.solve(each, "graph-agent", objective).value for each in suite.instances[:25]
-    ]
+    values = graph_values(suite.instances[:25], objective)
     assert np.mean(values / suite.optima[objective].value[:25]) - 1 <= most
     rng, wide = np.random.default_rng(0), PaperScenario(n_users=60, n_stations=10)
     for instances in (
         load_suite("paper-closed-80").instances[:5],
         [wide.draw(rng) for _ in "abcde"],
     ):
-        assert mean_value(instances, "graph-agent", objective) < mean_value(
-            instances, "greedy", objective
-        )
+        greedy = mean_value(instances, "greedy", objective)
+        assert graph_values(instances, objective).mean() < greedy
 
 
 def test_a_large_instance_takes_several_users_a_pass():
@@ -120,11 +127,10 @@ def test_imitation_learns_and_repeats_itself(tmp_path):
 
 
 @pytest.mark.parametrize("algo", ["maskable-ppo", "ppo", "a2c", "dqn"])
-def test_the_exported_agent_acts_as_the_sb3_model(tmp_path, algo, monkeypatch):
+def test_the_exported_agent_acts_as_the_sb3_model(tmp_path, algo):
     import sb3_contrib
     import stable_baselines3
 
-    monkeypatch.setattr("baselines.learning.runs.trainer.write_progress", lambda *_: None)
     sizes = {"steps": 128, "n_envs": 2, "validation": 2}
     run = baselines.train(SMALL, observation="full", algo=algo, **sizes, out=tmp_path / "run")
     kind = getattr(stable_baselines3, algo.upper(), sb3_contrib.MaskablePPO)

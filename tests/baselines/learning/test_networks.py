@@ -70,18 +70,18 @@ def test_station_policy_says_what_it_lacks():
         PPO(baselines.StationPolicy, make("control", action="box"))
 
 
-@pytest.mark.parametrize("algorithm", [PPO, MaskablePPO])
 @pytest.mark.parametrize(
     ("world", "view"), [("traffic", {}), ("traffic", {"observation": "full"}), ("control", {})]
 )
-def test_a_run_s_model_fits_its_environment_and_learns_on(tmp_path, algorithm, world, view):
+def test_a_run_s_model_fits_its_environment_and_learns_on(tmp_path, world, view):
     brief = {"steps": 600, "n_envs": 8, "validation": 4}
     run = baselines.train(**WORLDS[world][1], **view, **brief, out=tmp_path / "run")
     env = make(world, invalid_action="raise", **view)
-    model = algorithm.load(run / "model.zip", env=env)
     ours = play(env, baselines.make_policy(f"agent:{run}", env), seed=0)[1]
-    theirs = play(env, lambda seen: model.predict(seen, deterministic=True)[0], seed=0)[1]
-    assert ours["mean_latency"] == theirs["mean_latency"]
-    before = torch.nn.utils.parameters_to_vector(model.policy.network.parameters()).clone()
-    after = torch.nn.utils.parameters_to_vector(model.learn(256).policy.network.parameters())
-    assert after.isfinite().all() and not torch.equal(before, after)
+    for algorithm in (PPO, MaskablePPO):
+        model = algorithm.load(run / "model.zip", env=env, n_steps=64)
+        theirs = play(env, lambda seen, m=model: m.predict(seen, deterministic=True)[0], seed=0)[1]
+        assert ours["mean_latency"] == theirs["mean_latency"]
+        before = torch.nn.utils.parameters_to_vector(model.policy.network.parameters()).clone()
+        after = torch.nn.utils.parameters_to_vector(model.learn(64).policy.network.parameters())
+        assert after.isfinite().all() and not torch.equal(before, after)

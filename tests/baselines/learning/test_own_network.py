@@ -59,16 +59,6 @@ class Doubled(gym.ObservationWrapper):
         return 2 * seen.reshape(self.unwrapped.n_stations, -1)[:, :4]
 
 
-@pytest.fixture(autouse=True)
-def no_curve(monkeypatch):
-    monkeypatch.setattr("baselines.learning.runs.logs._curve", lambda *_: _Blank())
-
-
-class _Blank:
-    def savefig(self, path, **_):
-        path.write_bytes(b"")
-
-
 @pytest.mark.parametrize(
     ("world", "network", "view"),
     [
@@ -94,9 +84,15 @@ def test_every_phase_takes_it_and_its_run_is_scored(tmp_path, world, network, vi
         baselines.compare({"mine": run}, **given)
 
 
-@pytest.mark.parametrize("phases", [{"steps": 0, "imitation_steps": 4000}, {"imitation_steps": 0}])
+@pytest.mark.parametrize(
+    "phases",
+    [
+        {"steps": 0, "imitation_steps": 4000},
+        {"steps": 30_000, "imitation_steps": 0, "learning_rate": 3e-3},
+    ],
+)
 def test_it_learns_and_acts_as_its_own_module_does(tmp_path, phases):
-    settings = {"steps": 30_000, "n_envs": 32, "validation": 40, "learning_rate": 3e-3} | phases
+    settings = {"n_envs": 32, "validation": 40} | phases
     run = baselines.train(**PLACING, **settings, network=Sets, out=tmp_path / "run")
     assert pd.read_csv(run / "progress.csv")["gap"].min() < 0.03
 

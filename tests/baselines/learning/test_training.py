@@ -13,7 +13,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv
 import baselines
 from baselines.learning.presets import PRESETS
 from baselines.learning.runs.trainer import Trainer
-from baselines.learning.settings import ALGORITHMS, TrainSettings
+from baselines.learning.settings import TrainSettings
 from baselines.tasks import environment_for
 from femto_gym import InputError, Task
 from femto_gym.scenarios import Dynamics, PaperScenario
@@ -22,22 +22,9 @@ SMALL = PaperScenario(n_users=12, n_stations=3, listing_probability=0.8)
 QUICK = TrainSettings(imitation_steps=0, steps=512, n_envs=8, validation=30)
 
 
-@pytest.fixture(autouse=True)
-def no_pictures(monkeypatch):
-    """Drawing the curve takes most of a tiny run's time. The command line's tests do draw it."""
-    monkeypatch.setattr("baselines.learning.runs.trainer.write_progress", lambda *_: None)
-
-
 def train(folder, dynamics=None, on_progress=lambda trainer: None, **changes):
     folder.mkdir(exist_ok=True)
-    keywords = {
-        name: changes.pop(name)
-        for name in ("objective", "observation", "user_order")
-        if name in changes
-    }
-    task = Task(
-        "mobile" if dynamics else "association", scenario=SMALL, dynamics=dynamics, **keywords
-    )
+    task = Task("mobile" if dynamics else "association", scenario=SMALL, dynamics=dynamics)
     preset = PRESETS[task.environment](replace(QUICK, **changes), environment_for(task))
     trainer = Trainer(preset, folder)
     trainer.run(partial(on_progress, trainer))
@@ -58,7 +45,7 @@ def test_each_phase_learns_on_its_own(tmp_path, recipe):
 
 
 @pytest.mark.parametrize("policy", ["shared", "mlp"])
-@pytest.mark.parametrize("algo", ALGORITHMS)
+@pytest.mark.parametrize("algo", ["maskable-ppo", "ppo", "a2c", "dqn"])
 def test_the_exported_agent_acts_as_the_sb3_model(tmp_path, algo, policy):
     trainer = train(
         tmp_path, algo=algo, policy=policy, imitation_steps=200, prices=policy == "shared"

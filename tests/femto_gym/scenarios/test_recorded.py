@@ -2,8 +2,8 @@ import gymnasium as gym
 import numpy as np
 import pandas as pd
 import pytest
-
 from baselines.cli.motion import MotionOptions
+
 from baselines.cli.network import NetworkOptions
 from femto_gym import InputError
 from femto_gym.files import TableFormat
