@@ -73,7 +73,10 @@ class SignalGenerator:
         from scipy.special import ndtr
 
         scenario, handover = self._moving, self.handover
-        outset, times = scenario.set_out(key), np.arange(handover.n_periods + 1) * PERIOD
+        outset, times = (
+            scenario.set_out(key),
+            np.arange(handover.n_periods + 1, dtype=float) * PERIOD,
+        )
         track, active, draws = draw_movement(
             outset, self._walk, times, self._draws, rng, forks, needs_user=True
         )

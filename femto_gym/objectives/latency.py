@@ -9,7 +9,7 @@ the costs of the others.
 import numpy as np
 
 from femto_gym.arrays import Floats, Ints
-from femto_gym.compiled.jit import inlined, inlined_fastmath
+from femto_gym.compiled.jit import inlined, inlined_as_source, inlined_fastmath
 from femto_gym.objectives.base import Kernels, Objective, Planner
 from femto_gym.problem.assignments import checked_assignment, serve_in_order
 from femto_gym.problem.instance import Assignment, Instance
@@ -55,7 +55,7 @@ def _charge(state: State, row: int, station: int) -> float:
     return float(state.rise[row, station])
 
 
-@inlined_fastmath
+@inlined_as_source
 def _start_plan(state: State, plan: Plan, row: int) -> None:
     """Add the users one by one, then let them settle."""
     size = state.size[row]

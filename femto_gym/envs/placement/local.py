@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from femto_gym.compiled.fields import store_fields
-from femto_gym.compiled.jit import inlined
+from femto_gym.compiled.jit import inlined_as_source
 from femto_gym.problem.state import POPULARITY, QUALITY, SEEN, USERS, State
 
 _LARGE = 2.0**25  # squashes to exactly 1 in float32
@@ -44,7 +44,7 @@ def permitted(features: Any) -> Any:
     return features[:, :, 0] > 0.5
 
 
-@inlined
+@inlined_as_source
 def write_local(state: State, row: int) -> None:
     """Describe the current user and the placed ones. Nothing here reads a later user."""
     current, stations = state.cursor[row], state.load.shape[1]
@@ -95,7 +95,7 @@ def write_local(state: State, row: int) -> None:
         store_fields(state.features[row, station], 0, features)
 
 
-@inlined
+@inlined_as_source
 def squash(state: State, row: int) -> None:
     """Map every feature into [-1, 1]."""
     features, large = state.features[row], np.float32(_LARGE)

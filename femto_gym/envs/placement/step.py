@@ -1,9 +1,12 @@
-"""Starting an episode and placing a user. `placements.py` fills in the objective's parts."""
+"""Starting an episode and placing a user. `placements.py` fills in the objective's parts.
+
+The long parts that have one caller are inlined as source, so that a first run compiles them once.
+"""
 
 import numpy as np
 
 from femto_gym.arrays import Floats, Ints
-from femto_gym.compiled.jit import inlined, kernel
+from femto_gym.compiled.jit import inlined, inlined_as_source, kernel
 from femto_gym.envs.placement.local import squash, write_local
 from femto_gym.problem.state import (
     END,
@@ -139,7 +142,7 @@ def _clear(state: State, row: int) -> None:
             state.features[row, station, feature] = 0.0
 
 
-@inlined
+@inlined_as_source
 def look_ahead(state: State, plan: Plan, row: int) -> None:
     """Bring the plan up to the current user, and describe it."""
     current = state.cursor[row]
@@ -159,7 +162,7 @@ def look_ahead(state: State, plan: Plan, row: int) -> None:
     write_lookahead(state, plan, row)
 
 
-@inlined
+@inlined_as_source
 def _scale_times(state: State, plan: Plan, row: int) -> None:
     per_second, sparse = 1 / plan.unit[row], is_sparse(plan)
     stations, absent = plan.time.shape[1], plan.time.shape[2] - 1
