@@ -142,8 +142,14 @@ def blocks(page, language):
 def test_python_blocks_give_what_their_page_says(page, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
-    if page.name == "tutorial.md":  # Its three full trainings take minutes.
-        monkeypatch.setattr(baselines, "train", partial(baselines.train, steps=100_000))
+    if page.name == "tutorial.md":  # Its six full trainings take minutes.
+        from sb3_contrib import MaskablePPO
+
+        def learn(model, total_timesteps, *rest, whole=MaskablePPO.learn, **keywords):
+            return whole(model, min(total_timesteps, 20_000), *rest, **keywords)
+
+        monkeypatch.setattr(MaskablePPO, "learn", learn)
+        monkeypatch.setattr(baselines, "train", partial(baselines.train, steps=20_000))
     printed, tables = [], []
 
     def recorded(function, *arguments, **keywords):
