@@ -41,6 +41,7 @@ lint: install
 	$(BIN)/mypy --strict
 
 docs: install
+	$(BIN)/python -m benchmarks.setting_tables
 	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning docs site
 
 benchmark: install

@@ -6,6 +6,7 @@ import runpy
 import shlex
 import shutil
 import sys
+from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
@@ -22,7 +23,7 @@ from baselines.exact import EXACT
 from baselines.methods import METHODS
 from femto_gym.objectives import OBJECTIVES
 from femto_gym.suites import SUITES
-from femto_gym.tasks import TASKS
+from femto_gym.tasks import TASKS, named
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -99,6 +100,11 @@ def comparing(page):
     assert first.offloaded["mine"] == 0 and set(swept["n_users"]) == {10, 20, 40}
 
 
+def tasks(page):
+    assert page.loaded == page.task and page.task.traffic.load == 0.7
+    assert page.table.gap_mean["mine"] > page.table.gap_mean["marginal"]
+
+
 def own(page):
     (batched,) = (table for table in page.tables if "fastest" in table.index)
     assert batched.value["fastest"] == batched.value["selfish"]
@@ -119,7 +125,7 @@ CHECKS = {
     check.__name__: check
     for check in (
         *(readme, environment, model, methods, networks, mobile, traffic, own_traffic),
-        *(control, handover, comparing, own, tutorial),
+        *(control, handover, comparing, tasks, own, tutorial),
     )
 }
 
@@ -159,7 +165,10 @@ def test_python_blocks_give_what_their_page_says(page, tmp_path, monkeypatch):
     for name in ("compare", "benchmark"):
         monkeypatch.setattr(baselines, name, partial(recorded, getattr(baselines, name)))
     variables = {"print": lambda *values: printed.extend(values)}
-    with mock.patch.dict(OBJECTIVES), mock.patch.dict(EXACT):  # One page adds to them.
+    registries = OBJECTIVES, EXACT, named._TASKS, gym.registry  # Pages add to them.
+    with ExitStack() as stack:
+        for registry in registries:
+            stack.enter_context(mock.patch.dict(registry))
         exec("\n".join(blocks(page, "python")), variables)
     assert printed and all(math.isfinite(each) for each in printed if isinstance(each, float))
     for table in tables:
@@ -234,3 +243,13 @@ def test_the_manual_explains_the_features_in_their_order(env_id, keywords, class
     users = "UserFeatures" in classes
     plain = [re.sub(r"^(own|neighbour_\d)_", "", name) if users else name for name in names]
     assert re.findall(r"^\| `(\w+)` \| \S", tables, re.M) == plain
+
+
+def test_the_tables_of_settings_say_what_is_declared():
+    from benchmarks.setting_tables import CLASSES, rewritten
+
+    text = "".join(page.read_text(encoding="utf-8") for page in PAGES)
+    assert sorted(re.findall(r"<!-- settings: (\S+) -->", text)) == sorted(CLASSES)
+    # `make docs` adds the row of a new setting.
+    assert set(text.splitlines()) <= set(rewritten(text).splitlines())
+    assert "| `load` | 0.8 |" in rewritten("<!-- settings: Traffic -->\n")

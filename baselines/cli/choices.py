@@ -162,6 +162,8 @@ class TaskChoice:
         network, reading = network.parted() if tables.given else (network, {})
         given = self.settings.given | tables.read(reading)
         if (speed := self.selection.speed) is not None:
+            if "mobility" in given or network.users is not None:
+                raise InputError("--speed does not apply with --mobility, or to recorded movement")
             given["mobility"] = RandomWaypoint(0.5 * speed, 1.5 * speed)
         keywords: dict[str, Any] = {}
         for name, part in _parts_of(environment).items():

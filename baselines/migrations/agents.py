@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from femto_gym.envs.placement.full import USER_AXES
+
 
 def upgraded_head(head: dict[str, Any]) -> dict[str, Any]:
     """The content of an `agent.json` of any format, with today's names for its values."""
@@ -12,7 +14,25 @@ def upgraded_head(head: dict[str, Any]) -> dict[str, Any]:
         head = head | {"environment": "mobile" if head["mobile"] else "association"}
     if head["format"] < 3 and head["network"] == "cells" and head["n_stations"] is not None:
         head = head | {"network": "all-cells"}
+    if "version" not in head and (head["environment"], head["observation"]) == ("mobile", "full"):
+        head = head | {"by_network_numbers": head["network"] == "own" and not head["wrapper"]}
     return head
+
+
+def by_network_numbers(seen: dict[str, Any]) -> dict[str, Any]:
+    """A moving network's observations `full`, as release 0.1 showed them to a user's network.
+
+    They went by the users' numbers in the whole network, and had no `user_id`.
+    """
+    seen = dict(seen)
+    ids = seen.pop("user_id")
+    places, count = ids.argsort(axis=1), ids.shape[1]
+    for name, axis in (USER_AXES | {"serving": 1}).items():
+        if name in seen:
+            others = [other for other in range(1, seen[name].ndim) if other != axis]
+            seen[name] = np.take_along_axis(seen[name], np.expand_dims(places, others), axis)
+    user = ids[np.arange(len(ids)), np.minimum(seen["user"], count - 1)]
+    return seen | {"user": np.where(seen["user"] < count, user, count)}
 
 
 def with_all_layers(network: str, weights: dict[str, Any]) -> dict[str, Any]:

@@ -14,6 +14,7 @@ from baselines.tasks.report import Column, Record, Reference, Report
 from femto_gym.arrays import Floats, Ints
 from femto_gym.envs.handover.features import CELL_FEATURES, USER_FEATURES
 from femto_gym.envs.handover.figures import Figures, throughputs
+from femto_gym.errors import InputError
 from femto_gym.handover import Handover, Signals
 from femto_gym.handover.generator import SignalGenerator
 from femto_gym.objectives import Objective
@@ -128,7 +129,13 @@ class Handovers(Environment):
         return signals.rsrp_dbm, signals.active, radio, signals.is_macro, signals.user_xy
 
     def tuned_options(self, method: str, given: Collection[str] = ()) -> dict[str, Any]:
-        return tuned.tuned_options(self.generator, method, given)
+        options = tuned.tuned_options(self.generator, method, given)
+        if self.task.action == "a3" and "filter_k" in given:
+            raise InputError(
+                "filter_k does not apply to a method under action='a3', where the environment "
+                "filters; set it in Handover"
+            )
+        return options
 
     def tuning_steps(self, method: str) -> int:
         return int(tuned.TUNER.table["linear_steps"]) if method == "linear" else 0

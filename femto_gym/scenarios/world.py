@@ -42,9 +42,7 @@ class Dynamics(Settings):
         "to 1/e.",
         unit="m",
     )
-    failure_probability: Share = setting(
-        0.01, "The chance that a small cell goes off in a frame."
-    )
+    failure_probability: Share = setting(0.01, "The chance that a small cell goes off in a frame.")
     repair_probability: Share = setting(
         0.1, "The chance that it comes back in a frame.", not_with=("timetable",)
     )

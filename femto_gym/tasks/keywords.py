@@ -81,7 +81,9 @@ class Keywords(Settings):
 
 
 def _takes_radio(scenario: Any) -> bool:
-    if not dataclasses.is_dataclass(scenario) or isinstance(scenario, UserPool):
+    if isinstance(scenario, UserPool):
+        return scenario.network.rx_power_dbm is not None
+    if not dataclasses.is_dataclass(scenario):
         return False
     return any(each.name == "radio" and each.init for each in dataclasses.fields(scenario))
 

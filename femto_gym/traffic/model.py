@@ -80,7 +80,9 @@ class Traffic(Settings):
         not_with=("arrivals", "arrival_rate"),
     )
     n_arrivals: ArrivalCount = setting(1000, "The files of an episode.")
-    file_bits: _Amount = setting(4e6, "The mean size of a file.", unit="bits")
+    file_bits: _Amount = setting(
+        4e6, "The mean size of a file.", unit="bits", not_with=("recorded sizes",)
+    )
     sizes: Literal["fixed", "exponential", "lognormal"] | Sizes = setting(
         "fixed",
         "How sizes are drawn. The lognormal has σ = 1.3 in ln. A function takes a NumPy generator "

@@ -15,9 +15,20 @@ def release():
     return FIRST
 
 
+# The methods that play again, while their old rows move to a folder of their own.
+PLAYED_AGAIN = {
+    "own-comparison": ["run"],  # An own network has another digest.
+    "drive-comparison": ["a3@set=3"],  # A stay of exactly 1 s counted as a ping-pong.
+    "control-comparison": ["always-on", "agent", "run"],  # The mean power left out the overtime.
+}
+
+
 def as_from_another_processor(folder):
     manifest = folder / "comparison.json"
-    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"instances": "other bits"}))
+    content = json.loads(manifest.read_text()) | {"instances": "other bits"}
+    if "checksum" in content:
+        content["checksum"]["sum"] += 1e-10
+    manifest.write_text(json.dumps(content))
 
 
 def resumes_with_its_rows(folder, cli, options):
@@ -32,9 +43,9 @@ def resumes_with_its_rows(folder, cli, options):
     same = ["instance", "method", "value", "reference"]
     pd.testing.assert_frame_equal(after[same], before[same])
     kept = before.instance < last
-    if "--network" in options:  # Its digest has changed, so an own network's run plays again.
+    if again := PLAYED_AGAIN.get(folder.name):
         assert pd.read_csv(folder / "earlier-1" / "rows.csv").equals(before)
-        kept &= before.method != "run"
+        kept &= ~before.method.isin(again)
     assert after.seconds[kept].tolist() == before.seconds[kept].tolist()  # None was played again.
     same = ["method", "value"]
     pd.testing.assert_frame_equal(pd.read_csv(folder / "summary.csv")[same], summary[same])

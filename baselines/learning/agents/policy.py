@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import torch
+from gymnasium import spaces
 
 from baselines.learning.agents.agent import Agent
 from baselines.learning.agents.store import BLOCK_NETWORKS, GRAPH, GRAPH_INPUTS, OWN
@@ -19,7 +20,7 @@ from baselines.learning.networks.running import (
     one_thread,
     title_of,
 )
-from baselines.migrations.agents import with_all_layers
+from baselines.migrations.agents import by_network_numbers, with_all_layers
 from baselines.playing.episodes import BatchPolicy, each_array, rows_of
 from baselines.playing.greedy import greedy
 from femto_gym.arrays import Bools, Floats32
@@ -65,7 +66,15 @@ def scorer_of(agent: Agent, env: Any) -> Scorer:
     agent.check_stations(env.unwrapped.actions.n_blocks // len(agent.spec.power_db))
     if agent.spec.network in BLOCK_NETWORKS:
         return _block_scorer(agent, env)
-    network = LoadedNetwork(agent, describe(env))
+    description = describe(env)
+    if agent.spec.by_network_numbers:
+        seen: Any = description.observation_space
+        description.observation_space = spaces.Dict(
+            {k: x for k, x in seen.items() if k != "user_id"}
+        )
+        older = LoadedNetwork(agent, description)
+        return lambda observations, masks: older(by_network_numbers(observations), masks)
+    network = LoadedNetwork(agent, description)
     if agent.spec.network == OWN:
         return network
     if agent.spec.network == GRAPH:

@@ -50,6 +50,7 @@ class AgentSpec:
         own_network: The name of the user's network. Loading never imports it.
         power_db: The levels at which it sends files.
         action: The environment's keyword of that name, if it is not the default.
+        by_network_numbers: Whether it reads a moving network's users by the network's numbers.
     """
 
     objective: str
@@ -64,6 +65,7 @@ class AgentSpec:
     own_network: str | None = None
     power_db: tuple[float, ...] = FULL_POWER
     action: str | None = None
+    by_network_numbers: bool = False
 
     def __post_init__(self) -> None:
         check_name("environment", self.environment, ENVIRONMENTS)

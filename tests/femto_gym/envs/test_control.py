@@ -284,7 +284,10 @@ def test_a_vector_environment_names_the_cell_and_the_environment():
         (lambda: PowerModel(5, 2, 6, 1), "sleep_w, 6, is above its idle_w"),
         (lambda: Traffic(profile=[]), "at least one number"),
         (lambda: Traffic(profile=[1, -2]), "row 1 of the profile: the load is -2"),
-        (lambda: gym.make(ID, traffic=Traffic(profile=[1], profile_time=5)), "profile_time.* does not apply"),
+        (
+            lambda: gym.make(ID, traffic=Traffic(profile=[1], profile_time=5)),
+            "profile_time.* does not apply",
+        ),
         (lambda: gym.make(ID, control={"energy_weight": 1}), "control must be a Control"),
         (lambda: gym.make(ID, action="real"), "unknown action 'real'"),
         (lambda: gym.make_vec(ID, 100_000), "too many"),

@@ -1,6 +1,5 @@
 """The `-v1` defaults, and the keywords that fit an environment to its client."""
 
-import warnings
 from functools import partial
 
 import gymnasium as gym

@@ -163,5 +163,5 @@ def test_levels_are_refused_where_they_mean_nothing():
         gym.make(
             ID, scenario="job-correlated", traffic=Traffic(power_db=LEVELS, interference="always")
         )
-    with pytest.raises(InputError, match="power_db.* does not apply"):
+    with pytest.raises(InputError, match=r"power_db.* does not apply"):
         gym.make("femto_gym/CellControl-v0", traffic=Traffic(power_db=LEVELS))

@@ -2,9 +2,8 @@ import gymnasium as gym
 import numpy as np
 import pandas as pd
 import pytest
-from baselines.cli.motion import MotionOptions
 
-from baselines.cli.network import NetworkOptions
+from baselines.cli.choices import TaskChoice
 from femto_gym import InputError
 from femto_gym.files import TableFormat
 from femto_gym.scenarios import Dynamics, from_sites
@@ -109,11 +108,11 @@ def test_sumo_s_floating_cars_are_read_in_metres_or_degrees(read):
 
 def test_the_command_fits_an_episode_into_the_recording(read, tmp_path):
     read("user,time,x,y\na,0,10,10\na,4,50,10")
-    network = NetworkOptions(stations=str(tmp_path / "s.csv"), users=str(tmp_path / "u.txt"))
-    dynamics = MotionOptions(mobile=True, frame_time=0.5).load(network)[1]
+    given = {"stations": str(tmp_path / "s.csv"), "users": str(tmp_path / "u.txt"), "mobile": True}
+    dynamics = TaskChoice.of(given | {"frame_time": "0.5"}).task().dynamics
     assert (dynamics.n_frames, dynamics.idle_probability) == (9, 0)
     with pytest.raises(InputError, match="--speed"):
-        MotionOptions(mobile=True, speed=2).load(network)
+        TaskChoice.of(given | {"speed": 1}).task()
 
 
 def test_a_spreadsheet_s_days_are_not_taken_for_seconds(read):
