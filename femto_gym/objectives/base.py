@@ -49,6 +49,8 @@ class Objective(ABC):
         column: The value's name in `info` and in tables.
         kernels: Without them, an environment calls `value` for each station at each step.
         planner: Without one, `lookahead` shows the latency's plan, and there is no shaping.
+        is_utility: Whether it is a `Utility` of the users' rates.
+        admission: Whether a user may be refused.
     """
 
     name: str
@@ -56,6 +58,8 @@ class Objective(ABC):
     column: str = "value"
     kernels: Kernels | None = None
     planner: Planner | None = None
+    is_utility: bool = False
+    admission: bool = False
 
     @abstractmethod
     def value(self, instance: Instance, assignment: Assignment) -> float:

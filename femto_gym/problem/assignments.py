@@ -32,12 +32,25 @@ def jain_index(capacity: Floats, users: Ints | int) -> Floats:
     return index
 
 
-def checked_assignment(instance: Instance, assignment: ArrayLike) -> Ints:
-    """A station for each user, over permitted links, as a new array."""
-    return checked_stations(instance, assignment, instance.describe_user)
+def checked_assignment(instance: Instance, assignment: ArrayLike, admission: bool = False) -> Ints:
+    """A station for each user, over permitted links and within the quotas, as a new array.
+
+    With `admission`, a user may have -1, which refuses it.
+    """
+    stations = checked_stations(instance, assignment, instance.describe_user, admission)
+    if instance.quota is not None:
+        counts = np.bincount(stations[stations >= 0], minlength=instance.n_stations)
+        for station in np.flatnonzero(counts > instance.quota).tolist():
+            raise InputError(
+                f"{instance.describe_station(station)} has {counts[station]} users, and its quota "
+                f"is {instance.quota[station]:g}"
+            )
+    return stations
 
 
-def checked_stations(problem: Any, assignment: ArrayLike, describe: Callable[[int], str]) -> Ints:
+def checked_stations(
+    problem: Any, assignment: ArrayLike, describe: Callable[[int], str], admission: bool = False
+) -> Ints:
     """A permitted station for each user of an `Instance`, or for each file of a `Trace`."""
     permitted = problem.permitted
     n_stations, n_users = permitted.shape
@@ -51,7 +64,8 @@ def checked_stations(problem: Any, assignment: ArrayLike, describe: Callable[[in
         )
     if given.dtype.kind not in "iuf":
         raise InputError(f"the assignment must hold station indices, not {given.dtype} values")
-    unknown = ~((given >= 0) & (given < n_stations) & (given == np.floor(given)))
+    lowest = -1 if admission else 0
+    unknown = ~((given >= lowest) & (given < n_stations) & (given == np.floor(given)))
     if unknown.any():
         user = int(unknown.argmax())
         raise InputError(
@@ -59,7 +73,7 @@ def checked_stations(problem: Any, assignment: ArrayLike, describe: Callable[[in
             f"but stations run from 0 to {n_stations - 1}"
         )
     stations = given.astype(np.int64)
-    forbidden = ~permitted[stations, np.arange(n_users)]
+    forbidden = ~permitted[stations, np.arange(n_users)] & (stations >= 0)
     if forbidden.any():
         user = int(forbidden.argmax())
         raise InputError(

@@ -1,6 +1,6 @@
 """`Instance`: the one thing that radio models and algorithms share."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from femto_gym.arrays import Bools, Floats, Ints
-from femto_gym.errors import InputError
+from femto_gym.errors import InputError, call_own, name_of
+from femto_gym.problem.limits import UserData, checked_quota, checked_user_data
 from femto_gym.problem.stations import Problem, carrier_labels, check_entries, frozen
 
 Assignment = Ints  # (users,): each user's station
@@ -18,6 +19,8 @@ Carriers = tuple[str | float, ...]  # (stations,): a label for each station's ba
 # Sums, squares and ratios of times within these limits stay far inside the range of a float.
 SHORTEST_TIME = 1e-100
 LONGEST_TIME = 1e100
+
+PACKET_BITS = 8000.0  # the paper's
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,6 +41,8 @@ class Instance(Problem):
             stands for an antenna that is the same all round.
         wrap_xy: (shifts, 2): in a network that wraps around, where its copies lie.
         radio: The `Radio` that made the service times from `rx_power_dbm`, if one did.
+        quota: (stations,): the most users that each station takes, with `inf` for no limit.
+        user_data: An array by name, with an entry for each user, such as `demand_bps`.
     """
 
     service_time: Floats
@@ -54,6 +59,8 @@ class Instance(Problem):
     azimuth_deg: tuple[float | None, ...] | None = None
     wrap_xy: Floats | None = None
     radio: Any = None
+    quota: Floats | None = None
+    user_data: UserData | None = None
 
     if TYPE_CHECKING:  # What is passed in may be looser than what is kept.
 
@@ -73,6 +80,8 @@ class Instance(Problem):
             azimuth_deg: ArrayLike | Sequence[float | None] | None = None,
             wrap_xy: ArrayLike | None = None,
             radio: Any = None,
+            quota: Any = None,
+            user_data: UserData | None = None,
         ) -> None: ...
 
     def __post_init__(self) -> None:
@@ -101,7 +110,27 @@ class Instance(Problem):
         self._keep("other_macros", others)
         if self.radio is not None and not hasattr(self.radio, "packet_bits"):
             raise InputError(f"radio must be a femto_gym.radio.Radio, not {self.radio!r}")
+        self._keep("quota", checked_quota(self.quota, stations))
+        if self.user_data is not None:
+            self._keep("user_data", checked_user_data(self.user_data, users) or None)
         self._check_times()
+
+    @classmethod
+    def from_rates(cls, rate_bps: ArrayLike, macro: int | None = 0, **details: Any) -> "Instance":
+        """An instance from each link's rate, (stations, users). A rate of 0 forbids the link.
+
+        Packets have 8,000 bits, unless `packet_bits` says otherwise. It takes all keywords of
+        `Instance`.
+        """
+        rates = frozen("rate_bps", rate_bps)
+        if rates.ndim != 2:
+            raise InputError(f"rate_bps must have shape (stations, users), not {rates.shape}")
+        check_entries("rate_bps", rates, np.isfinite(rates) & (rates >= 0), "finite and at least 0")
+        bits = details.pop("packet_bits", getattr(details.get("radio"), "packet_bits", PACKET_BITS))
+        bits = np.full(rates.shape[1], bits) if np.ndim(bits) == 0 else bits
+        bits = frozen("packet_bits", bits, rates.shape[1:])
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return cls(bits / np.abs(rates), macro, packet_bits=bits, **details)
 
     def _check_times(self) -> None:
         time = self.service_time
@@ -144,6 +173,40 @@ class Instance(Problem):
         return best
 
     @property
+    def rate_bps(self) -> Floats:
+        """(stations, users): each link's rate for a user alone at its station; 0 if forbidden.
+
+        A packet has `packet_bits`, or else the radio's size, or else 8,000 bits.
+        """
+        usual = PACKET_BITS if self.radio is None else self.radio.packet_bits
+        return (usual if self.packet_bits is None else self.packet_bits) / self.service_time
+
+    @property
+    def backhaul_bps(self) -> Floats:
+        """(stations,): what each station's backhaul carries, by the radio; inf for no limit."""
+        limits = getattr(self.radio, "backhaul_bps", None)
+        return np.broadcast_to(np.inf if limits is None else limits, self.n_stations)
+
+    def rates(self, assignment: ArrayLike, share: Callable[[Any], Any] | None = None) -> Floats:
+        """(users,): what each user gets, in bit/s. A user at -1 gets 0.
+
+        Args:
+            share: From stations' numbers of users K to each user's share; by default 1 / K.
+        """
+        stations = np.asarray(assignment)
+        if stations.shape != (self.n_users,) or stations.dtype.kind not in "iu":
+            raise InputError(f"the assignment must be {self.n_users} whole numbers, one per user")
+        known = (stations >= -1) & (stations < self.n_stations)
+        check_entries("assignment", stations, known, "a station, or -1")
+        users, rates = np.flatnonzero(stations >= 0), np.zeros(self.n_users)
+        own = stations[users]
+        counts = np.bincount(own, minlength=1)[own]
+        rates[users] = shared_rates(
+            self.rate_bps[own, users], counts, self.backhaul_bps[own], share
+        )
+        return rates
+
+    @property
     def is_macro(self) -> Bools:
         """(stations,): which stations are of the macro tier."""
         first, tier = () if self.macro is None else (self.macro,), np.zeros(self.n_stations, bool)
@@ -169,10 +232,28 @@ class Instance(Problem):
             user_names=self.user_names and tuple(self.user_names[user] for user in users),
             rx_power_dbm=None if self.rx_power_dbm is None else self.rx_power_dbm[:, users],
             packet_bits=None if self.packet_bits is None else self.packet_bits[users],
+            user_data={name: each[users] for name, each in (self.user_data or {}).items()},
         )
 
     def __repr__(self) -> str:
         return f"Instance({self.n_stations} stations, {self.n_users} users, macro={self.macro})"
+
+
+def shared_rates(link_bps: Any, counts: Any, backhaul_bps: Any, share: Any = None) -> Floats:
+    """What users get over their links, at stations with these numbers of users. All broadcast.
+
+    Args:
+        share: From the numbers K to each user's share; by default 1 / K. No link is faster than its
+            backhaul, so only another share needs the limit of a K-th of that.
+    """
+    if share is None:
+        return np.divide(link_bps, counts)
+    what = f"the share {name_of(share)}"
+    answer = np.asarray(call_own(what, share, np.array(counts)))
+    if answer.shape not in ((), np.shape(counts)) or answer.dtype.kind not in "fiu":
+        raise InputError(f"{what} must give a number for each of {np.shape(counts)} counts")
+    check_entries(what, answer, np.isfinite(answer) & (answer > 0), "finite and above 0")
+    return np.minimum(link_bps * answer, backhaul_bps / counts)
 
 
 def band_numbers(carrier: Any, stations: int) -> Ints:

@@ -65,7 +65,7 @@ class Problem(OnStations):
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, type(self)):
             return NotImplemented
-        return all(map(np.array_equal, self._fields().values(), other._fields().values()))
+        return all(map(_are_equal, self._fields().values(), other._fields().values()))
 
     def __hash__(self) -> int:
         first_array = next(iter(self._fields().values()))
@@ -74,6 +74,12 @@ class Problem(OnStations):
     def __reduce__(self) -> tuple[Any, ...]:
         # Copies pass through __init__, or their arrays would come back writable.
         return partial(type(self), **self._fields()), ()
+
+
+def _are_equal(one: Any, other: Any) -> bool:
+    if isinstance(one, dict) and isinstance(other, dict):
+        return one.keys() == other.keys() and all(np.array_equal(one[k], other[k]) for k in one)
+    return np.array_equal(one, other)
 
 
 def frozen(name: str, values: Any, shape: tuple[int, ...] | None = None, kind: type = float) -> Any:

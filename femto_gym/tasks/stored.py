@@ -19,6 +19,7 @@ import numpy as np
 from femto_gym import handover, radio, scenarios, traffic
 from femto_gym.errors import InputError, check_name
 from femto_gym.objectives import Objective, table_name
+from femto_gym.objectives.utility import AlphaFair, Utility
 from femto_gym.problem.instance import Instance
 from femto_gym.radio.mobility import Tracks
 from femto_gym.scenarios.mixture import Mixture
@@ -31,7 +32,16 @@ _PUBLIC = [
     for package in (radio, scenarios, traffic, handover)
     for name in package.__all__
 ]
-_OTHERS = [Instance, Tracks, Mixture, OwnMovingScenario, SiteScenario, RecordedScenario]
+_OTHERS = [
+    Utility,
+    AlphaFair,
+    Instance,
+    Tracks,
+    Mixture,
+    OwnMovingScenario,
+    SiteScenario,
+    RecordedScenario,
+]
 CLASSES: dict[str, Any] = {
     kind.__name__: kind
     for kind in _PUBLIC + _OTHERS
@@ -61,7 +71,8 @@ def to_json(value: Any, is_brief: bool = False) -> Any:
         return [to_json(each, is_brief) for each in value]
     if isinstance(value, Mapping):
         return {str(name): to_json(each, is_brief) for name, each in value.items()}
-    if isinstance(value, Objective) and type(value).__module__.startswith("femto_gym."):
+    is_ours = isinstance(value, Objective) and type(value).__module__.startswith("femto_gym.")
+    if is_ours and (table_name(value) or not value.is_utility):
         return to_json(table_name(value) or getattr(value, "function", value.name), is_brief)
     if CLASSES.get(type(value).__name__) is type(value):
         return {"type": type(value).__name__, **_fields_to_json(value, is_brief)}
@@ -145,7 +156,10 @@ def from_json(value: Any, find_code: FindCode, name: str = "") -> Any:
             return np.array(value["array"], object).astype(value["dtype"])
     except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"{name} has no proper numbers: {error}") from None
-    content = {key: from_json(each, find_code, key) for key, each in value.items()}
+    content = {  # The function of an objective goes by the objective's name.
+        key: from_json(each, find_code, name if key == "function" else key)
+        for key, each in value.items()
+    }
     return _built(content, name) if "type" in content else content
 
 
@@ -164,7 +178,10 @@ class GivenCode:
     """Finds the code that a file names among what the user has given, by its setting's name."""
 
     def __init__(self, given: Mapping[str, Any]) -> None:
-        self._given, self._unused = given, set(given)
+        self._given, self._unused = dict(given), set(given)
+        if isinstance(utility := given.get("objective"), Utility):  # It may be given whole.
+            self._given |= {"objective": utility.function, "share": utility.share}
+            self._unused.discard("objective")
 
     def __call__(self, name: str, stored: dict[str, Any]) -> Any:
         if name not in self._given:
