@@ -32,22 +32,32 @@ _ARRAYS: dict[str, dict[str, tuple[int, float]]] = {
     },
     "Signals": {"rsrp_dbm": (0, -100.0), "user_xy": (0, 0.0), "active": (0, True)},
 }
+_DATA = "user_data."  # and a name, stands for that one of a problem's `user_data`
 
 
 def _arrays(problem: Any) -> list[tuple[str, Any, int, float]]:
     """Each array's name, the array with its entries on the first axis, its own axis, its blank."""
-    table = next(_ARRAYS[k.__name__] for k in type(problem).__mro__ if k.__name__ in _ARRAYS)
-    found = ((name, getattr(problem, name), *rest) for name, rest in table.items())
+    kind = next(k.__name__ for k in type(problem).__mro__ if k.__name__ in _ARRAYS)
+    found = [(name, getattr(problem, name), *rest) for name, rest in _ARRAYS[kind].items()]
+    if kind in ("Instance", "Trace"):  # In the others, the same users are there throughout.
+        data = getattr(problem, "user_data", None) or {}
+        found += [(_DATA + name, each, 0, 1.0) for name, each in data.items()]
     return [(n, a.swapaxes(0, axis), axis, blank) for n, a, axis, blank in found if a is not None]
 
 
 def _changed(problem: T, fields: Mapping[str, Any]) -> T:
     """A copy with other fields. Checking them again would take as long as a draw."""
-    other = object.__new__(type(problem))
-    vars(other).update(vars(problem), **fields)
-    for value in fields.values():
+    other, data = object.__new__(type(problem)), {}
+    vars(other).update(vars(problem))
+    for name, value in fields.items():
         if isinstance(value, np.ndarray):
             value.flags.writeable = False
+        if name.startswith(_DATA):
+            data[name.removeprefix(_DATA)] = value
+        else:
+            vars(other)[name] = value
+    if data:
+        vars(other)["user_data"] = data
     return other
 
 

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Protocol, runtime_checkable
 
 import numpy as np
@@ -13,8 +13,10 @@ from femto_gym.compiled.streams import episode_keys, held_out_keys
 from femto_gym.errors import InputError
 from femto_gym.files.limits import MOST_LINKS, check_size
 from femto_gym.problem.instance import Instance
+from femto_gym.problem.limits import checked_quota
 from femto_gym.radio import Radio
-from femto_gym.settings import Settings
+from femto_gym.scenarios.user_data import DrawnData
+from femto_gym.settings import Settings, setting
 
 # So many users stand for a drawn network's distribution, which gives its capacity to about 2%.
 _SAMPLE, _SAMPLE_PER_STATION = 2000, 50
@@ -59,6 +61,20 @@ class KeyedScenario(Settings, ABC):
         """(keys, users): each key's packet sizes, or None if all are equal."""
         return None
 
+    def quotas(self, keys: Keys) -> Floats | None:
+        """(keys, stations): the `quota` of each key's instance, or None if there is none."""
+        quota = self.station_quota
+        return None if quota is None else np.tile(quota, (len(keys), 1))
+
+    @property
+    def station_quota(self) -> Floats | None:
+        """(stations,): the `quota` that all its instances have, or None."""
+        return None
+
+    def user_values(self, keys: Keys) -> dict[str, Any]:
+        """By name, (keys, users): the `user_data` of each key's instance."""
+        return {}
+
     def draw(self, rng: np.random.Generator) -> Instance:
         """A new instance."""
         return self.instance(int(rng.integers(2**63)))
@@ -69,6 +85,42 @@ class KeyedScenario(Settings, ABC):
         They do not depend on the users of any episode.
         """
         return None
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class ScenarioWithData(KeyedScenario):
+    """A keyed scenario that takes quotas for its stations and data for its users."""
+
+    quota: Any = setting(
+        None,
+        "The most users of a station: one number for all, or one each with inf for no limit. It "
+        "takes the place of the tiers' quotas.",
+    )
+    user_data: Any = setting(
+        None,
+        "By name: values to draw from with equal chances, one number, or a function of a NumPy "
+        "generator and a count.",
+    )
+
+    def __post_init__(self: Any) -> None:
+        if np.ndim(self.quota):
+            self._keep("quota", tuple(np.asarray(self.quota).tolist()))
+        if self.user_data is not None and not isinstance(self.user_data, DrawnData):
+            self._keep("user_data", DrawnData(self.user_data) or None)
+        super().__post_init__()
+        checked_quota(self.quota, self.n_stations)
+
+    @property
+    def station_quota(self: Any) -> Floats | None:
+        return checked_quota(self.quota, self.n_stations)
+
+    def user_values(self: Any, keys: Keys) -> dict[str, Any]:
+        return {} if self.user_data is None else self.user_data.draw(keys, self.n_users)
+
+    def user_data_of(self, key: int, n_first: int | None = None) -> dict[str, Any] | None:
+        """The `user_data` of a key's instance, or of its first users."""
+        values = self.user_values(np.array([key], np.uint64))
+        return {name: each[0, :n_first] for name, each in values.items()} or None
 
 
 def sample_size(n_stations: int) -> int:

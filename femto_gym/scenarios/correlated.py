@@ -7,12 +7,12 @@ import numpy as np
 from femto_gym.arrays import Floats, Keys
 from femto_gym.compiled.streams import Streams
 from femto_gym.problem.instance import Instance
-from femto_gym.scenarios.base import KeyedScenario, sampling
+from femto_gym.scenarios.base import ScenarioWithData, sampling
 from femto_gym.settings import Count, setting
 
 
 @dataclass(frozen=True, kw_only=True)
-class JobCorrelatedScenario(KeyedScenario):
+class JobCorrelatedScenario(ScenarioWithData):
     """A user that is slow at one station is slow at all, so nearly every link is worth a look.
 
     Each time is a whole number of `tick` seconds: a draw per user plus a draw per link. There is
@@ -34,8 +34,10 @@ class JobCorrelatedScenario(KeyedScenario):
         return times
 
     def instance(self, key: int) -> Instance:
-        return Instance(self.service_times(np.array([key], np.uint64))[0], macro=None)
+        time = self.service_times(np.array([key], np.uint64))[0]
+        return Instance(time, macro=None, quota=self.quota, user_data=self.user_data_of(key))
 
     def other_users(self, station_xy: Floats | None) -> Instance:
         scenario, keys = sampling(self)
-        return Instance(scenario.service_times(keys)[0], macro=None)
+        others: Instance = scenario.instance(int(keys[0]))
+        return others

@@ -13,10 +13,11 @@ from femto_gym.compiled.jit import kernel
 from femto_gym.compiled.streams import Columns, Streams
 from femto_gym.errors import InputError
 from femto_gym.problem.instance import Carriers, Instance
+from femto_gym.problem.limits import checked_quota
 from femto_gym.radio import Links, PathLoss, Radio
 from femto_gym.radio.pathloss import NotNegative
 from femto_gym.radio.rates import SHANNON, RateLaw
-from femto_gym.scenarios.base import KeyedScenario, sampling
+from femto_gym.scenarios.base import ScenarioWithData, sampling
 from femto_gym.scenarios.moving import MovingScenario, Outset
 from femto_gym.settings import REQUIRED, Count, Interval, Settings, Share, setting
 
@@ -33,6 +34,9 @@ class Tier(Settings):
     )
     path_loss: PathLoss = setting(REQUIRED, "A function from `Links` to their loss in dB.")
     height: NotNegative = setting(0.0, "The antenna's height.", unit="m")
+    quota: Annotated[int, Interval(ge=0)] | None = setting(
+        None, "The most users that each such station takes."
+    )
 
     def loss_db(self, links: Links) -> Floats:
         """The model's loss, checked, since it may be the user's own."""
@@ -46,7 +50,7 @@ class Tier(Settings):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class GeometricScenario(KeyedScenario, MovingScenario):
+class GeometricScenario(ScenarioWithData, MovingScenario):
     """Subclasses say where stations and users stand, and what each user receives.
 
     A user whose links are all under the radio's SINR floor keeps its best one. A macro serves
@@ -65,6 +69,13 @@ class GeometricScenario(KeyedScenario, MovingScenario):
     def bands(self) -> Carriers | None:
         """Each station's carrier, or None if all share one."""
         return None
+
+    @property
+    def station_quota(self) -> Floats | None:
+        quota, tiers = self.quota, (self.small_cell.quota, self.macro.quota)
+        if quota is None and tiers != (None, None):
+            quota = [tiers[is_macro] for is_macro in self.is_macro.tolist()]
+        return checked_quota(quota, self.n_stations)
 
     @abstractmethod
     def place_stations(self, streams: Streams) -> Floats:
@@ -116,7 +127,8 @@ class GeometricScenario(KeyedScenario, MovingScenario):
             return self.faded(fading, power)
 
         start, unlisted = waypoints(None)(), self.draw_unlisted(streams)
-        return Outset(station_xy[0], start, unlisted, self.bands, waypoints, power_along)
+        outset = Outset(station_xy[0], start, unlisted, self.bands, waypoints, power_along)
+        return replace(outset, quota=self.station_quota, user_data=self.user_data_of(key) or {})
 
     def faded(self, streams: Streams, rx_power_dbm: Floats) -> Floats:
         """The power after Rayleigh fading, if that is on: times an exponential draw of mean 1."""
@@ -140,7 +152,8 @@ class GeometricScenario(KeyedScenario, MovingScenario):
         return {"macro": macros[0] if macros else None, "other_macros": macros[1:]}
 
     def describe(self, time: Floats, **details: Any) -> Instance:
-        return Instance(time, radio=self.radio, **self.macros, **{"carrier": self.bands, **details})
+        details = {"carrier": self.bands, "quota": self.station_quota, **details}
+        return Instance(time, radio=self.radio, **self.macros, **details)
 
     def _times(self, streams: Streams, power: Floats, law: RateLaw) -> Floats:
         unlisted = self.draw_unlisted(streams)
@@ -182,7 +195,7 @@ class GeometricScenario(KeyedScenario, MovingScenario):
         return self._draw(keys)[0]
 
     def instance(self, key: int) -> Instance:
-        return self._described(*self._draw(np.array([key], np.uint64)))
+        return self._described(key, *self._draw(np.array([key], np.uint64)))
 
     def sample(self, key: int, n_first: int, law: RateLaw = SHANNON) -> tuple[Instance, Floats]:
         """The first users of a key's instance, and the service times of all its users."""
@@ -191,18 +204,21 @@ class GeometricScenario(KeyedScenario, MovingScenario):
         if not time.min(axis=1).max() < np.inf:
             self.instance(key)  # raises, naming the user
         first = time[..., :n_first], station_xy, user_xy[:, :n_first], power[..., :n_first]
-        return self._described(*first), time[0]
+        return self._described(key, *first), time[0]
 
     def other_users(self, station_xy: Floats | None) -> Instance | None:
         if station_xy is None:
             return None
         scenario, keys = sampling(self)
         drawn = GeometricScenario._draw(scenario, keys, SHANNON, station_xy, scenario.n_users)
-        return self._described(*drawn)
+        return GeometricScenario._described(scenario, int(keys[0]), *drawn)
 
-    def _described(self, *drawn: Floats) -> Instance:
+    def _described(self, key: int, *drawn: Floats) -> Instance:
         time, station_xy, user_xy, power = (each[0] for each in drawn)
-        return self.describe(time, station_xy=station_xy, user_xy=user_xy, rx_power_dbm=power)
+        data = self.user_data_of(key, len(user_xy))
+        return self.describe(
+            time, station_xy=station_xy, user_xy=user_xy, rx_power_dbm=power, user_data=data
+        )
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -3,7 +3,7 @@
 import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -29,6 +29,8 @@ class Outset:
         power_along: Received power (frames, stations, users) in dBm. It takes the positions
             (frames, users, 2), each link's normal and uniform draw, and a stream per frame.
         replay: If the movement is recorded: from the frames' times to positions and presence.
+        quota: (stations,), as an `Instance` has it.
+        user_data: By name, (users,). `replay` puts in the recorded data of the users that it picks.
     """
 
     station_xy: Floats
@@ -38,6 +40,8 @@ class Outset:
     waypoints: Callable[[int | None], Callable[[], Floats]]
     power_along: Callable[[Floats, Floats, Floats, Streams], Floats]
     replay: Callable[[Floats, np.random.Generator], tuple[Floats, Bools]] | None = None
+    quota: Floats | None = None
+    user_data: dict[str, Any] = field(default_factory=dict)
 
 
 class MovingScenario(ABC):
@@ -74,8 +78,8 @@ class MovingScenario(ABC):
 class OwnMovingScenario(MovingScenario):
     """A user's own scenario that has `rx_power_dbm(station_xy, user_xy, shadow)`.
 
-    A drawn instance gives an episode's stations, carriers and first positions, and further draws
-    give the waypoints.
+    A drawn instance gives an episode's stations, carriers, quotas, user data and first positions.
+    Further draws give the waypoints.
     """
 
     own: Any
@@ -109,9 +113,9 @@ class OwnMovingScenario(MovingScenario):
         return instance_of(self.own, int(rng.integers(2**63)))
 
     def describe(self, time: Floats, **details: Any) -> Instance:
-        kept = ("macro", "other_macros", "station_names", "azimuth_deg", "wrap_xy")
+        kept = ("macro", "other_macros", "station_names", "azimuth_deg", "wrap_xy", "quota")
         known = {name: getattr(self._sample, name) for name in kept}
-        return Instance(time, radio=self.radio, **known, **details)
+        return Instance(time, radio=self.radio, **known | details)
 
     def set_out(self, key: int) -> Outset:
         first, station_xy, user_xy = self._placed(key)
@@ -133,7 +137,8 @@ class OwnMovingScenario(MovingScenario):
             frames = zip(track.copy(), shadow, strict=True)
             return np.array([self._power(station_xy, *frame) for frame in frames])
 
-        return Outset(station_xy, user_xy, unlisted, first.carrier, waypoints, power_along)
+        outset = Outset(station_xy, user_xy, unlisted, first.carrier, waypoints, power_along)
+        return replace(outset, quota=first.quota, user_data=dict(first.user_data or {}))
 
     def _placed(self, key: int) -> tuple[Instance, Floats, Floats]:
         drawn = instance_of(self.own, key)

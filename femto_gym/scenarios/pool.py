@@ -1,6 +1,7 @@
 """Episodes drawn from the users of one large instance, such as a measurement campaign."""
 
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -9,16 +10,21 @@ from femto_gym.compiled.streams import Streams
 from femto_gym.errors import InputError, check_kind, check_number
 from femto_gym.problem.instance import Instance
 from femto_gym.radio import Radio
-from femto_gym.scenarios.base import KeyedScenario
+from femto_gym.scenarios.base import ScenarioWithData
+from femto_gym.scenarios.user_data import for_listed_users
 from femto_gym.settings import Count, setting
 
 
 @dataclass(frozen=True)
-class UserPool(KeyedScenario):
+class UserPool(ScenarioWithData):
     """Each instance has all the stations of `network` and `n_users` different users of it.
 
     With another `radio` than its own, the network gets the service times that its received powers
     give under that. `tx_power_dbm` is one transmit power for all stations, or one for each.
+
+    `quota` and `user_data` become the network's. So data is drawn once, and a user keeps it in
+    every episode. An array, or a list with as many values as the network has users, is not drawn
+    from: it has each user's value.
     """
 
     network: Instance
@@ -28,6 +34,14 @@ class UserPool(KeyedScenario):
 
     def __post_init__(self) -> None:
         check_kind("network", self.network, Instance)
+        if self.quota is not None:
+            self._keep("network", replace(self.network, quota=self.quota))
+        if self.user_data is not None:
+            added = for_listed_users(self.user_data, self.network.n_users)
+            data = {**(self.network.user_data or {}), **added}
+            self._keep("network", replace(self.network, user_data=data))
+        self._keep("quota", None)
+        self._keep("user_data", None)
         super().__post_init__()
         if self.radio is None:
             self._keep("radio", self.network.radio)
@@ -81,6 +95,16 @@ class UserPool(KeyedScenario):
     def packet_bits(self, keys: Keys) -> Floats | None:
         bits = self.network.packet_bits
         return None if bits is None else bits[self._users(keys)]
+
+    @property
+    def station_quota(self) -> Floats | None:
+        return self.network.quota
+
+    def user_values(self, keys: Keys) -> dict[str, Any]:
+        if self.network.user_data is None:
+            return {}
+        users = self._users(keys)
+        return {name: each[users] for name, each in self.network.user_data.items()}
 
     def instance(self, key: int) -> Instance:
         return self.network.select_users(self._users(np.array([key], np.uint64))[0])

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Annotated, Any
 
@@ -78,6 +78,8 @@ class World:
     Attributes:
         service_time: (frames, stations, users), without handovers. An idle user has only inf.
         rx_power_dbm: (frames, stations, users), -inf from a station that is off.
+        quota: (stations,), or None.
+        user_data: By name, (users,), for all the network's users.
     """
 
     scenario: MovingScenario
@@ -88,6 +90,8 @@ class World:
     rx_power_dbm: Floats
     service_time: Floats
     carrier: Carriers | None = None
+    quota: Floats | None = None
+    user_data: dict[str, Any] = field(default_factory=dict)
 
     def served(self, frame: int) -> Ints:
         """The users that are active and have coverage."""
@@ -105,6 +109,8 @@ class World:
             user_names=list(map(str, users)),
             rx_power_dbm=self.rx_power_dbm[frame][:, users],
             carrier=self.carrier,
+            quota=self.quota,
+            user_data={name: each[users] for name, each in self.user_data.items()},
         )
 
 
@@ -171,7 +177,8 @@ def draw_world(
     if outset.unlisted is not None:
         forbidden |= outset.unlisted
     time = scenario.radio.service_time(power, forbidden, carrier=outset.carrier)
-    return World(scenario, outset.station_xy, track, off, ~idle, power, time, outset.carrier)
+    world = World(scenario, outset.station_xy, track, off, ~idle, power, time, outset.carrier)
+    return replace(world, quota=outset.quota, user_data=outset.user_data)
 
 
 def draw_movement(

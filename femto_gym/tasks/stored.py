@@ -146,6 +146,8 @@ def from_json(value: Any, find_code: FindCode, name: str = "") -> Any:
         return tuple(from_json(each, find_code, name) for each in value)
     if not isinstance(value, dict):
         return value
+    if name == "user_data":  # Its names are the user's, and may be "type" or "code".
+        return {key: from_json(each, find_code, f"{name}[{key!r}]") for key, each in value.items()}
     if "code" in value:
         return find_code(name, value)
     try:
@@ -182,12 +184,18 @@ class GivenCode:
         if isinstance(utility := given.get("objective"), Utility):  # It may be given whole.
             self._given |= {"objective": utility.function, "share": utility.share}
             self._unused.discard("objective")
+        if isinstance(data := given.get("user_data"), Mapping):
+            self._given |= {f"user_data[{name!r}]": each for name, each in data.items()}
+            self._unused.discard("user_data")
 
     def __call__(self, name: str, stored: dict[str, Any]) -> Any:
         if name not in self._given:
+            way = f"{name}=..., or --{name.replace('_', '-')} MODULE:NAME"
+            if name.startswith("user_data"):
+                way = "user_data={NAME: ...}, or --user-data NAME=MODULE:FUNCTION"
             raise InputError(
                 f"its {name} is the code {stored['code']}, and a file never runs code; "
-                f"give it again as {name}=..., or --{name.replace('_', '-')} MODULE:NAME"
+                f"give it again as {way}"
             )
         self._unused.discard(name)
         if without_module(to_json(self._given[name])) != without_module(stored):
