@@ -30,9 +30,14 @@ def _inert(cell: object) -> object:
 
 
 def export_schedule(instance: Instance, plan: Schedule, path: str | os.PathLike[str]) -> None:
-    """Write a row per user: its name, its station's, and its start and finish in seconds."""
+    """Write a row per user: its name, its station's, and its start and finish in seconds.
+
+    A refused user has blanks there. Each of the instance's `user_data` is a further column.
+    """
     users = instance.user_names or range(instance.n_users)
     stations = instance.station_names or range(instance.n_stations)
-    chosen = (stations[station] for station in plan.assignment.tolist())
-    rows = zip(users, chosen, plan.start.tolist(), plan.latency.tolist(), strict=True)
-    write_csv(path, ("user", "station", "start", "finish"), rows)
+    chosen = ("" if station < 0 else stations[station] for station in plan.assignment.tolist())
+    data = instance.user_data or {}
+    numbers = (each.tolist() for each in (plan.start, plan.latency, *data.values()))
+    rows = zip(users, chosen, *numbers, strict=True)
+    write_csv(path, ("user", "station", "start", "finish", *data), rows)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from femto_gym.arrays import Floats, Ints
+from femto_gym.arrays import Bools, Floats, Ints
 from femto_gym.scenarios.world import World
 from femto_gym.viewer.text import describe
 
@@ -12,7 +12,13 @@ _TRAIL_FRAMES = 4
 
 
 def render_frame(
-    mode: str, world: World, frame: int, time: Floats, assignment: Ints, serving: Ints
+    mode: str,
+    world: World,
+    frame: int,
+    time: Floats,
+    assignment: Ints,
+    serving: Ints,
+    refused: Bools | None = None,
 ) -> Any:
     """A frame as text or pixels. Arrays cover all users; `serving` is of the frame before."""
     users, off = world.served(frame), world.off[frame]
@@ -20,8 +26,11 @@ def render_frame(
     caption = f"frame {frame} (handovers: {handed_over.sum()}, stations off: {off.sum()})"
     if users.size:
         instance, placed = world.instance(frame, time), assignment[users]
+    refused = None if refused is None else refused[users]
     if mode == "ansi":
-        return f"{caption}\n" + (describe(instance, placed) if users.size else "no user to serve\n")
+        return f"{caption}\n" + (
+            describe(instance, placed, refused) if users.size else "no user to serve\n"
+        )
     from femto_gym.viewer.canvas import Canvas
     from femto_gym.viewer.picture import Motion, draw
 
@@ -35,4 +44,4 @@ def render_frame(
         others_xy=np.delete(world.user_xy[frame], users, axis=0),
         everywhere=world.user_xy,
     )
-    return draw(instance, placed, motion=motion).pixels()
+    return draw(instance, placed, motion=motion, refused=refused).pixels()

@@ -9,7 +9,7 @@ from femto_gym.arrays import Bools, Floats, Ints
 from femto_gym.problem.instance import Instance
 from femto_gym.viewer import station_map
 from femto_gym.viewer.canvas import Canvas, rgb
-from femto_gym.viewer.queues import headline, queues, station_labels
+from femto_gym.viewer.queues import headline, of_quota, queues, station_labels
 
 # Okabe and Ito's colours for colour-blind readers, and a few more.
 _COLOURS = rgb(
@@ -18,6 +18,7 @@ _COLOURS = rgb(
 )
 _WAITING = "#a0a0a0"
 
+_REFUSED: dict[str, Any] = {"radius": 4.1, "edge": "#c00000", "shape": "x"}
 _MARKS: dict[str, dict[str, Any]] = {
     "off": {"radius": 5, "edge": "black", "shape": "x"},
     "handover": {"radius": 6.5, "edge": "black"},
@@ -52,18 +53,22 @@ def draw(
     title: str = "",
     longest_ms: float | None = None,
     motion: Motion | None = None,
+    refused: Bools | None = None,
 ) -> Canvas:
-    """The picture of an assignment, in which -1 marks a waiting user.
+    """The picture of an assignment, in which -1 marks a user that waits or is `refused`.
 
     `longest_ms` fixes the time axis, so that pictures can be compared.
     """
     by_station = queues(instance, assignment)
-    parts = (title, motion.caption if motion else "", headline(instance, by_station))
+    refused = np.zeros(instance.n_users, bool) if refused is None else refused
+    parts = (title, motion.caption if motion else "", headline(instance, by_station, refused))
     canvas = Canvas(": ".join(filter(None, parts)))
     if station_map.has_map(instance):
-        _draw_map(canvas, instance, assignment, motion)
+        _draw_map(canvas, instance, assignment, refused, motion)
     else:
-        _draw_links(canvas, instance, assignment)
+        _draw_links(canvas, instance, assignment, refused)
+    if refused.any():
+        canvas.legend([("refused", _REFUSED)], station_map.LEFT[2] - 16, station_map.LEFT[1] - 11)
     _draw_schedule(canvas, instance, by_station, longest_ms, motion)
     return canvas
 
@@ -73,7 +78,9 @@ def colour_of(stations: Any) -> Any:
     return _COLOURS[np.asarray(stations) % len(_COLOURS)]
 
 
-def _draw_map(canvas: Canvas, instance: Any, assignment: Ints, motion: Motion | None) -> None:
+def _draw_map(
+    canvas: Canvas, instance: Any, assignment: Ints, refused: Bools, motion: Motion | None
+) -> None:
     station_xy, user_xy = instance.station_xy, instance.user_xy
     placed, few = assignment >= 0, instance.n_stations <= station_map.MOST_LABELS
     panel = station_map.new_map(canvas, station_xy, motion.everywhere if motion else user_xy)
@@ -82,7 +89,8 @@ def _draw_map(canvas: Canvas, instance: Any, assignment: Ints, motion: Motion | 
         panel.lines(motion.trails, "#999999")
     ends = station_map.link_ends(instance, station_xy, user_xy[placed], assignment[placed])
     panel.lines(np.stack([user_xy[placed], ends], axis=1), colours, 1 if few else 0.5, opacity=0.6)
-    panel.marks(user_xy[~placed], radius, edge=_WAITING)
+    panel.marks(user_xy[~placed & ~refused], radius, edge=_WAITING)
+    panel.marks(user_xy[refused], **_REFUSED)
     panel.marks(user_xy[placed], radius, colours)
     faces = colour_of(range(instance.n_stations))
     station_map.draw_stations(panel, instance, faces, ~motion.off if motion else True)
@@ -94,12 +102,14 @@ def _draw_map(canvas: Canvas, instance: Any, assignment: Ints, motion: Motion | 
         canvas.legend(_MARKS.items(), station_map.LEFT[0] + 30, station_map.LEFT[1] - 11)
 
 
-def _draw_links(canvas: Canvas, instance: Instance, assignment: Ints) -> None:
+def _draw_links(canvas: Canvas, instance: Instance, assignment: Ints, refused: Bools) -> None:
     greys = 255 * (1 - instance.best_time / instance.service_time / 2)
     panel = station_map.draw_matrix(canvas, instance, greys, "user (darker links are faster)")
     users = np.flatnonzero(assignment >= 0)
     radius = float(np.clip(24 / instance.n_users**0.5, 1.2, 4))
     panel.marks(np.column_stack([users, assignment[users]]), radius, colour_of(assignment[users]))
+    best = np.column_stack([np.arange(instance.n_users), instance.service_time.argmin(axis=0)])
+    panel.marks(best[refused], **_REFUSED)
 
 
 def _draw_schedule(
@@ -109,9 +119,12 @@ def _draw_schedule(
     longest_ms: float | None,
     motion: Motion | None,
 ) -> None:
-    labels = station_labels(instance, 14)
+    labels = station_labels(instance, 14 if instance.quota is None else 7)
     for off in np.flatnonzero(motion.off) if motion else ():
         labels[off] += " (off)"
+    for row, (users, _) in enumerate(by_station):
+        if count := of_quota(instance, row, len(users)):
+            labels[row] = f"{labels[row].replace(' (macro)', '')}: {count}"
     station = np.repeat(np.arange(len(labels)), [len(finish) for _, finish in by_station])
     finish = np.concatenate([finish for _, finish in by_station])
     start = np.where(np.diff(station, prepend=-1) == 0, np.roll(finish, 1), 0.0)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from femto_gym.arrays import Floats, Ints
+from femto_gym.arrays import Bools, Floats, Ints
 from femto_gym.problem.instance import Instance
 from femto_gym.schedules import schedule
 
@@ -23,13 +23,26 @@ def queues(instance: Instance, assignment: Ints) -> list[tuple[Ints, Floats]]:
     return [(placed[here], finish[here]) for here in served]
 
 
-def headline(instance: Instance, by_station: list[tuple[Ints, Floats]]) -> str:
-    """How many users are placed, and both objectives so far."""
+def headline(
+    instance: Instance, by_station: list[tuple[Ints, Floats]], refused: Bools | None = None
+) -> str:
+    """How many users are placed and refused, how many stations are full, and both objectives."""
     finish = np.concatenate([times for _, times in by_station])
     text = f"{finish.size} of {instance.n_users} users placed"
+    if refused is not None and refused.any():
+        text += f", {refused.sum()} refused"
+    if instance.quota is not None:
+        full = (np.array([len(users) for users, _ in by_station]) >= instance.quota).sum()
+        text += f", {full} {'station' if full == 1 else 'stations'} full"
     if finish.size:
         text += f", mean latency {finish.mean():.3g} ms, makespan {finish.max():.3g} ms"
     return text
+
+
+def of_quota(instance: Instance, station: int, count: int) -> str:
+    """A station's number of users as in "3 of 4", or "" if it has no quota."""
+    quota = np.inf if instance.quota is None else instance.quota[station]
+    return f"{count} of {quota:.0f}" if quota < np.inf else ""
 
 
 def printable(text: str) -> str:

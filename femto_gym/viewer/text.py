@@ -4,9 +4,10 @@ from itertools import zip_longest
 
 import numpy as np
 
-from femto_gym.arrays import Ints
+from femto_gym.arrays import Bools, Ints
+from femto_gym.files.notes import some
 from femto_gym.problem.instance import Instance
-from femto_gym.viewer.queues import headline, queues, station_labels
+from femto_gym.viewer.queues import headline, of_quota, printable, queues, station_labels
 
 _BAR_WIDTH = 40
 _MAP_SIZE = (29, 13)  # columns and lines
@@ -14,11 +15,12 @@ _OUTLINE_SIZE = (61, 19)
 _MOST_BARS, _BUSIEST = 26, 12  # stations: up to the first all get a bar, and beyond it the second
 
 
-def describe(instance: Instance, assignment: Ints) -> str:
+def describe(instance: Instance, assignment: Ints, refused: Bools | None = None) -> str:
     """A map, if positions are known, beside a bar per station. -1 marks a waiting user.
 
     On the map a station is a capital letter, its users have that letter small, and the rest a dot.
     Of many stations only the busiest have a bar and a letter; the others are a +.
+    The users that are `refused` are at -1 too. They are a ! on the map, and are listed.
     """
     by_station = queues(instance, assignment)
     loads = np.array([finish[-1] if finish.size else 0.0 for _, finish in by_station])
@@ -32,18 +34,23 @@ def describe(instance: Instance, assignment: Ints) -> str:
         users, finish = by_station[station]
         middles = (np.arange(round(_BAR_WIDTH * loads[station] / peak)) + 0.5) * peak / _BAR_WIDTH
         bar = "".join("#="[place % 2] for place in finish.searchsorted(middles))
-        load = f"{loads[station]:8.3f} ms, {len(users)} {'user' if len(users) == 1 else 'users'}"
+        count = of_quota(instance, station, len(users)) or str(len(users))
+        load = f"{loads[station]:8.3f} ms, {count} {'user' if count == '1' else 'users'}"
         bars.append(f"{letter} {labels[station]:<{width}} |{bar:<{_BAR_WIDTH}}| {load}")
     if others := instance.n_stations - len(shown):
         users_left = int(((assignment >= 0) & ~np.isin(assignment, shown)).sum())
         idle = (loads == 0).sum()
         bars.append(f"+ {others} more stations with {users_left} users; {idle} are idle")
     user_marks = [letters.get(station, ".").lower() for station in assignment.tolist()]
+    if refused is not None and refused.any():
+        user_marks = np.where(refused, "!", user_marks).tolist()
+        names = np.array(instance.user_names or range(instance.n_users))[refused]
+        bars.append(f"! refused: {printable(some(names.tolist(), 12))}")
     station_marks = [letters.get(station, "+") for station in range(instance.n_stations)]
     if lines := _map(instance, user_marks, station_marks, _MAP_SIZE):
         rows = zip_longest(lines, bars, fillvalue="")
         bars = [f"{left:<{len(lines[0])}}  {right}".rstrip() for left, right in rows]
-    return "\n".join([headline(instance, by_station), *bars]) + "\n"
+    return "\n".join([headline(instance, by_station, refused), *bars]) + "\n"
 
 
 def outline(instance: Instance) -> list[str]:

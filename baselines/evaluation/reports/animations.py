@@ -18,17 +18,20 @@ _MOST_PICTURES = 41  # of a static episode; larger ones place several users per 
 
 def save_solution(solution: Solution, path: Path) -> None:
     """Write a PNG, or a GIF in which the users are placed longest first, as in an episode."""
-    instance = solution.instance
+    instance, refused = solution.instance, solution.assignment < 0
     longest_ms = 1e3 * solution.schedule.makespan
     picture = functools.partial(draw, instance, title=short(solution.method), longest_ms=longest_ms)
     if path.suffix.lower() == ".png":
         with replacing(path) as temporary:
-            temporary.write_bytes(picture(solution.assignment).png())
+            temporary.write_bytes(picture(solution.assignment, refused=refused).png())
         return
     turn = (-instance.best_time).argsort(kind="stable").argsort()
     counts = np.unique(np.linspace(0, instance.n_users, _MOST_PICTURES).round())
-    shown = (np.where(turn < count, solution.assignment, -1) for count in counts)
-    animation.save_frames((picture(each).pixels() for each in shown), 150, path)
+    shown = (
+        picture(np.where(turn < count, solution.assignment, -1), refused=refused & (turn < count))
+        for count in counts
+    )
+    animation.save_frames((each.pixels() for each in shown), 150, path)
 
 
 def save_episode(env: Any, policy: Policy, frames: str, seed: int, path: Path) -> None:

@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 import jinja2
-import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
@@ -86,12 +85,13 @@ def _pictures(result: Result) -> dict[str, str]:
     if result.example is None:
         return {}
     instance, assignments = result.example
-    peaks = {label: 1e3 * schedule(instance, each).makespan for label, each in assignments.items()}
+    plans = {label: schedule(instance, each, admission=True) for label, each in assignments.items()}
+    peaks = {label: 1e3 * plan.makespan for label, plan in plans.items()}
     shared = max((peak for peak in peaks.values() if peak < 3 * min(peaks.values())), default=0.0)
     pictures = {}
-    for label, each in assignments.items():
-        title, longest = short(label), max(shared, peaks[label])
-        canvas = draw(instance, np.array(each), title=title, longest_ms=longest)
+    for label, plan in plans.items():
+        title, longest, each = short(label), max(shared, peaks[label]), plan.assignment
+        canvas = draw(instance, each, title=title, longest_ms=longest, refused=each < 0)
         pictures[label] = _inline(canvas.png())
     return pictures
 
