@@ -3,15 +3,17 @@
 import inspect
 import json
 import re
-from collections.abc import Container, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple, get_origin
 
-from baselines.exact import EXACT
+from baselines.exact import exact_of
+from baselines.exact.completion import complete
 from baselines.solution import Solution
 from baselines.solving.clock import Interrupted
+from baselines.solving.in_order import cheapest_with_room
 from baselines.solving.own import load_own
 from baselines.solving.solvers import (
     Bounded,
@@ -22,9 +24,12 @@ from baselines.solving.solvers import (
     solver,
     with_options,
 )
+from femto_gym.arrays import Bools
 from femto_gym.errors import InputError, check_count, check_name, check_positive
 from femto_gym.objectives import ObjectiveLike, as_objective, table_name
-from femto_gym.problem.instance import Instance
+from femto_gym.problem.assignments import checked_assignment
+from femto_gym.problem.instance import Assignment, Instance
+from femto_gym.problem.limits import check_quota_holds
 from femto_gym.schedules import schedule
 from femto_gym.settings import checked
 
@@ -35,7 +40,9 @@ PLACING = ("association", "mobile")  # Their steps place the users of an instanc
 _PLACING_OR_TRAFFIC = (*PLACING, "traffic")
 _WITHOUT_INSTANCES = ("traffic", "control", "handover")
 
-_WITH_WEIGHTS = ("latency", "makespan", "proportional-fair")  # objectives
+
+def _has_weights(objective: ObjectiveLike) -> bool:
+    return table_name(objective) in ("latency", "makespan", "proportional-fair")
 
 
 @dataclass(frozen=True)
@@ -48,17 +55,22 @@ class Method:
         policies: By environment: from that and options to a `BatchPolicy`. Without one, or where
             that gives None, the solver plans the instance. An environment that has no instances
             plays its tuned rule of the method's name.
-        objectives: The names of those that it takes for an instance. None stands for any.
+        objectives: Says whether it takes an objective for an instance. None stands for any.
         sees: What tables say that it sees, if that is not what its environment's rules see.
         online: Whether it chooses for a user without looking at the later ones.
+        quotas: Whether it obeys them. Its solver gives -1 to a user for whom it has no room left.
+        admission: Whether it runs where users may be refused. A solver that does not take the
+            objective then admits whoever fits.
     """
 
     environments: tuple[str, ...]
     solver: str | None = None
     policies: Mapping[str, str] = field(default_factory=dict)
-    objectives: Container[str] | None = None
+    objectives: Callable[[ObjectiveLike], object] | None = None
     sees: str | None = None
     online: bool = False
+    quotas: bool = True
+    admission: bool = True
 
     def plays(self, environment: str) -> bool:
         """Whether it plays in the environment of that name or, for "", solves an instance."""
@@ -66,7 +78,7 @@ class Method:
 
     def obeys(self, objective: ObjectiveLike) -> bool:
         """Whether it takes this objective for an instance."""
-        return self.objectives is None or table_name(objective) in self.objectives
+        return self.objectives is None or bool(self.objectives(objective))
 
 
 METHODS = {
@@ -98,13 +110,13 @@ METHODS = {
     "planner": Method(
         ("association", "traffic"),
         policies={"association": "rules.lookahead:planner_policy"},
-        objectives=_WITH_WEIGHTS,
+        objectives=_has_weights,
         sees=MODEL,
     ),
     "hindsight": Method(
         ("association", "traffic"),
         policies={"association": "rules.lookahead:hindsight_policy"},
-        objectives=_WITH_WEIGHTS,
+        objectives=_has_weights,
         sees=FUTURE,
     ),
     "always-on": Method(("control",)),
@@ -121,6 +133,7 @@ METHODS = {
         PLACING,
         "rules.range_expansion:range_expansion",
         {"mobile": "rules.range_expansion:hysteresis_policy"},
+        admission=False,
         online=True,
     ),
     "dual-pricing": Method(PLACING, "rules.dual_pricing:dual_pricing"),
@@ -128,18 +141,18 @@ METHODS = {
         PLACING,
         "rules.priced:priced",
         dict.fromkeys(PLACING, "rules.priced:priced_policy"),
-        objectives=_WITH_WEIGHTS,
+        objectives=_has_weights,
         sees=OBSERVATION,
         online=True,
     ),
     "search": Method(PLACING, "exact:search"),
-    "optimal": Method(PLACING, "exact:optimal", objectives=EXACT),
+    "optimal": Method(PLACING, "exact:optimal", objectives=exact_of),
     "agent": Method(
         PLACING + _WITHOUT_INSTANCES,
         "learning.agents.methods:agent",
         dict.fromkeys(PLACING, "learning.agents.methods:agent_policy")
         | dict.fromkeys(_WITHOUT_INSTANCES, "learning.agents.methods:stepping_policy"),
-        objectives=_WITH_WEIGHTS,
+        objectives=_has_weights,
         sees=OBSERVATION,
         online=True,
     ),
@@ -147,7 +160,7 @@ METHODS = {
         PLACING,
         "learning.agents.methods:graph_agent",
         dict.fromkeys(PLACING, "learning.agents.methods:graph_agent_policy"),
-        objectives=_WITH_WEIGHTS,
+        objectives=_has_weights,
     ),
 }
 
@@ -156,13 +169,53 @@ class Request(NamedTuple):
     """A checked request for a method: its functions of an instance and of an environment."""
 
     name: str
+    objective: ObjectiveLike
     solver: Any = None
     policy: Any = None
 
     def answer(self, instance: Instance) -> Bounded:
-        """Run the solver."""
+        """Run the solver. Its answer keeps the quotas, and has -1 only under admission."""
+        self.check_quota(instance.quota)
+        if not as_objective(self.objective).admission:
+            check_quota_holds(instance.permitted, instance.quota)
+        found = self._found(instance)
+        self._check_answer(instance, found.assignment)
+        return found
+
+    def completion(self, instance: Instance, assignment: Assignment, waiting: Bools) -> Assignment:
+        """The solver's stations for the `waiting` users. All others stay placed, or refused."""
+        self.check_quota(instance.quota)
+        if self.name in ("search", "optimal"):
+            options = {key: x for key, x in self.solver.keywords.items() if key != "objective"}
+            return complete(instance, self.objective, assignment, waiting, self.name, **options)
+        completed = complete(instance, self.objective, assignment, waiting, self._found)
+        self._check_answer(instance, completed)
+        return completed
+
+    def check_quota(self, quota: object) -> None:
+        """Refuse any quota, if the method cannot obey one."""
+        if quota is not None and self.name in METHODS and not METHODS[self.name].quotas:
+            raise InputError(f"the method {self.name} cannot obey a quota")
+
+    def _found(self, instance: Instance) -> Bounded:
         found = self.solver(instance)
+        if as_objective(self.objective).admission and "objective" not in self.solver.keywords:
+            found = cheapest_with_room(instance.service_time, instance.quota, found)
         return found if isinstance(found, Bounded) else Bounded(found)
+
+    def _check_answer(self, instance: Instance, assignment: Assignment) -> None:
+        if instance.quota is None:
+            return
+        if assignment.min() < 0 and not as_objective(self.objective).admission:
+            raise InputError(
+                f"the method {self.name} left no station with room for "
+                f"{instance.describe_user(int(assignment.argmin()))}, although the quota can hold "
+                "all users; use search or optimal, which look ahead"
+            )
+        try:
+            checked_assignment(instance, assignment, admission=True)
+        except InputError as error:
+            raise InputError(f"the method {self.name} cannot obey the quota: {error}") from None
 
 
 def solve(
@@ -178,8 +231,8 @@ def solve(
 
     Args:
         method: A name, or your own function from an instance to an assignment.
-        objective: A name, or your own function of an instance and an assignment. The paper's
-            methods act the same for all.
+        objective: A name, a `Utility`, or your own function of an instance and an assignment. The
+            paper's methods act the same for all.
         seed: For the methods that draw random numbers.
         time_limit: In seconds, only for `search` and `optimal`. On Ctrl-C these two raise a
             `KeyboardInterrupt` whose `solution` is their best so far.
@@ -190,7 +243,7 @@ def solve(
     request = bind(method, objective, {"seed": seed, "time_limit": time_limit, **options})
 
     def solution_of(found: Bounded) -> Solution:
-        plan = schedule(instance, found.assignment)
+        plan = schedule(instance, found.assignment, admission=as_objective(objective).admission)
         plan.value(objective)  # An own objective's error comes now, and not on first use.
         return Solution(instance, request.name, objective, plan, found.lower_bound)
 
@@ -222,7 +275,7 @@ def bind(
                 f"{environment} does not have; give a function env -> policy"
             )
         shared = {"objective": objective, "seed": seed, "time_limit": time_limit}
-        return Request(mine.__name__, partial(mine, **shared | own))
+        return Request(mine.__name__, objective, partial(mine, **shared | own))
     name = str(method)
     if name.endswith(".zip") and not Path(name.removeprefix("agent:")).is_dir():
         raise InputError(
@@ -237,13 +290,16 @@ def bind(
             f"the method {name} cannot aim at the objective {aim}; use the method search, or "
             "train an agent and use it as agent:RUN_FOLDER"
         )
+    if has_instances and as_objective(objective).admission and not entry.admission:
+        raise InputError(f"the method {name} cannot refuse users, as admission=True asks")
     if time_limit is not None:
         own["time_limit"] = time_limit
 
     functions = _functions(name, environment)
     _check_options(name, own, functions.values())
     given = {"objective": objective, "seed": seed, **own}
-    return Request(method, **{role: with_options(each, given) for role, each in functions.items()})
+    bound = {role: with_options(each, given) for role, each in functions.items()}
+    return Request(method, objective, **bound)
 
 
 def _functions(name: str, environment: str) -> dict[str, Any]:

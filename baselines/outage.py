@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from baselines.methods import solve
+from baselines.methods import bind
 from baselines.solution import Solution
 from baselines.solving.solvers import Solver
 from femto_gym.errors import InputError
 from femto_gym.files.names import station_index
+from femto_gym.objectives import as_objective
 from femto_gym.radio import Radio
 from femto_gym.schedules import schedule
 
@@ -46,6 +47,7 @@ def repair(
         time = radio.service_time(power, np.isinf(time), carrier=before.carrier)
         time *= bits / radio.packet_bits
     after = replace(before, service_time=time, rx_power_dbm=power)
-    kept = np.where(solution.assignment == off, -1, solution.assignment)
-    mended = solve(after.pin(kept), method, solution.objective, **options)
-    return Solution(after, mended.method, solution.objective, schedule(after, mended.assignment))
+    request = bind(method, solution.objective, options)
+    mended = request.completion(after, solution.assignment, solution.assignment == off)
+    plan = schedule(after, mended, admission=as_objective(solution.objective).admission)
+    return Solution(after, request.name, solution.objective, plan)

@@ -34,12 +34,12 @@ class Solution:
 
     @property
     def assignment(self) -> Assignment:
-        """(users,): each user's station."""
+        """(users,): each user's station, or -1 if it was refused."""
         return self.schedule.assignment
 
     @property
     def value(self) -> float:
-        """The objective's value: in seconds, or in the unit of your own."""
+        """The objective's value: in seconds, or in the unit of your own. Minus a `Utility`."""
         if self._stored_value is not None:
             return self._stored_value
         return self.schedule.value(self.objective)
@@ -86,7 +86,8 @@ def load_solution(path: str | os.PathLike[str]) -> Solution:
     instance, kept = load_record(path)
     if not kept.keys() >= {"assignment", "method", "objective", "lower_bound"}:
         raise InputError(f"{path} holds an instance, but no solution")
-    plan, bound = schedule(instance, kept["assignment"]), valid_bound(instance, kept)
     absent = kept.get("own_objective") or kept["objective"] not in OBJECTIVES
+    plan = schedule(instance, kept["assignment"], admission=bool(absent))
+    bound = valid_bound(instance, kept)
     value = kept.get("value") if absent else None
     return Solution(instance, kept["method"], kept["objective"], plan, bound, value)

@@ -47,8 +47,13 @@ EXACT: dict[str, Exact] = {
 }
 
 
+_OF_A_UTILITY = Exact("baselines.exact.utilities:optimal", "baselines.exact.utilities:search")
+
+
 def exact_of(objective: ObjectiveLike) -> Exact | None:
-    """An objective's line of the table, if it has one."""
+    """An objective's line of the table, if it has one. Every `Utility` has the same."""
+    if as_objective(objective).is_utility:
+        return _OF_A_UTILITY
     return EXACT.get(table_name(objective) or "")
 
 
@@ -65,11 +70,15 @@ def optimal(
     `solver` is a PuLP solver or its name, where the objective needs one; the default is HiGHS.
     """
     goal = as_objective(objective)
-    exact = EXACT[str(table_name(objective))]
+    exact = exact_of(objective)
+    if exact is None:
+        raise InputError(f"the objective {goal.name} has no exact solver; use the method search")
     if solver is not None and not exact.takes_solver:
         raise InputError(f"solver does not apply to the objective {goal.name}, which needs no MILP")
     if isinstance(exact.solver, str):
-        return _timed(exact.solver, instance, time_limit, seed=seed, solver=solver)
+        return timed(
+            exact.solver, instance, time_limit, objective=objective, seed=seed, solver=solver
+        )
     assignment = OwnSolver(exact.solver)(instance, objective=objective, seed=seed)
     return Bounded(assignment, goal.checked_value(instance, assignment))
 
@@ -94,12 +103,13 @@ def search(
     if exact is not None and exact.search is None:
         return optimal(instance, objective=objective, seed=seed, time_limit=time_limit)
     function = (exact and exact.search) or "baselines.exact.own_search:search"
-    return _timed(function, instance, time_limit, objective=objective, seed=seed, effort=effort)
+    return timed(function, instance, time_limit, objective=objective, seed=seed, effort=effort)
 
 
-def _timed(
-    function: str | Solver, instance: Instance, time_limit: float | None, **options: Any
+def timed(
+    function: str | Solver, instance: Instance, time_limit: float | None = None, **options: Any
 ) -> Bounded:
+    """Call a solver with a clock. On Ctrl-C, its best answer so far is raised."""
     function = load(function) if isinstance(function, str) else function
     with Clock(time_limit) as clock:
         found = call(function, instance, clock=clock, **options)

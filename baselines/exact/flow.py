@@ -2,7 +2,8 @@
 
 A station is a chain of nodes, one for each weight among its links, which leads from the heaviest
 down to the sink. A user enters at its link's node. The k-th unit of flow over an arc costs the
-difference in weight of its ends times `rising[k]`, which adds up to the slots' costs.
+difference in weight of its ends times `rising[k]`, which adds up to the slots' costs. No arc
+carries more than its station's quota.
 
 A node's price is the cost of going on from there. Prices always suit the arcs' flows, and every
 user is on its cheapest link; `balance` then makes the flows meet by successive shortest paths.
@@ -25,6 +26,7 @@ class Graph(NamedTuple):
     weight: Floats  # (nodes,)
     parent: Ints  # (nodes,): the next node towards the sink
     flow: Ints  # (nodes,): over the arc to the parent
+    capacity: Ints  # (nodes,): of that arc
     price: Floats  # (nodes,)
     excess: Ints  # (nodes,): what comes in, less what goes on
     node_start: Ints  # (nodes + 1,): into `node_links`
@@ -61,6 +63,7 @@ def new_graph(
     entry: Floats,
     weight: Floats,
     rising: Floats,
+    quota: Floats | None,
     listed: Bools,
     assignment: Ints,
     price: Floats | None = None,
@@ -74,12 +77,14 @@ def new_graph(
     link_node, firsts = np.empty_like(by_node), by_node[new_node]
     link_node[by_node] = new_node.cumsum()
     nodes = len(firsts) + 1
+    most = np.minimum(len(rising) - 1, np.full(len(listed), np.inf) if quota is None else quota)
     graph = Graph(
         rising=np.array(rising),
         station_start=1 + station[firsts].searchsorted(np.arange(len(listed) + 1)),
         weight=np.r_[0.0, link_weight[firsts]],
         parent=np.r_[0, np.where(new_station[new_node], 0, np.arange(nodes - 1))],
         flow=np.zeros(nodes, np.int64),
+        capacity=np.r_[0, most[station[firsts]]].astype(np.int64),
         price=np.zeros(nodes),
         excess=np.zeros(nodes, np.int64),
         node_start=np.r_[0, np.flatnonzero(new_node), len(user)],
@@ -128,9 +133,11 @@ def sweep(graph: Graph, share: float) -> None:
         graph.flow[graph.link_node[link]] += 1
     for node in range(len(graph.flow) - 1, 0, -1):
         graph.flow[graph.parent[node]] += graph.flow[node]
-    graph.flow[0] = 0
+    graph.flow[0] = graph.excess[0] = 0
     for node in range(1, len(graph.flow)):
-        flow, parent = graph.flow[node], graph.parent[node]
+        flow, parent = min(graph.flow[node], graph.capacity[node]), graph.parent[node]
+        graph.excess[node], graph.flow[node] = graph.flow[node] - flow, flow
+        graph.excess[parent] -= graph.excess[node]
         slope = (graph.rising[max(flow - 1, 0)] + graph.rising[flow]) / 2
         graph.price[node] = (
             graph.price[parent] + (graph.weight[node] - graph.weight[parent]) * slope
@@ -210,7 +217,7 @@ def _shortest_paths(graph: Graph, source: int) -> int:
             missing -= -graph.excess[node] if source == 0 else 1
             if missing <= 0:
                 break
-        if node > 0 and flow[node] < len(graph.rising) - 1:
+        if node > 0 and flow[node] < graph.capacity[node]:
             cost = (weight[node] - weight[parent]) * graph.rising[flow[node]]
             cost = max(cost + price[parent] - price[node], 0.0)
             size, count = _offer(graph, size, count, parent, far + cost, node, -1)

@@ -3,7 +3,7 @@
 It looks for an assignment with every load under a target just below the best makespan so far.
 A station costs its price times (its load + its weight · its overload). A move sends a user to
 another station, which may pass one of its own on; that covers swaps. Where no move helps, the
-weights of overloaded stations grow and the others decay.
+weights of overloaded stations grow and the others decay. No move breaks a quota.
 """
 
 from typing import NamedTuple
@@ -33,6 +33,7 @@ class Walk(NamedTuple):
     assignment: Ints  # (users,)
     best: Ints  # (users,): the best assignment so far
     load: Floats  # (stations,)
+    room: Floats  # (stations,): for how many more users
     weight: Floats  # (stations,)
     members: Ints  # (stations, users): each station's users that have another option
     size: Ints  # (stations,)
@@ -133,9 +134,9 @@ def _move_from(walk: Walk, source: int, target: float, budget: float) -> tuple[i
             tried += 1
             into = time[user, middle]
             cost = leaving + _cost(walk, middle, into, target)
-            if cost < least:
+            if cost < least and walk.room[middle] > 0:
                 least, mover, via, ejected = cost, user, middle, -1
-            if walk.load[middle] + into <= target:
+            if walk.load[middle] + into <= target and walk.room[middle] > 0:
                 continue
             for other_place in range(walk.size[middle]):
                 other = walk.members[middle, other_place]
@@ -157,7 +158,7 @@ def _move_from(walk: Walk, source: int, target: float, budget: float) -> tuple[i
                         cost = passing + _cost(walk, source, time[other, source] - out, target)
                     else:
                         cost = leaving + passing + _cost(walk, last, time[other, last], target)
-                    if cost < least:
+                    if cost < least and (last == source or walk.room[last] > 0):
                         least, mover, via, ejected, end = cost, user, middle, other, last
         if tried > (_ENOUGH if least < 0 else _TOO_MANY):
             break
@@ -180,6 +181,8 @@ def _shift(walk: Walk, user: int, to: int) -> None:
     walk.size[to] += 1
     walk.load[origin] -= walk.time[user, origin]
     walk.load[to] += walk.time[user, to]
+    walk.room[origin] += 1
+    walk.room[to] -= 1
     walk.assignment[user] = to
     tenure = _LEAST_TENURE + (_MOST_TENURE - _LEAST_TENURE) * next_uniform(walk.random, 0)
     walk.frozen_until[user] = walk.turn[0] + int(tenure)

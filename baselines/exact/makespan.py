@@ -27,12 +27,13 @@ def optimal_makespan(
 ) -> Bounded:
     """`search`, and then for anything better a short branch and bound, and MILP (7).
 
-    A `solver` of the user's gets the MILP at once.
+    Under quotas, or with a `solver` of the user's, the MILP comes at once.
     """
-    branch = solver is None
+    quota = instance.quota
+    branch = solver is None and quota is None
     solver = solver and pick_solver(solver)
     clock.excuse(_compile)
-    found = search_makespan(instance.service_time, _SEARCH_EFFORT, seed, clock.share(0.5))
+    found = search_makespan(instance.service_time, _SEARCH_EFFORT, seed, clock.share(0.5), quota)
     assignment, bound = found.assignment, found.lower_bound
     best = schedule(instance, assignment).makespan
     while best > bound * (1 + PROOF_TOLERANCE) and not clock.up():
@@ -56,7 +57,8 @@ def optimal_makespan(
                 return Bounded(assignment, best if divisor else best * (1 - step))
             continue
 
-        outcome = solve_under(links, floor, cutoff, divisor > 0, solver or pick_solver(None), clock)
+        chosen = solver or pick_solver(None)
+        outcome = solve_under(links, quota, floor, cutoff, divisor > 0, chosen, clock)
         if outcome.bound == math.inf:
             return Bounded(assignment, best if divisor else cutoff * unit)
         bound = max(bound, round_up(min(outcome.bound - 1e-5, cutoff) * unit, divisor))

@@ -7,6 +7,7 @@ import numpy as np
 
 from baselines.exact.common_divisor import common_divisor, round_up
 from baselines.exact.local_search import Walk, improve
+from baselines.exact.slots import optimal_latency
 from baselines.solving.clock import Clock
 from baselines.solving.solvers import Bounded
 from femto_gym.arrays import Floats
@@ -25,7 +26,7 @@ _LOWEST_PRICE = 1e-3  # of the highest, so that every station's overload costs s
 
 def search(instance: Instance, *, clock: Clock, seed: int = 0, effort: float = 1.0) -> Bounded:
     """Price-guided local search."""
-    return search_makespan(instance.service_time, effort, seed, clock)
+    return search_makespan(instance.service_time, effort, seed, clock, instance.quota)
 
 
 def quick_search(instance: Instance, *, clock: Clock | None = None) -> Bounded:
@@ -34,7 +35,10 @@ def quick_search(instance: Instance, *, clock: Clock | None = None) -> Bounded:
     free = instance.permitted.sum(axis=0) > 1
     load = np.bincount(assignment[~free], instance.best_time[~free], instance.n_stations)
     pinned = np.where(np.eye(len(load), dtype=bool), load, np.inf)[:, load > 0]
-    found = search_makespan(np.hstack([time[:, free], pinned]), _QUICK_EFFORT, 0, clock)
+    quota = instance.quota
+    if quota is not None:
+        quota = quota - np.maximum(np.bincount(assignment[~free], minlength=len(load)) - 1, 0)
+    found = search_makespan(np.hstack([time[:, free], pinned]), _QUICK_EFFORT, 0, clock, quota)
     assignment[free] = found.assignment[: free.sum()]
     return Bounded(assignment)
 
@@ -42,7 +46,7 @@ def quick_search(instance: Instance, *, clock: Clock | None = None) -> Bounded:
 def relaxation_bound(instance: Instance) -> float:
     """The value of LP (8), or close to it for a large instance."""
     time = instance.service_time
-    if time.size > _MOST_LP_LINKS:
+    if time.size > _MOST_LP_LINKS and instance.quota is None:
         return price_bound(time, find_prices(time))
     from baselines.paper.relaxation import lp_bound
 
@@ -55,7 +59,11 @@ def _compile() -> None:
 
 
 def search_makespan(
-    service_time: Floats, effort: float, seed: int = 0, clock: Clock | None = None
+    service_time: Floats,
+    effort: float,
+    seed: int = 0,
+    clock: Clock | None = None,
+    quota: Floats | None = None,
 ) -> Bounded:
     """`search` on a bare matrix."""
     clock = clock or Clock()
@@ -63,28 +71,35 @@ def search_makespan(
     n_stations, n_users = service_time.shape
     users = np.arange(n_users)
     assignment, best_time = service_time.argmin(axis=0), service_time.min(axis=0)
-    selfish = float(np.bincount(assignment, best_time).max())
+    if quota is not None:
+        assignment = optimal_latency(
+            Instance(service_time, quota=quota), clock=clock.share(0.5)
+        ).assignment
+    first = float(np.bincount(assignment, service_time[assignment, users]).max())
     if n_stations == 1:
-        return Bounded(assignment, selfish)
-    # In units of the selfish makespan, no link above 1 is of use.
-    scaled = np.where(service_time <= selfish, service_time / selfish, np.inf)
+        return Bounded(assignment, first)
+    # In units of that first makespan, no link above 1 is of use.
+    scaled = np.where(service_time <= first, service_time / first, np.inf)
     divisor = common_divisor(scaled)
     prices = find_prices(scaled)
-    floor = round_up(max(price_bound(scaled, prices), best_time.max() / selfish), divisor)
+    floor = round_up(max(price_bound(scaled, prices), best_time.max() / first), divisor)
 
     walk = _start(scaled, np.maximum(prices, _LOWEST_PRICE * prices.max()), seed)
     walk.best[:] = assignment
+    if quota is not None:
+        walk.assignment[:] = assignment
+        walk.room[:] = quota - np.bincount(assignment, minlength=n_stations)
     best, bound = 1.0, price_bound(scaled, walk.prices)
     moves = math.ceil(effort * _MOVES * scaled.size**0.75)
     while moves > 0 and best > floor * (1 + 1e-9):
         batch = min(moves, _MOVES_PER_LOOK_AT_THE_CLOCK)
         best = improve(walk, best, bound, floor * (1 + 1e-9), divisor, batch)
         moves -= batch
-        clock.standing = best * selfish, floor * selfish
+        clock.standing = best * first, floor * first
         if clock.up():
             break
     makespan = float(np.bincount(walk.best, service_time[walk.best, users]).max())
-    return Bounded(walk.best, min(floor * selfish, makespan))
+    return Bounded(walk.best, min(floor * first, makespan))
 
 
 def _start(time: Floats, prices: Floats, seed: int) -> Walk:
@@ -107,6 +122,7 @@ def _start(time: Floats, prices: Floats, seed: int) -> Walk:
         assignment=options[:, 0].copy(),
         best=np.zeros(n_users, np.int64),
         load=np.zeros(n_stations),
+        room=np.full(n_stations, np.inf),
         weight=np.ones(n_stations),
         members=np.zeros((n_stations, n_users), np.int64),
         size=np.zeros(n_stations, np.int64),

@@ -12,7 +12,7 @@ import numpy as np
 import pulp
 
 from baselines.solving.clock import Clock
-from baselines.solving.highs import on_own_thread
+from baselines.solving.highs import FROM_A_GOOD_START, on_own_thread
 from femto_gym.arrays import Floats
 from femto_gym.errors import InputError
 from femto_gym.problem.instance import Assignment
@@ -37,20 +37,7 @@ class Outcome:
 def pick_solver(solver: Any) -> Any:
     """A PuLP solver of our own to configure, from None (HiGHS), a name or a solver object."""
     if solver is None:
-        # The search has done the heuristics' job. Restarts and strong branching cost more here
-        # than they save.
-        return pulp.HiGHS(
-            msg=False,
-            threads=1,
-            gapRel=1e-7,
-            mip_heuristic_effort=0.0,
-            mip_allow_restart=False,
-            mip_pscost_minreliable=0,
-            mip_heuristic_run_feasibility_jump=False,
-            mip_heuristic_run_rins=False,
-            mip_heuristic_run_rens=False,
-            mip_heuristic_run_root_reduced_cost=False,
-        )
+        return pulp.HiGHS(msg=False, threads=1, gapRel=1e-7, **FROM_A_GOOD_START)
     if isinstance(solver, str) and solver in pulp.listSolvers():
         solver = pulp.getSolver(solver, msg=False)
     if not isinstance(solver, pulp.LpSolver) or not solver.available():
@@ -62,7 +49,13 @@ def pick_solver(solver: Any) -> Any:
 
 
 def solve_under(
-    times: Floats, floor: float, cutoff: float, whole: bool, solver: Any, clock: Clock
+    times: Floats,
+    quota: Floats | None,
+    floor: float,
+    cutoff: float,
+    whole: bool,
+    solver: Any,
+    clock: Clock,
 ) -> Outcome:
     """Minimise the makespan from `floor` to `cutoff` over the finite links of `times`.
 
@@ -84,11 +77,15 @@ def solve_under(
         if clock.up():
             return Outcome(None, floor)
     for station, row in enumerate(times):
-        free_load = pulp.lpSum(
-            float(row[user]) * chosen[user][station]
-            for user in np.flatnonzero(usable[station] & ~settled).tolist()
-        )
-        problem += free_load + float(row[usable[station] & settled].sum()) <= makespan
+        free = np.flatnonzero(usable[station] & ~settled).tolist()
+        fixed = row[usable[station] & settled]
+        free_load = pulp.lpSum(float(row[user]) * chosen[user][station] for user in free)
+        problem += free_load + float(fixed.sum()) <= makespan
+        if quota is not None and len(free) + len(fixed) > quota[station]:
+            if len(fixed) > quota[station]:
+                return Outcome(None, math.inf)
+            users = pulp.lpSum(chosen[user][station] for user in free)
+            problem += users + len(fixed) <= float(quota[station])
     if (seconds := clock.left) <= 0 or clock.up():
         return Outcome(None, floor)
     if seconds < math.inf:

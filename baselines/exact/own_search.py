@@ -13,6 +13,7 @@ from baselines.solving.seeding import instance_rng
 from baselines.solving.solvers import Bounded
 from femto_gym.objectives import ObjectiveLike, as_objective
 from femto_gym.problem.instance import Assignment, Instance
+from femto_gym.problem.limits import seating
 
 _VALUES_PER_LINK, _LEAST_VALUES = 8, 1000  # per unit of effort
 _OPTIONS = 8  # stations that a user considers, besides one at random
@@ -40,11 +41,17 @@ def search(
 
     def rank(assignment: Assignment) -> tuple[float, float]:
         """Ties go to less service time, which leads across the plateaus of a maximum."""
+        if (
+            instance.quota is not None
+            and (np.bincount(assignment, minlength=len(time)) > instance.quota).any()
+        ):
+            return math.inf, math.inf
         return goal.checked_value(instance, assignment), time[assignment, np.arange(users)].sum()
 
     tiny = sum(math.log(len(own)) for own in options) <= math.log(budget)
     starts = map(np.array, itertools.product(*options)) if tiny else _known_answers(instance, clock)
-    best, best_rank = ranked[:, 0], rank(ranked[:, 0])
+    best = ranked[:, 0] if instance.quota is None else seating(instance.permitted, instance.quota)
+    best_rank = rank(best)
     for start in starts:
         if (found := rank(start)) < best_rank:
             best, best_rank = start, found
@@ -71,6 +78,8 @@ def search(
             for user in rng.integers(users, size=3):
                 current[user] = _likely(options[user], rng)
             current_rank, budget = rank(current), budget - 1
+            if current_rank[0] == math.inf:
+                current, current_rank = best.copy(), best_rank
 
 
 def _known_answers(instance: Instance, clock: Clock) -> Iterator[Assignment]:

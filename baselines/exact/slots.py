@@ -15,6 +15,7 @@ from baselines.solving.solvers import Bounded
 from femto_gym.arrays import Bools, Floats, Ints
 from femto_gym.objectives import as_objective
 from femto_gym.problem.instance import Assignment, Instance
+from femto_gym.problem.limits import seating
 
 _MOST_DENSE_USERS = 250  # The dense solver is cubic, and cannot be stopped.
 _FIRST_LINKS, _MORE_LINKS = 6, 2  # per user
@@ -28,11 +29,13 @@ class SlotCosts(NamedTuple):
     Attributes:
         entry, weight: (stations, users). Either is inf for a forbidden link. Weights are positive.
         rising: (users + 1,): increasing, from 0 or more.
+        quota: (stations,): how many slots each has, if they are limited.
     """
 
     entry: Floats
     weight: Floats
     rising: Floats
+    quota: Floats | None = None
 
 
 def optimal_latency(instance: Instance, *, clock: Clock) -> Bounded:
@@ -40,7 +43,8 @@ def optimal_latency(instance: Instance, *, clock: Clock) -> Bounded:
     unit = instance.best_time.max()
     time = instance.service_time / unit
     places = np.arange(1, instance.n_users + 2, dtype=np.float64)
-    assignment, bound = least_cost(SlotCosts(np.broadcast_to(0.0, time.shape), time, places), clock)
+    costs = SlotCosts(np.broadcast_to(0.0, time.shape), time, places, instance.quota)
+    assignment, bound = least_cost(costs, clock)
     if bound is None:
         return Bounded(assignment, as_objective("latency").value(instance, assignment))
     return Bounded(assignment, bound * unit / instance.n_users)
@@ -54,7 +58,7 @@ def optimal_proportional_fair(instance: Instance, *, clock: Clock) -> Bounded:
     users = np.arange(instance.n_users + 2)
     crowding = np.diff(users * np.log(np.maximum(users, 1)))
     log_time = np.log(instance.service_time)
-    costs = SlotCosts(log_time, np.broadcast_to(1.0, log_time.shape), crowding)
+    costs = SlotCosts(log_time, np.broadcast_to(1.0, log_time.shape), crowding, instance.quota)
     assignment, bound = least_cost(costs, clock)
     if bound is None:
         return Bounded(assignment, as_objective("proportional-fair").value(instance, assignment))
@@ -66,6 +70,8 @@ def least_cost(costs: SlotCosts, clock: Clock) -> tuple[Assignment, float | None
     if costs.entry.shape[1] <= _MOST_DENSE_USERS:
         return by_dense_assignment(costs), None
     clock.excuse(_compile)
+    if costs.quota is not None:
+        costs = costs._replace(entry=np.where(costs.quota[:, None] > 0, costs.entry, np.inf))
     return by_flow(costs, clock)
 
 
@@ -80,6 +86,9 @@ def by_dense_assignment(costs: SlotCosts) -> Assignment:
     first = costs.entry + costs.weight * costs.rising[0]
     most = np.isfinite(first).sum(axis=1)
     fans = np.bincount(first.argmin(axis=0), minlength=n_stations)
+    if costs.quota is not None:  # The first slots must hold all users.
+        most = np.minimum(most, costs.quota).astype(np.int64)
+        fans = np.maximum(fans, np.bincount(_seated(costs), minlength=n_stations))
     slots = np.minimum(np.maximum(fans, n_users // n_stations) + 3, most)
     while True:
         station = np.repeat(np.arange(n_stations), slots)
@@ -100,6 +109,8 @@ def by_flow(costs: SlotCosts, clock: Clock) -> tuple[Assignment, float | None]:
     dearest = (costs.entry + costs.weight * costs.rising[-2]).min(axis=0)
     listed = _cheapest(price, _FIRST_LINKS) & (price <= dearest)
     best = assignment = price.argmin(axis=0)
+    if costs.quota is not None:
+        best = assignment = _seated(costs)
     listed[best, users] = True
     graph = flow.new_graph(*costs, listed, assignment)
     for sweep in range(_SWEEPS):
@@ -129,6 +140,11 @@ def by_flow(costs: SlotCosts, clock: Clock) -> tuple[Assignment, float | None]:
         graph = flow.new_graph(*costs, listed, assignment, price)
 
 
+def _seated(costs: SlotCosts) -> Assignment:
+    """Any assignment within the quotas."""
+    return seating(np.isfinite(costs.entry + costs.weight), costs.quota)
+
+
 def _cheapest(price: Floats, count: int) -> Bools:
     """(stations, users): each user's `count` cheapest links, as far as they are finite."""
     if count >= len(price):
@@ -146,6 +162,8 @@ def _total(costs: SlotCosts, assignment: Ints) -> float:
     link = (assignment, np.arange(len(assignment)))
     order = np.lexsort((-costs.weight[link], assignment))
     slot = np.arange(len(order)) - assignment[order].searchsorted(assignment[order])
+    if costs.quota is not None and (slot >= costs.quota[assignment[order]]).any():
+        return np.inf
     return float(costs.entry[link].sum() + costs.weight[link][order] @ costs.rising[slot])
 
 

@@ -5,7 +5,8 @@ from numbers import Real
 
 import numpy as np
 
-from baselines.paper.lists import with_macro
+from baselines.paper.lists import holding_all, with_macro
+from baselines.solving.in_order import cheapest_with_room
 from baselines.solving.seeding import instance_rng
 from femto_gym.arrays import Bools, Floats
 from femto_gym.compiled.jit import allocating_kernel
@@ -55,6 +56,7 @@ def randomized_plan(
     time = instance.service_time
     listed = with_macro(instance, time <= threshold)
     _shorten_lists(1 / time, listed)
+    listed = holding_all(instance, listed)
 
     rate = np.where(listed, 1 / time, 0.0)
     expected_time = 1 / rate.sum(axis=0)  # H, eq. (13)
@@ -69,9 +71,18 @@ def randomized(
     threshold: float | None = None,
     threshold_factor: float = _FACTOR,
 ) -> Assignment:
-    """Draw each user's station from `randomized_plan`."""
+    """Draw each user's station from `randomized_plan`.
+
+    Under quotas the users draw in their order, among the listed stations with room. One whose list
+    is full draws among its other stations.
+    """
     plan = randomized_plan(instance, threshold=threshold, threshold_factor=threshold_factor)
-    return plan.sample(instance_rng(instance, seed))
+    rng, time = instance_rng(instance, seed), instance.service_time
+    if instance.quota is None:
+        return plan.sample(rng)
+    # Among any stations, each wins this race with a chance in proportion to 1 / t.
+    race = np.log(time * rng.exponential(size=time.shape))
+    return cheapest_with_room(np.where(plan.probabilities > 0, race, race + 1e3), instance.quota)
 
 
 @allocating_kernel

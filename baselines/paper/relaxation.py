@@ -3,10 +3,12 @@
 import highspy
 import numpy as np
 
+from baselines.paper.lists import holding_all
 from baselines.solving.highs import on_own_thread, stop_when_abandoned
 from femto_gym.arrays import Bools, Floats, Ints
 from femto_gym.problem.bounds import price_bound
 from femto_gym.problem.instance import Instance
+from femto_gym.problem.limits import check_quota_holds
 
 # A share this close to 0 or 1 is integral.
 INTEGRAL = 1e-7
@@ -21,7 +23,7 @@ _MOST_QUICK_LINKS = 100_000  # A smaller programme is solved before anyone would
 class Relaxation:
     """min T over shares x[m,n] ≥ 0 on the listed links: one HiGHS model that keeps its basis.
 
-    Use it inside `on_own_thread`.
+    A station with a quota has a row that limits its shares. Use it inside `on_own_thread`.
 
     Attributes:
         station, user: (links,): the ends of each link, sorted by user and then station.
@@ -30,9 +32,9 @@ class Relaxation:
     def __init__(self, instance: Instance, listed: Bools) -> None:
         n_stations, n_users = listed.shape
         best = instance.best_time
-        listed = listed & (instance.service_time <= _HOPELESS * best.sum())
+        listed = holding_all(instance, listed & (instance.service_time <= _HOPELESS * best.sum()))
         self.user, self.station = np.nonzero(listed.T)
-        self._n_users = n_users
+        self._n_users, self._n_stations, self._unit = n_users, n_stations, best.mean()
         links = len(self.user)
         self._time = time = instance.service_time[self.station, self.user] / best.mean()
 
@@ -59,6 +61,9 @@ class Relaxation:
             np.r_[rows, n_users + np.arange(n_stations)].astype(np.int32),
             np.r_[entries, -np.ones(n_stations)],
         )
+        for station, most in enumerate(() if instance.quota is None else instance.quota):
+            own = np.flatnonzero(self.station == station).astype(np.int32)
+            highs.addRow(-np.inf, most, len(own), own, np.ones(len(own)))
 
     def solve(self) -> Floats:
         """(links,): the shares at an optimal vertex."""
@@ -83,25 +88,31 @@ class Relaxation:
         links = len(self._time)
         self._highs.changeColsCost(links, np.arange(links, dtype=np.int32), 1e-6 * self._time)
 
-    def prices(self) -> Floats:
-        """(stations,): the last solve's dual prices, kept above 0."""
-        duals = np.array(self._highs.getSolution().row_dual[self._n_users :])
-        prices: Floats = np.maximum(-duals, 1e-200)
-        return prices
+    def prices(self) -> tuple[Floats, Floats]:
+        """The last solve's dual prices: of each load, above 0, and of any quotas, in seconds."""
+        duals = -np.array(self._highs.getSolution().row_dual[self._n_users :])
+        loads, seats = np.split(duals, [self._n_stations])
+        return np.maximum(loads, 1e-200), np.maximum(seats, 0.0) * self._unit
 
 
 def lp_bound(instance: Instance) -> float:
-    """The value of LP (8) in seconds: the paper's lower bound on the makespan.
+    """The value of LP (8) in seconds, with any quotas: the paper's lower bound on the makespan.
 
     It is recomputed from the dual prices, so no solver tolerance can make it invalid.
     """
 
-    def prices() -> Floats:
+    def prices() -> tuple[Floats, Floats]:
         relaxation = Relaxation(instance, instance.permitted)
         relaxation.solve()
         return relaxation.prices()
 
-    found = on_own_thread(prices)
+    def bound(loads: Floats) -> float:
+        if instance.quota is None:
+            return price_bound(instance.service_time, loads)
+        paid = (loads[:, None] * instance.service_time + seats[:, None]).min(axis=0).sum()
+        return float((paid - seats @ np.minimum(instance.quota, instance.n_users)) / loads.sum())
+
+    check_quota_holds(instance.permitted, instance.quota)
+    found, seats = on_own_thread(prices)
     # A price that HiGHS rounded to 0 would make even a hopeless link free.
-    floors = (0.0, *10.0 ** np.arange(-16, -6))
-    return max(price_bound(instance.service_time, np.maximum(found, floor)) for floor in floors)
+    return max(bound(np.maximum(found, floor)) for floor in (0.0, *10.0 ** np.arange(-16, -6)))

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import maximum_bipartite_matching
 
-from baselines.paper.lists import within_ratio
+from baselines.paper.lists import among_held, holding_all, within_ratio
 from baselines.paper.relaxation import INTEGRAL, Relaxation
 from baselines.solving.highs import on_own_thread
 from femto_gym.arrays import Floats
@@ -15,7 +15,11 @@ from femto_gym.problem.instance import Assignment, Instance
 
 def rounding(instance: Instance, *, rho: float = 5.0) -> Assignment:
     """Solve LP (10) over the links within `rho` times each user's best, and round its shares."""
-    listed = within_ratio(instance, "rho", rho)
+    return among_held(instance, lambda held: _round(held, rho))
+
+
+def _round(instance: Instance, rho: float) -> Assignment:
+    listed = holding_all(instance, within_ratio(instance, "rho", rho))
 
     def shares() -> Floats:
         relaxation = Relaxation(instance, listed)

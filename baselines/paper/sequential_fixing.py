@@ -1,7 +1,10 @@
 """Algorithm 1."""
 
+from functools import partial
+
 import numpy as np
 
+from baselines.paper.lists import among_held
 from baselines.paper.relaxation import INTEGRAL, Relaxation
 from baselines.solving.highs import on_own_thread
 from femto_gym.errors import check_name
@@ -16,7 +19,8 @@ def sequential_fixing(instance: Instance, *, reading: str = "printed") -> Assign
     fractional shares only and leaves the rest free, which takes many more solves.
     """
     check_name("reading", reading, ("printed", "prose"))
-    return on_own_thread(lambda: _fix_all(instance, fix_integral=reading == "printed"))
+    fix_all = partial(_fix_all, fix_integral=reading == "printed")
+    return on_own_thread(lambda: among_held(instance, fix_all))
 
 
 def _fix_all(instance: Instance, fix_integral: bool) -> Assignment:

@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 
 from baselines.playing.episodes import BatchPolicy
+from baselines.solving.in_order import cheapest_with_room
 from baselines.solving.seeding import instance_rng
 from femto_gym.arrays import Bools
 from femto_gym.problem.instance import Assignment, Instance
 
 
 def random(instance: Instance, *, seed: int = 0) -> Assignment:
-    """Send every user to one of its permitted stations, each as likely as the next."""
+    """Send every user to one of its permitted stations with room, each as likely as the next."""
     draws = instance_rng(instance, seed).random(instance.service_time.shape)
-    assignment: Assignment = np.where(instance.permitted, draws, -1.0).argmax(axis=0)
-    return assignment
+    return cheapest_with_room(np.where(instance.permitted, -draws, np.inf), instance.quota)
 
 
 def random_policy(env: Any, *, seed: int = 0) -> BatchPolicy:

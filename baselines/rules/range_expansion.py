@@ -6,6 +6,7 @@ import numpy as np
 
 from baselines.playing.episodes import BatchPolicy
 from baselines.rules.options import Decibels, NotNegative
+from baselines.solving.in_order import cheapest_with_room
 from femto_gym.arrays import Bools, Floats
 from femto_gym.errors import InputError
 from femto_gym.problem.instance import Assignment, Instance
@@ -13,15 +14,14 @@ from femto_gym.settings import Count
 
 
 def range_expansion(instance: Instance, *, bias_db: Decibels = 3.0) -> Assignment:
-    """Send every user to its strongest permitted station. Small cells count `bias_db` more."""
+    """Send every user to its strongest station with room. Small cells count `bias_db` more."""
     if instance.rx_power_dbm is None:
         raise InputError(
             "this method goes by received power, but the instance has only service times; "
             "use a scenario, --rx-power or --stations"
         )
     power = _biased_power(instance.rx_power_dbm, instance.is_macro, bias_db)
-    assignment: Assignment = np.where(instance.permitted, power, -np.inf).argmax(axis=0)
-    return assignment
+    return cheapest_with_room(np.where(instance.permitted, -power, np.inf), instance.quota)
 
 
 def hysteresis_policy(

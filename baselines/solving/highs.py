@@ -8,6 +8,18 @@ from typing import Any, TypeVar
 
 T = TypeVar("T")
 
+# The options for a MILP after a search, which has done the heuristics' job. Restarts and strong
+# branching cost more there than they save.
+FROM_A_GOOD_START = {
+    "mip_heuristic_effort": 0.0,
+    "mip_allow_restart": False,
+    "mip_pscost_minreliable": 0,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+}
+
 _POLL_SECONDS = 0.1
 _abandoned: ContextVar[threading.Event] = ContextVar("abandoned")
 

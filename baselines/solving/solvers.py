@@ -9,6 +9,7 @@ from importlib import import_module
 from typing import Any
 
 from femto_gym.errors import InputError, call_own, name_of
+from femto_gym.objectives import as_objective
 from femto_gym.problem.assignments import checked_assignment
 from femto_gym.problem.instance import Assignment, Instance
 
@@ -46,9 +47,10 @@ class OwnSolver:
         what, taken = f"the solver {self.__name__}", option_names(self.function)
         given = {key: value for key, value in options.items() if key in taken} | self.options
         given |= {key: value for key, value in options.items() if key not in SHARED_OPTIONS}
+        admission = as_objective(options.get("objective", "latency")).admission
         answer = call_own(what, self.function, instance, **given)
         try:
-            return checked_assignment(instance, getattr(answer, "assignment", answer))
+            return checked_assignment(instance, getattr(answer, "assignment", answer), admission)
         except InputError as error:
             raise InputError(f"{what} gave a wrong answer: {error}") from None
 

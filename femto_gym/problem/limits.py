@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from femto_gym.arrays import Bools, Floats
+from femto_gym.arrays import Bools, Floats, Ints
 from femto_gym.errors import InputError
 from femto_gym.problem.stations import check_entries, frozen
 
@@ -26,17 +26,25 @@ def checked_quota(quota: Any, n_stations: int) -> Floats | None:
     return None if np.isinf(most).all() else most
 
 
-def users_held(permitted: Bools, quota: Floats) -> int:
-    """The most users that stations of these quotas can hold, over permitted (stations, users)."""
+def seating(permitted: Bools, quota: Floats | None) -> Ints:
+    """(users,): stations for as many users as the quotas can hold, and -1 for the others."""
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import maximum_bipartite_matching
 
-    limited = ~permitted[quota >= permitted.shape[1]].any(axis=0)  # Any other user has a place.
-    links = permitted[:, limited]
-    seats = np.minimum(quota, links.sum(axis=1)).astype(np.int64)
-    graph = csr_array(links)[np.repeat(np.arange(len(links)), seats)]
-    seated = (maximum_bipartite_matching(graph) >= 0).sum() if graph.nnz else 0
-    return int(seated + (~limited).sum())
+    most = np.full(len(permitted), np.inf) if quota is None else quota
+    unlimited = permitted & (most >= permitted.shape[1])[:, None]
+    stations: Ints = np.where(unlimited.any(axis=0), unlimited.argmax(axis=0), -1)
+    links = permitted[:, stations < 0]
+    seats = np.repeat(np.arange(len(links)), np.minimum(most, links.sum(axis=1)).astype(np.int64))
+    if seats.size:
+        taken = maximum_bipartite_matching(csr_array(links)[seats])
+        stations[stations < 0] = np.where(taken >= 0, seats[taken], -1)
+    return stations
+
+
+def users_held(permitted: Bools, quota: Floats) -> int:
+    """The most users that stations of these quotas can hold, over permitted (stations, users)."""
+    return int((seating(permitted, quota) >= 0).sum())
 
 
 def check_quota_holds(permitted: Bools, quota: Floats | None) -> None:

@@ -1,0 +1,104 @@
+"""`search` and `optimal` for a `Utility`: any sum of utilities, and the least rate."""
+
+import numpy as np
+
+from baselines.exact.counts import CountSearch
+from baselines.exact.slots import optimal_proportional_fair
+from baselines.solving.clock import Clock
+from baselines.solving.seeding import instance_rng
+from baselines.solving.solvers import Bounded, load
+from femto_gym.arrays import Bools, Floats
+from femto_gym.errors import InputError
+from femto_gym.objectives import ObjectiveLike, Utility, as_objective
+from femto_gym.problem.instance import Instance
+from femto_gym.problem.limits import seating
+
+# Stations, times users, times the most users that one station can have.
+MOST_TO_PROVE, MOST_TO_SEARCH = 1_000_000, 10_000_000
+_EFFORT_BEFORE_A_PROOF = 3.0
+_MOST_EFFORT = 30.0  # The prices have long settled by then.
+
+
+def search(
+    instance: Instance,
+    *,
+    objective: ObjectiveLike,
+    clock: Clock,
+    seed: int = 0,
+    effort: float = 1.0,
+    served: Bools | None = None,
+    prove: bool = False,
+) -> Bounded:
+    """A search over the counts and, with `prove`, the MILP. It refuses none of the `served`."""
+    goal, rng = as_objective(objective), instance_rng(instance, seed)
+    assert isinstance(goal, Utility)
+    table = _table(instance, goal, "optimal" if prove else "search")
+    refusal, effort = goal.of_refusal(instance), min(effort, _MOST_EFFORT)
+    if served is not None:
+        refusal = np.where(served, -np.inf, refusal)
+    if goal.admission:
+        start = seating(instance.permitted & np.isinf(refusal), instance.quota)
+    else:
+        start = optimal_proportional_fair(instance, clock=clock.share(0.5)).assignment
+
+    def best_sum(utility: Floats, prove: bool, least: float = -np.inf) -> CountSearch:
+        found = CountSearch(utility, refusal, start, least)
+        found.run(effort, rng, clock)
+        if prove and not found.is_settled and not clock.up():
+            load("baselines.exact.count_programme:settle")(found, clock)
+        return found
+
+    if goal.is_sum:
+        found = best_sum(table, prove)
+        return Bounded(found.best, -found.upper_bound)
+
+    # The least rate is the highest level that every user can reach. Search by halves, then prove.
+    levels = np.unique(table[np.isfinite(table)])
+    low = levels.searchsorted(-goal.value(instance, start))
+    high = bound = levels.searchsorted(table.max(axis=(0, 1)).min())
+    while low < (bound if prove else high) and not clock.up():
+        level = max((low + high + 1) // 2, low + 1)
+        short = np.where(np.isfinite(table), -1.0 * (table < levels[level]), -np.inf)
+        found = best_sum(short, low >= high, least=0.0)
+        if found.total == 0:
+            start, low = found.best, levels.searchsorted(-goal.value(instance, found.best))
+        elif found.is_settled:
+            high = bound = level - 1
+        elif low >= high:
+            break
+        else:
+            high = level - 1
+        clock.standing = -levels[low], -levels[bound]
+    return Bounded(start, -levels[bound])
+
+
+def optimal(
+    instance: Instance,
+    *,
+    objective: ObjectiveLike,
+    clock: Clock,
+    seed: int = 0,
+    served: Bools | None = None,
+) -> Bounded:
+    """A longer search, and a proof."""
+    options = {"seed": seed, "effort": _EFFORT_BEFORE_A_PROOF, "served": served}
+    return search(instance, objective=objective, clock=clock, prove=True, **options)  # type: ignore[arg-type]
+
+
+def _table(instance: Instance, goal: Utility, method: str) -> Floats:
+    """(stations, counts from 0, users): the utilities, with -inf for what is not allowed."""
+    most = instance.permitted.sum(axis=1)
+    most = most if instance.quota is None else np.minimum(most, instance.quota).astype(np.int64)
+    size, limit = instance.service_time.size * most.max(), MOST_TO_SEARCH
+    if size > (limit := MOST_TO_PROVE if method == "optimal" else limit):
+        advice = "; use search" if size <= MOST_TO_SEARCH else ""
+        raise InputError(
+            f"the instance is too large for {method} under {goal.name}: stations × users × the "
+            f"most users of a station is {size:,}, and the limit is {limit:,}{advice}"
+        )
+    table = np.full((instance.n_stations, most.max() + 1, instance.n_users), -np.inf)
+    counts = np.arange(1, most.max() + 1)
+    if counts.size:
+        table[:, 1:] = goal.table(instance, counts).swapaxes(0, 1)
+    table[np.arange(most.max() + 1) > most[:, None]] = -np.inf
+    return table
