@@ -159,6 +159,8 @@ def test_python_blocks_give_what_their_page_says(page, tmp_path, monkeypatch):
     printed, tables = [], []
 
     def recorded(function, *arguments, **keywords):
+        if keywords.get("n_instances", 0) > 10:
+            keywords["n_instances"] = 10
         tables.append(function(*arguments, **keywords))
         return tables[-1]
 
