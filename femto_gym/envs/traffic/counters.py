@@ -45,7 +45,7 @@ class Counters(NamedTuple):
     # one station's recent files, and the last for all files.
     losses: Floats32
     pairs: Floats32  # (B, M, 3, LANES): scratch
-    block: Floats32  # (B, features, LANES): scratch
+    block: Floats32  # (B, features · LANES): scratch
 
 
 def new_counters(count: int, n_stations: int, n_levels: int, n_features: int) -> Counters:
@@ -54,7 +54,7 @@ def new_counters(count: int, n_stations: int, n_levels: int, n_features: int) ->
     table = np.zeros((count, _ROWS, padded), np.float32)
     pairs = np.zeros((count, n_stations, 3, LANES), np.float32)
     losses = np.zeros((count, n_levels, n_stations + 1, padded), np.float32)
-    block = np.zeros((count, n_features, LANES), np.float32)
+    block = np.zeros((count, n_features * LANES), np.float32)
     return Counters(np.zeros(count, OVERALL), table, losses, pairs, block)
 
 

@@ -182,24 +182,25 @@ def _write(
         by_arrival=splat(network.discipline == FCFS),
         interrupts=splat((network.discipline == SRPT) | (network.discipline == PS)),
     )
-    _show(block, 0, features)
-    if len(counters.losses) > 1:
+    n_levels = len(counters.losses)
+    rows_out = out[first * n_levels + level :: n_levels]
+    _show(features, block, rows_out, 0)
+    if n_levels > 1:
         cut, present = candidate * (1 / power - 1), load(table, (rows.POWER, first))
-        _show(block, len(features), PowerFeatures(cut, present, candidate * sinr_now))
-    for station in range(first, min(first + LANES, n_stations)):
-        shown = out[station * len(counters.losses) + level]
-        for feature in range(len(shown)):
-            shown[feature] = block[feature, station - first]
+        _show(PowerFeatures(cut, present, candidate * sinr_now), block, rows_out, len(features))
 
 
 @inlined
-def _show(block: Floats32, first: int, features: Any) -> None:
-    """Write log₂(1 + x) of each feature into the block's rows from `first` on."""
+def _show(features: Any, block: Floats32, out: Floats32, first: int) -> None:
+    """Write log₂(1 + x) of each lane into a row of `out`, in its columns from `first` on."""
     for place, value in enumerate(features):
-        store(block, (first + place, 0), value)
-    for place in range(first, first + len(features)):
-        value = most(load(block, (place, 0)), 0)  # NaN becomes 0 too.
-        store(block, (place, 0), log2(least(1 + value, 2**LARGEST)))
+        store(block, (place * LANES,), value)
+    for place in range(len(features)):
+        value = most(load(block, (place * LANES,)), 0)  # NaN becomes 0 too.
+        store(block, (place * LANES,), log2(least(1 + value, 2**LARGEST)))
+    for lane in range(min(LANES, len(out))):
+        for place in range(len(features)):
+            out[lane, first + place] = block[place * LANES + lane]
 
 
 @inlined
