@@ -19,7 +19,7 @@ from baselines.playing.episodes import BatchPolicy
 Options = dict[str, Any]
 Grid = Mapping[str, Sequence[float]]  # the values that a search tries for each option
 
-_searched: deque[tuple[Any, dict[str, Any]]] = deque(maxlen=8)  # tasks, with what they found
+_searched: deque[tuple[Any, dict[str, Any]]] = deque(maxlen=32)  # A mixture has 16 tasks.
 
 
 @dataclass(frozen=True)

@@ -276,6 +276,8 @@ def test_the_mixture_has_large_networks_and_several_weights_and_trains_one_agent
         (1, make_scenario("3gpp-hetnet", n_stations=n), {"n_arrivals": 200}, {}) for n in (3, 5)
     ]
     monkeypatch.setattr(control, "_MIXTURE", small)
+    monkeypatch.setattr(control, "_ENERGY_WEIGHTS", {10.0: 0.5, 1.0: 0.5})
+    monkeypatch.setattr("baselines.learning.algorithms.evolution._SAMPLED_STEPS", 4)
     monkeypatch.setattr(control, "TASKS", {"3gpp-hetnet": tuned.TASKS["3gpp-hetnet"]})
     sizes = {"steps": 1536, "evolution_steps": 1536, "n_envs": 8, "validation": 2}
     run = baselines.train("mixture", control=Control(), **sizes, out=tmp_path / "run")

@@ -168,7 +168,9 @@ def test_the_command_trains_on_own_tables_and_remembers_them(cli, tmp_path):
     assert cli("train", "--resume", "run")[0] == 0
 
 
-def test_a_run_on_the_mixture_ends_with_a_table_of_the_usual_scenario(cli):
+def test_a_run_on_the_mixture_ends_with_a_table_of_the_usual_scenario(cli, monkeypatch):
+    # Each of its tasks searches for a bias of its own, for which a few traces do here.
+    monkeypatch.setattr("baselines.rules.traffic.tuned._MOST_TRACES", 2)
     live = ("--traffic", "--scenario", "mixture", "--n-arrivals", 20)
     sizes = ("--steps", 2560, "--n-envs", 128, "--validation", 1, "--n-instances", 2)
     status, output, error = cli("train", *live, *sizes)
