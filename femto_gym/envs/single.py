@@ -1,5 +1,6 @@
 """A `Batch` of one behind Gymnasium's interface."""
 
+import copy
 from typing import Any, Self
 
 import gymnasium
@@ -31,9 +32,8 @@ class SingleEnv(OverBatch, gymnasium.Env[Observation, Any]):
         self.observation_space = self.interface.observation_space(self.batch)
         self._row = np.zeros(1, np.int64)
         self._action = np.zeros((1, *self.actions.shape), np.int64)
-        # An array, since Gymnasium would gather NumPy's bare bools as objects.
-        self._blank = {"invalid_action": np.array(False), **self.batch.blank_info()}
-        self._arrays = [name for name, each in self._blank.items() if isinstance(each, np.ndarray)]
+        self._blank = self.batch.blank_info()
+        self._arrays = [name for name, each in self.batch.blank_report().items() if np.ndim(each)]
         self._window = Window(self.metadata["render_fps"])
         self._started = self._running = False
 
@@ -70,7 +70,7 @@ class SingleEnv(OverBatch, gymnasium.Env[Observation, Any]):
         self._running = False
         self.batch.begin(self._row, options)
         self._started = self._running = True
-        info = self._blank_info()
+        info = self._new_info() | copy.deepcopy({k: self._blank[k] for k in self.batch.step_report})
         return self._observe(info), info
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
@@ -85,9 +85,7 @@ class SingleEnv(OverBatch, gymnasium.Env[Observation, Any]):
         reward = state.reward.item()
         if self.interface.compress_reward:
             reward = np.arcsinh(state.reward).item()  # the bits of the vector environment
-        info = self._blank_info()
-        if state.invalid.item():
-            info["invalid_action"] = np.array(True)
+        info = self._new_info(state.invalid.item())
         if batch.step_report:
             info |= {name: values[0].copy() for name, values in batch.step_report.items()}
         if state.cursor.item() == state.size.item():
@@ -108,19 +106,24 @@ class SingleEnv(OverBatch, gymnasium.Env[Observation, Any]):
     def close(self) -> None:
         self._window.close()
 
-    def _blank_info(self) -> dict[str, Any]:
+    def _new_info(self, invalid: bool = False) -> dict[str, Any]:
+        """An `info` in which no figure is known yet."""
         info = self._blank.copy()
+        # An array, since Gymnasium would gather NumPy's bare bools as objects.
+        info["invalid_action"] = np.array(invalid)
         for name in self._arrays:
             info[name] = info[name].copy()
         return info
 
-    def _observe(self, info: dict[str, Any]) -> Observation:
+    def _observe(self, info: dict[str, Any]) -> Any:
         """The observation. Also adds the mask to `info`."""
-        info["action_mask"] = self.batch.state.mask.astype(np.int8).ravel()
+        info["action_mask"] = self.batch.state.mask[0].astype(np.int8)
         if self.render_mode == "human":
             self.render()
-        seen: Observation = row_of(self.interface.observe(self.batch), 0)
-        return seen
+        if self.interface.mask_in_observation:
+            return row_of(self.interface.observe(self.batch), 0)
+        seen = self.batch.observe()
+        return row_of(seen, 0) if type(seen) is dict else seen[0]
 
     def _require_started(self) -> None:
         if not self._started:

@@ -70,7 +70,7 @@ class SB3VecEnv(VecEnv):
         self._lengths += 1
         final_obs, final_info = info.pop("final_obs", ()), info.pop("final_info", {})
         infos, rows = _by_row(info, slice(None)), np.flatnonzero(ended).tolist()
-        for row, last in zip(rows, _by_row(final_info, rows), strict=True):
+        for row, last in zip(rows, _by_row(final_info, rows) if rows else (), strict=True):
             self.reset_infos[row] = infos[row]
             infos[row] = last | {
                 "terminal_observation": final_obs[row],
@@ -118,7 +118,14 @@ class SB3VecEnv(VecEnv):
 
 def _by_row(info: dict[str, Any], rows: list[int] | slice) -> list[dict[str, Any]]:
     """A vector environment's `info`, as a dictionary for each of the rows."""
-    names = [name for name in info if not name.startswith("_")]
-    columns = [info[name][rows] for name in names]
-    listed = [column.tolist() if column.ndim == 1 else column for column in columns]
-    return [dict(zip(names, values, strict=True)) for values in zip(*listed, strict=True)]
+    columns = {name: values[rows] for name, values in info.items() if not name.startswith("_")}
+    # Most figures are 0 until an episode ends, and copying them all at once is far quicker.
+    zeros = {name: x[0].item() for name, x in columns.items() if x.ndim == 1 and not x.any()}
+    infos = [zeros.copy() for _ in columns["action_mask"]]
+    for name, values in columns.items():
+        if name not in zeros:
+            for own, value in zip(
+                infos, values.tolist() if values.ndim == 1 else values, strict=True
+            ):
+                own[name] = value
+    return infos

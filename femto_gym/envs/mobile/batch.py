@@ -7,6 +7,7 @@ import numpy as np
 from gymnasium import spaces
 
 from femto_gym.arrays import Bools, Floats, Ints, Keys
+from femto_gym.compiled.jit import entry_point
 from femto_gym.envs.batch import Observation, Report, check_batch_size
 from femto_gym.envs.mobile.features import MOBILE_FEATURES, with_mobile
 from femto_gym.envs.mobile.handovers import Handovers, with_interruption
@@ -20,6 +21,8 @@ from femto_gym.tasks import Task
 
 MEANS = ("mean_latency", "makespan", "fairness", "offloaded")  # over the frames that have users
 TOTALS = ("handovers", "ping_pongs", "uncovered")
+
+_compiled: list[Any] = []  # `with_mobile`, once it has been looked up
 
 
 class MobileBatch(PlacementBatch):
@@ -193,16 +196,13 @@ class MobileBatch(PlacementBatch):
         if self._full is not None:
             return self._renumbered(self._full.observe() | {"serving": serving})
         state, handover_time = placements.state, float(self.dynamics.handover_time)
-        return with_mobile(
-            state.features,
-            self._plain,
-            self._earlier,
-            serving,
-            placements.order,
-            state.cursor,
-            state.size,
-            handover_time,
-        )
+        times, order = (self._plain, self._earlier), placements.order
+        arguments = state.features, *times, serving, order, state.cursor, state.size, handover_time
+        # Its arguments always have the same types, and looking it up takes longer than a call.
+        if not _compiled:
+            _compiled.append(entry_point(with_mobile, *arguments))
+        features: Observation = _compiled[0](*arguments)
+        return features
 
     def _renumbered(self, seen: dict[str, Any]) -> dict[str, Any]:
         users = self._served_first(slice(None))

@@ -143,8 +143,9 @@ class Placements:
 
     def advance(self, actions: Ints, first: int = 0, end: int | None = None) -> None:
         """Place one user in each running row. The caller has checked the actions' range."""
+        rows = self._rows if first == 0 and end == self.count else self._rows[first:end]
         actions = np.ascontiguousarray(actions, np.int64)
-        self._advance(self.state, self._plan, self._shaping, self._rows[first:end], actions)
+        self._advance(self.state, self._plan, self._shaping, rows, actions)
 
     def fork(self, rows: Ints) -> Self:
         """Copies of these rows, to play on without touching the originals."""
