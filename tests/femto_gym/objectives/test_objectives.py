@@ -57,7 +57,7 @@ def test_the_fair_return_is_minus_the_log_of_the_value_in_ms(instance, observati
 
 def test_the_fair_plan_estimates_the_optimum_that_shaping_subtracts():
     plain, shaped = (
-        gym.make(ID, objective=FAIR, n_users=9, n_stations=3, shaping=s) for s in (0, 1)
+        gym.make(ID, objective=FAIR, n_users=9, n_stations=3, shaping=s) for s in (False, True)
     )
     for seed in range(3):
         shifts = [
