@@ -16,6 +16,11 @@ from femto_gym.traffic.model import FULL_POWER
 Content = tuple[object, ...]  # arrays, and values that count by their text
 
 
+def data_content(user_data: Mapping[str, Any] | None) -> Content:
+    """The names and arrays of a problem's `user_data`, as a part of its content."""
+    return tuple(part for pair in sorted((user_data or {}).items()) for part in pair)
+
+
 @dataclass(frozen=True)
 class Episode:
     """A problem that an environment draws from a key. A recording's stretch is its own scenario."""

@@ -16,6 +16,7 @@ from femto_gym.errors import InputError
 from femto_gym.objectives import Objective
 from femto_gym.tasks import Task
 from femto_gym.traffic import Control, Trace
+from femto_gym.traffic.costs import FileCost, as_file_cost
 from femto_gym.traffic.day import DayGenerator, span_of
 
 CONTROL_RULES = ("always-on", "load-balancing", "threshold-sleep", "balanced-sleep", "clock-sleep")
@@ -34,6 +35,15 @@ class DayEnergy(DayCost):
     """The energy per file, under a service limit."""
 
     name, unit, column = "energy", "", "energy_per_file"
+
+
+class DayValue(DayCost):
+    """The mean of a cost per file, plus the energy per file at its weight."""
+
+    unit, column = "", "value"
+
+    def __init__(self, cost: FileCost) -> None:
+        self.name = f"{cost.name} + energy"
 
 
 class ControlReport(TrafficReport):
@@ -63,6 +73,8 @@ class ControlReport(TrafficReport):
             self.columns += (Column("on_time", f"within {1e3 * deadline:g} ms (%)", 100, ".1f"),)
         if environment.control.on_time is not None:  # The cost is then no part of the score.
             self.columns = self.columns[1:]
+        elif isinstance(self.goal, DayValue):
+            self.columns = (Column("file_cost", "file cost", form=".5g"), *self.columns[1:])
 
     def size(self, problem: Episode) -> str:
         control = self.environment.control
@@ -75,6 +87,8 @@ class ControlReport(TrafficReport):
         entry = self.environment
         bias_db = entry.tuned_options("always-on")["bias_db"]
         tuning = how_tuned(entry.generator)
+        if isinstance(self.goal, DayValue):
+            tuning += " The shipped agents aim at latency."
         return [f"Always-on has a bias of {bias_db:g} dB. {tuning}"]
 
     def reference(self) -> Reference:
@@ -90,6 +104,12 @@ class ControlReport(TrafficReport):
                 f"within {1e3 * control.deadline:g} ms."
             )
         label = "tuned always-on"
+        if isinstance(self.goal, DayValue):
+            note = (
+                "The value is minus the return: the files' mean cost, plus the energy per file at "
+                "its weight. Gaps are to tuned always-on; negative is better."
+            )
+            return Reference("always-on", label, "value", note, False, positive=False)
         return Reference("always-on", label, "value", note, False, geometric=True, on_time=limit)
 
     def usual_methods(self) -> Sequence[str]:
@@ -116,6 +136,8 @@ class CellControl(LiveTraffic):
 
     @cached_property
     def goal(self) -> Objective:
+        if (cost := as_file_cost(self.task.objective)) is not None:
+            return DayValue(cost)
         return DayCost() if self.control.on_time is None else DayEnergy()
 
     def content(self, problem: Episode) -> Content:
@@ -134,7 +156,7 @@ class CellControl(LiveTraffic):
             "power": periods.power_w.sum(axis=1),
             "asleep": periods.asleep.sum(axis=1) / small,
         }
-        return {name: float(info[name]) for name in figure_names(self.control)} | {
+        return {name: float(info[name]) for name in figure_names(self.control, batch.cost)} | {
             "assignment": batch.assignment(row).tolist(),
             "hourly": {name: list(map(_brief, each)) for name, each in hourly.items()},
         }

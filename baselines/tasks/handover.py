@@ -8,15 +8,16 @@ from typing import Any, ClassVar
 import numpy as np
 
 from baselines.rules.handover import tuned
-from baselines.tasks.base import Content, Environment, Episode
+from baselines.tasks.base import Content, Environment, Episode, data_content
 from baselines.tasks.control import DayCost
 from baselines.tasks.report import Column, Record, Reference, Report
 from femto_gym.arrays import Floats, Ints
 from femto_gym.envs.handover.features import CELL_FEATURES, USER_FEATURES
-from femto_gym.envs.handover.figures import Figures, throughputs
+from femto_gym.envs.handover.figures import figure_names, throughputs
 from femto_gym.errors import InputError
 from femto_gym.handover import Handover, Signals
-from femto_gym.handover.generator import SignalGenerator
+from femto_gym.handover.generator import SignalGenerator, limits_of
+from femto_gym.handover.utility import as_utility
 from femto_gym.objectives import Objective
 from femto_gym.scenarios.sites import RecordedScenario
 from femto_gym.tasks import Task
@@ -33,7 +34,7 @@ class HandoverCost(DayCost):
 class HandoverReport(Report):
     """Gaps refer to tuned A3."""
 
-    columns = (
+    columns: tuple[Column, ...] = (
         Column("cost", "cost (%)", 100, ".2f"),
         Column("unserved", "unserved (%)", 100, ".2f"),
         Column("p5_throughput", "p5 throughput (Mbit/s)", 1e-6, ".2f", brief=False),
@@ -46,25 +47,33 @@ class HandoverReport(Report):
     trade_off = ("ping_pong_rate", "handover_failure_rate")
     trade_off_title = "Failures against ping-pongs"
 
+    def __init__(self, environment: Any) -> None:
+        super().__init__(environment)
+        if self.goal.is_utility:
+            self.columns = (Column("utility", "before charges", form=".5g"), *self.columns[1:])
+
     def size(self, problem: Episode) -> str:
         handover = self.environment.handover
         speeds = ", ".join(f"{speed:g}" for speed in np.ravel(handover.speed_kmh))
         recorded = isinstance(problem.scenario, Signals | RecordedScenario)
         moving = "as recorded" if recorded else f"at {speeds} km/h"
-        return f"{super().size(problem)} {moving}, {handover.demand_bps / 1e6:g} Mbit/s each"
+        demand = f"{handover.demand_bps / 1e6:g} Mbit/s each"
+        if "demand_bps" in limits_of(problem.scenario)[1]:
+            demand = "each with its own demand"
+        return f"{super().size(problem)} {moving}, {demand}"
 
     def notes(self) -> list[str]:
         generator = self.environment.generator
         options = tuned.tuned_options(generator, "a3")
         where = f"{tuned.searched_episodes(generator)} other episodes of this task"
         where = "the recording's first three quarters" if generator.is_recording else where
-        if tuned.is_task(generator.scenario, generator.handover):
+        if tuned.is_task(generator):
             where = "episodes of their own"
         listed = ", ".join(f"{name}={value:g}" for name, value in options.items())
         return [f"Tuned A3 has {listed}. It and a3-load were tuned on {where}."]
 
     def method_note(self, method: str) -> str | None:
-        elsewhere = not tuned.is_task(self.environment.scenario, self.environment.handover)
+        elsewhere = not tuned.is_task(self.environment.generator)
         trained = method in ("agent", "linear") and elsewhere
         return f"{method} was trained on {tuned.TASK}." if trained else None
 
@@ -72,9 +81,12 @@ class HandoverReport(Report):
         yield self.environment.signals(problem), np.array(record["assignment"])
 
     def reference(self) -> Reference:
+        score = "cost is the unserved share of the demand, plus"
+        if self.goal.is_utility:
+            score = "score is the users' mean utility, less"
         note = (
-            "The cost is the unserved share of the demand, plus the charges for handovers and "
-            "failures. There is no optimum, so gaps are to tuned A3; negative is better."
+            f"The {score} the charges for handovers and failures. There is no optimum, so gaps "
+            "are to tuned A3; negative is better."
         )
         return Reference("a3", "tuned A3", "value", note, renames=False, pooled=True)
 
@@ -100,7 +112,7 @@ class Handovers(Environment):
     @property
     def generator(self) -> SignalGenerator:
         """What draws the task's episodes."""
-        return SignalGenerator(self.scenario, self.handover)
+        return SignalGenerator(self.scenario, self.handover, self.task.objective)
 
     def signals(self, problem: Episode) -> Signals:
         """The true signals of a problem."""
@@ -118,7 +130,7 @@ class Handovers(Environment):
 
     @cached_property
     def goal(self) -> Objective:
-        return HandoverCost()
+        return as_utility(self.task.objective) or HandoverCost()
 
     def start(self, problem: Episode, often: bool = False) -> dict[str, Any]:
         return {"signals": self.signals(problem)} if often else super().start(problem)
@@ -126,7 +138,9 @@ class Handovers(Environment):
     def content(self, problem: Episode) -> Content:
         signals = self.signals(problem)
         radio = signals.tick, signals.noise_dbm, signals.bandwidth_hz, signals.carrier
-        return signals.rsrp_dbm, signals.active, radio, signals.is_macro, signals.user_xy
+        usual = signals.rsrp_dbm, signals.active, radio, signals.is_macro, signals.user_xy
+        quota = () if signals.quota is None else (signals.quota,)
+        return *usual, *quota, *data_content(signals.user_data)
 
     def tuned_options(self, method: str, given: Collection[str] = ()) -> dict[str, Any]:
         options = tuned.tuned_options(self.generator, method, given)
@@ -141,10 +155,10 @@ class Handovers(Environment):
         return int(tuned.TUNER.table["linear_steps"]) if method == "linear" else 0
 
     def samples(self, batch: Any, row: int) -> dict[str, Floats]:
-        return {"throughput": throughputs(batch.network.users[row], self.handover).clip(1.0)}
+        return {"throughput": throughputs(batch.network.users[row]).clip(1.0)}
 
     def outcome(self, batch: Any, row: int, info: dict[str, Any]) -> Record:
-        figures = {name: float(info[name]) for name in Figures._fields}
+        figures = {name: float(info[name]) for name in figure_names(batch.utility)}
         return figures | {"assignment": batch.assignment(row).tolist()}
 
     def shipped_agents(self) -> Sequence[str]:

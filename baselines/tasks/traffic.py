@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from baselines.tasks.base import Content, Environment, Episode
+from baselines.tasks.base import Content, Environment, Episode, data_content
 from baselines.tasks.placement import PAPER_METHODS
 from baselines.tasks.report import Column, Record, Reference, Report
 from femto_gym.arrays import Floats, Ints
@@ -193,7 +193,7 @@ class LiveTraffic(Environment):
         trace = self.trace(problem)
         links = trace.rx_power_dbm if trace.rate is None else trace.rate
         network = trace.permitted, trace.carrier, trace.is_macro, brief(self.generator.radio)
-        return trace.arrival_time, trace.bits, links, *network
+        return trace.arrival_time, trace.bits, links, *network, *data_content(trace.user_data)
 
     def tuned_options(self, method: str, given: Collection[str] = ()) -> dict[str, Any]:
         from baselines.rules.traffic.tuned import tuned_options

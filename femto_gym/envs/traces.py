@@ -7,12 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from femto_gym.arrays import Ints, Keys
+from femto_gym.arrays import Floats, Ints, Keys
 from femto_gym.envs.actions import Choice
 from femto_gym.envs.batch import Batch
 from femto_gym.envs.future import continued
+from femto_gym.envs.held_data import HeldData
 from femto_gym.errors import InputError, check_kind
 from femto_gym.tasks import Task
+from femto_gym.traffic.costs import as_file_cost
 from femto_gym.traffic.forecast import Forecast, from_past
 from femto_gym.traffic.generator import TraceGenerator
 from femto_gym.traffic.state import check_powers, lengthened, load_files, new_queues
@@ -40,17 +42,23 @@ class TraceBatch(Batch):
 
     Attributes:
         queues: The state of all networks. It also holds the files to come.
+        cost: Each file's cost, if that is not its latency.
+        data: The files' `user_data`.
     """
 
     start_option = "trace"
+    shows_data = False  # whether its observations show `user_data`
 
     def __init__(self, task: Task, generator: TraceGenerator, count: int, actions: Choice) -> None:
+        self.cost = generator.cost = as_file_cost(task.objective)
         self.generator, self.traffic, self.radio = generator, generator.traffic, generator.radio
         self.n_stations = generator.scenario.n_stations
         self._check_size(count, self.traffic.n_arrivals)
         super().__init__(task, count, actions)
-        self.thread_safe = generator.thread_safe
+        self.thread_safe = generator.thread_safe and not callable(task.objective)
         self.queues = new_queues(self.traffic, count, self.n_stations, self.traffic.n_arrivals)
+        shown = generator.data_names if self.shows_data else ()
+        self.data = HeldData(shown, count, self.traffic.n_arrivals)
         self._sources: list[Trace | int] = [0] * count  # Drawn traces are kept by their keys.
         self._first_times = np.zeros(count)  # where the queues' clocks start, on the traces'
 
@@ -87,6 +95,7 @@ class TraceBatch(Batch):
 
     def _begin(self, row: int, trace: Trace) -> None:
         self._first_times[row] = trace.arrival_time[0]
+        self.data.load(row, trace.user_data, slice(trace.n_files))
         self._start(row, trace)
 
     def check_options(self, options: dict[str, Any]) -> None:
@@ -102,10 +111,12 @@ class TraceBatch(Batch):
                 f"{self.n_stations}; make it with a matching n_stations"
             )
         check_powers(trace.rate is None, self.traffic)
+        self.data.check(trace.user_data)
         if trace.n_files <= self.queues.files.shape[1]:
             return
         self._check_size(self.count, trace.n_files)
         self.queues = lengthened(self.queues, self.traffic, trace.n_files)
+        self.data.lengthen(trace.n_files)
         self._grown()
 
     def trace(self, row: int) -> Trace:
@@ -115,6 +126,12 @@ class TraceBatch(Batch):
         return source
 
     problem = trace
+
+    def file_costs(self, row: int, files: Any, latency: Floats) -> Floats:
+        """The `cost` of some of a row's files, at these latencies."""
+        assert self.cost is not None
+        bits = self.queues.files["bits"][row, files]
+        return self.cost.costs(latency, bits, self.data.of(row, files))
 
     @abstractmethod
     def known(self, row: int) -> int:
@@ -137,6 +154,7 @@ class TraceBatch(Batch):
 
     def load(self, row: int, problem: Trace, later: slice) -> None:
         self._sources[row] = problem
+        self.data.load(row, problem.user_data, later)
         load_files(self.queues, row, problem, self.radio, later, self._first_times[row])
 
     def redraw(self, row: int, rng: np.random.Generator) -> None:

@@ -15,11 +15,12 @@ from femto_gym.errors import InputError, check_kind
 from femto_gym.files.limits import check_links
 from femto_gym.handover.settings import PERIOD, Handover
 from femto_gym.handover.signals import STRONGEST_DBM, Signals, even_tick
+from femto_gym.handover.utility import as_utility
 from femto_gym.radio import RandomWaypoint
 from femto_gym.radio.link import LTE_SUBCARRIER_HZ, Radio
 from femto_gym.radio.mobility import correlate, smooth_along
 from femto_gym.scenarios import Tier
-from femto_gym.scenarios.base import KeyedScenario
+from femto_gym.scenarios.base import KeyedScenario, quota_and_data
 from femto_gym.scenarios.moving import MovingScenario
 from femto_gym.scenarios.world import draw_movement, movable, switch
 
@@ -52,11 +53,22 @@ def handover_scenario(
     return made
 
 
-class SignalGenerator:
-    """A key decides an episode, with its measurement errors."""
+def limits_of(scenario: Any) -> tuple[Floats | None, dict[str, Any]]:
+    """The `quota` and `user_data` of a recording, or of one of a scenario's episodes."""
+    if isinstance(scenario, Signals):
+        return scenario.quota, dict(scenario.user_data or {})
+    return quota_and_data(scenario)
 
-    def __init__(self, scenario: Any, handover: Handover) -> None:
-        self.scenario, self.handover = scenario, handover
+
+class SignalGenerator:
+    """A key decides an episode, with its measurement errors.
+
+    Attributes:
+        utility: What a rule is tuned for, if that is not the unserved demand.
+    """
+
+    def __init__(self, scenario: Any, handover: Handover, objective: Any = "latency") -> None:
+        self.scenario, self.handover, self.utility = scenario, handover, as_utility(objective)
         self.is_recording = isinstance(scenario, Signals)
         self._moving: Any = scenario if self.is_recording else _with_soft_sight(scenario)
         self.thread_safe = self.is_recording or isinstance(scenario, KeyedScenario)
@@ -174,6 +186,8 @@ class SignalGenerator:
             azimuth_deg=network.azimuth_deg,
             wrap_xy=network.wrap_xy,
             seed=seed,
+            quota=outset.quota,
+            user_data=outset.user_data,
         )
 
 

@@ -69,16 +69,22 @@ def received(
 
 
 @kernel
-def _strongest(channel: Channel, index: int, tick: int) -> int:
-    """The strongest cell that may serve a user, or NONE."""
-    sample = max(tick - 1, 0) // channel.stride
+def _strongest(network: Network, channel: Channel, index: int, tick: int) -> int:
+    """The strongest cell that may serve a user and has room for it, or NONE.
+
+    A user that a full cell has refused does not go to one that it cannot hear.
+    """
+    sample, own, refused = max(tick - 1, 0) // channel.stride, network.users[index].cell, False
     share, best, most = tick / channel.stride - sample, NONE, -1.0
     before, after = channel.power[sample, index], channel.power[sample + 1, index]
     for cell in range(len(before)):
         power = before[cell] * (1 - share) + after[cell] * share
         if power > most and channel.permitted[index, cell]:
-            best, most = cell, power
-    return best
+            if cell == own or network.cells[cell].room > 0:
+                best, most = cell, power
+            else:
+                refused = True
+    return NONE if refused and best != NONE and network.filtered[index, best] == -np.inf else best
 
 
 @kernel
@@ -102,13 +108,28 @@ def _join(network: Network, index: int, cell: int, last_cell: int, tick: int) ->
 
 @kernel
 def come_and_go(network: Network, channel: Channel, period: int) -> None:
-    """A user that comes is on its strongest cell."""
+    """Count each cell's room. A user that comes, or has no cell, takes the strongest with room.
+
+    A user has a place at its cell, also while it recovers, and one at the target of its handover.
+    """
+    for own in network.cells:
+        own.room = own.quota
     for index in range(len(network.users)):
-        if not channel.active[period, index]:
-            network.users[index].cell = NONE
+        user = network.users[index]
+        if not channel.active[period, index] or user.state == ABSENT:
+            user.cell = NONE
             _enter(network, index, ABSENT, NEVER)
-        elif network.users[index].state == ABSENT:
-            _join(network, index, _strongest(channel, index, period * TICKS), NONE, period * TICKS)
+        if user.cell != NONE:
+            network.cells[user.cell].room -= 1
+        if user.state == PREPARING or user.state == EXECUTING:
+            network.cells[user.target].room -= 1
+    for index in range(len(network.users)):
+        if channel.active[period, index] and network.users[index].cell == NONE:
+            cell = _strongest(network, channel, index, period * TICKS)
+            if cell != NONE:
+                network.cells[cell].room -= 1
+            if cell != NONE or network.users[index].state == ABSENT:
+                _join(network, index, cell, NONE, period * TICKS)
 
 
 @kernel
@@ -127,11 +148,15 @@ def _set_timers(network: Network, index: int, tick: int) -> None:
 
 @kernel
 def _best_timed(network: Network, index: int, began_by: int) -> int:
-    """The best cell whose A3 timer began by that tick, or NONE."""
+    """The best cell with room whose A3 timer began by that tick, or NONE."""
     best, most = NONE, -np.inf
     for cell in range(len(network.cells)):
         level = network.filtered[index, cell] + network.cells[cell].bias_db
-        if network.timers[index, cell] <= began_by and level > most:
+        if (
+            network.timers[index, cell] <= began_by
+            and level > most
+            and network.cells[cell].room > 0
+        ):
             best, most = cell, level
     return best
 
@@ -146,8 +171,12 @@ def _note(log: Ints, tick: int, index: int, kind: int, source: int, target: int)
 
 @kernel
 def _start(network: Network, rules: Procedure, log: Ints, index: int, cell: int, tick: int) -> None:
+    """Take a place at the target, and begin to prepare. Without a place, the user stays."""
+    if cell == NONE or network.cells[cell].room <= 0:
+        return
     user = network.users[index]
     user.target = cell
+    network.cells[cell].room -= 1
     _note(log, tick, index, events.START, user.cell, cell)
     _enter(network, index, PREPARING, tick + rules.preparation)
 
@@ -170,7 +199,9 @@ def _end_state(
     """Preparation, execution or recovery has taken its time."""
     user = network.users[index]
     if user.state == RECOVERING:
-        cell = _strongest(channel, index, tick)
+        cell = _strongest(network, channel, index, tick)
+        if cell != NONE and cell != user.cell:
+            network.cells[cell].room -= 1
         _note(log, tick, index, events.RECOVERY, user.cell, cell)
         _join(network, index, cell, NONE, tick)
     elif user.state == PREPARING and user.t310_end == NEVER:
@@ -263,9 +294,10 @@ def play_period(
         if user.state == CONNECTED:
             if len(targets) == 0 and period > 0:
                 _set_timers(network, index, first)
-            elif len(targets) and targets[index] != NONE:
+            elif len(targets):
                 _start(network, rules, log, index, targets[index], first)
-        if user.cell != NONE:
+    for index in range(len(network.users)):
+        if network.users[index].cell != NONE:
             _play_user(network, channel, rules, log, index, first)
 
 

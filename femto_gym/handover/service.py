@@ -7,7 +7,7 @@ from femto_gym.compiled.jit import inlined, kernel
 from femto_gym.handover.channel import Channel
 from femto_gym.handover.procedure import received
 from femto_gym.handover.settings import TICKS
-from femto_gym.handover.state import ABSENT, NONE, Network, Procedure, episode
+from femto_gym.handover.state import ABSENT, NONE, Network, episode
 from femto_gym.radio.rates import RateLaw, efficiency
 
 _LEAST_SINR = 0.1  # Under -10 dB, TR 36.942 has a link carry nothing.
@@ -25,7 +25,7 @@ def band_needed(law: RateLaw, sinr: float, demand_per_hz: float) -> float:
 
 @kernel
 def _share_out(
-    network: Network, tick: int, law: RateLaw, demand_per_hz: float, scratch: Floats
+    network: Network, tick: int, law: RateLaw, bandwidth_hz: float, scratch: Floats
 ) -> None:
     """Find each cell's level: the most band that a user gets.
 
@@ -38,6 +38,7 @@ def _share_out(
     for user in range(len(server)):
         need[user] = math.inf
         if server[user] != NONE:
+            demand_per_hz = network.users[user].demand_bps / bandwidth_hz
             need[user] = band_needed(law, network.data_sinr[tick, user], demand_per_hz)
         if need[user] < math.inf:
             demand[server[user]] += need[user]
@@ -83,7 +84,6 @@ def serve_period(
     batch: Network,
     row: int,
     channel: Channel,
-    rules: Procedure,
     period: int,
     with_harm: bool,
     scratch: Floats,
@@ -95,7 +95,7 @@ def serve_period(
     for user in network.users:
         user.unserved = user.harm = 0.0
     for tick in range(ticks):
-        _share_out(network, tick, channel.law, rules.demand_bps / channel.bandwidth_hz, scratch)
+        _share_out(network, tick, channel.law, channel.bandwidth_hz, scratch)
         for index in range(len(network.users)):
             user, cell = network.users[index], network.server[tick, index]
             need = scratch[_NEED, index]
@@ -121,9 +121,9 @@ def serve_period(
 
 
 @kernel
-def settle_loads(batch: Network, row: int, channel: Channel, rules: Procedure) -> None:
+def settle_loads(batch: Network, row: int, channel: Channel) -> None:
     """Give the cells the loads that the first sample leads to, starting from none."""
-    network, demand_per_hz = episode(batch, row), rules.demand_bps / channel.bandwidth_hz
+    network = episode(batch, row)
     for _round in range(_SETTLING):
         for own in network.cells:
             own.demand = own.users = 0.0
@@ -132,7 +132,9 @@ def settle_loads(batch: Network, row: int, channel: Channel, rules: Procedure) -
             if user.cell == NONE:
                 continue
             signal, _, busy = received(network, channel, 0, index, user.cell)
-            need = band_needed(channel.law, signal / (1 + busy), demand_per_hz)
+            need = band_needed(
+                channel.law, signal / (1 + busy), user.demand_bps / channel.bandwidth_hz
+            )
             if need < math.inf:
                 network.cells[user.cell].demand += need
                 network.cells[user.cell].users += 1

@@ -3,9 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from types import MappingProxyType
-from typing import Annotated
+from typing import Annotated, Any
+
+import numpy as np
 
 from femto_gym.errors import InputError
+from femto_gym.problem.limits import UserData
+from femto_gym.problem.stations import check_entries
 from femto_gym.settings import Interval, Len, Positive, Settings, setting
 
 TICK = 0.01  # seconds
@@ -23,6 +27,7 @@ _Timer = Annotated[float, Interval(ge=TICK, le=30)]
 _Sinr = Annotated[float, Interval(ge=-100, le=100)]
 
 _RECORDED = ("recorded signals",)
+_OWN_DEMANDS = "user_data['demand_bps']"
 
 
 def ticks_of(seconds: float) -> int:
@@ -64,7 +69,12 @@ class Handover(Settings):
         unit="km/h",
         not_with=(*_RECORDED, "recorded tracks"),
     )
-    demand_bps: Positive = setting(1e6, "What each user wants, all the time.", unit="bit/s")
+    demand_bps: Positive = setting(
+        1e6,
+        "What each user wants, all the time. Users whose data has a `demand_bps` want that.",
+        unit="bit/s",
+        not_with=(_OWN_DEMANDS,),
+    )
     filter_k: Annotated[int, Interval(ge=0, le=MOST_FILTER_K)] = setting(
         1, "A measurement enters the filter with the weight 2^(−`filter_k` / 4)."
     )
@@ -117,6 +127,15 @@ class Handover(Settings):
         super().__post_init__()
         if self.q_in_db < self.q_out_db:
             raise InputError(f"q_in_db must be at least q_out_db, not {self.q_in_db:g}")
+
+    def with_demands(self, user_data: UserData | None, n_users: int) -> dict[str, Any]:
+        """The users' data with a `demand_bps` for each: its own, or else that of these settings."""
+        if user_data is None or "demand_bps" not in user_data:
+            return {**(user_data or {}), "demand_bps": np.full(n_users, float(self.demand_bps))}
+        self.refuse_with([_OWN_DEMANDS])
+        demands = user_data["demand_bps"].astype(float)
+        check_entries(_OWN_DEMANDS, demands, demands > 0, "above 0")
+        return {**user_data, "demand_bps": demands}
 
     @property
     def n_periods(self) -> int:

@@ -12,6 +12,7 @@ from femto_gym.errors import InputError, check_count, check_number, check_positi
 from femto_gym.files.limits import check_links
 from femto_gym.handover.settings import PERIOD, TICK
 from femto_gym.problem.instance import Carriers, Instance
+from femto_gym.problem.limits import UserData, checked_quota, checked_user_data
 from femto_gym.problem.stations import OnStations, frozen
 from femto_gym.radio import Radio
 from femto_gym.radio.link import LTE_SUBCARRIER_HZ
@@ -37,6 +38,8 @@ class Signals(OnStations):
         station_xy, user_xy: (cells, 2) and (ticks, users, 2), in metres. They give the speeds.
         azimuth_deg, wrap_xy: As in `Instance`, for pictures.
         seed: It fixes the measurement errors. Without one, the environment's seed decides them.
+        quota: The most users of a cell: one number, or (cells,) with `inf` for no limit.
+        user_data: An array by name, with an entry for each user. `demand_bps` is what each wants.
     """
 
     rsrp_dbm: Any
@@ -54,6 +57,8 @@ class Signals(OnStations):
     azimuth_deg: Sequence[float | None] | None = None
     wrap_xy: Floats | None = None
     seed: int | None = None
+    quota: Any = None
+    user_data: UserData | None = None
 
     def __post_init__(self) -> None:
         check_number("tick, in seconds,", self.tick, 1e-4, 60)
@@ -65,6 +70,9 @@ class Signals(OnStations):
         ticks, cells, users = self.rsrp_dbm.shape
         self._keep_stations(cells)
         self._keep_finite("user_xy", (ticks, users, 2))
+        self._keep("quota", checked_quota(self.quota, cells))
+        if self.user_data is not None:
+            self._keep("user_data", checked_user_data(self.user_data, users) or None)
         shapes = {"is_macro": (cells,), "permitted": (cells, users), "active": (ticks, users)}
         for name, shape in shapes.items():
             given = getattr(self, name)
@@ -112,7 +120,7 @@ class Signals(OnStations):
             bandwidth_hz=self.bandwidth_hz, noise_dbm_per_hz=per_hz, subcarrier_hz=LTE_SUBCARRIER_HZ
         )
         time = np.minimum(radio.service_time(rsrp, carrier=self.carrier), 1e6)
-        return Instance(time, None, radio=radio)
+        return Instance(time, None, radio=radio, quota=self.quota, user_data=self.user_data)
 
 
 def even_tick(tick: float) -> float:

@@ -12,7 +12,7 @@ from femto_gym.handover.events import Event, Events, events_of
 from femto_gym.handover.procedure import MOST_EVENTS, begin_period, play_period
 from femto_gym.handover.settings import A3, Handover, ticks_of
 from femto_gym.handover.signals import Signals
-from femto_gym.handover.state import NEVER, Network, Procedure, new_network, procedure_of
+from femto_gym.handover.state import NEVER, Network, new_network, procedure_of
 
 NO_TARGETS = np.empty(0, np.int64)  # A3 decides.
 
@@ -34,7 +34,7 @@ def simulate(
     size, rules = (signals.n_stations, signals.n_users), procedure_of(handover)
     channel = channel_of(signals, handover.measurement_error_db, seed, *size)
     network, log, found = new_network(1, *size), new_log(signals.n_users), list[Ints]()
-    begin(network, 0, channel, rules)
+    begin(network, 0, signals, channel, handover)
     network.cells["offset_db"] = rule.offset_db
     network.cells["trigger_ticks"] = ticks_of(rule.time_to_trigger)
     network.cells["bias_db"] = rule.small_cell_db * ~channel.is_macro
@@ -58,8 +58,15 @@ def logged(log: Ints) -> Ints:
     return log[1 : 1 + log[0, 0]].copy()
 
 
-def begin(network: Network, row: int, channel: Channel, rules: Procedure) -> None:
-    """Put each user of a row on its strongest cell."""
+def begin(
+    network: Network, row: int, signals: Signals, channel: Channel, handover: Handover
+) -> None:
+    """Put each user of a row on its strongest cell that has room."""
+    demands = handover.with_demands(signals.user_data, signals.n_users)["demand_bps"]
     network.users[row] = network.cells[row] = network.load[row] = 0
+    network.users["demand_bps"][row, : signals.n_users] = demands
+    network.cells["quota"][row], rules = np.inf, procedure_of(handover)
+    if signals.quota is not None:
+        network.cells["quota"][row, : signals.n_stations] = signals.quota
     entry_point(begin_period, network, row, channel, rules, 0)(network, row, channel, rules, 0)
     network.users[row]["t310_end"] = NEVER

@@ -12,7 +12,7 @@ NONE = -1  # no cell
 NEVER = 2**31 - 1  # no tick
 HISTORY = 20  # measurements that are kept
 
-# A barred user is there and wants data, but no cell is permitted to serve it.
+# A barred user is there and wants data, but no permitted cell has room for it.
 ABSENT, CONNECTED, PREPARING, EXECUTING, RECOVERING, BARRED = range(6)
 
 USER = record_type(
@@ -35,6 +35,10 @@ USER = record_type(
     all_ticks="i8",  # in which it was there
     all_unserved="f8",
     all_interrupted="i8",
+    demand_bps="f8",
+    worth="f8",  # under a utility, that of its demand less that of no service
+    all_utility="f8",  # times ticks, as is the next
+    all_charged="f8",
 )
 CELL = record_type(
     offset_db="f8",
@@ -46,6 +50,8 @@ CELL = record_type(
     handovers="f8",  # running counts of those that left it
     ping_pongs="f8",
     failures="f8",
+    quota="f8",
+    room="f8",  # places that are open. One that a user leaves opens at the next period's start.
 )
 
 
@@ -62,7 +68,6 @@ class Procedure(NamedTuple):
     ping_pong: int
     handover_cost: float
     failure_cost: float
-    demand_bps: float
 
 
 def procedure_of(handover: Handover) -> Procedure:
@@ -78,7 +83,6 @@ def procedure_of(handover: Handover) -> Procedure:
         ticks_of(handover.ping_pong_time),
         handover.handover_cost / TICK,
         handover.failure_cost / TICK,
-        float(handover.demand_bps),
     )
 
 

@@ -45,8 +45,8 @@ class AlphaFair:
         return (rate / _MEGA) ** power / power if power else np.log(rate / _MEGA)
 
 
-class _Users(dict[str, Any]):
-    """What a utility gets as `user`. A name that it lacks is the user's mistake."""
+class Users(dict[str, Any]):
+    """What a utility or a cost gets as `user`. A name that it lacks is the user's mistake."""
 
     def __missing__(self, name: str) -> Any:
         listed = ", ".join(self) or "nothing"
@@ -124,7 +124,7 @@ class Utility(Objective):
         shown = rate.view()
         shown.flags.writeable = False
         with np.errstate(all="ignore"):
-            answer = np.asarray(call_own(what, function, shown, _Users(user_data or {})))
+            answer = np.asarray(call_own(what, function, shown, Users(user_data or {})))
         if answer.shape != rate.shape or answer.dtype.kind not in "fiub":
             found = f"shape {answer.shape}" if answer.dtype.kind in "fiub" else answer.dtype
             raise InputError(

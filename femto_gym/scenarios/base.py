@@ -156,6 +156,15 @@ def instance_of(scenario: Scenario, key: int) -> Instance:
     return instance
 
 
+def quota_and_data(scenario: Scenario) -> tuple[Floats | None, dict[str, Any]]:
+    """The `quota` and `user_data` of one of a scenario's instances. A keyed one draws no links."""
+    if isinstance(scenario, KeyedScenario):
+        values = scenario.user_values(np.zeros(1, np.uint64))
+        return scenario.station_quota, {name: each[0] for name, each in values.items()}
+    example = instance_of(scenario, 0)
+    return example.quota, dict(example.user_data or {})
+
+
 @contextmanager
 def blaming(scenario: object, action: str) -> Iterator[None]:
     """Name a user's own scenario in whatever its code raises."""

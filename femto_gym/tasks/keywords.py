@@ -7,15 +7,18 @@ from typing import Annotated, Any, ClassVar, Literal
 
 from femto_gym.errors import InputError
 from femto_gym.handover import Handover, Signals
-from femto_gym.handover.generator import handover_scenario
+from femto_gym.handover.generator import handover_scenario, limits_of
+from femto_gym.handover.utility import as_utility, worth_of_service
 from femto_gym.objectives import as_objective
 from femto_gym.radio import Radio
 from femto_gym.scenarios import Dynamics, UserPool, make_scenario
+from femto_gym.scenarios.base import quota_and_data
 from femto_gym.scenarios.sites import RecordedScenario
 from femto_gym.scenarios.world import moving_scenario
 from femto_gym.settings import CLIENT, VIEW, Count, Interval, Settings, setting
 from femto_gym.traffic import Control, DailyTraffic, Traffic
 from femto_gym.traffic.costs import as_file_cost
+from femto_gym.traffic.network import refuse_quota
 
 RenderMode = Literal["rgb_array", "ansi", "human"]
 Extra = Literal["speed", "rx_power", "positions"]
@@ -185,10 +188,20 @@ class _QueueKeywords(Keywords):
     }
 
     scenario: Any = setting("3gpp-hetnet", _SCENARIO)
+    objective: Any = setting(
+        "latency",
+        "`latency`; `proportional-fair`, the mean of ln(latency / bits); or your own function "
+        "`cost(latency, bits)` or `cost(latency, bits, user)`, which gives each file's cost.",
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        as_file_cost(self.objective)
 
     def made_scenario(self) -> Any:
         """The queues compute rates from received powers, so any scenario takes a bandwidth."""
         made = make_scenario(self.scenario, n_stations=self.n_stations)
+        refuse_quota(quota_and_data(made)[0])
         changes_links = self.radio is not None and self.radio.min_sinr_db is not None
         return self._with_radio(made) if _takes_radio(made) or changes_links else made
 
@@ -200,11 +213,6 @@ class TrafficKeywords(_QueueKeywords):
     environment, env_class = "traffic", "TrafficAssociation"
 
     traffic: Traffic = setting(Traffic(), "How files arrive and are served.")
-    objective: Any = setting(
-        "latency",
-        "`latency`; `proportional-fair`, the mean of ln(latency / bits); or your own function "
-        "`cost(latency, bits)` of two arrays, which gives each file's cost.",
-    )
     observation: Literal["local", "full"] = setting(
         "local",
         "`local` has a block of features for each station. `full` has the received powers and the "
@@ -220,7 +228,6 @@ class TrafficKeywords(_QueueKeywords):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        as_file_cost(self.objective)
         if self.traffic.n_arrivals is None:
             raise InputError("live traffic needs n_arrivals; DailyTraffic is for cell control")
 
@@ -230,12 +237,7 @@ class ControlKeywords(_QueueKeywords):
     """The keywords of `femto_gym/CellControl`."""
 
     environment, env_class = "control", "CellControl"
-    objective: ClassVar[str] = "latency"
     observation: ClassVar[str] = "local"
-    hints: ClassVar[Mapping[str, str]] = {
-        **_QueueKeywords.hints,
-        "objective": "cell control weighs latency against energy",
-    }
 
     traffic: Traffic = setting(
         DailyTraffic(),
@@ -266,6 +268,10 @@ class ControlKeywords(_QueueKeywords):
         self.traffic.refuse_with(["control"])
         if self.traffic.arrivals is not None:
             self.control.refuse_with(["arrivals"])
+        if self.control.on_time is not None and as_file_cost(self.objective) is not None:
+            raise InputError(
+                "objective does not apply with on_time (--on-time), where the score is the energy"
+            )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -273,9 +279,7 @@ class HandoverKeywords(Keywords):
     """The keywords of `femto_gym/Handover`."""
 
     environment, env_class = "handover", "Handover"
-    objective: ClassVar[str] = "latency"  # the usual name, which here stands for the one cost
     user_order: ClassVar[str] = "arrival"
-    hints: ClassVar[Mapping[str, str]] = {"objective": "handovers have a cost of their own"}
 
     scenario: Any = setting(
         None,
@@ -285,6 +289,11 @@ class HandoverKeywords(Keywords):
     n_users: Count | None = setting(None, "Resizes the scenario. A named one has 84 users.")
     handover: Handover = setting(
         Handover(), "The speeds, demand, measurements, timers and charges."
+    )
+    objective: Any = setting(
+        "latency",
+        "The usual name stands here for the unserved demand. Or a `Utility` of each user's "
+        "throughput in a period, such as `sum-rate` or `satisfied`.",
     )
     action: Literal["target", "a3"] = setting(
         "target", "Each user chooses a cell, or each cell chooses its A3 settings.", role=VIEW
@@ -311,7 +320,17 @@ class HandoverKeywords(Keywords):
         made = self._with_radio(made)
         if not isinstance(made, Signals):
             made.radio.refuse_with(["handover"])
+        self._check_users(self.handover.with_demands(limits_of(made)[1], made.n_users))
         return made
+
+    def _check_users(self, user_data: dict[str, Any]) -> None:
+        """A utility may also read data that only the signals which are given later have."""
+        if (utility := as_utility(self.objective)) is not None:
+            try:
+                worth_of_service(utility, user_data)
+            except InputError as error:
+                if not isinstance(error.__cause__, InputError):
+                    raise
 
 
 KEYWORDS: dict[str, type[Keywords]] = {

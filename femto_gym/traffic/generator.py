@@ -49,6 +49,7 @@ class TraceGenerator:
     Attributes:
         given: Traces that stand in for drawn ones when a rule is tuned.
         cost: What a rule is tuned for, if that is not the latency.
+        data_names: Those of the scenario's `user_data`.
     """
 
     given: Sequence[Trace] = ()
@@ -65,6 +66,7 @@ class TraceGenerator:
         keyed = isinstance(scenario, KeyedScenario)
         self._places_users = keyed and not isinstance(scenario, UserPool)
         example = scenario.network if isinstance(scenario, UserPool) else instance_of(scenario, 0)
+        self.data_names = tuple(example.user_data or ())
         check_powers(example.rx_power_dbm is not None, traffic)
         self.radio = radio_of(scenario, example) if radio is None else radio
         check_kind("radio", self.radio, Radio)

@@ -16,6 +16,7 @@ def trace_of(
     network: Instance, users: Ints | slice, times: Floats, bits: Floats, timed_bits: float
 ) -> Trace:
     """A file for each of `users`. Bare service times are taken as those of `timed_bits`."""
+    refuse_quota(network.quota)
     time, power = network.service_time[:, users], network.rx_power_dbm
     return Trace(
         times,
@@ -29,7 +30,17 @@ def trace_of(
         station_xy=network.station_xy,
         user_xy=None if network.user_xy is None else network.user_xy[users],
         station_names=network.station_names,
+        user_data={name: each[users] for name, each in (network.user_data or {}).items()},
     )
+
+
+def refuse_quota(quota: Floats | None) -> None:
+    """Refuse a network that has quotas."""
+    if quota is not None:
+        raise InputError(
+            "quota does not apply to live traffic or cell control, where a station's queue takes "
+            "any number of files; give a scenario without one"
+        )
 
 
 def radio_of(scenario: Any, example: Instance) -> Radio:

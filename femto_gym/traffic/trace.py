@@ -12,6 +12,7 @@ from femto_gym.errors import InputError
 from femto_gym.files.limits import check_links
 from femto_gym.problem.assignments import checked_stations
 from femto_gym.problem.instance import Carriers
+from femto_gym.problem.limits import UserData, checked_user_data
 from femto_gym.problem.stations import Problem, frozen
 
 MOST_ARRIVALS = 1_000_000
@@ -38,6 +39,7 @@ class Trace(Problem):
         station_xy, user_xy: Positions in metres, (stations, 2) and (files, 2), for pictures.
         station_names: For messages and pictures.
         azimuth_deg: Where each sector points, for pictures.
+        user_data: An array by name, with an entry for each file: the data of its user.
     """
 
     arrival_time: Floats
@@ -52,6 +54,7 @@ class Trace(Problem):
     user_xy: Floats | None = None
     station_names: tuple[str, ...] | None = None
     azimuth_deg: Sequence[float | None] | None = None
+    user_data: UserData | None = None
 
     if TYPE_CHECKING:  # What is passed in may be looser than what is kept.
 
@@ -69,6 +72,7 @@ class Trace(Problem):
             user_xy: ArrayLike | None = None,
             station_names: Sequence[str] | None = None,
             azimuth_deg: Sequence[float | None] | None = None,
+            user_data: UserData | None = None,
         ) -> None: ...
 
     def __post_init__(self) -> None:
@@ -89,6 +93,8 @@ class Trace(Problem):
         self._keep("is_macro", frozen("is_macro", macros, (stations,), bool))
         self._keep_stations(stations)
         self._keep_finite("user_xy", (files, 2))
+        if self.user_data is not None:
+            self._keep("user_data", checked_user_data(self.user_data, files) or None)
 
     def _keep_links(self, files: int) -> Bools:
         """Check the powers or the rates, and return which links are heard."""

@@ -8,7 +8,14 @@ from typing import Any, ClassVar
 import numpy as np
 
 from baselines.learning.networks.offsets import offset_tilt
-from baselines.learning.presets.base import EvolutionSettings, PPOSettings, Preset, WeightedTask
+from baselines.learning.presets.base import (
+    CentredCost,
+    EvolutionSettings,
+    PPOSettings,
+    Preset,
+    RewardScale,
+    WeightedTask,
+)
 from baselines.learning.presets.traffic import FIXED
 from baselines.learning.settings import TrainSettings
 from baselines.playing.episodes import Episodes
@@ -20,6 +27,7 @@ from femto_gym.scenarios import HetNetScenario, PaperScenario, Scenario
 from femto_gym.scenarios.mixture import Mixture
 from femto_gym.traffic import Control, DailyTraffic
 from femto_gym.traffic.control import ASLEEP
+from femto_gym.traffic.costs import as_file_cost
 
 _HETNET, _GRID, _PAPER = *TASKS.values(), PaperScenario()
 _BRIEF: dict[str, Any] = {"n_arrivals": 5000}
@@ -100,6 +108,10 @@ class ControlPreset(Preset):
         )
         days = episodes.infos
         return np.array([d["energy_per_file"] * (1 + price * (1 - d["on_time"])) for d in days])
+
+    def reward_scale(self, copies: int) -> RewardScale:
+        any_sign = as_file_cost(self.environment.task.objective) is not None
+        return CentredCost() if any_sign else super().reward_scale(copies)
 
     def _mix(self) -> None:
         entry = self.environment

@@ -5,7 +5,13 @@ from typing import ClassVar
 
 import numpy as np
 
-from baselines.learning.presets.base import EvolutionSettings, PPOSettings, Preset
+from baselines.learning.presets.base import (
+    CentredCost,
+    EvolutionSettings,
+    PPOSettings,
+    Preset,
+    RewardScale,
+)
 from baselines.learning.presets.traffic import FIXED
 from baselines.learning.settings import TrainSettings
 from baselines.tasks import Environment
@@ -36,6 +42,9 @@ class HandoverPreset(Preset):
         super().__init__(settings, environment)
         self.episode_steps = self.shortest_round = environment.task.handover.n_periods
         self.reward_keywords = {"agent_rewards": "marginal" if settings.shaping else "own"}
+
+    def reward_scale(self, copies: int) -> RewardScale:
+        return CentredCost() if self.environment.goal.is_utility else super().reward_scale(copies)
 
     def soften(self, choices: Ints, permitted: Bools) -> Floats:
         return np.where(np.arange(permitted.shape[2]) == choices, 1.0, _EXPLORED)

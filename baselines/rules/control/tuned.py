@@ -35,7 +35,7 @@ TASKS: dict[str, Scenario] = {
 
 # A rule's `options`, and their mean `latency` in ms and `energy` in joules per file. With a
 # deadline, it has the `sure_share` of files that are `on_time`. The table lists them by task and
-# rule.
+# rule. Under a cost per file, `latency` is the mean of that.
 Trial = dict[str, Any]
 
 _SEARCHED_LINKS, _FEWEST_DAYS, _MOST_DAYS, _DAYS_AT_ONCE = 3_000_000, 4, 40, 20
@@ -44,11 +44,12 @@ _SEARCHED_LINKS, _FEWEST_DAYS, _MOST_DAYS, _DAYS_AT_ONCE = 3_000_000, 4, 40, 20
 def trial(env: CellControlVectorEnv, days: list[Trace], method: str, options: Options) -> Trial:
     """Play a rule with these options on some days."""
     policy, starts = _start(env, RULES[method], options), [{"trace": day} for day in days]
-    figures = ["mean_latency", "energy_per_file"] + (["on_time"] if env.control.deadline else [])
+    of_files, unit = ("mean_latency", 1e3) if env.batch.cost is None else ("file_cost", 1.0)
+    figures = [of_files, "energy_per_file"] + (["on_time"] if env.control.deadline else [])
     found = final_figures(BatchEpisodes(env), policy, starts, *figures)
     latency, energy = found[:2].mean(axis=1).tolist()
     share = {"on_time": sure_share(found[2])} if env.control.deadline else {}
-    return {"options": options, "latency": 1e3 * latency, "energy": energy, **share}
+    return {"options": options, "latency": unit * latency, "energy": energy, **share}
 
 
 def cost_of(played: Trial, energy_weight: float, limit: float | None) -> float:
@@ -74,7 +75,7 @@ def settings_of(name: str) -> tuple[Scenario, DailyTraffic, Control]:
 def tuned_task(generator: DayGenerator) -> str | None:
     """The name of this very task in the table, at whatever weight."""
     ours = generator.control.on_built_in_cells(), generator.traffic, generator.scenario
-    for name in TUNER.table:
+    for name in TUNER.table if generator.cost is None else ():
         scenario, daily, control = settings_of(name)
         traffic = replace(daily, profile=HOURLY_LOAD).on(generator.scenario.n_stations)
         control = replace(control, energy_weight=ours[0].energy_weight).on_built_in_cells()
@@ -101,6 +102,7 @@ def _own_trials(generator: DayGenerator, method: str) -> list[Trial]:
     """A rule's shortlist, played on days of a task that is not in the table."""
     control = replace(generator.control, energy_weight=0)
     settings: Any = {"traffic": generator.traffic, "radio": generator.radio, "control": control}
+    settings["objective"] = generator.cost
 
     def play() -> list[Trial]:
         days = generator.tuning_traces(_n_days(generator))
@@ -109,13 +111,15 @@ def _own_trials(generator: DayGenerator, method: str) -> list[Trial]:
 
     # Equal settings draw the same days only from a frozen scenario.
     drawn = generator.thread_safe and not generator.given
-    task = ("control", generator.scenario, settings) if drawn else generator
+    weight = generator.cost and generator.control.energy_weight  # It then decides the shortlist.
+    task = ("control", generator.scenario, settings, weight) if drawn else generator
     return list(remembered(task, method, play))
 
 
 def _shortlist(generator: DayGenerator, method: str) -> list[Options]:
     """The options of all stored fronts, and those by which a rule acts as a simpler one."""
-    levels, aim = generator.control.offsets_db, (Control.energy_weight, generator.control.on_time)
+    weight = Control.energy_weight if generator.cost is None else generator.control.energy_weight
+    levels, aim = generator.control.offsets_db, (weight, generator.control.on_time)
     if method == "always-on":
         biases = {sign * (level - levels[0]) for level in levels for sign in (1, -1)}
         return [{"bias_db": bias + 0.0} for bias in sorted(biases, key=lambda b: (abs(b), b))]

@@ -20,7 +20,7 @@ SCORED = (*USER_FEATURES[:_OWN], *(n.replace("_1_", "_") for n in USER_FEATURES[
 
 def linear(env: Any, *, weights: Mapping[str, float]) -> BatchPolicy:
     """The neighbour with the highest sum of features times `weights`, if that is over 0."""
-    if env.feature_names != USER_FEATURES:
+    if env.feature_names[: len(USER_FEATURES)] != USER_FEATURES:
         raise InputError("linear needs the action 'target' and the observation 'local'")
     vector = weight_vector(weights, SCORED)[None]
     return lambda observations, masks: scores(observations, masks, vector).argmax(axis=-1)
@@ -28,8 +28,8 @@ def linear(env: Any, *, weights: Mapping[str, float]) -> BatchPolicy:
 
 def scores(observations: Floats32, masks: Any, weights: Floats32) -> Any:
     """(episodes, users, choices), under one row of weights or one for each episode."""
-    blocks = observations.reshape(len(masks), -1, len(USER_FEATURES))
-    neighbours = blocks[:, :, _OWN:].reshape(*blocks.shape[:2], NEIGHBOURS, _EACH)
+    blocks = observations.reshape(len(masks), masks[0].size // (1 + NEIGHBOURS), -1)
+    neighbours = blocks[:, :, _OWN : len(USER_FEATURES)].reshape(*blocks.shape[:2], NEIGHBOURS, -1)
     found = np.zeros((*blocks.shape[:2], 1 + NEIGHBOURS), np.float32)
     found[:, :, 1:] = (neighbours * weights[:, None, None, _OWN:]).sum(axis=3)
     found[:, :, 1:] += (blocks[:, :, :_OWN] * weights[:, None, :_OWN]).sum(axis=2, keepdims=True)

@@ -15,7 +15,6 @@ from baselines.rules.tuning import Grid, Options, Tuner, descend, remembered
 from femto_gym.compiled.streams import held_out_keys
 from femto_gym.envs.handover import HandoverVectorEnv
 from femto_gym.errors import InputError
-from femto_gym.handover import Handover
 from femto_gym.handover.generator import SignalGenerator
 from femto_gym.tasks import TASKS
 
@@ -41,10 +40,14 @@ GRIDS: dict[str, Grid] = {"a3": _A3_GRID, "a3-load": _A3_GRID | _LOAD_GRID}
 _SEARCHED_DECISIONS, _FEWEST_EPISODES, _MOST_EPISODES = 50_000, 2, 20
 
 
-def is_task(scenario: Any, handover: Handover) -> bool:
-    """Whether these are the named task's settings."""
+def is_task(generator: SignalGenerator) -> bool:
+    """Whether it has the named task's settings."""
     task = TASKS[TASK]
-    return (task.scenario, task.handover) == (scenario, handover)
+    return (task.scenario, task.handover, None) == _settings(generator)
+
+
+def _settings(generator: SignalGenerator) -> tuple[Any, ...]:
+    return generator.scenario, generator.handover, generator.utility
 
 
 def searched_episodes(generator: SignalGenerator) -> int:
@@ -55,7 +58,8 @@ def searched_episodes(generator: SignalGenerator) -> int:
 
 def search(generator: SignalGenerator, method: str, count: int) -> Options:
     """Descend from a rule's stored options, by the mean cost of `count` episodes."""
-    env = HandoverVectorEnv(count, generator.scenario, handover=generator.handover)
+    scenario, handover, utility = _settings(generator)
+    env = HandoverVectorEnv(count, scenario, handover=handover, objective=utility)
     keys = held_out_keys("tuning", count).tolist()
     starts = [{"signals": generator.signals(key)} for key in keys]
 
@@ -68,13 +72,13 @@ def search(generator: SignalGenerator, method: str, count: int) -> Options:
 
 def _best(generator: SignalGenerator, method: str, given: Options) -> Options:
     best: Options = TUNER.table["options"].get(method, {})
-    task = generator.scenario, generator.handover
+    task = _settings(generator)
     if given.get("set") is not None:
         # A comparison gives back, all together, the options that it got from here.
         others = {name: given[name] for name in best if name in given}
         if others and others != best:
             raise InputError(f"{', '.join(others)} cannot go with set, which fixes all options")
-    elif any(name not in given for name in GRIDS.get(method, ())) and not is_task(*task):
+    elif any(name not in given for name in GRIDS.get(method, ())) and not is_task(generator):
         count = searched_episodes(generator)
         best = remembered(("handover", *task), method, lambda: search(generator, method, count))
     return best

@@ -37,7 +37,8 @@ def achieved(
             level[level < level.max(axis=0) - traffic.candidate_db] = -np.inf
         level += bias_db * (1 - 1e-9) * ~trace.is_macro[:, None]  # A tie goes to the stronger.
         latency = simulate(trace, level.argmax(axis=0), traffic, radio, max(traffic.power_db))
-        means.append((latency if cost is None else cost.costs(latency, trace.bits)).mean())
+        costs = latency if cost is None else cost.costs(latency, trace.bits, trace.user_data)
+        means.append(costs.mean())
     return np.array(means)
 
 

@@ -17,6 +17,7 @@ from femto_gym.envs.traces import FILE_AS_LINKS, TraceBatch
 from femto_gym.tasks import Task
 from femto_gym.traffic import Control, Trace
 from femto_gym.traffic.control import ASLEEP
+from femto_gym.traffic.costs import FileCost
 from femto_gym.traffic.day import Day, DayGenerator, span_of
 from femto_gym.traffic.periods import Periods
 from femto_gym.traffic.power import own_powers_dbm
@@ -41,9 +42,10 @@ class DayFigures(NamedTuple):
     on_time: float  # the share of the files that ended within the deadline
 
 
-def figure_names(control: Control) -> tuple[str, ...]:
+def figure_names(control: Control, cost: FileCost | None) -> tuple[str, ...]:
     """The keys of the last `info`."""
-    return DayFigures._fields[: -1 if control.deadline is None else None]
+    names = DayFigures._fields[: -1 if control.deadline is None else None]
+    return names if cost is None else (*names, "file_cost", "value")
 
 
 class ControlBatch(TraceBatch):
@@ -69,6 +71,8 @@ class ControlBatch(TraceBatch):
         self._no_action = np.full((count, self.n_stations), -1)
         self._shaping, self._nearby = task.shaping, task.cell_rewards == "nearby"
         self._backlog = np.zeros((count, cells))  # what shaping has charged for it so far
+        self._unpaid = [np.empty(0, np.int64)] * count  # files whose own cost is not final
+        self._counted = np.zeros(count, np.int64)  # files that have been among those
         self._midnights = np.zeros(count)  # on the traces' clocks
         self._closeness = np.zeros((count * self._nearby, cells, cells))
         if task.cell_rewards is not None:
@@ -123,20 +127,29 @@ class ControlBatch(TraceBatch):
         if self._nearby:
             self._closeness[row] = closeness(self.queues.gain[row, : trace.n_files])
         self._backlog[row], self._midnights[row] = 0.0, midnight
+        self._unpaid[row], self._counted[row] = np.empty(0, np.int64), 0
         self.advance(self._no_action, row, row + 1)
 
     def advance(self, actions: Ints, first: int, end: int) -> None:
         self._advance(self.queues, self._cells, actions, first, end)
         if "late" in self.step_report:
             self.step_report["late"][first:end] = self._cells.day["late"][first:end]
-        if self._shaping or "cell_rewards" in self.step_report:
+        if self._shaping or self.cost is not None or "cell_rewards" in self.step_report:
             self._adjust_rewards(slice(first, end))
 
     def _adjust_rewards(self, rows: slice) -> None:
         state = self._cells
-        cost = state.cells["cost"][rows] * (state.reward[rows, None] != 0)  # 0 for an ended day
-        if self._shaping:
+        played = state.reward[rows, None] != 0  # not for an ended day
+        cost = state.cells["cost"][rows] * played
+        if self.cost is not None:
+            each = [self._cell_costs(row) for row in range(rows.start, rows.stop)]
+            finished, backlog = np.swapaxes(each, 0, 1)
+            energy = self.control.energy_weight * state.cells["energy"][rows] * played
+            cost = finished + energy / self.queues.network["n_files"][rows, None]
+            state.reward[rows] = -cost.sum(axis=1)
+        elif self._shaping:
             backlog = backlog_cost(self.queues, state, rows)
+        if self._shaping:
             rise, self._backlog[rows] = backlog - self._backlog[rows], backlog
             cost += rise
             state.reward[rows] -= rise.sum(axis=1)
@@ -145,9 +158,39 @@ class ControlBatch(TraceBatch):
         if "cell_rewards" in self.step_report:
             self.step_report["cell_rewards"][rows] = -cost
 
+    def _cell_costs(self, row: int) -> Floats:
+        """(2, cells): the own cost of the files that have just finished, over the day's files.
+
+        Second, for shaping, what those still present would cost if they finished now.
+        """
+        network, sums = self.queues.network[row], np.zeros((2, self.n_stations))
+        files = np.append(self._unpaid[row], np.arange(self._counted[row], network["arrived"]))
+        present = np.isnan(self.queues.files["finish"][row, files])
+        self._unpaid[row], self._counted[row] = files[present], network["arrived"]
+        if not self._shaping:
+            files, present = files[~present], present[~present]
+        if files.size:
+            records = self.queues.files[row, files]
+            latency = np.where(present, network["now"], records["finish"]) - records["arrival"]
+            cells, uncovered = records["station"], files[records["station"] == NONE]
+            heard = self.queues.gain[row, uncovered] * self.queues.permitted[row, uncovered]
+            cells[cells == NONE] = heard.argmax(axis=1)
+            np.add.at(sums, (present.astype(int), cells), self.file_costs(row, files, latency))
+        return sums / int(network["n_files"])
+
     def settle(self, rows: Ints) -> list[Report]:
-        each = np.array([self._figures(row) for row in rows.tolist()])
-        return [(rows, dict(zip(figure_names(self.control), each.T, strict=False)))]
+        each = [self._report(row) for row in rows.tolist()]
+        names = figure_names(self.control, self.cost)
+        return [(rows, {name: np.array([own[name] for own in each], float) for name in names})]
+
+    def _report(self, row: int) -> dict[str, Any]:
+        figures = self._figures(row)._asdict()
+        if self.cost is None:
+            return figures
+        latency = self.latency(row)
+        mean = self.file_costs(row, slice(len(latency)), latency).mean()
+        value = mean + self.control.energy_weight * figures["energy_per_file"]
+        return figures | {"cost": 1e-3 * value, "file_cost": mean, "value": value}
 
     def _figures(self, row: int) -> DayFigures:
         day, played, latency = self._cells.day[row], self._cells.played[row], self.latency(row)
@@ -177,7 +220,7 @@ class ControlBatch(TraceBatch):
         )
 
     def blank_report(self) -> dict[str, Any]:
-        return dict.fromkeys(figure_names(self.control), np.float64(0))
+        return dict.fromkeys(figure_names(self.control, self.cost), np.float64(0))
 
     def observation_space(self) -> spaces.Box:
         return spaces.Box(-1.0, 1.0, (self._cells.features[0].size,), np.float32)

@@ -22,7 +22,9 @@ class CellControlEnv(SingleEnv, batch=ControlBatch):
 
     **Reward.** Minus the ms that files spent in the system and `control.energy_weight` times the
     joules used, over the day's number of files. The last step drains the queues, so the return is
-    minus the mean latency in ms, minus the weight times the joules per file.
+    minus the mean latency in ms, minus the weight times the joules per file. With a cost per
+    file as `objective`, its mean takes the place of those ms, and a step pays for the files that
+    finish in it.
 
     **Start.** At midnight, with all cells awake. `reset` draws a network and its day, or takes
     `options={"trace": trace}`. A `Day` states its duration; any other trace's files span it.
@@ -31,7 +33,7 @@ class CellControlEnv(SingleEnv, batch=ControlBatch):
     `p95_latency` in seconds, so the return is -1,000 times the cost. It has `energy` and
     `energy_per_file` in joules, `mean_power` in watts, the shares `asleep` and `utilisation`, and
     the count `uncovered`. With a `control.deadline` it has the share `on_time`, and every step has
-    the count `late`.
+    the count `late`. A cost per file adds its mean as `file_cost`, and minus the return as `value`.
 
     It takes a `task`, or the keywords of `femto_gym.tasks.keywords.ControlKeywords`.
     """

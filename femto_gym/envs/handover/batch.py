@@ -5,24 +5,27 @@ from typing import Any, NamedTuple
 import numpy as np
 from gymnasium import spaces
 
-from femto_gym.arrays import Bools, Ints, Keys
+from femto_gym.arrays import Bools, Floats, Ints, Keys
 from femto_gym.compiled.jit import entry_point
 from femto_gym.envs.actions import Choices
 from femto_gym.envs.batch import Batch, Observation, Report, check_batch_size
 from femto_gym.envs.handover import features
-from femto_gym.envs.handover.figures import Figures, figures_of
+from femto_gym.envs.handover.figures import figure_names, figures_of, utility_figures
 from femto_gym.envs.handover.futures import Origin, known_entries, redrawn
 from femto_gym.envs.handover.sensors import HandoverSensors, raw_space
 from femto_gym.envs.handover.step import Outcome, advance
+from femto_gym.envs.handover.utility import pay_utilities
+from femto_gym.envs.held_data import HeldData, against_mean
 from femto_gym.errors import check_kind
 from femto_gym.handover import Events, Signals
 from femto_gym.handover.channel import Channel, channel_of, measured_signals
 from femto_gym.handover.events import events_of
-from femto_gym.handover.generator import SignalGenerator
+from femto_gym.handover.generator import SignalGenerator, limits_of
 from femto_gym.handover.service import SCRATCH_ROWS, settle_loads
 from femto_gym.handover.settings import ticks_of
 from femto_gym.handover.simulation import begin, logged, new_log
-from femto_gym.handover.state import HISTORY, Network, new_network, procedure_of
+from femto_gym.handover.state import ABSENT, HISTORY, NONE, Network, new_network, procedure_of
+from femto_gym.handover.utility import worth_of_service
 from femto_gym.tasks import Task
 
 
@@ -37,7 +40,13 @@ class _Episode(NamedTuple):
 
 
 class HandoverBatch(Batch):
-    """A step plays one measurement period."""
+    """A step plays one measurement period.
+
+    Attributes:
+        utility: The objective, if that is not the unserved demand.
+        data: The users' `user_data`.
+        has_quota: Whether the scenario has one, so that observations show the room left.
+    """
 
     truncates, start_option, imperfect = True, "signals", True
     per_episode = ("signals", "events", "assignment", "choices")
@@ -46,7 +55,7 @@ class HandoverBatch(Batch):
 
     def __init__(self, task: Task, count: int) -> None:
         self.handover = handover = task.handover
-        self.generator = generator = SignalGenerator(task.scenario, handover)
+        self.generator = generator = SignalGenerator(task.scenario, handover, task.objective)
         self.action, self.observation = task.action, task.observation
         self._marginal, self.n_users = task.agent_rewards == "marginal", task.scenario.n_users
         self._size = cells, users = generator.scenario.n_stations, generator.scenario.n_users
@@ -57,9 +66,15 @@ class HandoverBatch(Batch):
             Choices(1 + features.NEIGHBOURS, users, "user") if by_user else Choices(len(a3), cells)
         )
         super().__init__(task, count, actions)
-        self.thread_safe = generator.thread_safe
+        self.utility, (quota, data) = generator.utility, limits_of(task.scenario)
+        self.thread_safe = generator.thread_safe and self.utility is None
+        self.has_quota, self.data = quota is not None, HeldData(tuple(data), count, users)
         self.network, self._rules = new_network(count, cells, users), procedure_of(handover)
         self._names = features.USER_FEATURES if by_user else features.CELL_FEATURES
+        self._more_names = (
+            features.ROOM_FEATURES[: None if by_user else 1] if self.has_quota else ()
+        )
+        self._more_names += self.data.feature_names if by_user else ()
         described = actions.n_blocks if task.observation == "local" else 0
         self._outcome = Outcome(
             reward=np.zeros(count),
@@ -146,12 +161,17 @@ class HandoverBatch(Batch):
         return channel
 
     def _begin(self, row: int, episode: _Episode) -> None:
+        signals = episode.signals
+        user_data = self.handover.with_demands(signals.user_data, signals.n_users)
+        worth = 0.0 if self.utility is None else worth_of_service(self.utility, user_data)
+        self.data.load(row, signals.user_data, slice(signals.n_users))
         self._episodes[row], self._logs[row], self._cells[row] = episode, [], []
         channel, outcome = self._channel(row), self._outcome
         self.is_macro[row], self.noise_dbm[row] = channel.is_macro, channel.noise_dbm
         outcome.cursor[row], outcome.size[row] = 0, len(channel.measured) - 1
-        begin(*(arguments := (self.network, row, channel, self._rules)))
-        entry_point(settle_loads, *arguments)(*arguments)
+        begin(self.network, row, signals, channel, self.handover)
+        self.network.users["worth"][row, : signals.n_users] = worth
+        entry_point(settle_loads, self.network, row, channel)(self.network, row, channel)
         self._step(row, np.empty(0, np.int64))
 
     def _step(self, row: int, action: Ints) -> None:
@@ -162,6 +182,23 @@ class HandoverBatch(Batch):
         self._advance(*arguments)
 
     def advance(self, actions: Ints, first: int, end: int) -> None:
+        if self.utility is None:
+            self._play(actions, first, end)
+            return
+        outcome, users = self._outcome, self.network.users[first:end]
+        before, cells = users["all_ticks"].copy(), outcome.choices[first:end, :, 0].copy()
+        self._play(actions, first, end)
+        ticks = users["all_ticks"] - before
+        net, harm = pay_utilities(self.utility, self.data, users, first, ticks)
+        outcome.reward[first:end] = net.sum(axis=1) / np.maximum((ticks > 0).sum(axis=1), 1)
+        if self.action == "target":
+            outcome.agent_rewards[first:end] = net - harm
+        else:  # A cell answers for the users that it had at the period's start.
+            outcome.agent_rewards[first:end], (row, user) = 0.0, np.nonzero(cells != NONE)
+            own = (net - harm)[row, user]
+            np.add.at(outcome.agent_rewards, (first + row, cells[row, user]), own)
+
+    def _play(self, actions: Ints, first: int, end: int) -> None:
         outcome = self._outcome
         for row in range(first, end):
             if outcome.cursor[row] == outcome.size[row]:
@@ -172,28 +209,52 @@ class HandoverBatch(Batch):
             self._cells[row].append(self.state.choices[row, :, 0].copy())
 
     def settle(self, rows: Ints) -> list[Report]:
-        each = [
-            figures_of(self.network.users[row], self._logs[row], self.handover)
-            for row in rows.tolist()
-        ]
-        return [(rows, dict(zip(Figures._fields, np.array(each, float).T, strict=True)))]
+        each, names = [self._figures(row) for row in rows.tolist()], figure_names(self.utility)
+        return [(rows, {name: np.array([own[name] for own in each], float) for name in names})]
+
+    def _figures(self, row: int) -> dict[str, float]:
+        users = self.network.users[row]
+        figures = figures_of(users, self._logs[row], self.handover)._asdict()
+        return figures if self.utility is None else figures | utility_figures(users)
 
     def blank_report(self) -> dict[str, Any]:
-        return dict.fromkeys(Figures._fields, np.float64(0))
+        return dict.fromkeys(figure_names(self.utility), np.float64(0))
 
     def observation_space(self) -> spaces.Space[Any]:
         if self.observation == "full":
-            return raw_space(*self._size)
-        return spaces.Box(-1.0, 1.0, (self._outcome.features[0].size,), np.float32)
+            return raw_space(*self._size, self.has_quota, self.data)
+        size = self.actions.n_blocks * len(self.feature_names)
+        return spaces.Box(-1.0, 1.0, (size,), np.float32)
 
     @property
     def feature_names(self) -> tuple[str, ...]:
-        return self._names if self.observation == "local" else ()
+        return self._names + self._more_names if self.observation == "local" else ()
 
     def observe(self) -> Observation:
         if self.observation == "full":
             return self.sensors.raw()
-        return self._outcome.features.reshape(self.count, -1).copy()
+        if not self._more_names:
+            return self._outcome.features.reshape(self.count, -1).copy()
+        parts = [self._outcome.features, *self._more_features()]
+        return np.concatenate(parts, axis=2, dtype=np.float32).reshape(self.count, -1)
+
+    def _more_features(self) -> list[Floats]:
+        """The room of each cell or choice, which is 0.5 for one place; and the users' data."""
+        room, parts = 1 - 1 / (1 + self.sensors.room), []
+        if self.action != "target":
+            return [room[:, :, None]]
+        if self.has_quota:
+            parts.append(self.sensors.of_choices(room) * (self.sensors.choices != NONE))
+        if self.data.shown:
+            values, present = self.present_data()
+            mean_size = np.abs(values).sum(axis=1, keepdims=True) / np.maximum(present, 1)
+            parts.append(against_mean(values, mean_size))
+        return parts
+
+    def present_data(self) -> tuple[Floats, Ints]:
+        """(count, users, names): the shown data, with 0 for the absent. And how many are there."""
+        there = (self.network.users["state"] != ABSENT)[:, :, None]
+        return self.data.to_show(slice(None), slice(None)) * there, there.sum(axis=1, keepdims=True)
 
     def choices(self, row: int) -> Ints:
         """(users, 5): each one's cell and its strongest neighbours, with -1 where there is none."""
@@ -245,6 +306,8 @@ class HandoverBatch(Batch):
         user, place = divmod(action, self.actions.n)
         if self.state.choices[row, user, place] < 0:
             return f"user {user} hears no neighbour number {place}, so it can only stay"
+        if self.network.cells["room"][row, cell := self.state.choices[row, user, place]] <= 0:
+            return f"cell {cell} has reached its quota, so user {user} cannot go there"
         return f"user {user} is not connected, so it can only stay"
 
     def render(self, row: int, mode: str) -> Any:

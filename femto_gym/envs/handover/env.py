@@ -20,13 +20,16 @@ class HandoverEnv(SingleEnv, batch=HandoverBatch):
     `"full"` is a Dict of the last two measurements of every link, the loads and the speeds.
 
     **Reward.** Minus the share of the demand that went unserved in the period, and minus the
-    charges for its handovers and failures. Both are per user that is present.
+    charges for its handovers and failures. Both are per user that is present. Under a `Utility` as
+    `objective`, the present users' mean utility takes the place of minus that share.
 
-    **Start.** Each user is on its strongest cell. `reset` draws a network and its users' paths, or
-    takes `options={"signals": signals}` of any length. Those may have fewer cells and users.
+    **Start.** Each user is on its strongest cell with room. `reset` draws a network and its users'
+    paths, or takes `options={"signals": signals}` of any length. Those may have fewer cells and
+    users.
 
     **End.** By truncation. The last `info` has the fields of `figures.Figures`. Its `cost` is minus
-    the mean reward, in which each period counts by the number of its users.
+    the mean reward, in which each period counts by the number of its users. A utility adds its
+    mean as `utility`, and the cost again as `value`.
 
     It takes a `task`, or the keywords of `femto_gym.tasks.keywords.HandoverKeywords`.
     """

@@ -33,7 +33,7 @@ _EDGE_DB = 3.0
 class UserFeatures(NamedTuple):
     """The start of a user's block. Each lies from -1 to 1, and all are 0 for an absent user."""
 
-    connected: float  #: 1, or 0 while the user recovers or has no permitted cell.
+    connected: float  #: 1, or 0 while the user recovers or has no cell.
     speed: float  #: Its speed, divided by 35 m/s; 0 if the signals have no positions.
     variation: float  #: How much its cell's measurement changes per period, divided by 5 dB.
     t310: float  #: 0 if the timer T310 is not running. Else it rises from 0.5 to 1.
@@ -84,6 +84,8 @@ USER_FEATURES = UserFeatures._fields + tuple(
     f"{choice}_{name}" for choice in _CHOICES for name in ChoiceFeatures._fields
 )
 CELL_FEATURES = CellFeatures._fields
+# Under a quota, a user's block goes on with these, and a cell's with the first.
+ROOM_FEATURES = tuple(f"{choice}_room" for choice in _CHOICES)
 
 
 @inlined
@@ -127,7 +129,8 @@ def offer(batch: Network, row: int, choices: Ints, mask: Bools) -> None:
                 weakest = weakest if own[NEIGHBOURS] == NONE else levels[own[NEIGHBOURS]]
         own[0] = user.cell
         for place in range(len(own)):
-            mask[index, place] = place == 0 or (own[place] != NONE and user.state == CONNECTED)
+            is_open = own[place] != NONE and network.cells[own[place]].room > 0
+            mask[index, place] = place == 0 or (is_open and user.state == CONNECTED)
 
 
 @kernel
@@ -154,9 +157,7 @@ def _describe_choices(
             store_fields(block, _OWN + place * _EACH, ChoiceFeatures(0, 0, 0, 0, 0, 0, 0, 0, 0))
             continue
         full, busy = interference(power, cells, cell, channel.band, network.load, 1.0)
-        need = band_needed(
-            channel.law, power[place] / busy, rules.demand_bps / channel.bandwidth_hz
-        )
+        need = band_needed(channel.law, power[place] / busy, user.demand_bps / channel.bandwidth_hz)
         others_need, others = network.cells[cell].demand, network.cells[cell].users
         margin, last_margin = levels[cell] - levels[user.cell], last[cell] - last[user.cell]
         if place == 0:

@@ -7,6 +7,7 @@ import numpy as np
 from femto_gym.arrays import Floats, Ints
 from femto_gym.handover import events
 from femto_gym.handover.settings import TICK, Handover
+from femto_gym.objectives import Utility
 
 
 class Figures(NamedTuple):
@@ -28,10 +29,23 @@ class Figures(NamedTuple):
     interruption_time: float  # seconds per user without a cell
 
 
-def throughputs(users: Any, handover: Handover) -> Floats:
+def figure_names(utility: Utility | None) -> tuple[str, ...]:
+    """The keys of the last `info`."""
+    return Figures._fields if utility is None else (*Figures._fields, "utility", "value")
+
+
+def utility_figures(users: Any) -> dict[str, float]:
+    """The mean utility of an ended episode. Its `cost` and `value` are the charges less that."""
+    ticks = max(users["all_ticks"].sum(), 1)
+    utility = users["all_utility"].sum() / ticks
+    cost = users["all_charged"].sum() / ticks - utility
+    return {"cost": cost, "utility": utility, "value": cost}
+
+
+def throughputs(users: Any) -> Floats:
     """The mean of each user that was there, in bit/s."""
     there = users[users["all_ticks"] > 0]
-    each: Floats = handover.demand_bps * (1 - there["all_unserved"] / there["all_ticks"])
+    each: Floats = there["demand_bps"] * (1 - there["all_unserved"] / there["all_ticks"])
     return each.clip(0)
 
 
@@ -40,7 +54,7 @@ def figures_of(users: Any, logs: list[Ints], handover: Handover) -> Figures:
     counts = np.bincount(np.concatenate(logs)[:, 2], minlength=len(events.KINDS))
     done = counts[events.HANDOVER] + counts[events.PING_PONG]
     failed, lost = counts[events.HANDOVER_FAILURE], counts[events.LINK_FAILURE]
-    ticks, each = max(users["all_ticks"].sum(), 1), throughputs(users, handover)
+    ticks, each = max(users["all_ticks"].sum(), 1), throughputs(users)
     each = each if each.size else np.zeros(1)
     unserved = users["all_unserved"].sum() / ticks
     charges = handover.handover_cost * done + handover.failure_cost * (failed + lost)

@@ -8,6 +8,7 @@ from gymnasium import spaces
 from femto_gym.arrays import Bools, Floats, Floats32, Ints
 from femto_gym.compiled.jit import kernel
 from femto_gym.envs.handover.features import NEIGHBOURS
+from femto_gym.envs.held_data import HeldData
 from femto_gym.handover.procedure import filtered
 from femto_gym.handover.settings import TICKS
 from femto_gym.handover.state import HISTORY, NONE
@@ -45,6 +46,12 @@ class HandoverSensors:
         return need
 
     @property
+    def room(self) -> Floats:
+        """(B, C): the places that each cell has left under its quota; inf without one."""
+        room: Floats = self._batch.network.cells["room"]
+        return room
+
+    @property
     def periods_on_cell(self) -> Ints:
         """(B, U): how many measurements each user has made since it came to its cell."""
         since: Ints = np.maximum((self._batch.network.users["joined"] - 1) // TICKS, 0)
@@ -72,7 +79,7 @@ class HandoverSensors:
             for age in (0, 1)
         )
         rsrp, previous = (np.clip(each / np.float32(RAW_DB), *_RAW_RANGE) for each in over_noise)
-        return {
+        shown = {
             "choices": self.choices.copy(),
             "load": network.load.copy(),
             "previous_rsrp": previous,
@@ -81,9 +88,14 @@ class HandoverSensors:
             "speed": np.minimum(batch.state.speed / np.float32(RAW_SPEED), 10),
             "unserved": (network.users["unserved"] / TICKS).astype(np.float32),
         }
+        if batch.has_quota:
+            shown["room"] = np.minimum(self.room, batch.n_users).astype(np.float32)
+        if batch.data.shown:
+            shown |= batch.data.as_raw(batch.present_data()[0])
+        return dict(sorted(shown.items()))
 
 
-def raw_space(cells: int, users: int) -> spaces.Dict:
+def raw_space(cells: int, users: int, has_quota: bool, data: HeldData) -> spaces.Dict:
     """That of `HandoverSensors.raw`."""
     boxes: dict[str, Any] = {
         "choices": spaces.Box(NONE, cells - 1, (users, 1 + NEIGHBOURS), np.int64),
@@ -93,6 +105,9 @@ def raw_space(cells: int, users: int) -> spaces.Dict:
     boxes |= {name: spaces.Box(0, 1, (cells,), np.float32) for name in ("load", "small_cell")}
     for name in ("rsrp", "previous_rsrp"):
         boxes[name] = spaces.Box(*_RAW_RANGE, (users, cells), np.float32)
+    if has_quota:
+        boxes["room"] = spaces.Box(0, users, (cells,), np.float32)
+    boxes |= data.raw_spaces(users)
     return spaces.Dict(dict(sorted(boxes.items())))
 
 

@@ -80,7 +80,7 @@ def advance(
     if len(action):
         _take(batch, row, outcome, action)
         play_period(batch, row, channel, rules, period, outcome.targets[row], outcome.log[row])
-        serve_period(batch, row, channel, rules, period, with_harm, outcome.scratch[row])
+        serve_period(batch, row, channel, period, with_harm, outcome.scratch[row])
         _reward(batch, row, channel, outcome)
         outcome.cursor[row] = period = period + 1
         begin_period(batch, row, channel, rules, period)

@@ -16,7 +16,7 @@ from femto_gym.envs.traffic.reports import take_as_true
 from femto_gym.envs.traffic.sensors import TrafficSensors
 from femto_gym.envs.traffic.views import VIEWS
 from femto_gym.tasks import Task
-from femto_gym.traffic.costs import FileCost, as_file_cost
+from femto_gym.traffic.costs import FileCost
 from femto_gym.traffic.generator import TraceGenerator
 from femto_gym.traffic.measurement import errors_db, measured
 from femto_gym.traffic.model import FULL_POWER, Traffic
@@ -42,21 +42,22 @@ class TrafficBatch(TraceBatch):
 
     per_episode = ("trace", "assignment", "power_db", "latency", "current_file", "snapshot")
     environment, shown = "traffic", ("traffic", "radio", "generator", "sensors")
+    shows_data = True
 
     def __init__(self, task: Task, count: int) -> None:
         generator = TraceGenerator(task.scenario, task.traffic, task.radio)
-        self.shaping, self.cost = task.shaping, as_file_cost(task.objective)
-        generator.cost, n_stations = self.cost, task.scenario.n_stations
+        self.shaping, n_stations = task.shaping, task.scenario.n_stations
         self.levels = shares_of(task.traffic.power_db)
         super().__init__(task, generator, count, Choice(n_stations * len(self.levels)))
-        self.thread_safe &= not callable(task.objective)
         self.imperfect, self._errors = self.traffic.imperfect, list[Floats | None]([None] * count)
         self.reported = Queues._make(map(np.copy, self.queues)) if self.imperfect else None
         self.replayed: Queues | None = None
         self._mask = np.ones((count, self.n_actions), bool)
-        self._file_rewards = self.cost and FileRewards(self.cost, *self.queues.files.shape)
+        self._file_rewards = self.cost and FileRewards(
+            self.cost, self.data, *self.queues.files.shape
+        )
         self.episodes = np.zeros(count, np.int64)
-        self.seen = VIEWS[task.observation](count, n_stations, self.traffic)
+        self.seen = VIEWS[task.observation](count, n_stations, self.traffic, self.data)
         self._outcome = step.Outcome(
             reward=np.zeros(count),
             invalid=np.zeros(count, bool),
@@ -126,7 +127,7 @@ class TrafficBatch(TraceBatch):
         n_files = self.queues.files.shape[1]
         self.reported = self.reported and lengthened(self.reported, self.traffic, n_files)
         if self.cost is not None:
-            self._file_rewards = FileRewards(self.cost, *self.queues.files.shape)
+            self._file_rewards = FileRewards(self.cost, self.data, *self.queues.files.shape)
             for row in range(self.count):
                 self._file_rewards.restart(self.queues, row)
         self._bind()
@@ -158,10 +159,18 @@ class TrafficBatch(TraceBatch):
             kernel(*arguments, first, end)
         if self._state is not self._outcome:
             self._mask[first:end] = self._outcome.mask[first:end].repeat(len(self.levels), axis=1)
+        if self.data.shown:
+            self._show_data(np.arange(first, end))
         if self._file_rewards:
             rows = slice(first, end)
             rewards = self._file_rewards(self.queues, self._spare, self._charged, rows)
             self._outcome.reward[rows] = rewards
+
+    def _show_data(self, rows: Ints) -> None:
+        """Show the current files' data, or zeros after the last."""
+        cursor, size = self._outcome.cursor[rows], self._outcome.size[rows]
+        values = self.data.to_show(rows, np.minimum(cursor, size - 1))
+        self.seen.show_data(rows, np.where((cursor < size)[:, None], values, 0.0), cursor + 1)
 
     def settle(self, rows: Ints) -> list[Report]:
         each = np.array([self._figures(row) for row in rows.tolist()])
@@ -173,8 +182,8 @@ class TrafficBatch(TraceBatch):
             watts = full_power_w(self.generator.scenario, stations["is_macro"])
             found.append(watts @ (stations["busy_time"] - stations["saved"]) / self.state.size[row])
         if self.cost is not None:
-            bits = self.queues.files["bits"][row, : self.state.size[row]]
-            found.append(self.cost.costs(self.latency(row), bits).mean())
+            files = slice(self.state.size[row])
+            found.append(self.file_costs(row, files, self.latency(row)).mean())
         return found
 
     def blank_report(self) -> dict[str, Any]:

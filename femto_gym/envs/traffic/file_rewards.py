@@ -6,18 +6,20 @@ import numpy as np
 
 from femto_gym.arrays import Bools, Floats, Ints
 from femto_gym.compiled.jit import entry_point, kernel
+from femto_gym.envs.held_data import HeldData
 from femto_gym.traffic.costs import FileCost
 from femto_gym.traffic.queues import copy_state, episode, run
 from femto_gym.traffic.state import Queues
 
 
 class _Files(NamedTuple):
-    """B counts episodes and N files. Row r of a batch writes the last four from r · N on."""
+    """B counts episodes and N files. Row r of a batch writes the last five from r · N on."""
 
     pending: Ints  # (B, N): the files that have joined, and whose cost is not final
     n_pending: Ints  # (B,)
     counted: Ints  # (B,): how many files have become pending
     row: Ints  # (B · N,)
+    file: Ints
     latency: Floats
     bits: Floats
     final: Bools
@@ -43,7 +45,7 @@ def _collect(
             final = not np.isnan(record.finish)
             if final or shaping:
                 finish = record.finish if final else spare.files[row, file].finish
-                files.row[place], files.final[place] = row, final
+                files.row[place], files.file[place], files.final[place] = row, file, final
                 files.latency[place], files.bits[place] = finish - record.arrival, record.bits
                 place += 1
             pending[kept], kept = file, kept + (not final)
@@ -54,9 +56,9 @@ def _collect(
 class FileRewards:
     """A step pays for the files that finish in it. The function gets them all in one call."""
 
-    def __init__(self, cost: FileCost, count: int, n_files: int) -> None:
-        self._cost = cost
-        lists = (np.zeros(count * n_files, kind) for kind in (int, float, float, bool))
+    def __init__(self, cost: FileCost, data: HeldData, count: int, n_files: int) -> None:
+        self._cost, self._data = cost, data
+        lists = (np.zeros(count * n_files, kind) for kind in (int, int, float, float, bool))
         self.files = _Files(np.zeros((count, n_files), int), *np.zeros((2, count), int), *lists)
 
     def restart(self, queues: Queues, row: int) -> None:
@@ -76,7 +78,8 @@ class FileRewards:
         if listed.start == end:
             return np.zeros(count)
         row = files.row[listed]
-        costs = self._cost.costs(files.latency[listed], files.bits[listed])
+        user_data = self._data.of(row, files.file[listed])
+        costs = self._cost.costs(files.latency[listed], files.bits[listed], user_data)
         costs /= queues.network["n_files"][row]
         rewards: Floats = charged[rows] - np.bincount(row - rows.start, costs, count)
         charged[rows] = np.bincount(row - rows.start, costs * ~files.final[listed], count)

@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from gymnasium import spaces
 
-from femto_gym.arrays import Bools, Floats32
+from femto_gym.arrays import Bools, Floats, Floats32, Ints
 from femto_gym.compiled.jit import kernel
+from femto_gym.envs.held_data import HeldData, against_mean
 from femto_gym.envs.traffic.counters import new_counters
 from femto_gym.envs.traffic.features import LARGEST, LOCAL_FEATURES, POWER_FEATURES, describe
 from femto_gym.traffic.model import Traffic
@@ -26,14 +27,16 @@ class Local:
 
     Attributes:
         names: The names of a block's features.
-        features: (episodes, actions, features). It follows the steps.
+        features: (episodes, actions, features). It follows the steps, and lacks the user's data.
     """
 
-    def __init__(self, count: int, n_stations: int, traffic: Traffic) -> None:
+    def __init__(self, count: int, n_stations: int, traffic: Traffic, data: HeldData) -> None:
         self._levels, n_levels = shares_of(traffic.power_db), len(traffic.power_db)
         self.names = LOCAL_FEATURES + POWER_FEATURES if n_levels > 1 else LOCAL_FEATURES
         self._counters = new_counters(count, n_stations, n_levels, len(self.names))
         self.features = np.zeros((count, n_stations * n_levels, len(self.names)), np.float32)
+        self.names += data.feature_names
+        self._data, self._data_sizes = np.zeros((2, count, len(data.shown)))
 
     def calls(self, mask: Bools) -> list[Call]:
         """What writes the observation after a step. `mask` has the candidates."""
@@ -42,14 +45,24 @@ class Local:
     def forget(self, row: int) -> None:
         """Start an episode."""
         self._counters.overall[row] = self._counters.table[row] = self._counters.losses[row] = 0
+        self._data_sizes[row] = 0
+
+    def show_data(self, rows: Ints, values: Floats, n_files: Ints) -> None:
+        """Show the current files' data (rows, names), against the mean of the files so far."""
+        self._data_sizes[rows] += np.abs(values)
+        self._data[rows] = against_mean(values, self._data_sizes[rows] / n_files[:, None])
 
     def space(self) -> spaces.Space[Any]:
         """The space of one observation."""
-        return spaces.Box(0.0, LARGEST, (self.features[0].size,), np.float32)
+        low, size = -1.0 if self._data.size else 0.0, self.features.shape[1] * len(self.names)
+        return spaces.Box(low, LARGEST, (size,), np.float32)
 
     def observe(self, mask: Bools) -> Floats32:
         """A new array of every episode's observation."""
-        return self.features.reshape(len(mask), -1).copy()
+        if not self._data.size:
+            return self.features.reshape(len(mask), -1).copy()
+        parts = self.features, self._data[:, None].repeat(self.features.shape[1], axis=1)
+        return np.concatenate(parts, axis=2, dtype=np.float32).reshape(len(mask), -1)
 
 
 class _State(NamedTuple):
@@ -103,7 +116,7 @@ class Full:
 
     names: tuple[str, ...] = ()
 
-    def __init__(self, count: int, n_stations: int, traffic: Traffic) -> None:
+    def __init__(self, count: int, n_stations: int, traffic: Traffic, data: HeldData) -> None:
         row, matrix = (n_stations,), (n_stations, n_stations)
         queue, levels = (n_stations, SHOWN_FILES), (len(traffic.power_db),)
         shapes = row, (1,), (1,), row, queue, matrix, matrix, row, row, levels
@@ -111,6 +124,7 @@ class Full:
         self._state.levels[:] = shares_of(traffic.power_db)
         self._file_bits, self._n_levels = float(traffic.file_bits), len(traffic.power_db)
         self._keys = _State._fields[: None if self._n_levels > 1 else -2]
+        self._held, self._data = data, np.zeros((count, 1, len(data.shown)))
 
     def calls(self, mask: Bools) -> list[Call]:
         """What writes it after a step."""
@@ -119,6 +133,10 @@ class Full:
     def forget(self, row: int) -> None:
         """There is nothing to forget."""
 
+    def show_data(self, rows: Ints, values: Floats, n_files: Ints) -> None:
+        """Show the current files' data (rows, names) as it is."""
+        self._data[rows, 0] = values
+
     def space(self) -> spaces.Space[Any]:
         """The space of one observation."""
         boxes: dict[str, spaces.Space[Any]] = {
@@ -126,7 +144,7 @@ class Full:
             for name, values in zip(self._keys, self._state, strict=False)
         }
         mask = spaces.Box(0, 1, (self._state.signal.shape[1] * self._n_levels,), np.int8)
-        return spaces.Dict(boxes | {"action_mask": mask})
+        return spaces.Dict(boxes | self._held.raw_spaces(1) | {"action_mask": mask})
 
     def observe(self, mask: Bools) -> dict[str, Any]:
         """New arrays."""
@@ -134,6 +152,8 @@ class Full:
             name: np.minimum(np.log2(values.reshape(len(mask), -1) + 1), _LARGEST_RAW)
             for name, values in zip(self._keys, self._state, strict=False)
         }
+        if self._data.size:
+            shown |= self._held.as_raw(self._data)
         return shown | {"action_mask": mask.astype(np.int8)}
 
 
