@@ -78,4 +78,4 @@ def _print(solution: Solution, method: str, as_json: bool) -> None:
     if bound > 0 and not solution.proven_optimal:
         standing = f"{solution.value / bound - 1:.2%} above the lower bound of {bound:.6g}{unit}"
     value = f"{goal.name} {solution.value:.6g}{unit}"
-    print(f"{method}: {value}, {standing}; fairness {plan.fairness:.3f}")
+    print(f"{method}: {value}, {standing}; link fairness {plan.fairness:.3f}")

@@ -7,7 +7,15 @@ import numpy as np
 
 from baselines.exact import exact_of
 from baselines.tasks.base import Content
-from baselines.tasks.placement import COLUMNS, PAPER_METHODS, Placement, is_built_in, suited
+from baselines.tasks.placement import (
+    PAPER_METHODS,
+    RATE_RIVALS,
+    Placement,
+    columns_for,
+    is_built_in,
+    own_model_content,
+    suited,
+)
 from baselines.tasks.report import Record, Reference, Report
 from femto_gym.arrays import Ints
 from femto_gym.objectives import Objective
@@ -21,15 +29,20 @@ from femto_gym.tasks import Task
 class AssociationReport(Report):
     """Gaps refer to the optimum."""
 
-    noun, columns, has_rates = "instances", COLUMNS, True
+    noun, has_rates = "instances", True
+
+    def __init__(self, environment: Any) -> None:
+        super().__init__(environment)
+        self.columns = columns_for(self.goal)
 
     def figures(self, problem: Instance, record: Record, objective: Objective) -> Record:
-        plan, is_macro = schedule(problem, record["assignment"]), problem.is_macro
+        plan = schedule(problem, record["assignment"], admission=objective.admission)
+        offloaded = (plan.assignment >= 0) & ~problem.is_macro[plan.assignment]
         return record | {
             "mean_latency": plan.mean_latency,
             "makespan": plan.makespan,
             "fairness": plan.fairness,
-            "offloaded": float((~is_macro[plan.assignment]).mean()) if is_macro.any() else None,
+            "offloaded": float(offloaded.mean()) if problem.is_macro.any() else None,
             objective.column: plan.value(objective),
         }
 
@@ -50,9 +63,13 @@ class AssociationReport(Report):
         return Reference("optimal", "optimum", "proof", note, positive=is_built_in(self.goal))
 
     def usual_methods(self) -> Sequence[str]:
+        if self.goal.is_utility:
+            return (*RATE_RIVALS, "search")
         return suited((*PAPER_METHODS, "search", "agent"), self.goal)
 
     def rivals(self) -> Sequence[str]:
+        if self.goal.is_utility:
+            return ("random", *RATE_RIVALS, "search", "optimal")
         return suited(("random", *PAPER_METHODS, "marginal", "priced", "optimal"), self.goal)
 
 
@@ -75,7 +92,8 @@ class Association(Placement):
 
     def content(self, problem: Instance) -> Content:
         arrays = (problem.rx_power_dbm, problem.packet_bits, problem.station_xy, problem.user_xy)
-        return problem.service_time, problem.macro, *arrays, problem.other_macros
+        own = own_model_content(problem.quota, problem.user_data)
+        return problem.service_time, problem.macro, *arrays, problem.other_macros, *own
 
     def outcome(self, batch: Any, row: int, info: dict[str, Any]) -> Record:
         return {"assignment": batch.assignment(row).tolist()}

@@ -7,7 +7,14 @@ import numpy as np
 
 from baselines.exact import exact_of
 from baselines.tasks.base import Content, Episode
-from baselines.tasks.placement import COLUMNS, Placement, is_built_in, suited
+from baselines.tasks.placement import (
+    RATE_RIVALS,
+    Placement,
+    columns_for,
+    is_built_in,
+    own_model_content,
+    suited,
+)
 from baselines.tasks.report import Column, Record, Reference, Report
 from femto_gym.arrays import Ints
 from femto_gym.envs.mobile.features import MOBILE_FEATURES
@@ -27,20 +34,23 @@ class MobileReport(Report):
     """Gaps refer to solving each frame alone."""
 
     has_rates = True
-    columns = (
-        *COLUMNS,
-        Column("handovers", "handovers", form=".1f"),
-        Column("ping_pongs", "ping-pongs", form=".1f", brief=False),
-        Column("uncovered", "uncovered", form=".1f", brief=False),
-    )
+
+    def __init__(self, environment: Any) -> None:
+        super().__init__(environment)
+        self.columns = (
+            *columns_for(self.goal),
+            Column("handovers", "handovers", form=".1f"),
+            Column("ping_pongs", "ping-pongs", form=".1f", brief=False),
+            Column("uncovered", "uncovered", form=".1f", brief=False),
+        )
 
     def snapshots(self, problem: Episode, record: Record) -> Iterator[tuple[Instance, Ints]]:
         world, serving = self.environment.world(problem), np.full(problem.scenario.n_users, -1)
         for frame, stations in enumerate(np.array(record["assignment"])):
-            if stations.max() >= 0:
-                plain, handover = world.service_time[frame], self.environment.dynamics.handover_time
+            plain, handover = world.service_time[frame], self.environment.dynamics.handover_time
+            if (present := np.isfinite(plain).any(axis=0)).any():
                 instance = world.instance(frame, with_interruption(plain, serving, handover))
-                yield instance, stations[stations >= 0]
+                yield instance, stations[present]
             serving = stations
 
     def reference(self) -> Reference:
@@ -52,10 +62,10 @@ class MobileReport(Report):
         return Reference("optimal", PER_FRAME, "value", note, positive=is_built_in(self.goal))
 
     def usual_methods(self) -> Sequence[str]:
-        return suited((*_RIVALS, "agent"), self.goal)
+        return self.rivals() if self.goal.is_utility else suited((*_RIVALS, "agent"), self.goal)
 
     def rivals(self) -> Sequence[str]:
-        return suited(_RIVALS, self.goal)
+        return (*RATE_RIVALS, "optimal") if self.goal.is_utility else suited(_RIVALS, self.goal)
 
 
 class Mobile(Placement):
@@ -86,7 +96,7 @@ class Mobile(Placement):
     def content(self, problem: Episode) -> Content:
         world = self.world(problem)
         details = world.rx_power_dbm, world.user_xy, world.active, problem.scenario.is_macro
-        return world.service_time, *details
+        return world.service_time, *details, *own_model_content(world.quota, world.user_data)
 
     def outcome(self, batch: Any, row: int, info: dict[str, Any]) -> Record:
         frames = (batch.frame_assignment(row, frame) for frame in range(self.dynamics.n_frames))

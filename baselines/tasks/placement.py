@@ -1,22 +1,25 @@
 """What the entries of the environments that place users share."""
 
 from collections.abc import Mapping, Sequence
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from baselines.exact import exact_of
-from baselines.tasks.base import Environment
+from baselines.tasks.base import Content, Environment
 from baselines.tasks.report import Column
 from femto_gym.envs.placement.placements import FEATURES
 from femto_gym.objectives import Objective, table_name
 
 PAPER_METHODS = ("selfish", "greedy", "rounding", "sequential-fixing", "randomized")
 
-COLUMNS = (
+_OF_TIMES = (
     Column("mean_latency", "latency (ms)", 1e3),
     Column("makespan", "makespan (ms)", 1e3),
-    Column("fairness", "fairness"),
-    Column("offloaded", "offloaded (%)", 100, ".0f", brief=False),
+    Column("fairness", "link fairness"),  # the paper's index, over the chosen links' capacities
 )
+_OFFLOADED = Column("offloaded", "offloaded (%)", 100, ".0f", brief=False)
+
+# What papers on an objective of the rates compare with.
+RATE_RIVALS = ("selfish", "least-loaded", "deferred-acceptance", "marginal")
 
 # The objectives for which `priced` and `agent` have weights, and any rule that aims at one alone.
 _TUNED: dict[str | None, tuple[str, ...]] = {
@@ -26,8 +29,19 @@ _TUNED: dict[str | None, tuple[str, ...]] = {
 }
 
 
+def columns_for(objective: Objective) -> tuple[Column, ...]:
+    """The figures of an assignment. Times say little under an objective of the rates."""
+    return (_OFFLOADED,) if objective.is_utility else (*_OF_TIMES, _OFFLOADED)
+
+
+def own_model_content(quota: Any, user_data: Any) -> Content:
+    """A problem's quotas and its users' data, if it has any."""
+    quotas = () if quota is None else (quota,)
+    return *quotas, *(part for pair in sorted((user_data or {}).items()) for part in pair)
+
+
 def is_built_in(objective: Objective) -> bool:
-    """Whether an objective is one of ours. Those are times, and so above 0."""
+    """Whether an objective is one of our three times, which are above 0."""
     return table_name(objective) in _TUNED
 
 

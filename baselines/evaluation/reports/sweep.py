@@ -44,6 +44,8 @@ def write_sweep(results: Mapping[Any, Result], setting: str, folder: Path) -> No
 def _objective(result: Result) -> Column:
     """The column that `value` repeats."""
     columns = [Column(*each) for each in result.summary.attrs["columns"]]
+    if columns[0].name == "utility":
+        return columns[0]._replace(factor=-1.0)
     same = (each for each in columns if result.summary[each.name].equals(result.summary["value"]))
     return next(same, columns[0])
 

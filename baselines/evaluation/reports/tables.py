@@ -13,7 +13,7 @@ from femto_gym.viewer.queues import printable
 
 Cell = Callable[[Any], str]  # from a row of a summary to its text in one column
 
-_BEFORE_THE_GAP = ("value", "cost", "mean_latency", "makespan", "fairness")
+_BEFORE_THE_GAP = ("value", "utility", "cost", "mean_latency", "makespan", "fairness")
 
 ABOUT = ("method", "saw", "steps trained", "seeds")
 _STEP_UNITS = ((1e9, "G"), (1e6, "M"), (1e3, "k"))

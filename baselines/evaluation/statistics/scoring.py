@@ -12,14 +12,17 @@ from baselines.evaluation.trials.sources import Source
 from baselines.tasks.report import Column, Record, Reference
 from femto_gym.arrays import Floats, Ints
 from femto_gym.errors import InputError, checked_number
+from femto_gym.problem.assignments import jain_index
 from femto_gym.schedules import schedule
 
-# Each user's rate if its station shares its time equally, in bit/s.
+# Of each user's rate in bit/s. Its station shares its time equally, unless the objective says how.
 RATES = (
     Column("rate_mean", "mean rate (Mbit/s)", 1e-6),
     Column("rate_median", "median rate", 1e-6),
     Column("rate_p5", "p5 rate", 1e-6),
+    Column("rate_fairness", "rate fairness", brief=False),
 )
+_REFUSED = Column("refused", "refused (%)", 100, ".1f")
 
 _TAKEN = (
     *("instance", "method", "run", "value", "reference", "seconds", "error", "assignment"),
@@ -40,12 +43,17 @@ class Scorer:
         self.needs_assignments = assignments or bool(metrics)
         self._setup, self._source, self._metrics = setup, source, metrics
         goal, columns = setup.goal, list(setup.environment.report.columns)
-        if goal.column not in (column.name for column in columns):
+        if goal.is_utility:  # `value` is a cost, and this is the same with its natural sign.
+            columns.insert(0, Column("utility", goal.name, form=".5g"))
+        elif goal.column not in (column.name for column in columns):
             header = goal.name + (" (ms)" if goal.unit == "s" else "")
             form = ".3f" if goal.unit == "s" else ".5g"
             columns.insert(0, Column("value", header, goal.shown_per_value, form))
-        stated = all(getattr(each, "packet_bits", None) is not None for each in source.problems)
-        self._rates = setup.environment.report.has_rates and (stated or bool(source.packet_bits))
+        self._rates = setup.environment.report.has_rates and (
+            goal.is_utility or all(map(_states_packets, source.problems))
+        )
+        if goal.admission:
+            columns.append(_REFUSED)
         if self._rates:
             columns += RATES
         if not hasattr(metrics, "items"):
@@ -69,7 +77,7 @@ class Scorer:
             record = report.figures(problem, record, goal)
         except InputError as error:
             return {"error": str(error)}
-        record = record | {"value": record[goal.column]}
+        record = record | {"value": record[goal.column], "utility": 0.0 - record[goal.column]}
         if "assignment" not in record or not (report.has_rates or self._metrics):
             return record
         played = list(report.snapshots(problem, record))
@@ -86,20 +94,19 @@ class Scorer:
 
     def _over_users(self, played: list[tuple[Any, Ints]]) -> Record:
         """The `RATES` of some instances, and the `histograms` of their users."""
-        latency = np.concatenate([schedule(*each).latency for each in played])
-        found: Record = {"histograms": {"latency": histogram(latency)}}
+        latency = np.concatenate([schedule(*each, admission=True).latency for each in played])
+        refused = np.isnan(latency)
+        found: Record = {"refused": float(refused.mean()), "histograms": {}}
+        if not refused.all():
+            found["histograms"]["latency"] = histogram(latency[~refused])
         if self._rates:
-            rates = [self._user_rates(*each) for each in played]
-            found["histograms"]["throughput"] = histogram(np.concatenate(rates))
-            means = np.mean([[own.mean(), *np.percentile(own, [50, 5])] for own in rates], axis=0)
+            share = getattr(self._setup.goal, "share", None)
+            rates = [instance.rates(assignment, share) for instance, assignment in played]
+            # A histogram has a logarithmic scale, on which a refused user stands at 1 bit/s.
+            found["histograms"]["throughput"] = histogram(np.concatenate(rates).clip(1.0))
+            means = np.mean([_rate_figures(each) for each in rates], axis=0)
             found |= zip((column.name for column in RATES), means.tolist(), strict=True)
         return found
-
-    def _user_rates(self, instance: Any, assignment: Ints) -> Floats:
-        bits = self._source.packet_bits if instance.packet_bits is None else instance.packet_bits
-        time = instance.service_time[assignment, np.arange(instance.n_users)]
-        rates: Floats = bits / (time * np.bincount(assignment)[assignment])
-        return rates
 
     def row(self, record: Record, reference: float, gap_to: str) -> dict[str, Any]:
         """The columns of a scored record. `with_gaps` fills in the gap."""
@@ -108,6 +115,17 @@ class Scorer:
         for name in (*(column.name for column in self.columns), "seconds", "invalid_actions"):
             row[name] = math.nan if record.get(name) is None else record[name]
         return row | {"error": record.get("error", "")}
+
+
+def _states_packets(problem: Any) -> bool:
+    """Whether the size of a problem's packets is known, which turns its times into rates."""
+    radio = getattr(getattr(problem, "scenario", problem), "radio", None)
+    return radio is not None or getattr(problem, "packet_bits", None) is not None
+
+
+def _rate_figures(rates: Floats) -> list[float]:
+    fairness = jain_index(rates, len(rates)) if rates.any() else 0.0
+    return [rates.mean(), *np.percentile(rates, [50, 5]), float(fairness)]
 
 
 def without_misses(rows: pd.DataFrame, limit: float | None) -> pd.DataFrame:

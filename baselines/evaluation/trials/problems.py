@@ -130,7 +130,6 @@ class Problems:
         source = Source(
             f"{self.name}, held-out part" if choice.held_out else self.name,
             problems,
-            packet_bits=sources.packet_bits(scenario),
             choice=choice,
             training=training,
             has_intervals=has_intervals,

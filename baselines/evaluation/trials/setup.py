@@ -86,6 +86,7 @@ class Setup:
         if (
             self.own_objective
             and self.environment.plannable
+            and not self.goal.is_utility  # Every utility has the same solvers.
             and (isinstance(self.objective, str) or self.exact is not None)
         ):
             name = self.objective if isinstance(self.objective, str) else self.goal.name

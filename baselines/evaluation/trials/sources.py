@@ -41,7 +41,6 @@ class Source:
 
     Attributes:
         optima: By objective, where they are known.
-        packet_bits: The size of a packet, if that is known and the instances do not state it.
         stored: The rows of methods that played these problems earlier, as a DataFrame.
         training: The task on the part of a recording that rules are tuned on.
         has_intervals: Whether the problems are independent, and enough for an interval.
@@ -51,7 +50,6 @@ class Source:
     name: str
     problems: Sequence[Any]
     optima: dict[str, Optima] = field(default_factory=dict)
-    packet_bits: float | None = None
     stored: Any = None
     choice: Choice = field(default=Choice("test"))
     training: Task | None = None
@@ -109,12 +107,11 @@ def drawn_source(entry: Environment, name: str, count: Any, seed: int, split: st
 
     The test problems of a task with a suite are that suite's instances, with their optima.
     """
-    bits = packet_bits(entry.scenario)
     if entry.task.suite is not None and split == "test":
         suite = load_suite(entry.task.suite)
-        return Source(name, suite.instances[:count], suite.optima, bits)
+        return Source(name, suite.instances[:count], suite.optima)
     problems = [entry.problem(key) for key in problem_keys(entry.scenario, count, seed, split)]
-    return Source(name if split == "test" else f"{name}, {split}", problems, packet_bits=bits)
+    return Source(name if split == "test" else f"{name}, {split}", problems)
 
 
 def problem_keys(scenario: Scenario, count: int | None, seed: int, split: str) -> list[int]:
@@ -146,8 +143,3 @@ def check_problems(scenario: Scenario, count: int) -> None:
     """Refuse more problems than memory could hold."""
     fitting = max(MOST_BATCH_LINKS // (scenario.n_stations * scenario.n_users), 1)
     check_count("n_instances", count, most=min(MOST_PROBLEMS, fitting))
-
-
-def packet_bits(scenario: Scenario) -> float | None:
-    """The size of a packet, if the scenario has a radio."""
-    return getattr(getattr(scenario, "radio", None), "packet_bits", None)
