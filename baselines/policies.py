@@ -13,7 +13,7 @@ from baselines.solving.solvers import Solver
 from baselines.tasks import environment_of
 from femto_gym.arrays import Bools, Ints
 from femto_gym.errors import InputError, name_of
-from femto_gym.objectives import ObjectiveLike
+from femto_gym.objectives import ObjectiveLike, as_objective
 from femto_gym.problem.instance import Instance
 
 
@@ -127,32 +127,40 @@ def by_agent(function: Callable[[Any], Policy]) -> ByAgent:
 def make_parallel_policy(
     method: str | Solver,
     env: Any,
-    objective: ObjectiveLike = "latency",
+    objective: ObjectiveLike | None = None,
     **options: Any,
 ) -> Callable[[Any], dict[str, int]]:
     """A method as the joint policy of `femto_gym.parallel_env`: observations to actions, by agent.
 
     It solves each frame, with the keywords of `solve`. Of the methods, only `selfish`, `random`,
     `range-expansion` and, once its lists are made, `randomized` let each user decide alone.
+    The `objective` is by default the environment's utility, or else the latency.
     """
     core = env.unwrapped
+    if objective is None:
+        objective = core.objective if as_objective(core.objective).is_utility else "latency"
     bind(method, objective, options)
     seed = options.pop("seed", 0)
 
     def act(observations: Any) -> dict[str, int]:
         stations = np.zeros(len(core.possible_agents), np.int64)
         if core.user_id.size:
-            instance = as_masked(core.instance, core.task.max_slowdown)
+            instance = as_masked(core.instance, core.task.masked_slowdown)
             solution = solve(instance, method, objective, seed=seed + core.frame_number, **options)
-            stations[core.user_id] = solution.assignment
+            stations[core.user_id] = actions_for(solution.assignment, core.n_stations)
         return dict(zip(core.possible_agents, stations.tolist(), strict=True))
 
     return act
 
 
+def actions_for(assignment: Ints, n_stations: int) -> Ints:
+    """Each user's action: its station, or the last action if it is refused."""
+    return np.where(assignment < 0, n_stations, assignment)
+
+
 def as_masked(instance: Instance, max_slowdown: float | None) -> Instance:
-    """An instance without the links that an environment masks."""
-    if max_slowdown is None:
+    """An instance without the links that a task's `masked_slowdown` hides."""
+    if max_slowdown is None or instance.quota is not None:
         return instance
     time = instance.service_time
     kept = time <= instance.best_time * max_slowdown

@@ -17,6 +17,7 @@ class Guarded(gymnasium.Wrapper[Any, Any, Any, Any]):
         if getattr(wrapped, "unwrapped", None) is not env.unwrapped:
             raise InputError(f"the wrapper {self.name} must return a wrapper of the environment")
         super().__init__(wrapped)
+        self._places_users = hasattr(env.unwrapped.batch, "placements")
 
     def reset(self, **keywords: Any) -> Any:
         return self._checked(self.env.reset, **keywords)
@@ -35,4 +36,18 @@ class Guarded(gymnasium.Wrapper[Any, Any, Any, Any]):
         seen = outcome[0].values() if isinstance(outcome[0], dict) else [outcome[0]]
         if any(isinstance(each, np.ndarray) and (each != each).any() for each in seen):
             raise InputError(f"the wrapper {self.name} gave an observation with NaN")
+        if self._places_users:
+            self._check_masks(outcome[0], outcome[-1])
         return outcome
+
+    def _check_masks(self, *shown: Any) -> None:
+        """A limit that only a wrapper knows would be broken by the reference and the teacher."""
+        true = self.unwrapped.action_masks()
+        masks = [each.get("action_mask") for each in shown if isinstance(each, dict)]
+        for mask in (self.get_wrapper_attr("action_masks")(), *masks):
+            if np.shape(mask) == true.shape and (true & ~np.asarray(mask, bool)).any():
+                raise InputError(
+                    f"the wrapper {self.name} narrows the action mask, which the baselines and the "
+                    "teacher would not obey; limit a station's users with the scenario's quota, "
+                    "and slow links with max_slowdown"
+                )

@@ -68,7 +68,7 @@ def _rolling_out(
         user, size = int(state.cursor[row]), int(state.size[row])
         if user == size:
             return 0
-        time = state.time[row, user]
+        time = np.where(state.mask[row], state.time[row, user], np.inf)
         tried = time.argsort(kind="stable")[: min(stations, np.isfinite(time).sum())]
         if len(tried) == 1:
             return int(tried[0])

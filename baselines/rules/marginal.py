@@ -23,9 +23,14 @@ def marginal(
 
 
 def least_rise(sensors: PlacementSensors) -> Ints:
-    """Often several stations leave the makespan as it is; then the fastest link wins."""
-    tied = sensors.rise == sensors.rise.min(axis=1, keepdims=True)
-    stations: Ints = np.where(tied, sensors.time, np.inf).argmin(axis=1)
+    """Often several stations leave the makespan as it is; then the fastest link wins.
+
+    A user that would add nothing to a utility is refused, if that is permitted.
+    """
+    tied, time = sensors.rise == sensors.rise.min(axis=1, keepdims=True), sensors.time
+    by_action = np.zeros(tied.shape)
+    by_action[:, : time.shape[1]] = time
+    stations: Ints = np.where(tied, by_action, np.inf).argmin(axis=1)
     return stations
 
 

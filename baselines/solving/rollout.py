@@ -5,8 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from femto_gym.arrays import Floats, Ints
+from femto_gym.envs.placement.own_model import Details, Outline
 from femto_gym.envs.placement.placements import Placements
-from femto_gym.envs.placement.uncompiled import new_placements
+from femto_gym.envs.placement.valued import new_placements
 from femto_gym.problem.instance import Assignment, Instance
 from femto_gym.tasks.keywords import Placing
 
@@ -14,18 +15,27 @@ from femto_gym.tasks.keywords import Placing
 Rule = Callable[[Placements], Ints]
 
 
-def play(task: Placing, times: Floats, rule: Rule, instance: Instance | None = None) -> Placements:
+def play(
+    task: Placing,
+    times: Floats,
+    rule: Rule,
+    instance: Instance | None = None,
+    outline: Outline | None = None,
+) -> Placements:
     """Place all users of each of `times` (rows, stations, users), or of their `instance`."""
-    placements, rows = new_placements(task, *times.shape), np.arange(len(times))
-    placements.begin(rows, times, None, None if instance is None else lambda _: instance)
+    placements, rows = new_placements(task, *times.shape, outline), np.arange(len(times))
+    details = Details() if instance is None else Details.of(instance)
+    placements.begin(rows, times, details, None if instance is None else lambda _: instance)
     for _ in range(placements.state.size.max()):
         placements.advance(rule(placements))
     return placements
 
 
-def best_rollout(task: Placing, instance: Instance, rule: Rule, count: int = 1) -> Assignment:
+def best_rollout(
+    task: Placing, instance: Instance, rule: Rule, count: int = 1, outline: Outline | None = None
+) -> Assignment:
     """Play an instance `count` times in one batch, and keep the best assignment."""
     times = np.broadcast_to(instance.service_time, (count, *instance.service_time.shape))
-    ended = play(task, times, rule, instance)
+    ended = play(task, times, rule, instance, outline)
     assignment: Assignment = ended.assignment(np.array([ended.value.argmin()]))[0]
     return assignment

@@ -1,6 +1,7 @@
 """The entry of `femto_gym/Association`."""
 
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from baselines.tasks.placement import (
 )
 from baselines.tasks.report import Record, Reference, Report
 from femto_gym.arrays import Ints
+from femto_gym.envs.placement.own_model import Outline
 from femto_gym.objectives import Objective
 from femto_gym.problem.instance import Instance
 from femto_gym.scenarios.base import instance_of
@@ -83,9 +85,15 @@ class Association(Placement):
         return instance_of(self.scenario, key)
 
     def task_of(self, problem: Instance) -> Task:
-        size = problem.n_stations, problem.n_users
+        size, outline = (problem.n_stations, problem.n_users), Outline.of(problem)
         fits = (self.scenario.n_stations, self.scenario.n_users) == size
-        return self.task if fits else self.task.on(BlankScenario(*size))
+        if fits and self._outline.covers(outline):
+            return self.task
+        return self.task.on(BlankScenario(*size, **outline._asdict()))
+
+    @cached_property
+    def _outline(self) -> Outline:
+        return Outline.of(self.scenario)
 
     def start(self, problem: Instance, often: bool = False) -> dict[str, Any]:
         return {"instance": problem}

@@ -17,6 +17,7 @@ from baselines.tasks.placement import (
 )
 from baselines.tasks.report import Column, Record, Reference, Report
 from femto_gym.arrays import Ints
+from femto_gym.envs.mobile.batch import within_quotas
 from femto_gym.envs.mobile.features import MOBILE_FEATURES
 from femto_gym.envs.mobile.handovers import with_interruption
 from femto_gym.objectives import table_name
@@ -86,7 +87,8 @@ class Mobile(Placement):
     def world(self, problem: Episode) -> World:
         """All frames of a problem."""
         if self._last_world is None or self._last_world[0] is not problem:
-            self._last_world = problem, draw_world(problem.scenario, self.dynamics, problem.key)
+            world = draw_world(problem.scenario, self.dynamics, problem.key)
+            self._last_world = problem, within_quotas(world, self.goal.admission)
         return self._last_world[1]
 
     @property

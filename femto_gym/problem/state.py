@@ -1,5 +1,7 @@
 """Partial assignments, as the arrays that kernels work on: B episodes, M stations and N users.
 
+There are A actions: the stations and, under admission, one more that refuses the user.
+
 Users are stored in the order of placement. A user with no permitted link is absent: it comes last
 and is never placed, which lets episodes of different sizes share a batch.
 """
@@ -21,17 +23,17 @@ class State(NamedTuple):
     time: Floats  # (B, N, M)
     size: Ints  # (B,): users present
     cursor: Ints  # (B,): users placed, and so the current user's position
-    chosen: Ints  # (B, N): stations of the placed users
+    chosen: Ints  # (B, N): stations of the placed users, and -1 for those refused
     own_time: Floats  # (B, N): their times there
     load: Floats  # (B, M)
-    rise: Floats  # (B, M): see `Kernels.write_rises`
+    rise: Floats  # (B, A): see `Kernels.write_rises`
     cost: Floats  # (B,): the sum of the rises so far
     history: Floats  # (B, 4, M): running sums for the local features
     potential: Floats  # (B,): the part of the final cost that rewards have charged so far
     reward_unit: Floats  # (B,): reward per unit of cost
     reward: Floats  # (B,)
     invalid: Bools  # (B,)
-    mask: Bools  # (B, M)
+    mask: Bools  # (B, A)
     features: Floats32  # (B, M, features)
 
 
@@ -77,7 +79,7 @@ FIRST, END, STALE = range(3)
 SHORTEST, LONGEST, FORBIDDEN = 1e-6, 1e7, 1e12
 
 
-def new_state(episodes: int, stations: int, users: int, features: int) -> State:
+def new_state(episodes: int, stations: int, users: int, features: int, actions: int) -> State:
     """A state in which every episode has ended."""
     return State(
         time=np.zeros((episodes, users, stations)),
@@ -86,14 +88,14 @@ def new_state(episodes: int, stations: int, users: int, features: int) -> State:
         chosen=np.zeros((episodes, users), np.int64),
         own_time=np.zeros((episodes, users)),
         load=np.zeros((episodes, stations)),
-        rise=np.zeros((episodes, stations)),
+        rise=np.zeros((episodes, actions)),
         cost=np.zeros(episodes),
         history=np.zeros((episodes, 4, stations)),
         potential=np.zeros(episodes),
         reward_unit=np.zeros(episodes),
         reward=np.zeros(episodes),
         invalid=np.zeros(episodes, bool),
-        mask=np.ones((episodes, stations), bool),
+        mask=np.ones((episodes, actions), bool),
         features=np.zeros((episodes, stations, features), np.float32),
     )
 

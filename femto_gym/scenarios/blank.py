@@ -10,13 +10,19 @@ from femto_gym.radio import Radio
 
 @dataclass(frozen=True)
 class BlankScenario:
-    """It tells nothing of any problem. All its links are equal."""
+    """It tells only whether the problems have quotas, and their names of user data."""
 
     n_stations: int
     n_users: int = 1
     radio: Radio = field(default_factory=Radio)
+    has_quota: bool = False
+    data_names: tuple[str, ...] = ()
 
     def draw(self, rng: np.random.Generator) -> Instance:
-        """The one instance that it has."""
+        """The one instance that it has. All its links are equal."""
         ones = np.ones((self.n_stations, self.n_users))
-        return Instance(ones, rx_power_dbm=-70 * ones)
+        quota, data = (
+            self.n_users if self.has_quota else None,
+            dict.fromkeys(self.data_names, ones[0]),
+        )
+        return Instance(ones, rx_power_dbm=-70 * ones, quota=quota, user_data=data)

@@ -9,7 +9,7 @@ from femto_gym.errors import InputError
 from femto_gym.handover import Handover, Signals
 from femto_gym.handover.generator import handover_scenario, limits_of
 from femto_gym.handover.utility import as_utility, worth_of_service
-from femto_gym.objectives import as_objective
+from femto_gym.objectives import as_objective, table_name
 from femto_gym.radio import Radio
 from femto_gym.scenarios import Dynamics, UserPool, make_scenario
 from femto_gym.scenarios.base import quota_and_data
@@ -97,8 +97,8 @@ class Placing(Settings):
 
     objective: Any = setting(
         "latency",
-        "`latency`, `makespan`, `proportional-fair`, or your own function of an instance and a "
-        "partial assignment.",
+        "`latency`, `makespan`, `proportional-fair`, `sum-rate`, `satisfied`, `max-min`, a "
+        "`Utility`, or your own function of an instance and a partial assignment.",
     )
     observation: Literal["lookahead", "local", "full"] = setting(
         "lookahead",
@@ -114,7 +114,7 @@ class Placing(Settings):
     max_slowdown: Annotated[float, Interval(ge=1)] | None = setting(
         None,
         "Mask the links that take over this many times the user's best time. The ids `-v1` have "
-        "10.",
+        "10. Under a quota, a utility or an own objective it masks none, since any may be needed.",
         role=VIEW,
     )
     extras: Sequence[Extra] = setting((), "What the observation `full` shows besides.", role=VIEW)
@@ -142,6 +142,12 @@ class Placing(Settings):
                 "shaping and scale_reward use every user of the instance, so they would leak later "
                 "users into the online problem (observation 'local' with user_order 'arrival')"
             )
+
+    @property
+    def masked_slowdown(self) -> float | None:
+        """`max_slowdown`, if the objective is one of ours that can do without slow links."""
+        of_times = table_name(self.objective) in ("latency", "makespan", "proportional-fair")
+        return self.max_slowdown if of_times else None
 
     @property
     def online(self) -> bool:

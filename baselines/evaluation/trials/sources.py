@@ -8,6 +8,7 @@ from baselines.tasks import Environment, environment_for
 from baselines.tasks.traffic import GivenTrace, LiveTraffic
 from femto_gym.compiled.streams import held_out_keys
 from femto_gym.envs.batch import MOST_BATCH_LINKS
+from femto_gym.envs.placement.own_model import Outline
 from femto_gym.errors import InputError, check_count, check_kind
 from femto_gym.problem.instance import Instance
 from femto_gym.scenarios import Scenario
@@ -82,7 +83,8 @@ def given_source(entry: Environment, given: Sequence[Any]) -> tuple[Environment,
         raise InputError("instances must be a list of one or more femto_gym.Instance, or of Traces")
     if entry.task.radio is not None:
         raise InputError("radio does not apply to your own instances, whose times are fixed")
-    return entry.on(BlankScenario(given[0].n_stations, given[0].n_users)), Source("given", given)
+    size, outline = (given[0].n_stations, given[0].n_users), Outline.of(given[0])
+    return entry.on(BlankScenario(*size, **outline._asdict())), Source("given", given)
 
 
 def _trace_source(entry: LiveTraffic, traces: Sequence[Trace]) -> tuple[Environment, Source]:

@@ -57,7 +57,7 @@ def agent_policy(
     in_order = spec.user_order == task.user_order or not can_plan or folder is not None
     if samples == 1 and in_order and spec.observation == task.observation:
         return policy_of(actor, env)
-    actor.check_stations(core.n_stations)
+    actor.check_stations(core.actions.n)
     return None
 
 

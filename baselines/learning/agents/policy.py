@@ -78,9 +78,21 @@ def scorer_of(agent: Agent, env: Any) -> Scorer:
     if agent.spec.network == OWN:
         return network
     if agent.spec.network == GRAPH:
-        return lambda observations, _: _graph_scores(network, observations)
+        return lambda observations, masks: _graph_scores(network, observations, masks)
     # Our other networks read the mask, which `mask_in_observation` has taken out.
     return lambda observations, masks: network({"action_mask": masks, **observations}, masks)
+
+
+def columns_of(agent: Agent, shown: tuple[str, ...]) -> Any:
+    """Where an agent's features are in a block. A moving network or an own model adds others."""
+    names = agent.spec.features
+    for name in agent.spec.added_features:
+        if name not in shown:
+            raise InputError(
+                f"{agent.title} reads the feature {name}, which is missing here; it needs the "
+                "quota and the user_data that it was trained with"
+            )
+    return [shown.index(name) for name in names] if agent.spec.added_features else slice(len(names))
 
 
 def _block_scorer(agent: Agent, env: Any) -> Scorer:
@@ -89,6 +101,7 @@ def _block_scorer(agent: Agent, env: Any) -> Scorer:
     n_blocks = core.actions.n_blocks
     shape = (n_blocks * len(core.feature_names),)
     network = LoadedNetwork(agent, describe_blocks(describe(core), agent.spec.features))
+    columns = columns_of(agent, core.feature_names) if wrapper is None else None
     # An agent may be shown another environment's observations, so it reads their own masks.
     reads_masks = env is core and wrapper is None and not core.actions.shape
 
@@ -99,7 +112,7 @@ def _block_scorer(agent: Agent, env: Any) -> Scorer:
                 raise InputError(f"{agent.title} needs the observations of {wrapper}")
         elif (found := np.shape(observations)[1:]) == shape:
             blocks = np.asarray(observations, np.float32).reshape(len(masks), n_blocks, -1)
-            blocks = blocks[:, :, :width]  # A moving network adds features.
+            blocks = blocks[:, :, columns]
         else:
             raise InputError(f"{agent.title} needs an observation of shape {shape}, not {found}")
         permitted = blocks[:, :, 0] > 0 if reads_masks else masks
@@ -108,13 +121,16 @@ def _block_scorer(agent: Agent, env: Any) -> Scorer:
     return scores
 
 
-def _graph_scores(network: LoadedNetwork, observations: Any) -> Floats32:
+def _graph_scores(network: LoadedNetwork, observations: Any, masks: Bools) -> Floats32:
     """Scores from the graph network, which runs only on the rows whose user has a choice."""
     if not isinstance(observations, Mapping) or not observations.keys() >= set(GRAPH_INPUTS):
         raise InputError(f"the graph network needs the observation 'full', with {GRAPH_INPUTS}")
     time, user = observations["service_time"], observations["user"]
     n_users = time.shape[2]
-    permitted = time[np.arange(len(user)), :, np.minimum(user, n_users - 1)] > 0
+    permitted = masks.copy()
+    permitted[:, : time.shape[1]] &= (
+        time[np.arange(len(user)), :, np.minimum(user, n_users - 1)] > 0
+    )
     scores = np.where(permitted, 0, -np.inf).astype(np.float32)
     choosing = (user < n_users) & (permitted.sum(axis=1) > 1)
     if choosing.any():

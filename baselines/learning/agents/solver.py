@@ -10,7 +10,7 @@ import torch
 from gymnasium import spaces
 
 from baselines.learning.agents.agent import Agent
-from baselines.learning.agents.policy import LoadedNetwork, scorer_of
+from baselines.learning.agents.policy import LoadedNetwork, columns_of, scorer_of
 from baselines.learning.agents.store import GRAPH, OWN
 from baselines.learning.networks.description import EnvDescription, describe_blocks
 from baselines.learning.networks.running import one_thread
@@ -20,7 +20,8 @@ from baselines.solving.seeding import instance_rng
 from baselines.tasks import ENVIRONMENTS, environment_for
 from femto_gym.arrays import Floats32, Ints
 from femto_gym.envs.batch import check_batch_size
-from femto_gym.envs.placement.placements import Placements
+from femto_gym.envs.placement.own_model import Outline, with_own_features
+from femto_gym.envs.placement.placements import FEATURES, Placements
 from femto_gym.errors import InputError, check_count
 from femto_gym.objectives import ObjectiveLike, as_objective
 from femto_gym.problem.instance import Assignment, Instance
@@ -44,10 +45,11 @@ def best_assignment(
     if spec.wrapper is not None or not ENVIRONMENTS[spec.environment].solvable:
         needed = spec.env_id + (f" under the wrapper {spec.wrapper}" if spec.wrapper else "")
         raise InputError(f"{agent.title} needs {needed}, not one instance")
-    agent.check_stations(instance.n_stations)
+    agent.check_stations(instance.n_stations + as_objective(objective).admission)
     view: Any = spec.view
     task = Placing(objective=objective, **view)
-    roll_out = _in_an_environment if spec.network == OWN else _on_the_kernels
+    reads_all = spec.network == OWN or (spec.network == GRAPH and spec.added_features)
+    roll_out = _in_an_environment if reads_all else _on_the_kernels
     # The greedy rollout plays alone, so that the size of a batch cannot tip a near tie of it.
     greedy = roll_out(agent, task, instance, lambda scores: scores.argmax(axis=1), 1)
     if samples == 1:
@@ -80,13 +82,21 @@ def _on_the_kernels(
     agent: Agent, task: Placing, instance: Instance, choose: Choose, count: int
 ) -> Assignment:
     """The best of `count` rollouts of one of our networks, which need no environment."""
-    network = _placing_network(agent)
+    network, outline = _placing_network(agent), Outline()
+    if agent.spec.added_features:
+        outline = Outline.of(instance)._replace(has_quota=True)
 
     def block_scores(placements: Placements) -> Floats32:
-        return network(placements.state.features.reshape(count, -1), placements.state.mask)
+        blocks = placements.state.features
+        if agent.spec.added_features:
+            columns = columns_of(agent, FEATURES[task.observation] + placements.own_features)
+            blocks = with_own_features(placements, blocks)[:, :, columns]
+        return network(blocks.reshape(count, -1), placements.state.mask)
 
     scores = _GraphScores(network) if agent.spec.network == GRAPH else block_scores
-    return best_rollout(task, instance, lambda placements: choose(scores(placements)), count)
+    return best_rollout(
+        task, instance, lambda placements: choose(scores(placements)), count, outline
+    )
 
 
 @lru_cache(maxsize=16)

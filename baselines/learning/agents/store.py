@@ -51,6 +51,7 @@ class AgentSpec:
         power_db: The levels at which it sends files.
         action: The environment's keyword of that name, if it is not the default.
         by_network_numbers: Whether it reads a moving network's users by the network's numbers.
+        added_features: Those that a quota, user data or a utility added to each block.
     """
 
     objective: str
@@ -66,6 +67,7 @@ class AgentSpec:
     power_db: tuple[float, ...] = FULL_POWER
     action: str | None = None
     by_network_numbers: bool = False
+    added_features: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         check_name("environment", self.environment, ENVIRONMENTS)
@@ -87,7 +89,7 @@ class AgentSpec:
         if self.wrapper is not None:
             return ("permitted", "known", *(f"own_{index}" for index in range(self.own_features)))
         usual = ENVIRONMENTS[self.environment].features[self.action or self.observation]
-        return (*usual, *POWER_FEATURES) if len(self.power_db) > 1 else usual
+        return (*usual, *POWER_FEATURES) if len(self.power_db) > 1 else usual + self.added_features
 
     @property
     def view(self) -> dict[str, str]:
@@ -130,7 +132,7 @@ def load_agent(folder: Path) -> tuple[AgentSpec, Tensors]:
     head = read_json(path, FORMAT)
     try:
         head = upgraded_head(head)
-        head |= {name: tuple(head[name]) for name in ("offsets_db", "power_db") if name in head}
+        head |= {name: tuple(each) for name, each in head.items() if isinstance(each, list)}
         names = [field.name for field in fields(AgentSpec) if field.name in head]
         spec = AgentSpec(**{name: head[name] for name in names})
         features = tuple(head["features"])

@@ -202,6 +202,7 @@ class Preset:
             stored["network"],
             self.environment.power_db,
             task.action if "action" in task.changed_settings() else None,
+            added_features=core.batch.placements.own_features if self.environment.plannable else (),
         )
 
     def teacher(self, student: Student, episodes: Episodes) -> Teacher:

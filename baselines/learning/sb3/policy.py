@@ -128,6 +128,8 @@ class StationPolicy(MaskableActorCriticPolicy):
         env, seen = self.description, self._seen(obs)
         if isinstance(obs, dict) and "action_mask" in obs:
             return obs["action_mask"] > 0
+        if isinstance(seen, dict) and "permitted" in seen:
+            return seen["permitted"] > 0
         if isinstance(seen, dict) and seen.keys() >= {"service_time", "user"}:
             time, user = seen["service_time"], seen["user"]
             return time[torch.arange(len(user)), :, user.clamp(max=time.shape[2] - 1)] > 0

@@ -8,9 +8,11 @@ from femto_gym.arrays import Bools, Ints, Keys
 from femto_gym.envs.batch import Report
 from femto_gym.envs.future import continued
 from femto_gym.envs.placement.batch import PlacementBatch
+from femto_gym.envs.placement.own_model import Details
+from femto_gym.envs.placement.quotas import check_placeable
 from femto_gym.errors import InputError
 from femto_gym.problem.instance import LONGEST_TIME, SHORTEST_TIME, Instance
-from femto_gym.scenarios.base import KeyedScenario, instance_of
+from femto_gym.scenarios.base import KeyedScenario, first_instance, instance_of
 from femto_gym.tasks import Task
 
 _LINKS_AT_ONCE = 32_768  # so that a draw's temporary arrays stay in the processor's cache
@@ -24,8 +26,10 @@ class AssociationBatch(PlacementBatch):
     def __init__(self, task: Task, count: int) -> None:
         super().__init__(task, count)
         # A user's own code need not be.
-        compiled = self.placements.objective.kernels is not None
-        self.thread_safe = compiled and isinstance(self.scenario, KeyedScenario)
+        usual = self.placements.objective.kernels is not None and not self.placements.own_features
+        self.thread_safe = usual and isinstance(self.scenario, KeyedScenario)
+        needs_rates = self.placements.own_features and isinstance(self.scenario, KeyedScenario)
+        self._drawn_radio = first_instance(self.scenario, 0).radio if needs_rates else None
         self._keys, self._pools = np.zeros(count, np.uint64), np.full(count, None, object)
 
     def begin_keys(self, rows: Ints, keys: Keys) -> None:
@@ -43,7 +47,11 @@ class AssociationBatch(PlacementBatch):
             usable = ((best >= SHORTEST_TIME) & (best <= LONGEST_TIME)).all(axis=1)
             if not usable.all() and not scenario.pads:
                 scenario.instance(int(keys[part][usable.argmin()]))  # raises, naming the user
-            self._place(rows[part], times, scenario.packet_bits(keys[part]))
+            quota, data = scenario.quotas(keys[part]), scenario.user_values(keys[part])
+            if quota is not None and self.task.online and not self.placements.objective.admission:
+                check_placeable(times, quota, online=True)
+            details = Details(scenario.packet_bits(keys[part]), quota, data, self._drawn_radio)
+            self._place(rows[part], times, details)
 
     def begin_with(self, rows: Ints, given: Any) -> None:
         if not isinstance(given, Instance):
@@ -56,12 +64,13 @@ class AssociationBatch(PlacementBatch):
                 f"but the environment has {stations} and {users}; "
                 "make it with matching n_stations and n_users"
             )
-        self._instances[rows], self._pools[rows] = given, None
-        time, bits = given.service_time, given.packet_bits
+        self._check_quota(given)
+        time, details = given.service_time, Details.of(given)
         if any(spare):
             time = np.pad(time, [(0, extra) for extra in spare], constant_values=np.inf)
-            bits = None if bits is None else np.pad(bits, (0, spare[1]))
-        self._place(rows, np.broadcast_to(time, (len(rows), stations, users)), bits)
+            details = details.padded(*spare)
+        self._instances[rows], self._pools[rows] = given, None
+        self._place(rows, np.broadcast_to(time, (len(rows), stations, users)), details)
 
     @property
     def over(self) -> Bools:

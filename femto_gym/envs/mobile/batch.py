@@ -6,13 +6,14 @@ from typing import Any, ClassVar
 import numpy as np
 from gymnasium import spaces
 
-from femto_gym.arrays import Bools, Floats, Ints, Keys
+from femto_gym.arrays import Bools, Floats, Floats32, Ints, Keys
 from femto_gym.compiled.jit import entry_point
 from femto_gym.envs.batch import Observation, Report, check_batch_size
 from femto_gym.envs.mobile.features import MOBILE_FEATURES, with_mobile
 from femto_gym.envs.mobile.handovers import Handovers, with_interruption
 from femto_gym.envs.placement.batch import PlacementBatch
-from femto_gym.envs.placement.full import USER_AXES
+from femto_gym.envs.placement.own_model import Details
+from femto_gym.envs.placement.quotas import left_out
 from femto_gym.errors import InputError
 from femto_gym.problem.instance import Instance
 from femto_gym.scenarios.moving import MovingScenario
@@ -23,6 +24,17 @@ MEANS = ("mean_latency", "makespan", "fairness", "offloaded")  # over the frames
 TOTALS = ("handovers", "ping_pongs", "uncovered")
 
 _compiled: list[Any] = []  # `with_mobile`, once it has been looked up
+
+
+def within_quotas(world: World, admission: bool) -> World:
+    """A world in which the users that the quotas cannot hold in a frame have no coverage.
+
+    Under admission all keep their links, since the policy decides whom to refuse.
+    """
+    if world.quota is None or admission:
+        return world
+    blocked = np.array([left_out(time, world.quota) for time in world.service_time])
+    return replace(world, service_time=np.where(blocked[:, None], np.inf, world.service_time))
 
 
 class MobileBatch(PlacementBatch):
@@ -52,10 +64,19 @@ class MobileBatch(PlacementBatch):
         self._attached = np.full((count, dynamics.n_frames + 1, users), -1)  # before each frame
         self._sums = np.zeros((count, len(MEANS) + len(TOTALS) + 2))  # and cost, frames with users
 
+    def _check_quotas(self) -> None:
+        """A frame leaves out those whom its quotas cannot hold, so only a leak is refused."""
+        if self.task.online:
+            super()._check_quotas()
+
+    def _draw(self, scenario: MovingScenario, key: int, forks: Any) -> World:
+        world = draw_world(scenario, self.dynamics, key, forks)
+        return within_quotas(world, self.placements.objective.admission)
+
     def begin_keys(self, rows: Ints, keys: Keys) -> None:
         for row, key in zip(rows.tolist(), keys.tolist(), strict=True):
             self._origins[row] = self.scenario, key, ()
-            self.worlds[row] = draw_world(self.scenario, self.dynamics, key)
+            self.worlds[row] = self._draw(*self._origins[row])
         self._begin_worlds(rows)
 
     def begin_with(self, rows: Ints, given: Any) -> None:
@@ -74,10 +95,19 @@ class MobileBatch(PlacementBatch):
         for row in rows.tolist():
             self._plain[row] = self.worlds[row].service_time[self.frame[row]]
         self._instances[rows] = None
-        self._attached[rows, self.frame[rows]] = serving = self.handovers.serving[rows]
-        self._place(
-            rows, with_interruption(self._plain[rows], serving, self.dynamics.handover_time)
-        )
+        self._attached[rows, self.frame[rows]] = self.handovers.serving[rows]
+        self._place_frame(rows)
+
+    def _place_frame(self, rows: Ints, rank: Any = None) -> None:
+        worlds, quota = [self.worlds[row] for row in rows.tolist()], None
+        if any(world.quota is not None for world in worlds):
+            unlimited = np.full(self.scenario.n_stations, np.inf)
+            quota = np.array([unlimited if each.quota is None else each.quota for each in worlds])
+        names = set.intersection(*(set(world.user_data) for world in worlds))
+        data = {name: np.array([world.user_data[name] for world in worlds]) for name in names}
+        serving, handover_time = self.handovers.serving[rows], self.dynamics.handover_time
+        times = with_interruption(self._plain[rows], serving, handover_time)
+        self._place(rows, times, Details(None, quota, data, self.scenario.radio), rank)
 
     @property
     def over(self) -> Bools:
@@ -86,14 +116,15 @@ class MobileBatch(PlacementBatch):
 
     def settle(self, rows: Ints) -> list[Report]:
         report = self.placements.results(rows)
-        assignment, served = report["assignment"], self.placements.state.size[rows]
+        assignment, covered = report["assignment"], self.placements.state.size[rows]
+        served = (assignment >= 0).sum(axis=1)
         active = np.array([self.worlds[row].active[self.frame[row]].sum() for row in rows.tolist()])
         offloaded = ((assignment >= 0) & ~self._is_macro[assignment]).sum(axis=1)
         report |= self.handovers.record(rows, assignment)
-        report |= {"frame": self.frame[rows], "served": served, "uncovered": active - served}
+        report |= {"frame": self.frame[rows], "served": served, "uncovered": active - covered}
         report["offloaded"] = offloaded / np.maximum(served, 1)
         figures = (report[name] for name in MEANS + TOTALS)
-        self._sums[rows] += np.array([*figures, self.placements.state.cost[rows], served > 0]).T
+        self._sums[rows] += np.array([*figures, self.placements.state.cost[rows], covered > 0]).T
         report["user_id"] = users = self._served_first(rows)
         report["assignment"] = np.take_along_axis(assignment, users, axis=1)
         self.frame[rows] += 1
@@ -128,11 +159,8 @@ class MobileBatch(PlacementBatch):
     def redraw(self, row: int, rng: np.random.Generator) -> None:
         scenario, key, forks = self._origins[row]
         forks = (*forks, (int(self.frame[row]), int(rng.integers(2**63))))
-        self._origins[row], world = (
-            (scenario, key, forks),
-            draw_world(scenario, self.dynamics, key, forks),
-        )
-        self.worlds[row] = replace(world, scenario=self.scenario)
+        self._origins[row] = scenario, key, forks
+        self.worlds[row] = replace(self._draw(*self._origins[row]), scenario=self.scenario)
 
     def placeholders(self, problem: World) -> dict[str, Any]:
         return {"scenario": self.scenario}
@@ -180,33 +208,36 @@ class MobileBatch(PlacementBatch):
         return users
 
     def observation_space(self) -> spaces.Space[Any]:
-        static: Any = super().observation_space()
         if self._full is None:
-            size = static.shape[0] + self.scenario.n_stations * len(MOBILE_FEATURES)
-            return spaces.Box(-1.0, 1.0, (size,), np.float32)
+            return super().observation_space()
+        static: Any = super().observation_space()
         ids = spaces.Box(0, self.n_users - 1, (self.n_users,), np.int64)
         return spaces.Dict({**static.spaces, "serving": static["assignment"], "user_id": ids})
 
     @property
-    def feature_names(self) -> tuple[str, ...]:
-        return super().feature_names + MOBILE_FEATURES if self._full is None else ()
+    def _usual_names(self) -> tuple[str, ...]:
+        return super()._usual_names + MOBILE_FEATURES
 
     def observe(self) -> Observation:
+        if self._full is None:
+            return super().observe()
+        seen = self._full.observe() | {"serving": self.handovers.serving}
+        return self._renumbered(seen, self._full.user_axes | {"serving": 1})
+
+    def _usual_blocks(self) -> Floats32:
         placements, serving = self.placements, self.handovers.serving
-        if self._full is not None:
-            return self._renumbered(self._full.observe() | {"serving": serving})
         state, handover_time = placements.state, float(self.dynamics.handover_time)
         times, order = (self._plain, self._earlier), placements.order
         arguments = state.features, *times, serving, order, state.cursor, state.size, handover_time
         # Its arguments always have the same types, and looking it up takes longer than a call.
         if not _compiled:
             _compiled.append(entry_point(with_mobile, *arguments))
-        features: Observation = _compiled[0](*arguments)
+        features: Floats32 = _compiled[0](*arguments)
         return features
 
-    def _renumbered(self, seen: dict[str, Any]) -> dict[str, Any]:
+    def _renumbered(self, seen: dict[str, Any], axes: dict[str, int]) -> dict[str, Any]:
         users = self._served_first(slice(None))
-        for name, axis in (USER_AXES | {"serving": 1}).items():
+        for name, axis in axes.items():
             if name in seen:
                 others = [other for other in range(1, seen[name].ndim) if other != axis]
                 seen[name] = np.take_along_axis(seen[name], np.expand_dims(users, others), axis)

@@ -32,7 +32,7 @@ def with_mobile(
     size: Ints,
     handover_time: float,
 ) -> Floats32:
-    """Flat observations: each station's static features, then the current user's mobile ones.
+    """Blocks of features: each station's static features, then the current user's mobile ones.
 
     `plain` and `earlier` are the times without handovers, now and a frame ago.
     """
@@ -56,4 +56,4 @@ def with_mobile(
                 interruption=handover_time / (handover_time + best) if attached else 0.0,
             )
             store_fields(out[row, station], first, features)
-    return out.reshape(count, -1)
+    return out

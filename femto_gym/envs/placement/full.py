@@ -6,6 +6,7 @@ import numpy as np
 from gymnasium import spaces
 
 from femto_gym.arrays import Floats
+from femto_gym.envs.placement.own_model import Details
 from femto_gym.envs.placement.placements import Placements
 from femto_gym.errors import InputError
 
@@ -32,6 +33,23 @@ class FullObservation:
         ):
             if extra in extras:
                 self._spaces[name] = spaces.Box(low, 1.0, shape, np.float32)
+        outline, admission = placements.outline, placements.objective.admission
+        if outline.has_quota:
+            self._spaces["quota"] = spaces.Box(0.0, users, (stations,), np.float32)
+        self._changing = {}
+        if outline.has_quota or admission:
+            self._changing["permitted"] = spaces.Box(0, 1, (placements.n_actions,), np.int8)
+        if admission:
+            self._changing["waiting"] = spaces.Box(0, 1, (users,), np.int8)
+        taken = {*self.space(), "serving", "user_id", "action_mask"}
+        for name in outline.data_names:
+            if name in taken:
+                raise InputError(
+                    f"the observation 'full' has its own {name!r}; rename that user_data"
+                )
+            self._spaces[name] = spaces.Box(-_LONGEST_SHOWN, _LONGEST_SHOWN, (users,), np.float32)
+        own_axes = dict.fromkeys(("waiting", *outline.data_names), 1)
+        self.user_axes = USER_AXES | own_axes
         self._fixed = {
             name: np.zeros((placements.count, *space.shape), np.float32)
             for name, space in self._spaces.items()
@@ -47,12 +65,19 @@ class FullObservation:
         stations, users = self._placements.n_stations, self._placements.n_users
         return {
             **self._spaces,
+            **self._changing,
             "assignment": spaces.Box(-1, stations - 1, (users,), np.int64),
             "user": spaces.Discrete(users + 1),
         }
 
-    def set_times(self, rows: Any) -> None:
+    def set_times(self, rows: Any, details: Details) -> None:
         """Follow `Placements.begin`."""
+        placements = self._placements
+        if placements.outline.has_quota:
+            self._fixed["quota"][rows] = np.minimum(placements.quota[rows], placements.n_users)
+        for name in placements.outline.data_names:
+            values = (details.user_data or {})[name]
+            self._fixed[name][rows] = np.clip(values * 1.0, -_LONGEST_SHOWN, _LONGEST_SHOWN)
         time = self._placements.service_times(rows)
         shown = np.where(time < np.inf, np.minimum(time, _LONGEST_SHOWN), 0.0)
         self._fixed["service_time"][rows] = shown
@@ -90,8 +115,13 @@ class FullObservation:
 
     def observe(self) -> dict[str, Any]:
         """New arrays, with a leading axis over the environments."""
-        return {
+        seen = {
             **{name: values.copy() for name, values in self._fixed.items()},
             "assignment": self._placements.assignment(slice(None)),
             "user": self._placements.current_users(),
         }
+        if "permitted" in self._changing:
+            seen["permitted"] = self._placements.state.mask.astype(np.int8)
+        if "waiting" in self._changing:
+            seen["waiting"] = self._placements.waiting(slice(None)).astype(np.int8)
+        return seen

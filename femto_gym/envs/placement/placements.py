@@ -11,12 +11,15 @@ from femto_gym.compiled.jit import entry_point, specialised
 from femto_gym.envs.batch import check_batch_size
 from femto_gym.envs.placement import lookahead, step
 from femto_gym.envs.placement.local import LOCAL_FEATURES
+from femto_gym.envs.placement.own_model import Details, Outline
+from femto_gym.envs.placement.quotas import check_placeable, may_strand, open_stations
+from femto_gym.errors import InputError
 from femto_gym.objectives import as_objective
 from femto_gym.objectives.base import Kernels, Planner
 from femto_gym.objectives.latency import Latency
 from femto_gym.problem.assignments import jain_index
 from femto_gym.problem.instance import Instance
-from femto_gym.problem.state import EXPECTED, Plan, State, new_plan, new_state
+from femto_gym.problem.state import EXPECTED, USERS, Plan, State, new_plan, new_state
 from femto_gym.tasks.keywords import Placing
 
 Rows = Ints | slice
@@ -48,28 +51,41 @@ class Placements:
         state: The partial assignments, with the features and the last rewards.
         order: (count, users): which user of the instance stands at each position.
         scale: (count,): a rough size of each instance's final cost.
+        quota: (count, stations), with inf for no limit. Any instance may bring one.
+        n_actions: The stations and, under admission, a last action that refuses the user.
+        own_features: The names of those that `outline` and a utility add to each block.
     """
 
-    def __init__(self, settings: Placing, count: int, n_stations: int, n_users: int) -> None:
+    def __init__(
+        self, settings: Placing, count: int, n_stations: int, n_users: int, outline: Outline
+    ) -> None:
         check_batch_size(count, n_stations * n_users)
-        self.settings, self.count, self.n_stations, self.n_users = (
-            settings,
-            count,
-            n_stations,
-            n_users,
-        )
+        self.settings, self.outline, self.count = settings, outline, count
+        self.n_stations, self.n_users = n_stations, n_users
         self.objective = as_objective(settings.objective)
+        self.n_actions = n_stations + int(self.objective.admission)
+        self.own_features = outline.feature_names(self.objective)
+        self._slowdown = settings.masked_slowdown
         self._shaping = bool(settings.shaping)
         self._planned = settings.observation == "lookahead" or self._shaping
         features = len(FEATURES.get(settings.observation, ()))
-        self.state = new_state(count, n_stations, n_users, features)
-        masked = settings.max_slowdown is not None and n_stations >= _LEAST_SPARSE_STATIONS
+        self.state = new_state(count, n_stations, n_users, features, self.n_actions)
+        masked = self._slowdown is not None and n_stations >= _LEAST_SPARSE_STATIONS
         sparse = masked and self._planner is not None and self._planner.sparse
         self._plan = new_plan(count, n_stations, n_users if self._planned else 0, sparse)
         self.order = np.zeros((count, n_users), np.int64)
         self.scale = np.ones(count)
         self._packet_bits = np.ones((count, n_users))
+        self.user_data: dict[str, Any] = {}  # by name, (count, users) in the order of placement
+        self.quota = np.full((count, n_stations), np.inf)
+        self._tight = np.zeros(count, bool)  # whether waiting users need seats
+        self._seats = np.full((count, n_users), -1)
+        self._kernel_suffices = self.objective.kernels is not None  # until a quota comes
+        self._allocate()
         self._bind()
+
+    def _allocate(self) -> None:
+        """Make a subclass's own arrays."""
 
     @property
     def _planner(self) -> Planner | None:
@@ -94,58 +110,146 @@ class Placements:
         self,
         rows: Ints,
         times: Floats,
-        packet_bits: Floats | None = None,
+        details: Details,
         instance: Callable[[int], Instance] | None = None,
+        rank: Any = None,
     ) -> None:
         """Start on `times` (rows, stations, users). A user with no link is left out.
 
-        `instance` gives a row's users that are not, for an objective that has no kernels.
+        Args:
+            instance: Gives a row's users that are not, for an objective that is a function.
+            rank: (rows, users): if given, users come by this and not by `user_order`.
         """
         rows, times = np.array(rows, np.int64), np.require(times, np.float64, ["C", "A", "W"])
         best, reachable = np.full((len(rows), self.n_users), np.inf), np.empty_like(rows)
         step.survey(times, best, reachable)
-        times, present = self.masked(times), best < np.inf
+        self._take_quota(rows, times, details.quota)
+        times, present = self.masked(times, rows), best < np.inf
         best[~present] = 0.0
-        rank = -best if self.settings.user_order == "longest-first" else ~present
+        if rank is None:
+            rank = -best if self.settings.user_order == "longest-first" else ~present
         self.order[rows] = order = rank.argsort(axis=1, kind="stable")
         self.state.size[rows] = size = present.sum(axis=1)
         if self._planned:
             middle = np.sort(best, axis=1)[np.arange(len(rows)), -1 - size // 2]
             self._plan.unit[rows] = np.where(size > 0, middle, 1.0)
         self.scale[rows] = np.where(size > 0, self.objective.scale(best, size, reachable), 1.0)
-        self._packet_bits[rows] = 1.0 if packet_bits is None else packet_bits
-        self._prepare(rows, times, instance)
-        self.state.reward_unit[rows] = (
-            1 / self.scale[rows] if self.settings.scale_reward else self.objective.reward_per_cost
-        )
+        self._take_users(rows, details)
         state = self.state
         step.load_times(state.time, rows, times, order)
         state.cursor[rows] = state.cost[rows] = state.load[rows] = state.history[rows] = 0
-        self._advance(state, self._plan, self._shaping, rows, self._looking)
+        self._prepare(rows, details, instance)
+        state.reward_unit[rows] = (
+            1 / self.scale[rows] if self.settings.scale_reward else self.objective.reward_per_cost
+        )
+        if self._kernel_suffices:
+            self._advance(state, self._plan, self._shaping, rows, self._looking)
+        else:
+            self._step(rows, self._looking)
 
-    def masked(self, times: Floats) -> Floats:
-        """Times (..., stations, users) without the links that `max_slowdown` masks."""
-        if (most := self.settings.max_slowdown) is None:
+    def _take_quota(self, rows: Ints, times: Floats, quota: Floats | None) -> None:
+        if quota is None and self._kernel_suffices:
+            return
+        self.quota[rows], self._tight[rows] = np.inf if quota is None else quota, False
+        self._kernel_suffices = False
+        if quota is not None and not self.objective.admission:
+            check_placeable(times, self.quota[rows], online=False)
+            self._tight[rows], self._seats[rows] = may_strand(times, self.quota[rows]), -1
+
+    def _take_users(self, rows: Ints, details: Details) -> None:
+        if not self.own_features:
+            self._packet_bits[rows] = 1.0 if details.packet_bits is None else details.packet_bits
+            return
+        self._packet_bits[rows], given, kept = details.bits, details.user_data or {}, {}
+        for name in sorted(set(self.outline.data_names) - given.keys()):
+            raise InputError(f"the instance lacks user_data[{name!r}], which the scenario has")
+        for name, values in given.items():  # A name goes as soon as one row lacks it.
+            before = self.user_data.get(name, np.zeros(self.order.shape, bool))
+            kept[name] = before.astype(np.result_type(before, values), copy=False)
+            by_user = np.broadcast_to(values, (len(rows), self.n_users))
+            kept[name][rows] = np.take_along_axis(by_user, self.order[rows], axis=1)
+        self.user_data = kept
+
+    def masked(self, times: Floats, rows: Ints | int) -> Floats:
+        """These rows' times (..., stations, users) without the links that `max_slowdown` masks."""
+        if self._slowdown is None:
             return times
-        return np.where(times <= times.min(axis=-2, keepdims=True) * most, times, np.inf)
+        kept = times <= times.min(axis=-2, keepdims=True) * self._slowdown
+        if not self._kernel_suffices:  # A quota may leave a user only its slowest link.
+            kept |= np.isfinite(self.quota[rows]).any(axis=-1)[..., None, None]
+        return np.where(kept, times, np.inf)
 
     def load_users(self, row: int, instance: Instance, later: slice) -> None:
         """Take other users in place of some that wait. They must come in the order of arrival."""
-        time = self.masked(instance.service_time[:, later])
+        time = self.masked(instance.service_time[:, later], row)
         self.state.time[row, later, : instance.n_stations] = time.T
         if instance.packet_bits is not None:
             self._packet_bits[row, later] = instance.packet_bits[later]
+        for name, values in self.user_data.items():
+            values[row, later] = (instance.user_data or {})[name][later]
 
     def _prepare(
-        self, rows: Ints, times: Floats, instance: Callable[[int], Instance] | None
+        self, rows: Ints, details: Details, instance: Callable[[int], Instance] | None
     ) -> None:
         """What a subclass does before the kernel begins."""
 
     def advance(self, actions: Ints, first: int = 0, end: int | None = None) -> None:
         """Place one user in each running row. The caller has checked the actions' range."""
+        state = self.state
         rows = self._rows if first == 0 and end == self.count else self._rows[first:end]
-        actions = np.ascontiguousarray(actions, np.int64)
-        self._advance(self.state, self._plan, self._shaping, rows, actions)
+        if self._kernel_suffices:
+            actions = np.ascontiguousarray(actions, np.int64)
+            self._advance(state, self._plan, self._shaping, rows, actions)
+            return
+        running, actions = rows[~self.ended[rows]], np.array(actions, np.int64)
+        wrong = running[~state.mask[running, actions[running]]]
+        if wrong.size:
+            time = np.where(state.mask[wrong, : self.n_stations], self.current_times(wrong), np.inf)
+            fallback = np.where(time.min(axis=1) < np.inf, time.argmin(axis=1), self.n_actions - 1)
+            actions[wrong] = fallback
+        state.reward[rows], state.invalid[rows] = 0.0, False
+        self._step(running, actions)
+        state.invalid[wrong] = True
+
+    def _step(self, rows: Ints, actions: Ints) -> None:
+        """Take permitted actions, with all that the kernel knows nothing of: quotas and values."""
+        state, stations = self.state, self.n_stations
+        position = state.cursor[rows] + (actions[rows] != step.LOOK)
+        going = position < state.size[rows]
+        on, position = rows[going], position[going]
+        held = state.history[on, USERS] + (actions[on, None] == np.arange(stations))
+        room, mask = self.quota[on] - held, np.ones((len(on), self.n_actions), bool)
+        mask[:, :stations] = (state.time[on, position] < np.inf) & (room > 0)
+        if (tight := self._tight[on]).any():
+            waiting = on[tight], position[tight], room[tight]
+            mask[tight] &= open_stations(state.time, self._seats, *waiting)
+        state.chosen[on, state.cursor[on]] = np.where(actions[on] < stations, actions[on], -1)
+        self._look(on, actions[on], position, held, mask)
+        self._advance(state, self._plan, self._shaping, rows, actions)
+        state.mask[on], state.features[on, :, :1] = mask, mask[:, :stations, None]
+        state.rise[on] = np.where(mask, state.rise[on], np.inf)
+
+    def _look(self, rows: Ints, actions: Ints, position: Ints, held: Floats, mask: Bools) -> None:
+        """What a subclass does for the user at `position`, before `actions` have changed anything.
+
+        Args:
+            held, mask: Each station's users after the actions, and what that user may then do.
+        """
+
+    def current_times(self, rows: Rows) -> Floats:
+        """(rows, stations): the service times of the user to be placed, or of the last one."""
+        position = np.minimum(self.state.cursor[rows], self.n_users - 1)
+        time: Floats = self.state.time[self._rows[rows], position]
+        return time
+
+    def bits(self, rows: Ints, position: Ints) -> Floats:
+        """The packet sizes of the users at these positions."""
+        bits: Floats = self._packet_bits[rows, self.order[rows, position]]
+        return bits
+
+    def gain_features(self) -> list[Any]:
+        """The raw values of `Gains`, if the objective is a utility."""
+        return []
 
     def fork(self, rows: Ints) -> Self:
         """Copies of these rows, to play on without touching the originals."""
@@ -155,6 +259,7 @@ class Placements:
                 value = _copied(value, rows)
             vars(twin)[name] = value[rows] if isinstance(value, np.ndarray) else value
         vars(twin).update(count=len(rows), _rows=np.arange(len(rows)))
+        vars(twin)["user_data"] = {name: each[rows] for name, each in self.user_data.items()}
         return twin
 
     @property
@@ -191,6 +296,12 @@ class Placements:
         step.by_user(self.order, self.state.chosen, self.state.cursor, listed, stations)
         return stations
 
+    def waiting(self, rows: Rows) -> Bools:
+        """(rows, users): which users are still to be placed, in the instance's order."""
+        position = self.order[rows].argsort(axis=1)
+        state = self.state
+        return (position >= state.cursor[rows, None]) & (position < state.size[rows, None])
+
     def service_times(self, rows: Rows) -> Floats:
         """(rows, stations, users): the times that the rows began with; inf where masked."""
         by_position = self.state.time[rows]
@@ -203,9 +314,10 @@ class Placements:
         state = self.state
         size, own_time = state.size[rows], state.own_time[rows]
         time = np.where(np.arange(self.n_users) < size[:, None], own_time, np.inf)
+        capacity = self._packet_bits[rows[:, None], self.order[rows]] / time
         results = {
             "makespan": state.load[rows].max(axis=1),
-            "fairness": jain_index(self._packet_bits[rows[:, None], self.order[rows]] / time, size),
+            "fairness": jain_index(capacity, np.count_nonzero(capacity, axis=1)),
             "assignment": self.assignment(rows),
             self.objective.column: np.where(size > 0, self.objective.value_of(state.cost[rows]), 0),
         }

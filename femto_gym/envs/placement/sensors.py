@@ -2,8 +2,6 @@
 
 from typing import Any
 
-import numpy as np
-
 from femto_gym.arrays import Floats
 from femto_gym.envs.placement.placements import Placements
 
@@ -22,17 +20,14 @@ class PlacementSensors:
 
     def forecast(self, row: int) -> Floats:
         """(users, stations): the masked service times of users like those who may come."""
-        return self.placements.masked(self._forecast(row).service_time).T
+        return self.placements.masked(self._forecast(row).service_time, row).T
 
     @property
     def time(self) -> Floats:
-        """(episodes, stations): the current user's service times; inf where masked."""
-        state = self.placements.state
-        position = np.minimum(state.cursor, self.placements.n_users - 1)
-        time: Floats = state.time[np.arange(len(position)), position]
-        return time
+        """(episodes, stations): the current user's service times; inf where a link is masked."""
+        return self.placements.current_times(slice(None))
 
     @property
     def rise(self) -> Floats:
-        """(episodes, stations): ranks the stations by how much each would raise the objective."""
+        """(episodes, actions): ranks the actions by the rise in the objective; inf where masked."""
         return self.placements.state.rise

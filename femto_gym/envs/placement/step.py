@@ -89,14 +89,17 @@ def advance(state: State, plan: Plan, shaping: bool, rows: Ints, actions: Ints) 
                 for other in range(len(time)):
                     if time[other] < time[station]:
                         station = other
-            state.chosen[row, current] = station
-            state.own_time[row, current] = time[station]
-            state.load[row, station] += time[station]
-            state.history[row, USERS, station] += 1
-            rise = charge(state, row, station)
+            if station == len(time):  # It refuses the user.
+                state.chosen[row, current], state.own_time[row, current] = -1, np.inf
+            else:
+                state.chosen[row, current] = station
+                state.own_time[row, current] = time[station]
+                state.load[row, station] += time[station]
+                state.history[row, USERS, station] += 1
+                rise = charge(state, row, station)
             state.cursor[row] = current = current + 1
         ended = current == state.size[row]
-        for other in range(state.mask.shape[1]):
+        for other in range(state.load.shape[1]):
             state.mask[row, other] = ended or state.time[row, current, other] < np.inf
         if ended:
             _clear(state, row)
@@ -126,17 +129,20 @@ def by_user(order: Ints, chosen: Ints, cursor: Ints, rows: Ints, out: Ints) -> N
 def mean_latency(chosen: Ints, own_time: Floats, size: Ints, out: Floats) -> None:
     """Of ended episodes: each user's time, and the shorter one of each pair at a station."""
     for row in range(len(out)):
-        total = 0.0
+        total, served = 0.0, 0
         for user in range(size[row]):
+            if chosen[row, user] < 0:
+                continue
+            served += 1
             for other in range(user + 1):
                 if chosen[row, other] == chosen[row, user]:
                     total += min(own_time[row, other], own_time[row, user])
-        out[row] = total / max(size[row], 1)
+        out[row] = total / max(served, 1)
 
 
 @inlined
 def _clear(state: State, row: int) -> None:
-    for station in range(state.mask.shape[1]):
+    for station in range(state.load.shape[1]):
         state.rise[row, station] = 0.0
         for feature in range(state.features.shape[2]):
             state.features[row, station, feature] = 0.0
