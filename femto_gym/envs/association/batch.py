@@ -117,10 +117,12 @@ class AssociationBatch(PlacementBatch):
         return instance.rx_power_dbm, instance.station_xy, instance.user_xy
 
     def render(self, row: int, mode: str) -> Any:
+        instance, assignment = self.instance(row), self.assignment(row)
+        refused = (assignment < 0) & ~self.waiting(row)
         if mode == "ansi":
             from femto_gym.viewer.text import describe
 
-            return describe(self.instance(row), self.assignment(row))
+            return describe(instance, assignment, refused)
         from femto_gym.viewer.picture import draw
 
-        return draw(self.instance(row), self.assignment(row)).pixels()
+        return draw(instance, assignment, refused=refused).pixels()

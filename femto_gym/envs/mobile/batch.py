@@ -251,5 +251,6 @@ class MobileBatch(PlacementBatch):
 
         frame = int(self.frame[row]) if frame is None else frame
         time, assignment = self.frame_times(row, frame), self.frame_assignment(row, frame)
-        serving = self._attached[row, frame]
-        return render_frame(mode, self.worlds[row], frame, time, assignment, serving)
+        waiting = self.placements.waiting(slice(row, row + 1))[0] & (frame == self.frame[row])
+        serving, refused = self._attached[row, frame], (assignment < 0) & ~waiting
+        return render_frame(mode, self.worlds[row], frame, time, assignment, serving, refused)
