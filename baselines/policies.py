@@ -174,22 +174,24 @@ class _Planner:
         self._env, self._request = env, request
         self._instance: Instance | None = None
         self._plan: Ints = np.empty(0, np.int64)
-        self._pins: Ints = np.empty(0, np.int64)
+        self._waited: Bools = np.empty(0, bool)
         self._times: Any = None
 
     def __call__(self, *_: Any) -> list[int]:
         if (user := self._env.current_user) is None:
             return [0]
-        instance, placed = self._env.instance, self._env.assignment
+        instance, placed, waiting = self._env.instance, self._env.assignment, self._env.waiting
         now = instance.service_time[:, user]
         # While a method is judged, a later user's times are placeholders until it comes.
         same = instance is self._instance and (self._times[:, user] == now).all()
-        if not same or not self._still_holds(placed):
-            pinned = as_masked(instance, self._env.task.max_slowdown).pin(placed)
-            self._plan = self._request.answer(pinned).assignment
-            self._instance, self._pins, self._times = instance, placed, instance.service_time.copy()
-        return [int(self._plan[user])]
+        if not same or not self._still_holds(placed, waiting):
+            masked = as_masked(instance, self._env.task.masked_slowdown)
+            self._plan = self._request.completion(masked, placed, waiting)
+            self._instance, self._waited = instance, waiting
+            self._times = instance.service_time.copy()
+        station = int(self._plan[user])
+        return [station if station >= 0 else self._env.n_stations]
 
-    def _still_holds(self, placed: Ints) -> bool:
+    def _still_holds(self, placed: Ints, waiting: Bools) -> bool:
         """Every placed user is where the plan has it, and every pin of the plan is in place."""
-        return bool(np.where(placed >= 0, placed == self._plan, self._pins < 0).all())
+        return bool(np.where(waiting, self._waited, placed == self._plan).all())

@@ -6,11 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from baselines.exact import exact_of, search
+from baselines.exact import exact_of
+from baselines.exact.completion import complete
 from baselines.playing.episodes import Episodes, rows_of
-from baselines.policies import batch_policy
+from baselines.policies import actions_for, batch_policy
 from baselines.rules.priced import cheapest, weights_for
-from baselines.solving.solvers import call
+from baselines.solving.solvers import load
 from femto_gym.arrays import Bools, Floats, Floats32, Ints
 
 _EFFORT = 0.2  # of a search that must ask a Python objective for every move
@@ -85,16 +86,17 @@ def reference_rule(episodes: Episodes, method: str, options: Any, soften: Any) -
 
 
 def _plan(episodes: Episodes, row: int, times: PlannedTimes) -> Ints:
-    """A near-optimal station for every user of a row, with the placed ones where they are."""
+    """A near-optimal action for every user of a row, with the placed ones where they are."""
     batch, row = episodes.place_of(row)
-    time, placed, objective = times(batch, row), batch.assignment(row), batch.task.objective
-    free = (placed < 0) | (np.arange(len(time))[:, None] == placed)
-    pinned = replace(batch.instance(row), service_time=np.where(free, time, np.inf))
-    exact = exact_of(objective)
-    solver = exact.teacher if exact and exact.teacher else search
+    instance, objective = (
+        replace(batch.instance(row), service_time=times(batch, row)),
+        batch.task.objective,
+    )
+    exact, placed = exact_of(objective), (batch.assignment(row), batch.waiting(row))
+    method = load(exact.teacher) if exact and exact.teacher else "search"
+    plan = complete(instance, objective, *placed, method, effort=_EFFORT)
     stations = np.zeros(batch.placements.n_users, np.int64)
-    plan = call(solver, pinned, objective=objective, effort=_EFFORT)
-    stations[batch.placements.present(row)] = plan.assignment
+    stations[batch.placements.present(row)] = actions_for(plan, batch.placements.n_stations)
     return stations
 
 

@@ -66,7 +66,9 @@ def scorer_of(agent: Agent, env: Any) -> Scorer:
     agent.check_stations(env.unwrapped.actions.n_blocks // len(agent.spec.power_db))
     if agent.spec.network in BLOCK_NETWORKS:
         return _block_scorer(agent, env)
-    description = describe(env)
+    description, added = describe(env), agent.spec.added_features
+    if agent.spec.network == "gains" and added != env.unwrapped.batch.placements.own_features:
+        raise InputError(f"{agent.title} needs just the user_data that it was trained with")
     if agent.spec.by_network_numbers:
         seen: Any = description.observation_space
         description.observation_space = spaces.Dict(
@@ -127,10 +129,7 @@ def _graph_scores(network: LoadedNetwork, observations: Any, masks: Bools) -> Fl
         raise InputError(f"the graph network needs the observation 'full', with {GRAPH_INPUTS}")
     time, user = observations["service_time"], observations["user"]
     n_users = time.shape[2]
-    permitted = masks.copy()
-    permitted[:, : time.shape[1]] &= (
-        time[np.arange(len(user)), :, np.minimum(user, n_users - 1)] > 0
-    )
+    permitted = masks & (time[np.arange(len(user)), :, np.minimum(user, n_users - 1)] > 0)
     scores = np.where(permitted, 0, -np.inf).astype(np.float32)
     choosing = (user < n_users) & (permitted.sum(axis=1) > 1)
     if choosing.any():

@@ -48,8 +48,7 @@ def best_assignment(
     agent.check_stations(instance.n_stations + as_objective(objective).admission)
     view: Any = spec.view
     task = Placing(objective=objective, **view)
-    reads_all = spec.network == OWN or (spec.network == GRAPH and spec.added_features)
-    roll_out = _in_an_environment if reads_all else _on_the_kernels
+    roll_out = _in_an_environment if spec.network in (OWN, "gains") else _on_the_kernels
     # The greedy rollout plays alone, so that the size of a batch cannot tip a near tie of it.
     greedy = roll_out(agent, task, instance, lambda scores: scores.argmax(axis=1), 1)
     if samples == 1:
@@ -67,7 +66,7 @@ def best_assignment(
 def _in_an_environment(
     agent: Agent, task: Placing, instance: Instance, choose: Choose, count: int
 ) -> Assignment:
-    """The best of `count` rollouts of a user's network, which reads whole observations."""
+    """The best of `count` rollouts of a network that reads whole observations."""
     entry = environment_for(Task("association", **vars(task)))
     env = entry.task_of(instance).make_vec(count)
     episodes, scores = BatchEpisodes(env), scorer_of(agent, env)
@@ -83,7 +82,7 @@ def _on_the_kernels(
 ) -> Assignment:
     """The best of `count` rollouts of one of our networks, which need no environment."""
     network, outline = _placing_network(agent), Outline()
-    if agent.spec.added_features:
+    if agent.spec.added_features and agent.spec.network != GRAPH:
         outline = Outline.of(instance)._replace(has_quota=True)
 
     def block_scores(placements: Placements) -> Floats32:

@@ -28,7 +28,7 @@ FORMAT = 3
 # The names of networks. The first ones read a block of features for each station.
 BLOCK_NETWORKS = ("shared", "mlp", "candidates", "cells", "all-cells", "agents")
 GRAPH, OWN = "graph", "own"
-_NETWORKS = (*BLOCK_NETWORKS, GRAPH, "interference", "neighbours", OWN)
+_NETWORKS = (*BLOCK_NETWORKS, GRAPH, "gains", "interference", "neighbours", OWN)
 
 GRAPH_INPUTS = ("service_time", "assignment", "user")  # the keys of the observation
 

@@ -13,7 +13,12 @@ from baselines.learning.networks.cells import AllCellsNetwork, CellNetwork
 from baselines.learning.networks.description import EnvDescription
 from baselines.learning.networks.graph import GraphNetwork
 from baselines.learning.networks.interference import InterferenceNetwork
-from baselines.learning.networks.stations import CandidateNetwork, FlatNetwork, StationNetwork
+from baselines.learning.networks.stations import (
+    CandidateNetwork,
+    FlatNetwork,
+    GainNetwork,
+    StationNetwork,
+)
 from baselines.playing.episodes import each_array
 from femto_gym.errors import InputError, call_own, name_of
 
@@ -26,6 +31,7 @@ NETWORKS = {
     "all-cells": AllCellsNetwork,
     "agents": AgentNetwork,
     "neighbours": NeighbourNetwork,
+    "gains": GainNetwork,
     "graph": GraphNetwork,
     "interference": InterferenceNetwork,
 }

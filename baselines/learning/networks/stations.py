@@ -23,9 +23,9 @@ class StationNetwork(nn.Module):
     So its weights fit any number of stations, in any order.
     """
 
-    def __init__(self, env: Any) -> None:
+    def __init__(self, env: Any, n_features: int | None = None) -> None:
         super().__init__()
-        self.n_features = len(env.feature_names)
+        self.n_features = n_features or len(env.feature_names)
         self.first, self.second = nn.Linear(self.n_features, WIDTH), nn.Linear(WIDTH, WIDTH)
         self.mean, self.max = nn.Linear(WIDTH, WIDTH), nn.Linear(MAX_POOLED, WIDTH)
         self.third, self.fourth = nn.Linear(WIDTH, WIDTH), nn.Linear(WIDTH, WIDTH // 2)
@@ -43,6 +43,16 @@ class StationNetwork(nn.Module):
         own, summary = self.encode(observations)
         hidden = relu_(self.fourth(relu_(self.third(own) + summary[:, None])))
         return 4 * self.score(hidden)[:, :, 0]
+
+
+class GainNetwork(StationNetwork):
+    """A `StationNetwork` for the observation `full` under a utility, of which it reads `gains`."""
+
+    def __init__(self, env: Any) -> None:
+        super().__init__(env, env.observation_space["gains"].shape[1])
+
+    def forward(self, observations: Any) -> Any:
+        return super().forward(observations["gains"])
 
 
 class FlatNetwork(nn.Module):

@@ -82,7 +82,7 @@ class Preset:
 
     defaults: ClassVar[Mapping[str, Any]] = {}
     fixed: ClassVar[Mapping[str, Any]] = {}
-    networks: ClassVar[tuple[str, str, str | None]]
+    networks: tuple[str, str, str | None]
     rounds: Mapping[str, int]
     ranks_by_mean: ClassVar[bool] = False
     ppo: PPOSettings

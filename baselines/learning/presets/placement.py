@@ -44,7 +44,6 @@ _TUNED: dict[str | None, _Tuning] = {"makespan": _Tuning(gain=10.0, stake=0.01, 
 class PlacementPreset(Preset):
     """The defaults of `TrainSettings` are this environment's."""
 
-    networks = ("shared", "mlp", "graph")
     rounds = MappingProxyType({"imitation": 3, "rollouts": 3, "reinforcement": 5, "evolution": 3})
     gamma = 1.0
 
@@ -57,6 +56,7 @@ class PlacementPreset(Preset):
             if not environment.solvable:
                 raise InputError(f"paired rollouts need one instance, which {environment.id} lacks")
             weights_for(task.observation, task.objective)
+        self.networks = ("shared", "mlp", "gains" if objective.is_utility else "graph")
         self.episode_steps = scenario.n_users
         shaped = bool(settings.shaping and objective.planner and not task.online)
         self.reward_keywords = {"shaping": shaped}
@@ -108,7 +108,7 @@ class PlacementPreset(Preset):
 
 def _trains_graph(environment: Environment, settings: Mapping[str, Any]) -> bool:
     own = settings.get("wrapper") is not None or settings.get("network") is not None
-    return environment.task.observation == "full" and not own
+    return environment.task.observation == "full" and not own and not environment.goal.is_utility
 
 
 class MobilePreset(PlacementPreset):

@@ -115,7 +115,7 @@ class Trainer:
         words = f"training: {self._objective.name} {self._objective.shown(last['value'])}"
         if last["gap"] is None:
             return words
-        side = "below" if last["gap"] < 0 else "above"
+        side = "below" if last["gap"] * self._objective.shown_per_value < 0 else "above"
         return f"{words}, {abs(last['gap']):.2%} {side} the {last['gap_to']}"
 
     def run(self, on_progress: Callable[[], None] = lambda: None) -> None:

@@ -26,6 +26,7 @@ _USUAL = {
     "connected": "agents",
     "users": "agents",
     "choices": "neighbours",
+    "gains": "gains",
     "service_time": "graph",
     "served_signal": "interference",
 }

@@ -6,7 +6,7 @@ import numpy as np
 from gymnasium import spaces
 
 from femto_gym.arrays import Floats
-from femto_gym.envs.placement.own_model import Details
+from femto_gym.envs.placement.own_model import Details, with_own_features
 from femto_gym.envs.placement.placements import Placements
 from femto_gym.errors import InputError
 
@@ -41,6 +41,9 @@ class FullObservation:
             self._changing["permitted"] = spaces.Box(0, 1, (placements.n_actions,), np.int8)
         if admission:
             self._changing["waiting"] = spaces.Box(0, 1, (users,), np.int8)
+        if placements.objective.is_utility:
+            shape = (placements.n_actions, len(placements.own_features))
+            self._changing["gains"] = spaces.Box(-1.0, 1.0, shape, np.float32)
         taken = {*self.space(), "serving", "user_id", "action_mask"}
         for name in outline.data_names:
             if name in taken:
@@ -124,4 +127,6 @@ class FullObservation:
             seen["permitted"] = self._placements.state.mask.astype(np.int8)
         if "waiting" in self._changing:
             seen["waiting"] = self._placements.waiting(slice(None)).astype(np.int8)
+        if "gains" in self._changing:
+            seen["gains"] = with_own_features(self._placements, self._placements.state.features)
         return seen

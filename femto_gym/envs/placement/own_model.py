@@ -118,7 +118,7 @@ def with_own_features(placements: "Placements", usual: Floats32) -> Floats32:
     sizes = {name: abs(each * come).sum(axis=1) / (position + 1) for name, each in data.items()}
     own = {name: each[rows, position] for name, each in data.items()}
     blocks = np.zeros((*shape, width + len(placements.own_features)), np.float32)
-    blocks[:, :stations, :width], blocks[:, stations:, 0] = usual, 1.0
+    blocks[:, :stations, :width], blocks[:, stations:, :1] = usual, 1.0  # `permitted`
     with np.errstate(all="ignore"):
         links = placements.bits(rows, position)[:, None] / placements.current_times(rows)
         rate[:, :stations] = links / (held[:, :stations] + 1)

@@ -76,7 +76,8 @@ def _seat_all(time: Floats, seats: Ints, free: Floats) -> None:
         else:
             seats[user] = -1
     for user in range(len(seats)):
-        if seats[user] >= 0 or (station := _roomiest(time[user], free)) < 0:
+        station = -1 if seats[user] >= 0 else _roomiest(time[user], free)
+        if station < 0:
             continue
         if free[station] == 0:
             onward, mover = _chains(time, seats, free)
@@ -109,14 +110,15 @@ def _chains(time: Floats, seats: Ints, free: Floats) -> tuple[Ints, Ints]:
     A station with a free seat points to itself, and one that cannot free any to -1.
     """
     onward, mover = np.full(len(free), -1), np.full(len(free), -1)
-    reached = [station for station in range(len(free)) if free[station] > 0]
-    for station in reached:
-        onward[station] = station
-    done = 0
-    while done < len(reached) < len(free):
+    reached, count, done = np.empty_like(onward), 0, 0
+    for station in range(len(free)):
+        if free[station] > 0:
+            onward[station] = reached[count] = station
+            count += 1
+    while done < count < len(free):
         for user, station in enumerate(seats):
             if station >= 0 and onward[station] < 0 and time[user, reached[done]] < np.inf:
-                onward[station], mover[station] = reached[done], user
-                reached.append(station)
+                onward[station], mover[station], reached[count] = reached[done], user, station
+                count += 1
         done += 1
     return onward, mover
