@@ -27,7 +27,7 @@ def full_times(trace):
         return trace.bits / np.array(rates)
 
 
-def slow_latencies(trace, assignment, traffic, power_db=0.0):
+def slow_latencies(trace, assignment, traffic, power_db=0.0, link_rate=link_rate):
     """Every rate and every choice is found anew at each event."""
     everyone, times = range(trace.n_stations), trace.arrival_time
     share = np.broadcast_to(10 ** (np.asarray(power_db) / 10), trace.n_files)

@@ -3,11 +3,16 @@
 from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import make_dataclass
+from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from baselines.cli.options import Options, option
 from baselines.solving.own import load_own
 from femto_gym.errors import InputError
+from femto_gym.files.tables import read_table
+from femto_gym.radio import RateTable
 from femto_gym.settings import CLIENT, Setting, Settings, declared
 
 
@@ -75,6 +80,8 @@ def values_for(kind: type[Settings], given: Mapping[str, Any]) -> dict[str, Any]
 def _value(setting: Setting, text: Any) -> Any:
     if not isinstance(text, str) or setting.annotation is str:
         return text
+    if setting.takes(RateTable) and (text.lower().endswith(".csv") or Path(text).is_file()):
+        return _read_rate_table(text)
     if ":" in text and setting.takes(Callable, Any):
         return load_own(text)
     values = plain_values(text)
@@ -83,6 +90,17 @@ def _value(setting: Setting, text: Any) -> Any:
     if len(set(values)) > 1:
         raise InputError(f"only compare takes several values for {setting.flag}, not {text!r}")
     return values[0]
+
+
+def _read_rate_table(path: str) -> RateTable:
+    table = read_table(path)
+    columns = table.find("sinr_db"), table.find("efficiency")
+    for column in columns:
+        column.refuse(np.isnan(column.values), "it must be a number")
+    try:
+        return RateTable(*(column.values.tolist() for column in columns))
+    except InputError as error:
+        raise table.error(str(error)) from None
 
 
 def plain_values(text: str) -> list[Any]:

@@ -49,6 +49,7 @@ _SPELLING = (*_TABLE, "time_format")
 _RECORDING = (
     *(*_SPELLING, *_MATRIX, *_SURVEY, "missing", "where", "role", "time_unit"),
     *("carriers", "power_unit", "bandwidth_hz", "noise_figure_db", "subcarrier_hz"),
+    *("rate", "backhaul_bps"),
 )
 _OF_TABLE = {"role": r"(arrivals|profile)\.|(size|load)=", "where": r"(arrivals|profile)\."}
 

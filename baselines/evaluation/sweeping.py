@@ -71,7 +71,8 @@ def _path_of(setting: str, paths: list[tuple[str, ...]]) -> tuple[str, ...]:
     found = sorted({path for path in paths if path[-len(end) :] == end})
     if not found:
         check_name("setting to sweep", setting, {".".join(p[1:] or p): None for p in paths})
-    first, *others = [path for path in found if len(path) == min(map(len, found))]
+    found = [path for path in found if len(path) == min(map(len, found))]
+    first, *others = [path for path in found if "radio" in path] or found  # and not a tier's
     if others:
         names = " or ".join(".".join(path[1:]) for path in (first, *others))
         raise InputError(f"the setting {setting} may mean {names}; name one of these")

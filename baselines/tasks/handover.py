@@ -21,6 +21,7 @@ from femto_gym.handover.utility import as_utility
 from femto_gym.objectives import Objective
 from femto_gym.scenarios.sites import RecordedScenario
 from femto_gym.tasks import Task
+from femto_gym.tasks.stored import brief
 
 HANDOVER_RULES = ("a3", "strongest", "a3-load", "linear")
 
@@ -137,7 +138,9 @@ class Handovers(Environment):
 
     def content(self, problem: Episode) -> Content:
         signals = self.signals(problem)
-        radio = signals.tick, signals.noise_dbm, signals.bandwidth_hz, signals.carrier
+        radio: Any = signals.tick, signals.noise_dbm, signals.bandwidth_hz, signals.carrier
+        if signals.rate or signals.backhaul_bps:
+            radio += brief(signals.rate), signals.backhaul_bps
         usual = signals.rsrp_dbm, signals.active, radio, signals.is_macro, signals.user_xy
         quota = () if signals.quota is None else (signals.quota,)
         return *usual, *quota, *data_content(signals.user_data)

@@ -132,6 +132,25 @@ def _splat(_: Any, number: Any) -> Any:
     return _LANES(number), emit
 
 
+def _lane(_: Any, lanes: Any, index: Any) -> Any:
+    """The value of one lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.extract_element(*values)
+
+    return types.float32(lanes, index), emit
+
+
+def _with_lane(_: Any, lanes: Any, index: Any, number: Any) -> Any:
+    """The lanes with another number in one of them."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        scalar = context.cast(builder, values[2], number, types.float32)
+        return builder.insert_element(values[0], scalar, values[1])
+
+    return _LANES(lanes, index, number), emit
+
+
 def _across_lanes(instruction: Callable[[Any, Any, Any], Any]) -> Any:
     def typed(_: Any, lanes: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -178,6 +197,8 @@ load: Any = intrinsic(_load)
 store: Any = intrinsic(_store)
 load_doubles: Any = intrinsic(_load_doubles)
 log2: Any = intrinsic(_log2)
+lane: Any = intrinsic(_lane)
+with_lane: Any = intrinsic(_with_lane)
 splat: Any = intrinsic(_splat)
 total = _across_lanes(lambda builder, a, b: builder.fadd(a, b))
 smallest = _across_lanes(_lesser)

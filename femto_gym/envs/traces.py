@@ -56,7 +56,8 @@ class TraceBatch(Batch):
         self._check_size(count, self.traffic.n_arrivals)
         super().__init__(task, count, actions)
         self.thread_safe = generator.thread_safe and not callable(task.objective)
-        self.queues = new_queues(self.traffic, count, self.n_stations, self.traffic.n_arrivals)
+        size = count, self.n_stations, self.traffic.n_arrivals
+        self.queues = new_queues(self.traffic, self.radio, *size)
         shown = generator.data_names if self.shows_data else ()
         self.data = HeldData(shown, count, self.traffic.n_arrivals)
         self._sources: list[Trace | int] = [0] * count  # Drawn traces are kept by their keys.
@@ -115,7 +116,7 @@ class TraceBatch(Batch):
         if trace.n_files <= self.queues.files.shape[1]:
             return
         self._check_size(self.count, trace.n_files)
-        self.queues = lengthened(self.queues, self.traffic, trace.n_files)
+        self.queues = lengthened(self.queues, self.traffic, self.radio, trace.n_files)
         self.data.lengthen(trace.n_files)
         self._grown()
 
@@ -149,7 +150,7 @@ class TraceBatch(Batch):
         trace, known = self.measured(row), self.known(row)
         if known == 0:  # A day that has not begun has no past.
             trace = self.generator.forecast(0).users
-        gap = trace.bits[0] / self.radio.bandwidth_hz
+        gap = trace.bits[0] / np.max(self.radio.bandwidth_hz)
         return from_past(trace, known or trace.n_files, gap, self.clock(row)[1])
 
     def load(self, row: int, problem: Trace, later: slice) -> None:

@@ -18,7 +18,7 @@ from femto_gym.files.atomic import replacing
 from femto_gym.files.limits import check_archive, check_file, naming_damage
 from femto_gym.files.matrices import read_array
 from femto_gym.problem.instance import Instance
-from femto_gym.radio import Radio
+from femto_gym.radio import Radio, RateTable, Shannon
 
 FORMAT = 3  # Version 2 had no radio, and version 1 no carriers, sectors or wrap-around either.
 
@@ -72,5 +72,7 @@ def load_record(path: str | os.PathLike[str]) -> tuple[Instance, dict[str, Any]]
         head = json.loads(arrays.pop(_HEAD).tobytes())
         check_format(path, head["format"], FORMAT)
         settings = head["instance"].pop("radio", None)
+        if rate := (settings or {}).get("rate"):
+            settings["rate"] = (Shannon if "share" in rate else RateTable)(**rate)
         radio = None if settings is None else Radio(**settings)
         return Instance(**arrays, **head["instance"], radio=radio), dict(head["extra"])

@@ -5,16 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from femto_gym.arrays import Bools, Floats32, Ints
+from femto_gym.arrays import Bools, Floats, Floats32, Ints
 from femto_gym.errors import InputError
 from femto_gym.files.limits import check_links
 from femto_gym.handover.settings import PERIOD, TICK, TICKS, ticks_of
 from femto_gym.handover.signals import WEAKEST_DBM, Signals, even_tick, resampled
 from femto_gym.problem.instance import band_numbers
 from femto_gym.radio.link import NEPERS_PER_DB
-from femto_gym.radio.rates import RateLaw, shannon
+from femto_gym.radio.rates import RateLaw, Shannon
 
-_LAW = shannon(share=0.6, max_efficiency=4.4)  # TR 36.942, annex A.2
+_RATE = Shannon(share=0.6, max_efficiency=4.4)  # TR 36.942, annex A.2
+_LEAST_SINR = 0.1  # That annex ends any share of Shannon's bound at -10 dB.
 
 
 class Channel(NamedTuple):
@@ -36,8 +37,10 @@ class Channel(NamedTuple):
     band: Ints  # (C,)
     is_macro: Bools  # (C,)
     noise_dbm: float
-    bandwidth_hz: float
+    bandwidth_hz: Floats  # (C,)
+    backhaul: Floats  # (C,): the efficiency at which a link is as fast as its cell's backhaul
     law: RateLaw
+    least_sinr: float  # Under it, a link carries nothing.
 
 
 def channel_of(signals: Signals, error_db: float, seed: int, cells: int, users: int) -> Channel:
@@ -85,8 +88,14 @@ def channel_of(signals: Signals, error_db: float, seed: int, cells: int, users: 
     band, is_macro = np.zeros(cells, np.int64), np.ones(cells, bool)
     is_macro[: signals.n_stations] = signals.is_macro
     band[: signals.n_stations] = band_numbers(signals.carrier, signals.n_stations)
-    network = permitted, band, is_macro, float(signals.noise_dbm), float(signals.bandwidth_hz)
-    return Channel(power, stride, n_ticks, measured, active, speed, *network, _LAW)
+    bandwidth_hz, backhaul_bps = np.ones(cells), np.full(cells, np.inf)
+    bandwidth_hz[: signals.n_stations] = signals.bandwidth_hz
+    backhaul_bps[: signals.n_stations] = signals.backhaul_bps or np.inf
+    rate = signals.rate or _RATE
+    least_sinr = _LEAST_SINR if isinstance(rate, Shannon) else 0.0
+    network = permitted, band, is_macro, float(signals.noise_dbm)
+    links = bandwidth_hz, backhaul_bps / bandwidth_hz, rate.law, least_sinr
+    return Channel(power, stride, n_ticks, measured, active, speed, *network, *links)
 
 
 def measured_signals(signals: Signals, channel: Channel) -> Signals:

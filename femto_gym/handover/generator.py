@@ -14,7 +14,7 @@ from femto_gym.compiled.streams import Streams
 from femto_gym.errors import InputError, check_kind
 from femto_gym.files.limits import check_links
 from femto_gym.handover.settings import PERIOD, Handover
-from femto_gym.handover.signals import STRONGEST_DBM, Signals, even_tick
+from femto_gym.handover.signals import OF_RADIO, STRONGEST_DBM, Signals, even_tick
 from femto_gym.handover.utility import as_utility
 from femto_gym.radio import RandomWaypoint
 from femto_gym.radio.link import LTE_SUBCARRIER_HZ, Radio
@@ -96,7 +96,8 @@ class SignalGenerator:
         correlate(shadow, track, float(handover.shadow_distance))
         smooth_along(sight, track, float(handover.sight_distance))
         power = outset.power_along(track, shadow, ndtr(sight), Streams(fading))
-        power += 10 * math.log10(self._radio.noise_hz / scenario.radio.noise_hz)
+        to_rsrp = self._radio.noise_hz.max() / self.scenario.station_radio.noise_hz
+        power += 10 * np.log10(to_rsrp)[..., None]
         dark = switch(failing, handover.outage_rate * PERIOD, PERIOD / handover.outage_time)
         power[dark] = -np.inf
         return self._described(np.minimum(power, STRONGEST_DBM), outset, track, active, seed)
@@ -118,10 +119,17 @@ class SignalGenerator:
                 found.append(whole.during(slice(start, end + 1), seed=(whole.seed or 0) + start))
         return found
 
-    @property
+    def under_radio(self, given: Signals) -> Signals:
+        """Given signals, with the scenario's rate law and backhaul where they state none."""
+        source = self.scenario if self.is_recording else self._radio
+        lacking = [name for name in ("rate", "backhaul_bps") if getattr(given, name) is None]
+        stated = {name: x for name in lacking if (x := getattr(source, name)) is not None}
+        return replace(given, **stated) if stated else given
+
+    @cached_property
     def _radio(self) -> Radio:
         """The scenario's, for RSRP."""
-        radio: Radio = self.scenario.radio
+        radio: Radio = self.scenario.station_radio
         return replace(radio, subcarrier_hz=radio.subcarrier_hz or LTE_SUBCARRIER_HZ)
 
     @cached_property
@@ -168,14 +176,14 @@ class SignalGenerator:
     def _described(
         self, rsrp: Floats, outset: Any, track: Floats, active: Any, seed: int
     ) -> Signals:
-        scenario, radio = self.scenario, self.scenario.radio
+        scenario, radio = self.scenario, self._radio
         network = scenario.describe(np.ones((scenario.n_stations, 1)), station_xy=outset.station_xy)
         separate = radio.spectrum == "separate"
         return Signals(
             rsrp,
             PERIOD,
-            self._radio.noise_dbm,
-            bandwidth_hz=radio.bandwidth_hz,
+            float(np.max(radio.noise_dbm)),
+            **{name: getattr(radio, name) for name in OF_RADIO},
             is_macro=scenario.is_macro,
             carrier=tuple(range(scenario.n_stations)) if separate else outset.carrier,
             permitted=None if outset.unlisted is None else ~outset.unlisted.reshape(rsrp.shape[1:]),

@@ -30,7 +30,9 @@ def read_signals(
     noise_dbm: float | None = None,
     noise_figure_db: float | None = None,
     subcarrier_hz: float | None = None,
-    bandwidth_hz: float = Signals.bandwidth_hz,
+    bandwidth_hz: Any = Signals.bandwidth_hz,
+    rate: Any = None,
+    backhaul_bps: Any = None,
     roles: Roles = None,
     time_unit: str | None = None,
     missing: Any = None,
@@ -53,6 +55,7 @@ def read_signals(
             this spacing, and a user is absent in a gap of over ten usual steps.
         noise_dbm: By default that of one subcarrier, or of the whole band for RSSI and Wi-Fi,
             with a `noise_figure_db` of 9.
+        bandwidth_hz, rate, backhaul_bps: As in `Radio`.
         roles: The columns of the times and the users, such as `{"time": "Elapsed"}`.
         layout: `columns`, `cell_columns`, `value_column`, `pairs` and `carrier_column`. These and
             the other keywords are those of `from_rx_power`.
@@ -60,19 +63,23 @@ def read_signals(
     if tick is not None:
         check_number("tick (--tick), in seconds,", tick, 1e-4, 60)
     figure = _NOISE_FIGURE_DB if noise_figure_db is None else noise_figure_db
-    receiver = Radio(bandwidth_hz=bandwidth_hz, noise_figure_db=figure)
+    links = {"bandwidth_hz": bandwidth_hz, "rate": rate, "backhaul_bps": backhaul_bps}
+    receiver = Radio(**links, noise_figure_db=figure)
 
     def with_noise(name: str, found: Readings, clues: str) -> tuple[Floats, float]:
         if noise_dbm is not None:
             return found.power_dbm, noise_dbm
         power, met = against_noise(name, found, receiver, subcarrier_hz, clues)
         usual = noise_figure_db is None and subcarrier_hz is None
-        return power, float(round(met.noise_dbm)) if usual else met.noise_dbm
+        if np.ptp(met.noise_dbm):
+            raise InputError("a bandwidth_hz per cell needs RSRP, not a power over the whole band")
+        noise = float(np.max(met.noise_dbm))
+        return power, float(round(noise)) if usual else noise
 
     content, name = open_array(source, variable), str(source) if is_path(source) else "the signals"
     if not is_path(content) and np.ndim(content) == 3:
-        noise = with_noise(name, Readings(np.zeros((1, 0)), ["RSRP"]), "")[1]
-        return Signals(content, _given_tick(name, tick), noise, bandwidth_hz=bandwidth_hz)
+        noise = with_noise(name, Readings(np.zeros((np.shape(content)[1], 0)), ["RSRP"]), "")[1]
+        return Signals(content, _given_tick(name, tick), noise, **links)
     table = keep_rows(read_survey(source, content, table_format, missing), where)
     table = table.transposed() if transpose else table
     columns = ColumnRoles(table, named_columns(roles, table, ("time", "user")))
@@ -98,7 +105,7 @@ def read_signals(
     rsrp = np.atleast_3d(rsrp)
     carrier = found.carrier if carriers is None else listed_carriers(carriers, names, len(power))
     details: dict[str, Any] = {"active": active, "carrier": carrier, "station_names": names}
-    signals = Signals(rsrp, _given_tick(name, tick), noise, bandwidth_hz=bandwidth_hz, **details)
+    signals = Signals(rsrp, _given_tick(name, tick), noise, **links, **details)
     size = f"{signals.duration:g} s of {signals.n_users} user(s) and {signals.n_stations} cells"
     table.note(f"read {size}, every {signals.tick:g} s; noise {noise:g} dBm")
     if (choice := (np.isfinite(rsrp).sum(axis=1) > 1)[signals.active].mean()) < 0.5:

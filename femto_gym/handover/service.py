@@ -8,9 +8,8 @@ from femto_gym.handover.channel import Channel
 from femto_gym.handover.procedure import received
 from femto_gym.handover.settings import TICKS
 from femto_gym.handover.state import ABSENT, NONE, Network, episode
-from femto_gym.radio.rates import RateLaw, efficiency
+from femto_gym.radio.rates import efficiency
 
-_LEAST_SINR = 0.1  # Under -10 dB, TR 36.942 has a link carry nothing.
 _SETTLING = 10  # rounds of loads and interference, before the first period
 
 # The rows of the scratch array, which has a column for each cell. `_NEED` has one for each user.
@@ -18,15 +17,16 @@ _NEED, _DEMAND, _COUNT, _LEVEL, _FREE, _SHORT, _LACK, _SLOPE, SCRATCH_ROWS = ran
 
 
 @inlined
-def band_needed(law: RateLaw, sinr: float, demand_per_hz: float) -> float:
+def band_needed(channel: Channel, cell: int, sinr: float, demand_bps: float) -> float:
     """The share of a cell's band that meets a user's demand. It is inf if the link is too weak."""
-    return math.inf if sinr < _LEAST_SINR else demand_per_hz / efficiency(law, sinr)
+    if sinr < channel.least_sinr:
+        return math.inf
+    per_hz = min(efficiency(channel.law, sinr), channel.backhaul[cell])
+    return float(demand_bps / channel.bandwidth_hz[cell] / per_hz)
 
 
 @kernel
-def _share_out(
-    network: Network, tick: int, law: RateLaw, bandwidth_hz: float, scratch: Floats
-) -> None:
+def _share_out(network: Network, tick: int, channel: Channel, scratch: Floats) -> None:
     """Find each cell's level: the most band that a user gets.
 
     Users get equal shares, and what one does not need goes to the others.
@@ -38,8 +38,8 @@ def _share_out(
     for user in range(len(server)):
         need[user] = math.inf
         if server[user] != NONE:
-            demand_per_hz = network.users[user].demand_bps / bandwidth_hz
-            need[user] = band_needed(law, network.data_sinr[tick, user], demand_per_hz)
+            sinr, wanted = network.data_sinr[tick, user], network.users[user].demand_bps
+            need[user] = band_needed(channel, server[user], sinr, wanted)
         if need[user] < math.inf:
             demand[server[user]] += need[user]
             count[server[user]] += 1
@@ -95,7 +95,7 @@ def serve_period(
     for user in network.users:
         user.unserved = user.harm = 0.0
     for tick in range(ticks):
-        _share_out(network, tick, channel.law, channel.bandwidth_hz, scratch)
+        _share_out(network, tick, channel, scratch)
         for index in range(len(network.users)):
             user, cell = network.users[index], network.server[tick, index]
             need = scratch[_NEED, index]
@@ -132,9 +132,7 @@ def settle_loads(batch: Network, row: int, channel: Channel) -> None:
             if user.cell == NONE:
                 continue
             signal, _, busy = received(network, channel, 0, index, user.cell)
-            need = band_needed(
-                channel.law, signal / (1 + busy), user.demand_bps / channel.bandwidth_hz
-            )
+            need = band_needed(channel, user.cell, signal / (1 + busy), user.demand_bps)
             if need < math.inf:
                 network.cells[user.cell].demand += need
                 network.cells[user.cell].users += 1

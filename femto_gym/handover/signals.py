@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 
 from femto_gym.arrays import Bools, Floats
-from femto_gym.errors import InputError, check_count, check_number, check_positive
+from femto_gym.errors import InputError, check_count, check_number
 from femto_gym.files.limits import check_links
 from femto_gym.handover.settings import PERIOD, TICK
 from femto_gym.problem.instance import Carriers, Instance
@@ -19,6 +19,7 @@ from femto_gym.radio.link import LTE_SUBCARRIER_HZ
 
 WEAKEST_DBM, STRONGEST_DBM = -200.0, 30.0  # A weaker signal counts as not heard.
 
+OF_RADIO = ("bandwidth_hz", "rate", "backhaul_bps")  # the fields that a `Radio` has too
 _OVER_TIME = ("rsrp_dbm", "active", "user_xy")
 
 
@@ -30,7 +31,8 @@ class Signals(OnStations):
         rsrp_dbm: (ticks, cells, users): the power of one subcarrier. -inf means not heard.
         tick: The seconds between two entries.
         noise_dbm: That of one subcarrier.
-        bandwidth_hz: What each cell shares among its users.
+        bandwidth_hz: What a cell shares among its users: one number, or one per cell.
+        rate, backhaul_bps: As in `Radio`. By default links follow TR 36.942, and have no limit.
         is_macro: (cells,). By default all are.
         carrier: A label for each cell. Only cells with equal labels interfere.
         permitted: (cells, users): which cell may serve whom. The others only interfere.
@@ -46,7 +48,9 @@ class Signals(OnStations):
     tick: float = TICK
     noise_dbm: float = -123.0
     _: KW_ONLY
-    bandwidth_hz: float = 10e6
+    bandwidth_hz: Any = 10e6
+    rate: Any = None
+    backhaul_bps: Any = None
     is_macro: Any = None
     carrier: Carriers | None = None
     permitted: Any = None
@@ -63,12 +67,14 @@ class Signals(OnStations):
     def __post_init__(self) -> None:
         check_number("tick, in seconds,", self.tick, 1e-4, 60)
         check_number("noise_dbm", self.noise_dbm, WEAKEST_DBM, -30)
-        check_positive("bandwidth_hz", self.bandwidth_hz)
         if self.seed is not None:
             check_count("seed", self.seed, least=0)
         self._keep("rsrp_dbm", _checked_rsrp(self.rsrp_dbm))
         ticks, cells, users = self.rsrp_dbm.shape
         self._keep_stations(cells)
+        (radio := self.rsrp_radio).check_stations(self.carrier, cells)
+        for name in OF_RADIO:
+            self._keep(name, getattr(radio, name))
         self._keep_finite("user_xy", (ticks, users, 2))
         self._keep("quota", checked_quota(self.quota, cells))
         if self.user_data is not None:
@@ -93,6 +99,23 @@ class Signals(OnStations):
         """The seconds from the first entry to the last."""
         return (len(self.rsrp_dbm) - 1) * self.tick
 
+    @property
+    def rsrp_radio(self) -> Radio:
+        """The radio that has this noise, and these bandwidths, rates and backhauls."""
+        return Radio(
+            noise_dbm_per_hz=self.noise_dbm - 10 * math.log10(LTE_SUBCARRIER_HZ),
+            subcarrier_hz=LTE_SUBCARRIER_HZ,
+            **{name: getattr(self, name) for name in OF_RADIO},
+        )
+
+    def with_radio(self, radio: Radio) -> Self:
+        """The same signals, with the bandwidth, rate and backhaul that a radio states."""
+        radio.check_plain("handovers")
+        stated = radio.changed_settings()
+        for name in sorted(stated.keys() - OF_RADIO):
+            raise InputError(f"the radio's {stated[name].title} does not apply to recorded signals")
+        return replace(self, **{name: getattr(radio, name) for name in stated})
+
     def during(self, ticks: slice, **changes: Any) -> Self:
         """Only these entries. `changes` replace other fields, unchecked."""
         arrays = {name: getattr(self, name) for name in _OVER_TIME}
@@ -115,10 +138,7 @@ class Signals(OnStations):
     def draw(self, rng: np.random.Generator) -> Instance:
         """The users at a random moment. One that hears nothing has only very slow links."""
         rsrp = np.maximum(self.rsrp_dbm[rng.integers(len(self.rsrp_dbm))], WEAKEST_DBM, dtype=float)
-        per_hz = self.noise_dbm - 10 * math.log10(LTE_SUBCARRIER_HZ)
-        radio = Radio(
-            bandwidth_hz=self.bandwidth_hz, noise_dbm_per_hz=per_hz, subcarrier_hz=LTE_SUBCARRIER_HZ
-        )
+        radio = self.rsrp_radio
         time = np.minimum(radio.service_time(rsrp, carrier=self.carrier), 1e6)
         return Instance(time, None, radio=radio, quota=self.quota, user_data=self.user_data)
 

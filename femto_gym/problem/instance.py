@@ -40,7 +40,8 @@ class Instance(Problem):
         azimuth_deg: (stations,): where each sector points, clockwise from north (+y). None or NaN
             stands for an antenna that is the same all round.
         wrap_xy: (shifts, 2): in a network that wraps around, where its copies lie.
-        radio: The `Radio` that made the service times from `rx_power_dbm`, if one did.
+        radio: The `Radio` that made the service times from `rx_power_dbm`, if one did. A link
+            that is faster than its backhaul is slowed to that.
         quota: (stations,): the most users that each station takes, with `inf` for no limit.
         user_data: An array by name, with an entry for each user, such as `demand_bps`.
     """
@@ -114,6 +115,10 @@ class Instance(Problem):
         if self.user_data is not None:
             self._keep("user_data", checked_user_data(self.user_data, users) or None)
         self._check_times()
+        if getattr(self.radio, "backhaul_bps", None) is not None:
+            bits = self.radio.packet_bits if self.packet_bits is None else self.packet_bits
+            time = np.maximum(self.service_time, bits / self.backhaul_bps[:, None])
+            self._keep("service_time", frozen("service_time", time))
 
     @classmethod
     def from_rates(cls, rate_bps: ArrayLike, macro: int | None = 0, **details: Any) -> "Instance":
@@ -184,8 +189,10 @@ class Instance(Problem):
     @property
     def backhaul_bps(self) -> Floats:
         """(stations,): what each station's backhaul carries, by the radio; inf for no limit."""
-        limits = getattr(self.radio, "backhaul_bps", None)
-        return np.broadcast_to(np.inf if limits is None else limits, self.n_stations)
+        if getattr(self.radio, "backhaul_bps", None) is None:
+            return np.full(self.n_stations, np.inf)
+        limits: Floats = self.radio.per_station("backhaul_bps", self.n_stations)
+        return limits
 
     def rates(self, assignment: ArrayLike, share: Callable[[Any], Any] | None = None) -> Floats:
         """(users,): what each user gets, in bit/s. A user at -1 gets 0.

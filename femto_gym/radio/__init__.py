@@ -5,6 +5,7 @@ from femto_gym.radio.gpp import TR36814_MACRO, TR36814_PICO, InH, UMa, UMi
 from femto_gym.radio.link import Radio
 from femto_gym.radio.mobility import RandomWaypoint
 from femto_gym.radio.pathloss import Links, LogDistance, PathLoss
+from femto_gym.radio.rates import RateTable, Shannon
 
 __all__ = [
     "TR36814_MACRO",
@@ -15,6 +16,8 @@ __all__ = [
     "PathLoss",
     "Radio",
     "RandomWaypoint",
+    "RateTable",
+    "Shannon",
     "UMa",
     "UMi",
     "sector_gain_db",

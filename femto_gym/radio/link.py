@@ -1,28 +1,54 @@
 """The link model, eq. (1) to (4)."""
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from femto_gym.arrays import Bools, Floats, Ints
+from femto_gym.errors import InputError
 from femto_gym.problem.instance import LONGEST_TIME, Instance, band_numbers
 from femto_gym.radio.interference import write_sinr
-from femto_gym.radio.rates import SHANNON, RateLaw, write_efficiencies
+from femto_gym.radio.rates import RateTable, Shannon, write_efficiencies
+from femto_gym.radio.tabulation import NAMED_RATES, as_rate
 from femto_gym.settings import Interval, Positive, Settings, setting
 
 LTE_SUBCARRIER_HZ = 15e3
 
 NEPERS_PER_DB = math.log(10) / 10
 
+PER_STATION = ("bandwidth_hz", "backhaul_bps")  # the settings that may have a value for each
+
+_StatedRate = Literal["shannon", "cqi-64", "cqi-256"] | Shannon | RateTable | Callable[..., Any]
+
 
 @dataclass(frozen=True, kw_only=True)
 class Radio(Settings):
     """What all links of a network share. The defaults are the paper's, with thermal noise."""
 
-    bandwidth_hz: Positive = setting(10e6, "The width of each band.", unit="Hz", flag="--bandwidth")
+    bandwidth_hz: Positive | Sequence[Positive] = setting(
+        10e6,
+        "The width of the band: one number, or one per station. Stations that interfere must have "
+        "the same.",
+        unit="Hz",
+        flag="--bandwidth",
+    )
+    rate: _StatedRate | None = setting(
+        None,
+        "From SINR to bit/s/Hz: a name, a `Shannon`, a `RateTable`, or a function of an array of "
+        "linear SINRs. The command takes a table as a CSV file of `sinr_db` and `efficiency`. By "
+        "default each environment has a law of its own.",
+    )
+    backhaul_bps: Positive | Sequence[Positive | None] | None = setting(
+        None,
+        "No link of a station is faster than this: one number, or one per station with `inf` for "
+        "no limit.",
+        unit="bit/s",
+        flag="--backhaul",
+    )
     packet_bits: Positive = setting(
         8000.0,
         "The size of each user's packet, where users are placed.",
@@ -53,15 +79,63 @@ class Radio(Settings):
         flag="--subcarrier-spacing",
     )
 
-    @property
-    def noise_hz(self) -> float:
-        """The bandwidth whose noise a received power meets."""
-        return min(self.subcarrier_hz or math.inf, self.bandwidth_hz)
+    def __post_init__(self) -> None:
+        self._none_for_infinity("backhaul_bps")
+        if listed := np.asarray(self.backhaul_bps, object).ndim == 1:
+            limits: Any = self.backhaul_bps
+            self._keep("backhaul_bps", [None if each == math.inf else each for each in limits])
+        super().__post_init__()
+        if listed:
+            limits = self.backhaul_bps
+            self._keep("backhaul_bps", tuple(each or math.inf for each in limits))
+        self._keep("rate", as_rate(self.rate))
 
     @property
-    def noise_dbm(self) -> float:
-        """The noise that a received power meets."""
-        return self.noise_dbm_per_hz + self.noise_figure_db + 10 * math.log10(self.noise_hz)
+    def noise_hz(self) -> Any:
+        """The bandwidth whose noise a received power meets: a number, or one per station."""
+        return np.minimum(self.subcarrier_hz or math.inf, self.bandwidth_hz)
+
+    @property
+    def noise_dbm(self) -> Any:
+        """The noise that a received power meets: a number, or one per station."""
+        log10: Any = np.log10 if isinstance(self.bandwidth_hz, tuple) else math.log10
+        return self.noise_dbm_per_hz + self.noise_figure_db + 10 * log10(self.noise_hz)
+
+    def per_station(self, name: str, n_stations: int) -> Floats:
+        """(stations,): `bandwidth_hz`, or `backhaul_bps` with inf for no limit."""
+        value = getattr(self, name)
+        if isinstance(value, tuple) and len(value) != n_stations:
+            option = name.partition("_")[0]
+            raise InputError(
+                f"{name} (--{option}) has {len(value)} values for {n_stations} stations; give one "
+                f"for all or one for each. To compare values, use --sweep {option}=VALUE,VALUE"
+            )
+        return np.full(n_stations, value or math.inf)
+
+    def check_stations(self, carrier: ArrayLike | None, n_stations: int) -> None:
+        """Refuse values per station that do not fit a network with these carriers."""
+        if isinstance(self.backhaul_bps, tuple):
+            self.per_station("backhaul_bps", n_stations)
+        if not isinstance(self.bandwidth_hz, tuple):
+            return
+        width, bands = self.per_station("bandwidth_hz", n_stations), self.bands(carrier, n_stations)
+        first = np.unique(bands, return_index=True)[1][bands]
+        for other in np.flatnonzero(width != width[first]):
+            raise InputError(
+                f"stations {first[other]} and {other} interfere, so they must have the same "
+                f"bandwidth_hz, not {width[first[other]]:g} and {width[other]:g}. Give them "
+                "different carriers (--carriers), give the bandwidth to their Tier, or set "
+                "spectrum='separate' (--spectrum separate)"
+            )
+
+    def check_plain(self, environment: str) -> None:
+        """Refuse a subclass with links of its own, where compiled code computes the rates."""
+        for method in ("service_time", "sinr"):
+            if getattr(type(self), method) is not getattr(Radio, method):
+                raise InputError(
+                    f"{environment} would not use {type(self).__name__}.{method}, since rates "
+                    "change with every event there; give your law as Radio(rate=...)"
+                )
 
     def bands(self, carrier: ArrayLike | None, n_stations: int) -> Ints:
         """(stations,): a number for each station's band. Only those with equal ones interfere."""
@@ -75,7 +149,12 @@ class Radio(Settings):
         """
         power: Floats = np.multiply(rx_power_dbm, NEPERS_PER_DB, dtype=np.float64, order="C")
         np.exp(power, out=power)
-        noise = math.exp(self.noise_dbm * NEPERS_PER_DB)
+        self.check_stations(carrier, power.shape[-2])
+        if isinstance(self.bandwidth_hz, tuple):
+            power /= np.exp(self.noise_dbm * NEPERS_PER_DB)[:, None]
+            noise = 1.0
+        else:
+            noise = math.exp(self.noise_dbm * NEPERS_PER_DB)
         if self.spectrum == "separate":
             return power / noise
         bands = None if carrier is None else band_numbers(carrier, power.shape[-2])
@@ -89,15 +168,15 @@ class Radio(Settings):
         *,
         keep_best: bool = False,
         carrier: ArrayLike | None = None,
-        law: RateLaw = SHANNON,
     ) -> Floats:
         """t = L / (B log₂(1 + SINR)) in seconds, eq. (1) and (4). Unheard (-inf dBm) gives inf.
+
+        `rate` takes the place of log₂(1 + SINR), and no link is faster than its backhaul.
 
         Args:
             forbidden: Links that may not be used. Their stations still interfere.
             keep_best: Let each user keep its best link even if that is under `min_sinr_db`.
             carrier: As for `sinr`.
-            law: An environment's own, in place of log₂(1 + SINR).
         """
         sinr = self.sinr(rx_power_dbm, carrier)
         if forbidden is not None:
@@ -106,23 +185,25 @@ class Radio(Settings):
             floor = math.exp(self.min_sinr_db * NEPERS_PER_DB)
             best = sinr.max(axis=-2, keepdims=True) if keep_best else np.inf
             sinr[sinr < np.minimum(floor, best)] = 0.0
-        write_efficiencies(law, sinr)
+        rate: Any = self.rate or NAMED_RATES["shannon"]
+        write_efficiencies(rate.law, sinr)
+        per_hz = np.divide(self.packet_bits, self.bandwidth_hz)[..., None]
         with np.errstate(divide="ignore", over="ignore"):
-            time: Floats = np.divide(self.packet_bits / self.bandwidth_hz, sinr, out=sinr)
+            time: Floats = np.divide(per_hz, sinr, out=sinr)
+        if self.backhaul_bps is not None:
+            np.maximum(time, np.divide(self.packet_bits, self.backhaul_bps)[..., None], out=time)
         time[time > LONGEST_TIME] = np.inf
         return time
 
-    def retimed(self, instance: Instance, law: RateLaw = SHANNON) -> Instance:
+    def retimed(self, instance: Instance) -> Instance:
         """An instance with the service times that its received powers give under this radio.
 
-        Forbidden links stay forbidden. Without received powers, the times stay as they are.
+        Forbidden links stay forbidden. Without received powers, only the backhaul changes a time.
         """
         if instance.rx_power_dbm is None:
-            return instance
+            return instance if self.backhaul_bps is None else replace(instance, radio=self)
         power, forbidden = instance.rx_power_dbm, ~instance.permitted
-        time = self.service_time(
-            power, forbidden, keep_best=True, carrier=instance.carrier, law=law
-        )
+        time = self.service_time(power, forbidden, keep_best=True, carrier=instance.carrier)
         if instance.packet_bits is not None:
             time *= instance.packet_bits / self.packet_bits
         return replace(instance, service_time=time, radio=self)

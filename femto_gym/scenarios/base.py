@@ -152,6 +152,8 @@ def instance_of(scenario: Scenario, key: int) -> Instance:
         )
     radio = getattr(scenario, "radio", None)
     if instance.radio is None and isinstance(radio, Radio):
+        if radio.backhaul_bps is not None:
+            return replace(instance, radio=radio)
         return instance.unchecked(radio=radio)
     return instance
 

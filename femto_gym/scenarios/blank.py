@@ -21,8 +21,10 @@ class BlankScenario:
     def draw(self, rng: np.random.Generator) -> Instance:
         """The one instance that it has. All its links are equal."""
         ones = np.ones((self.n_stations, self.n_users))
+        widths = self.radio.bandwidth_hz  # Stations that differ in them cannot share a band.
+        carrier = widths if isinstance(widths, tuple) else None
         quota, data = (
             self.n_users if self.has_quota else None,
             dict.fromkeys(self.data_names, ones[0]),
         )
-        return Instance(ones, rx_power_dbm=-70 * ones, quota=quota, user_data=data)
+        return Instance(ones, rx_power_dbm=-70 * ones, carrier=carrier, quota=quota, user_data=data)

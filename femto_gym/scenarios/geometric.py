@@ -4,6 +4,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Annotated, Any
 
 import numpy as np
@@ -15,11 +16,11 @@ from femto_gym.errors import InputError
 from femto_gym.problem.instance import Carriers, Instance
 from femto_gym.problem.limits import checked_quota
 from femto_gym.radio import Links, PathLoss, Radio
+from femto_gym.radio.link import PER_STATION
 from femto_gym.radio.pathloss import NotNegative
-from femto_gym.radio.rates import SHANNON, RateLaw
 from femto_gym.scenarios.base import ScenarioWithData, sampling
 from femto_gym.scenarios.moving import MovingScenario, Outset
-from femto_gym.settings import REQUIRED, Count, Interval, Settings, Share, setting
+from femto_gym.settings import REQUIRED, Count, Interval, Positive, Settings, Share, setting
 
 _LINKS_AT_ONCE = 100_000  # so that their arrays stay in the processor's cache
 _BLOCK_LINKS = 50_000  # of a large sample, so that each block reuses the last one's memory
@@ -37,6 +38,18 @@ class Tier(Settings):
     quota: Annotated[int, Interval(ge=0)] | None = setting(
         None, "The most users that each such station takes."
     )
+    bandwidth_hz: Positive | None = setting(
+        None,
+        "It takes the place of the radio's. Tiers whose bandwidths differ do not interfere.",
+        unit="Hz",
+    )
+    backhaul_bps: Positive | None = setting(
+        None, "The backhaul of each such station, in place of the radio's.", unit="bit/s"
+    )
+
+    def __post_init__(self) -> None:
+        self._none_for_infinity("backhaul_bps")
+        super().__post_init__()
 
     def loss_db(self, links: Links) -> Floats:
         """The model's loss, checked, since it may be the user's own."""
@@ -65,10 +78,32 @@ class GeometricScenario(ScenarioWithData, MovingScenario):
     fading: bool = setting(False, "Whether each link has Rayleigh fading, drawn per instance.")
     radio: Radio = setting(Radio(), "The link model.")
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.station_radio.check_stations(self.bands, self.n_stations)
+
     @property
     def bands(self) -> Carriers | None:
         """Each station's carrier, or None if all share one."""
-        return None
+        if (self.macro.bandwidth_hz or self.small_cell.bandwidth_hz) is None:
+            return None
+        widths = self.station_radio.per_station("bandwidth_hz", self.n_stations).tolist()
+        return tuple(f"{each / 1e6:.12g} MHz" for each in widths) if len({*widths}) > 1 else None
+
+    @cached_property
+    def station_radio(self) -> Radio:
+        radio = self.radio
+        for name in PER_STATION:
+            of_macro, of_small_cell = getattr(self.macro, name), getattr(self.small_cell, name)
+            if (of_macro or of_small_cell) is None:
+                continue
+            usual = radio.per_station(name, self.n_stations)
+            values = np.where(self.is_macro, of_macro or usual, of_small_cell or usual)
+            if isinstance(getattr(radio, name), tuple) and (values != usual).any():
+                raise InputError(f"give {name} per station or to a Tier, and not both")
+            changes: dict[str, Any] = {name: values}
+            radio = replace(radio, **changes)
+        return radio
 
     @property
     def station_quota(self) -> Floats | None:
@@ -153,14 +188,14 @@ class GeometricScenario(ScenarioWithData, MovingScenario):
 
     def describe(self, time: Floats, **details: Any) -> Instance:
         details = {"carrier": self.bands, "quota": self.station_quota, **details}
-        return Instance(time, radio=self.radio, **self.macros, **details)
+        return Instance(time, radio=self.station_radio, **self.macros, **details)
 
-    def _times(self, streams: Streams, power: Floats, law: RateLaw) -> Floats:
+    def _times(self, streams: Streams, power: Floats) -> Floats:
         unlisted = self.draw_unlisted(streams)
-        return self.radio.service_time(power, unlisted, keep_best=True, carrier=self.bands, law=law)
+        return self.station_radio.service_time(power, unlisted, keep_best=True, carrier=self.bands)
 
     def _draw(
-        self, keys: Keys, law: RateLaw = SHANNON, station_xy: Floats | None = None, n_first: int = 0
+        self, keys: Keys, station_xy: Floats | None = None, n_first: int = 0
     ) -> tuple[Floats, ...]:
         """Times, stations, users and powers. With `n_first`, only so many users need powers."""
         streams = Streams(keys)
@@ -169,12 +204,12 @@ class GeometricScenario(ScenarioWithData, MovingScenario):
         # A user's subclass may draw in a way that blocks would change.
         ours = type(self).__module__.startswith("femto_gym.")
         if n_first and ours and self.n_stations * self.n_users > _LINKS_AT_ONCE:
-            return self._draw_in_blocks(streams, law, station_xy, user_xy, n_first)
+            return self._draw_in_blocks(streams, station_xy, user_xy, n_first)
         power = self.draw_power(streams, station_xy, user_xy, self.user_height)
-        return self._times(streams, power, law), station_xy, user_xy, power
+        return self._times(streams, power), station_xy, user_xy, power
 
     def _draw_in_blocks(
-        self, streams: Streams, law: RateLaw, station_xy: Floats, user_xy: Floats, n_first: int
+        self, streams: Streams, station_xy: Floats, user_xy: Floats, n_first: int
     ) -> tuple[Floats, ...]:
         """Draw one instance a block of users at a time, so as to hold one number for each link."""
         shadow = time = streams.normal(self.n_stations, self.n_users)  # Times replace the draws.
@@ -187,7 +222,7 @@ class GeometricScenario(ScenarioWithData, MovingScenario):
                 block = replace(self, n_users=xy.shape[1])
             draws = shadow[..., users].copy(), own.uniform(self.n_stations, block.n_users)
             power = block.faded(own, block.power_at(own, station_xy, xy, self.user_height, *draws))
-            time[..., users] = GeometricScenario._times(block, own, power, law)
+            time[..., users] = GeometricScenario._times(block, own, power)
             first_power[..., users] = power[..., : max(n_first - first, 0)]
         return time, station_xy, user_xy, first_power
 
@@ -197,10 +232,10 @@ class GeometricScenario(ScenarioWithData, MovingScenario):
     def instance(self, key: int) -> Instance:
         return self._described(key, *self._draw(np.array([key], np.uint64)))
 
-    def sample(self, key: int, n_first: int, law: RateLaw = SHANNON) -> tuple[Instance, Floats]:
+    def sample(self, key: int, n_first: int) -> tuple[Instance, Floats]:
         """The first users of a key's instance, and the service times of all its users."""
         keys = np.array([key], np.uint64)
-        time, station_xy, user_xy, power = self._draw(keys, law, n_first=n_first)
+        time, station_xy, user_xy, power = self._draw(keys, n_first=n_first)
         if not time.min(axis=1).max() < np.inf:
             self.instance(key)  # raises, naming the user
         first = time[..., :n_first], station_xy, user_xy[:, :n_first], power[..., :n_first]
@@ -210,7 +245,7 @@ class GeometricScenario(ScenarioWithData, MovingScenario):
         if station_xy is None:
             return None
         scenario, keys = sampling(self)
-        drawn = GeometricScenario._draw(scenario, keys, SHANNON, station_xy, scenario.n_users)
+        drawn = GeometricScenario._draw(scenario, keys, station_xy, scenario.n_users)
         return GeometricScenario._described(scenario, int(keys[0]), *drawn)
 
     def _described(self, key: int, *drawn: Floats) -> Instance:

@@ -61,6 +61,11 @@ class MovingScenario(ABC):
         def draw(self, rng: np.random.Generator) -> Instance: ...
 
     @property
+    def station_radio(self) -> Radio:
+        """The radio, with the bandwidths and backhauls that the stations have from their tiers."""
+        return self.radio
+
+    @property
     @abstractmethod
     def is_macro(self) -> Bools:
         """(stations,): which stations are of the macro tier."""
@@ -86,7 +91,7 @@ class OwnMovingScenario(MovingScenario):
 
     def __post_init__(self) -> None:
         check_kind(f"the radio of the scenario {type(self.own).__name__}", self.radio, Radio)
-        self._placed(0)
+        self._check_rates(*self._placed(0))
 
     @property
     def n_stations(self) -> int:
@@ -149,6 +154,21 @@ class OwnMovingScenario(MovingScenario):
         if (drawn.is_macro != self.is_macro).any():
             raise self._fault("the same stations must be macros in every instance that it draws")
         return drawn, drawn.station_xy, drawn.user_xy
+
+    def _check_rates(self, drawn: Instance, station_xy: Floats, user_xy: Floats) -> None:
+        """Moving users get the radio's rates, so refuse a scenario that draws others."""
+        power, usable = drawn.rx_power_dbm, drawn.permitted
+        if power is None:
+            power, shadowed = (self._power(station_xy, user_xy, usable * 0.0 + x) for x in (0, 1))
+            if drawn.radio is not None and (power != shadowed).any():
+                return  # The draw's shadowing is unknown, so its stated radio is taken on trust.
+        time = self.radio.service_time(power, keep_best=True, carrier=drawn.carrier)
+        if not np.allclose(time[usable], drawn.service_time[usable], rtol=2e-3, atol=0):
+            raise self._fault(
+                "its rates are not those that its radio gives to its received powers, and moving "
+                "users get the radio's. Give it an attribute radio = Radio(rate=..., "
+                "bandwidth_hz=...), and make its service times with radio.service_time"
+            )
 
     def _power(self, station_xy: Floats, user_xy: Floats, shadow: Floats) -> Floats:
         with blaming(self.own, "rx_power_dbm"):

@@ -46,7 +46,7 @@ class UserPool(ScenarioWithData):
         if self.radio is None:
             self._keep("radio", self.network.radio)
         elif self.network.radio is None:
-            self._keep("network", self.network.unchecked(radio=self.radio))
+            self._keep("network", replace(self.network, radio=self.radio))
         elif self.network.radio != self.radio:
             self._keep("network", self.radio.retimed(self.network))
         if self.n_users > self.network.n_users:

@@ -152,7 +152,7 @@ def from_sites(
     user_names, source = people.names("users", present), user_table.source
     people.table.report(people.roles.used)
     network = _placed(source, scenario, user_xy, user_names, seed, height, bits, unlisted)
-    pool = pool_of(source, network, n_users, scenario.radio)
+    pool = pool_of(source, network, n_users, scenario.station_radio)
     return replace(pool, tx_power_dbm=scenario.tx_power_dbm)
 
 
@@ -216,7 +216,7 @@ def _user_heights(people: Places, scenario: SiteScenario) -> Floats:
 def _looked_over(source: str, scenario: SiteScenario) -> SiteScenario:
     count = min(_SAMPLE_USERS, max(_SAMPLE_LINKS // scenario.n_stations, 10))
     sample = replace(scenario, n_users=count).instance(int(held_out_keys("sample", 1)[0]))
-    point_out_doubts(source, sample, scenario.radio)
+    point_out_doubts(source, sample, scenario.station_radio)
     return scenario
 
 
@@ -251,7 +251,7 @@ def _placed(
     power = scenario.draw_power(streams, scenario.station_xy[None], user_xy[None], height)[0]
     sized, usual_bits = not np.isnan(bits).all(), scenario.radio.packet_bits
     bits = np.nan_to_num(bits, nan=usual_bits)
-    time = scenario.radio.service_time(power, unlisted, carrier=scenario.carrier)
+    time = scenario.station_radio.service_time(power, unlisted, carrier=scenario.bands)
     network = covered_users(
         source,
         time * (bits / usual_bits),
@@ -262,7 +262,7 @@ def _placed(
         user_names=user_names,
         rx_power_dbm=power,
         packet_bits=bits if sized else None,
-        carrier=scenario.carrier,
+        carrier=scenario.bands,
         azimuth_deg=scenario.azimuth_deg,
     )
     return replace(network, **scenario.macros)

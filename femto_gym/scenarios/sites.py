@@ -76,7 +76,7 @@ class SiteScenario(GeometricScenario):
 
     @property
     def bands(self) -> Carriers | None:
-        return self.carrier
+        return super().bands if self.carrier is None else self.carrier
 
     def place_stations(self, streams: Streams) -> Floats:
         return np.broadcast_to(self.station_xy, (len(streams), *self.station_xy.shape))
@@ -89,7 +89,7 @@ class SiteScenario(GeometricScenario):
         """A station covers as far as its median signal, without shadowing, stands out of noise."""
         distance = np.tile(_LADDER, (self.n_stations, 1))
         median = Links(distance, 0.0, self.user_height, 0 * distance, 0 * distance + 0.5)
-        snr = replace(self.radio, spectrum="separate").sinr(self._power_over(median))
+        snr = replace(self.station_radio, spectrum="separate").sinr(self._power_over(median))
         steps = np.logical_and.accumulate(snr >= 10 ** (_COVERED_SNR_DB / 10), axis=1).sum(axis=1)
         return covered_ground(self.station_xy, _LADDER[np.maximum(steps - 1, 0)])
 

@@ -176,7 +176,7 @@ def draw_world(
     forbidden = np.repeat(idle[:, None], scenario.n_stations, axis=1)
     if outset.unlisted is not None:
         forbidden |= outset.unlisted
-    time = scenario.radio.service_time(power, forbidden, carrier=outset.carrier)
+    time = scenario.station_radio.service_time(power, forbidden, carrier=outset.carrier)
     world = World(scenario, outset.station_xy, track, off, ~idle, power, time, outset.carrier)
     return replace(world, quota=outset.quota, user_data=outset.user_data)
 

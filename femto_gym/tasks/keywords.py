@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Annotated, Any, ClassVar, Literal
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
 
 from femto_gym.errors import InputError
 from femto_gym.handover import Handover, Signals
@@ -19,6 +19,7 @@ from femto_gym.settings import CLIENT, VIEW, Count, Interval, Settings, setting
 from femto_gym.traffic import Control, DailyTraffic, Traffic
 from femto_gym.traffic.costs import as_file_cost
 from femto_gym.traffic.network import refuse_quota
+from femto_gym.traffic.state import rate_of
 
 RenderMode = Literal["rgb_array", "ansi", "human"]
 Extra = Literal["speed", "rx_power", "positions"]
@@ -36,7 +37,7 @@ class Keywords(Settings):
 
     scenario: Any = setting("paper-open", _SCENARIO)
     n_stations: Count | None = setting(None, "Resizes the scenario.")
-    radio: Radio | None = setting(None, "Takes the place of the scenario's bandwidth and noise.")
+    radio: Radio | None = setting(None, "Takes the place of the scenario's radio.")
     invalid_action: Literal["fallback", "raise"] = setting(
         "fallback",
         "For a masked action, `fallback` takes the best or the safest permitted one and sets "
@@ -73,8 +74,10 @@ class Keywords(Settings):
 
     def _with_radio(self, scenario: Any) -> Any:
         """A scenario that computes its links from its own `radio`, with ours in that place."""
-        if self.radio in (None, getattr(scenario, "radio", None)):
+        if self.radio is None or self.radio == getattr(scenario, "radio", None):
             return scenario
+        if isinstance(scenario, Signals):
+            return scenario.with_radio(self.radio)
         if not _takes_radio(scenario):
             raise InputError(
                 f"radio does not apply to this {type(scenario).__name__}, whose links are already "
@@ -204,12 +207,18 @@ class _QueueKeywords(Keywords):
         super().__post_init__()
         as_file_cost(self.objective)
 
+    if TYPE_CHECKING:  # Each subclass declares it.
+        traffic: Traffic = Traffic()
+
     def made_scenario(self) -> Any:
         """The queues compute rates from received powers, so any scenario takes a bandwidth."""
         made = make_scenario(self.scenario, n_stations=self.n_stations)
         refuse_quota(quota_and_data(made)[0])
         changes_links = self.radio is not None and self.radio.min_sinr_db is not None
-        return self._with_radio(made) if _takes_radio(made) or changes_links else made
+        made = self._with_radio(made) if _takes_radio(made) or changes_links else made
+        if isinstance(radio := self.radio or getattr(made, "radio", None), Radio):
+            rate_of(self.traffic, radio)  # refuses what the queues cannot honour
+        return made
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -326,6 +335,7 @@ class HandoverKeywords(Keywords):
         made = self._with_radio(made)
         if not isinstance(made, Signals):
             made.radio.refuse_with(["handover"])
+            made.radio.check_plain("handovers")
         self._check_users(self.handover.with_demands(limits_of(made)[1], made.n_users))
         return made
 

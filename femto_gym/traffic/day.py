@@ -136,7 +136,8 @@ class DayGenerator(TraceGenerator):
         floor_db, radio = self.control.min_snr_db, self.radio
         if floor_db is None or users.rx_power_dbm is None:
             return users
-        usable = users.permitted & (users.rx_power_dbm >= radio.noise_dbm + floor_db)
+        least_dbm = np.reshape(radio.noise_dbm + floor_db, (-1, 1))
+        usable = users.permitted & (users.rx_power_dbm >= least_dbm)
         if not (covered := usable.any(axis=0)).any():
             raise InputError(
                 f"no user hears a station {floor_db:g} dB over the noise; lower min_snr_db "

@@ -22,7 +22,7 @@ from femto_gym.traffic.costs import FileCost
 from femto_gym.traffic.forecast import Forecast, Later
 from femto_gym.traffic.model import SIZES, Traffic
 from femto_gym.traffic.network import capacity, radio_of, trace_of
-from femto_gym.traffic.state import check_powers, rate_law
+from femto_gym.traffic.state import check_powers, rate_of
 from femto_gym.traffic.trace import Trace, check_span, checked_bits
 
 _SAMPLE_ROUNDS, _LIST_ROUNDS = 40, 300  # of the dual ascent: to 1%, and to 0.1%
@@ -68,9 +68,9 @@ class TraceGenerator:
         example = scenario.network if isinstance(scenario, UserPool) else instance_of(scenario, 0)
         self.data_names = tuple(example.user_data or ())
         check_powers(example.rx_power_dbm is not None, traffic)
-        self.radio = radio_of(scenario, example) if radio is None else radio
-        check_kind("radio", self.radio, Radio)
-        self._file_radio = replace(self.radio, packet_bits=traffic.file_bits)
+        self.radio = radio_of(scenario, example, radio)
+        rate = rate_of(traffic, self.radio)
+        self._file_radio = replace(self.radio, packet_bits=traffic.file_bits, rate=rate)
         # A user's own code need not be, nor give the same files twice.
         self.thread_safe = keyed and isinstance(traffic.sizes, str)
         self._pool_capacity: float | None = None
@@ -145,7 +145,10 @@ class TraceGenerator:
         return self._timed(self.scenario.network)
 
     def _timed(self, users: Instance) -> Population:
-        timed = self._file_radio.retimed(users.unchecked(packet_bits=None), rate_law(self.traffic))
+        time = users.service_time
+        if users.packet_bits is not None:  # Without them, bare times are taken as a mean file's.
+            time = time * (self.traffic.file_bits / users.packet_bits)
+        timed = self._file_radio.retimed(users.unchecked(service_time=time, packet_bits=None))
         return Population(timed, timed.service_time)
 
     def _drawn(self, key: int, count: int, n_first: int) -> Population:
@@ -157,7 +160,7 @@ class TraceGenerator:
             self._resized[count] = resized
         scenario = self._resized[count]
         if isinstance(scenario, GeometricScenario):
-            return Population(*scenario.sample(int(key), n_first, rate_law(self.traffic)))
+            return Population(*scenario.sample(int(key), n_first))
         return self._timed(instance_of(scenario, key))
 
     def _capacity(self, population: Population) -> float:

@@ -70,7 +70,7 @@ class Arrivals(Settings):
 class Traffic(Settings):
     """Files arrive as a Poisson process, each for a new user, and queue at one station each.
 
-    A link's rate is B · min(log₂(1 + SINR), `max_efficiency`).
+    A link's rate is B · min(log₂(1 + SINR), `max_efficiency`), unless the radio has a `rate`.
     """
 
     load: _Amount = setting(
@@ -99,7 +99,10 @@ class Traffic(Settings):
         "busy", "Whether a station interferes only while it holds a file, or always."
     )
     max_efficiency: Annotated[float, Interval(ge=1e-6)] | None = setting(
-        7.4, "The cap on a link's efficiency. `inf` or None lifts it.", unit="bit/s/Hz"
+        7.4,
+        "The cap on a link's efficiency. `inf` or None lifts it.",
+        unit="bit/s/Hz",
+        not_with=("the radio's rate (--rate)",),
     )
     candidate_db: Annotated[float, Interval(ge=0)] | None = setting(
         20.0,

@@ -1,14 +1,17 @@
 """What traffic takes from an `Instance`: its users' links, their radio, and its capacity."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from femto_gym.arrays import Bools, Floats, Ints
-from femto_gym.errors import InputError
+from femto_gym.errors import InputError, check_kind
 from femto_gym.problem.instance import Instance
 from femto_gym.problem.prices import prices_and_costs
 from femto_gym.radio import Radio
+from femto_gym.scenarios.geometric import GeometricScenario
+from femto_gym.traffic.state import for_known_rates
 from femto_gym.traffic.trace import Trace
 
 
@@ -43,16 +46,26 @@ def refuse_quota(quota: Floats | None) -> None:
         )
 
 
-def radio_of(scenario: Any, example: Instance) -> Radio:
-    """A scenario's radio, or else its instance's. For bare service times, it sets only units."""
-    if isinstance(radio := getattr(scenario, "radio", None), Radio):
-        return radio
-    if example.radio is None and example.rx_power_dbm is not None:
+def radio_of(scenario: Any, example: Instance, given: Radio | None) -> Radio:
+    """The `given` radio, or the scenario's, or its instance's, with what its tiers state.
+
+    For bare service times, it sets only the units and the backhaul.
+    """
+    if given is not None:
+        check_kind("radio", given, Radio)
+    if isinstance(scenario, GeometricScenario):
+        return (scenario if given is None else replace(scenario, radio=given)).station_radio
+    own = getattr(scenario, "radio", None)
+    own = own if isinstance(own, Radio) else example.radio
+    if example.rx_power_dbm is None and given in (None, own):  # Its times have its law in them.
+        return for_known_rates(own or Radio())
+    radio: Radio | None = given or own
+    if radio is None:
         raise InputError(
             "traffic needs the bandwidth and noise behind this network's received powers; "
             "pass its Radio as radio=, or give the scenario an attribute of that name"
         )
-    return example.radio or Radio()
+    return radio
 
 
 def capacity(time: Floats, rounds: int) -> float:

@@ -26,16 +26,18 @@ def episode(queues: Queues, row: int) -> Queues:
         queues.services[row],
         queues.directory[row],
         queues.blocks[row],
+        queues.law[0],
         queues.gain[row],
         queues.permitted[row],
     )
 
 
 @inlined
-def link_rate(network: Any, gain: float, disturbance: float) -> float:
+def link_rate(queues: Queues, station: int, gain: float, disturbance: float) -> float:
     """A link's rate in bit/s, against a `disturbance` of noise and interference."""
-    per_hz = gain if network.rated else efficiency(network.law, gain / disturbance)
-    rate: float = network.bandwidth_hz * per_hz
+    own = queues.stations[station]
+    per_hz = gain if queues.network.rated else efficiency(queues.law, gain / disturbance)
+    rate: float = min(own.bandwidth_hz * per_hz, own.backhaul_bps)
     return rate
 
 
@@ -51,7 +53,7 @@ def interference_at(queues: Queues, file: int, station: int, everyone: bool) -> 
 def full_rate(queues: Queues, file: int, station: int, power: float) -> float:
     """A link's rate at a share of full power, with all other stations at their full power."""
     disturbance = interference_at(queues, file, station, True)
-    return link_rate(queues.network, queues.gain[file, station] * power, disturbance)
+    return link_rate(queues, station, queues.gain[file, station] * power, disturbance)
 
 
 @inlined
@@ -122,7 +124,7 @@ def _switch(queues: Queues, station: int, power: float) -> None:
         else:  # Subtracting would cancel the weaker stations' digits.
             service.interference = interference_at(queues, service.file, service.station, False)
         signal = queues.gain[service.file, service.station] * service.power
-        service.rate = link_rate(queues.network, signal, service.interference)
+        service.rate = link_rate(queues, service.station, signal, service.interference)
         _retime(queues, service)
 
 
@@ -166,7 +168,7 @@ def serve(queues: Queues, place: int, file: int) -> None:
     service.speed, service.full_rate, service.power = 0.0, record.full_rate, record.power
     service.interference = interference_at(queues, file, record.station, False)
     signal = queues.gain[file, record.station] * record.power
-    service.rate = link_rate(network, signal, service.interference)
+    service.rate = link_rate(queues, record.station, signal, service.interference)
     queues.stations[record.station].service = place
     note_started(queues, file)
     _retime(queues, service)

@@ -38,7 +38,7 @@ def simulate(
     Args:
         assignment: (files,): each file's station. It may be any that is permitted.
         traffic: Its `discipline`, `interference` and `max_efficiency` count.
-        radio: Its bandwidth, noise and `spectrum` count.
+        radio: Its bandwidth, `rate`, backhaul, noise and `spectrum` count.
         power_db: (files,), or one for all: each file's level in dB against full power.
     """
     check_kind("trace", trace, Trace)
@@ -49,7 +49,7 @@ def simulate(
     levels = _checked_power(power_db, trace.n_files)
     plain = replace(traffic, power_db=(levels.min(),), measurement_error_db=0)
     check_powers(trace.rate is None, plain)
-    queues = new_queues(traffic, 1, trace.n_stations, trace.n_files)
+    queues = new_queues(traffic, radio, 1, trace.n_stations, trace.n_files)
     load_trace(queues, 0, trace, radio)
     _play(queues, stations, shares_of(levels))
     latency: Floats = queues.files[0]["finish"] - queues.files[0]["arrival"]

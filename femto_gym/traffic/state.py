@@ -3,6 +3,7 @@
 Times count from an episode's first arrival, so that a recorded clock's size costs no precision.
 """
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,9 +11,8 @@ from numpy.typing import NDArray
 
 from femto_gym.arrays import Bools, Floats, record_type
 from femto_gym.errors import InputError
-from femto_gym.radio import Radio
-from femto_gym.radio.link import NEPERS_PER_DB
-from femto_gym.radio.rates import RATE_LAW, RateLaw, shannon
+from femto_gym.radio import Radio, RateTable, Shannon
+from femto_gym.radio.link import NEPERS_PER_DB, PER_STATION
 from femto_gym.traffic.model import DISCIPLINES, FULL_POWER, Traffic
 from femto_gym.traffic.trace import Trace
 
@@ -26,8 +26,7 @@ BLOCK = 32  # waiting files
 
 NETWORK = record_type(
     now="f8",
-    bandwidth_hz="f8",
-    law=RATE_LAW,
+    bandwidth_hz="f8",  # that of the widest band
     n_files="i8",
     arrived="i8",  # files that have joined a queue
     present="i8",  # of those, the unfinished ones
@@ -51,6 +50,8 @@ STATION = record_type(
     power="f8",  # with which it interferes now, as a share of its full power
     power_since="f8",
     saved="f8",  # the seconds of full power that lower levels have saved until then
+    bandwidth_hz="f8",
+    backhaul_bps="f8",
     carrier="i4",
     is_macro="?",
 )
@@ -101,21 +102,25 @@ class Queues(NamedTuple):
     services: Records  # (B, M) of SERVICE, or (B, N) under `ps`: the files being sent
     directory: Records  # (B, M, blocks) of LINE
     blocks: Records  # (B, blocks, BLOCK) of ENTRY
-    gain: Floats  # (B, N, M): received power over the noise
+    law: Floats  # (1, ...): the `RateLaw` of all
+    gain: Floats  # (B, N, M): received power over the noise of its station's band
     permitted: Bools  # (B, N, M)
 
 
-def rate_law(traffic: Traffic) -> RateLaw:
+def rate_of(traffic: Traffic, radio: Radio) -> Shannon | RateTable:
     """The law by which files are sent, in live traffic and under cell control."""
-    return shannon(max_efficiency=traffic.max_efficiency)
+    radio.check_plain("live traffic and cell control")
+    if isinstance(radio.rate, Shannon | RateTable):
+        traffic.refuse_with(["the radio's rate (--rate)"])
+        return radio.rate
+    return Shannon(max_efficiency=traffic.max_efficiency)
 
 
-def new_queues(traffic: Traffic, count: int, n_stations: int, n_files: int) -> Queues:
+def new_queues(traffic: Traffic, radio: Radio, count: int, n_stations: int, n_files: int) -> Queues:
     """Networks with no file to come."""
     network = np.zeros(count, NETWORK)
     network["discipline"] = DISCIPLINES.index(traffic.discipline)
     network["idle_silent"] = traffic.interference == "busy"
-    network["law"] = rate_law(traffic)
     blocks = 2 * n_files // BLOCK  # All but each station's last are at least half full.
     return Queues(
         network,
@@ -124,14 +129,15 @@ def new_queues(traffic: Traffic, count: int, n_stations: int, n_files: int) -> Q
         np.zeros((count, n_files if traffic.discipline == "ps" else n_stations), SERVICE),
         np.zeros((count, n_stations, blocks + 1), LINE),
         np.zeros((count, blocks + n_stations, BLOCK), ENTRY),
+        rate_of(traffic, radio).law[None].copy(),
         np.zeros((count, n_files, n_stations)),
         np.zeros((count, n_files, n_stations), bool),
     )
 
 
-def lengthened(queues: Queues, traffic: Traffic, n_files: int) -> Queues:
+def lengthened(queues: Queues, traffic: Traffic, radio: Radio, n_files: int) -> Queues:
     """The same networks, with room for more files."""
-    larger = new_queues(traffic, len(queues.stations), queues.stations.shape[1], n_files)
+    larger = new_queues(traffic, radio, len(queues.stations), queues.stations.shape[1], n_files)
     for new, old in zip(larger, queues, strict=True):
         new[tuple(map(slice, old.shape))] = old
     return larger
@@ -143,13 +149,27 @@ def spare_queues(queues: Queues) -> Queues:
     return Queues._make([*map(np.copy, state), gain, permitted])
 
 
+def for_known_rates(radio: Radio) -> Radio:
+    """A radio without what cannot apply to links that are known only by their speed."""
+    return replace(radio, rate=None, bandwidth_hz=np.max(radio.bandwidth_hz))
+
+
 def load_trace(queues: Queues, row: int, trace: Trace, radio: Radio) -> None:
     """Empty a network's queues, and give it these files to come."""
     network, stations = queues.network[row], queues.stations[row]
     network["now"] = network["arrived"] = network["present"] = 0
     network["used_blocks"] = network["free_block"] = network["n_services"] = 0
     network["n_files"], network["rated"] = trace.n_files, trace.rate is not None
-    network["bandwidth_hz"], network["last_started"] = radio.bandwidth_hz, NONE
+    if trace.rate is None:
+        radio.check_stations(trace.carrier, trace.n_stations)
+    elif radio != for_known_rates(radio):
+        raise InputError(
+            "these links have rates and no received powers, so the radio's rate and a "
+            "bandwidth_hz per station do not apply"
+        )
+    for name in PER_STATION:
+        stations[name] = radio.per_station(name, trace.n_stations)
+    network["bandwidth_hz"], network["last_started"] = stations["bandwidth_hz"].max(), NONE
     stations["busy_time"] = stations["files"] = stations["work"] = stations["n_blocks"] = 0
     stations["bits"] = stations["joined_bits"] = stations["saved"] = stations["power_since"] = 0
     stations["service"] = NONE

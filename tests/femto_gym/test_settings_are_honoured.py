@@ -64,6 +64,8 @@ OTHER_VALUES = {
     "q_out_db": [-30.0],
     "q_in_db": [30.0],
     "subcarrier_hz": [15e3],
+    "rate": ["cqi-64"],
+    "backhaul_bps": [1e6],
 }
 
 # Those that act only beside another setting, which the walk then sets as well.

@@ -99,8 +99,10 @@ def _trace_source(entry: LiveTraffic, traces: Sequence[Trace]) -> tuple[Environm
     if entry.traffic.arrivals is not None:
         raise InputError("the traces have their own arrivals; drop those of the traffic")
     traffic = replace(entry.traffic, n_arrivals=max(trace.n_files for trace in traces))
-    scenario = BlankScenario(traces[0].n_stations, radio=entry.scenario.radio)
-    entry = type(entry)(entry.task.on(scenario).replace(traffic=traffic), traces)
+    scenario = BlankScenario(traces[0].n_stations, radio=entry.generator.radio)
+    entry = type(entry)(
+        entry.task.replace(radio=None).on(scenario).replace(traffic=traffic), traces
+    )
     return entry, Source("given", [GivenTrace(scenario, *each) for each in enumerate(traces)])
 
 

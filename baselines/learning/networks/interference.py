@@ -1,25 +1,41 @@
 """The reference network for the observation `full` of live traffic."""
 
+from functools import partial
 from typing import Any
 
 import torch
 from torch import Tensor, log1p, nn, relu_
 
 from baselines.learning.networks.stations import WIDTH, initialise
+from femto_gym.envs.traffic.views import SHOWN_SINR_DB
 
 _EDGE_WIDTH, _LINK_INPUTS, _EDGE_INPUTS = 32, 13, 9
 _HIGHEST_RATE = 7.4  # bit/s/Hz, as `Traffic` has it by default
 
 
-def _rate(signal: Tensor, interference: Tensor) -> Tensor:
-    """In bit/s/Hz. Powers are over the noise."""
-    return torch.log2(1 + signal / (1 + interference)).clamp(1e-3, _HIGHEST_RATE)
+def _rate(seen: dict[str, Tensor], links: Any, signal: Tensor, interference: Tensor) -> Tensor:
+    """In bit/s for each Hz of the widest band, by the law that the observation shows, if any.
+
+    Args:
+        links: The episode and the station of each link. Both broadcast against the powers.
+        signal, interference: Over the noise.
+    """
+    sinr = signal / (1 + interference)
+    if "efficiency" not in seen:
+        return torch.log2(1 + sinr).clamp(1e-3, _HIGHEST_RATE)
+    law, width, backhaul = (2 ** seen[name] - 1 for name in ("efficiency", "bandwidth", "backhaul"))
+    over_db = 10 * torch.log10(sinr) - int(SHOWN_SINR_DB[0])
+    place = over_db.clamp(0, len(SHOWN_SINR_DB) - 1)
+    below = place.long().clamp(max=len(SHOWN_SINR_DB) - 2)
+    efficiency = torch.lerp(law[links[0], below], law[links[0], below + 1], place - below)
+    efficiency = efficiency * 10 ** (over_db.clamp(max=0) / 10)
+    return torch.minimum(efficiency.clamp(min=1e-3) * width[links], backhaul[links])
 
 
 class InterferenceNetwork(nn.Module):
     """A graph network in which each candidate hears from every station that shares its carrier.
 
-    Its first layer is fixed, and turns received powers into rates by Shannon's formula. It keeps no
+    Its first layer is fixed, and turns received powers into rates by the task's law. It keeps no
     running mean and plays no queue ahead. It fits any number of stations.
     """
 
@@ -62,32 +78,36 @@ def _inputs(seen: dict[str, Tensor], row: Tensor, action: Tensor) -> tuple[Tenso
         station, level = action // levels.shape[1], levels[row, action % levels.shape[1]]
         power = power * busy
 
+    episodes, everyone = (torch.arange(n, device=row.device) for n in (count, stations))
+    served_rate = partial(_rate, seen, (episodes[:, None], everyone))
+    own_rate = partial(_rate, seen, (row, station))
+
     # The file that each station sends: its rate now, and its time at that rate.
     sent, heard = served.diagonal(dim1=1, dim2=2) * (power + (1 - busy)), served * rivals
     noise = (heard @ power[:, :, None])[:, :, 0]
-    residual = head * _rate(sent, heard.sum(2)) / _rate(sent, noise)
+    residual = head * served_rate(sent, heard.sum(2)) / served_rate(sent, noise)
 
     # The current file at each candidate.
     own, size, rival = signal[row, station] * level, size[row, 0], rivals[row, station]
     others = signal[row] * rival
     now = (others * power[row]).sum(1)
-    full, time = size / _rate(own, others.sum(1)), size / _rate(own, now)
+    full, time = size / own_rate(own, others.sum(1)), size / own_rate(own, now)
     waiting = queue[row, station, 1:]
     ahead, behind = (waiting * (waiting <= full[:, None])).sum(1), (waiting > full[:, None]).sum(1)
 
     # The share of its rate that the candidate takes from each station's file, and the reverse.
     added = heard[row, :, station]
     without = (noise[row] - added * power[row, station, None]).clamp(min=0)
-    harm = busy[row] * (
-        1 - _rate(sent[row], without + added * level[:, None]) / _rate(sent[row], without)
-    )
+    rate = partial(_rate, seen, (row[:, None], everyone), sent[row])
+    harm = busy[row] * (1 - rate(without + added * level[:, None]) / rate(without))
     without = (now[:, None] - others * power[row]).clamp(min=0)
-    loss = 1 - _rate(own[:, None], without + others) / _rate(own[:, None], without)
+    rate = partial(_rate, seen, (row[:, None], station[:, None]), own[:, None])
+    loss = 1 - rate(without + others) / rate(without)
 
     strongest = (signal * (seen["action_mask"].view(count, stations, -1)[:, :, 0] > 0)).amax(1)[row]
     wait, queued = residual[row, station], files[row, station]
     counts = (queued, behind, files.mean(1)[row], size, (harm * files[row]).sum(1))
-    times = (time, full, size / _rate(own, 0 * own), wait, ahead, wait + ahead + time)
+    times = (time, full, size / own_rate(own, 0 * own), wait, ahead, wait + ahead + time)
     link = [*map(log1p, counts), *(log1p(4 * each) for each in times), seen["macro"][row, station]]
     link.append(torch.log(strongest.clamp(min=1e-9) / own.clamp(min=1e-9)) / 2)
     state = [busy, log1p(files), log1p(4 * residual), log1p(4 * backlog), seen["macro"]]

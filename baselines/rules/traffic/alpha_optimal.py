@@ -62,5 +62,5 @@ def _costs(
                 now = interference_at(queues, file, station, False)
                 silent = interference_at(queues, file, station, True) - now
                 gain = queues.gain[file, station]
-                rate = link_rate(queues.network, gain, now + silent_share * silent)
+                rate = link_rate(queues, station, gain, now + silent_share * silent)
                 out[row, station] = (1 - min(load[row, station], _HIGHEST_LOAD)) ** -alpha / rate

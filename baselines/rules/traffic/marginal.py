@@ -74,7 +74,7 @@ def _rises(
                 join(ahead, station, power)
                 cost = run(ahead, np.inf) - without
                 if len(levels) > 1:
-                    rate = link_rate(network, queues.gain[file, station] * power, 1.0)
+                    rate = link_rate(queues, station, queues.gain[file, station] * power, 1.0)
                     weight = power_costs[0 if queues.stations[station].is_macro else 1]
                     cost += weight * power * queues.files[file].bits / rate
                 if level == 0 or cost < out[row, station]:

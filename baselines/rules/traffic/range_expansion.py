@@ -32,6 +32,8 @@ def achieved(
             seen = measured(trace, errors_db(trace, traffic.measurement_error_db))
             level = seen.rx_power_dbm if trace.rate is None else 10 * np.log10(trace.rate)
         assert level is not None
+        if trace.rate is None:  # A narrower band has less noise, and stations go by their SNR.
+            level = level - (radio.noise_dbm - np.min(radio.noise_dbm))[..., None]
         level = np.where(trace.permitted, level, -np.inf)
         if traffic.candidate_db is not None:
             level[level < level.max(axis=0) - traffic.candidate_db] = -np.inf

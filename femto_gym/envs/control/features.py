@@ -89,7 +89,7 @@ def observe(queues: Queues, state: Cells, row: int) -> None:
     """Write a day's features, once for each period."""
     day, cells, period = state.day[row], state.cells[row], state.cursor[row]
     now, time = day.start + period * day.period, period / state.size[row]
-    symbols, network_files = queues.network.bandwidth_hz * day.period, 0.0
+    network_files = 0.0
     for cell in cells:
         network_files += (cell.files + cell.uncovered) / len(cells)
     _remember(day, cells, network_files)
@@ -97,6 +97,7 @@ def observe(queues: Queues, state: Cells, row: int) -> None:
     time_sin, time_cos = math.sin(2 * math.pi * time), math.cos(2 * math.pi * time)
     for index in range(len(cells)):
         cell, station = cells[index], queues.stations[index]
+        symbols = station.bandwidth_hz * day.period
         busy, usual, offset_db, asleep = _of_neighbours(state, row, index)
         features = Features(
             small_cell=1.0 - station.is_macro,

@@ -152,7 +152,8 @@ class HandoverBatch(Batch):
 
     def _episode(self, signals: Signals, seed: int = 0) -> _Episode:
         error_db = self.handover.measurement_error_db
-        return _Episode(signals, channel_of(signals, error_db, seed, *self._size))
+        played = self.generator.under_radio(signals)
+        return _Episode(signals, channel_of(played, error_db, seed, *self._size))
 
     def _channel(self, row: int) -> Channel:
         if self._episodes[row].channel is None:

@@ -157,7 +157,7 @@ def _describe_choices(
             store_fields(block, _OWN + place * _EACH, ChoiceFeatures(0, 0, 0, 0, 0, 0, 0, 0, 0))
             continue
         full, busy = interference(power, cells, cell, channel.band, network.load, 1.0)
-        need = band_needed(channel.law, power[place] / busy, user.demand_bps / channel.bandwidth_hz)
+        need = band_needed(channel, cell, power[place] / busy, user.demand_bps)
         others_need, others = network.cells[cell].demand, network.cells[cell].users
         margin, last_margin = levels[cell] - levels[user.cell], last[cell] - last[user.cell]
         if place == 0:

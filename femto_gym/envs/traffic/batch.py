@@ -57,7 +57,7 @@ class TrafficBatch(TraceBatch):
             self.cost, self.data, *self.queues.files.shape
         )
         self.episodes = np.zeros(count, np.int64)
-        self.seen = VIEWS[task.observation](count, n_stations, self.traffic, self.data)
+        self.seen = VIEWS[task.observation](count, n_stations, self.traffic, self.radio, self.data)
         self._outcome = step.Outcome(
             reward=np.zeros(count),
             invalid=np.zeros(count, bool),

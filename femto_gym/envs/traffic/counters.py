@@ -19,14 +19,15 @@ LONG_MEMORY, _SHORT_MEMORY = 50, 3
 
 _STRONGEST = 1e30  # Sums of such gains stay within float32.
 
-INDEX, CARRIER, MACRO, CANDIDATE, POWER, FILES = range(6)
+# BACKHAUL is the efficiency at which a link is as fast as its station's backhaul.
+INDEX, CARRIER, MACRO, BACKHAUL, CANDIDATE, POWER, FILES = range(7)
 # BACKLOG is a station's work with all stations interfering, and RESIDUAL what remains of its files
 # in service at their present rates. DRAIN adds the waiting bits at PACE, its time per bit so far.
-BACKLOG, RESIDUAL, DRAIN, PACE = range(6, 10)
+BACKLOG, RESIDUAL, DRAIN, PACE = range(7, 11)
 # Running means over the arrivals.
-UTILISATION, RECENT_UTILISATION, MEAN_FILES, DEMAND, COVERAGE, INTAKE, MEAN_POWER = range(10, 17)
+UTILISATION, RECENT_UTILISATION, MEAN_FILES, DEMAND, COVERAGE, INTAKE, MEAN_POWER = range(11, 18)
 # Rows for `features`. SENT is the waiting files' likely progress since the last report.
-TIME, AHEAD, WAIT, BEHIND, SENT, _ROWS = range(17, 23)
+TIME, AHEAD, WAIT, BEHIND, SENT, _ROWS = range(18, 24)
 
 OVERALL = record_type(
     gap="f8",  # between arrivals
@@ -83,16 +84,17 @@ def interference_from(queues: Queues, table: Floats32, first: int, station: int)
 
 
 @inlined
-def efficiency(queues: Queues, sinr: Any) -> Any:
+def efficiency(queues: Queues, sinr: Any, backhaul: Any) -> Any:
     """The efficiencies of eight links in bit/s/Hz. None is 0, so they may be divided by."""
-    return most(lane_efficiencies(queues.network.law, sinr), 1e-9)
+    return most(least(lane_efficiencies(queues.law, sinr), backhaul), 1e-9)
 
 
 @inlined
-def rate_lost(queues: Queues, gain: float, interference: Any, added: Any) -> Any:
+def rate_lost(queues: Queues, gain: float, backhaul: float, interference: Any, added: Any) -> Any:
     """The share of a link's rate that `added` interference takes."""
     gain, without = min(gain, _STRONGEST), most(interference, 1)
-    return 1 - efficiency(queues, gain / (without + added)) / efficiency(queues, gain / without)
+    slowed = efficiency(queues, gain / (without + added), backhaul)
+    return 1 - slowed / efficiency(queues, gain / without, backhaul)
 
 
 @inlined
@@ -120,6 +122,7 @@ def measure_queues(queues: Queues, overall: Any, table: Floats32, mask: Bools) -
         for station in range(len(mask)):
             own = queues.stations[station]
             table[CARRIER, station], table[MACRO, station] = own.carrier, own.is_macro
+            table[BACKHAUL, station] = own.backhaul_bps / own.bandwidth_hz
     for station in range(len(mask)):
         own = queues.stations[station]
         table[CANDIDATE, station], table[FILES, station] = mask[station], own.files
@@ -198,7 +201,8 @@ def _count_choice(
         heard = gains(queues, file, first) * rivals_of(table, first, chosen)
         without = usual - heard * load(table, (MEAN_POWER, first))
         for level in range(len(levels)):
-            lost, own = rate_lost(queues, signal, without, heard * levels[level]), losses[level]
+            added, own = heard * levels[level], losses[level]
+            lost = rate_lost(queues, signal, table[BACKHAUL, chosen], without, added)
             _follow(own, chosen, first, 1 / max(table[FILES, chosen] - 1, 1), lost)
             _follow(own, len(own) - 1, first, weight, lost * (queues.network.idle_silent * 1.0))
         _follow(table, INTAKE, first, weight, _equal(load(table, (INDEX, first)), chosen))

@@ -138,14 +138,18 @@ def _write(
     time_now = time_soon = time_usual = rival_drain = harm = lasting = sinr_now = splat(0)
     if total(candidate) > 0:
         everyone, now, usual, drains = _interference(queues, table, first)
-        bits = time * efficiency(queues, gain / everyone)
+        backhaul = load(table, (rows.BACKHAUL, first))
+        bits = time * efficiency(queues, gain / everyone, backhaul)
         sinr_now = gain / now
-        time_now = time_soon = bits / efficiency(queues, sinr_now)
+        time_now = time_soon = bits / efficiency(queues, sinr_now, backhaul)
         if network.idle_silent:
             harm = meet_rivals(queues, table, pairs, waiting, first, power)
             time_soon = time_among_rivals(queues, table, pairs, first, bits, gain)
             lasting = time_lost(queues, table, pairs, waiting, first, time_soon)
-        time_usual, rival_drain = bits / efficiency(queues, gain / usual), drains / everyone
+        time_usual, rival_drain = (
+            bits / efficiency(queues, gain / usual, backhaul),
+            drains / everyone,
+        )
     delay = time_soon * load(table, (rows.BEHIND, first))
     arrivals = 1 / max(overall.gap * overall.rate / overall.bits, 1e-6)  # in one unit of time
     features = Features(

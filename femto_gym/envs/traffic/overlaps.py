@@ -42,7 +42,7 @@ def refine_drains(queues: Queues, table: Floats32) -> None:
             for other in range(network.n_services):
                 rival, heard = _rival(queues, table, place, other)
                 later += heard * (table[rows.DRAIN, rival] > until)
-            saved = 1 - service.rate / link_rate(network, gain[own] * service.power, later)
+            saved = 1 - service.rate / link_rate(queues, own, gain[own] * service.power, later)
             saved *= table[rows.RESIDUAL, own] - until
             table[rows.RESIDUAL, own] -= saved
             table[rows.DRAIN, own] -= saved
@@ -75,7 +75,8 @@ def meet_rivals(
         if network.discipline != PS:
             added = gains(queues, service.file, first) * rivals_of(table, first, rival)
             signal = queues.gain[service.file, rival] * service.power
-            lost = rate_lost(queues, signal, service.interference - added * present, added * power)
+            without = service.interference - added * present
+            lost = rate_lost(queues, signal, table[rows.BACKHAUL, rival], without, added * power)
         harm = harm + (lost if network.discipline == PS else lost + later * (files - 1))
         sent = residual / most(1 - lost * asleep, 1e-6)  # Waking makes its work last longer.
         rest = (table[rows.DRAIN, rival] - residual) / most(1 - later * asleep, 1e-6)
@@ -105,9 +106,10 @@ def time_among_rivals(
         if table[rows.FILES, rival] > 0:
             heard = interference_from(queues, table, first, rival) * table[rows.POWER, rival]
             later = later + heard * (1 - at_most(load(pairs, (rival, _END, 0)), until))
-    slow = efficiency(queues, gain / start)
+    backhaul = load(table, (rows.BACKHAUL, first))
+    slow = efficiency(queues, gain / start, backhaul)
     shared = least(bits / slow, until - wait)
-    return shared + most(bits - shared * slow, 0) / efficiency(queues, gain / later)
+    return shared + most(bits - shared * slow, 0) / efficiency(queues, gain / later, backhaul)
 
 
 @inlined

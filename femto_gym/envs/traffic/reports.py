@@ -72,7 +72,7 @@ def run_and_report(queues: Queues, known: Queues, period: float) -> float:
 def take_as_true(queues: Queues, known: Queues, row: int, now: float) -> None:
     """Make a row's true state the one that the controller knows, as if it were that of `now`."""
     for true, reported in zip(queues, known, strict=True):
-        true[row] = reported[row]
+        true[row : row + 1] = reported[row : row + 1]  # All rows share the law.
     age = now - known.network["now"][row]
     queues.network["now"][row] = now
     for name in ("since", "began", "finish"):

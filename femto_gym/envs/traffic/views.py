@@ -10,12 +10,14 @@ from femto_gym.compiled.jit import kernel
 from femto_gym.envs.held_data import HeldData, against_mean
 from femto_gym.envs.traffic.counters import new_counters
 from femto_gym.envs.traffic.features import LARGEST, LOCAL_FEATURES, POWER_FEATURES, describe
+from femto_gym.radio import Radio
 from femto_gym.traffic.model import Traffic
 from femto_gym.traffic.queues import episode, remaining_times
 from femto_gym.traffic.simulation import shares_of
-from femto_gym.traffic.state import Queues
+from femto_gym.traffic.state import Queues, rate_of
 
 SHOWN_FILES = 16  # of each station's queue, in `full`
+SHOWN_SINR_DB = np.arange(-15, 46)  # at which `full` shows an own rate law
 _LARGEST_RAW = 64.0
 
 
@@ -30,7 +32,9 @@ class Local:
         features: (episodes, actions, features). It follows the steps, and lacks the user's data.
     """
 
-    def __init__(self, count: int, n_stations: int, traffic: Traffic, data: HeldData) -> None:
+    def __init__(
+        self, count: int, n_stations: int, traffic: Traffic, radio: Radio, data: HeldData
+    ) -> None:
         self._levels, n_levels = shares_of(traffic.power_db), len(traffic.power_db)
         self.names = LOCAL_FEATURES + POWER_FEATURES if n_levels > 1 else LOCAL_FEATURES
         self._counters = new_counters(count, n_stations, n_levels, len(self.names))
@@ -66,7 +70,7 @@ class Local:
 
 
 class _State(NamedTuple):
-    """`full`, before log₂(1 + x). Times are in units of `file_bits` over the bandwidth."""
+    """`full`, before log₂(1 + x). Times are in units of `file_bits` over the widest band."""
 
     signal: Floats32  # (B, M): what the current file's user receives, over the noise
     size: Floats32  # (B, 1): its bits, over `file_bits`
@@ -116,15 +120,26 @@ class Full:
 
     names: tuple[str, ...] = ()
 
-    def __init__(self, count: int, n_stations: int, traffic: Traffic, data: HeldData) -> None:
+    def __init__(
+        self, count: int, n_stations: int, traffic: Traffic, radio: Radio, data: HeldData
+    ) -> None:
         row, matrix = (n_stations,), (n_stations, n_stations)
         queue, levels = (n_stations, SHOWN_FILES), (len(traffic.power_db),)
         shapes = row, (1,), (1,), row, queue, matrix, matrix, row, row, levels
         self._state = _State(*(np.zeros((count, *shape), np.float32) for shape in shapes))
         self._state.levels[:] = shares_of(traffic.power_db)
         self._file_bits, self._n_levels = float(traffic.file_bits), len(traffic.power_db)
-        self._keys = _State._fields[: None if self._n_levels > 1 else -2]
         self._held, self._data = data, np.zeros((count, 1, len(data.shown)))
+        keys = _State._fields[: None if self._n_levels > 1 else -2]
+        self._shown = dict(zip(keys, self._state, strict=False))
+        if radio.rate or radio.backhaul_bps or isinstance(radio.bandwidth_hz, tuple):
+            widths = radio.per_station("bandwidth_hz", n_stations)
+            for name, values in {
+                "efficiency": rate_of(traffic, radio)(10 ** (SHOWN_SINR_DB / 10)),
+                "bandwidth": widths / widths.max(),
+                "backhaul": radio.per_station("backhaul_bps", n_stations) / widths.max(),
+            }.items():
+                self._shown[name] = np.tile(values, (count, 1)).astype(np.float32)
 
     def calls(self, mask: Bools) -> list[Call]:
         """What writes it after a step."""
@@ -141,7 +156,7 @@ class Full:
         """The space of one observation."""
         boxes: dict[str, spaces.Space[Any]] = {
             name: spaces.Box(0.0, _LARGEST_RAW, (values[0].size,), np.float32)
-            for name, values in zip(self._keys, self._state, strict=False)
+            for name, values in self._shown.items()
         }
         mask = spaces.Box(0, 1, (self._state.signal.shape[1] * self._n_levels,), np.int8)
         return spaces.Dict(boxes | self._held.raw_spaces(1) | {"action_mask": mask})
@@ -150,7 +165,7 @@ class Full:
         """New arrays."""
         shown = {
             name: np.minimum(np.log2(values.reshape(len(mask), -1) + 1), _LARGEST_RAW)
-            for name, values in zip(self._keys, self._state, strict=False)
+            for name, values in self._shown.items()
         }
         if self._data.size:
             shown |= self._held.as_raw(self._data)

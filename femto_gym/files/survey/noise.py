@@ -1,6 +1,5 @@
 """Which noise the readings meet: that of one subcarrier, or that of the whole band."""
 
-import math
 import re
 from dataclasses import replace
 
@@ -29,6 +28,7 @@ def against_noise(
         clues: Other names in and of the file. Where they are of LTE, a "level" is RSRP.
     """
     power, names = found.power_dbm, list(map(joined_words, found.measures))
+    radio.per_station("bandwidth_hz", len(power))
     is_rsrp = np.array(["rsrp" in name for name in names])
     if not is_rsrp.any() and _OF_LTE.search(clues):
         is_rsrp = np.array([not re.search("rss|rscp|power|gain|loss", name) for name in names])
@@ -41,11 +41,11 @@ def against_noise(
         return power, replace(radio, subcarrier_hz=None)
     check_number(f"subcarrier_hz ({_OPTION}), in Hz,", spacing, 1e3, 1e6)
     radio = replace(radio, subcarrier_hz=spacing)
-    width = f"one subcarrier of {radio.noise_hz / 1e3:g} kHz"
+    width = f"one subcarrier of {radio.noise_hz.max() / 1e3:g} kHz"
     log.info(f"{source}: RSRP meets the noise of {width} ({_OPTION}; 0 for the whole band)")
     wideband = np.array([meaning(name).role == "signal" for name in found.measures]) & ~is_rsrp
     if wideband.any() and is_rsrp.any():
         log.info(f"{source}: {wideband.sum()} cell(s) have no RSRP; scaled them to one subcarrier")
-        scaled = power + 10 * math.log10(radio.noise_hz / radio.bandwidth_hz)
+        scaled = power + 10 * np.log10(radio.noise_hz / radio.bandwidth_hz)[..., None]
         power = np.where(wideband[:, None], scaled, power)
     return power, radio

@@ -48,7 +48,9 @@ def test_a_planner_refuses_users_and_plans_again_from_any_state():
 
 
 @pytest.mark.parametrize(
-    "view", [{}, {"observation": "local", "user_order": "arrival"}, {"observation": "full"}], ids=str
+    "view",
+    [{}, {"observation": "local", "user_order": "arrival"}, {"observation": "full"}],
+    ids=str,
 )
 def test_an_agent_of_a_utility_acts_alike_as_a_solver_and_as_a_policy(view, tmp_path):
     task = Task("association", scenario=DEMANDING, objective=ADMISSION, **view)
