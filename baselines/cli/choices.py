@@ -6,8 +6,9 @@ from pathlib import Path
 from typing import Any, get_args
 
 from baselines.cli.declared import options_for, plain_values, values_for
+from baselines.cli.model import data_choices, objective_for
 from baselines.cli.network import NetworkOptions
-from baselines.cli.options import Options, flag, option, panel
+from baselines.cli.options import ADMISSION_HELP, SHARE_HELP, Options, flag, option, panel
 from baselines.cli.tables import TableOptions
 from baselines.learning.runs.folder import digest
 from baselines.solving.own import absolute_path, load_own
@@ -51,6 +52,8 @@ class TaskOptions(Options):
     task: str | None = option(
         f"A task's JSON file, module:name, or one of {', '.join(TASKS)}. It fixes the rest."
     )
+    admission: bool = option(ADMISSION_HELP, default=False)
+    share: str | None = option(SHARE_HELP, metavar="NAME")
     mobile: bool = _mobile("Use MobileAssociation-v0.", default=False)
     speed: float | None = _mobile("The users' mean speed in m/s, ± half. Default: 1.", min=0)
     traffic: bool = _traffic("Use TrafficAssociation-v0.", default=False)
@@ -124,6 +127,9 @@ class TaskChoice:
             switch = f"without --{environment}" if of_id == "association" else f"with --{of_id}"
             raise InputError(f"{env_id} goes {switch}")
         keywords = defaults | self._keywords(KEYWORDS[environment])
+        options = given.pop("admission", False), given.pop("share", None)
+        if (objective := objective_for(keywords.get("objective"), *options)) is not None:
+            keywords["objective"] = objective
         if suite is not None:
             for name in sorted(given.keys() - keywords.keys()):
                 raise InputError(f"a suite is fixed, so {flag(name)} does not apply")
@@ -183,6 +189,9 @@ class TaskChoice:
         if _is_file(text):
             code = [name for name in self.paths.keys() & given.keys() if ":" in given[name]]
             own_code = {name: load_own(given.pop(name)) for name in code if name != "scenario"}
+            data = data_choices(given.get("user_data"))
+            if data and all(map(callable, data.values())):
+                own_code["user_data"] = data_choices(given.pop("user_data"))
             if "scenario" in code:
                 own_code["scenario"] = NetworkOptions(scenario=given.pop("scenario")).load()
         task = Task.load(text, **own_code) if own_code else named_or_own_task(text)

@@ -75,6 +75,12 @@ def _network_facts(instance: Instance, sinr_db: Any) -> dict[str, Any]:
         "best_time": _percentiles(instance.best_time),
         "users_with_a_choice": int(has_choice(instance).sum()),
         "users_with_an_interferer": None if interfered is None else int(interfered.sum()),
+        "quota": None
+        if instance.quota is None
+        else [int(x) if x < np.inf else None for x in instance.quota],
+        "user_data": {
+            name: _percentiles(each) for name, each in (instance.user_data or {}).items()
+        },
     }
 
 
@@ -107,7 +113,13 @@ def _profile(loads: tuple[float, ...]) -> tuple[dict[str, Any], list[str]]:
 def _percentiles(values: np.ndarray | None) -> dict[int, float] | None:
     if values is None:
         return None
-    return dict(zip(_PERCENTILES, np.percentile(values, _PERCENTILES).tolist(), strict=True))
+    return dict(
+        zip(
+            _PERCENTILES,
+            np.percentile(np.asarray(values, float), _PERCENTILES).tolist(),
+            strict=True,
+        )
+    )
 
 
 def _bands(instance: Instance) -> list[dict[str, Any]]:
@@ -147,6 +159,8 @@ def _station_lines(facts: dict[str, Any]) -> list[str]:
         lines += [f"  {name:<{width}}{band['macro']:>8}{band['small']:>8}{band['sectors']:>8}"]
     if rest := bands[_MOST_LINES:]:
         lines += [f"  and {sum(b['macro'] + b['small'] for b in rest)} on {len(rest)} more bands"]
+    if quota := facts["quota"]:
+        lines += [f"  quotas: {some(['none' if x is None else x for x in quota], 24)}"]
     return [*lines, ""]
 
 
@@ -157,6 +171,8 @@ def _user_lines(facts: dict[str, Any]) -> list[str]:
         lines += ["  best SINR (dB) " + "".join(f"{value:>9.1f}" for value in sinr_db.values())]
     times = facts["best_time"].values()
     lines += ["  best time (ms) " + "".join(f"{1e3 * time:>9.3g}" for time in times)]
+    for name, values in facts["user_data"].items():
+        lines += [f"  {name:<15.15}" + "".join(f"{value:>9.3g}" for value in values.values())]
     for key, what in (
         ("users_with_a_choice", f"a choice: a second link at most {CHOICE_FACTOR} times as slow"),
         ("users_with_an_interferer", "an interferer"),

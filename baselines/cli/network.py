@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from baselines.cli.declared import options_for, values_for
+from baselines.cli.model import data_choices, with_absolute_code, with_data, with_quota
 from baselines.cli.options import flag, numbers, panel
 from baselines.solving.own import load_own
 from femto_gym.errors import InputError, check_name
@@ -17,6 +18,7 @@ from femto_gym.handover import read_signals
 from femto_gym.handover.generator import N_USERS, SCENARIO
 from femto_gym.problem.instance import Instance
 from femto_gym.radio import Radio
+from femto_gym.radio.link import PER_STATION
 from femto_gym.scenarios import (
     GridScenario,
     Scenario,
@@ -41,7 +43,8 @@ _RadioOptions: Any = options_for([("Radio", Radio)], without=["subcarrier_hz"])
 _RADIO = tuple(each.name for each in fields(_RadioOptions))
 _GRID = ("n_sites", "small_cells", "frequency")
 _TABLE = ("header", "delimiter", "decimal", "encoding", "sheet")
-_FILE = (*_TABLE, "missing", "macro", "n_users", "where")
+_MODEL = ("quota", "user_data")
+_FILE = (*_TABLE, "missing", "macro", "n_users", "where", *_MODEL)
 _SURVEY = ("user_column", "cell_columns", "value_column", "pair", "carrier_column", "combine")
 _MATRIX = ("columns", "transpose", "variable")
 _LISTS = ("users", "role", "tier", "area", "coordinates", "time_unit", "time_format")
@@ -55,7 +58,7 @@ _OF_TABLE = {"role": r"(arrivals|profile)\.|(size|load)=", "where": r"(arrivals|
 
 # The options that apply to each source.
 _APPLIES = {
-    "scenario": (*_RADIO, *_GRID, "n_users", "n_stations", "fading"),
+    "scenario": (*_RADIO, *_GRID, *_MODEL, "n_users", "n_stations", "fading"),
     "service_times": (*_FILE, *_MATRIX, "time_unit"),
     "rx_power": (
         *_FILE,
@@ -99,6 +102,14 @@ class NetworkOptions(_RadioOptions):  # type: ignore[misc]
     small_cells: int | None = _network("Per sector of a grid. Default: 0.")
     frequency: float | None = _network(
         "In GHz. Of a grid: 6 (default) or 30. Of a cell list: for all its cells."
+    )
+    quota: str | None = _network(
+        "The most users of each small cell; or one per station, with inf for none.", metavar="N[,N]"
+    )
+    user_data: list[str] | None = _network(
+        "Values to draw from, as in demand_bps=1e6,5e6; a file's column; or module:function. "
+        "Repeatable.",
+        metavar="NAME=VALUES",
     )
 
     columns: list[str] | None = _file(
@@ -145,6 +156,10 @@ class NetworkOptions(_RadioOptions):  # type: ignore[misc]
     )
     fading: bool = _radio("Add Rayleigh fading.", default=False)
 
+    def __post_init__(self) -> None:
+        if self.user_data is not None:  # A run may be resumed from another folder.
+            object.__setattr__(self, "user_data", [*map(with_absolute_code, self.user_data)])
+
     def name(self, usual: str = "paper-open") -> str:
         """What titles call the network. `usual` is the scenario that applies by default."""
         source = self.scenario or self.service_times or self.rx_power or self.stations
@@ -165,7 +180,13 @@ class NetworkOptions(_RadioOptions):  # type: ignore[misc]
         self, seed: int = 0, usual_users: int | None = None, usual: str = "paper-open"
     ) -> Scenario:
         """Read the files, or look the name up. `seed` draws the shadowing of listed users."""
+        scenario = self._without_quota(seed, usual_users, usual)
+        return scenario if self.quota is None else with_quota(scenario, self.quota)
+
+    def _without_quota(self, seed: int, usual_users: int | None, usual: str) -> Scenario:
         source, given = self._source, self.given
+        given.pop("quota", None)
+        given["user_data"] = data_choices(self.user_data)
         radio = values_for(Radio, {name: given.pop(name) for name in _RADIO if name in given})
         form = TableFormat(**{name: given.pop(name) for name in _SPELLING if name in given})
         what = given.pop(source, usual)
@@ -183,10 +204,13 @@ class NetworkOptions(_RadioOptions):  # type: ignore[misc]
         if source == "stations":
             check_name("path-loss model", model := self.path_loss or "urban", PATH_LOSS_MODELS)
             given["radio"] = replace(PATH_LOSS_MODELS[model][2], **radio)
-            given |= {"area": numbers("area", self.area), "roles": given.pop("role", None)}
+            given["area"] = numbers("area", self.area)
+            # An option takes the place of the column that would be found for it.
+            unread = [f"{name.partition('_')[0]}=none" for name in PER_STATION if name in radio]
+            given["roles"] = unread + given.pop("role", [])
             given["frequency_ghz"] = given.pop("frequency", None)
             return from_sites(what, seed=seed, table_format=form, **given)
-        fading = given.pop("fading", False)
+        fading, data = given.pop("fading", False), given.pop("user_data")
         scenario: Any = _own_scenario(what) if own else what
         if layout := {name: given.pop(name) for name in _GRID if name in given}:
             if not isinstance(SCENARIOS.get(what), GridScenario):
@@ -206,7 +230,7 @@ class NetworkOptions(_RadioOptions):  # type: ignore[misc]
         if radio:
             scenario = replace(scenario, radio=replace(scenario.radio, **radio))
             point_out_doubts(self.name(usual), first_instance(scenario, seed), scenario.radio)
-        resolved: Scenario = scenario
+        resolved: Scenario = with_data(scenario, data) if data else scenario
         return resolved
 
     def parted(self) -> tuple["NetworkOptions", dict[str, Any]]:

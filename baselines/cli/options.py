@@ -16,7 +16,9 @@ from femto_gym.objectives import OBJECTIVES
 from femto_gym.radio import Radio
 from femto_gym.settings import declared
 
-OBJECTIVE_HELP = f"{', '.join(OBJECTIVES)}, or module:name. Default: latency."
+OBJECTIVE_HELP = f"{', '.join(OBJECTIVES)}, alpha-fair@alpha=2, or module:name. Default: latency."
+ADMISSION_HELP = "Let an objective that is a Utility, such as sum-rate, refuse users."
+SHARE_HELP = "For a Utility: module:name of each user's share of a station with K users."
 Objective = Annotated[str | None, typer.Option(help=OBJECTIVE_HELP)]
 _own = functools.partial(typer.Option, metavar="MODULE:NAME")
 Wrapper = Annotated[str | None, _own(help="Your own observation wrapper.")]

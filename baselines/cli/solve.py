@@ -3,12 +3,15 @@
 import json
 import math
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import typer
 
 from baselines import methods
 from baselines.cli import options
 from baselines.cli.choices import named_or_own
+from baselines.cli.model import objective_for
 from baselines.cli.network import NetworkOptions
 from baselines.cli.options import option, with_groups
 from baselines.cli.terminal import check_free, heartbeat, say
@@ -25,10 +28,12 @@ def solve(
     network: NetworkOptions,
     method: str = option(f"{options.METHOD_HELP} Your own is module:name.", default="search"),
     objective: options.Objective = None,
+    admission: bool = option(options.ADMISSION_HELP, default=False),
+    share: str | None = option(options.SHARE_HELP, metavar="NAME"),
     seed: options.Seed = 0,
     time_limit: float | None = option("Seconds, for search and optimal."),
     as_json: bool = option("Print one JSON object, in seconds.", "--json", default=False),
-    export: Path | None = option("Write user, station, start, finish as CSV."),
+    export: Path | None = option("Write user, station, start, finish and data as CSV."),
     save: Path | None = option("Write instance and solution as npz."),
     overwrite: options.Overwrite = False,
     own_network: options.Networks = None,
@@ -38,7 +43,7 @@ def solve(
     check_free(save, (".npz",), overwrite)
     name, chosen = methods.parse_method(method)
     chosen |= {"network": [*map(load_own, own_network)]} if own_network else {}
-    aim = named_or_own(objective)
+    aim = objective_for(named_or_own(objective), admission, share)
     methods.bind(name, aim, chosen)
     instance = network.instance(seed)
     chosen, stopped = {"seed": seed, "time_limit": time_limit, **chosen}, False
@@ -63,16 +68,32 @@ def solve(
 
 def _print(solution: Solution, method: str, as_json: bool) -> None:
     instance, plan = solution.instance, solution.schedule
-    goal, bound = as_objective(solution.objective), solution.lower_bound
+    goal: Any = as_objective(solution.objective)
+    bound = solution.lower_bound
     if as_json:
         sizes = {"n_users": instance.n_users, "n_stations": instance.n_stations}
         figures = {name: getattr(plan, name) for name in ("makespan", "mean_latency", "fairness")}
-        figures[goal.column] = solution.value
         known = bound if math.isfinite(bound) else None
-        proof = {"lower_bound": known, "proven_optimal": solution.proven_optimal}
-        print(json.dumps(sizes | figures | proof | {"assignment": plan.assignment.tolist()}))
+        if goal.is_utility:
+            most = None if known is None else 0.0 - known
+            figures |= {"utility": 0.0 - solution.value, "upper_bound": most}
+            figures["rates"] = instance.rates(plan.assignment, goal.share).tolist()
+            figures["refused"] = np.flatnonzero(plan.assignment < 0).tolist()
+        figures |= {goal.column: solution.value, "lower_bound": known}
+        figures |= {
+            "proven_optimal": solution.proven_optimal,
+            "assignment": plan.assignment.tolist(),
+        }
+        print(json.dumps(sizes | figures))
         return
-    print(describe(instance, plan.assignment))
+    print(describe(instance, plan.assignment, plan.assignment < 0))
+    if goal.is_utility:
+        standing = (
+            f"at most {goal.shown(bound)} is possible" if bound > -math.inf else "no bound is known"
+        )
+        standing = "proven optimal" if solution.proven_optimal else standing
+        print(f"{method}: {goal.name} {goal.shown(solution.value)}, {standing}")
+        return
     unit = f" {goal.unit}" if goal.unit else ""
     standing = "proven optimal" if solution.proven_optimal else "no lower bound is known"
     if bound > 0 and not solution.proven_optimal:

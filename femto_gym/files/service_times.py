@@ -9,6 +9,7 @@ import numpy as np
 
 from femto_gym.arrays import Floats
 from femto_gym.errors import InputError, check_name
+from femto_gym.files.data_columns import DataChoices, with_data
 from femto_gym.files.limits import check_links
 from femto_gym.files.matrices import is_matrix_file, read_matrix
 from femto_gym.files.station_columns import Globs, find_stations
@@ -40,6 +41,7 @@ def read_times(
     variable: str | None,
     form: TableFormat,
     where: Where,
+    data: DataChoices = None,
 ) -> Times:
     """Read and check a matrix. `unit` is that of the numbers which state none."""
     check_name("time unit", unit or "s", SECONDS_PER)
@@ -49,14 +51,15 @@ def read_times(
     elif is_path(source) and _may_be_benchmark(Path(source)):
         matrix = _read_benchmark(str(source), read_text(Path(source), form.encoding))
     if matrix is None:
-        table = keep_rows(read_table(source, form, missing), where)
+        table = with_data(keep_rows(read_table(source, form, missing), where), data)
         columns, column_names, row_names = find_stations(table, globs, _unlike_times)
     else:
         table = read_table(matrix, None, missing)
         table = replace(table, source=str(source)) if is_path(source) else table
         if globs or where:
             raise table.error("a matrix has no named columns for --columns and --where")
-        columns, column_names, row_names = table.columns, None, None
+        table, column_names, row_names = with_data(table, data), None, None
+        columns = [column for column in table.columns if column.index not in table.data]
     units = {column: column.unit(("", *SECONDS_PER)) or unit for column in columns}
     if None in units.values() and (others := set(filter(None, units.values())) - {"s"}):
         raise table.error(f"only some columns state a unit; set --time-unit {min(others)}, or s")

@@ -65,7 +65,9 @@ def _is_mostly_text(column: Column) -> bool:
 
 
 def describes_user(column: Column) -> bool:
-    """Whether a column's name is that of an index, a coordinate or a label, or it has times."""
+    """Whether a column's name is that of an index, a coordinate or a label, or it has times or data."""
+    if column.index in column.table.data:
+        return True
     words = split_name(column.name)[0]
     # An axis needs its partner: X may be one of the stations from A to X.
     if axis := re.fullmatch(r"(pos|loc|gps|ue|user|coord|)[xyz](\d?|pos|coord)", "".join(words)):

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -66,12 +67,14 @@ class Tracks:
         starts: (users + 1,): user k has the samples from `starts[k]` up to `starts[k + 1]`.
         time: (samples,), in seconds from 0, rising for each user.
         xy: (samples, 2), in metres.
+        user_data: By name, (users,).
     """
 
     names: tuple[str, ...]
     starts: Ints
     time: Floats
     xy: Floats
+    user_data: dict[str, Any] | None = None
 
     @property
     def duration(self) -> float:
@@ -90,17 +93,25 @@ class Tracks:
         counts = np.add.reduceat(kept.astype(np.int64), self.starts[:-1])
         names = tuple(name for name, count in zip(self.names, counts, strict=True) if count)
         time, starts = self.time[kept], np.append(0, counts[counts > 0].cumsum())
-        return Tracks(names, starts, time - time.min(), self.xy[kept])
+        return Tracks(
+            names, starts, time - time.min(), self.xy[kept], self.data_of(counts > 0) or None
+        )
+
+    def data_of(self, users: Any) -> dict[str, Any]:
+        """The `user_data` of some users."""
+        return {name: each[users] for name, each in (self.user_data or {}).items()}
 
     @cached_property
     def _moments(self) -> Floats:
         return np.unique(self.time)
 
-    def replay(self, times: Floats, count: int, rng: np.random.Generator) -> tuple[Floats, Bools]:
-        """Positions (frames, count, 2) and presence (frames, count), from a random moment on.
+    def replay(
+        self, times: Floats, count: int, rng: np.random.Generator
+    ) -> tuple[Floats, Bools, Ints]:
+        """Positions (frames, count, 2), presence (frames, count) and users, from a random moment on.
 
         The last of the `times` may lie beyond the recording. If that has more than `count` users,
-        they are drawn from those that the stretch has.
+        they are drawn from those that the stretch has. Spare places have user 0, who is never present.
         """
         fitting = self._moments.searchsorted(self.duration - times[-2] + _INSTANT, side="right")
         times = times + self._moments[rng.integers(max(fitting, 1))]
@@ -116,7 +127,7 @@ class Tracks:
             for axis in (0, 1):
                 track[:, place, axis] = np.interp(times, self.time[own], self.xy[own, axis])
             present[:, place] = is_present(times, self.time[own])
-        return track, present
+        return track, present, np.pad(users, (0, count - len(users)))
 
 
 def is_present(times: Floats, samples: Floats, instant: float = _INSTANT) -> Bools:

@@ -10,6 +10,13 @@ import numpy as np
 from femto_gym.arrays import Floats
 from femto_gym.errors import InputError, check_number
 from femto_gym.files.carriers import listed_carriers
+from femto_gym.files.data_columns import (
+    DataChoices,
+    not_from_columns,
+    read_data,
+    usual_name,
+    with_data,
+)
 from femto_gym.files.names import find_macro
 from femto_gym.files.notes import log, some
 from femto_gym.files.service_times import read_times
@@ -23,6 +30,7 @@ from femto_gym.problem.instance import Instance
 from femto_gym.radio import Radio
 from femto_gym.scenarios.plausibility import point_out_doubts
 from femto_gym.scenarios.pool import UserPool
+from femto_gym.scenarios.user_data import for_listed_users
 
 Missing = str | float | Sequence[str | float] | None
 
@@ -47,6 +55,8 @@ def from_rx_power(
     where: Where = None,
     transpose: bool = False,
     variable: str | None = None,
+    quota: Any = None,
+    user_data: DataChoices = None,
     n_users: int | None = None,
     table_format: TableFormat | None = None,
 ) -> UserPool:
@@ -74,6 +84,9 @@ def from_rx_power(
             a mapping from columns to values.
         transpose: The rows are stations, or a map has its stations last.
         variable: Which matrix of a `.npz` or `.mat`.
+        quota: The most users of a station: one number for all, or one each with inf for no limit.
+        user_data: By name: a column, an array with an entry for each user, values to draw from, or
+            a function. A user keeps its value. Columns of demands and weights are found without.
         n_users: Users per episode; by default 80, or all if there are fewer.
     """
     unit = signals.unit_of(power_unit, signals.POWER_UNITS + GAIN_UNITS + signals.INDEX_UNITS)
@@ -85,7 +98,7 @@ def from_rx_power(
     if tx_power_dbm is not None and not is_gain(unit):
         raise InputError(f"--tx-power applies only with --power-unit {', '.join(GAIN_UNITS)}")
     choices = Choices(columns, user_column, cell_columns, value_column, carrier_column, pairs)
-    turned = table.transposed() if transpose and not is_map else table
+    turned = with_data(table.transposed() if transpose and not is_map else table, user_data)
     found = read_power(turned, choices, unit, combine)
     clues = " ".join([Path(table.source).name, variable or "", *table.names[:200]])
     power, radio = against_noise(table.source, found, radio or Radio(), subcarrier_hz, clues)
@@ -103,6 +116,8 @@ def from_rx_power(
         user_names=found.user_names,
         rx_power_dbm=power,
         carrier=carrier,
+        quota=quota,
+        user_data=listed_data(read_data(turned, user_data, found.user_of), user_data, len(power.T)),
     )
     stated = None if tx_power_dbm is None else tuple(np.ravel(tx_power_dbm).tolist())
     return replace(pool_of(table.source, network, n_users, radio), tx_power_dbm=stated)
@@ -136,6 +151,8 @@ def from_service_times(
     unit: str | None = None,
     variable: str | None = None,
     where: Where = None,
+    quota: Any = None,
+    user_data: DataChoices = None,
     n_users: int | None = None,
     table_format: TableFormat | None = None,
 ) -> UserPool:
@@ -154,13 +171,19 @@ def from_service_times(
         if macro is not None:
             index = find_macro(network.station_names, network.n_stations, macro)
             network = replace(network, macro=index)
+        if len(not_from_columns(user_data)) < len(user_data or {}):
+            raise InputError(f"{source} is a saved instance, and has no columns for --user-data")
+        data = listed_data(network.user_data or {}, user_data, network.n_users)
+        network = replace(network, quota=network.quota if quota is None else quota, user_data=data)
         return pool_of(str(source), network, n_users)
     form = table_format or TableFormat()
-    found = read_times(source, columns, missing, unit, variable, form, where)
+    found = read_times(source, columns, missing, unit, variable, form, where, user_data)
     time, stations, users = found.seconds.T, found.column_names, found.row_names
     if transpose:
         time, stations, users = time.T, users, stations
     table = found.table
+    if transpose and (table.data or any(map(usual_name, stations or ()))):
+        raise table.error("users' data is read from columns, so it does not go with --transpose")
     if (stranded := np.flatnonzero(np.isinf(time).all(axis=0))).size:
         user = stranded[0]
         place = f"column {user + 1}" if transpose else f"{table.counted} {table.lines[user]}"
@@ -168,8 +191,16 @@ def from_service_times(
         raise InputError(f"{table.source}, {place}: no station may serve user {user}{name}")
     _point_out_shape(table.source, time, transpose)
     index = find_macro(stations, len(time), macro)
-    network = Instance(time, index, station_names=stations, user_names=users)
+    data = listed_data(read_data(table, user_data), user_data, time.shape[1])
+    network = Instance(
+        time, index, station_names=stations, user_names=users, quota=quota, user_data=data
+    )
     return pool_of(table.source, network, n_users)
+
+
+def listed_data(read: dict[str, Any], choices: DataChoices, n_users: int) -> dict[str, Any]:
+    """What was read from a file's columns, and what the other `choices` give its users."""
+    return read | for_listed_users(not_from_columns(choices), n_users)
 
 
 def covered_users(source: str, time: Floats, macro: int | None, **details: Any) -> Instance:

@@ -11,6 +11,7 @@ from femto_gym.arrays import Bools, Floats
 from femto_gym.compiled.streams import Streams, held_out_keys
 from femto_gym.errors import InputError, check_count, check_name
 from femto_gym.files.carriers import listed_carriers
+from femto_gym.files.data_columns import DataChoices, not_from_columns, read_data, with_data
 from femto_gym.files.limits import MOST_STATIONS, check_links
 from femto_gym.files.lists import stations as cell_list
 from femto_gym.files.lists import users as user_list
@@ -24,7 +25,7 @@ from femto_gym.problem.instance import Instance
 from femto_gym.radio import Radio, UMa, UMi
 from femto_gym.scenarios.geometric import Tier
 from femto_gym.scenarios.hetnet import URBAN_RADIO
-from femto_gym.scenarios.measured import Missing, covered_users, pool_of
+from femto_gym.scenarios.measured import Missing, covered_users, listed_data, pool_of
 from femto_gym.scenarios.plausibility import point_out_doubts
 from femto_gym.scenarios.pool import UserPool
 from femto_gym.scenarios.sites import PATH_LOSS_MODELS, RecordedScenario, SiteScenario
@@ -51,6 +52,8 @@ def from_sites(
     power_unit: str | None = None,
     time_unit: str | None = None,
     missing: Missing = None,
+    quota: Any = None,
+    user_data: DataChoices = None,
     seed: int = 0,
     n_users: int | None = None,
     table_format: TableFormat | None = None,
@@ -74,6 +77,7 @@ def from_sites(
         roles: Which column has which role, such as `{"x": "ECoord"}`. `"none"` names no column.
         coordinates: `"latlon"`, `"lonlat"`, `"xy"` or `"EPSG:CODE"`, if no header says so.
         power_unit, time_unit: Of transmit powers and of recorded times that state none.
+        quota, user_data: As for `from_rx_power`. They take the place of the lists' columns.
         seed: For the shadowing, line of sight and fading of listed users.
         n_users: Users per episode; by default 80, or all if there are fewer.
     """
@@ -87,6 +91,11 @@ def from_sites(
         macro_tier, small_cell = (_at(tier, frequency_ghz) for tier in (macro_tier, small_cell))
     unit = unit_of(power_unit, POWER_UNITS)
     site_table, user_table = _tables(stations, users, where, table_format, missing)
+    drawn_data = not_from_columns(user_data)
+    if user_table is not None:
+        user_table = with_data(user_table, user_data)
+    elif columns_for := sorted((user_data or {}).keys() - drawn_data.keys()):
+        raise InputError(f"--user-data {columns_for[0]} names a column, which needs --users")
     site_roles, user_roles = share_out(roles, site_table, user_table)
     all_sites = read_places(ColumnRoles(site_table, site_roles), coordinates)
     kept = all_sites.inside(area)
@@ -124,6 +133,7 @@ def from_sites(
         tilt_deg=tilt,
         beamwidth_deg=beamwidth,
         frequency_ghz=listed_ghz,
+        quota=cell_list.quotas(sites) if quota is None else quota,
     )
     if scenario.radio.spectrum == "shared":
         cell_list.point_out_splits(sites, station_xy, azimuth, scenario.carrier)
@@ -131,7 +141,7 @@ def from_sites(
     kinds = f"{is_macro.sum()} macros and {(~np.isnan(azimuth)).sum()} sectors"
     sites.table.note(f"read {len(is_macro)} stations, among them {kinds}")
     if user_table is None:
-        return _looked_over(source, scenario)
+        return _looked_over(source, replace(scenario, user_data=drawn_data))
 
     columns = ColumnRoles(user_table, user_roles)
     recorded = user_list.is_recording(columns)
@@ -142,7 +152,7 @@ def from_sites(
     user_xy = to_metres(people.points)
     people.point_out_outliers(user_xy, station_xy)
     if recorded:
-        return _recorded(scenario, people, user_xy, time_unit, n_users)
+        return _recorded(scenario, people, user_xy, time_unit, user_data, n_users)
     listing = bool(columns.candidates("access"))
     check_links(user_table.source, len(kept) if listing else len(station_xy), len(user_xy))
     unlisted = user_list.unlisted(people, all_sites)
@@ -151,7 +161,8 @@ def from_sites(
     bits, height = user_list.packet_bits(people), _user_heights(people, scenario)
     user_names, source = people.names("users", present), user_table.source
     people.table.report(people.roles.used)
-    network = _placed(source, scenario, user_xy, user_names, seed, height, bits, unlisted)
+    data = listed_data(read_data(people.table, user_data), user_data, len(user_xy))
+    network = _placed(source, scenario, user_xy, user_names, data, seed, height, bits, unlisted)
     pool = pool_of(source, network, n_users, scenario.station_radio)
     return replace(pool, tx_power_dbm=scenario.tx_power_dbm)
 
@@ -160,7 +171,10 @@ def at_first_positions(scenario: RecordedScenario, seed: int) -> Instance:
     """Every user of a recording, where it first appears."""
     tracks = scenario.tracks
     check_links("the recording", scenario.n_stations, len(tracks.names))
-    return _placed("the recording", scenario, tracks.xy[tracks.starts[:-1]], tracks.names, seed)
+    data = listed_data(tracks.user_data or {}, scenario.user_data, len(tracks.names))
+    return _placed(
+        "the recording", scenario, tracks.xy[tracks.starts[:-1]], tracks.names, data, seed
+    )
 
 
 def _at(tier: Tier, frequency_ghz: float) -> Tier:
@@ -221,10 +235,18 @@ def _looked_over(source: str, scenario: SiteScenario) -> SiteScenario:
 
 
 def _recorded(
-    scenario: SiteScenario, people: Places, xy: Floats, time_unit: str | None, n_users: int | None
+    scenario: SiteScenario,
+    people: Places,
+    xy: Floats,
+    time_unit: str | None,
+    data: DataChoices,
+    n_users: int | None,
 ) -> SiteScenario:
     """The scenario that replays the users' movement."""
-    table, tracks = people.table, user_list.read_tracks(people, xy, time_unit)
+    table, tracks = people.table, user_list.read_tracks(people, xy, time_unit, data)
+    tracks = replace(
+        tracks, user_data=listed_data(tracks.user_data or {}, data, len(tracks.names)) or None
+    )
     table.report(people.roles.used)
     if unread := list(filter(people.roles.candidates, ("height", "packet", "access"))):
         table.warn(f"moving users have no {' or '.join(unread)} of their own")
@@ -241,6 +263,7 @@ def _placed(
     scenario: SiteScenario,
     user_xy: Floats,
     user_names: Sequence[str] | None,
+    user_data: dict[str, Any],
     seed: int,
     height: Floats | float = _USER_HEIGHT,
     bits: Floats | float = math.nan,
@@ -264,5 +287,7 @@ def _placed(
         packet_bits=bits if sized else None,
         carrier=scenario.bands,
         azimuth_deg=scenario.azimuth_deg,
+        quota=scenario.station_quota,
+        user_data=user_data,
     )
     return replace(network, **scenario.macros)

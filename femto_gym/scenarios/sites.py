@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from femto_gym.arrays import Bools, Floats, Ints
+from femto_gym.arrays import Bools, Floats, Ints, Keys
 from femto_gym.compiled.streams import Streams
 from femto_gym.errors import InputError, check_number
 from femto_gym.problem.instance import Carriers, Instance
@@ -197,11 +197,23 @@ class RecordedScenario(SiteScenario):
         )
 
     def place_users(self, streams: Streams, station_xy: Floats) -> Floats:
-        samples = (streams.uniform(self.n_users) * len(self.tracks.xy)).astype(np.int64)
-        return self.tracks.xy[samples]
+        return self.tracks.xy[self._samples(streams)]
+
+    def _samples(self, streams: Streams) -> Ints:
+        return (streams.uniform(self.n_users) * len(self.tracks.xy)).astype(np.int64)
+
+    def user_values(self, keys: Keys) -> dict[str, Any]:
+        """Fixed stations take no random numbers, so a key's first ones pick its users."""
+        users = self.tracks.starts.searchsorted(self._samples(Streams(keys)), side="right") - 1
+        return self.tracks.data_of(users) | super().user_values(keys)
 
     def set_out(self, key: int) -> Outset:
-        def replay(times: Floats, rng: np.random.Generator) -> tuple[Floats, Bools]:
-            return self.tracks.replay(times, self.n_users, rng)
+        outset = super().set_out(key)
+        drawn = {name: outset.user_data[name] for name in self.user_data or ()}
 
-        return replace(super().set_out(key), replay=replay)
+        def replay(times: Floats, rng: np.random.Generator) -> tuple[Floats, Bools]:
+            track, present, users = self.tracks.replay(times, self.n_users, rng)
+            outset.user_data.update(self.tracks.data_of(users) | drawn)
+            return track, present
+
+        return replace(outset, replay=replay)

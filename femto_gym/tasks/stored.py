@@ -187,6 +187,7 @@ class GivenCode:
         if isinstance(data := given.get("user_data"), Mapping):
             self._given |= {f"user_data[{name!r}]": each for name, each in data.items()}
             self._unused.discard("user_data")
+            self._unused |= {f"user_data[{name!r}]" for name in data if callable(data[name])}
 
     def __call__(self, name: str, stored: dict[str, Any]) -> Any:
         if name not in self._given:

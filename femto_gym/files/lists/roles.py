@@ -8,6 +8,7 @@ from femto_gym.errors import InputError, check_name
 from femto_gym.files.column_names import joined_words
 from femto_gym.files.notes import some
 from femto_gym.files.tables import Column, Table
+from femto_gym.files.tables.quantities import RATE_UNIT
 
 # `ROLE=COLUMN`, several of those, or a mapping from roles to columns.
 Roles = str | Sequence[str] | Mapping[str, str | int] | None
@@ -39,6 +40,9 @@ _OF_STATIONS: dict[str, Sequence[str]] = {
     "electrical-tilt": ("(e|el|elec|electric|electrical)(down)?tilt|tilt(e|electrical)|ret",),
     "mechanical-tilt": ("(m|mech|mechanical)(down)?tilt|tilt(m|mechanical)",),
     "beamwidth": ("(h|horizontal|azimuth|antenna)?beamwidth(h|horizontal)?|hbw",),
+    "quota": ("(user|ue|station|cell)?quota(users|ues)?|max(imum)?(users|ues)",),
+    "bandwidth": ("(dl|channel|carrier|cell)?(bandwidth|bw)(dl)?",),
+    "backhaul": (f"backhaul(capacity|rate|limit)?({RATE_UNIT})?",),
     **dict.fromkeys(("carrier", "frequency", "operator"), ()),
 }
 _OF_USERS: dict[str, Sequence[str]] = {

@@ -1,6 +1,7 @@
-"""What a cell list says of its stations: tier, power, antenna, carrier and frequency."""
+"""What a cell list says of its stations: tier, power, antenna, carrier, frequency and limits."""
 
 import re
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -15,7 +16,7 @@ from femto_gym.files.notes import some
 from femto_gym.files.survey.signals import read_dbm
 from femto_gym.files.tables import Column, Table, group_rows
 from femto_gym.files.tables.cells import MISSING, parse_number, plain, split_name
-from femto_gym.files.tables.quantities import DEGREES
+from femto_gym.files.tables.quantities import DEGREES, bps_per_unit
 from femto_gym.problem.instance import Carriers
 from femto_gym.radio.antenna import PEAK_DBI
 
@@ -25,6 +26,7 @@ _ALL_ROUND = frozenset({"omni", "omnidirectional", "nd", "-1"})
 _TILTS = ("electrical-tilt", "mechanical-tilt")
 _CHANNEL_NAMES = {"earfcn": "4G", "uarfcn": "3G", "nrarfcn": "5G", "bcch": "2G"}
 _ONE_SITE, _ONE_DIRECTION = 50.0, 20.0  # metres, and degrees
+_HERTZ_PER = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
 _MOST_VALUES = 30  # of a column that may name operators or layers
 
 # OpenCelliD's files of one country come without their header.
@@ -95,6 +97,54 @@ def antennas(sites: Places) -> tuple[Floats, Floats, Floats]:
         parts = [sites.optional(role, DEGREES, -90, 90) for role in _TILTS]
         tilt = np.where(np.isnan(parts).all(axis=0), np.nan, np.nansum(parts, axis=0))
     return azimuth, tilt, beamwidth
+
+
+def quotas(sites: Places) -> Floats | None:
+    """The most users of each station, with inf for a blank. None without such a column."""
+    if (column := sites.roles.take("quota")) is None:
+        return None
+    quota = sites.optional("quota", {"": 1.0}, 0, np.inf)
+    column.refuse(quota > np.floor(quota), implausible("quota"))
+    return np.where(np.isnan(quota), np.inf, quota)
+
+
+def bandwidths_hz(sites: Places) -> Floats:
+    """Each station's bandwidth, with NaN where none is given."""
+    return _with_unit(sites, "bandwidth", "MHz", _hertz_per_unit, 1e3, 1e12)
+
+
+def _hertz_per_unit(column: Column) -> float | None:
+    unit = "" if column.is_word.any() else column.unit(None) or split_name(column.name)[1]
+    return _HERTZ_PER.get(unit)
+
+
+def backhauls_bps(sites: Places) -> Floats:
+    """What each station's backhaul carries, with NaN where none is given."""
+    return _with_unit(sites, "backhaul", "Mbit/s", lambda c: bps_per_unit(c.name), 1e3, np.inf)
+
+
+def _with_unit(
+    sites: Places,
+    role: str,
+    example: str,
+    factor_of: Callable[[Column], float | None],
+    low: float,
+    high: float,
+) -> Floats:
+    """A role's numbers. Its name is an everyday word, so a column needs a unit, or `--role`."""
+    found, advice = sites.roles.candidates(role), f"put a unit such as ({example}) in the header"
+    stated = [column for column in found if role in sites.roles.given or factor_of(column)]
+    if (column := sites.roles.take(role, stated)) is None:
+        if found and not np.isnan(found[0].values).all():
+            sites.table.warn(f"skipped {found[0].name}; if it is each station's {role}, {advice}")
+        return np.full(len(sites.points), np.nan)
+    column.refuse(column.is_word, implausible(role))
+    column.unit(None)
+    values = column.readings * (factor_of(column) or 1.0)
+    column.refuse((values < low) | (values > high), f"{implausible(role)}; or {advice}")
+    if role not in sites.roles.given:
+        sites.table.warn(f"{column.name} sets each station's {role}; --role {role}=none skips it")
+    return values
 
 
 def _carrier_columns(sites: Places) -> list[Column]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from femto_gym.arrays import Bools, Floats, Ints
 from femto_gym.errors import InputError
+from femto_gym.files.data_columns import DataChoices, read_data
 from femto_gym.files.lists.places import Places
 from femto_gym.files.lists.roles import ColumnRoles, implausible
 from femto_gym.files.notes import quoted
@@ -71,7 +72,7 @@ def moments_and_users(roles: ColumnRoles, unit: str | None) -> tuple[Floats, Int
     return read_moments(time, unit).elapsed, user_of, names
 
 
-def read_tracks(people: Places, xy: Floats, unit: str | None) -> Tracks:
+def read_tracks(people: Places, xy: Floats, unit: str | None, data: DataChoices) -> Tracks:
     """A track per user, from rows in any order. Without a column of users, all are one's."""
     table, (time, user_of, names) = people.table, moments_and_users(people.roles, unit)
     order: Ints = np.lexsort((time, user_of))
@@ -83,4 +84,4 @@ def read_tracks(people: Places, xy: Floats, unit: str | None) -> Tracks:
         raise table.error(f"in {place}, one user is in two places at once. Set {options}")
     order = order[np.append(~again, True)]
     starts = np.searchsorted(user_of[order], np.arange(len(names) + 1))
-    return Tracks(tuple(names), starts, time[order], xy[order])
+    return Tracks(tuple(names), starts, time[order], xy[order], read_data(table, data, user_of))

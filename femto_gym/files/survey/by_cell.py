@@ -74,14 +74,15 @@ def read_by_cell(
     roles = _report(table, pairs, users)
     user_names, user_of, first_rows = _users(table, users, rows, roles)
     shape = len(stations), len(user_names or table)
+    links = station_of * shape[1] + (rows if user_of is None else user_of[rows])
     check_links(table.source, *shape)
-    power = _combined(table, shape, station_of * shape[1] + user_of, signals[rows, slots], combine)
+    power = _combined(table, shape, links, signals[rows, slots], combine)
     labels = Counter(label for label, _ in stations)
     bands = tuple(band or UNKNOWN for _, band in stations)
     names = [f"{name}/{band or UNKNOWN}" if labels[name] > 1 else name for name, band in stations]
     measures = [pairs[slot].signal.name for slot in slots[first]]
     carrier = None if set(bands) == {UNKNOWN} else bands
-    return Readings(power, measures, names, user_names, carrier, first_rows)
+    return Readings(power, measures, names, user_names, carrier, first_rows, user_of)
 
 
 def _cells(
@@ -129,18 +130,18 @@ def _carriers(cells: list[_Cell]) -> list[str]:
 
 def _users(
     table: Table, columns: list[Column], rows: Ints, roles: dict[int, str]
-) -> tuple[list[str] | None, Ints, Ints | None]:
-    """The users' names, the user of each of the given rows, and each user's first row."""
+) -> tuple[list[str] | None, Ints | None, Ints | None]:
+    """The users' names, each row's user and each user's first row. `rows` have readings."""
     if not columns:
         naming = naming_column([column for column in table.columns if column.index not in roles])
-        return told_apart(table.source, "users", naming.texts) if naming else None, rows, None
+        return told_apart(table.source, "users", naming.texts) if naming else None, None, None
     first, user_of = group_rows([column.distinct[1] for column in columns])
     parts = [np.array(column.distinct[0], object)[column.distinct[1][first]] for column in columns]
     names = list(map("/".join, zip(*parts, strict=True)))
     if (blank := "/" * (len(columns) - 1)) in names:
         heard = np.isin(np.arange(len(table)), rows)
         columns[0].require(heard & (user_of == names.index(blank)), "user")
-    return told_apart(table.source, "users", names), user_of[rows], first
+    return told_apart(table.source, "users", names), user_of, first
 
 
 def _combined(table: Table, shape: tuple[int, int], links: Ints, dbm: Floats, rule: str) -> Floats:

@@ -38,6 +38,7 @@ class Readings:
     Attributes:
         measures: For each station, the name of the column that its power was read from.
         first_rows: Each user's first row of the table, if a user may have several.
+        user_of: Each row's user, in that case.
     """
 
     power_dbm: Floats
@@ -46,6 +47,7 @@ class Readings:
     user_names: Sequence[str] | None = None
     carrier: Carriers | None = None
     first_rows: Ints | None = None
+    user_of: Ints | None = None
 
 
 def unit_of(name: str | None, choices: Sequence[str]) -> str:

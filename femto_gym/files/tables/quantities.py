@@ -1,4 +1,4 @@
-"""Columns whose cells need more than a number to be read: sizes, angles and users' names."""
+"""Columns whose cells need more than a number to be read: sizes, rates, angles and users' names."""
 
 import re
 from collections import Counter
@@ -21,6 +21,9 @@ _SIZE = re.compile(r"([kmgt]i?|kilo|mega|giga|tera)?(bits?|bytes?|octets?|b)", r
 _TYPED_SIZE = re.compile(rf"(.*[\d.,])\s?({_SIZE.pattern})", re.IGNORECASE)
 _TYPED_UNIT = re.compile("[bo]", re.IGNORECASE)
 _SIZE_HINT = "--size-unit for arrivals, such as bytes, bits, kB, KiB, MB or Mbit"
+
+RATE_UNIT = "(in)?[kmg]?(b|bits?|bytes?)(ps|s|persec(ond)?)?"  # in a name with its words joined
+_RATE = re.compile(r"\b([kmg]?)(b|bits?|bytes?) ?(ps|[/ ] ?s|(/|per) ?sec(ond)?)\b", re.IGNORECASE)
 
 _PART, _MARK = r"(\d{1,3}(?:[.,]\d+)?)", r"(?:[°o:'′’\"” -]+|(?<=\d)[nsew](?=\d))"
 _ANGLE = re.compile(rf"[-+nsew]? ?{_PART}(?:{_MARK}{_PART})?(?:{_MARK}{_PART})?{_MARK}?[nsew]?")
@@ -60,6 +63,14 @@ def _bits_per(place: str, unit: str) -> float:
         raise InputError(f"{place}: {unit} may mean bits or bytes; write kbit, Mbit, kB or MB")
     scale = _PREFIXES[prefix[:1] if len(prefix) > 2 else prefix]
     return scale * (1.0 if base.lower().startswith("bit") else 8.0)
+
+
+def bps_per_unit(name: str) -> float | None:
+    """The bit/s in the unit of a header, such as `Mbit/s`, `kbps` or `MB/s`. None without one."""
+    if not (parts := _RATE.search(spaced(name))):
+        return None
+    is_bytes = "y" in parts[2].lower() or (parts[2] == "B" and parts[3] != "PS")
+    return _PREFIXES[parts[1].lower()] * (8.0 if is_bytes else 1.0)
 
 
 def read_degrees(column: Column) -> Floats:

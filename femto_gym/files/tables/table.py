@@ -3,7 +3,7 @@
 import contextlib
 import re
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -64,6 +64,7 @@ class Table:
         markers: The user's words and numbers for "no value", as `cells.plain` writes them.
         shown_mark: The decimal mark that the first rows give away, or "".
         reread: Given a column's index and some lines, the texts of a file that was read as numbers.
+        data: The columns of users' data: by index, its name, or "" for one that is left out.
     """
 
     source: str
@@ -76,6 +77,7 @@ class Table:
     markers: frozenset[str] = frozenset()
     shown_mark: str = ""
     reread: Callable[[int, Ints], Any] | None = None
+    data: Mapping[int, str] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -132,6 +134,7 @@ class Table:
 
     def report(self, roles: Mapping[int, str]) -> None:
         """Say which columns were read, given their roles by their indices, and which skipped."""
+        roles = {at: name for at, name in self.data.items() if name} | dict(roles)
         read = [f"{self.names[at]} ({roles[at]})" for at in sorted(roles)]
         skipped = [name or "(unnamed)" for at, name in enumerate(self.names) if at not in roles]
         self.note(f"read the columns {some(read, 12)}; skipped: {some(skipped, 12) or 'none'}")
