@@ -50,16 +50,12 @@ def with_data(scenario: Any, choices: dict[str, Any]) -> Any:
 
 
 def with_quota(scenario: Any, text: str) -> Any:
-    """A scenario with one quota for each station, or with one for all that are no macros."""
+    """A scenario with a quota for each station. One number is the small cells', if there are any."""
     _check_takes("--quota", scenario)
     quota, example = numbers("quota", text), first_instance(scenario, 0)
     if len(quota) == 1:
-        if example.is_macro.all() and example.n_stations > 1:
-            raise InputError(
-                "--quota with one number is for small cells, and there are none; give one for each station"
-            )
         of_macros = np.inf if example.quota is None else example.quota
-        quota = np.where(example.is_macro & (example.n_stations > 1), of_macros, quota)
+        quota = np.where(example.is_macro & ~example.is_macro.all(), of_macros, quota)
     elif len(quota) != example.n_stations:
         raise InputError(
             f"--quota needs one number, or one for each of {example.n_stations} stations. To "

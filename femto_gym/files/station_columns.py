@@ -65,7 +65,7 @@ def _is_mostly_text(column: Column) -> bool:
 
 
 def describes_user(column: Column) -> bool:
-    """Whether a column's name is that of an index, a coordinate or a label, or it has times or data."""
+    """Whether a column's name is that of an index, a place or a label, or it has times or data."""
     if column.index in column.table.data:
         return True
     words = split_name(column.name)[0]

@@ -108,10 +108,10 @@ class Tracks:
     def replay(
         self, times: Floats, count: int, rng: np.random.Generator
     ) -> tuple[Floats, Bools, Ints]:
-        """Positions (frames, count, 2), presence (frames, count) and users, from a random moment on.
+        """Positions (frames, count, 2), presence (frames, count) and users, from a random moment.
 
         The last of the `times` may lie beyond the recording. If that has more than `count` users,
-        they are drawn from those that the stretch has. Spare places have user 0, who is never present.
+        they are drawn from those that the stretch has. A spare place has user 0, and is absent.
         """
         fitting = self._moments.searchsorted(self.duration - times[-2] + _INSTANT, side="right")
         times = times + self._moments[rng.integers(max(fitting, 1))]
