@@ -20,7 +20,9 @@ from femto_gym.files.matrices import read_array
 from femto_gym.problem.instance import Instance
 from femto_gym.radio import Radio, RateTable, Shannon
 
-FORMAT = 3  # Version 2 had no radio, and version 1 no carriers, sectors or wrap-around either.
+# Version 3 had no quotas, user data, rate laws or backhauls. Version 2 had no radio, and version 1
+# no carriers, sectors or wrap-around either.
+FORMAT = 4
 
 _HEAD = "femto_gym"
 
@@ -49,6 +51,9 @@ def save_record(path: str | os.PathLike[str], instance: Instance, extra: dict[st
     values = {field.name: getattr(instance, field.name) for field in fields(instance)}
     arrays: Any = {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
     others = {name: value for name, value in values.items() if name not in arrays}
+    if instance.user_data is not None:  # Its names are the user's, so its arrays go by number.
+        others["user_data"] = list(instance.user_data)
+        arrays |= {f"user_data_{at}": each for at, each in enumerate(instance.user_data.values())}
     head = json.dumps({"format": FORMAT, "instance": others, "extra": extra}, default=asdict)
     arrays[_HEAD] = np.frombuffer(head.encode(), np.uint8)
     with replacing(path) as temporary, temporary.open("wb") as file:
@@ -71,8 +76,11 @@ def load_record(path: str | os.PathLike[str]) -> tuple[Instance, dict[str, Any]]
         arrays.pop("allow_pickle", None)  # NumPy 2.0 and 2.1 stored that keyword as an array.
         head = json.loads(arrays.pop(_HEAD).tobytes())
         check_format(path, head["format"], FORMAT)
+        names = head["instance"].pop("user_data", None) or ()
+        data = {name: arrays.pop(f"user_data_{at}") for at, name in enumerate(names)}
         settings = head["instance"].pop("radio", None)
         if rate := (settings or {}).get("rate"):
             settings["rate"] = (Shannon if "share" in rate else RateTable)(**rate)
         radio = None if settings is None else Radio(**settings)
-        return Instance(**arrays, **head["instance"], radio=radio), dict(head["extra"])
+        instance = Instance(**arrays, **head["instance"], radio=radio, user_data=data)
+        return instance, dict(head["extra"])

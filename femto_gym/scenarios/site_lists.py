@@ -116,19 +116,20 @@ def from_sites(
         sites.table.warn("this path-loss model has no frequency, so the list's is unused")
         listed_ghz = None
     limits = np.array([_height_limits(own, "station") for own in (small_cell, macro_tier)])
+    carrier = carrier if carriers is None else listed_carriers(carriers, names, len(is_macro))
     scenario = SiteScenario(
         n_users=SiteScenario.n_users if n_users is None else n_users,
         macro=macro_tier,
         small_cell=small_cell,
         user_height=_USER_HEIGHT,
         fading=fading,
-        radio=radio or usual_radio,
+        radio=cell_list.listed_radio(sites, radio or usual_radio, carrier),
         station_xy=station_xy,
         macro_tier=is_macro,
         power_dbm=cell_list.power_dbm(sites, unit, ~np.isnan(azimuth)),
         height=sites.heights(limits[is_macro.astype(int)].T),
         station_names=names,
-        carrier=carrier if carriers is None else listed_carriers(carriers, names, len(is_macro)),
+        carrier=carrier,
         azimuth_deg=None if np.isnan(azimuth).all() else azimuth,
         tilt_deg=tilt,
         beamwidth_deg=beamwidth,

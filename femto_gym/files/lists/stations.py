@@ -3,10 +3,12 @@
 import re
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from femto_gym.arrays import Bools, Floats
+from femto_gym.errors import InputError
 from femto_gym.files import carriers, frequencies
 from femto_gym.files.carriers import OPERATOR, TECHNOLOGY, UNKNOWN, column_called
 from femto_gym.files.column_names import CHANNEL, FREQUENCY, joined_words, meaning
@@ -18,6 +20,7 @@ from femto_gym.files.tables import Column, Table, group_rows
 from femto_gym.files.tables.cells import MISSING, parse_number, plain, split_name
 from femto_gym.files.tables.quantities import DEGREES, bps_per_unit
 from femto_gym.problem.instance import Carriers
+from femto_gym.radio import Radio
 from femto_gym.radio.antenna import PEAK_DBI
 
 _MACRO_TIER = re.compile(r"macro([ _-]?cell)?|mbs|uma")
@@ -108,40 +111,46 @@ def quotas(sites: Places) -> Floats | None:
     return np.where(np.isnan(quota), np.inf, quota)
 
 
-def bandwidths_hz(sites: Places) -> Floats:
-    """Each station's bandwidth, with NaN where none is given."""
-    return _with_unit(sites, "bandwidth", "MHz", _hertz_per_unit, 1e3, 1e12)
+def listed_radio(sites: Places, radio: Radio, carrier: Carriers | None) -> Radio:
+    """The radio with the list's bandwidths and backhauls. A blank keeps the radio's."""
+    listed = {
+        "bandwidth_hz": _with_unit(sites, "bandwidth", "MHz", _hertz_per_unit),
+        "backhaul_bps": _with_unit(sites, "backhaul", "Mbit/s", lambda c: bps_per_unit(c.name)),
+    }
+    changes: dict[str, Any] = {
+        name: np.where(np.isnan(values), radio.per_station(name, len(values)), values)
+        for name, values in listed.items()
+        if values is not None
+    }
+    radio = replace(radio, **changes) if changes else radio
+    try:
+        radio.check_stations(carrier, len(sites.points))
+    except InputError as error:
+        advice = ". To skip the list's bandwidths, set --role bandwidth=none" if changes else ""
+        raise sites.table.error(f"{error}{advice}") from None
+    return radio
 
 
 def _hertz_per_unit(column: Column) -> float | None:
-    unit = "" if column.is_word.any() else column.unit(None) or split_name(column.name)[1]
-    return _HERTZ_PER.get(unit)
-
-
-def backhauls_bps(sites: Places) -> Floats:
-    """What each station's backhaul carries, with NaN where none is given."""
-    return _with_unit(sites, "backhaul", "Mbit/s", lambda c: bps_per_unit(c.name), 1e3, np.inf)
+    typed = "" if column.is_word.any() else column.unit(None)
+    return _HERTZ_PER.get(typed or split_name(column.name)[1])
 
 
 def _with_unit(
-    sites: Places,
-    role: str,
-    example: str,
-    factor_of: Callable[[Column], float | None],
-    low: float,
-    high: float,
-) -> Floats:
+    sites: Places, role: str, example: str, factor_of: Callable[[Column], float | None]
+) -> Floats | None:
     """A role's numbers. Its name is an everyday word, so a column needs a unit, or `--role`."""
     found, advice = sites.roles.candidates(role), f"put a unit such as ({example}) in the header"
     stated = [column for column in found if role in sites.roles.given or factor_of(column)]
     if (column := sites.roles.take(role, stated)) is None:
         if found and not np.isnan(found[0].values).all():
             sites.table.warn(f"skipped {found[0].name}; if it is each station's {role}, {advice}")
-        return np.full(len(sites.points), np.nan)
+        return None
     column.refuse(column.is_word, implausible(role))
-    column.unit(None)
+    if column.unit(None) not in ("", *_HERTZ_PER):
+        raise InputError(f"{column.place(0)} has a unit in its cells; {advice}")
     values = column.readings * (factor_of(column) or 1.0)
-    column.refuse((values < low) | (values > high), f"{implausible(role)}; or {advice}")
+    column.refuse(values < 1e3, f"{implausible(role)}; or {advice}")
     if role not in sites.roles.given:
         sites.table.warn(f"{column.name} sets each station's {role}; --role {role}=none skips it")
     return values

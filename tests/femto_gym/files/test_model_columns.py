@@ -136,8 +136,5 @@ def test_a_saved_instance_keeps_its_model(tmp_path, rate):
     instance = Instance(np.ones((2, 2)), quota=[np.inf, 1], user_data=data, radio=radio)
     save_instance(instance, tmp_path / "one.npz")
     loaded = load_instance(tmp_path / "one.npz")
-    assert loaded.unchecked(radio=radio) == instance
+    assert loaded == instance
     assert [each.dtype.kind for each in loaded.user_data.values()] == ["f", "i", "b"]
-    assert loaded.radio.backhaul_bps == radio.backhaul_bps
-    power = np.array([[-90.0, -60.0], [-95.0, -120.0]])
-    assert loaded.radio.service_time(power) == pytest.approx(radio.service_time(power), rel=1e-9)
