@@ -18,12 +18,12 @@ class HeldData:
 
     Attributes:
         shown: The names that observations show. Every episode must have them.
-        feature_names: What observations call them.
+        feature_names: What a block of features calls them.
     """
 
     def __init__(self, shown: Sequence[str], count: int, n_entries: int) -> None:
-        self.shown, self._shape = tuple(shown), (count, n_entries)
-        self.feature_names = tuple(f"user_{name}" for name in shown)
+        self.shown, self._shape = tuple(sorted(shown)), (count, n_entries)
+        self.feature_names = tuple(f"relative_data_{name}" for name in self.shown)
         self._values = {name: np.zeros(self._shape) for name in shown}
         self._types: dict[str, Any] = {}
 
@@ -63,14 +63,20 @@ class HeldData:
         """These entries' values, with a last axis for the `shown` names."""
         return np.stack([self._values[name][rows, entries] for name in self.shown], axis=-1)
 
-    def raw_spaces(self, size: int) -> dict[str, spaces.Space[Any]]:
-        """The entries that the observation `full` gains, each with so many values."""
-        return {n: spaces.Box(-_LARGEST, _LARGEST, (size,), np.float32) for n in self.feature_names}
+    def raw_space(self, boxes: dict[str, Any], size: int) -> spaces.Dict:
+        """The observation `full`: these boxes, and one of so many values for each shown name."""
+        for name in self.shown:
+            if name in (*boxes, "action_mask", "observation"):
+                raise InputError(
+                    f"the observation 'full' has its own {name!r}; rename that user_data"
+                )
+        own = {name: spaces.Box(-_LARGEST, _LARGEST, (size,), np.float32) for name in self.shown}
+        return spaces.Dict(dict(sorted((boxes | own).items())))
 
     def as_raw(self, values: Floats) -> dict[str, Any]:
-        """Those entries, from values (episodes, size, names)."""
+        """The entries of the observation `full`, from values (episodes, size, names)."""
         by_name = np.moveaxis(values.clip(-_LARGEST, _LARGEST), -1, 0).astype(np.float32, order="C")
-        return dict(zip(self.feature_names, by_name, strict=True))
+        return dict(zip(self.shown, by_name, strict=True))
 
 
 def against_mean(values: Floats, mean_size: Floats) -> Floats:

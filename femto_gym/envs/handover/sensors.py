@@ -107,8 +107,7 @@ def raw_space(cells: int, users: int, has_quota: bool, data: HeldData) -> spaces
         boxes[name] = spaces.Box(*_RAW_RANGE, (users, cells), np.float32)
     if has_quota:
         boxes["room"] = spaces.Box(0, users, (cells,), np.float32)
-    boxes |= data.raw_spaces(users)
-    return spaces.Dict(dict(sorted(boxes.items())))
+    return data.raw_space(boxes, users)
 
 
 @kernel

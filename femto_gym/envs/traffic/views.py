@@ -159,7 +159,7 @@ class Full:
             for name, values in self._shown.items()
         }
         mask = spaces.Box(0, 1, (self._state.signal.shape[1] * self._n_levels,), np.int8)
-        return spaces.Dict(boxes | self._held.raw_spaces(1) | {"action_mask": mask})
+        return self._held.raw_space(boxes | {"action_mask": mask}, 1)
 
     def observe(self, mask: Bools) -> dict[str, Any]:
         """New arrays."""

@@ -118,7 +118,7 @@ def test_observations_show_the_current_file_s_data():
     task = Task("traffic", scenario=CLASSES, traffic=SHORT)
     local, full = task.make(), task.replace(observation="full").make()
     plain = Task("traffic", traffic=SHORT).make()
-    assert local.feature_names == (*plain.feature_names, "user_deadline", "user_kind")
+    assert local.feature_names[32:] == ("relative_data_deadline", "relative_data_kind")
     seen = [env.reset(seed=0)[0] for env in (local, full, plain)]
     deadline = local.trace.user_data["deadline"]
     for file in range(20):
@@ -126,11 +126,13 @@ def test_observations_show_the_current_file_s_data():
         assert np.array_equal(blocks[:, :-2].ravel(), seen[2])
         expected = deadline[file] / (deadline[file] + deadline[: file + 1].mean())
         assert blocks[:, -2] == pytest.approx([expected] * 6)
-        assert seen[1]["user_deadline"] == pytest.approx([deadline[file]])
+        assert seen[1]["deadline"] == pytest.approx([deadline[file]])
         local = pickle.loads(pickle.dumps(local))
         seen = [env.step(0)[0] for env in (local, full, plain)]
     for env in (local, full):
         check_env(env, skip_render_check=True)
+    with pytest.raises(InputError, match="has its own 'size'; rename"):
+        Task("traffic", scenario=HetNetScenario(user_data={"size": 1}), observation="full").make()
 
 
 @pytest.mark.parametrize("shaping", [False, True])

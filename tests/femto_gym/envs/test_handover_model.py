@@ -52,7 +52,7 @@ def test_each_user_is_served_up_to_its_own_demand():
     assert infos[0]["agent_rewards"] == pytest.approx((rates / demands - 1) / 3)
     assert rewards == pytest.approx((rates / demands - 1).mean())
     assert infos[-1]["mean_throughput"] == pytest.approx(rates.mean())
-    assert started(signals, observation="full")[1]["user_demand_bps"] == pytest.approx(demands)
+    assert started(signals, observation="full")[1]["demand_bps"] == pytest.approx(demands)
     for part in (*signals.split(), *env.generator.stretches(), env.fork(0).signals):
         assert np.array_equal(part.user_data["demand_bps"], demands)
 
