@@ -50,7 +50,7 @@ def with_data(scenario: Any, choices: dict[str, Any]) -> Any:
 
 
 def with_quota(scenario: Any, text: str) -> Any:
-    """A scenario with a quota for each station. One number is the small cells', if there are any."""
+    """A scenario with a quota for each station. One number is for the small cells, if any."""
     _check_takes("--quota", scenario)
     quota, example = numbers("quota", text), first_instance(scenario, 0)
     if len(quota) == 1:

@@ -69,7 +69,8 @@ def bps_per_unit(name: str) -> float | None:
     """The bit/s in the unit of a header, such as `Mbit/s`, `kbps` or `MB/s`. None without one."""
     if not (parts := _RATE.search(spaced(name))):
         return None
-    is_bytes = "y" in parts[2].lower() or (parts[2] == "B" and parts[3] != "PS")
+    is_capitalised = parts[0] == "Bps" or parts[3] == "PS"  # as a whole header may be
+    is_bytes = "y" in parts[2].lower() or (parts[2] == "B" and not is_capitalised)
     return _PREFIXES[parts[1].lower()] * (8.0 if is_bytes else 1.0)
 
 

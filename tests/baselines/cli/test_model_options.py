@@ -37,7 +37,7 @@ def test_solve_prints_saves_and_exports_a_refused_user(solve, cli):
     assert status == 0 and "! refused: c" in out and out.count("1 of 1 users") == 2
     assert "satisfied, admission 2, proven optimal" in out
     rows = list(csv.reader(Path("plan.csv").read_text().splitlines()))
-    assert rows[1][:2] == ["'=a", "macro"] and rows[3] == ["c", "", "", "", "7000000.0"]
+    assert rows[1][:2] == ["'=a", "macro (ms)"] and rows[3] == ["c", "", "", "", "7000000.0"]
     assert load_solution("plan.npz").value == -2
     assert cli("render", "--solution", "plan.npz", "--out", "plan.gif")[0] == 0
     figures = json.loads(solve(*model, "--json")[1])

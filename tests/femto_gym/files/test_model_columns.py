@@ -38,7 +38,7 @@ def data_of(instance):
 @pytest.mark.parametrize(
     ("header", "factor"),
     [("demand_bps", 1), ("Demand (Mbit/s)", 1e6), ("demandKbps", 1e3), ("demand [MB/s]", 8e6),
-     ("DEMAND_MBPS", 1e6), ("demand_mbit_s", 1e6), ("Demand in Gb/s", 1e9)],
+     ("DEMAND_MBPS", 1e6), ("demand_mbit_s", 1e6), ("Demand in Gb/s", 1e9), ("Demand Bps", 1)],
 )  # fmt: skip
 def test_a_demand_is_converted_and_is_no_station(file, header, factor):
     times = from_service_times(file(f"user,a,{header},b,weight\nu,1,2.5,3,7\nv,4,5,6,8\n")).network

@@ -134,9 +134,9 @@ def test_positions_and_powers_survive_saving_and_newer_formats_are_refused(tmp_p
     save_instance(instance, tmp_path / "i.npz")
     assert load_instance(tmp_path / "i.npz") == instance
     with monkeypatch.context() as patch:
-        patch.setattr("femto_gym.files.stored.FORMAT", 4)
+        patch.setattr("femto_gym.files.stored.FORMAT", 5)
         save_instance(replace(instance, carrier=range(6)), tmp_path / "i.npz")
-    with pytest.raises(InputError, match="format version 4"):
+    with pytest.raises(InputError, match="format version 5"):
         load_instance(tmp_path / "i.npz")
 
 
