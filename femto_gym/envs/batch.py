@@ -78,6 +78,7 @@ class Batch(ABC):
     per_episode: ClassVar[tuple[str, ...]] = ()  # its methods of a row, which are properties there
     shown: ClassVar[tuple[str, ...]] = ()  # its attributes that an environment has too
     agent_report: ClassVar[tuple[str, ...]] = ()  # the keys of `info` with an entry for each agent
+    added_features: tuple[str, ...] = ()  # those that a quota or user data adds to a usual block
     thread_safe = False  # whether `begin` and `advance` may run on several threads
     imperfect = False  # whether a controller knows less than the true present state
 

@@ -99,7 +99,9 @@ def _trace_source(entry: LiveTraffic, traces: Sequence[Trace]) -> tuple[Environm
     if entry.traffic.arrivals is not None:
         raise InputError("the traces have their own arrivals; drop those of the traffic")
     traffic = replace(entry.traffic, n_arrivals=max(trace.n_files for trace in traces))
-    scenario = BlankScenario(traces[0].n_stations, radio=entry.generator.radio)
+    shared = set.intersection(*(set(trace.user_data or ()) for trace in traces))
+    radio, names = entry.generator.radio, tuple(sorted(shared))
+    scenario = BlankScenario(traces[0].n_stations, radio=radio, data_names=names)
     entry = type(entry)(
         entry.task.replace(radio=None).on(scenario).replace(traffic=traffic), traces
     )

@@ -89,7 +89,8 @@ class AgentSpec:
         if self.wrapper is not None:
             return ("permitted", "known", *(f"own_{index}" for index in range(self.own_features)))
         usual = ENVIRONMENTS[self.environment].features[self.action or self.observation]
-        return (*usual, *POWER_FEATURES) if len(self.power_db) > 1 else usual + self.added_features
+        of_power = POWER_FEATURES if len(self.power_db) > 1 else ()
+        return (*usual, *of_power, *self.added_features)
 
     @property
     def view(self) -> dict[str, str]:

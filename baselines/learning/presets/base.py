@@ -189,6 +189,8 @@ class Preset:
         if network == flat and len(self.tasks_to_check) > 1:
             raise InputError("the mixture's networks differ in size, which needs the shared policy")
         stored, task = settings.stored(), self.environment.task
+        batch, is_placing = core.batch, self.environment.plannable
+        added = batch.placements.own_features if is_placing else batch.added_features
         return AgentSpec(
             self.environment.goal.name,
             task.observation,
@@ -202,7 +204,7 @@ class Preset:
             stored["network"],
             self.environment.power_db,
             task.action if "action" in task.changed_settings() else None,
-            added_features=core.batch.placements.own_features if self.environment.plannable else (),
+            added_features=added,
         )
 
     def teacher(self, student: Student, episodes: Episodes) -> Teacher:

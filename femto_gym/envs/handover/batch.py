@@ -45,7 +45,7 @@ class HandoverBatch(Batch):
     Attributes:
         utility: The objective, if that is not the unserved demand.
         data: The users' `user_data`.
-        has_quota: Whether the scenario has one, so that observations show the room left.
+        quota: The scenario's. With one, observations show the room left.
     """
 
     truncates, start_option, imperfect = True, "signals", True
@@ -66,15 +66,15 @@ class HandoverBatch(Batch):
             Choices(1 + features.NEIGHBOURS, users, "user") if by_user else Choices(len(a3), cells)
         )
         super().__init__(task, count, actions)
-        self.utility, (quota, data) = generator.utility, limits_of(task.scenario)
+        self.utility, (self.quota, data) = generator.utility, limits_of(task.scenario)
         self.thread_safe = generator.thread_safe and self.utility is None
-        self.has_quota, self.data = quota is not None, HeldData(tuple(data), count, users)
+        self.has_quota, self.data = self.quota is not None, HeldData(tuple(data), count, users)
         self.network, self._rules = new_network(count, cells, users), procedure_of(handover)
         self._names = features.USER_FEATURES if by_user else features.CELL_FEATURES
-        self._more_names = (
+        self.added_features = (
             features.ROOM_FEATURES[: None if by_user else 1] if self.has_quota else ()
         )
-        self._more_names += self.data.feature_names if by_user else ()
+        self.added_features += self.data.feature_names if by_user else ()
         described = actions.n_blocks if task.observation == "local" else 0
         self._outcome = Outcome(
             reward=np.zeros(count),
@@ -170,6 +170,8 @@ class HandoverBatch(Batch):
         channel, outcome = self._channel(row), self._outcome
         self.is_macro[row], self.noise_dbm[row] = channel.is_macro, channel.noise_dbm
         outcome.cursor[row], outcome.size[row] = 0, len(channel.measured) - 1
+        if signals.quota is None and self.quota is not None:
+            signals = signals.unchecked(quota=self.quota[: signals.n_stations])
         begin(self.network, row, signals, channel, self.handover)
         self.network.users["worth"][row, : signals.n_users] = worth
         entry_point(settle_loads, self.network, row, channel)(self.network, row, channel)
@@ -229,17 +231,17 @@ class HandoverBatch(Batch):
 
     @property
     def feature_names(self) -> tuple[str, ...]:
-        return self._names + self._more_names if self.observation == "local" else ()
+        return self._names + self.added_features if self.observation == "local" else ()
 
     def observe(self) -> Observation:
         if self.observation == "full":
             return self.sensors.raw()
-        if not self._more_names:
+        if not self.added_features:
             return self._outcome.features.reshape(self.count, -1).copy()
-        parts = [self._outcome.features, *self._more_features()]
+        parts = [self._outcome.features, *self._added_values()]
         return np.concatenate(parts, axis=2, dtype=np.float32).reshape(self.count, -1)
 
-    def _more_features(self) -> list[Floats]:
+    def _added_values(self) -> list[Floats]:
         """The room of each cell or choice, which is 0.5 for one place; and the users' data."""
         room, parts = 1 - 1 / (1 + self.sensors.room), []
         if self.action != "target":

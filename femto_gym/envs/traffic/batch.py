@@ -58,6 +58,7 @@ class TrafficBatch(TraceBatch):
         )
         self.episodes = np.zeros(count, np.int64)
         self.seen = VIEWS[task.observation](count, n_stations, self.traffic, self.radio, self.data)
+        self.added_features = self.data.feature_names
         self._outcome = step.Outcome(
             reward=np.zeros(count),
             invalid=np.zeros(count, bool),

@@ -92,6 +92,8 @@ def test_of_two_users_that_start_towards_one_place_the_first_gets_it():
     with pytest.raises(InputError, match="cell 1 has reached its quota"):
         env.step([0, 1])
     assert started(signals, observation="full")[1]["room"].tolist() == [2, 1]
+    env.reset(options={"signals": still([[-70] * 2, [-60] * 2])})
+    assert env.choices[:, 0].tolist() == [1, 0]
 
 
 def test_a3_passes_over_a_full_cell():
