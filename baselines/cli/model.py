@@ -9,8 +9,10 @@ from baselines.cli.declared import plain_values
 from baselines.cli.options import numbers
 from baselines.solving.own import absolute_path, load_own
 from femto_gym.errors import InputError
+from femto_gym.handover import Signals
 from femto_gym.objectives import Utility, as_objective
 from femto_gym.scenarios.base import ScenarioWithData, first_instance
+from femto_gym.scenarios.user_data import for_listed_users
 
 
 def data_choices(texts: list[str] | None) -> dict[str, Any]:
@@ -44,7 +46,9 @@ def _is_code(text: str) -> bool:
 def with_data(scenario: Any, choices: dict[str, Any]) -> Any:
     """A scenario that also draws this data."""
     for name in (name for name, each in choices.items() if isinstance(each, str)):
-        raise InputError(f"--user-data {name} needs numbers; only a file has columns")
+        raise InputError(f"--user-data {name} needs numbers or a function here, not a column")
+    if isinstance(scenario, Signals):
+        return replace(scenario, user_data=for_listed_users(choices, scenario.n_users))
     _check_takes("--user-data", scenario)
     return replace(scenario, user_data={**(scenario.user_data or {}), **choices})
 
@@ -52,7 +56,8 @@ def with_data(scenario: Any, choices: dict[str, Any]) -> Any:
 def with_quota(scenario: Any, text: str) -> Any:
     """A scenario with a quota for each station. One number is for the small cells, if any."""
     _check_takes("--quota", scenario)
-    quota, example = numbers("quota", text), first_instance(scenario, 0)
+    quota = numbers("quota", text)
+    example = scenario if isinstance(scenario, Signals) else first_instance(scenario, 0)
     if len(quota) == 1:
         of_macros = np.inf if example.quota is None else example.quota
         quota = np.where(example.is_macro & ~example.is_macro.all(), of_macros, quota)
@@ -65,7 +70,7 @@ def with_quota(scenario: Any, text: str) -> Any:
 
 
 def _check_takes(option: str, scenario: Any) -> None:
-    if not isinstance(scenario, ScenarioWithData):
+    if not isinstance(scenario, ScenarioWithData | Signals):
         raise InputError(
             f"{option} does not apply to the scenario {type(scenario).__name__}; a scenario of "
             "your own gives quota and user_data to each Instance that it draws"

@@ -261,12 +261,15 @@ class NetworkOptions(_RadioOptions):  # type: ignore[misc]
             if tick is not None:
                 raise InputError("--tick applies only with --rx-power")
             return self.load(seed, N_USERS, SCENARIO)
-        if stray := (given := self.given).keys() - {"rx_power", *_RECORDING}:
+        if stray := (given := self.given).keys() - {"rx_power", *_RECORDING, *_MODEL}:
             raise InputError(f"{flag(min(stray))} does not apply to RSRP over time")
         form = TableFormat(**{name: given.pop(name) for name in _SPELLING if name in given})
         given |= {"pairs": given.pop("pair", None), "roles": given.pop("role", None)}
         given |= values_for(Radio, given)
-        return read_signals(given.pop("rx_power"), tick=tick, table_format=form, **given)
+        quota, data = given.pop("quota", None), data_choices(given.pop("user_data", None))
+        signals = read_signals(given.pop("rx_power"), tick=tick, table_format=form, **given)
+        signals = with_data(signals, data) if data else signals
+        return signals if quota is None else with_quota(signals, quota)
 
     def instance(self, seed: int, loaded: Scenario | None = None) -> Instance:
         """Every user of a file, or the first instance that an environment draws with this seed."""

@@ -11,7 +11,7 @@ from femto_gym.handover import Events, Signals
 from femto_gym.handover.settings import PERIOD
 from femto_gym.viewer.canvas import Canvas
 from femto_gym.viewer.picture import colour_of
-from femto_gym.viewer.queues import station_labels
+from femto_gym.viewer.queues import of_quota, station_labels
 from femto_gym.viewer.station_map import LEFT, RIGHT, draw_stations, has_map, link_ends, new_map
 
 _FAILED = "#d00000"
@@ -52,6 +52,9 @@ def headline(moment: Moment) -> str:
     done = count["handover"] + count["ping-pong"]
     failed = count["handover-failure"] + count["link-failure"]
     counts = f"{done} handovers, {count['ping-pong']} ping-pongs, {failed} failures"
+    if (quota := moment.signals.quota) is not None and len(moment.cells):
+        users = np.bincount(moment.cells[-1] + 1, minlength=len(quota) + 1)[1:]
+        counts += f", {(users >= quota).sum()} cells at their quota"
     return f"{moment.time:.1f} s: {counts}"
 
 
@@ -60,6 +63,7 @@ def describe(moment: Moment) -> str:
     labels, lines = station_labels(moment.signals, 12), [headline(moment)]
     for cell, label in enumerate(labels if len(moment.cells) else ()):
         bar, users = "#" * round(_BAR_WIDTH * moment.load[cell]), (moment.cells[-1] == cell).sum()
+        users = of_quota(moment.signals, cell, users) or users
         lines.append(f"{label:<{max(map(len, labels))}} |{bar:<{_BAR_WIDTH}}| {users} users")
     return "\n".join(lines) + "\n"
 

@@ -39,9 +39,9 @@ def headline(
     return text
 
 
-def of_quota(instance: Instance, station: int, count: int) -> str:
+def of_quota(network: Any, station: int, count: int) -> str:
     """A station's number of users as in "3 of 4", or "" if it has no quota."""
-    quota = np.inf if instance.quota is None else instance.quota[station]
+    quota = np.inf if network.quota is None else network.quota[station]
     return f"{count} of {quota:.0f}" if quota < np.inf else ""
 
 

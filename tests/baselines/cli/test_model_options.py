@@ -68,7 +68,7 @@ def test_the_options_make_the_model(solve, options, utility):
         ("solve --quota 1.5", "whole number"),
         ("solve --quota 1,1,1,1,1,1", "holds only 6 of the 80"),
         ("solve --user-data price", "NAME once"),
-        ("solve --user-data price=cost", "only a file has columns"),
+        ("solve --user-data price=cost", "not a column"),
         ("compare --scenario mixture --quota 4", "--quota does not apply"),
         ("compare --suite paper-open-30 --quota 4", "--quota does not apply"),
         ("compare --traffic --quota 4", "quota"),
@@ -97,6 +97,14 @@ def test_a_tasks_options_hold_from_another_folder_and_for_its_file(solve, tmp_pa
     assert TaskChoice.of(again).task() == task
     monkeypatch.chdir(tmp_path.parent)
     assert TaskChoice.of(stored).task() == task
+
+
+def test_recorded_signals_take_quotas_and_demands(tmp_path):
+    rows = [f"{time},{-70 - time},{time - 80}" for time in range(9)]
+    (path := tmp_path / "log.csv").write_text("\n".join(["time,a,b", *rows]))
+    model = {"quota": "1", "user_data": ["demand_bps=5e6"]}
+    signals = TaskChoice.of({"handover": True, "rx_power": str(path), **model}).task().scenario
+    assert signals.quota.tolist() == [1, 1] and signals.user_data["demand_bps"].tolist() == [5e6]
 
 
 def test_a_picture_tells_a_refused_user_from_a_waiting_one():
