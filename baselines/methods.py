@@ -102,6 +102,10 @@ METHODS = {
     "range-expansion": Method(
         _PLACING_OR_TRAFFIC, "rules.range_expansion:range_expansion", online=True
     ),
+    "max-sinr": Method(_PLACING_OR_TRAFFIC, "rules.usual:max_sinr", online=True),
+    "nearest": Method(PLACING, "rules.usual:nearest", online=True),
+    "least-loaded": Method(_PLACING_OR_TRAFFIC, "rules.usual:least_loaded", online=True),
+    "deferred-acceptance": Method(PLACING, "rules.usual:deferred_acceptance"),
     "fixed-power": Method(("traffic",)),
     "snr-target": Method(("traffic",)),
     "alpha-optimal": Method(("traffic",)),

@@ -18,12 +18,12 @@ _SCALED_SUM = 1000.0  # far above the solver's absolute tolerances
 
 def settle(search: CountSearch, clock: Clock) -> None:
     """Find the best assignment, and lower the search's bound to it. It stops with the clock."""
-    highs, unit = highspy.Highs(), max(abs(search.total), abs(search.bound)) / _SCALED_SUM
+    highs, (model, unit) = highspy.Highs(), _programme(search)
     options = {"output_flag": False, "threads": 1, "mip_rel_gap": 1e-7, **FROM_A_GOOD_START}
     options |= {"objective_bound": -search.cutoff / unit, "time_limit": max(clock.left, 0.0)}
     for name, value in options.items():
         highs.setOptionValue(name, value)
-    highs.passModel(_programme(search, unit))
+    highs.passModel(model)
     highs.HandleUserInterrupt = True
     on_own_thread(highs.run, highs.cancelSolve, clock.up)
     if (solution := highs.getSolution()).value_valid:
@@ -49,8 +49,8 @@ def _open_links(search: CountSearch) -> tuple[Ints, Ints]:
     return pair, user
 
 
-def _programme(search: CountSearch, unit: float) -> highspy.HighsLp:
-    """Its columns are the y, the x, and the refusals."""
+def _programme(search: CountSearch) -> tuple[highspy.HighsLp, float]:
+    """The model, whose columns are the y, the x and the refusals, and the unit of its costs."""
     (pair, user), refusable = _open_links(search), np.flatnonzero(np.isfinite(search.refusal))
     n_stations, n_users, n_pairs = len(search.utility), len(search.best), len(search.count)
 
@@ -69,7 +69,9 @@ def _programme(search: CountSearch, unit: float) -> highspy.HighsLp:
     utility = search.utility[search.station[pair], search.count[pair], user]
     model, kinds = highspy.HighsLp(), highspy.HighsVarType
     model.num_row_, model.num_col_ = matrix.shape
-    model.col_cost_ = -np.r_[np.zeros(n_pairs), utility, search.refusal[refusable]] / unit
+    cost = -np.r_[np.zeros(n_pairs), utility, search.refusal[refusable]]
+    unit = max(abs(search.total), abs(search.bound), 1e-6 * abs(cost).max()) / _SCALED_SUM
+    model.col_cost_ = cost / unit
     model.col_lower_, model.col_upper_ = np.zeros(model.num_col_), np.ones(model.num_col_)
     equal = np.r_[np.ones(n_users), np.zeros(n_pairs)]
     model.row_lower_ = np.r_[equal, np.full(n_stations + len(pair), -np.inf)]
@@ -78,4 +80,4 @@ def _programme(search: CountSearch, unit: float) -> highspy.HighsLp:
     model.a_matrix_.value_ = matrix.data
     shares = model.num_col_ - n_pairs
     model.integrality_ = [kinds.kInteger] * n_pairs + [kinds.kContinuous] * shares
-    return model
+    return model, unit

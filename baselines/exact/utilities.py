@@ -16,12 +16,10 @@ from femto_gym.problem.limits import seating
 # Stations, times users, times the most users that one station can have.
 MOST_TO_PROVE, MOST_TO_SEARCH = 1_000_000, 10_000_000
 _EFFORT_BEFORE_A_PROOF = 3.0
-_MOST_EFFORT = 30.0  # The prices have long settled by then.
 
 
 def search(
     instance: Instance,
-    *,
     objective: ObjectiveLike,
     clock: Clock,
     seed: int = 0,
@@ -33,7 +31,7 @@ def search(
     goal, rng = as_objective(objective), instance_rng(instance, seed)
     assert isinstance(goal, Utility)
     table = _table(instance, goal, "optimal" if prove else "search")
-    refusal, effort = goal.of_refusal(instance), min(effort, _MOST_EFFORT)
+    refusal = goal.of_refusal(instance)
     if served is not None:
         refusal = np.where(served, -np.inf, refusal)
     if goal.admission:
@@ -81,16 +79,15 @@ def optimal(
     served: Bools | None = None,
 ) -> Bounded:
     """A longer search, and a proof."""
-    options = {"seed": seed, "effort": _EFFORT_BEFORE_A_PROOF, "served": served}
-    return search(instance, objective=objective, clock=clock, prove=True, **options)  # type: ignore[arg-type]
+    return search(instance, objective, clock, seed, _EFFORT_BEFORE_A_PROOF, served, prove=True)
 
 
 def _table(instance: Instance, goal: Utility, method: str) -> Floats:
     """(stations, counts from 0, users): the utilities, with -inf for what is not allowed."""
     most = instance.permitted.sum(axis=1)
     most = most if instance.quota is None else np.minimum(most, instance.quota).astype(np.int64)
-    size, limit = instance.service_time.size * most.max(), MOST_TO_SEARCH
-    if size > (limit := MOST_TO_PROVE if method == "optimal" else limit):
+    limit = MOST_TO_PROVE if method == "optimal" else MOST_TO_SEARCH
+    if (size := instance.service_time.size * most.max()) > limit:
         advice = "; use search" if size <= MOST_TO_SEARCH else ""
         raise InputError(
             f"the instance is too large for {method} under {goal.name}: stations × users × the "

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from baselines.playing.episodes import BatchPolicy
-from baselines.rules.traffic import paper
+from baselines.rules.traffic import paper, usual
 from baselines.rules.traffic.alpha_optimal import alpha_optimal
 from baselines.rules.traffic.linear import linear
 from baselines.rules.traffic.lookahead import Hindsight, Planner
@@ -36,6 +36,8 @@ RULES: dict[str, Callable[..., BatchPolicy]] = {
     "sequential-fixing": paper.sequential_fixing,
     "randomized": paper.randomized,
     "random": paper.random,
+    "max-sinr": usual.max_sinr,
+    "least-loaded": usual.least_loaded,
     "marginal": marginal,
     "alpha-optimal": alpha_optimal,
     "value-function": value_function,

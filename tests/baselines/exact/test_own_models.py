@@ -8,7 +8,7 @@ import pytest
 from oracles import ROOT
 
 import baselines
-from baselines.exact import counts, makespan, slots
+from baselines.exact import counts, makespan, slots, utilities
 from baselines.exact.completion import complete
 from baselines.solving.solvers import Bounded
 from femto_gym import InputError, Instance
@@ -67,8 +67,8 @@ def test_the_right_answers(case):
 @pytest.mark.parametrize("searches", [True, False])
 def test_the_optimum_of_a_random_utility_is_that_of_enumeration(searches, monkeypatch):
     if not searches:  # The MILP then has to find the optimum, after one round of prices.
-        monkeypatch.setattr(counts, "_ROUNDS", 0)
-        monkeypatch.setattr(counts, "_TRIES", 0)
+        monkeypatch.setattr(counts, "_ROUNDS", 1)
+        monkeypatch.setattr(utilities, "_EFFORT_BEFORE_A_PROOF", 1)
     rng = np.random.default_rng(searches)
     steep = Utility.alpha_fair(8).function
     functions = ["sum-rate", "satisfied", own, wavy, capped, "max-min", steep]
