@@ -23,7 +23,8 @@ SOLVERS = [name for name, method in METHODS.items() if method.solver]
 @settings(max_examples=40)
 @given(instances(4, 5))
 def test_every_assignment_is_feasible_and_every_bound_valid(method, instance):
-    instance = replace(instance, rx_power_dbm=-instance.service_time)
+    places = {"station_xy": np.eye(instance.n_stations, 2), "user_xy": np.eye(instance.n_users, 2)}
+    instance = replace(instance, rx_power_dbm=-instance.service_time, **places)
     for objective in OBJECTIVES:
         solution, optimum = (
             baselines.solve(instance, method, objective),

@@ -35,7 +35,7 @@ def with_quotas(count):
 
 
 def spread(instance, assignment):
-    return instance.service_time[assignment, np.arange(len(assignment))].std()
+    return instance.rates(assignment).std()
 
 
 @pytest.mark.parametrize("method", SOLVERS)
