@@ -51,7 +51,7 @@ class HandoverReport(Report):
     def __init__(self, environment: Any) -> None:
         super().__init__(environment)
         if self.goal.is_utility:
-            self.columns = (Column("utility", "before charges", form=".5g"), *self.columns[1:])
+            self.columns = (Column("mean_utility", "before charges", form=".5g"), *self.columns[1:])
 
     def size(self, problem: Episode) -> str:
         handover = self.environment.handover

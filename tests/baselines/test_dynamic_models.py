@@ -70,7 +70,9 @@ def test_the_rules_the_shipped_agent_and_a_trained_one_play_an_own_model(name, t
     task, quick = TASKS[name], {"n_envs": 8, "validation": 2}
     run = baselines.train(task=task, steps=160, out=tmp_path / "run", **quick)
     rule = "always-on" if name == "control" else "linear"
-    table = baselines.compare([rule, "agent", f"agent:{run}", anything], task=task)
+    table = baselines.compare(
+        [rule, "agent", f"agent:{run}", anything], task=task, out=tmp_path / "table"
+    )
     assert (table.error == "").all() and np.isfinite(table.gap_mean).all()
     assert table.invalid_actions.sum() == 0
     assert ("relative_data_price" in (run / "agent.json").read_text()) == (name != "control")
@@ -107,5 +109,5 @@ def test_a3_is_tuned_for_the_utility_and_gaps_are_of_pooled_costs():
     usual = environment_for(task.replace(objective="latency")).tuned_options("a3")
     assert environment_for(task).tuned_options("a3") != usual
     rows = baselines.compare(["stay"], task=TASKS["handover"], per_instance=True)
-    assert (rows.value < 0).all()
+    assert (rows.utility == -rows.value).all() and (rows.mean_utility >= rows.utility).all()
     assert rows.gap.mean() == pytest.approx(1 - rows.value.mean() / rows.reference.mean())

@@ -29,7 +29,7 @@ class HandoverEnv(SingleEnv, batch=HandoverBatch):
 
     **End.** By truncation. The last `info` has the fields of `figures.Figures`. Its `cost` is minus
     the mean reward, in which each period counts by the number of its users. A utility adds its
-    mean as `utility`, and the cost again as `value`.
+    mean as `mean_utility`, and the cost again as `value`.
 
     It takes a `task`, or the keywords of `femto_gym.tasks.keywords.HandoverKeywords`.
     """

@@ -31,7 +31,7 @@ class Figures(NamedTuple):
 
 def figure_names(utility: Utility | None) -> tuple[str, ...]:
     """The keys of the last `info`."""
-    return Figures._fields if utility is None else (*Figures._fields, "utility", "value")
+    return Figures._fields if utility is None else (*Figures._fields, "mean_utility", "value")
 
 
 def utility_figures(users: Any) -> dict[str, float]:
@@ -39,7 +39,7 @@ def utility_figures(users: Any) -> dict[str, float]:
     ticks = max(users["all_ticks"].sum(), 1)
     utility = users["all_utility"].sum() / ticks
     cost = users["all_charged"].sum() / ticks - utility
-    return {"cost": cost, "utility": utility, "value": cost}
+    return {"cost": cost, "mean_utility": utility, "value": cost}
 
 
 def throughputs(users: Any) -> Floats:

@@ -147,7 +147,7 @@ def test_the_reward_is_the_mean_utility_less_the_charges():
     gained = 3 * (0.8 * 4) ** 0.5 + (0.25 * 40 + 0.75 * 44) ** 0.5
     assert [first, second] == pytest.approx([(6 + 40**0.5) / 2, (gained - 6) / 2])
     assert [info["cost"], info["value"]] == pytest.approx([-(first + second) / 2] * 2)
-    assert info["utility"] == pytest.approx((6 + 40**0.5 + gained) / 4)
+    assert info["mean_utility"] == pytest.approx((6 + 40**0.5 + gained) / 4)
 
 
 @pytest.mark.parametrize("action", ["target", "a3"])
