@@ -1,6 +1,6 @@
 """Scenarios from the user's own matrices: received power, or service times."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -198,9 +198,9 @@ def from_service_times(
     return pool_of(table.source, network, n_users)
 
 
-def listed_data(read: dict[str, Any], choices: DataChoices, n_users: int) -> dict[str, Any]:
+def listed_data(read: Mapping[str, Any], choices: DataChoices, n_users: int) -> dict[str, Any]:
     """What was read from a file's columns, and what the other `choices` give its users."""
-    return read | for_listed_users(not_from_columns(choices), n_users)
+    return {**read, **for_listed_users(not_from_columns(choices), n_users)}
 
 
 def covered_users(source: str, time: Floats, macro: int | None, **details: Any) -> Instance:

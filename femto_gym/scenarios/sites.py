@@ -194,7 +194,8 @@ class RecordedScenario(SiteScenario):
         """The same stations, with users anywhere. Recorded data keeps only its names."""
         kept = {each.name: getattr(self, each.name) for each in fields(SiteScenario)}
         data = {**dict.fromkeys(self.tracks.user_data or (), 1), **(self.user_data or {})}
-        return SiteScenario(**kept | {"user_data": data or None})
+        kept["user_data"] = data or None
+        return SiteScenario(**kept)
 
     def place_users(self, streams: Streams, station_xy: Floats) -> Floats:
         return self.tracks.xy[self._samples(streams)]

@@ -6,10 +6,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+import baselines
 from femto_gym import Instance, Task
 from femto_gym.envs.future import Concealed, continued
 from femto_gym.errors import InputError
+from femto_gym.radio import Radio
 from femto_gym.scenarios import Dynamics, PaperScenario, UserPool, make_scenario
+from femto_gym.scenarios.base import instance_of
 from femto_gym.scenarios.world import draw_world, movable
 
 KEYS = np.array([3, 2**63 + 5, 11], np.uint64)
@@ -95,8 +98,8 @@ class Own:
 
     def draw(self, rng):
         places = {"station_xy": [[0, 0], [50, 0]], "user_xy": rng.uniform(0, 50, (9, 2))}
-        data = {"price": rng.random(9)}
-        return Instance(np.ones((2, 9)), quota=[9, rng.integers(5)], user_data=data, **places)
+        data, time = {"price": rng.random(9)}, Radio().service_time(np.full((2, 9), -60.0))
+        return Instance(time, quota=[9, rng.integers(5)], user_data=data, **places)
 
     def rx_power_dbm(self, station_xy, user_xy, shadow):
         return shadow - 60
@@ -104,8 +107,6 @@ class Own:
 
 @pytest.mark.parametrize("scenario", [Own(), with_quota(PaperScenario(n_users=9, user_data=DATA))])
 def test_moving_users_keep_their_data_while_others_are_idle(scenario):
-    from femto_gym.scenarios.base import instance_of
-
     dynamics = Dynamics(n_frames=6, idle_probability=0.1)
     world, still = draw_world(movable(scenario, None, None), dynamics, 4), instance_of(scenario, 4)
     assert not world.active.all()
@@ -114,6 +115,17 @@ def test_moving_users_keep_their_data_while_others_are_idle(scenario):
         prices = still.user_data["price"][world.served(frame)]
         assert instance.user_data["price"].tolist() == prices.tolist()
         assert instance.quota.tolist() == still.quota.tolist()
+
+
+def test_an_own_metric_gets_the_data_of_the_users_that_a_frame_has():
+    def misplaced(instance, assignment):
+        return np.mean(instance.user_data["number"] != np.array(instance.user_names, int))
+
+    scenario = PaperScenario(n_users=12, user_data={"number": lambda rng, count: np.arange(count)})
+    task = Task("mobile", scenario=scenario, dynamics=Dynamics(n_frames=4, idle_probability=0.1))
+    metrics = {"misplaced": misplaced, "users": lambda instance, assignment: instance.n_users}
+    rows = baselines.compare(["selfish"], task=task, n_instances=2, metrics=metrics)
+    assert (rows["misplaced"] == 0).all() and (rows["users"] < 12).all()
 
 
 def test_later_users_data_is_concealed_and_redrawn_with_them():
