@@ -11,6 +11,7 @@ from scipy.optimize import linear_sum_assignment
 
 from baselines.exact import flow
 from baselines.solving.clock import Clock
+from baselines.solving.in_order import cheapest_with_room
 from baselines.solving.solvers import Bounded
 from femto_gym.arrays import Bools, Floats, Ints
 from femto_gym.objectives import as_objective
@@ -141,8 +142,10 @@ def by_flow(costs: SlotCosts, clock: Clock) -> tuple[Assignment, float | None]:
 
 
 def _seated(costs: SlotCosts) -> Assignment:
-    """Any assignment within the quotas."""
-    return seating(np.isfinite(costs.entry + costs.weight), costs.quota)
+    """An assignment within the quotas: over cheap links, if that strands no user."""
+    first = costs.entry + costs.weight * costs.rising[1]
+    cheap = cheapest_with_room(first, costs.quota)
+    return cheap if cheap.min() >= 0 else seating(np.isfinite(first), costs.quota)
 
 
 def _cheapest(price: Floats, count: int) -> Bools:

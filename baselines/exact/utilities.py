@@ -7,7 +7,7 @@ from baselines.exact.slots import optimal_proportional_fair
 from baselines.solving.clock import Clock
 from baselines.solving.seeding import instance_rng
 from baselines.solving.solvers import Bounded, load
-from femto_gym.arrays import Bools, Floats
+from femto_gym.arrays import Bools, Floats, Ints
 from femto_gym.errors import InputError
 from femto_gym.objectives import ObjectiveLike, Utility, as_objective
 from femto_gym.problem.instance import Instance
@@ -30,7 +30,12 @@ def search(
     """A search over the counts and, with `prove`, the MILP. It refuses none of the `served`."""
     goal, rng = as_objective(objective), instance_rng(instance, seed)
     assert isinstance(goal, Utility)
-    table = _table(instance, goal, "optimal" if prove else "search")
+    most = np.minimum(
+        instance.permitted.sum(axis=1), np.inf if instance.quota is None else instance.quota
+    ).astype(np.int64)
+    size = instance.service_time.size * int(most.max())
+    _check_size(size, goal, must_prove=prove and clock.deadline == np.inf)
+    table, prove = _table(instance, goal, most), prove and size <= MOST_TO_PROVE
     refusal = goal.of_refusal(instance)
     if served is not None:
         refusal = np.where(served, -np.inf, refusal)
@@ -82,17 +87,19 @@ def optimal(
     return search(instance, objective, clock, seed, _EFFORT_BEFORE_A_PROOF, served, prove=True)
 
 
-def _table(instance: Instance, goal: Utility, method: str) -> Floats:
-    """(stations, counts from 0, users): the utilities, with -inf for what is not allowed."""
-    most = instance.permitted.sum(axis=1)
-    most = most if instance.quota is None else np.minimum(most, instance.quota).astype(np.int64)
-    limit = MOST_TO_PROVE if method == "optimal" else MOST_TO_SEARCH
-    if (size := instance.service_time.size * most.max()) > limit:
-        advice = "; use search" if size <= MOST_TO_SEARCH else ""
+def _check_size(size: int, goal: Utility, must_prove: bool) -> None:
+    """Under a time limit, `optimal` takes what `search` takes, and gives its bound."""
+    if size > (limit := MOST_TO_PROVE if must_prove else MOST_TO_SEARCH):
+        advice = "use search, or a time_limit" if size <= MOST_TO_SEARCH else "use fewer users"
         raise InputError(
-            f"the instance is too large for {method} under {goal.name}: stations × users × the "
-            f"most users of a station is {size:,}, and the limit is {limit:,}{advice}"
+            f"the instance is too large to {'prove' if must_prove else 'search for'} an optimum of "
+            f"{goal.name}: stations × users × the most users of a station is {size:,}, and the "
+            f"limit is {limit:,}; {advice}"
         )
+
+
+def _table(instance: Instance, goal: Utility, most: Ints) -> Floats:
+    """(stations, counts from 0, users): the utilities, with -inf for what is not allowed."""
     table = np.full((instance.n_stations, most.max() + 1, instance.n_users), -np.inf)
     counts = np.arange(1, most.max() + 1)
     if counts.size:

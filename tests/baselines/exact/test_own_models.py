@@ -148,5 +148,9 @@ def test_a_time_limit_gives_a_valid_bound_and_a_seed_the_same_answer(name):
 
 
 def test_a_utility_beyond_the_stated_size_is_refused():
-    with pytest.raises(InputError, match=r"too large for optimal .* 1,000,000; use search"):
-        baselines.solve(Instance(np.ones((6, 500))), "optimal", "sum-rate")
+    large = Instance(np.random.default_rng(7).uniform(1, 2, (6, 420)))
+    with pytest.raises(InputError, match=r"too large to prove .* 1,000,000; use search"):
+        baselines.solve(large, "optimal", "sum-rate")
+    assert baselines.solve(large, "optimal", "sum-rate", time_limit=0.01).lower_bound > -np.inf
+    with pytest.raises(InputError, match=r"too large to search .* 10,000,000"):
+        baselines.solve(Instance(np.ones((6, 5000))), "search", "sum-rate")
