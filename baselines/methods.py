@@ -40,9 +40,11 @@ PLACING = ("association", "mobile")  # Their steps place the users of an instanc
 _PLACING_OR_TRAFFIC = (*PLACING, "traffic")
 _WITHOUT_INSTANCES = ("traffic", "control", "handover")
 
+_WITH_WEIGHTS = ("latency", "makespan", "proportional-fair")  # objectives
+
 
 def _has_weights(objective: ObjectiveLike) -> bool:
-    return table_name(objective) in ("latency", "makespan", "proportional-fair")
+    return table_name(objective) in _WITH_WEIGHTS
 
 
 @dataclass(frozen=True)

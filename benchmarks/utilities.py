@@ -46,8 +46,8 @@ def drawn(n_users: int, seed: int) -> Instance:
     return replace(instance, user_data={"demand_bps": demand, "weight": weight})
 
 
-def plain_highs(instance: Instance, goal: Utility) -> float:
-    """The best sum, on one thread and to a gap of 1e-6, with every count and link in the model."""
+def plain_highs(instance: Instance, goal: Utility, time_limit: float) -> float:
+    """The best sum to a gap of 1e-6, from every count and link. NaN if the time runs out."""
     stations, users = instance.service_time.shape
     table = goal.table(instance, np.arange(1, users + 1))
     count, station, user = np.nonzero(np.isfinite(table))
@@ -76,8 +76,11 @@ def plain_highs(instance: Instance, goal: Utility) -> float:
     highs = highspy.Highs()
     for option in (("output_flag", False), ("threads", 1), ("mip_rel_gap", 1e-6)):
         highs.setOptionValue(*option)
+    highs.setOptionValue("time_limit", time_limit)
     highs.passModel(model)
     highs.run()
+    if highs.getModelStatus() == highspy.HighsModelStatus.kTimeLimit:
+        return np.nan
     if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
         raise RuntimeError(f"HiGHS ended with {highs.getModelStatus().name}")
     return float(refusal.sum() - highs.getInfo().objective_function_value)
@@ -100,20 +103,25 @@ def main() -> None:
     parser.add_argument("users", type=int)
     parser.add_argument("--instances", type=int, default=5)
     parser.add_argument("--first-seed", type=int, default=1000)
+    parser.add_argument("--time-limit", type=float, default=600.0, help="of plain HiGHS")
     given = parser.parse_args()
     instances = [drawn(given.users, given.first_seed + n) for n in range(given.instances)]
-    solvers = plain_highs, partial(sum_by, "optimal"), partial(sum_by, "search")
+    plain = partial(plain_highs, time_limit=given.time_limit)
+    solvers = plain, partial(sum_by, "optimal"), partial(sum_by, "search")
     for each in solvers:  # to load the libraries
         each(drawn(12, 0), UTILITIES[0])
-    print("| Utility | Plain HiGHS | `optimal` | `search` | Its gap | Least speed-ups |")
+    print(
+        "| Utility | Plain HiGHS | `optimal` | `search` | Its gap | Least speed-ups | HiGHS stopped |"
+    )
     for goal in UTILITIES:
         runs = [[with_cpu_seconds(partial(f, x, goal)) for f in solvers] for x in instances]
         sums, seconds = np.transpose(runs, (2, 1, 0))
-        np.testing.assert_allclose(sums[1], sums[0], rtol=2e-6)
+        stopped = np.isnan(sums[0])
+        np.testing.assert_allclose(sums[1, ~stopped], sums[0, ~stopped], rtol=2e-6)
         times = " | ".join(f"{1e3 * each.mean():,.0f} ms" for each in seconds)
         least = " and ".join(f"{(seconds[0] / each).min():.0f}" for each in seconds[1:])
         gap = (1 - sums[2] / sums[1]).mean()
-        print(f"| {goal.name} | {times} | {gap:.2%} | {least} |", flush=True)
+        print(f"| {goal.name} | {times} | {gap:.2%} | {least} | {stopped.sum()} |", flush=True)
 
 
 if __name__ == "__main__":
