@@ -122,13 +122,14 @@ def _draw_rsrp(canvas: Canvas, box: Any, moment: Moment, user: int, whole: Momen
     times = np.arange(moment.entry + 1) * signals.tick
     own = [event for event in moment.events if event.user == user]
     joins = [event for event in own if event.kind in ("handover", "ping-pong", "recovery")]
-    permitted = signals.permitted[:, user]
-    first = np.where(permitted, every[0], -np.inf).argmax()
-    cells = np.array([first, *(event.target for event in joins)])
-    serving = cells[np.searchsorted([event.time for event in joins], times + 1e-9)]
-    if permitted.any():
-        served = np.column_stack([times, rsrp[range(len(times)), serving]])
-        panel.lines([served[::stride]], "#d0d0d0", 7)
+    if (had := moment.cells[:, user][moment.cells[:, user] >= 0]).size:
+        cells = np.array([*(event.source for event in joins), had[-1]])
+        serving = cells[np.searchsorted([event.time for event in joins], times + 1e-9)]
+        period = ((times - 1e-9) // PERIOD).astype(int).clip(0, len(moment.cells) - 1)
+        level = np.where(
+            moment.cells[period, user] < 0, bottom - 5, rsrp[range(len(times)), serving]
+        )
+        panel.lines([np.column_stack([times, level])[::stride]], "#d0d0d0", 7)
     used = np.bincount(whole.cells[:, user].clip(0), minlength=signals.n_stations)
     shown = np.lexsort((-every.max(axis=0), -used))[:_MOST_CURVES]
     for place, cell in enumerate(shown.tolist()):
