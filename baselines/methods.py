@@ -1,13 +1,12 @@
 """The table of methods, and `solve`."""
 
-import inspect
 import json
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any, NamedTuple, get_origin
+from typing import Any, NamedTuple
 
 from baselines.exact import exact_of
 from baselines.exact.completion import complete
@@ -19,19 +18,18 @@ from baselines.solving.solvers import (
     Bounded,
     OwnSolver,
     Solver,
+    check_answer,
+    check_options,
     load,
-    option_names,
     solver,
     with_options,
 )
 from femto_gym.arrays import Bools
 from femto_gym.errors import InputError, check_count, check_name, check_positive
 from femto_gym.objectives import ObjectiveLike, as_objective, table_name
-from femto_gym.problem.assignments import checked_assignment
 from femto_gym.problem.instance import Assignment, Instance
 from femto_gym.problem.limits import check_quota_holds
 from femto_gym.schedules import schedule
-from femto_gym.settings import checked
 
 # Values of `Method.sees`. The model is the distribution of the future, as forks draw from it.
 OBSERVATION, MODEL, FUTURE = "observation", "model", "future"
@@ -185,7 +183,7 @@ class Request(NamedTuple):
         if not as_objective(self.objective).admission:
             check_quota_holds(instance.permitted, instance.quota)
         found = self._found(instance)
-        self._check_answer(instance, found.assignment)
+        check_answer(self.name, instance, found.assignment, self.objective)
         return found
 
     def completion(self, instance: Instance, assignment: Assignment, waiting: Bools) -> Assignment:
@@ -195,7 +193,7 @@ class Request(NamedTuple):
             options = {key: x for key, x in self.solver.keywords.items() if key != "objective"}
             return complete(instance, self.objective, assignment, waiting, self.name, **options)
         completed = complete(instance, self.objective, assignment, waiting, self._found)
-        self._check_answer(instance, completed)
+        check_answer(self.name, instance, completed, self.objective)
         return completed
 
     def check_quota(self, quota: object) -> None:
@@ -208,20 +206,6 @@ class Request(NamedTuple):
         if as_objective(self.objective).admission and "objective" not in self.solver.keywords:
             found = cheapest_with_room(instance.service_time, instance.quota, found)
         return found if isinstance(found, Bounded) else Bounded(found)
-
-    def _check_answer(self, instance: Instance, assignment: Assignment) -> None:
-        if instance.quota is None:
-            return
-        if assignment.min() < 0 and not as_objective(self.objective).admission:
-            raise InputError(
-                f"the method {self.name} left no station with room for "
-                f"{instance.describe_user(int(assignment.argmin()))}, although the quota can hold "
-                "all users; use search or optimal, which look ahead"
-            )
-        try:
-            checked_assignment(instance, assignment, admission=True)
-        except InputError as error:
-            raise InputError(f"the method {self.name} cannot obey the quota: {error}") from None
 
 
 def solve(
@@ -302,7 +286,7 @@ def bind(
         own["time_limit"] = time_limit
 
     functions = _functions(name, environment)
-    _check_options(name, own, functions.values())
+    check_options(name, own, functions.values())
     given = {"objective": objective, "seed": seed, **own}
     bound = {role: with_options(each, given) for role, each in functions.items()}
     return Request(method, objective, **bound)
@@ -332,22 +316,6 @@ def _playing(name: str, environment: str) -> Method:
         )
     check_name("method", name, [*names, "agent:RUN_FOLDER", "MODULE:NAME"])
     return METHODS[name]
-
-
-def _check_options(method: str, options: dict[str, Any], functions: Iterable[Any]) -> None:
-    """Refuse an option that none of the functions has, or one outside its `Annotated` range."""
-    ranges = {
-        name: inspect.signature(function).parameters[name].annotation
-        for function in functions
-        for name in option_names(function)
-        if name not in ("objective", "seed")
-    }
-    for name, value in options.items():
-        if name not in ranges:
-            listed = f"its options are: {', '.join(ranges)}" if ranges else "it has none"
-            raise InputError(f"method {method!r} has no option {name!r}; {listed}")
-        if get_origin(ranges[name]) is Annotated:
-            checked(name, ranges[name], value)
 
 
 def is_own(method: str) -> bool:

@@ -2,16 +2,17 @@
 
 import inspect
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import partial
 from importlib import import_module
-from typing import Any
+from typing import Annotated, Any, get_origin
 
 from femto_gym.errors import InputError, call_own, name_of
-from femto_gym.objectives import as_objective
+from femto_gym.objectives import ObjectiveLike, as_objective
 from femto_gym.problem.assignments import checked_assignment
 from femto_gym.problem.instance import Assignment, Instance
+from femto_gym.settings import checked
 
 # An assignment within this relative distance of a valid lower bound counts as proven optimal.
 PROOF_TOLERANCE = 1e-6
@@ -65,6 +66,40 @@ def solver(function: Solver, **options: Any) -> OwnSolver:
     if isinstance(function, OwnSolver):
         return OwnSolver(function.function, function.options | options)
     return OwnSolver(function, options)
+
+
+def check_options(method: str, options: dict[str, Any], functions: Iterable[Any]) -> None:
+    """Refuse an option that none of the functions has, or one outside its `Annotated` range."""
+    ranges = {
+        name: inspect.signature(function).parameters[name].annotation
+        for function in functions
+        for name in option_names(function)
+        if name not in ("objective", "seed")
+    }
+    for name, value in options.items():
+        if name not in ranges:
+            listed = f"its options are: {', '.join(ranges)}" if ranges else "it has none"
+            raise InputError(f"method {method!r} has no option {name!r}; {listed}")
+        if get_origin(ranges[name]) is Annotated:
+            checked(name, ranges[name], value)
+
+
+def check_answer(
+    method: str, instance: Instance, assignment: Assignment, objective: ObjectiveLike
+) -> None:
+    """Refuse a method's assignment that breaks a quota, or that strands a user under one."""
+    if instance.quota is None:
+        return
+    if assignment.min() < 0 and not as_objective(objective).admission:
+        raise InputError(
+            f"the method {method} left no station with room for "
+            f"{instance.describe_user(int(assignment.argmin()))}, although the quota can hold "
+            "all users; use search or optimal, which look ahead"
+        )
+    try:
+        checked_assignment(instance, assignment, admission=True)
+    except InputError as error:
+        raise InputError(f"the method {method} cannot obey the quota: {error}") from None
 
 
 def call(function: str | Solver, instance: Instance, **shared: Any) -> Bounded:
