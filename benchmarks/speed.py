@@ -17,6 +17,7 @@ from benchmarks import (
 
 SECTIONS = {
     "steps": stepping.steps,
+    "utility": stepping.own_utility,
     "start": stepping.start,
     "cold": stepping.cold_start,
     "episode": stepping.large_episode,

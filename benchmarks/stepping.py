@@ -15,6 +15,8 @@ import numpy as np
 import femto_gym
 from baselines.tasks import ENVIRONMENTS
 from benchmarks.timing import in_turns, ratio, report, seconds
+from femto_gym.objectives import Utility
+from femto_gym.scenarios import PaperScenario
 
 STATIC, MOBILE = "femto_gym/Association-v0", "femto_gym/MobileAssociation-v0"
 LEARNABLE = "femto_gym/Association-v1"
@@ -67,6 +69,23 @@ def steps() -> None:
     report("`gym.make`, `-v1`, over CartPole", f"{ratio(cartpole, single(LEARNABLE)):.2f} ×")
     local = partial(single, STATIC, observation="local")
     report("A `local` step at 800 users, over 80", f"{ratio(local(n_users=800), local()):.2f} ×")
+
+
+def own_utility() -> None:
+    """A user's NumPy utility, with quotas, user data and admission."""
+
+    def revenue(rate: Any, user: Any) -> Any:
+        return user["price"] * np.minimum(rate, user["demand_bps"])
+
+    data = {"demand_bps": [1e6, 2e6, 5e6], "price": [1, 2]}
+    scenario = PaperScenario(quota=[np.inf, *[10] * 5], user_data=data)
+    cartpole, per_batch = single("CartPole-v1"), BATCH * (BATCH_STEPS - 1)
+    for observation in ("lookahead", "local"):
+        keywords = {"objective": Utility(revenue, admission=True), "observation": observation}
+        times = in_turns(cartpole, batch(STATIC, scenario=scenario, **keywords), rounds=5)
+        speed = np.median(times[:, 0] / times[:, 1]) * per_batch / SINGLE_STEPS
+        figure = f"{speed:.1f} × ({per_batch / np.median(times[:, 1]):,.0f} steps/s)"
+        report(f"`make_vec`, an own utility, `{observation}`, over single CartPole", figure)
 
 
 def large_episode() -> None:

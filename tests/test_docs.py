@@ -30,6 +30,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLES = {
     "step_by_hand": r"return -(\S+), mean latency \1 ms",
     "lookahead": r"lookahead +-?0\.\d.*planner +-?0\.\d",
+    "online_admission": r"threshold +-?\d.*trained +-?\d.*marginal +-?\d",
     "own_policy": r"mine +0\.\d+",
     "own_network": r"attention +-?\d.* 3\b.*ours +-?\d.* 3\b.*linear",
     "own_scenario": r"(agent +0\.\d+ +0\.0.*){2}",

@@ -28,13 +28,17 @@ class AssociationBatch(PlacementBatch):
         # A user's own code need not be.
         usual = self.placements.objective.kernels is not None and not self.placements.own_features
         self.thread_safe = usual and isinstance(self.scenario, KeyedScenario)
-        needs_rates = self.placements.own_features and isinstance(self.scenario, KeyedScenario)
-        self._drawn_radio = first_instance(self.scenario, 0).radio if needs_rates else None
+        self._alike = Details()  # has the radio and the tiers, which all drawn instances share
+        if self.placements.own_features:
+            self._alike = Details.of(first_instance(self.scenario, 0))
         self._keys, self._pools = np.zeros(count, np.uint64), np.full(count, None, object)
 
     def begin_keys(self, rows: Ints, keys: Keys) -> None:
         scenario = self.scenario
-        if not isinstance(scenario, KeyedScenario):
+        # The instances of a scenario that pads are not alike.
+        if not isinstance(scenario, KeyedScenario) or (
+            scenario.pads and self.placements.own_features
+        ):
             for row, key in zip(rows, keys, strict=True):
                 self.begin_with(np.array([row]), instance_of(scenario, key))
             return
@@ -50,7 +54,8 @@ class AssociationBatch(PlacementBatch):
             quota, data = scenario.quotas(keys[part]), scenario.user_values(keys[part])
             if quota is not None and self.task.online and not self.placements.objective.admission:
                 check_placeable(times, quota, online=True)
-            details = Details(scenario.packet_bits(keys[part]), quota, data, self._drawn_radio)
+            bits = scenario.packet_bits(keys[part])
+            details = self._alike._replace(packet_bits=bits, quota=quota, user_data=data)
             self._place(rows[part], times, details)
 
     def begin_with(self, rows: Ints, given: Any) -> None:

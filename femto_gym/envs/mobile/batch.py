@@ -107,7 +107,9 @@ class MobileBatch(PlacementBatch):
         data = {name: np.array([world.user_data[name] for world in worlds]) for name in names}
         serving, handover_time = self.handovers.serving[rows], self.dynamics.handover_time
         times = with_interruption(self._plain[rows], serving, handover_time)
-        self._place(rows, times, Details(None, quota, data, self.scenario.radio), rank)
+        self._place(
+            rows, times, Details(None, quota, data, self.scenario.radio, self._is_macro), rank
+        )
 
     @property
     def over(self) -> Bools:

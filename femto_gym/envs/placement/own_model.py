@@ -19,7 +19,7 @@ from femto_gym.scenarios.base import KeyedScenario, first_instance
 if TYPE_CHECKING:
     from femto_gym.envs.placement.placements import Placements
 
-MORE_USERS = np.array([1, 2, 4, 8])  # that `Gains` imagines at a station
+MORE_USERS = np.array([1, 2, 3, 4, 6, 9])  # that `Gains` imagines at a station
 _LARGE = 2.0**25  # squashes to exactly 1 in float32
 
 
@@ -30,11 +30,12 @@ class Details(NamedTuple):
     quota: Floats | None = None
     user_data: UserData | None = None
     radio: Any = None
+    is_macro: Any = False
 
     @classmethod
     def of(cls, instance: Instance) -> Self:
         """The details of one instance."""
-        return cls(instance.packet_bits, instance.quota, instance.user_data, instance.radio)
+        return cls(*(getattr(instance, name) for name in cls._fields))
 
     def padded(self, stations: int, users: int) -> Self:
         """One instance's details, for so many more stations and users, which have no links."""
@@ -43,6 +44,7 @@ class Details(NamedTuple):
         return self._replace(
             packet_bits=None if self.packet_bits is None else np.pad(self.packet_bits, (0, users)),
             quota=None if self.quota is None else np.pad(self.quota, (0, stations)),
+            is_macro=np.pad(self.is_macro, (0, stations)),
             user_data={name: np.pad(x, (0, users)) for name, x in (self.user_data or {}).items()},
         )
 
@@ -86,6 +88,7 @@ class Places(NamedTuple):
     held: Any  #: The station's users.
     places_left: Any  #: Its quota less its users; 1 without a quota.
     places_per_user: Any  #: Those places over the users still to be placed; 1 without a quota.
+    macro: Any  #: 1 for a station of the macro tier.
 
 
 class Gains(NamedTuple):
@@ -95,12 +98,16 @@ class Gains(NamedTuple):
     shortfall: Any  #: How much less this action raises the objective than the best one does.
     gain: Any  #: The user's utility here, less any utility that it has when refused.
     gain_2: Any  #: The same if the station took 2 more users, this one among them.
+    gain_3: Any  #: The same for 3.
     gain_4: Any  #: The same for 4.
-    gain_8: Any  #: The same for 8.
+    gain_6: Any  #: The same for 6.
+    gain_9: Any  #: The same for 9.
     loss: Any  #: What the station's users would lose by this user.
     loss_2: Any  #: What they would lose by 2 more users.
+    loss_3: Any  #: The same for 3.
     loss_4: Any  #: The same for 4.
-    loss_8: Any  #: The same for 8.
+    loss_6: Any  #: The same for 6.
+    loss_9: Any  #: The same for 9.
 
 
 def with_own_features(placements: "Placements", usual: Floats32) -> Floats32:
@@ -122,7 +129,8 @@ def with_own_features(placements: "Placements", usual: Floats32) -> Floats32:
     with np.errstate(all="ignore"):
         links = placements.bits(rows, position)[:, None] / placements.current_times(rows)
         rate[:, :stations] = links / (held[:, :stations] + 1)
-        places = Places(held / 4, left / 4, left / (state.size - state.cursor)[:, None])
+        per_user = left / (state.size - state.cursor)[:, None]
+        places = Places(held / 4, left / 4, per_user, placements.is_macro * _LARGE)
         columns = [*places, *placements.gain_features(), *data_features(own, sizes, rate)]
         blocks[:, :, width:] = squashed(columns, shape)
     blocks[placements.ended] = 0.0

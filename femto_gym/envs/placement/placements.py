@@ -78,6 +78,7 @@ class Placements:
         self._packet_bits = np.ones((count, n_users))
         self.user_data: dict[str, Any] = {}  # by name, (count, users) in the order of placement
         self.quota = np.full((count, n_stations), np.inf)
+        self.is_macro = np.zeros((count, self.n_actions), bool)
         self._tight = np.zeros(count, bool)  # whether waiting users need seats
         self._seats = np.full((count, n_users), -1)
         self._kernel_suffices = self.objective.kernels is not None  # until a quota comes
@@ -160,6 +161,7 @@ class Placements:
         if not self.own_features:
             self._packet_bits[rows] = 1.0 if details.packet_bits is None else details.packet_bits
             return
+        self.is_macro[rows, : self.n_stations] = details.is_macro
         self._packet_bits[rows], given, kept = details.bits, details.user_data or {}, {}
         for name in sorted(set(self.outline.data_names) - given.keys()):
             raise InputError(f"the instance lacks user_data[{name!r}], which the scenario has")

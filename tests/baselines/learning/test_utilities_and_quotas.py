@@ -59,7 +59,7 @@ def test_an_agent_of_a_utility_acts_alike_as_a_solver_and_as_a_policy(view, tmp_
     solution = baselines.solve(instance, f"agent:{run}", ADMISSION)
     assert played(task.make(), f"agent:{run}", instance).tolist() == solution.assignment.tolist()
     table = baselines.compare([run], instances=[instance], objective=ADMISSION)
-    assert not table["failures"].any()
+    assert table["value"].tolist() == [solution.value]
     with pytest.raises(InputError, match="user_data"):
         baselines.solve(TIGHT.instance(0), f"agent:{run}", ADMISSION)
     model = PPO(baselines.StationPolicy, baselines.SB3VecEnv(2, task=task), n_steps=32).learn(64)
@@ -95,9 +95,9 @@ class AtMostTwo(gym.Wrapper):
         return np.bincount(core.assignment + 1, minlength=core.n_stations + 1)[1:] < 2
 
 
-def test_a_quota_as_a_wrapper_is_refused(tmp_path):
+def test_a_quota_as_a_wrapper_is_refused(tmp_path, caplog):
     with pytest.raises(InputError, match="AtMostTwo narrows the action mask.*quota"):
         baselines.train(n_users=8, wrapper=AtMostTwo, out=tmp_path / "run", **SHORT)
     mine = {"mine": lambda env: lambda _: env.action_masks().argmax()}
-    with pytest.raises(InputError, match="AtMostTwo narrows the action mask.*quota"):
-        baselines.compare([mine], n_users=8, n_instances=2, wrapper=AtMostTwo)
+    table = baselines.compare([mine], n_users=8, n_instances=2, wrapper=AtMostTwo)
+    assert table["gap_mean"].isna().all() and "AtMostTwo narrows the action mask" in caplog.text
