@@ -12,7 +12,9 @@ from femto_gym.scenarios import PaperScenario
 scenario = PaperScenario(n_users=30, user_data={"demand_bps": [1e6, 2e6, 5e6]})
 satisfied = Utility("satisfied", admission=True)
 online = {"observation": "local", "user_order": "arrival"}
-task = femto_gym.Task("association", scenario=scenario, objective=satisfied, **online)
+task = femto_gym.Task(
+    "association", scenario=scenario, objective=satisfied, n_problems=500, **online
+)
 
 
 def threshold(env):

@@ -31,14 +31,20 @@ class _Tuning(NamedTuple):
     Attributes:
         gain: Shaped rewards are a few percent of the scaled objective. This brings returns near 1.
         stake, horizon: As in `paired_rollouts`.
+        linear, size: The sum of the rewards is compressed from about `linear` times the rough
+            objective on, and then multiplied by `size`.
     """
 
     gain: float = 50.0
     stake: float = 0.001
     horizon: int = 0
+    linear: float = 1.0
+    size: float = 1.0
 
 
 _TUNED: dict[str | None, _Tuning] = {"makespan": _Tuning(gain=10.0, stake=0.01, horizon=20)}
+# A good agent's sum is large, and what decides it is a few percent of that.
+_OF_UTILITIES = _Tuning(linear=1 / 0.3, size=30.0)
 
 
 class PlacementPreset(Preset):
@@ -60,17 +66,23 @@ class PlacementPreset(Preset):
         self.episode_steps = scenario.n_users
         shaped = bool(settings.shaping and objective.planner and not task.online)
         self.reward_keywords = {"shaping": shaped}
-        self._tuning = _TUNED.get(table_name(task.objective), _Tuning())
-        self._per_reward = (self._tuning.gain if shaped else 1.0) / objective.reward_per_cost
+        tuning = _TUNED.get(table_name(task.objective), _Tuning())
+        self._tuning = tuning = _OF_UTILITIES if objective.is_utility else tuning
+        gain = tuning.gain if shaped else 1 / tuning.linear
+        self._per_reward = gain / objective.reward_per_cost
         self._graph = _trains_graph(environment, vars(settings))
         batch_size = 64 if self._graph else 512
-        self.ppo = PPOSettings(self.gamma, 0.9, 64, (batch_size, batch_size), sure=0.995)
+        # What a place is worth to a utility shows only at the end, which the critic foresees badly.
+        gae_lambda = 1.0 if objective.is_utility and environment.solvable else 0.9
+        self.ppo = PPOSettings(self.gamma, gae_lambda, 64, (batch_size, batch_size), sure=0.995)
         if task.observation == "lookahead" and not settings.prices:
             self.hidden_features = [LOOKAHEAD_FEATURES.index(name) for name in PRICE_FEATURES]
 
     @classmethod
     def usual(cls, environment: Environment, given: Mapping[str, Any]) -> dict[str, Any]:
         usual: dict[str, Any] = dict(_GRAPH_DEFAULTS) if _trains_graph(environment, given) else {}
+        if environment.goal.is_utility:  # Its teacher is slower, and more lessons gained nothing.
+            usual["imitation_steps"] = 40_000
         steps = given.get("steps")
         if isinstance(steps, int) and (steps or not usual):
             usual["imitation_steps"] = max(steps, 0) // 4
@@ -78,7 +90,9 @@ class PlacementPreset(Preset):
 
     def teacher(self, student: teachers.Student, episodes: Episodes) -> teachers.Teacher:
         if student.phase == "rollouts":
-            return teachers.paired_rollouts(student, episodes, *self._tuning[1:])
+            return teachers.paired_rollouts(
+                student, episodes, self._tuning.stake, self._tuning.horizon
+            )
         dagger = teachers.dagger_on_all_users if self._graph else teachers.dagger
         return dagger(student, episodes, self.planned_times)
 
@@ -101,7 +115,7 @@ class PlacementPreset(Preset):
             unit, placed = np.hstack([(own.scale, own.state.cursor) for own in each])[:, :, None]
             before = total * (placed != 1)
             total = before + rewards * self._per_reward / unit
-            return np.arcsinh(total) - np.arcsinh(before)
+            return self._tuning.size * (np.arcsinh(total) - np.arcsinh(before))
 
         return scaled
 

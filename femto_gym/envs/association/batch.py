@@ -106,7 +106,8 @@ class AssociationBatch(PlacementBatch):
         if (known := self.known(row)) is not None:
             instance, pool = self.instance(row), self.forecast(row)
             chosen = rng.integers(pool.n_users, size=instance.n_users - known)
-            self.load(row, continued(instance, known, pool, chosen), slice(known, instance.n_users))
+            self._check_quota(future := continued(instance, known, pool, chosen))
+            self.load(row, future, slice(known, instance.n_users))
 
     def unchanging(self) -> list[Any]:
         if self.task.online:

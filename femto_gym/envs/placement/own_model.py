@@ -1,6 +1,6 @@
 """What an own system model adds to the service times, and the features that show it.
 
-As in `local`, each raw value x appears as x / (1 + |x|), and nothing reads a later user.
+As in `local`, each raw value x appears as x / (1 + |x|). Only `Rivals` read later users.
 """
 
 from collections.abc import Mapping
@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 import numpy as np
 
 from femto_gym.arrays import Floats, Floats32
+from femto_gym.envs.placement.rivals import Rivals, count_rivals
 from femto_gym.errors import InputError
 from femto_gym.objectives import Objective
 from femto_gym.problem.instance import PACKET_BITS, Instance
@@ -74,12 +75,13 @@ class Outline(NamedTuple):
         """Whether an environment of this outline shows all of a problem of the other."""
         return self.has_quota >= other.has_quota and self.data_names == other.data_names
 
-    def feature_names(self, objective: Objective) -> tuple[str, ...]:
+    def feature_names(self, objective: Objective, observation: str) -> tuple[str, ...]:
         """The features that follow a block's usual ones."""
         if not any(self) and not objective.is_utility:
             return ()
         gains = Gains._fields if objective.is_utility else ()
-        return (*Places._fields, *gains, *data_feature_names(self.data_names))
+        rivals = Rivals._fields if observation == "lookahead" else ()
+        return (*Places._fields, *rivals, *gains, *data_feature_names(self.data_names))
 
 
 class Places(NamedTuple):
@@ -131,7 +133,11 @@ def with_own_features(placements: "Placements", usual: Floats32) -> Floats32:
         rate[:, :stations] = links / (held[:, :stations] + 1)
         per_user = left / (state.size - state.cursor)[:, None]
         places = Places(held / 4, left / 4, per_user, placements.is_macro * _LARGE)
-        columns = [*places, *placements.gain_features(), *data_features(own, sizes, rate)]
+        columns = list(places)
+        if placements.settings.observation == "lookahead":
+            faster, behind, keener = count_rivals(state.time, state.cursor, state.size, shape[1])
+            columns += Rivals(faster / 2, behind, keener / 4, keener / np.maximum(left - 0.5, 0.5))
+        columns += [*placements.gain_features(), *data_features(own, sizes, rate)]
         blocks[:, :, width:] = squashed(columns, shape)
     blocks[placements.ended] = 0.0
     return blocks

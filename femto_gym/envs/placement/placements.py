@@ -64,7 +64,7 @@ class Placements:
         self.n_stations, self.n_users = n_stations, n_users
         self.objective = as_objective(settings.objective)
         self.n_actions = n_stations + int(self.objective.admission)
-        self.own_features = outline.feature_names(self.objective)
+        self.own_features = outline.feature_names(self.objective, settings.observation)
         self._slowdown = settings.masked_slowdown
         self._shaping = bool(settings.shaping)
         self._planned = settings.observation == "lookahead" or self._shaping
