@@ -126,7 +126,8 @@ class TrafficBatch(TraceBatch):
 
     def _grown(self) -> None:
         n_files = self.queues.files.shape[1]
-        self.reported = self.reported and lengthened(self.reported, self.traffic, n_files)
+        if self.reported is not None:
+            self.reported = lengthened(self.reported, self.traffic, self.radio, n_files)
         if self.cost is not None:
             self._file_rewards = FileRewards(self.cost, self.data, *self.queues.files.shape)
             for row in range(self.count):
