@@ -15,7 +15,10 @@ START, HANDOVER, PING_PONG, HANDOVER_FAILURE, LINK_FAILURE, RECOVERY = range(len
 
 
 class Event(NamedTuple):
-    """`time` is in seconds, and `kind` is one of `KINDS`. A link failure has the target -1."""
+    """`time` is in seconds, and `kind` is one of `KINDS`.
+
+    A link failure has the target -1, and so has a recovery that finds no room.
+    """
 
     time: float
     user: int

@@ -69,13 +69,13 @@ def received(
 
 
 @kernel
-def _strongest(network: Network, channel: Channel, index: int, tick: int) -> int:
+def _strongest(network: Network, channel: Channel, index: int, tick: int, least_sinr: float) -> int:
     """The strongest cell that may serve a user and has room for it, or NONE.
 
-    A user that a full cell has refused does not go to one that it cannot hear.
+    A user that a full cell has refused goes only to one that it hears, at `least_sinr` or more.
     """
-    sample, own, refused = max(tick - 1, 0) // channel.stride, network.users[index].cell, False
-    share, best, most = tick / channel.stride - sample, NONE, -1.0
+    sample, own = max(tick - 1, 0) // channel.stride, network.users[index].cell
+    share, best, most, refused = tick / channel.stride - sample, NONE, -1.0, -1.0
     before, after = channel.power[sample, index], channel.power[sample + 1, index]
     for cell in range(len(before)):
         power = before[cell] * (1 - share) + after[cell] * share
@@ -83,8 +83,12 @@ def _strongest(network: Network, channel: Channel, index: int, tick: int) -> int
             if cell == own or network.cells[cell].room > 0:
                 best, most = cell, power
             else:
-                refused = True
-    return NONE if refused and best != NONE and network.filtered[index, best] == -np.inf else best
+                refused = max(refused, power)
+    if best == NONE or refused <= most:
+        return best
+    signal, others, _ = received(network, channel, sample + round(share), index, best)
+    is_usable = network.filtered[index, best] > -np.inf and signal >= least_sinr * (1 + others)
+    return best if is_usable else NONE
 
 
 @kernel
@@ -107,7 +111,7 @@ def _join(network: Network, index: int, cell: int, last_cell: int, tick: int) ->
 
 
 @kernel
-def come_and_go(network: Network, channel: Channel, period: int) -> None:
+def come_and_go(network: Network, channel: Channel, rules: Procedure, period: int) -> None:
     """Count each cell's room. A user that comes, or has no cell, takes the strongest with room.
 
     A user has a place at its cell, also while it recovers, and one at the target of its handover.
@@ -125,10 +129,12 @@ def come_and_go(network: Network, channel: Channel, period: int) -> None:
             network.cells[user.target].room -= 1
     for index in range(len(network.users)):
         if channel.active[period, index] and network.users[index].cell == NONE:
-            cell = _strongest(network, channel, index, period * TICKS)
+            is_new = network.users[index].state == ABSENT
+            least_sinr = 0.0 if is_new else rules.q_out
+            cell = _strongest(network, channel, index, period * TICKS, least_sinr)
             if cell != NONE:
                 network.cells[cell].room -= 1
-            if cell != NONE or network.users[index].state == ABSENT:
+            if cell != NONE or is_new:
                 _join(network, index, cell, NONE, period * TICKS)
 
 
@@ -199,7 +205,7 @@ def _end_state(
     """Preparation, execution or recovery has taken its time."""
     user = network.users[index]
     if user.state == RECOVERING:
-        cell = _strongest(network, channel, index, tick)
+        cell = _strongest(network, channel, index, tick, rules.q_out)
         if cell != NONE and cell != user.cell:
             network.cells[cell].room -= 1
         _note(log, tick, index, events.RECOVERY, user.cell, cell)
@@ -306,4 +312,4 @@ def begin_period(batch: Network, row: int, channel: Channel, rules: Procedure, p
     """Measure, and let users come and go."""
     network = episode(batch, row)
     measure(network, channel, rules.weight, period)
-    come_and_go(network, channel, period)
+    come_and_go(network, channel, rules, period)

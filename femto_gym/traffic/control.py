@@ -74,7 +74,7 @@ class Control(Settings):
     )
 
     def __post_init__(self) -> None:
-        if not np.array_equal(self.min_snr_db, math.inf):
+        if isinstance(self.min_snr_db, float) and self.min_snr_db != math.inf:
             self._none_for_infinity("min_snr_db")
         super().__post_init__()
         small = self.power_model(is_macro=False).of_cell(self.wake_time)

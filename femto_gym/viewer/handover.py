@@ -136,7 +136,7 @@ def _draw_rsrp(canvas: Canvas, box: Any, moment: Moment, user: int, whole: Momen
         panel.lines([np.column_stack([times, rsrp[:, cell]])[::stride]], colour_of([place]), 1.2)
     for event in own:
         if event.kind in _MARKS:
-            cell = event.source if "failure" in event.kind else event.target
+            cell = event.source if "failure" in event.kind or event.target < 0 else event.target
             level = max(np.interp(event.time, times, rsrp[:, cell]), bottom + 1)
             panel.marks([(event.time, level)], **_MARKS[event.kind])
     panel.x_axis("time (s)")

@@ -238,7 +238,7 @@ class HandoverBatch(Batch):
             return self.sensors.raw()
         if not self.added_features:
             return self._outcome.features.reshape(self.count, -1).copy()
-        parts = [self._outcome.features, *self._added_values()]
+        parts: list[Any] = [self._outcome.features, *self._added_values()]
         return np.concatenate(parts, axis=2, dtype=np.float32).reshape(self.count, -1)
 
     def _added_values(self) -> list[Floats]:

@@ -36,7 +36,9 @@ class Local:
         self, count: int, n_stations: int, traffic: Traffic, radio: Radio, data: HeldData
     ) -> None:
         self._levels, n_levels = shares_of(traffic.power_db), len(traffic.power_db)
-        self.names = LOCAL_FEATURES + POWER_FEATURES if n_levels > 1 else LOCAL_FEATURES
+        self.names: tuple[str, ...] = (
+            LOCAL_FEATURES + POWER_FEATURES if n_levels > 1 else LOCAL_FEATURES
+        )
         self._counters = new_counters(count, n_stations, n_levels, len(self.names))
         self.features = np.zeros((count, n_stations * n_levels, len(self.names)), np.float32)
         self.names += data.feature_names

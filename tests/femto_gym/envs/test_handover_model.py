@@ -81,6 +81,14 @@ def test_a_user_without_room_is_unserved_until_another_leaves():
     assert rewards == pytest.approx([-1 / 3] * 3 + [0] * 2)
 
 
+def test_a_user_gives_up_a_place_at_which_its_link_has_failed():
+    rsrp = [[-60, -60, -90], [-90, -90, -60]]
+    env, _ = started(replace(still(rsrp, 4.0, quota=1), carrier=None))
+    played(env)
+    assert env.assignment[[0, -1]].tolist() == [[0, 1, -1], [0, -1, 1]]
+    assert [(e.kind, e.target) for e in env.events] == [("link-failure", -1), ("recovery", -1)]
+
+
 def test_of_two_users_that_start_towards_one_place_the_first_gets_it():
     signals = still([[-60] * 2, [-70] * 2], quota=[np.inf, 1])
     env, seen = started(signals, invalid_action="raise")
