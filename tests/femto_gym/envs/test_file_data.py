@@ -94,7 +94,7 @@ def test_a_traffic_cost_gets_each_file_s_data(shaping, traffic):
 def test_a_given_trace_brings_its_data_and_one_without_is_refused_by_name():
     source = Task("traffic", scenario=CLASSES, traffic=SHORT).make()
     source.reset(seed=4)
-    trace, few = source.trace, Traffic(n_arrivals=5)
+    trace, few = source.trace, Traffic(n_arrivals=5, report_period=0.1)
     env = Task("traffic", traffic=few, objective=lateness).make()
     rewards, _ = played(env, options={"trace": trace})
     assert -rewards.sum() == pytest.approx(lateness(env.latency, None, trace.user_data).mean())
