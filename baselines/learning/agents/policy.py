@@ -41,7 +41,7 @@ class LoadedNetwork:
         load_weights(self.module, with_all_layers(agent.spec.network, agent.weights), self._title)
         self.module.to(agent.device).eval()
 
-    def __call__(self, observations: Any, masks: Bools) -> Any:
+    def __call__(self, observations: Any, masks: Bools) -> Floats32:
         with torch.inference_mode(), one_thread():
             if self._is_own:  # Its scores are checked, which would slow ours down.
                 seen, permitted = (as_tensors(each, self._device) for each in (observations, masks))

@@ -144,8 +144,8 @@ def _total(values: Tensor, axis: int) -> Tensor:
 
 def _without_padding(linked: Bools) -> Iterator[tuple[Ints, slice, slice]]:
     """Groups of rows that are alike in size, each with the stations and users that it has."""
-    stations = linked.shape[1] - linked.any(axis=2)[:, ::-1].argmax(axis=1)
-    users = linked.shape[2] - linked.any(axis=1)[:, ::-1].argmax(axis=1)
+    stations = linked.shape[1] - np.flip(linked.any(axis=2), 1).argmax(axis=1)
+    users = linked.shape[2] - np.flip(linked.any(axis=1), 1).argmax(axis=1)
     left = np.lexsort((users, stations))
     while left.size:
         widest = np.maximum.accumulate(stations[left]) * np.maximum.accumulate(users[left])
