@@ -56,20 +56,20 @@ def write_settings(folder: Path, request: Any, preset: Preset, inputs: dict[str,
     stored: Any = found | read_settings(folder)
     with damaged_settings(folder):
         earlier = found["inputs"] | stored["inputs"]
-        changed = [f"{name} has" for name in inputs if earlier[name] != found["inputs"][name]]
-        if stored["network_digest"] != found["network_digest"]:
-            changed.append("the network's files have")
-        if not checksums_agree(stored["first_problem"], found["first_problem"]):
-            changed.append("the task's problems have")
-        then, now = (
-            without_module(stored["task"] or request["task"]),
-            without_module(request["task"]),
-        )
+        edited = [name for name in inputs if earlier[name] != found["inputs"][name]]
+        now = without_module(request["task"])
+        then = without_module(stored["task"]) or now
         differing = [name for name in now | then if now.get(name) != then.get(name)]
-    if differing and not (changed and differing[0] in ("scenario", "objective")):
+        same_problems = checksums_agree(stored["first_problem"], found["first_problem"])
+    since = f"changed since the run in {folder} began"
+    if edited:
+        raise InputError(f"{edited[0]} has {since}")
+    if differing:
         raise InputError(f"the run in {folder} differs from this call in its {differing[0]}")
-    if changed:
-        raise InputError(f"{changed[0]} changed since the run in {folder} began")
+    if stored["network_digest"] != found["network_digest"]:
+        raise InputError(f"the network's files have {since}")
+    if not same_problems:
+        raise InputError(f"the task's problems have {since}")
 
 
 def training_part(task: Task, stored: dict[str, Any] | None) -> Task:
