@@ -159,7 +159,9 @@ def test_what_does_not_fit_is_refused_with_its_cause():
         make_policy("greedy", gym.make(ID, **SHORT))
     with pytest.raises(InputError, match=r"hysteresis must be .* at least 1"):
         make_policy("threshold-sleep", gym.make(ID, **SHORT), hysteresis=0.5)
-    with pytest.raises(InputError, match="weighs latency against energy, not makespan"):
+    with pytest.raises(
+        InputError, match="objective does not apply.* weighs latency against energy"
+    ):
         baselines.compare(["always-on"], **SHORT, objective="makespan")
 
 
@@ -172,7 +174,9 @@ def test_compare_plays_own_policies_and_live_models_on_the_same_days():
     sac = SAC("MlpPolicy", gym.make(ID, **SHORT, action="box"), buffer_size=9, seed=0)
     methods = {"asleep": all_asleep, "ppo": ppo.learn(8), "sac": sac}
     most = {"busiest": lambda trace, stations: np.bincount(stations).max()}
-    rows = baselines.compare(methods, **SHORT, n_instances=2, metrics=most, per_instance=True)
+    rows = baselines.compare(
+        methods, **SHORT, n_instances=2, metrics=most, per_instance=True, split="test"
+    )
     assert not rows["error"].any()
     rows, key = rows.set_index(["method", "instance"]), held_out_keys("comparison 0", 2)[1]
     for label, action in (("ppo", "discrete"), ("sac", "box")):
@@ -203,9 +207,9 @@ def test_several_weights_give_the_trade_off_and_the_day_and_resume(cli, tmp_path
     ("options", "cause"),
     [
         (("--energy-weight", "2"), "--energy-weight applies only with --control"),
-        (("--control", "--energy-weight", "-2"), "energy_weight must be at least 0"),
+        (("--control", "--energy-weight", "-2"), "energy_weight must be a finite number from 0"),
         (("--control", "--energy-weight", "1,2", "--load", "0.1,0.2"), "only one of --load"),
-        (("--control", "--offsets-db", "0;3"), "--offsets-db needs numbers"),
+        (("--control", "--offsets-db", "0;3"), "offsets_db must be a list"),
         (("--control", "--mobile"), "only one of --mobile and --control"),
         (("--control", "--suite", "paper-open-30"), "--control does not apply"),
     ],

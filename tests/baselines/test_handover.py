@@ -96,7 +96,11 @@ def test_a_policy_by_agent_scores_as_the_central_one():
 def test_a_method_reaches_only_measurements_and_none_of_the_future(recorded):
     env, seen, played = gym.make(ID, **SMALL), [], []
     env.reset(seed=0)
-    request = {"scenario": env.signals, "handover": BRIEF} if recorded else SMALL
+    request = (
+        {"scenario": env.signals, "handover": Handover(duration=BRIEF.duration)}
+        if recorded
+        else SMALL
+    )
 
     def method(env):
         def policy(_):
@@ -126,8 +130,7 @@ def test_the_commands_train_on_one_part_of_a_recording_and_score_on_the_other(cl
     quick = ["--steps", 320, "--validation", 2, "--n-instances", 2, "--out", "run"]
     status, out, err = cli("train", *given, *quick)
     assert (
-        status == 0
-        and "first 29.5 s of the recording and evaluating on the last 9.5 s" in out + err
+        status == 0 and "first 29.5 s of the recording, and holding out the last 9.5 s" in out + err
     )
     assert json.loads((tmp_path / "run" / "agent.json").read_text())["environment"] == "handover"
     assert (tmp_path / "run" / "comparison" / "trade_off.png").exists()
@@ -179,12 +182,12 @@ def test_render_draws_a_named_task_and_an_own_policy(cli, tmp_path):
 
 
 def test_where_an_episode_costs_nothing_the_gap_is_that_of_the_mean_costs():
-    falling = np.r_[np.full(30, -70.0), np.full(30, -90.0)]
-    signals = Signals(np.stack([falling, falling[::-1]], axis=1)[:, :, None], tick=0.2)
+    falling = np.r_[np.full(31, -70.0), np.full(70, -90.0)]  # in the second of five stretches
+    signals = Signals(np.stack([falling, -160 - falling], axis=1)[:, :, None], tick=0.2)
     settings = {"scenario": signals, "handover": Handover(duration=4, measurement_error_db=0)}
-    rows = baselines.compare(["a3", "stay"], n_instances=30, per_instance=True, **settings)
-    table = baselines.compare(["a3", "stay"], n_instances=30, **settings)
+    rows = baselines.compare(["a3", "stay"], per_instance=True, **settings)
+    table = baselines.compare(["a3", "stay"], **settings)
     assert 0 < (rows["reference"] == 0).mean() < 1
     gap = table.loc["stay", "value"] / table.loc["a3", "value"] - 1
     assert table.loc["stay", "gap_mean"] == pytest.approx(gap) and abs(gap) > 0.1
-    assert any("relative to its mean cost" in note for note in table.attrs["notes"])
+    assert any("ratio of the mean values" in note for note in table.attrs["notes"])

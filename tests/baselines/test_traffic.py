@@ -48,7 +48,7 @@ def test_methods_pair_up_on_the_same_traces_and_gaps_are_geometric_means():
     rows = baselines.compare(methods, **keywords, per_instance=True)
     summary = baselines.compare(methods, **keywords, jobs=2)
     generator = TraceGenerator(POOL, SHORT)
-    traces = map(generator.trace, held_out_keys("comparison 0", 4))
+    traces = map(generator.trace, held_out_keys("tuning split 0", 4))
     plain = [simulate(t, t.rx_power_dbm.argmax(0), SHORT, generator.radio).mean() for t in traces]
     values = rows.pivot(index="instance", columns="method", values="value")
     assert [*values["own"], *values["range-expansion@bias_db=0"]] == pytest.approx(2 * plain)
@@ -105,7 +105,7 @@ def test_an_sb3_model_trains_on_the_native_batch_and_is_compared_as_it_acts():
     assert [episode["l"] for episode in model.ep_info_buffer] == [50, 50]
     rows = baselines.compare({"ppo": model}, scenario=POOL, traffic=SHORT, n_instances=1)
     env = gym.make(ID, scenario=POOL, traffic=SHORT)
-    observation, _ = env.reset(options={"key": int(held_out_keys("comparison 0", 1)[0])})
+    observation, _ = env.reset(options={"key": int(held_out_keys("tuning split 0", 1)[0])})
     for _ in range(50):
         seen, masks = envs.normalize_obs(observation), env.action_masks()
         observation, *_, info = env.step(model.predict(seen, None, None, True, masks)[0])
@@ -164,7 +164,7 @@ def test_the_command_trains_on_own_tables_and_remembers_them(cli, tmp_path):
     status, output, _ = cli("train", *live, *sizes, "--out", "run")
     assert status == 0 and "3gpp-hetnet" in output and "value-function" in output
     stored = json.loads((tmp_path / "run" / "settings.json").read_text())
-    assert stored["live"]["profile"] == str(tmp_path / "day.csv")
+    assert stored["options"]["profile"] == str(tmp_path / "day.csv")
     assert cli("train", "--resume", "run")[0] == 0
 
 
@@ -208,9 +208,12 @@ def test_the_command_draws_recorded_arrivals_on_a_survey(cli, tmp_path):
     ("arguments", "message"),
     [
         (("compare", "--load", "0.5"), "only with --traffic"),
-        (("compare", "--traffic", "--load", "high"), "numbers with commas"),
-        (("compare", "--traffic", "--load", 1, "--arrival-rate", 9), "only one of"),
-        (("compare", "--traffic", "--n-arrivals", 10**9), "limit is 1,000,000"),
+        (("compare", "--traffic", "--load", "high"), "load must be a finite number"),
+        (
+            ("compare", "--traffic", "--load", 1, "--arrival-rate", 9),
+            "does not apply with arrival_rate",
+        ),
+        (("compare", "--traffic", "--n-arrivals", 10**9), "from 1 to 1,000,000"),
         (("compare", "--traffic", "--scenario", "job-correlated"), "--interference always"),
         (("compare", "--traffic", "--suite", "paper-open-80"), "--traffic does not apply"),
         (("render", "--traffic", "--mobile"), "only one of"),

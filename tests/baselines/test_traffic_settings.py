@@ -159,5 +159,5 @@ def test_under_a_service_limit_the_score_is_energy_and_a_miss_has_none(tmp_path)
     progress = pd.read_csv(run / "progress.csv")
     keeping = progress[progress["on_time"] >= 0.9]
     assert progress[progress["best"]].index[-1] == keeping["value"][::-1].idxmin()
-    with pytest.raises(InputError, match="needs a deadline"):
+    with pytest.raises(InputError, match="applies only with deadline"):
         Control(on_time=0.9)

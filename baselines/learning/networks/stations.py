@@ -85,5 +85,7 @@ class CandidateNetwork(nn.Module):
         own = relu_(self.first(features))
         sums = own.new_zeros(len(blocks), WIDTH).index_add_(0, row, own)
         rivals = self.mean(sums / count.clamp(min=1)).index_select(0, row)
-        scores = 3 * (self.score(relu_(self.second(own) + rivals)) + self.direct(features))[:, 0]
-        return scores.new_zeros(candidate.numel()).index_copy_(0, entry, scores).view_as(candidate)
+        # The last layers get every station, in the batch's order. Evolution is quick only then.
+        hidden = own.new_zeros(candidate.numel(), WIDTH)
+        hidden.index_copy_(0, entry, relu_(self.second(own) + rivals))
+        return 3 * (self.score(hidden.view(*candidate.shape, WIDTH)) + self.direct(blocks))[:, :, 0]

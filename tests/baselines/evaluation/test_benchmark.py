@@ -58,7 +58,7 @@ def test_the_stored_figures_are_what_the_rules_and_the_shipped_agent_score_today
     count = 1 if task in ("GridTraffic-v0", "HetNetPower-v0") else 2
     stored = stored[stored["instance"] < count].set_index(["instance", "method"])
     methods = list(stored.index.unique("method"))
-    rows = baselines.compare(methods, task=task, n_instances=count, per_instance=True)
+    rows = baselines.compare(methods, task=task, split="test", n_instances=count, per_instance=True)
     rows = rows.set_index(["instance", "method"]).loc[stored.index]
     pd.testing.assert_frame_equal(
         *(each[["saw", "training_steps"]] for each in (rows, stored)), check_dtype=False
@@ -102,7 +102,9 @@ def test_it_runs_on_dask():
     distributed = pytest.importorskip("distributed")
     local = {"host": "127.0.0.1", "dashboard_address": None}
     local["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0", "dashboard": False}
-    with distributed.LocalCluster(n_workers=1, threads_per_worker=1, **local) as cluster:
+    with distributed.LocalCluster(
+        processes=False, n_workers=1, threads_per_worker=1, **local
+    ) as cluster:
         there = baselines.benchmark(first, [ONLINE], scheduler=cluster.scheduler_address)
     here = baselines.benchmark(first, ONLINE)
     assert there.loc[(ONLINE, "first"), "value"] == here.loc["first", "value"]
@@ -118,9 +120,8 @@ def test_the_command_lists_the_tasks(cli):
 
 
 def test_the_command_leaves_out_what_a_solver_cannot_play_and_resumes(cli, tmp_path, monkeypatch):
-    monkeypatch.setattr(
-        "baselines.evaluation.benchmarking.TASKS", ["PaperLatency-v0", ONLINE, "HetNetTraffic-v0"]
-    )
+    few = {name: TASKS[name] for name in ("PaperLatency-v0", ONLINE, "HetNetTraffic-v0")}
+    monkeypatch.setattr("baselines.evaluation.benchmarking.TASKS", few)
     monkeypatch.setattr("baselines.evaluation.reports.report.write_outputs", lambda *_: None)
     (tmp_path / "own.py").write_text(OWN)
     command = ("benchmark", "-m", "=<b>=solver:own:fastest", "--out", "mine")
@@ -135,12 +136,13 @@ def test_the_command_leaves_out_what_a_solver_cannot_play_and_resumes(cli, tmp_p
 def test_the_command_fails_if_a_method_does(cli, tmp_path):
     (tmp_path / "own.py").write_text("def broken(env):\n    return lambda seen: {}['oops']\n")
     status, output, errors = cli("benchmark", "-m", "own:broken", "--task", ONLINE, "--out", "mine")
-    assert status == 1 and f"failed on {ONLINE}" in errors and "(own.py, line 2)" in output
+    assert status == 1 and f"no score on {ONLINE}" in errors and "(own.py, line 2)" in output
     assert (tmp_path / "mine" / "report.html").exists()
 
 
 def test_training_takes_a_task_and_ends_beside_its_references(cli, tmp_path):
     sizes = ("--steps", 0, "--imitation-steps", 200, "--n-envs", 8, "--validation", 1)
+    sizes += ("--split", "test")
     status, output, _ = cli(
         "train", "--task", "PaperLatency-v0", *sizes, "--n-instances", 2, "--out", "run"
     )

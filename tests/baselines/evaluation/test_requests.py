@@ -37,15 +37,15 @@ def test_validation_has_no_stored_rows_and_test_problems_are_announced(tmp_path)
     assert 0 < abs(table.loc["priced", "gap_mean"] - stored.loc["priced", "gap_mean"]) < 0.05
     assert "validation" in (tmp_path / "table.md").read_text()
     with pytest.raises(InputError, match="differs in its instances"):
-        baselines.benchmark(["priced"], task, out=tmp_path)
+        baselines.benchmark(["priced"], task, split="test", out=tmp_path)
 
     def announced(**request):
         notes = baselines.compare(["selfish"], n_instances=1, **request).attrs["notes"]
         return any("test problems of HetNetTraffic-v0" in note for note in notes)
 
-    assert announced(traffic=Traffic())
-    assert not announced(traffic=Traffic(), split="validation")
-    assert not announced(traffic=Traffic(), seed=1)
+    assert announced(traffic=Traffic(), split="test")
+    assert not announced(traffic=Traffic())
+    assert not announced(traffic=Traffic(), split="test", seed=1)
 
 
 @pytest.mark.parametrize(
@@ -91,7 +91,7 @@ def test_the_command_sweeps_options_and_nested_fields(cli, tmp_path):
     ("words", "message"),
     [
         ("--sweep n_users", "NAME=VALUE"),
-        ("--sweep n_users=1.5,2", "whole numbers"),
+        ("--sweep n_users=1.5,2", "--n-users cannot be 1.5"),
         ("--sweep raduis=1,2", "radius"),
         ("--sweep radius=near,far", "radius"),
         ("--sweep power_dbm=1,2", "macro.power_dbm or small_cell.power_dbm"),
@@ -130,11 +130,11 @@ def test_own_traces_score_as_simulate_does():
     ("request_", "message"),
     [
         ({"instances": [*own_traces(), *draws(1)]}, "entry 2"),
-        ({"instances": own_traces(), "dynamics": Dynamics()}, "live traffic"),
+        ({"instances": own_traces(), "dynamics": Dynamics()}, "cannot play them"),
         ({"instances": own_traces(), "split": "validation"}, "no splits"),
-        ({"instances": draws(1), "traffic": SHORT}, "need a scenario"),
+        ({"instances": draws(1), "traffic": SHORT}, "must be a Trace"),
         ({"instances": []}, "one or more"),
-        ({"radio": HetNetScenario().radio}, "only to your own traces"),
+        ({"instances": draws(1), "radio": HetNetScenario().radio}, "radio does not apply"),
         ({"sweep": {"load": 0.5}}, "list of values"),
         ({"sweep": {"n_users": [1], "radius": [2]}}, "one setting"),
         ({"sweep": {"load": [1]}, "traffic": Traffic(arrival_rate=3)}, "does not apply"),

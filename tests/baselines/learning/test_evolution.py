@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 import baselines
+from baselines.learning.algorithms.output_layers import OutputLayers
 from baselines.learning.algorithms.perturbations import descent, mirrored_changes, search_directions
 from femto_gym.traffic import Control, DailyTraffic, Traffic
 
@@ -41,11 +42,14 @@ def test_it_finds_the_bottom_of_a_noisy_bowl_whose_problems_differ_in_size():
     ],
     ids=["traffic", "control"],
 )
-def test_it_improves_on_the_rule_that_an_agent_imitated(tmp_path, task):
+def test_it_improves_on_the_rule_that_an_agent_imitated(tmp_path, task, monkeypatch):
+    passes, row_by_row = [], OutputLayers._row_by_row
+    monkeypatch.setattr(OutputLayers, "_row_by_row", lambda *a: passes.append(1) or row_by_row(*a))
     folder = baselines.train(**task, steps=0, n_envs=64, validation=24, out=tmp_path / "run")
     progress = pd.read_csv(folder / "progress.csv")
     assert set(progress["phase"]) == {"untrained", "imitation", "evolution"}
     assert progress["gap"].iloc[-1] < progress["gap"].iloc[1] - 0.02
+    assert 0 < len(passes) < 10  # Our networks need the slow way only to check the quick one.
 
 
 @pytest.mark.parametrize("task", [{}, {"objective": "proportional-fair", "observation": "local"}])
