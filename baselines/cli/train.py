@@ -11,7 +11,7 @@ import typer
 
 from baselines.cli.choices import TaskChoice
 from baselines.cli.compare import exit_if_failed, shown_run
-from baselines.cli.declared import options_for, values_for
+from baselines.cli.declared import options_for, plain_values, values_for
 from baselines.cli.options import Split, option, with_groups
 from baselines.cli.terminal import progress_bar, say
 from baselines.evaluation.trials.problems import Problems
@@ -49,6 +49,12 @@ def train(
     context: typer.Context,
     choice: TaskChoice,
     options: TrainOptions,
+    hyperparameters: list[str] | None = option(
+        "The algorithm's, under SB3's names: gamma=0.9,clip_range=0.1. Repeatable.",
+        "--hyperparameters",
+        "--hyperparameter",
+        metavar="NAME=VALUE",
+    ),
     n_instances: int | None = option("For the final table: 100, or a task's. 0 skips it.", min=0),
     split: Split = None,
     out: Path | None = option("A new run folder. Default: one under runs/."),
@@ -58,6 +64,8 @@ def train(
     command, training, own = shlex.join(["femto-gym", *context.obj]), options.given, options.paths
     if options.algo:
         training["algo"] = re.sub("maskable[-_]?", "maskable-", options.algo.lower())
+    if hyperparameters:
+        training["hyperparameters"] = _named_values(",".join(hyperparameters))
     stored = resume and _stored_request(resume, context.obj, options.network)
     if resume and stored:
         with damaged_settings(resume):
@@ -90,6 +98,18 @@ def train(
             results.append(_evaluate(preset.settings, judged, problems, folder, hint))
     say(f"The agent is in {folder}; use it as the method agent:{folder}{again}")
     exit_if_failed(results)
+
+
+def _named_values(text: str) -> dict[str, Any]:
+    """The hyperparameters of `gamma=0.9,ent_coef=0.1,0`."""
+    found = {}
+    for part in re.split(r",(?=[^,]*=)", text):
+        name, equals, value = part.partition("=")
+        if not equals:
+            raise InputError(f"--hyperparameters takes NAME=VALUE, not {part!r}")
+        values = plain_values(value)
+        found[name.strip()] = values if len(values) > 1 else values[0]
+    return found
 
 
 def _judged(

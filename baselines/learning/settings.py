@@ -1,14 +1,26 @@
 """The settings of a training run, beside its task."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Annotated, Any, Literal
 
 from femto_gym.errors import InputError, name_of
-from femto_gym.settings import Interval, Positive, Settings, setting
+from femto_gym.settings import Count, Interval, Positive, Settings, Share, checked, setting
 
 OWN_PARTS = ("wrapper", "network")  # the settings that are a user's code
 
 _Steps = Annotated[int, Interval(ge=0, le=10**11)]
+_Weight = Annotated[float, Interval(ge=0)]
+
+# By algorithm: Stable-Baselines3's names, and the values that each takes.
+_OF_ALL = {"learning_rate": Positive, "gamma": Share, "max_grad_norm": Positive}
+_OF_A2C = _OF_ALL | {"n_steps": Count, "gae_lambda": Share, "normalize_advantage": bool}
+_OF_A2C |= {"ent_coef": _Weight | tuple[_Weight, _Weight]}
+_OF_PPO = _OF_A2C | {"batch_size": Annotated[int, Interval(ge=2)], "n_epochs": Count}
+_OF_PPO |= {"clip_range": Positive, "target_kl": Positive | None}
+_OF_DQN = _OF_ALL | {"batch_size": Count, "train_freq": Count, "gradient_steps": Count}
+_OF_DQN |= {"target_update_interval": Count, "exploration_final_eps": Share}
+HYPERPARAMETERS = {"maskable-ppo": _OF_PPO, "ppo": _OF_PPO, "a2c": _OF_A2C, "dqn": _OF_DQN}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,6 +54,9 @@ class TrainSettings(Settings):
     )
     n_envs: Annotated[int, Interval(ge=1, le=16_384)] = setting(256, "The episodes of a batch.")
     learning_rate: Positive = setting(1e-3, "It falls to 0 over `steps`.")
+    hyperparameters: Any = setting(
+        None, "A dict of the algorithm's other numbers, under Stable-Baselines3's names.", flag=""
+    )
     shaping: bool = setting(True, "Shape the rewards. The online problem's never are.")
     prices: bool = setting(
         True, "Let our network see the price features.", not_with=("wrapper", "network")
@@ -62,6 +77,22 @@ class TrainSettings(Settings):
             raise InputError(f"network must be a torch.nn.Module class, not {self.network!r}")
         if self.steps + self.imitation_steps + self.rollout_steps + self.evolution_steps == 0:
             raise InputError("every number of steps is 0, so there is nothing to train")
+        if self.hyperparameters is not None:
+            self._keep("hyperparameters", self._checked_hyperparameters() or None)
+
+    def _checked_hyperparameters(self) -> dict[str, Any]:
+        given, known, values = self.hyperparameters, HYPERPARAMETERS[self.algo], {}
+        if not isinstance(given, Mapping):
+            raise InputError(f"hyperparameters must be a dict of names and values, not {given!r}")
+        for name, value in given.items():
+            if name not in known:
+                names = ", ".join(sorted(known))
+                raise InputError(f"unknown hyperparameter {name!r}; {self.algo} has: {names}")
+            value = checked(name, known[name], value)
+            values[name] = list(value) if isinstance(value, tuple) else value  # as JSON has it
+        if values.get("learning_rate", self.learning_rate) != self.learning_rate:
+            raise InputError("learning_rate is also among the hyperparameters; give only one")
+        return values
 
     def stored(self) -> dict[str, Any]:
         """The settings as a run's folder records them: own parts by their names, and no device."""

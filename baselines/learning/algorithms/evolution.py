@@ -50,7 +50,7 @@ def _greedy_under(learner: Learner, layers: OutputLayers, changes: Floats) -> An
     @torch.no_grad()
     def policy(observations: Any, masks: Bools) -> Any:
         scores = layers.scores(learner.tensors(observations), learner.tensors(masks), spread)
-        return learner.actions_of(learner.by_decision(scores).argmax(2).cpu().numpy())
+        return learner.actions_of(learner.policy.by_decision(scores).argmax(2).cpu().numpy())
 
     return policy
 
@@ -68,7 +68,7 @@ def _margins(learner: Learner, layers: OutputLayers, episodes: Episodes) -> Floa
             continue
         unchanged = learner.tensors(np.zeros((episodes.count, layers.size))).requires_grad_()
         seen = learner.tensors(step.observations), learner.tensors(step.masks)
-        scores = learner.by_decision(layers.scores(*seen, layers.spread(unchanged)))
+        scores = learner.policy.by_decision(layers.scores(*seen, layers.spread(unchanged)))
         for decision in rng.permutation(scores.shape[1])[:_SAMPLED_DECISIONS]:
             own = scores[:, decision]
             best, choice = own.max(1)

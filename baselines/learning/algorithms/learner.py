@@ -8,22 +8,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import torch
-from sb3_contrib import MaskablePPO
-from stable_baselines3 import A2C, DQN, PPO
 from stable_baselines3.common.logger import Logger
 from torch import Tensor
 
 from baselines.learning.agents.store import Tensors
-from baselines.learning.networks.description import EnvDescription, describe, describe_blocks
+from baselines.learning.networks.description import describe, describe_blocks
 from baselines.learning.networks.running import as_tensors, load_weights
 from baselines.learning.presets.base import Preset
-from baselines.learning.sb3.policy import StationDQNPolicy, StationPolicy
+from baselines.learning.sb3.policy import StationPolicy
 from baselines.playing.episodes import BatchPolicy, Episodes, Step, each_array, play, rows_of
 from femto_gym.arrays import Bools, Floats32, Ints
 from femto_gym.compiled.streams import training_keys
 from femto_gym.errors import InputError, call_own
 
-_ON_POLICY = {"maskable-ppo": MaskablePPO, "ppo": PPO, "a2c": A2C}
 _EXAMPLE_ROWS, _EXAMPLE_STEPS = 3, 20
 _MOST_OBSERVED = 100_000_000  # numbers in the observations of one rollout
 
@@ -39,8 +36,11 @@ class Round(NamedTuple):
 class Learner:
     """An untrained network, checked against its environment. Its weights are torch's next draws.
 
+    Args:
+        algorithm: The class of `model`.
+
     Attributes:
-        model: The SB3 model that holds `policy`, and whose update reinforcement learning uses.
+        model: The SB3 algorithm of reinforcement learning, which holds `policy`.
         example: Some observations and masks, as tensors.
         n_envs: The episodes that play side by side: the setting, or as many as fit in memory.
         round, rng: The round that is being played, and its random numbers.
@@ -54,29 +54,31 @@ class Learner:
     log: Callable[[Mapping[str, Any]], None]
     on_steps: Callable[[], None]
 
-    def __init__(self, preset: Preset) -> None:
+    def __init__(self, preset: Preset, algorithm: Callable[["Learner"], Any]) -> None:
         self.preset, self.settings, self.steps = preset, preset.settings, 0
         self.device = torch.device(chosen_device(preset.settings.device))
         examples = [self._example(task) for task in preset.tasks_to_check]
         episodes, self.example = examples[0]
         self.spec = preset.agent_spec(episodes)
         largest = max(row_size(observations) for _, (observations, _) in examples)
-        fitting = max(_MOST_OBSERVED // (largest * preset.ppo.rollout_steps), 1)
+        fitting = max(_MOST_OBSERVED // (largest * preset.rollout_steps), 1)
         self.n_envs = min(self.settings.n_envs, fitting)
         env = describe(episodes.envs[0])
         if self.settings.wrapper is not None and self.settings.network is None:
             env = describe_blocks(env, self.spec.features)
         self._check_shapes(env.observation_space, self.example[0])
-        self.model = self._new_model(env, self.settings.network or self.spec.network)
+        self._env = env
+        self.model = algorithm(self)
+        self.model.set_logger(Logger(None, []))  # SB3's default one makes a folder under /tmp.
+        self.model.policy.set_training_mode(False)
         self.policy = next(m for m in self.model.policy.modules() if isinstance(m, StationPolicy))
         self.network, self.critic = self.policy.network, self.policy.critic
         for episodes, example in examples:
             self._check_network(episodes, example)
         adam = partial(torch.optim.Adam, fused=True)
-        reinforced = self.policy if self.settings.algo == "dqn" else self.network
         self.optimizers = {
             "imitation": adam(self.network.parameters()),
-            "reinforcement": adam(reinforced.parameters(), eps=1e-5),
+            "reinforcement": self.model.policy.optimizer,
             "critic": adam(self.critic.parameters()),
         }
 
@@ -110,21 +112,12 @@ class Learner:
                 f"network takes its sizes: it says {space}, but gives {found}"
             )
 
-    def _new_model(self, env: EnvDescription, network: Any) -> Any:
-        algo, settings = self.settings.algo, self.preset.ppo
-        keywords: Any = {"env": env, "gamma": settings.gamma, "device": self.device}
-        own = {"network": network, "feature_names": env.feature_names}
-        keywords["policy_kwargs"] = own | {"blind_to": self.preset.hidden_features}
-        if algo == "dqn":
-            model: Any = DQN(StationDQNPolicy, buffer_size=10_000, **keywords)
-        else:
-            keywords |= {"gae_lambda": settings.gae_lambda, "max_grad_norm": 1.0}
-            if algo != "a2c":
-                keywords |= {"n_steps": 256, "n_epochs": 2}
-            model = _ON_POLICY[algo](StationPolicy, **keywords)
-        model.set_logger(Logger(None, []))  # SB3's default one makes a folder under /tmp.
-        model.policy.set_training_mode(False)
-        return model
+    def model_keywords(self, **of_adam: Any) -> dict[str, Any]:
+        """The keywords with which an SB3 algorithm builds a policy around our network."""
+        own = {"network": self.settings.network or self.spec.network}
+        own |= {"feature_names": self._env.feature_names, "blind_to": self.preset.hidden_features}
+        own["optimizer_kwargs"] = {"eps": 1e-5, **of_adam}
+        return {"env": self._env, "device": self.device, "policy_kwargs": own}
 
     def _check_network(self, episodes: Episodes, example: tuple[Any, Tensor]) -> None:
         """Refuse, before any training, one that cannot score a batch or a single row, or learn."""
@@ -145,11 +138,6 @@ class Learner:
         """What the critic reads of some observations of these episodes."""
         return self.critic.blocks(observations, episodes.envs[0].unwrapped.actions.n_blocks)
 
-    def by_decision(self, entries: Any) -> Any:
-        """A value for each entry of the mask, reshaped to (rows, decisions, choices)."""
-        env = self.policy.description  # A mixture's other networks have other sizes.
-        return entries.unflatten(1, (-1, env.n_choices) if env.action_space.shape else (1, -1))
-
     def actions_of(self, choices: Ints) -> Ints:
         """The environment's actions for choices (rows, decisions)."""
         return choices if self.policy.action_space.shape else choices[:, 0]
@@ -158,7 +146,7 @@ class Learner:
         """Scores (rows, decisions, choices). With `all_users`, each user is a decision."""
         if all_users:
             return self.network.score_all_users(observations)  # type: ignore[operator]
-        return self.by_decision(self.policy.scores(observations, masks))
+        return self.policy.by_decision(self.policy.scores(observations, masks))
 
     @torch.no_grad()
     def scores(self, observations: Any, masks: Bools, all_users: bool = False) -> Floats32:

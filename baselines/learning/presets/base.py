@@ -1,13 +1,14 @@
 """What a preset is. Its defaults suit an environment with a reference rule and positive costs."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from baselines.learning.agents.store import OWN, AgentSpec
 from baselines.learning.networks.blocks import as_blocks
-from baselines.learning.settings import TrainSettings
+from baselines.learning.settings import HYPERPARAMETERS, TrainSettings
 from baselines.learning.teachers import Student, Teacher, reference_rule
 from baselines.playing.episodes import BatchEpisodes, Episodes, SingleEpisodes
 from baselines.playing.wrappers import Guarded
@@ -17,6 +18,7 @@ from femto_gym.errors import InputError
 from femto_gym.settings import declared
 
 _MOST_LINKS = 50_000_000  # in all episodes that are in memory together
+_OF_REINFORCEMENT = ("algo", "hyperparameters", "learning_rate", "shaping")
 
 # From episodes and their last step's rewards (episodes, decisions) to what the learner gets.
 RewardScale = Callable[[Episodes, Floats], Floats]
@@ -107,6 +109,8 @@ class Preset:
                 raise InputError(
                     f"{environment.id} trains only with {name}={only}, not {given[name]}"
                 )
+        if isinstance(own := given.get("hyperparameters"), Mapping) and "learning_rate" in own:
+            given = {"learning_rate": own["learning_rate"]} | given
         return TrainSettings(**{**cls.usual(environment, given), **given, **cls.fixed})
 
     @classmethod
@@ -117,7 +121,7 @@ class Preset:
                 "prices=False (--no-prices) applies only to the observation 'lookahead'"
             )
         usual = cls.settings_for(environment)
-        for name in ("algo", "learning_rate", "shaping") if settings.steps == 0 else ():
+        for name in _OF_REINFORCEMENT if settings.steps == 0 else ():
             if getattr(settings, name) != getattr(usual, name):
                 raise InputError(
                     f"{declared(TrainSettings)[name].title} applies only to reinforcement "
@@ -132,6 +136,44 @@ class Preset:
         if all(isinstance(steps, int) for steps in later):
             usual["imitation_steps"] = min(usual["imitation_steps"], max(sum(later), 0) // 4)
         return usual
+
+    @cached_property
+    def hyperparameters(self) -> dict[str, Any]:
+        """All that the algorithm takes, under SB3's names: those given, and else the defaults."""
+        settings, ppo, algo = self.settings, self.ppo, self.settings.algo
+        given = settings.hyperparameters or {}
+        n_steps = given.get("n_steps", 8 if algo == "a2c" else ppo.rollout_steps)
+        usual = {
+            "learning_rate": settings.learning_rate,
+            "gamma": ppo.gamma,
+            "gae_lambda": ppo.gae_lambda,
+            "n_steps": n_steps,
+            "batch_size": int(np.clip(n_steps * settings.n_envs // 16, *ppo.batch_sizes)),
+            "n_epochs": 2,
+            "clip_range": 0.2,
+            "target_kl": None,
+            "ent_coef": list(ppo.entropy),
+            "normalize_advantage": algo != "a2c",
+            "max_grad_norm": 10.0 if algo == "dqn" else 1.0,
+            "train_freq": 2,
+            "gradient_steps": 1,
+            "target_update_interval": 32 * settings.n_envs,
+            "exploration_final_eps": 0.02,
+        }
+        return {name: given.get(name, usual[name]) for name in HYPERPARAMETERS[algo]}
+
+    @property
+    def rollout_steps(self) -> int:
+        """The steps of each episode that a rollout has."""
+        return int(self.hyperparameters.get("n_steps", self.ppo.rollout_steps))
+
+    @property
+    def numbers(self) -> dict[str, Any]:
+        """What a run records beside its settings: all other numbers that its phases use."""
+        of_sb3 = ("gamma", "gae_lambda", "rollout_steps", "batch_sizes", "entropy")
+        own = {name: x for name, x in self.ppo._asdict().items() if name not in of_sb3}
+        evolution = self.evolution._replace(basis=self.evolution.basis.tolist())._asdict()
+        return {"hyperparameters": self.hyperparameters, "paired": own, "evolution": evolution}
 
     @property
     def tasks_to_check(self) -> list[WeightedTask]:

@@ -50,7 +50,7 @@ def write_settings(folder: Path, request: Any, preset: Preset, inputs: dict[str,
     if not (folder / "settings.json").exists():
         versions = {name: _version(name) for name in _PACKAGES.split()}
         versions |= {"femto-gym": __version__, "python": platform.python_version()}
-        content = {"format": FORMAT, **request, **found, "versions": versions}
+        content = {"format": FORMAT, **request, **preset.numbers, **found, "versions": versions}
         write_text(folder / "settings.json", json.dumps(content, indent=1) + "\n")
         return
     stored: Any = found | read_settings(folder)

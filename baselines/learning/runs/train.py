@@ -14,7 +14,7 @@ from baselines.learning.runs.folder import (
     training_part,
     write_settings,
 )
-from baselines.learning.settings import OWN_PARTS, TrainSettings
+from baselines.learning.settings import HYPERPARAMETERS, OWN_PARTS, TrainSettings
 from baselines.migrations.runs import differing_setting
 from baselines.tasks import environment_for, recordings
 from baselines.tasks.short_way import given, task_of
@@ -54,6 +54,10 @@ def train(
     the action mask.
     """
     training = {name: keywords.pop(name) for name in declared(TrainSettings) if name in keywords}
+    for name in keywords.keys() & set().union(*HYPERPARAMETERS.values()):
+        raise InputError(
+            f"{name} is a hyperparameter; give it as hyperparameters={{{name!r}: ...}}"
+        )
     task = task_of(task, given(keywords | {"scenario": scenario}))
     for name in given(keywords).keys() & _of_clients(task):
         raise InputError(f"{name} does not apply to training, which sets its own rewards and masks")
@@ -90,14 +94,17 @@ def preset_for(task: Task, training: dict[str, Any], stored: dict[str, Any] | No
     settings = kind.settings_for(environment, **training)
     if stored is None:
         kind.refuse_unused(environment, settings)
-    return kind(settings, environment)
+    preset = kind(settings, environment)
+    if stored is not None:  # A release may change the defaults.
+        preset.hyperparameters |= stored.get("hyperparameters", {})
+    return preset
 
 
 def _first_difference(stored: dict[str, Any], settings: TrainSettings, task: Task) -> str | None:
     if stored["command"] != FROM_PYTHON:
         return "command"
     now = settings.stored()
-    then = now | dict.fromkeys(OWN_PARTS) | stored["training"]
+    then = now | dict.fromkeys([*OWN_PARTS, "hyperparameters"]) | stored["training"]
     name = next((name for name in now if now[name] != then[name]), None)
     return name or (differing_setting(stored, task) if stored["task"] is None else None)
 

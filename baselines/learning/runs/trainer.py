@@ -20,11 +20,11 @@ from threadpoolctl import threadpool_limits
 
 from baselines.learning.agents.agent import Agent
 from baselines.learning.agents.store import Tensors, load_agent, record_steps, save_agent
-from baselines.learning.algorithms.dqn import q_learn
+from baselines.learning.algorithms.dqn import MaskedDQN
 from baselines.learning.algorithms.evolution import evolve
 from baselines.learning.algorithms.imitation import imitate
 from baselines.learning.algorithms.learner import Learner, Round
-from baselines.learning.algorithms.ppo import reinforce
+from baselines.learning.algorithms.ppo import PairedA2C, PairedPPO
 from baselines.learning.networks.running import one_thread
 from baselines.learning.presets import Preset
 from baselines.learning.runs.checkpoint import load_checkpoint, save_checkpoint
@@ -37,12 +37,13 @@ from baselines.learning.runs.recovery import (
     set_agent_aside,
     was_trained,
 )
+from baselines.learning.runs.stock_model import save_model, stock_model
 from baselines.learning.runs.validation import Score, Validation
 from baselines.migrations.agents import with_all_layers
 from femto_gym.errors import InputError
-from femto_gym.files.atomic import replacing
 
-_ALGORITHMS = {"imitation": imitate, "rollouts": imitate, "dqn": q_learn, "evolution": evolve}
+_ALGORITHMS = {"imitation": imitate, "rollouts": imitate, "evolution": evolve}
+_MODELS = {"maskable-ppo": PairedPPO, "ppo": PairedPPO, "a2c": PairedA2C, "dqn": MaskedDQN}
 _LONGEST_ROUND = 400_000  # steps, where episodes are short enough
 
 log = logging.getLogger("femto_gym.train")
@@ -54,7 +55,7 @@ def plan_rounds(preset: Preset) -> list[Round]:
     for phase, kind, steps, grain in (
         ("imitation", "imitation", settings.imitation_steps, 1),
         ("rollouts", "rollouts", settings.rollout_steps, 1),
-        (settings.algo, "reinforcement", settings.steps, preset.ppo.rollout_steps),
+        (settings.algo, "reinforcement", settings.steps, preset.rollout_steps),
         ("evolution", "evolution", settings.evolution_steps, preset.episode_steps),
     ):
         if steps == 0:
@@ -85,7 +86,8 @@ class Trainer:
         self.history: History = []
         with _own_process_state():
             torch.manual_seed(preset.settings.seed % 2**63)
-            self.learner = Learner(preset)
+            self.learner = Learner(preset, _MODELS[preset.settings.algo])
+            self._stock_model = stock_model(self.learner)
         if self._checkpoint.exists():
             try:
                 self._best, progress = load_checkpoint(self._checkpoint, self.learner)
@@ -154,7 +156,10 @@ class Trainer:
             learner.load(self._best)  # A phase starts from the best agent so far.
         learner.history = self.history
         learner.log = lambda figures: self._board.add(phase, figures, learner.steps)
-        _ALGORITHMS.get(phase, reinforce)(learner)
+        if phase in _MODELS:
+            learner.model.learn(learner.steps_left)
+        else:
+            _ALGORITHMS[phase](learner)
 
     def _validate(self) -> Score:
         learner = self.learner
@@ -193,10 +198,7 @@ class Trainer:
         """Write `model.zip` with these weights. The learner keeps its own."""
         learner, latest = self.learner, self.learner.weights()
         learner.load(weights)
-        learner.model.num_timesteps = steps
-        with replacing(self._folder / "model.zip") as temporary:
-            # `PPO` and `MaskablePPO` can both load it, each with its own kind of buffer.
-            learner.model.save(temporary, exclude=["rollout_buffer_class"])
+        save_model(self._folder / "model.zip", self._stock_model, learner, steps)
         learner.load(latest)
 
     @property

@@ -115,6 +115,12 @@ class StationPolicy(MaskableActorCriticPolicy):
             observations = copied(observations)
         return masked_scores(self.network, self.title, observations, masks)
 
+    def by_decision(self, entries: Tensor) -> Any:
+        """A value for each entry of the mask, reshaped to (rows, decisions, choices)."""
+        env = self.description  # A mixture's other networks have other sizes.
+        shape = (-1, env.n_choices) if env.action_space.shape else (1, -1)
+        return torch.unflatten(entries, 1, shape)
+
     def scores_of_sb3(self, obs: Any, masks: Any = None) -> Tensor:
         """Masked scores from observations as SB3 holds them, and from its masks if it has any."""
         masks = self._shown_masks(obs) if masks is None else torch.as_tensor(masks).to(self.device)
@@ -190,7 +196,8 @@ class StationDQNPolicy(DQNPolicy):
 
     def __init__(self, *spaces_and_schedule: Any, **keywords: Any) -> None:
         self._arguments, self._options = spaces_and_schedule[:2], keywords
-        super().__init__(*spaces_and_schedule)
+        of_optimizer = keywords.get("optimizer_kwargs")
+        super().__init__(*spaces_and_schedule, optimizer_kwargs=of_optimizer)  # type: ignore[misc]
 
     def make_q_net(self) -> Any:
         observation_space, action_space = self._arguments

@@ -8,6 +8,7 @@ import pytest
 import torch
 from oracles import play
 from sb3_contrib import MaskablePPO
+from stable_baselines3 import A2C, DQN, PPO
 from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv
 
 import baselines
@@ -51,7 +52,9 @@ def test_the_exported_agent_acts_as_the_sb3_model(tmp_path, algo, policy):
         tmp_path, algo=algo, policy=policy, imitation_steps=200, prices=policy == "shared"
     )
     assert [row["phase"] for row in trainer.history][-1] == algo
-    model = type(trainer.learner.model).load(tmp_path / "model.zip")
+    model = {"maskable-ppo": MaskablePPO, "ppo": PPO, "a2c": A2C, "dqn": DQN}[algo].load(
+        tmp_path / "model.zip"
+    )
     env = gym.make("femto_gym/Association-v0", scenario=SMALL, invalid_action="raise")
     ours = play(env, baselines.make_policy(f"agent:{tmp_path}", env), seed=0)[1]
     theirs = play(env, lambda seen: model.predict(seen, deterministic=True)[0], seed=0)[1]
