@@ -1,7 +1,8 @@
 """Tune the traffic rules, on traces that nothing else plays, and rewrite the table.
 
 `python -m benchmarks.tune_traffic [TASK ...] [RULE ...]`; by default all of each. The measure is
-the geometric mean over the traces of the mean latency.
+the geometric mean over the traces of the mean latency. `linear` goes on from its stored weights,
+and its steps add up.
 """
 
 import itertools
@@ -9,7 +10,7 @@ import json
 import math
 import sys
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -77,11 +78,19 @@ GENERATIONS = {
     "3gpp-hetnet": 150,
     "paper-open": 150,
     "lognormal": 150,
-    "power": 150,
+    "power": 100,
     "noisy": 150,
-    "grid": 40,
+    "grid": 50,
 }
 FEWEST_GENERATIONS = 40
+REAIMED = 20  # generations, after which the directions follow the decisions that are close now
+
+
+class Trained(NamedTuple):
+    """The weights of `linear`, and all the steps that went into them."""
+
+    weights: dict[str, float]
+    steps: int = 0
 
 
 def vector_env(generator: TraceGenerator, count: int, observation: str = "local") -> Any:
@@ -138,49 +147,73 @@ def refine(env: Any, traces: list[Trace], method: str, start: Any) -> dict[str, 
 
 
 def evolve(
-    generator: TraceGenerator, traces: list[Trace], starts: list[Any], generations: int
-) -> dict[str, float]:
+    generator: TraceGenerator, traces: list[Trace], starts: list[Trained], generations: int
+) -> Trained:
     """The evolution strategy that ends the agent's training, from the best of these weights."""
-    scored = SCORED + POWER_FEATURES * (len(generator.traffic.power_db) > 1)
-    rng, own = np.random.default_rng(0), [*map((LOCAL_FEATURES + POWER_FEATURES).index, scored)]
-    each = TRACES_EACH if len(traces) == TRACES else TRACES_EACH // 4
-    keys = held_out_keys("tuning", 4 * len(traces))[len(traces) :]  # which no earlier search saw
+    has_levels = len(generator.traffic.power_db) > 1
+    names = LOCAL_FEATURES + POWER_FEATURES if has_levels else LOCAL_FEATURES
+    scored = SCORED + POWER_FEATURES if has_levels else SCORED
+    each = TRACES_EACH if len(traces) == TRACES else TRACES_EACH // 2
+    keys = held_out_keys("tuning", 4 * len(traces))[len(traces) :]  # which no other search saw
     traces = [generator.trace(key) for key in keys.tolist()]
     judged, env = vector_env(generator, len(traces)), vector_env(generator, COPIES * each)
+    own = np.array([name in scored for name in names])
 
     def costs(env: Any, played: list[Trace], weights: np.ndarray, apart: Any = None) -> Any:
-        columns = np.broadcast_to(weights, (env.num_envs, len(scored)))[..., None].astype(
-            np.float32
-        )
+        columns = np.zeros((env.num_envs, len(names), 1), np.float32)
+        columns[:, own, 0] = weights
 
-        def rule(*_: Any) -> Any:
-            features, mask = env.sensors.features[:, :, own], env.action_masks()
+        def rule(_: Any, mask: Any) -> Any:
+            features = env.sensors.features
             scores = np.where(mask, (features @ columns)[:, :, 0], -np.inf)
             if apart is not None:
-                rows = np.flatnonzero(mask.sum(axis=1) > 1)[::4]
+                rows = np.flatnonzero(mask.sum(axis=1) > 1)[::2]
                 first, second = (-scores[rows]).argsort(axis=1)[:, :2].T
-                apart.append(features[rows, first] - features[rows, second])
+                apart.append((features[rows, first] - features[rows, second])[:, own])
             return scores.argmax(axis=1)
 
         return latencies(env, played, rule)
 
-    def best_of(members: list[np.ndarray]) -> np.ndarray:
+    def best_of(members: list[np.ndarray]) -> int:
         found = [np.log(costs(judged, traces, member)).mean() for member in members]
-        print("  linear:", *(f"{1e3 * math.exp(cost):.1f} ms" for cost in found), flush=True)
-        return members[np.argmin(found)]
+        print("  linear:", *(f"{1e3 * math.exp(cost):.2f} ms" for cost in found), flush=True)
+        return int(np.argmin(found))
 
-    start = weights = best_of([np.array([each.get(n, 0.0) for n in scored]) for each in starts])
-    costs(judged, traces, start, apart := [])
-    margins = (differences := np.concatenate(apart)) @ start
-    reach = np.quantile(margins, 0.25)
-    directions = reach * search_directions(differences[margins <= reach])
-    for done in np.linspace(0, 1, generations, endpoint=False):
+    def directions_at(weights: np.ndarray) -> np.ndarray:
+        costs(env, (traces * COPIES)[: env.num_envs], weights, apart := [])
+        margins = (differences := np.concatenate(apart)) @ weights
+        # Two levels that both reach the highest rate may tie, which would leave no room to search.
+        reach = np.quantile(margins[margins > 1e-4], 0.25)
+        return reach * search_directions(differences[margins <= reach])
+
+    members = [np.array([start.weights.get(name, 0.0) for name in scored]) for start in starts]
+    chosen = best_of(members)
+    weights, steps = members[chosen], starts[chosen].steps
+    rng = np.random.default_rng(steps)  # A search that goes on draws new traces.
+    for generation in range(generations):
+        if generation % REAIMED == 0:
+            directions = directions_at(weights)
         drawn = [generator.trace(key) for key in rng.integers(2**63, size=each).tolist()]
         changes = mirrored_changes(directions, env.num_envs, rng)
         found = costs(env, [trace for trace in drawn for _ in range(COPIES)], weights + changes)
-        weights = weights + (1 - done) * descent(changes, found.reshape(each, COPIES))
-    weights = best_of([start, weights])
-    return dict(zip(scored, (weights / abs(weights).max()).round(4).tolist(), strict=True))
+        step = descent(changes, found.reshape(each, COPIES))
+        weights = weights + (1 - generation / generations) * step
+    ends = [members[chosen], weights]
+    weights = ends[best_of(ends)]
+    named = dict(zip(scored, (weights / abs(weights).max()).round(4).tolist(), strict=True))
+    return Trained(named, steps + generations * env.num_envs * generator.traffic.n_arrivals)
+
+
+def linear_starts(name: str, bias_db: float) -> list[Trained]:
+    """Range expansion, the least cost, the usual task's weights, and the task's own so far."""
+    starts = [
+        Trained({"weakness": -10 * math.log10(2), "macro": -bias_db}),
+        Trained({"cost": -1.0, "weakness": -0.5, "macro": -bias_db / 6, "power_cut": 0.03}),
+    ]
+    for task in (TUNER.table[each] for each in dict.fromkeys(("3gpp-hetnet", name))):
+        if "linear" in task["options"]:
+            starts.append(Trained(task["options"]["linear"]["weights"], task["linear_steps"]))
+    return starts
 
 
 def tune(name: str, generator: TraceGenerator, methods: list[str]) -> dict[str, Any]:
@@ -195,18 +228,9 @@ def tune(name: str, generator: TraceGenerator, methods: list[str]) -> dict[str, 
     grids = grids_of(generator.traffic)
     for method in [each for each in (*grids, "linear") if each in methods or not methods]:
         if method == "linear":
-            starts = [
-                {"weakness": -10 * math.log10(2), "macro": -bias_db},
-                {"cost": -1.0, "weakness": -0.5, "macro": -bias_db / 6},
-                TUNER.table["3gpp-hetnet"]["options"]["linear"]["weights"],
-            ]
-            starts += [options["linear"]["weights"]] if "linear" in options else []
             generations = GENERATIONS.get(name, FEWEST_GENERATIONS)
-            options[method] = {"weights": evolve(generator, traces, starts, generations)}
-            episodes = COPIES * (TRACES_EACH // 4 if large else TRACES_EACH)
-            TUNER.table[name]["linear_steps"] = (
-                generations * episodes * generator.traffic.n_arrivals
-            )
+            weights, steps = evolve(generator, traces, linear_starts(name, bias_db), generations)
+            options[method], TUNER.table[name]["linear_steps"] = {"weights": weights}, steps
         elif "window_db" in grids[method]:
             found = coordinate_search(generator, traces[:searched], method, bias_db)
             # So few traces may have misled it, also away from range expansion.
