@@ -24,7 +24,7 @@ _BOOKKEEPERS = {
     *("Monitor", "OrderEnforcing", "PassiveEnvChecker", "TimeLimit"),
     *("RecordEpisodeStatistics", "RecordVideo", "VecMonitor", "VecVideoRecorder", "VecCheckNan"),
 }
-_LIBRARIES = ("stable_baselines3.", "sb3_contrib.")
+_LIBRARIES = ("stable_baselines3.", "sb3_contrib.", "baselines.")
 
 
 class _Shaping(ABC):  # noqa: B024

@@ -11,6 +11,7 @@ from baselines.learning.agents.agent import Agent
 from baselines.learning.agents.store import BLOCK_NETWORKS, GRAPH, GRAPH_INPUTS, OWN
 from baselines.learning.networks.blocks import as_blocks
 from baselines.learning.networks.description import EnvDescription, describe, describe_blocks
+from baselines.learning.networks.memory import Memory
 from baselines.learning.networks.running import (
     as_tensors,
     copied,
@@ -31,25 +32,38 @@ Scorer = Callable[[Any, Bools], Floats32]
 
 
 class LoadedNetwork:
-    """An agent's torch module. Called with arrays as the module reads them, it is a `Scorer`."""
+    """An agent's torch module. Called with arrays as the module reads them, it is a `Scorer`.
 
-    def __init__(self, agent: Agent, env: EnvDescription) -> None:
+    Args:
+        batch: The episodes that it plays, if it may be recurrent. It forgets when they begin anew.
+    """
+
+    def __init__(self, agent: Agent, env: EnvDescription, batch: Any = None) -> None:
         kind = agent.network or agent.spec.network
         with torch.random.fork_rng(devices=[]), one_thread():  # These weights are soon replaced.
             self.module: Any = new_network(kind, env)
         self._title, self._device, self._is_own = title_of(kind), agent.device, bool(agent.network)
         load_weights(self.module, with_all_layers(agent.spec.network, agent.weights), self._title)
         self.module.to(agent.device).eval()
+        self.memory, self._batch, self._name = Memory(self.module, self._title), batch, agent.title
+        if self.memory.is_recurrent:  # In a fork, it goes on from what it knew in the original.
+            self.memory.state = batch.remembered.get(agent.title)
 
     def __call__(self, observations: Any, masks: Bools) -> Floats32:
         with torch.inference_mode(), one_thread():
             if self._is_own:  # Its scores are checked, which would slow ours down.
                 seen, permitted = (as_tensors(each, self._device) for each in (observations, masks))
-                return (
-                    masked_scores(self.module, self._title, copied(seen), permitted).cpu().numpy()
-                )
+                return self._own_scores(copied(seen), permitted).cpu().numpy()
             scores = self.module(as_tensors(each_array(np.array, observations), self._device))
         return np.where(masks, scores.cpu().numpy(), -np.inf)
+
+    def _own_scores(self, observations: Any, masks: torch.Tensor) -> torch.Tensor:
+        if not self.memory.is_recurrent:
+            return masked_scores(self.module, self._title, observations, masks)
+        memory = self.memory.at(self._batch.beginning)
+        scores = masked_scores(self.module, self._title, observations, masks, memory)
+        self._batch.remembered[self._name] = memory.state.cpu().numpy()
+        return scores
 
 
 def policy_of(agent: Agent, env: Any, exact: bool = True) -> BatchPolicy:
@@ -57,8 +71,11 @@ def policy_of(agent: Agent, env: Any, exact: bool = True) -> BatchPolicy:
 
     Args:
         exact: Whether a near tie is decided again alone, so that the batch changes no action.
+            A recurrent network is never asked twice.
     """
-    return greedy(scorer_of(agent, env), env.unwrapped.actions, exact)
+    scorer = scorer_of(agent, env)
+    remembers = isinstance(scorer, LoadedNetwork) and scorer.memory.is_recurrent
+    return greedy(scorer, env.unwrapped.actions, exact and not remembers)
 
 
 def scorer_of(agent: Agent, env: Any) -> Scorer:
@@ -76,7 +93,7 @@ def scorer_of(agent: Agent, env: Any) -> Scorer:
         )
         older = LoadedNetwork(agent, description)
         return lambda observations, masks: older(by_network_numbers(observations), masks)
-    network = LoadedNetwork(agent, description)
+    network = LoadedNetwork(agent, description, env.unwrapped.batch)
     if agent.spec.network == OWN:
         return network
     if agent.spec.network == GRAPH:

@@ -45,11 +45,13 @@ def evolve(learner: Learner) -> None:
 
 def _greedy_under(learner: Learner, layers: OutputLayers, changes: Floats) -> Any:
     """The greedy policy, with each row under its own change of the weights."""
-    spread = layers.spread(learner.tensors(changes))
+    spread, memory = layers.spread(learner.tensors(changes)), learner.policy.memory()
 
     @torch.no_grad()
     def policy(observations: Any, masks: Bools) -> Any:
-        scores = layers.scores(learner.tensors(observations), learner.tensors(masks), spread)
+        scores = layers.scores(
+            learner.tensors(observations), learner.tensors(masks), spread, memory
+        )
         return learner.actions_of(learner.policy.by_decision(scores).argmax(2).cpu().numpy())
 
     return policy
@@ -63,12 +65,18 @@ def _margins(learner: Learner, layers: OutputLayers, episodes: Episodes) -> Floa
     learner.begin_copies(episodes, 1)
     basis, rng = learner.tensors(learner.preset.evolution.basis.T), learner.rng
     samples = [[np.zeros((0, 1 + layers.size))] for _ in basis]
-    for step in play(episodes, lambda *seen: learner.actions_of(learner.scores(*seen).argmax(2))):
+    memory = learner.policy.memory()
+
+    def greedy(observations: Any, masks: Bools) -> Any:
+        return learner.actions_of(learner.scores(observations, masks, memory=memory).argmax(2))
+
+    for step in play(episodes, greedy):
         if rng.random() > _SAMPLED_STEPS / learner.preset.episode_steps:
             continue
         unchanged = learner.tensors(np.zeros((episodes.count, layers.size))).requires_grad_()
         seen = learner.tensors(step.observations), learner.tensors(step.masks)
-        scores = learner.policy.by_decision(layers.scores(*seen, layers.spread(unchanged)))
+        again = learner.policy.memory(memory.before)
+        scores = learner.policy.by_decision(layers.scores(*seen, layers.spread(unchanged), again))
         for decision in rng.permutation(scores.shape[1])[:_SAMPLED_DECISIONS]:
             own = scores[:, decision]
             best, choice = own.max(1)

@@ -1,5 +1,6 @@
 """Learning from a teacher, on the states that its lessons lead to."""
 
+import copy
 from collections.abc import Iterator
 from operator import setitem
 from typing import Any
@@ -14,30 +15,52 @@ from femto_gym.arrays import Bools
 
 _WARM_UP = 0.02  # of the phase
 _MOST_REMEMBERED = 200_000_000  # numbers in a round's lessons
+_LONGEST_SEQUENCE, _LEAST_SEQUENCES = 16, 8  # steps, and sequences of each episode in a round
 
 
 def imitate(learner: Learner) -> None:
     """Minimise the cross-entropy between the teacher's targets and the network's choices."""
     preset, optimizer = learner.preset, learner.optimizers["imitation"]
     count = preset.fitting(preset.tasks[0], learner.n_envs)
-    episodes = preset.episodes(preset.tasks[0], count)
-    student = Student(learner.scores, learner.rng, learner.round.phase, learner.steps > 0)
-    teacher = preset.teacher(student, episodes)
-    memory = _Memory(teacher, learner.steps_left + count, learner.rng)
+    episodes, memory = preset.episodes(preset.tasks[0], count), learner.policy.memory()
+
+    def peek(*seen: Any, **keywords: Any) -> Any:
+        """The scores for the teacher, whose questions leave the network's state as it is."""
+        return learner.scores(*seen, **keywords, memory=copy.copy(memory))
+
+    student = Student(peek, learner.rng, learner.round.phase, learner.steps > 0)
+    teacher, length, steps = preset.teacher(student, episodes), 1, []
+    if memory.is_recurrent:  # Its lessons are sequences of steps.
+        length = int(np.clip(learner.steps_left // count // _LEAST_SEQUENCES, 1, _LONGEST_SEQUENCE))
+        teacher = teacher._replace(batch_size=teacher.batch_size // length)
+    lessons = _Lessons(teacher, learner.steps_left // length + count, learner.rng)
 
     def policy(observations: Any, masks: Bools) -> Any:
+        memory.at(starts := episodes.steps == 0)
         rows, target, actions, among = teacher.lesson(observations, masks)
         among = masks[rows] if among is None else among
-        memory.add({"seen": rows_of(observations, rows), "among": among, "target": target})
+        if not memory.is_recurrent:
+            lessons.add({"seen": rows_of(observations, rows), "among": among, "target": target})
+            return actions
+        learner.scores(observations, masks, memory=memory)
+        step = {"seen": observations, "among": masks.copy(), "starts": starts}
+        step |= {
+            "state": memory.before.cpu().numpy(),
+            "target": np.zeros((count, *target.shape[1:])),
+        }
+        step["among"][rows], step["target"][rows] = among, target
+        steps.append(step)
+        if len(steps) == length:
+            lessons.add(_sequences(steps))
+            steps.clear()
         return actions
 
     for _ in learner.experience(episodes, policy, 1):
-        done = (learner.steps - count - learner.round.span.start) / len(learner.round.span)
+        done = (learner.steps - count * length - learner.round.span.start) / len(learner.round.span)
         optimizer.param_groups[0]["lr"] = teacher.rate * min(done / _WARM_UP + 0.3, 1 - done)
         learner.network.train()
-        for batch in map(learner.tensors, memory.batches()):
-            scores = learner.forward(batch["seen"], batch["among"], teacher.all_users)
-            loss = -(batch["target"] * scores.log_softmax(2)).sum() / (batch["target"].sum() + 1e-9)
+        for batch in map(learner.tensors, lessons.batches()):
+            loss = _cross_entropy(learner, batch, teacher.all_users)
             optimizer.zero_grad()
             loss.backward()
             torch.nn.utils.clip_grad_norm_(learner.network.parameters(), 1.0)
@@ -48,7 +71,23 @@ def imitate(learner: Learner) -> None:
             return
 
 
-class _Memory:
+def _sequences(steps: list[dict[str, Any]]) -> Any:
+    """(episodes, steps, ...) and the first state, of the episodes that the teacher spoke of."""
+    joined = each_array(lambda *arrays: np.stack(arrays, 1), *steps)
+    joined["state"] = joined["state"][:, 0]
+    return rows_of(joined, joined["target"].any(axis=(1, 2, 3)))
+
+
+def _cross_entropy(learner: Learner, batch: dict[str, Any], all_users: bool) -> Any:
+    memory = None
+    if learner.policy.is_recurrent:
+        memory = learner.policy.memory(batch.pop("state")).at(batch.pop("starts"))
+        batch = each_array(lambda each: each.flatten(0, 1), batch)
+    scores = learner.forward(batch["seen"], batch["among"], all_users, memory)
+    return -(batch["target"] * scores.log_softmax(2)).sum() / (batch["target"].sum() + 1e-9)
+
+
+class _Lessons:
     """A round's lessons. Each is used `teacher.uses` times on average, or once as it comes.
 
     If they do not all fit in memory, new ones take the places of the oldest.

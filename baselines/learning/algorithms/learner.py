@@ -121,7 +121,8 @@ class Learner:
 
     def _check_network(self, episodes: Episodes, example: tuple[Any, Tensor]) -> None:
         """Refuse, before any training, one that cannot score a batch or a single row, or learn."""
-        self.policy.scores(*(rows_of(each, slice(1)) for each in example))
+        self.policy.check_network(*rows_of(example, slice(1)))
+        self.policy.scores(*rows_of(example, slice(1)))
         scores, title = self.policy.scores(*example), self.policy.title
         if not scores.requires_grad:
             raise InputError(f"{title} has no parameter that its scores depend on")
@@ -142,16 +143,18 @@ class Learner:
         """The environment's actions for choices (rows, decisions)."""
         return choices if self.policy.action_space.shape else choices[:, 0]
 
-    def forward(self, observations: Any, masks: Tensor, all_users: bool = False) -> Any:
+    def forward(
+        self, observations: Any, masks: Tensor, all_users: bool = False, memory: Any = None
+    ) -> Any:
         """Scores (rows, decisions, choices). With `all_users`, each user is a decision."""
         if all_users:
             return self.network.score_all_users(observations)  # type: ignore[operator]
-        return self.policy.by_decision(self.policy.scores(observations, masks))
+        return self.policy.by_decision(self.policy.scores(observations, masks, memory))
 
     @torch.no_grad()
-    def scores(self, observations: Any, masks: Bools, all_users: bool = False) -> Floats32:
-        """Scores (rows, decisions, choices) as an array, from arrays and without gradients."""
-        found = self.forward(self.tensors(observations), self.tensors(masks), all_users)
+    def scores(self, observations: Any, masks: Bools, **keywords: Any) -> Floats32:
+        """What `forward` gives, as an array, from arrays and without gradients."""
+        found = self.forward(self.tensors(observations), self.tensors(masks), **keywords)
         scores: Floats32 = found.cpu().numpy()
         return scores
 

@@ -1,5 +1,6 @@
 """A network's last layers, with another change to their weights in each row of a batch."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -7,9 +8,11 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from baselines.learning.networks.memory import Memory
 from baselines.learning.networks.running import copied, masked_scores
-from baselines.playing.episodes import rows_of
+from baselines.playing.episodes import each_array, rows_of
 from femto_gym.arrays import Floats
+from femto_gym.errors import InputError
 
 
 class OutputLayers:
@@ -27,7 +30,7 @@ class OutputLayers:
 
     def __init__(self, network: nn.Module, title: str, example: Any, basis: Floats) -> None:
         self._network, self._title = network, title
-        self._weights = _last_weights(network, example[0])
+        self._weights = _last_weights(network, partial(self._first_scores, network, *example))
         self._bases, parts = {}, []
         for name, weight in self._weights.items():
             count = len(weight) if weight.ndim else 1
@@ -53,12 +56,18 @@ class OutputLayers:
         for name, added in self.spread(torch.tensor(change[None]).to(some)).items():
             self._weights[name].data += added[0]
 
-    def scores(self, observations: Any, masks: Tensor, changes: dict[str, Tensor]) -> Tensor:
+    def scores(
+        self, observations: Any, masks: Tensor, changes: dict[str, Tensor], memory: Memory
+    ) -> Tensor:
         """The masked scores, with each row under its own part of what `spread` gave."""
         network = partial(self._together if self._at_once else self._row_by_row, changes)
-        return masked_scores(network, self._title, copied(observations), masks)
+        return masked_scores(network, self._title, copied(observations), masks, memory)
 
-    def _together(self, changes: dict[str, Tensor], observations: Any) -> Any:
+    def _first_scores(self, forward: Any, observations: Any, masks: Tensor) -> Any:
+        """The unmasked scores at the start of an episode."""
+        return Memory(self._network, self._title).run(forward, copied(observations), masks)
+
+    def _together(self, changes: dict[str, Tensor], *seen: Any) -> Any:
         """One pass, which needs linear layers whose inputs are in the order of the batch."""
 
         def add(name: str, _: nn.Module, inputs: Any, outputs: Tensor) -> Tensor:
@@ -73,39 +82,39 @@ class OutputLayers:
         layers = {name: self._network.get_submodule(name.rpartition(".")[0]) for name in changes}
         hooks = [layer.register_forward_hook(partial(add, name)) for name, layer in layers.items()]
         try:
-            return self._network(observations)
+            return self._network(*seen)
         finally:
             for hook in hooks:
                 hook.remove()
 
-    def _row_by_row(self, changes: dict[str, Tensor], observations: Any) -> Tensor:
-        """A pass for each row, which suits any network."""
-        scores = []
+    def _row_by_row(self, changes: dict[str, Tensor], *seen: Any) -> Any:
+        """A pass for each row, which suits any network. A recurrent one also gets its state."""
+        answers = []
         for row in range(len(next(iter(changes.values())))):
             own = {name: self._weights[name].detach() + each[row] for name, each in changes.items()}
-            seen = rows_of(observations, slice(row, row + 1))
-            scores.append(torch.func.functional_call(self._network, own, (seen,)))
-        return torch.cat(scores)
+            inputs = rows_of(seen, slice(row, row + 1))
+            answers.append(torch.func.functional_call(self._network, own, inputs))
+        return each_array(lambda *rows: torch.cat(rows), *answers)
 
     def _agree_at_once(self, observations: Any, masks: Tensor) -> bool:
         """Whether one pass gives this network the scores of a pass for each row."""
         with torch.no_grad():
             changes = self.spread(torch.randn(len(masks), self.size).to(masks.device))
-            slow = self._row_by_row(changes, copied(observations))
+            slow = self._first_scores(partial(self._row_by_row, changes), observations, masks)
             try:
-                quick = self._together(changes, copied(observations))
+                quick = self._first_scores(partial(self._together, changes), observations, masks)
                 return torch.allclose(quick, slow, 1e-3, 1e-3)
-            except (RuntimeError, IndexError, AttributeError):
+            except (InputError, RuntimeError):
                 return False
 
 
-def _last_weights(network: nn.Module, observations: Any) -> dict[str, Tensor]:
+def _last_weights(network: nn.Module, run: Callable[[], Tensor]) -> dict[str, Tensor]:
     """The parameters that change the scores, but not the input of any layer that has parameters."""
     weights = {name: each for name, each in network.named_parameters() if each.requires_grad}
     inputs: list[Any] = []
     layers = (each for each in network.modules() if list(each.parameters(recurse=False)))
     hooks = [each.register_forward_pre_hook(lambda _, seen: inputs.extend(seen)) for each in layers]
-    scores = network(copied(observations))
+    scores = run()
     for hook in hooks:
         hook.remove()
 

@@ -16,6 +16,7 @@ from stable_baselines3 import A2C, PPO
 from stable_baselines3.common.on_policy_algorithm import OnPolicyAlgorithm
 
 from baselines.learning.algorithms.learner import Learner
+from baselines.learning.networks.memory import Memory
 from baselines.learning.sb3.paired import DecisionPolicy, PairedBuffer
 from baselines.playing.episodes import Episodes, each_array
 from femto_gym.arrays import Bools
@@ -52,7 +53,7 @@ class _Paired(OnPolicyAlgorithm):
     def learn(self, total_timesteps: int, *_: Any, **__: Any) -> Self:
         """Draw a task, collect a rollout of it, update both networks, and repeat."""
         learner, preset, copies = self._learner, self._learner.preset, self.rollout_buffer.copies
-        end, scales = learner.steps + total_timesteps, dict[int, Any]()
+        end, by_task = learner.steps + total_timesteps, dict[int, Any]()
         draw = preset.training_episodes(
             learner.n_envs, copies, learner.rng, **preset.reward_keywords
         )
@@ -61,18 +62,23 @@ class _Paired(OnPolicyAlgorithm):
             longest = preset.ppo.longest_episode * self._done * len(learner.round.span)
             episodes.over |= episodes.steps.max() > longest / learner.n_envs
             n_steps = min(self.n_steps, -((learner.steps - end) // episodes.count))
-            self._collect(episodes, n_steps, scales.setdefault(task, preset.reward_scale(copies)))
+            by_task.setdefault(task, (preset.reward_scale(copies), learner.policy.memory()))
+            self._collect(episodes, n_steps, *by_task[task])
             self.train()
             figures = self.logger.name_to_value
             learner.log({name.removeprefix("train/"): x for name, x in figures.items()})
         return self
 
-    def _collect(self, episodes: Episodes, n_steps: int, scale: Any) -> None:
+    def _collect(self, episodes: Episodes, n_steps: int, scale: Any, memory: Memory) -> None:
         """Play some steps of all episodes, and fill the rollout buffer."""
-        learner, buffer, scores, steps, rewards = self._learner, self.rollout_buffer, [], [], []
+        learner, buffer = self._learner, self.rollout_buffer
+        starts, scores, steps, rewards = [], [], [], []
 
         def sample(observations: Any, masks: Bools) -> Any:
-            scores.append(learner.scores(observations, masks))
+            starts.append(episodes.steps == 0)
+            scores.append(learner.scores(observations, masks, memory=memory.at(starts[-1])))
+            if len(scores) == 1:
+                buffer.first_state = memory.before
             noise = learner.rng.gumbel(size=scores[-1].shape)
             return learner.actions_of((scores[-1] + noise).argmax(2))
 
@@ -86,6 +92,7 @@ class _Paired(OnPolicyAlgorithm):
 
         seen = joined([*(step.observations for step in steps), episodes.observe()[0]])
         inputs = {"observation": seen, "action_mask": joined([step.masks for step in steps])}
+        inputs["episode_start"] = joined(starts)
         choices = joined([step.actions.reshape(episodes.count, -1) for step in steps])
         buffer.add_choices(inputs, choices, joined(scores), learner.rng)
         self._blocks = learner.critic_blocks(episodes, seen)

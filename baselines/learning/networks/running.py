@@ -13,6 +13,7 @@ from baselines.learning.networks.cells import AllCellsNetwork, CellNetwork
 from baselines.learning.networks.description import EnvDescription
 from baselines.learning.networks.graph import GraphNetwork
 from baselines.learning.networks.interference import InterferenceNetwork
+from baselines.learning.networks.memory import Memory, described
 from baselines.learning.networks.stations import (
     CandidateNetwork,
     FlatNetwork,
@@ -71,18 +72,45 @@ def copied(observations: Any) -> Any:
     return each_array(Tensor.clone, observations)
 
 
-def masked_scores(network: Any, title: str, observations: Any, masks: Tensor) -> Tensor:
-    """A network's checked scores (batch, entries), with `FORBIDDEN` where the mask is false."""
-    scores = call_own(title, network, observations)
+def masked_scores(
+    network: Any, title: str, observations: Any, masks: Tensor, memory: Memory | None = None
+) -> Tensor:
+    """A network's checked scores (batch, entries), with `FORBIDDEN` where the mask is false.
+
+    Without a `memory`, a recurrent network takes each row as the start of an episode.
+    """
+    scores = (memory or Memory(network, title)).run(network, observations, masks)
     if not isinstance(scores, Tensor) or scores.shape != masks.shape:
-        found = f"shape {tuple(scores.shape)}" if torch.is_tensor(scores) else type(scores).__name__
         raise InputError(
             f"{title} must return a tensor of shape {tuple(masks.shape)}, with a score for each "
-            f"entry of the action mask, not {found}"
+            f"entry of the action mask, not {described(scores)}"
         )
     if not scores.max() < torch.inf:
         raise InputError(f"{title} gave a score that is NaN or infinite")
     return torch.where(masks, scores.float().clamp(min=FORBIDDEN / 10), FORBIDDEN)
+
+
+@torch.no_grad()
+def refuse_hidden_state(network: nn.Module, title: str, observations: Any, masks: Tensor) -> None:
+    """Refuse a network that answers one input in two ways. Shuffled batches would mistrain it."""
+
+    def answer(seen: Any) -> Tensor:
+        return masked_scores(network, title, copied(seen), torch.ones_like(masks))
+
+    answer(each_array(lambda each: each / 2 if each.is_floating_point() else each, observations))
+    # A layer that starts at 0 would hide all that comes before it.
+    zeros = [each for each in network.parameters() if not each.any()]
+    for each in zeros:
+        each.copy_(torch.linspace(0.01, 0.1, each.numel()).view(each.shape))
+    same = torch.allclose(answer(observations), answer(observations), 1e-6, 1e-7)
+    for each in zeros:
+        each.zero_()
+    if not same:
+        raise InputError(
+            f"{title} gave two different answers to the same input. If it keeps a state, give it "
+            "initial_state(count), and let forward(observations, state) return the scores and the "
+            "new state. Draw random numbers only while self.training is true"
+        )
 
 
 def load_weights(module: nn.Module, weights: Mapping[str, Any], title: str) -> None:

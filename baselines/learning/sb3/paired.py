@@ -17,9 +17,14 @@ from baselines.playing.episodes import rows_of
 class DecisionPolicy(StationPolicy):
     """A policy that tells the likelihood of each decision, and not only that of a whole action."""
 
-    def evaluate_actions(self, obs: Any, actions: Tensor, action_masks: Any = None) -> Any:
+    def evaluate_actions(self, obs: Any, actions: Tensor, *_: Any, **__: Any) -> Any:  # type: ignore[override]
         """It skips the values, since the critic is fitted apart and `vf_coef` is 0."""
-        scores = self.scores(obs["observation"], obs["action_mask"])
+        seen = obs["observation"], obs["action_mask"]
+        if self.is_recurrent:
+            memory = self.memory(obs["state"]).at(obs["episode_start"].view(len(obs["state"]), -1))
+            scores = self.scores(*seen, memory)[obs["is_sample"]]
+        else:
+            scores = self.scores(*seen)
         log_probs = self.by_decision(scores).log_softmax(2).flatten(0, 1)
         taken = log_probs.gather(1, actions.reshape(-1, 1))[:, 0]
         return torch.zeros_like(taken), taken, -(log_probs.exp() * log_probs).sum(1)
@@ -31,8 +36,11 @@ class PairedBuffer(RolloutBuffer):
     Its samples have a row for each step and episode, and a column for each decision.
 
     Attributes:
+        first_state: That of a recurrent network in each episode, when the rollout began.
         advantage_size: The mean size of the advantages, before they were compressed.
     """
+
+    first_state: Tensor | None = None
 
     def __init__(self, *arguments: Any, copies: int, settings: PPOSettings, **keywords: Any):
         super().__init__(*arguments, **keywords)
@@ -78,9 +86,18 @@ class PairedBuffer(RolloutBuffer):
         """Batches of the steps that the policy was unsure of. Others have almost no gradient."""
         unsure = (self._log_probs < np.log(self._settings.sure)).any(1).cpu().numpy()
         unsure[:2] = True  # A batch needs two, to normalise its advantages.
-        rows = self._rng.permutation(np.flatnonzero(unsure))
-        for some in np.array_split(rows, max(len(rows) // (batch_size or len(rows)), 1)):
-            yield self._samples(rows_of(self._inputs, some), some)
+        n_batches = max(unsure.sum() // (batch_size or len(unsure)), 1)
+        if self.first_state is None:
+            for rows in np.array_split(self._rng.permutation(np.flatnonzero(unsure)), n_batches):
+                yield self._samples(rows_of(self._inputs, rows), rows)
+            return
+        # A recurrent network reads all steps of an episode, so whole episodes share a batch.
+        rows_by_episode = np.arange(len(unsure)).reshape(self.pos, -1).T
+        episodes = self._rng.permutation(np.flatnonzero(unsure[rows_by_episode].any(1)))
+        for some in np.array_split(episodes, min(n_batches, len(episodes))):
+            rows = rows_by_episode[some].ravel()
+            more = {"state": self.first_state[some], "is_sample": self.to_torch(unsure[rows])}
+            yield self._samples(rows_of(self._inputs, rows) | more, rows[unsure[rows]])
 
     def _samples(self, inputs: Any, rows: Any) -> DictRolloutBufferSamples:
         values, advantages, returns = (

@@ -1,19 +1,27 @@
 """Any network as a policy of Stable-Baselines3."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 from gymnasium import spaces
 from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
+from sb3_contrib.common.recurrent.policies import RecurrentActorCriticPolicy
 from stable_baselines3.common.type_aliases import Schedule
 from stable_baselines3.dqn.policies import DQNPolicy
 from torch import Tensor, nn
 
 from baselines.learning.networks.critic import Critic
 from baselines.learning.networks.description import EnvDescription
-from baselines.learning.networks.running import copied, masked_scores, new_network, title_of
+from baselines.learning.networks.memory import Memory
+from baselines.learning.networks.running import (
+    copied,
+    masked_scores,
+    new_network,
+    refuse_hidden_state,
+    title_of,
+)
 from baselines.playing.episodes import each_array
 from femto_gym.envs.interface import FEATURE_NAMES
 from femto_gym.errors import InputError
@@ -32,10 +40,20 @@ _USUAL = {
 }
 
 
+class _StateSize(NamedTuple):
+    """How much `RecurrentPPO` has to keep for each episode, under its names."""
+
+    hidden_size: int
+    num_layers: int = 1
+
+
+@RecurrentActorCriticPolicy.register
 class StationPolicy(MaskableActorCriticPolicy):
     """Our network for the environment, as a policy for `PPO`, `A2C` and `MaskablePPO`.
 
     Where the algorithm gives no mask, it reads the one that the observation shows.
+    A network with `initial_state` learns under `RecurrentPPO`, which gives its states and the
+    episodes' starts as further arguments. `predict` then takes and returns a state.
 
     Args:
         network: Your own network in place of ours, as `baselines.train` takes it.
@@ -82,6 +100,12 @@ class StationPolicy(MaskableActorCriticPolicy):
         self.network = new_network(self._kind, self.description)
         self.critic = self._new_critic()
         self.hide_features()
+        self.is_recurrent, self._is_checked = (
+            self.memory().is_recurrent,
+            isinstance(self._kind, str),
+        )
+        if self.is_recurrent:
+            self.lstm_actor = _StateSize(self.memory().initial(2)[0].numel())
         keywords: Any = {"lr": lr_schedule(1), **self.optimizer_kwargs}
         self.optimizer = self.optimizer_class(self._trained(), **keywords)
 
@@ -107,13 +131,23 @@ class StationPolicy(MaskableActorCriticPolicy):
         blocks[:, :, list(self._options["blind_to"])] = 0
         return blocks.flatten(1)
 
-    def scores(self, observations: Any, masks: Tensor) -> Tensor:
+    def memory(self, state: Any = None) -> Memory:
+        """The network's memory of some episodes: a new one, or one that has this state."""
+        return Memory(self.network, self.title, state)
+
+    def check_network(self, observations: Any, masks: Tensor) -> None:
+        """Refuse a user's network that keeps a state of its own. It is asked only once."""
+        if not self._is_checked and not self.network.training:
+            refuse_hidden_state(self.network, self.title, observations, masks)
+            self._is_checked = True
+
+    def scores(self, observations: Any, masks: Tensor, memory: Memory | None = None) -> Tensor:
         """Masked scores (batch, entries), from observations as a network takes them."""
         if self._options["blind_to"]:
             observations = self._without_hidden(observations)
         elif not isinstance(self._kind, str):
             observations = copied(observations)
-        return masked_scores(self.network, self.title, observations, masks)
+        return masked_scores(self.network, self.title, observations, masks, memory)
 
     def by_decision(self, entries: Tensor) -> Any:
         """A value for each entry of the mask, reshaped to (rows, decisions, choices)."""
@@ -121,10 +155,16 @@ class StationPolicy(MaskableActorCriticPolicy):
         shape = (-1, env.n_choices) if env.action_space.shape else (1, -1)
         return torch.unflatten(entries, 1, shape)
 
-    def scores_of_sb3(self, obs: Any, masks: Any = None) -> Tensor:
+    def scores_of_sb3(self, obs: Any, masks: Any = None, memory: Memory | None = None) -> Tensor:
         """Masked scores from observations as SB3 holds them, and from its masks if it has any."""
+        if self.is_recurrent and memory is None:
+            raise InputError(
+                f"{self.title} has initial_state, and this algorithm keeps no state; train it "
+                "with sb3_contrib's RecurrentPPO, or with baselines.train"
+            )
         masks = self._shown_masks(obs) if masks is None else torch.as_tensor(masks).to(self.device)
-        return self.scores(self._seen(obs), masks.reshape(-1, self.description.n_actions).bool())
+        masks = masks.reshape(-1, self.description.n_actions).bool()
+        return self.scores(self._seen(obs), masks, memory)
 
     def _seen(self, obs: Any) -> Any:
         own = obs["observation"] if self._nested else obs
@@ -147,21 +187,58 @@ class StationPolicy(MaskableActorCriticPolicy):
             masks[:, :: env.n_actions // env.n_stations] = seen[:, :: len(env.feature_names)] > 0
         return masks
 
-    def get_distribution(self, obs: Any, action_masks: Any = None) -> Any:
-        return self.action_dist.proba_distribution(self.scores_of_sb3(obs, action_masks))
+    def _recalled(self, states: Any, starts: Tensor) -> Memory:
+        """The memory of `RecurrentPPO`'s sequences. It lies in their actor's hidden state."""
+        state = states.pi[0][0]
+        return self.memory(state).at(starts.reshape(len(state), -1))
 
-    def predict_values(self, obs: Any) -> Any:
+    def get_distribution(self, obs: Any, action_masks: Any = None, memory: Any = None) -> Any:
+        return self.action_dist.proba_distribution(self.scores_of_sb3(obs, action_masks, memory))
+
+    def predict_values(self, obs: Any, *_: Any) -> Any:
         return self.critic(self.critic.blocks(self._seen(obs))).sum(1, keepdim=True)
 
-    def forward(self, obs: Any, deterministic: bool = False, action_masks: Any = None) -> Any:
-        distribution = self.get_distribution(obs, action_masks)
+    def forward(  # type: ignore[override]
+        self, obs: Any, *recurrent: Any, deterministic: bool = False, action_masks: Any = None
+    ) -> Any:
+        if not self._is_checked:
+            self.check_network(self._seen(obs), self._shown_masks(obs))
+        memory = self._recalled(*recurrent) if recurrent else None
+        distribution = self.get_distribution(obs, action_masks, memory)
         actions = distribution.get_actions(deterministic=deterministic)
         shaped = actions.reshape(-1, *(self.action_space.shape or ()))
-        return shaped, self.predict_values(obs), distribution.log_prob(actions)
+        answer = shaped, self.predict_values(obs), distribution.log_prob(actions)
+        if memory is None:
+            return answer
+        hidden, cell = recurrent[0].pi
+        return *answer, recurrent[0]._replace(
+            pi=(memory.state.reshape(cell.shape).to(hidden), cell)
+        )
 
-    def evaluate_actions(self, obs: Any, actions: Tensor, action_masks: Any = None) -> Any:
-        distribution = self.get_distribution(obs, action_masks)
+    def evaluate_actions(  # type: ignore[override]
+        self, obs: Any, actions: Tensor, *recurrent: Any, action_masks: Any = None
+    ) -> Any:
+        memory = self._recalled(*recurrent) if recurrent else None
+        distribution = self.get_distribution(obs, action_masks, memory)
         return self.predict_values(obs), distribution.log_prob(actions), distribution.entropy()
+
+    def predict(
+        self,
+        observation: Any,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = False,
+        action_masks: Any = None,
+    ) -> Any:
+        if not self.is_recurrent:
+            return super().predict(observation, state, episode_start, deterministic, action_masks)
+        self.set_training_mode(False)
+        obs, is_batch = self.obs_to_tensor(observation)
+        memory = self.memory(state and state[0]).at(episode_start is not None and episode_start)
+        with torch.no_grad():
+            found = self.get_distribution(obs, action_masks, memory).get_actions(deterministic)
+        actions = found.cpu().numpy().reshape(-1, *(self.action_space.shape or ()))
+        return actions if is_batch else actions.squeeze(0), (memory.state.cpu().numpy(),)
 
 
 def _typed(space: Any, obs: Any) -> Any:
@@ -176,6 +253,8 @@ class _DuelingQ(nn.Module):
 
     def __init__(self, policy: StationPolicy) -> None:
         super().__init__()
+        if policy.is_recurrent:
+            raise InputError(f"{policy.title} has initial_state, but dqn replays single steps")
         self.policy = policy
 
     def forward(self, obs: Any) -> Any:

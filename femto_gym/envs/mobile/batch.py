@@ -116,6 +116,11 @@ class MobileBatch(PlacementBatch):
         over: Bools = self.frame == self.dynamics.n_frames
         return over
 
+    @property
+    def beginning(self) -> Bools:
+        untouched: Bools = super().beginning & (self.frame == 0)
+        return untouched
+
     def settle(self, rows: Ints) -> list[Report]:
         report = self.placements.results(rows)
         assignment, covered = report["assignment"], self.placements.state.size[rows]

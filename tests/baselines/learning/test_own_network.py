@@ -13,6 +13,7 @@ from torch import nn
 
 import baselines
 from baselines.learning.algorithms.output_layers import OutputLayers
+from baselines.learning.networks.memory import Memory
 from femto_gym import InputError
 from femto_gym.scenarios import Dynamics
 from femto_gym.traffic import Control, DailyTraffic, Traffic
@@ -263,7 +264,7 @@ def test_evolution_gives_each_row_the_scores_of_its_own_weights(stations_first):
         layers = OutputLayers(network, "it", (seen, masks), np.ones((1, 1)))
         changes = torch.randn(5, layers.size)
     assert layers.size == (5 if stations_first else 15)  # the last layer, and no other
-    together = layers.scores(seen, masks, layers.spread(changes)).detach()
+    together = layers.scores(seen, masks, layers.spread(changes), Memory(network, "it")).detach()
     for row, change in enumerate(changes.numpy()):
         layers.move(change)
         torch.testing.assert_close(together[row], network(seen)[row].detach())

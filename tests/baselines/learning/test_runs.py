@@ -108,7 +108,7 @@ def test_no_more_episodes_play_together_than_fit_in_memory(tmp_path, monkeypatch
 
 def test_imitation_forgets_its_oldest_lessons_when_memory_is_full(monkeypatch):
     monkeypatch.setattr(imitation, "_MOST_REMEMBERED", 12)
-    memory = imitation._Memory(Teacher(None, 0.1, uses=16), 1000, np.random.default_rng(0))
+    memory = imitation._Lessons(Teacher(None, 0.1, uses=16), 1000, np.random.default_rng(0))
     for first in range(0, 20, 4):
         memory.add({"target": np.arange(first, first + 4).repeat(2).reshape(4, 2)})
     assert set(next(memory.batches())["target"].flat) == set(range(14, 20))
