@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test test-lowest test-clients lint docs benchmark
+.PHONY: install demo test test-lowest test-sb3 test-clients lint docs benchmark
 
 install: .venv/installed
 
@@ -27,6 +27,15 @@ test-lowest:
 	$(PYTHON) .ci/lowest.py > .venv-lowest/requirements.txt
 	.venv-lowest/bin/pip install --quiet -r .venv-lowest/requirements.txt
 	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=$(CURDIR)/.venv-lowest/numba .venv-lowest/bin/python -m pytest -n 2 --dist worksteal
+
+# The learner's tests under the lowest and the newest Stable-Baselines3 that pyproject.toml allows.
+LOWEST_SB3 := $(shell sed -nE 's/.*"(stable-baselines3|sb3-contrib)>=(.*)",/\1==\2/p' pyproject.toml)
+test-sb3: install
+	rm -rf .venv-sb3
+	$(BIN)/pip install --quiet --no-deps --target .venv-sb3/lowest $(LOWEST_SB3)
+	$(BIN)/pip install --quiet --no-deps --target .venv-sb3/newest stable-baselines3 sb3-contrib
+	PYTHONPATH=.venv-sb3/lowest $(BIN)/python -m pytest -n 2 --dist worksteal tests/baselines/learning
+	PYTHONPATH=.venv-sb3/newest $(BIN)/python -m pytest -n 2 --dist worksteal tests/baselines/learning
 
 # Other libraries as clients. They are large, and pin versions of their own.
 test-clients:

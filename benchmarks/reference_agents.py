@@ -56,15 +56,16 @@ def long_training(name: str, seed: int) -> Path:
 
 def default_training(task: str, seed: int, **settings: Any) -> Path:
     """What `femto-gym train --task` gives."""
-    folder = RUNS / "-".join([task, *settings.values(), str(seed)])
+    folder = RUNS / "-".join(
+        [task, *(getattr(x, "__name__", x) for x in settings.values()), str(seed)]
+    )
     return baselines.train(task=task, seed=seed, out=folder, resume=folder.exists(), **settings)
 
 
 def default_steps(task: str) -> int:
     """Those of all phases of that training."""
     entry = environment_for(TASKS[task])
-    own = PRESETS[entry.name].settings_for(entry)
-    return own.imitation_steps + own.rollout_steps + own.steps + own.evolution_steps
+    return PRESETS[entry.name].settings_for(entry).all_steps
 
 
 def maskable_ppo(task: str, policy: str, seed: int) -> MaskablePPO:

@@ -18,6 +18,7 @@ from baselines.tasks.handover import HANDOVER_RULES
 from baselines.tasks.placement import PAPER_METHODS
 from baselines.tasks.traffic import POWER_RIVALS, RIVALS
 from benchmarks import reference_agents as agents
+from examples.recurrent_network import GRU
 from femto_gym.handover import STANDARD_SETS
 from femto_gym.tasks import TASKS
 
@@ -68,6 +69,9 @@ def methods_of(task: str) -> dict[str, tuple[str, Callable[[], Any]]]:
     if task in _RAW:
         raw = seeds(agents.default_training, task, observation="full")
         found["default training, raw"] = stored.RAW, raw
+    if task == "NoisyTraffic-v0":
+        recurrent = seeds(agents.default_training, task, network=GRU)
+        found["default training, GRU"] = stored.RECURRENT, recurrent
     ours = "graph-agent" if weights.startswith("graph-") else "agent"
     return found | {ours: (stored.AGENT, seeds(agents.long_training, weights))}
 
@@ -75,7 +79,9 @@ def methods_of(task: str) -> dict[str, tuple[str, Callable[[], Any]]]:
 def played(task: str, label: str) -> pd.DataFrame:
     """A method's rows. It plays on one core, so that its time compares with the others'."""
     role, method = methods_of(task)[label]
-    rows = baselines.compare({label: method()}, task=task, split="test", per_instance=True)
+    rows = baselines.compare(
+        {label: method()}, task=task, split="test", per_instance=True, network=GRU
+    )
     if failed := set(rows["error"][rows["value"].isna()]):  # A missed limit is a result.
         raise RuntimeError(f"{task}: {failed}")
     return rows.assign(role=role)

@@ -32,9 +32,7 @@ class Attention(nn.Module):
 if __name__ == "__main__":
     settings = {"steps": int(sys.argv[1]), "n_envs": 8, "validation": 4} if sys.argv[1:] else {}
     runs = {
-        name: [
-            baselines.train(task=TASK, network=network, seed=seed, **settings) for seed in range(3)
-        ]
+        name: baselines.train(task=TASK, network=network, seeds=3, **settings)
         for name, network in {"attention": Attention, "ours": None}.items()
     }
     table = baselines.benchmark(runs, TASK, network=Attention, out="paper")

@@ -35,6 +35,8 @@ EXAMPLES = {
     "own_network": r"attention +-?\d.* 3\b.*ours +-?\d.* 3\b.*linear",
     "own_scenario": r"(agent +0\.\d+ +0\.0.*){2}",
     "plain_sb3": r"ppo +\d",
+    "recurrent_network": r"gru +-?\d",
+    "search_hyperparameters": r"(gamma=\S+ clip_range=\S+ +-?\d.*){4}The best is gamma=",
     "shared_policy": r"randomized: mean latency \d.*learned: mean latency \d",
 }
 

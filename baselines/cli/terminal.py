@@ -74,7 +74,7 @@ def progress_bar(if_stopped: str) -> Iterator[Callable[[str, int, int], None]]:
                 say(f"{last[0]}; still at work after {silent:.0f} s")
 
         try:
-            with _repeating(beat):
+            with repeating(beat):
                 yield update
         except KeyboardInterrupt:
             progress.stop()
@@ -95,12 +95,12 @@ def heartbeat(label: str) -> Iterator[None]:
             text += "; Ctrl-C gives the best so far"
         say(text)
 
-    with _repeating(beat):
+    with repeating(beat):
         yield
 
 
 @contextmanager
-def _repeating(call: Callable[[], None]) -> Iterator[None]:
+def repeating(call: Callable[[], None]) -> Iterator[None]:
     """Call a function on another thread, with pauses that grow to a minute."""
     done = threading.Event()
 

@@ -29,8 +29,7 @@ from baselines.evaluation.trials.problems import FEWEST_STRETCHES, Problems
 from baselines.evaluation.trials.provenance import training_steps, what_it_saw
 from baselines.evaluation.trials.setup import Metrics, Setup
 from baselines.evaluation.trials.sources import tested_tasks
-from baselines.evaluation.trials.trials import is_direct, wrapper_keeps_shapes
-from baselines.evaluation.trials.workers import run_trials
+from baselines.evaluation.trials.trials import is_direct, run_trials, wrapper_keeps_shapes
 from baselines.learning.agents.store import load_agent
 from baselines.tasks import environment_for
 from baselines.tasks.report import Record

@@ -75,10 +75,15 @@ class TrainSettings(Settings):
             raise InputError(f"wrapper must be a function of an environment, not {self.wrapper!r}")
         if self.network is not None and not callable(self.network):
             raise InputError(f"network must be a torch.nn.Module class, not {self.network!r}")
-        if self.steps + self.imitation_steps + self.rollout_steps + self.evolution_steps == 0:
+        if self.all_steps == 0:
             raise InputError("every number of steps is 0, so there is nothing to train")
         if self.hyperparameters is not None:
             self._keep("hyperparameters", self._checked_hyperparameters() or None)
+
+    @property
+    def all_steps(self) -> int:
+        """The steps of all phases."""
+        return self.steps + self.imitation_steps + self.rollout_steps + self.evolution_steps
 
     def _checked_hyperparameters(self) -> dict[str, Any]:
         given, known, values = self.hyperparameters, HYPERPARAMETERS[self.algo], {}

@@ -20,10 +20,11 @@ FOLDER = Path(__file__).with_name("references")
 RULE, LINEAR = "rule", "linear"  # tuned options; and a weight for each feature, by evolution
 MASKED, STOCK = "masked", "stock"  # Stable-Baselines3 with masks, and without
 DEFAULT, RAW, AGENT = "default", "raw", "agent"  # our training: default, on `full`, and long
+RECURRENT = "recurrent"  # the default training of a network with a memory
 SOLVER, MODEL, FUTURE = "solver", "model", "future"  # These show a task's room.
 
 # Those that decide from the present alone. The best of them has the score to beat.
-COMPETING = (RULE, LINEAR, MASKED, DEFAULT, RAW, AGENT)
+COMPETING = (RULE, LINEAR, MASKED, DEFAULT, RAW, RECURRENT, AGENT)
 
 _EXACT = ("value", "reference", "gap", "training_steps")  # The other figures are kept to 7 digits.
 

@@ -5,10 +5,7 @@ import io
 import pkgutil
 import re
 import sys
-import sysconfig
 import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from types import CodeType, FunctionType
@@ -16,8 +13,12 @@ from typing import Any
 
 import cloudpickle
 
-_OURS = ("femto_gym", "baselines")
-_LIBRARIES = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
+from baselines.solving.workers import (
+    OUR_PACKAGES,
+    is_installed,
+    is_own_module,
+    own_modules_by_value,
+)
 
 
 def digest(*parts: object) -> str:
@@ -29,21 +30,6 @@ def digest(*parts: object) -> str:
     except Exception:  # A user's object can raise anything.
         return uuid.uuid4().hex
     return hashlib.sha256(pickled.getvalue() + _sources(pickler.texts)).hexdigest()[:16]
-
-
-@contextmanager
-def own_modules_by_value() -> Iterator[None]:
-    """Let cloudpickle write the user's modules as they are now, and not only their names."""
-    names = set(filter(_is_own_module, list(sys.modules)))
-    names -= cloudpickle.list_registry_pickle_by_value()
-    modules = [sys.modules[name] for name in names if sys.modules[name].__name__ == name]
-    for module in modules:
-        cloudpickle.register_pickle_by_value(module)
-    try:
-        yield
-    finally:
-        for module in modules:
-            cloudpickle.unregister_pickle_by_value(module)
 
 
 class _StablePickler(cloudpickle.Pickler):  # type: ignore[misc]
@@ -120,9 +106,9 @@ def _sources(texts: set[str]) -> bytes:
     unread = {
         module.name: folder / module.name
         for folder in reversed(folders)
-        if not _is_installed(str(folder))
+        if not is_installed(str(folder))
         for module in pkgutil.iter_modules([str(folder)])
-        if module.name not in _OURS
+        if module.name not in OUR_PACKAGES
     }
     names, source = {text.partition(".")[0] for text in texts}, b""
     while named := names & unread.keys():
@@ -135,16 +121,4 @@ def _sources(texts: set[str]) -> bytes:
 
 
 def _is_own_class(kind: type) -> bool:
-    return kind.__module__ not in sys.modules or _is_own_module(kind.__module__)
-
-
-def _is_own_module(name: str) -> bool:
-    """Whether a loaded module is the user's: not Python's, not a library's and not ours."""
-    file = getattr(sys.modules[name], "__dict__", {}).get("__file__")
-    if not isinstance(file, str) or name.partition(".")[0] in _OURS:
-        return name == "__main__"
-    return name == "__main__" or (not _is_installed(file) and Path(file).is_absolute())
-
-
-def _is_installed(path: str) -> bool:
-    return path.startswith(_LIBRARIES) or "site-packages" in path or "dist-packages" in path
+    return kind.__module__ not in sys.modules or is_own_module(kind.__module__)

@@ -3,8 +3,10 @@
 import time
 import traceback
 from collections import deque
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import Any, cast
@@ -35,6 +37,7 @@ from baselines.playing.episodes import (
     finish,
 )
 from baselines.policies import batch_policy, make_policy
+from baselines.solving.workers import spread
 from baselines.tasks.report import Record
 from femto_gym.errors import InputError
 from femto_gym.problem.instance import Instance
@@ -69,6 +72,18 @@ class Trial:
     setup: Setup
     methods: list[ComparedMethod]
     request: str
+
+
+def run_trials(trials: list[Trial], jobs: int, scheduler: str | None) -> Iterator[list[Record]]:
+    """Run the trials here, in `jobs` processes or on a cluster. Yields each one's records."""
+    if not trials or (jobs == 1 and scheduler is None):
+        return map(run_trial, trials)
+    return spread([partial(_run_in_worker, trial) for trial in trials], jobs, scheduler)
+
+
+def _run_in_worker(trial: Trial) -> list[Record]:
+    trial.setup.register()
+    return run_trial(trial)
 
 
 def run_trial(trial: Trial) -> list[Record]:

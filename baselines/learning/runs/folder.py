@@ -116,6 +116,25 @@ def read_settings(folder: Path) -> dict[str, Any]:
         return stored if stored["format"] == FORMAT else upgraded_settings(stored)
 
 
+def seed_folder(folder: Path, seed: int) -> Path:
+    """Where one of several seeds trains."""
+    return folder / f"seed-{seed}"
+
+
+def begun_seeds(folder: Path) -> list[Path]:
+    """The runs inside the folder of several seeds."""
+    return sorted(path.parent for path in folder.glob("seed-*/settings.json"))
+
+
+def read_request(folder: Path) -> dict[str, Any]:
+    """The settings of a run, or of the first of a folder's `seeds`. A single run's are None."""
+    if (folder / "settings.json").exists() or not (begun := begun_seeds(folder)):
+        return read_settings(folder) | {"seeds": None}
+    stored = read_settings(begun[0])
+    with damaged_settings(begun[0]):
+        return stored | {"training": stored["training"] | {"seed": stored["seeds"][0]}}
+
+
 @contextmanager
 def damaged_settings(folder: Path) -> Iterator[None]:
     """Blame the file for what goes wrong while its content is taken apart."""

@@ -1,30 +1,22 @@
 """`train`: a run from its settings to its folder."""
 
-import inspect
 import os
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Annotated, Any
 
 from baselines.learning.presets import PRESETS, Preset
-from baselines.learning.runs.folder import (
-    damaged_settings,
-    read_settings,
-    training_part,
-    write_settings,
-)
+from baselines.learning.runs.folder import damaged_settings, read_request, training_part
+from baselines.learning.runs.training import Training
 from baselines.learning.settings import HYPERPARAMETERS, OWN_PARTS, TrainSettings
 from baselines.migrations.runs import differing_setting
 from baselines.tasks import environment_for, recordings
 from baselines.tasks.short_way import given, task_of
-from femto_gym.errors import InputError, name_of
-from femto_gym.files.atomic import locked, new_folder
-from femto_gym.settings import CLIENT, declared
+from femto_gym.errors import InputError, check_count
+from femto_gym.settings import CLIENT, Count, Interval, Len, checked, declared
 from femto_gym.tasks import Task
 
-if TYPE_CHECKING:
-    from baselines.learning.runs.trainer import Trainer
+_Seed = Annotated[int, Interval(ge=0)]
 
 FROM_PYTHON = "baselines.train"  # what a run's folder then has for its command
 
@@ -35,8 +27,11 @@ def train(
     task: Task | str | os.PathLike[str] | None = None,
     out: str | os.PathLike[str] | None = None,
     resume: bool = False,
+    seeds: int | Sequence[int] | None = None,
+    jobs: int = 1,
+    scheduler: str | None = None,
     **keywords: Any,
-) -> Path:
+) -> Any:
     """Train an agent, and return its run folder. `compare` takes that as a method.
 
     Of a recording, it trains on three quarters. `compare` then plays the rest.
@@ -45,13 +40,17 @@ def train(
         task: A `Task`, a name or a task's file.
         out: A new folder; by default one under `runs/`.
         resume: Finish the run in `out`, which the same call began.
+        seeds: How many seeds to train, from `seed` on, or a list of them. Each gets a folder
+            inside `out`, and the result is the list of these, which `compare` pools.
+        jobs, scheduler: The processes, or the address of a Dask scheduler, for those seeds.
         scenario, keywords: The fields of `TrainSettings`, such as `steps`, `seed` and `network`.
             The others are those of `gym.make`, as the short way to make a task. `dynamics`,
             `traffic`, `control` or `handover` selects that environment.
 
     Your own `network` is a `torch.nn.Module` class. Its constructor gets an environment's spaces,
     `n_stations` and `feature_names`. It maps a batch of observations to a score for each entry of
-    the action mask.
+    the action mask. With `initial_state(count)` it is recurrent: it also takes a state, and returns
+    the scores and the next state.
     """
     training = {name: keywords.pop(name) for name in declared(TrainSettings) if name in keywords}
     for name in keywords.keys() & set().union(*HYPERPARAMETERS.values()):
@@ -61,8 +60,12 @@ def train(
     task = task_of(task, given(keywords | {"scenario": scenario}))
     for name in given(keywords).keys() & _of_clients(task):
         raise InputError(f"{name} does not apply to training, which sets its own rewards and masks")
-    stored = read_settings(Path(out or "")) if resume else None
+    check_workers(seeds, jobs, scheduler)
+    stored = read_request(Path(out or "")) if resume else None
+    seeds = seeds_of(seeds, training.get("seed"))
     if stored is not None:
+        if bool(seeds) != bool(stored["seeds"]):
+            raise InputError(f"the run in {out} differs from this call in its seeds")
         with damaged_settings(Path(out or "")):
             # The run's own numbers stand in for the defaults, which a release may change.
             training = {
@@ -72,8 +75,11 @@ def train(
     if stored is not None and (other := _first_difference(stored, preset.settings, task)):
         raise InputError(f"the run in {out} differs from this call in its {other}")
     request = {"command": FROM_PYTHON, "recording": recordings.digests(task)}
-    with opened(task, preset, request, {}, out, resume) as (trainer, folder):
-        trainer.run()
+    asked = Training(task, preset, request | {"seeds": seeds}, {})
+    with asked.held(out, resume) as folder:
+        if seeds:
+            return asked.run_seeds(folder, seeds, jobs, scheduler)
+        asked.trainer(folder).run()
     return folder
 
 
@@ -109,36 +115,22 @@ def _first_difference(stored: dict[str, Any], settings: TrainSettings, task: Tas
     return name or (differing_setting(stored, task) if stored["task"] is None else None)
 
 
-@contextmanager
-def opened(
-    task: Task,
-    preset: Preset,
-    request: dict[str, Any],
-    files: Mapping[str, bytes],
-    out: Any,
-    resume: bool,
-) -> Iterator[tuple["Trainer", Path]]:
-    """Hold a run's folder, with `request` recorded in it. A run that cannot start leaves none."""
-    from baselines.learning.runs.trainer import Trainer
+def seeds_of(seeds: Any, seed: Any) -> list[int] | None:
+    """The seeds that were asked for. A number counts them, from `seed` if that is given."""
+    seeds = checked("seeds", Count | Annotated[Sequence[_Seed], Len(1)] | None, seeds)
+    if isinstance(seeds, int):
+        first = checked("seed", _Seed, seed or 0)
+        return list(range(first, first + seeds))
+    if seeds and seed is not None:
+        raise InputError("seeds (--seeds) lists the seeds; leave seed (--seed) out")
+    if seeds and len(set(seeds)) < len(seeds):
+        raise InputError(f"seeds (--seeds) names a seed twice: {list(seeds)}")
+    return seeds and list(seeds)
 
-    settings, environment, inputs = preset.settings, preset.environment, dict(files)
-    request = request | {"task": task.brief(), "training": settings.stored()}
-    own = {"objective": task.objective} | {part: getattr(settings, part) for part in OWN_PARTS}
-    for part, code in own.items():
-        with suppress(TypeError, OSError):  # It is a name, or was typed at a prompt.
-            inputs[f"the {part} {name_of(code)}"] = inspect.getsource(code).encode()
-    name = "".join(c for c in environment.goal.name if c.isalnum() or c in "-_")
-    name = name if environment.plannable else environment.name
-    new = not resume and not (out and Path(out).exists())
-    folder = Path(out or "") if resume else new_folder(out, f"runs/{name}")
-    trainer = None
-    try:
-        with locked(folder, "training"):
-            if resume:
-                write_settings(folder, request, preset, inputs)
-            trainer = Trainer(preset, folder, request["command"])
-            write_settings(folder, request, preset, inputs)
-            yield trainer, folder
-    finally:
-        if trainer is None and new and not any(folder.iterdir()):
-            folder.rmdir()
+
+def check_workers(seeds: Any, jobs: int, scheduler: str | None) -> None:
+    """Refuse processes that would have nothing to do."""
+    if jobs != -1:
+        check_count("jobs", jobs)
+    if seeds is None and (jobs != 1 or scheduler is not None):
+        raise InputError("a run takes one core, so jobs and scheduler need seeds (--seeds)")

@@ -2,15 +2,19 @@
 
 import json
 
+import numpy as np
 import pytest
-from safetensors.numpy import load_file
+import torch
 from stable_baselines3 import A2C, DQN, PPO
 from stable_baselines3.common.buffers import BaseBuffer
 from stable_baselines3.common.policies import BasePolicy
 
 import baselines
+from baselines.learning.algorithms.learner import Learner, Round
+from baselines.learning.runs import trainer
+from baselines.learning.runs.train import preset_for
 from baselines.learning.settings import HYPERPARAMETERS
-from femto_gym import InputError
+from femto_gym import InputError, Task
 
 BRIEF = {"n_users": 6, "n_stations": 3, "n_envs": 8, "validation": 1, "imitation_steps": 0}
 OTHER = {
@@ -19,7 +23,6 @@ OTHER = {
     "gae_lambda": 0.1,
     "max_grad_norm": 1e-4,
     "n_steps": 4,
-    "normalize_advantage": False,
     "ent_coef": (0.5, 0.1),
     "batch_size": 16,
     "n_epochs": 3,
@@ -32,23 +35,30 @@ OTHER = {
 }
 
 
-def last_weights(out, algo, hyperparameters):
-    run = baselines.train(**BRIEF, steps=256, algo=algo, hyperparameters=hyperparameters, out=out)
-    return load_file(run / "checkpoint.safetensors")["network/first.weight"].tobytes()
+def last_weights(algo, hyperparameters):
+    """The weights after one round of 256 steps, and the hyperparameters that it used."""
+    task = Task("association", n_users=6, n_stations=3)
+    given = {"algo": algo, "hyperparameters": hyperparameters, "n_envs": 8}
+    torch.manual_seed(0), np.random.seed(0)  # noqa: NPY002
+    learner = Learner(preset_for(task, given, None), trainer._MODELS[algo])
+    learner.round, learner.rng = Round(algo, 256, range(256)), np.random.default_rng(0)
+    learner.log = learner.on_steps = lambda *_: None
+    learner.model.learn(256)
+    return learner.weights()["first.weight"].tobytes(), learner.preset.numbers["hyperparameters"]
 
 
-@pytest.mark.parametrize("algo", ["ppo", "dqn"])
-def test_each_one_changes_the_weights_and_the_recorded_ones_repeat_the_run(tmp_path, algo):
-    usual = last_weights(tmp_path / "usual", algo, None)
-    recorded = json.loads((tmp_path / "usual" / "settings.json").read_text())["hyperparameters"]
+@pytest.mark.parametrize("algo", ["ppo", "a2c", "dqn"])
+def test_each_one_changes_the_weights_and_the_recorded_ones_repeat_the_run(algo):
+    usual, recorded = last_weights(algo, None)
     assert recorded.keys() == HYPERPARAMETERS[algo].keys()
-    assert last_weights(tmp_path / "again", algo, recorded) == usual
-    for name in recorded:
-        assert last_weights(tmp_path / name, algo, {name: OTHER[name]}) != usual, name
+    assert last_weights(algo, json.loads(json.dumps(recorded)))[0] == usual
+    for name, value in recorded.items():
+        other = not value if isinstance(value, bool) else OTHER[name]
+        assert last_weights(algo, {name: other})[0] != usual, name
 
 
 @pytest.mark.parametrize(("algo", "kind"), [("maskable-ppo", PPO), ("a2c", A2C), ("dqn", DQN)])
-def test_sb3_s_own_update_runs_on_a_real_policy_and_buffer(tmp_path, monkeypatch, algo, kind):
+def test_sb3_s_own_update_runs_on_a_real_policy_and_buffer(monkeypatch, algo, kind):
     seen, update = [], kind.train
 
     def watched(model, *arguments):
@@ -57,7 +67,7 @@ def test_sb3_s_own_update_runs_on_a_real_policy_and_buffer(tmp_path, monkeypatch
         update(model, *arguments)
 
     monkeypatch.setattr(kind, "train", watched)
-    last_weights(tmp_path / "run", algo, {"gamma": 0.5})
+    last_weights(algo, {"gamma": 0.5})
     assert isinstance(seen[0][0], BasePolicy) and isinstance(seen[0][1], BaseBuffer)
 
 
