@@ -44,7 +44,8 @@ def last_weights(algo, hyperparameters):
     learner.round, learner.rng = Round(algo, 256, range(256)), np.random.default_rng(0)
     learner.log = learner.on_steps = lambda *_: None
     learner.model.learn(256)
-    return learner.weights()["first.weight"].tobytes(), learner.preset.numbers["hyperparameters"]
+    weights = learner.policy.parameters_to_vector().tobytes()
+    return weights, learner.preset.numbers["hyperparameters"]
 
 
 @pytest.mark.parametrize("algo", ["ppo", "a2c", "dqn"])

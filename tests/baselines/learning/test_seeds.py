@@ -40,7 +40,7 @@ def test_seeds_that_were_stopped_or_never_begun_end_as_single_runs(tmp_path, mon
         baselines.train(**given)
     with pytest.raises(InputError, match="differs from this call in its seeds"):
         baselines.train(**given | {"seeds": None}, resume=True)
-    with pytest.raises(InputError, match="differs from this call in its n_users"):
+    with pytest.raises(InputError, match="differs from this call in its scenario"):
         baselines.train(**given | {"n_users": 7}, resume=True)
     runs = baselines.train(**given, resume=True)
     assert runs == [tmp_path / "runs" / "seed-3", tmp_path / "runs" / "seed-4"]
@@ -49,7 +49,7 @@ def test_seeds_that_were_stopped_or_never_begun_end_as_single_runs(tmp_path, mon
 
 
 def test_the_threads_of_a_cluster_give_the_same_agents(tmp_path, alone):
-    local = {"host": "127.0.0.1", "dashboard_address": None}
+    local = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": None}
     local["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0", "dashboard": False}
     with LocalCluster(processes=False, n_workers=1, threads_per_worker=2, **local) as cluster:
         address = cluster.scheduler_address
