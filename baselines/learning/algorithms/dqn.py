@@ -4,7 +4,7 @@ from itertools import islice
 from typing import Any, Self
 
 import numpy as np
-from gymnasium import spaces
+from gymnasium.spaces import flatdim
 from stable_baselines3 import DQN
 
 from baselines.learning.algorithms.learner import Learner
@@ -29,10 +29,7 @@ class MaskedDQN(DQN):
         learner, preset, seen = self._learner, self._learner.preset, self.observation_space
         draw = preset.training_episodes(learner.n_envs, 1, learner.rng, **preset.reward_keywords)
         episodes, scale, self._done = draw()[1], preset.reward_scale(1), learner.progress
-        size, count = (
-            min(total_timesteps, _REPLAYED_NUMBERS // spaces.flatdim(seen)),
-            episodes.count,
-        )
+        count, size = episodes.count, min(total_timesteps, _REPLAYED_NUMBERS // flatdim(seen))
         kind: Any = self.replay_buffer_class
         self.replay_buffer = replay = kind(size, seen, self.action_space, self.device, count)
         steps = islice(learner.experience(episodes, self._explore, 1), -(-total_timesteps // count))

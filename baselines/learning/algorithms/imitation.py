@@ -36,18 +36,16 @@ def imitate(learner: Learner) -> None:
     lessons = _Lessons(teacher, learner.steps_left // length + count, learner.rng)
 
     def policy(observations: Any, masks: Bools) -> Any:
-        memory.at(starts := episodes.steps == 0)
+        starts = episodes.steps == 0
+        memory.at(starts)
         rows, target, actions, among = teacher.lesson(observations, masks)
         among = masks[rows] if among is None else among
         if not memory.is_recurrent:
             lessons.add({"seen": rows_of(observations, rows), "among": among, "target": target})
             return actions
         learner.scores(observations, masks, memory=memory)
-        step = {"seen": observations, "among": masks.copy(), "starts": starts}
-        step |= {
-            "state": memory.before.cpu().numpy(),
-            "target": np.zeros((count, *target.shape[1:])),
-        }
+        step = {"seen": observations, "starts": starts, "state": memory.before.cpu().numpy()}
+        step |= {"among": masks.copy(), "target": np.zeros((count, *target.shape[1:]))}
         step["among"][rows], step["target"][rows] = among, target
         steps.append(step)
         if len(steps) == length:

@@ -76,26 +76,23 @@ class Training:
         self, folder: Path, seeds: Sequence[int], jobs: int, scheduler: str | None
     ) -> list[Path]:
         """Train each seed to its end, in a folder of its own inside this one."""
-        for begun in begun_seeds(folder):
+        for begun in begun_seeds(folder):  # If an input has changed, no further seed may begin.
             self._record(begun)
         runs = {seed: seed_folder(folder, seed) for seed in seeds}
         # A worker lacks the lines that the user has added to the tables of objectives.
-        own = {
-            name: x for name, x in OBJECTIVES.items() if not type(x).__module__.startswith("femto_")
-        }
-        tables = own, {name: EXACT[name] for name in own.keys() & EXACT.keys()}
-        calls = [
-            partial(self._run_seed, seed, run.resolve(), *tables) for seed, run in runs.items()
-        ]
+        own = {k: x for k, x in OBJECTIVES.items() if not x.__module__.startswith("femto_gym.")}
+        run_seed = partial(self._run_seed, own, {name: EXACT[name] for name in own.keys() & EXACT})
+        calls = [partial(run_seed, seed, run.resolve()) for seed, run in runs.items()]
         here = jobs == 1 and scheduler is None
         try:
             list((call() for call in calls) if here else spread(calls, jobs, scheduler))
         finally:
-            for run in runs.values() if not begun_seeds(folder) else ():
-                shutil.rmtree(run, ignore_errors=True)
+            if not begun_seeds(folder):  # None could start, and each may have left its lock.
+                for run in runs.values():
+                    shutil.rmtree(run, ignore_errors=True)
         return list(runs.values())
 
-    def _run_seed(self, seed: int, folder: Path, objectives: Any, exact: Any) -> None:
+    def _run_seed(self, objectives: Any, exact: Any, seed: int, folder: Path) -> None:
         if not folder.parent.is_dir():
             raise InputError(f"a worker cannot see {folder.parent}; train in a shared folder")
         OBJECTIVES.update(objectives)

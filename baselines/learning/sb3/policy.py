@@ -100,10 +100,8 @@ class StationPolicy(MaskableActorCriticPolicy):
         self.network = new_network(self._kind, self.description)
         self.critic = self._new_critic()
         self.hide_features()
-        self.is_recurrent, self._is_checked = (
-            self.memory().is_recurrent,
-            isinstance(self._kind, str),
-        )
+        self.is_recurrent = self.memory().is_recurrent
+        self._is_checked = isinstance(self._kind, str)
         if self.is_recurrent:
             self.lstm_actor = _StateSize(self.memory().initial(2)[0].numel())
         keywords: Any = {"lr": lr_schedule(1), **self.optimizer_kwargs}
@@ -211,9 +209,8 @@ class StationPolicy(MaskableActorCriticPolicy):
         if memory is None:
             return answer
         hidden, cell = recurrent[0].pi
-        return *answer, recurrent[0]._replace(
-            pi=(memory.state.reshape(cell.shape).to(hidden), cell)
-        )
+        hidden = memory.state.reshape(hidden.shape).to(hidden)
+        return *answer, recurrent[0]._replace(pi=(hidden, cell))
 
     def evaluate_actions(  # type: ignore[override]
         self, obs: Any, actions: Tensor, *recurrent: Any, action_masks: Any = None
