@@ -4,6 +4,8 @@ A binary y(m, k) says that station m has k users, and x(m, k, n) ≤ y(m, k) tha
 them. Σₙ x(m, k, n) = k · y(m, k). Each station has at most one count, and each user one place.
 """
 
+from typing import Any
+
 import highspy
 import numpy as np
 from scipy.sparse import bmat, coo_array, diags_array
@@ -57,15 +59,13 @@ def _programme(search: CountSearch) -> tuple[highspy.HighsLp, float]:
     def ones(rows: Ints, n_rows: int) -> coo_array:
         return coo_array((np.ones(len(rows)), (rows, np.arange(len(rows)))), (n_rows, len(rows)))
 
-    matrix = bmat(
-        [
-            [None, ones(user, n_users), ones(refusable, n_users)],
-            [diags_array(-1.0 * search.count), ones(pair, n_pairs), None],
-            [ones(search.station, n_stations), None, None],
-            [-ones(pair, n_pairs).T, diags_array(np.ones(len(pair))), None],
-        ],
-        format="csc",
-    )
+    blocks: list[list[Any]] = [
+        [None, ones(user, n_users), ones(refusable, n_users)],
+        [diags_array(-1.0 * search.count), ones(pair, n_pairs), None],
+        [ones(search.station, n_stations), None, None],
+        [-ones(pair, n_pairs).T, diags_array(np.ones(len(pair))), None],
+    ]
+    matrix = bmat(blocks, format="csc")
     utility = search.utility[search.station[pair], search.count[pair], user]
     model, kinds = highspy.HighsLp(), highspy.HighsVarType
     model.num_row_, model.num_col_ = matrix.shape
