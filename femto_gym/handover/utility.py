@@ -39,3 +39,13 @@ def worth_of_service(utility: Utility, user_data: UserData) -> Floats:
             "handovers, where a user can go unserved; shift it, as in np.log1p(rate / 1e6)"
         ) from None
     return np.maximum(served - unserved, 0.0)
+
+
+def check_objective(objective: Any, user_data: UserData) -> None:
+    """Refuse one that handovers cannot honour. It may read data that only later signals bring."""
+    if (utility := as_utility(objective)) is not None:
+        try:
+            worth_of_service(utility, user_data)
+        except InputError as error:
+            if not isinstance(error.__cause__, InputError):
+                raise

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
 from femto_gym.errors import InputError
 from femto_gym.handover import Handover, Signals
 from femto_gym.handover.generator import handover_scenario, limits_of
-from femto_gym.handover.utility import as_utility, worth_of_service
+from femto_gym.handover.utility import check_objective
 from femto_gym.objectives import as_objective, table_name
 from femto_gym.radio import Radio
 from femto_gym.scenarios import Dynamics, UserPool, make_scenario
@@ -337,17 +337,9 @@ class HandoverKeywords(Keywords):
         if not isinstance(made, Signals):
             made.radio.refuse_with(["handover"])
             made.radio.check_plain("handovers")
-        self._check_users(self.handover.with_demands(limits_of(made)[1], made.n_users))
+        user_data = self.handover.with_demands(limits_of(made)[1], made.n_users)
+        check_objective(self.objective, user_data)
         return made
-
-    def _check_users(self, user_data: dict[str, Any]) -> None:
-        """A utility may also read data that only the signals which are given later have."""
-        if (utility := as_utility(self.objective)) is not None:
-            try:
-                worth_of_service(utility, user_data)
-            except InputError as error:
-                if not isinstance(error.__cause__, InputError):
-                    raise
 
 
 KEYWORDS: dict[str, type[Keywords]] = {
