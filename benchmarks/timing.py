@@ -8,16 +8,21 @@ from pathlib import Path
 import numpy as np
 
 
-def seconds(work: Callable[[], object]) -> float:
+Clock = Callable[[], float]
+
+
+def seconds(work: Callable[[], object], clock: Clock = time.perf_counter) -> float:
     """How long one call takes."""
-    start = time.perf_counter()
+    start = clock()
     work()
-    return time.perf_counter() - start
+    return clock() - start
 
 
-def in_turns(*works: Callable[[], object], rounds: int = 15) -> np.ndarray:
+def in_turns(
+    *works: Callable[[], object], rounds: int = 15, clock: Clock = time.perf_counter
+) -> np.ndarray:
     """(rounds, works) seconds, after one call of each to warm up."""
-    return np.array([[seconds(work) for work in works] for _ in range(rounds + 1)])[1:]
+    return np.array([[seconds(work, clock) for work in works] for _ in range(rounds + 1)])[1:]
 
 
 def ratio(above: Callable[[], object], below: Callable[[], object], rounds: int = 15) -> float:

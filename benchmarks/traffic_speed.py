@@ -6,6 +6,7 @@ import tracemalloc
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from time import process_time
 
 import ciw
 import gymnasium as gym
@@ -15,6 +16,7 @@ import baselines
 from benchmarks.stepping import SINGLE_STEPS, single
 from benchmarks.timing import in_turns, peak_megabytes, ratio, report, seconds
 from femto_gym.scenarios import GridScenario
+from femto_gym.scenarios.hetnet import URBAN_RADIO
 from femto_gym.traffic import Traffic, simulate
 
 ID, BATCH = "femto_gym/TrafficAssociation-v0", 256
@@ -39,13 +41,13 @@ def episodes(count: int, **keywords: object) -> Callable[[], None]:
     return run
 
 
-def batch() -> tuple[Callable[[], object], Callable[[], None]]:
+def batch(count: int = BATCH, **keywords: object) -> tuple[Callable[[], object], Callable[[], None]]:
     """A reset, and then all steps of the episodes."""
-    envs, rng = gym.make_vec(ID, BATCH), np.random.default_rng(0)
+    envs, rng = gym.make_vec(ID, count, **keywords), np.random.default_rng(0)
     envs.reset(seed=0)
     actions = []
     for _ in range(Traffic.n_arrivals):
-        actions.append((rng.random((BATCH, 6)) * envs.action_masks()).argmax(axis=1))
+        actions.append((rng.random((count, 6)) * envs.action_masks()).argmax(axis=1))
         envs.step(actions[-1])
 
     def run() -> None:
@@ -64,6 +66,21 @@ def steps() -> None:
         speed = np.median(theirs / ours) * BATCH * per_episode / SINGLE_STEPS
         figure = f"{speed:.1f} × ({BATCH * per_episode / np.median(ours):,.0f} steps/s)"
         report(f"Traffic: `make_vec` {name} resets, over single CartPole", figure)
+
+
+def rate_laws() -> None:
+    """Whole episodes with their resets, by the processor's time."""
+
+    def vector(**keywords: object) -> Callable[[], object]:
+        reset, run = batch(64, **keywords)
+        return lambda: (reset(), run())
+
+    laws = {"a rate table": "cqi-256", "a rate function": lambda sinr: np.log2(1 + sinr / 2)}
+    radios = [replace(URBAN_RADIO, rate=rate) for rate in (None, *laws.values())]
+    for name, work in (("gym.make", partial(episodes, 5)), ("make_vec", vector)):
+        times = in_turns(*(work(radio=radio) for radio in radios), clock=process_time)
+        for law, cost in zip(laws, np.median(times[:, 1:] / times[:, :1], axis=0), strict=True):
+            report(f"Traffic: the time of `{name}` under {law}, over the usual", f"{cost:.2f} ×")
 
 
 def against_ciw() -> None:
@@ -164,6 +181,7 @@ def large_reset() -> None:
 
 def everything() -> None:
     steps()
+    rate_laws()
     against_ciw()
     growth()
     overload()
