@@ -41,7 +41,9 @@ def episodes(count: int, **keywords: object) -> Callable[[], None]:
     return run
 
 
-def batch(count: int = BATCH, **keywords: object) -> tuple[Callable[[], object], Callable[[], None]]:
+def batch(
+    count: int = BATCH, **keywords: object
+) -> tuple[Callable[[], object], Callable[[], None]]:
     """A reset, and then all steps of the episodes."""
     envs, rng = gym.make_vec(ID, count, **keywords), np.random.default_rng(0)
     envs.reset(seed=0)

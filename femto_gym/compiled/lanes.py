@@ -18,6 +18,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 LANES = 8
+DROPPED_BITS, BUCKETS = 18, 2**13  # The other bits of a float32 make 32 buckets to an octave.
 
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)
 _INDEX = ir.IntType(32)
@@ -132,23 +133,29 @@ def _splat(_: Any, number: Any) -> Any:
     return _LANES(number), emit
 
 
-def _lane(_: Any, lanes: Any, index: Any) -> Any:
-    """The value of one lane."""
+def _gather(_: Any, table: Any, lanes: Any) -> Any:
+    """The first four columns of a float64 table, from the row of each lane's bucket."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.extract_element(*values)
+        def picked(left: Any, right: Any, order: range) -> Any:
+            indices = ir.Constant(ir.VectorType(_INDEX, len(order)), list(order))
+            return builder.shuffle_vector(left, right, indices)
 
-    return types.float32(lanes, index), emit
+        array, rows = context.make_array(table)(context, builder, values[0]), []
+        bits = builder.lshr(builder.bitcast(values[1], _whole(0).type), _whole(DROPPED_BITS))
+        buckets = builder.and_(bits, _whole(BUCKETS - 1))
+        for lane in range(LANES):
+            row = builder.zext(builder.extract_element(buckets, _INDEX(lane)), cgutils.intp_t)
+            pointer = cgutils.get_item_pointer(context, builder, table, array, [row, row.type(0)])
+            pointer = builder.bitcast(pointer, ir.VectorType(ir.DoubleType(), 4).as_pointer())
+            doubles = builder.load(pointer, align=8)
+            rows.append(builder.fptrunc(doubles, ir.VectorType(ir.FloatType(), 4)))
+        for size in (8, 16):  # Join the rows in pairs, until there are two halves.
+            rows = [picked(rows[at], rows[at + 1], range(size)) for at in range(0, len(rows), 2)]
+        columns = [picked(rows[0], rows[1], range(first, 4 * LANES, 4)) for first in range(4)]
+        return context.make_tuple(builder, signature.return_type, columns)
 
-
-def _with_lane(_: Any, lanes: Any, index: Any, number: Any) -> Any:
-    """The lanes with another number in one of them."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        scalar = context.cast(builder, values[2], number, types.float32)
-        return builder.insert_element(values[0], scalar, values[1])
-
-    return _LANES(lanes, index, number), emit
+    return types.UniTuple(_LANES, 4)(table, lanes), emit
 
 
 def _across_lanes(instruction: Callable[[Any, Any, Any], Any]) -> Any:
@@ -197,8 +204,7 @@ load: Any = intrinsic(_load)
 store: Any = intrinsic(_store)
 load_doubles: Any = intrinsic(_load_doubles)
 log2: Any = intrinsic(_log2)
-lane: Any = intrinsic(_lane)
-with_lane: Any = intrinsic(_with_lane)
+gather: Any = intrinsic(_gather)
 splat: Any = intrinsic(_splat)
 total = _across_lanes(lambda builder, a, b: builder.fadd(a, b))
 smallest = _across_lanes(_lesser)

@@ -96,7 +96,7 @@ class SignalGenerator:
         correlate(shadow, track, float(handover.shadow_distance))
         smooth_along(sight, track, float(handover.sight_distance))
         power = outset.power_along(track, shadow, ndtr(sight), Streams(fading))
-        to_rsrp = self._radio.noise_hz.max() / self.scenario.station_radio.noise_hz
+        to_rsrp = np.max(self._radio.noise_hz) / self.scenario.station_radio.noise_hz
         power += 10 * np.log10(to_rsrp)[..., None]
         dark = switch(failing, handover.outage_rate * PERIOD, PERIOD / handover.outage_time)
         power[dark] = -np.inf

@@ -93,7 +93,8 @@ class Radio(Settings):
     @property
     def noise_hz(self) -> Any:
         """The bandwidth whose noise a received power meets: a number, or one per station."""
-        return np.minimum(self.subcarrier_hz or math.inf, self.bandwidth_hz)
+        least: Any = np.minimum if isinstance(self.bandwidth_hz, tuple) else min
+        return least(self.subcarrier_hz or math.inf, self.bandwidth_hz)
 
     @property
     def noise_dbm(self) -> Any:
@@ -187,7 +188,8 @@ class Radio(Settings):
             sinr[sinr < np.minimum(floor, best)] = 0.0
         rate: Any = self.rate or NAMED_RATES["shannon"]
         write_efficiencies(rate.law, sinr)
-        per_hz = np.divide(self.packet_bits, self.bandwidth_hz)[..., None]
+        width: Any = self.bandwidth_hz
+        per_hz = self.packet_bits / (np.array(width)[:, None] if type(width) is tuple else width)
         with np.errstate(divide="ignore", over="ignore"):
             time: Floats = np.divide(per_hz, sinr, out=sinr)
         if self.backhaul_bps is not None:

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from femto_gym.arrays import Floats
 from femto_gym.compiled.jit import inlined, kernel
-from femto_gym.compiled.lanes import LANES, lane, least, log2, with_lane
+from femto_gym.compiled.lanes import BUCKETS, DROPPED_BITS, at_most, gather, least, log2
 from femto_gym.errors import InputError
 from femto_gym.settings import REQUIRED, Interval, Len, Positive, Settings, setting
 
@@ -23,8 +23,8 @@ from femto_gym.settings import REQUIRED, Interval, Len, Positive, Settings, sett
 # before those one for each bucket: a copy of the piece in which that range of SINRs begins.
 RateLaw = Floats
 _SHARE, _CAP, _TOP_SINR = range(3)  # The cap holds from that SINR on.
-_END, _BASE, _SLOPE, _NEXT = range(4)
-_DROPPED_BITS, _BUCKETS = 18, 2**13  # The first bits of a float32 make 32 buckets to an octave.
+# A link walks from piece to piece. Lanes stay in their bucket's, and take at most its one step.
+_STEP_AT, _BASE, _SLOPE, _STEP, _END, _NEXT = range(6)
 
 # The efficiencies of TS 38.214, Tables 5.2.2.1-2 and 5.2.2.1-3, by the highest order of QAM.
 _CQI = {
@@ -122,18 +122,16 @@ class RateTable(Rate):
     def law(self) -> RateLaw:
         # A little lower, so that rounding cannot take an SINR at a threshold under it.
         edges, values = 10 ** (np.array(self.sinr_db) / 10) * (1 - 1e-12), np.array(self.efficiency)
-        slopes = np.zeros(len(edges))
+        pieces = np.zeros((len(edges) + 1, _NEXT + 1))
+        pieces[:, _STEP_AT], pieces[:, _NEXT] = np.inf, BUCKETS + 1 + np.arange(len(pieces))
+        pieces[:, _END] = np.append(edges, np.nan)  # Nothing passes the last piece's end.
+        pieces[0, _SLOPE], pieces[1:, _BASE] = values[0] / edges[0], values
         if self.interpolate:
-            slopes[:-1] = np.diff(values) / np.diff(edges)
-        pieces = np.column_stack(
-            [
-                np.append(edges, np.nan),  # Nothing passes the last piece's end.
-                np.append(0.0, values - slopes * edges),
-                np.append(values[0] / edges[0], slopes),
-                _BUCKETS + 1 + np.arange(len(edges) + 1),
-            ]
-        )
-        bits = np.minimum(np.arange(_BUCKETS) << _DROPPED_BITS, np.float32(np.inf).view(np.int32))
+            pieces[1:-1, _SLOPE] = np.diff(values) / np.diff(edges)
+            pieces[1:, _BASE] -= pieces[1:, _SLOPE] * edges
+        else:
+            pieces[:-1, _STEP_AT], pieces[1:-1, _STEP] = edges, np.diff(values)
+        bits = np.minimum(np.arange(BUCKETS) << DROPPED_BITS, np.float32(np.inf).view(np.int32))
         starts = bits.astype(np.int32).view(np.float32).astype(float)
         # An SINR a little under a bucket's start may be rounded up to it.
         return np.concatenate([pieces[edges.searchsorted(starts * (1 - 1e-6))], pieces])
@@ -152,7 +150,7 @@ def write_efficiencies(law: RateLaw, sinr: Floats) -> None:
 
 @inlined
 def _look_up(law: RateLaw, sinr: Any) -> float:
-    row = np.uint64(np.float32(sinr).view(np.int32) >> _DROPPED_BITS & (_BUCKETS - 1))
+    row = np.uint64(np.float32(sinr).view(np.int32) >> DROPPED_BITS & (BUCKETS - 1))
     while sinr >= law[row, _END]:
         row = np.uint64(law[row, _NEXT])
     found: float = law[row, _BASE] + law[row, _SLOPE] * sinr
@@ -178,10 +176,11 @@ def efficiency(law: RateLaw, sinr: float) -> float:
 
 @inlined
 def lane_efficiencies(law: RateLaw, sinr: Any) -> Any:
-    """The efficiencies of eight links, to about seven digits."""
+    """The efficiencies of eight links, for features.
+
+    They have about seven digits. Of a table, they may miss a bend or a second step by 0.13 dB.
+    """
     if len(law) == 1:
         return least(law[0, _SHARE] * log2(1 + sinr), law[0, _CAP])
-    found = sinr
-    for index in range(LANES):
-        found = with_lane(found, index, _look_up(law, lane(sinr, index)))
-    return found
+    step_at, base, slope, step = gather(law, sinr)
+    return base + slope * least(sinr, step_at) + step * at_most(step_at, sinr)

@@ -169,7 +169,7 @@ def load_trace(queues: Queues, row: int, trace: Trace, radio: Radio) -> None:
         )
     for name in PER_STATION:
         stations[name] = radio.per_station(name, trace.n_stations)
-    network["bandwidth_hz"], network["last_started"] = stations["bandwidth_hz"].max(), NONE
+    network["bandwidth_hz"], network["last_started"] = max(stations["bandwidth_hz"]), NONE
     stations["busy_time"] = stations["files"] = stations["work"] = stations["n_blocks"] = 0
     stations["bits"] = stations["joined_bits"] = stations["saved"] = stations["power_since"] = 0
     stations["service"] = NONE

@@ -41,11 +41,11 @@ def against_noise(
         return power, replace(radio, subcarrier_hz=None)
     check_number(f"subcarrier_hz ({_OPTION}), in Hz,", spacing, 1e3, 1e6)
     radio = replace(radio, subcarrier_hz=spacing)
-    width = f"one subcarrier of {radio.noise_hz.max() / 1e3:g} kHz"
+    width = f"one subcarrier of {np.max(radio.noise_hz) / 1e3:g} kHz"
     log.info(f"{source}: RSRP meets the noise of {width} ({_OPTION}; 0 for the whole band)")
     wideband = np.array([meaning(name).role == "signal" for name in found.measures]) & ~is_rsrp
     if wideband.any() and is_rsrp.any():
         log.info(f"{source}: {wideband.sum()} cell(s) have no RSRP; scaled them to one subcarrier")
-        scaled = power + 10 * np.log10(radio.noise_hz / radio.bandwidth_hz)[..., None]
+        scaled = power + 10 * np.log10(np.divide(radio.noise_hz, radio.bandwidth_hz))[..., None]
         power = np.where(wideband[:, None], scaled, power)
     return power, radio

@@ -41,7 +41,9 @@ def test_every_form_of_a_table_gives_the_step_that_the_sinr_reaches():
     expected = [0, 0.2 * 10**-0.5, 0.2, 0.7, 0.8, 0.9, 4, 4]
     single, lanes = np.empty(8), sinr.astype(np.float32)
     in_kernels(table.law, sinr, single, lanes)
-    np.testing.assert_allclose([table(sinr), single, lanes], [expected] * 3, rtol=1e-6)
+    np.testing.assert_allclose([table(sinr), single], [expected] * 2, rtol=1e-9)
+    # Lanes take only one of the steps that lie so close together.
+    np.testing.assert_allclose(lanes[[0, 1, 2, 3, 6, 7]], np.delete(expected, [4, 5]), rtol=1e-6)
     assert table(1 - 1e-9) == 0.2
 
 
@@ -64,6 +66,9 @@ def test_the_cqi_tables(qam, last_db, highest):
 def test_a_function_is_tabulated_to_a_thousandth(function):
     sinr = np.geomspace(1e-10, 1e16, 300_001)
     np.testing.assert_allclose(Radio(rate=function).rate(sinr), function(sinr), rtol=1e-3)
+    sinr = np.geomspace(1e-3, 1e4, 8)
+    in_kernels(Radio(rate=function).rate.law, sinr, np.empty(8), lanes := sinr.astype(np.float32))
+    np.testing.assert_allclose(lanes, function(sinr), rtol=1e-2)
 
 
 @pytest.mark.parametrize(
