@@ -159,7 +159,7 @@ def note_started(queues: Queues, file: int) -> None:
         record.started_before, network.last_started = network.last_started, file
 
 
-@kernel
+@inlined
 def serve(queues: Queues, place: int, file: int) -> None:
     """Start sending a file, as entry `place` of the services."""
     network, service, record = queues.network, queues.services[place], queues.files[file]

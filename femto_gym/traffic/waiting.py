@@ -7,7 +7,7 @@ grows. A binary tree does as well on paper, but waits for memory at every level.
 
 from typing import Any
 
-from femto_gym.compiled.jit import inlined, kernel
+from femto_gym.compiled.jit import inlined
 from femto_gym.traffic.state import BLOCK, FCFS, Queues
 
 _HALF = BLOCK // 2
@@ -101,7 +101,7 @@ def _refill(queues: Queues, station: int, index: int) -> None:
         _drop_line(queues, station, index + 1)
 
 
-@kernel
+@inlined
 def enqueue(queues: Queues, station: int, file: int, time: float) -> None:
     """Add a file, whose remaining time with all stations interfering is `time`."""
     own, directory = queues.stations[station], queues.directory[station]
