@@ -44,7 +44,7 @@ def inspect(
     lines = _role_lines(roles)
     if scenario is not None:
         instance = network.instance(seed, scenario)
-        sinr_db = best_sinr_db(instance, getattr(scenario, "radio", None))
+        sinr_db = best_sinr_db(instance, instance.radio)
         facts |= _network_facts(instance, sinr_db)
         lines += [*_station_lines(facts), *_user_lines(facts), *outline(instance)]
         title = f"{network.name()}: {instance.n_stations} stations, {instance.n_users} users"

@@ -229,7 +229,8 @@ class NetworkOptions(_RadioOptions):  # type: ignore[misc]
             scenario = replace(scenario, fading=True)
         if radio:
             scenario = replace(scenario, radio=replace(scenario.radio, **radio))
-            point_out_doubts(self.name(usual), first_instance(scenario, seed), scenario.radio)
+            first = first_instance(scenario, seed)
+            point_out_doubts(self.name(usual), first, first.radio)
         resolved: Scenario = with_data(scenario, data) if data else scenario
         return resolved
 

@@ -24,6 +24,8 @@ from baselines.tasks.short_way import (
 )
 from femto_gym.errors import InputError
 from femto_gym.problem.instance import Instance
+from femto_gym.scenarios.blank import BlankScenario
+from femto_gym.scenarios.hetnet import URBAN_RADIO
 from femto_gym.tasks import Task, find_task
 from femto_gym.traffic import Trace, Traffic
 
@@ -141,4 +143,6 @@ def _requested(
     are_traces = any(isinstance(each, Trace) for each in own)
     if are_traces and env_id is None and environment_named_by(keywords) is None:
         keywords = keywords | {"traffic": Traffic()}
+    if "radio" in keywords and own and isinstance(own[0], Trace):  # It may list their stations.
+        keywords = keywords | {"scenario": BlankScenario(own[0].n_stations, radio=URBAN_RADIO)}
     return task_of(None, keywords, env_id), Problems("given", given=own)

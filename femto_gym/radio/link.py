@@ -197,6 +197,13 @@ class Radio(Settings):
         time[time > LONGEST_TIME] = np.inf
         return time
 
+    def explains(self, instance: Instance, rx_power_dbm: Floats) -> bool:
+        """Whether it gives an instance's permitted links their rates, from these powers."""
+        time = self.service_time(rx_power_dbm, carrier=instance.carrier)
+        usable = instance.permitted & (time < np.inf)
+        rates = self.packet_bits / time[usable]
+        return np.allclose(instance.unchecked(radio=self).rate_bps[usable], rates, rtol=2e-3)
+
     def retimed(self, instance: Instance) -> Instance:
         """An instance with the service times that its received powers give under this radio.
 

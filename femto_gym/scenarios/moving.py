@@ -157,13 +157,12 @@ class OwnMovingScenario(MovingScenario):
 
     def _check_rates(self, drawn: Instance, station_xy: Floats, user_xy: Floats) -> None:
         """Moving users get the radio's rates, so refuse a scenario that draws others."""
-        power, usable = drawn.rx_power_dbm, drawn.permitted
+        power, plain = drawn.rx_power_dbm, np.zeros(drawn.service_time.shape)
         if power is None:
-            power, shadowed = (self._power(station_xy, user_xy, usable * 0.0 + x) for x in (0, 1))
+            power, shadowed = (self._power(station_xy, user_xy, plain + x) for x in (0, 1))
             if drawn.radio is not None and (power != shadowed).any():
                 return  # The draw's shadowing is unknown, so its stated radio is taken on trust.
-        time = self.radio.service_time(power, keep_best=True, carrier=drawn.carrier)
-        if not np.allclose(time[usable], drawn.service_time[usable], rtol=2e-3, atol=0):
+        if not self.radio.explains(drawn, power):
             raise self._fault(
                 "its rates are not those that its radio gives to its received powers, and moving "
                 "users get the radio's. Give it an attribute radio = Radio(rate=..., "

@@ -7,9 +7,12 @@ import numpy as np
 
 from femto_gym.arrays import Bools, Floats, Ints
 from femto_gym.errors import InputError, check_kind
+from femto_gym.files.notes import log
 from femto_gym.problem.instance import Instance
 from femto_gym.problem.prices import prices_and_costs
 from femto_gym.radio import Radio
+from femto_gym.scenarios import UserPool
+from femto_gym.scenarios.blank import BlankScenario
 from femto_gym.scenarios.geometric import GeometricScenario
 from femto_gym.traffic.state import for_known_rates
 from femto_gym.traffic.trace import Trace
@@ -65,6 +68,13 @@ def radio_of(scenario: Any, example: Instance, given: Radio | None) -> Radio:
             "traffic needs the bandwidth and noise behind this network's received powers; "
             "pass its Radio as radio=, or give the scenario an attribute of that name"
         )
+    if given is None and not isinstance(scenario, UserPool | BlankScenario):
+        power = example.rx_power_dbm
+        if power is not None and not radio.explains(example, power):
+            log.warning(
+                f"the scenario {type(scenario).__name__} draws other rates than its radio gives, "
+                "and files get the radio's; state your law as Radio(rate=...)"
+            )
     return radio
 
 

@@ -236,12 +236,9 @@ def _finish(queues: Queues, place: int) -> None:
         _switch(queues, station, 1.0 - network.idle_silent)
 
 
-@kernel
-def run(queues: Queues, until: float) -> float:
-    """Let time pass, and return the seconds that all files together spent in the system.
-
-    With `until` infinite, the clock stops at the last finish.
-    """
+@inlined
+def run_inlined(queues: Queues, until: float) -> float:
+    """`run` for a step's own loop. Passing all the arrays to a kernel would slow that."""
     network, spent = queues.network, 0.0
     while network.n_services > 0:
         first, finish = 0, queues.services[0].finish
@@ -257,6 +254,15 @@ def run(queues: Queues, until: float) -> float:
         spent += network.present * (until - network.now)
         network.now = until
     return spent
+
+
+@kernel
+def run(queues: Queues, until: float) -> float:
+    """Let time pass, and return the seconds that all files together spent in the system.
+
+    With `until` infinite, the clock stops at the last finish.
+    """
+    return run_inlined(queues, until)
 
 
 @inlined

@@ -7,7 +7,7 @@ import numpy as np
 from femto_gym.arrays import Bools, Floats, Ints
 from femto_gym.compiled.jit import inlined, kernel
 from femto_gym.envs.traffic.reports import run_and_report
-from femto_gym.traffic.queues import copy_state, episode, join, next_arrival, run
+from femto_gym.traffic.queues import copy_state, episode, join, next_arrival, run, run_inlined
 from femto_gym.traffic.state import Queues
 
 # Shaping drains the queues at each step while they hold so many files. Beyond, it does so only
@@ -86,7 +86,7 @@ def advance(
             station, power = _choice(known, outcome, row, levels, actions[row])
             join(queues, station, power)
             if reported is None:
-                spent = run(queues, next_arrival(queues))
+                spent = run_inlined(queues, next_arrival(queues))
             else:
                 join(known, station, power)
                 spent = run_and_report(queues, known, period)

@@ -17,7 +17,7 @@ from femto_gym.traffic.simulation import shares_of
 from femto_gym.traffic.state import Queues, rate_of
 
 SHOWN_FILES = 16  # of each station's queue, in `full`
-SHOWN_SINR_DB = np.arange(-15, 46)  # at which `full` shows an own rate law
+SHOWN_SINR_DB = np.arange(-15, 71)  # at which `full` shows an own rate law
 _LARGEST_RAW = 64.0
 
 

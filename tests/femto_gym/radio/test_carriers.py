@@ -47,7 +47,7 @@ def test_carriers_and_sectors_save_and_load(carrier, tmp_path):
     assert loaded == instance != Instance(np.ones((2, 3)), **details | {"carrier": [0, 0]})
     assert (loaded.carrier, loaded.azimuth_deg) == (tuple(carrier), (120, None))
     assert loaded.select_users(np.array([1])).carrier == loaded.carrier
-    assert stored_format(tmp_path / "i.npz") == 3
+    assert stored_format(tmp_path / "i.npz") == 4
 
 
 def test_an_instance_opens_with_the_stray_member_of_numpy_2_0(tmp_path):

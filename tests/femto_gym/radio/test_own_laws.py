@@ -230,3 +230,10 @@ def test_an_own_scenario_moves_only_with_the_radio_behind_its_rates(states_power
     scenario.radio = RADIO
     instance = played(Task("mobile", scenario=scenario, dynamics=still))[0].instance
     np.testing.assert_allclose(instance.service_time, RADIO.service_time(instance.rx_power_dbm))
+
+
+def test_traffic_says_so_if_an_own_scenario_draws_other_rates(caplog):
+    scenario = OwnRates(states_powers=True)
+    for scenario.radio, warns in ((RADIO, False), (Radio(), True)):
+        Task("traffic", scenario=scenario).make()
+        assert ("draws other rates" in caplog.text) == warns
