@@ -65,7 +65,7 @@ def _programme(search: CountSearch) -> tuple[highspy.HighsLp, float]:
         [ones(search.station, n_stations), None, None],
         [-ones(pair, n_pairs).T, diags_array(np.ones(len(pair))), None],
     ]
-    matrix = bmat(blocks, format="csc")
+    matrix: Any = bmat(blocks, format="csc")
     utility = search.utility[search.station[pair], search.count[pair], user]
     model, kinds = highspy.HighsLp(), highspy.HighsVarType
     model.num_row_, model.num_col_ = matrix.shape
