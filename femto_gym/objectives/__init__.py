@@ -43,3 +43,8 @@ def table_name(objective: ObjectiveLike) -> str | None:
     if found.is_utility:
         return found.name if listed == found else None
     return found.name if type(listed) is type(found) and not callable(objective) else None
+
+
+def is_of_times(objective: ObjectiveLike) -> bool:
+    """Whether it is one of our objectives of the service times, which slow links only harm."""
+    return table_name(objective) in ("latency", "makespan", "proportional-fair")

@@ -9,7 +9,7 @@ from femto_gym.errors import InputError
 from femto_gym.handover import Handover, Signals
 from femto_gym.handover.generator import handover_scenario, limits_of
 from femto_gym.handover.utility import check_objective
-from femto_gym.objectives import as_objective, table_name
+from femto_gym.objectives import as_objective, is_of_times
 from femto_gym.radio import Radio
 from femto_gym.scenarios import Dynamics, UserPool, make_scenario
 from femto_gym.scenarios.base import quota_and_data
@@ -150,8 +150,7 @@ class Placing(Settings):
     @property
     def masked_slowdown(self) -> float | None:
         """`max_slowdown`, if the objective is one of ours that can do without slow links."""
-        of_times = table_name(self.objective) in ("latency", "makespan", "proportional-fair")
-        return self.max_slowdown if of_times else None
+        return self.max_slowdown if is_of_times(self.objective) else None
 
     @property
     def online(self) -> bool:

@@ -67,7 +67,7 @@ def scorer_of(agent: Agent, env: Any) -> Scorer:
     if agent.spec.network in BLOCK_NETWORKS:
         return _block_scorer(agent, env)
     description, added = describe(env), agent.spec.added_features
-    if agent.spec.network == "gains" and added != env.unwrapped.batch.placements.own_features:
+    if agent.spec.network == "gains" and added != env.unwrapped.sensors.placements.own_features:
         raise InputError(f"{agent.title} needs just the user_data that it was trained with")
     if agent.spec.by_network_numbers:
         seen: Any = description.observation_space

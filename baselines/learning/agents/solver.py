@@ -20,7 +20,8 @@ from baselines.solving.seeding import instance_rng
 from baselines.tasks import ENVIRONMENTS, environment_for
 from femto_gym.arrays import Floats32, Ints
 from femto_gym.envs.batch import check_batch_size
-from femto_gym.envs.placement.own_model import Outline, with_own_features
+from femto_gym.envs.placement.own_features import with_own_features
+from femto_gym.envs.placement.own_model import Outline
 from femto_gym.envs.placement.placements import FEATURES, Placements
 from femto_gym.errors import InputError, check_count
 from femto_gym.objectives import ObjectiveLike, as_objective

@@ -9,7 +9,8 @@ from femto_gym.arrays import Bools, Floats, Floats32, Ints
 from femto_gym.envs.actions import Choices
 from femto_gym.envs.batch import Report
 from femto_gym.envs.mobile.batch import MobileBatch
-from femto_gym.envs.placement.own_model import data_feature_names, data_features, squashed
+from femto_gym.envs.placement.own_features import data_features, squashed
+from femto_gym.envs.placement.own_model import data_feature_names
 from femto_gym.envs.single import SingleEnv
 from femto_gym.errors import InputError
 from femto_gym.problem.instance import shared_rates

@@ -10,7 +10,8 @@ from femto_gym.arrays import Bools, Floats, Floats32, Ints
 from femto_gym.envs.actions import Choice
 from femto_gym.envs.batch import Batch, Observation
 from femto_gym.envs.placement.full import FullObservation
-from femto_gym.envs.placement.own_model import Details, Outline, with_own_features
+from femto_gym.envs.placement.own_features import with_own_features
+from femto_gym.envs.placement.own_model import Details, Outline
 from femto_gym.envs.placement.placements import FEATURES
 from femto_gym.envs.placement.quotas import check_placeable
 from femto_gym.envs.placement.sensors import PlacementSensors

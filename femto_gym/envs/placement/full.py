@@ -6,7 +6,8 @@ import numpy as np
 from gymnasium import spaces
 
 from femto_gym.arrays import Floats
-from femto_gym.envs.placement.own_model import Details, with_own_features
+from femto_gym.envs.placement.own_features import with_own_features
+from femto_gym.envs.placement.own_model import Details
 from femto_gym.envs.placement.placements import Placements
 from femto_gym.errors import InputError
 

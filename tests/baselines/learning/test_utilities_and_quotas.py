@@ -96,7 +96,7 @@ class AtMostTwo(gym.Wrapper):
 
 
 def test_a_quota_as_a_wrapper_is_refused(tmp_path, caplog):
-    with pytest.raises(InputError, match="AtMostTwo narrows the action mask.*quota"):
+    with pytest.raises(InputError, match=r"AtMostTwo narrows the action mask.*quota"):
         baselines.train(n_users=8, wrapper=AtMostTwo, out=tmp_path / "run", **SHORT)
     mine = {"mine": lambda env: lambda _: env.action_masks().argmax()}
     table = baselines.compare([mine], n_users=8, n_instances=2, wrapper=AtMostTwo)
