@@ -47,4 +47,4 @@ def table_name(objective: ObjectiveLike) -> str | None:
 
 def is_of_times(objective: ObjectiveLike) -> bool:
     """Whether it is one of our objectives of the service times, which slow links only harm."""
-    return table_name(objective) in ("latency", "makespan", "proportional-fair")
+    return type(as_objective(objective)) in (Latency, Makespan, ProportionalFair)

@@ -87,10 +87,10 @@ def test_quotas_that_cannot_hold_the_users_or_would_leak_them_are_refused():
         Task("association", scenario=scenario(2)).make()
     closed = scenario([6, 9, 9, 9], listing_probability=0.7)
     Task("association", scenario=closed).make()
-    with pytest.raises(InputError, match="quota.*leak"):
+    with pytest.raises(InputError, match=r"quota.*leak"):
         Task("association", scenario=closed, **ONLINE).make()
     env = Task("association", n_stations=2, n_users=2, **ONLINE).make()
-    with pytest.raises(InputError, match="quota.*leak"):
+    with pytest.raises(InputError, match=r"quota.*leak"):
         env.reset(options={"instance": Instance([[1, 1], [1, np.inf]], quota=1)})
     env = Task("association", n_stations=2, n_users=2, invalid_action="raise").make()
     env.reset(options={"instance": Instance([[2, 1], [3, np.inf]], quota=1)})
