@@ -193,12 +193,18 @@ class Radio(Settings):
         with np.errstate(divide="ignore", over="ignore"):
             time: Floats = np.divide(per_hz, sinr, out=sinr)
         if self.backhaul_bps is not None:
-            np.maximum(time, np.divide(self.packet_bits, self.backhaul_bps)[..., None], out=time)
+            limits = self.per_station("backhaul_bps", time.shape[-2])
+            np.maximum(time, self.packet_bits / limits[:, None], out=time)
         time[time > LONGEST_TIME] = np.inf
         return time
 
     def explains(self, instance: Instance, rx_power_dbm: Floats) -> bool:
-        """Whether it gives an instance's permitted links their rates, from these powers."""
+        """Whether it gives an instance's permitted links their rates, from these powers.
+
+        Times that are all 1 s state no rates. They only say which links are permitted.
+        """
+        if (instance.service_time[instance.permitted] == 1).all():
+            return True
         time = self.service_time(rx_power_dbm, carrier=instance.carrier)
         usable = instance.permitted & (time < np.inf)
         rates = self.packet_bits / time[usable]

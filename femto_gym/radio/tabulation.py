@@ -8,7 +8,11 @@ from femto_gym.arrays import Floats
 from femto_gym.errors import InputError, call_own, name_of
 from femto_gym.radio.rates import RateTable, Shannon
 
-NAMED_RATES = {"shannon": Shannon(), "cqi-64": RateTable.cqi(64), "cqi-256": RateTable.cqi(256)}
+NAMED_RATES: dict[str, Shannon | RateTable] = {
+    "shannon": Shannon(),
+    "cqi-64": RateTable.cqi(64),
+    "cqi-256": RateTable.cqi(256),
+}
 
 _FIRST_DB = np.arange(-100.0, 161.0, 2.0)
 _PROBES = np.arange(17) / 16  # from one threshold to the next
