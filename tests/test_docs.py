@@ -34,6 +34,9 @@ EXAMPLES = {
     "own_policy": r"mine +0\.\d+",
     "own_network": r"attention +-?\d.* 3\b.*ours +-?\d.* 3\b.*linear",
     "own_scenario": r"(agent +0\.\d+ +0\.0.*){2}",
+    "three_tiers": r"max-sinr +3\d\.\d+ +0\.1.*search +3\d\.\d+ +0\.000",
+    "mmwave": r"least-loaded +\S+ +\S+ +15\.0.*search +\S+ +0\.000",  # Every beam is taken.
+    "wifi": r"max-sinr +8\d\..*search +12\d\.\d+ +0\.00",
     "plain_sb3": r"ppo +\d",
     "shared_policy": r"randomized: mean latency \d.*learned: mean latency \d",
 }
@@ -83,6 +86,10 @@ def own_traffic(page):
     assert 0 < third < first < second  # The last is small, and the second has the weakest link.
 
 
+def own_model(page):
+    assert page.best.assignment.tolist() == [-1, 0, 1] and page.best.value == pytest.approx(-25)
+
+
 def control(page):
     assert 0 < page.info["asleep"] < 1 and page.info["mean_power"] > 0
     assert not page.cells.agents and page.infos["cell_0"]["cost"] > 0
@@ -126,7 +133,7 @@ CHECKS = {
     check.__name__: check
     for check in (
         *(readme, environment, model, methods, networks, mobile, traffic, own_traffic),
-        *(control, handover, comparing, tasks, own, tutorial),
+        *(control, handover, comparing, tasks, own, own_model, tutorial),
     )
 }
 
