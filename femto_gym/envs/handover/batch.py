@@ -14,7 +14,7 @@ from femto_gym.envs.handover.figures import figure_names, figures_of, utility_fi
 from femto_gym.envs.handover.futures import Origin, known_entries, redrawn
 from femto_gym.envs.handover.sensors import HandoverSensors, raw_space
 from femto_gym.envs.handover.step import Outcome, advance
-from femto_gym.envs.handover.utility import pay_utilities
+from femto_gym.envs.handover.utility import gains_at_choices, pay_utilities
 from femto_gym.envs.held_data import HeldData, against_mean
 from femto_gym.errors import check_kind
 from femto_gym.handover import Events, Signals
@@ -75,6 +75,8 @@ class HandoverBatch(Batch):
             features.ROOM_FEATURES[: None if by_user else 1] if self.has_quota else ()
         )
         self.added_features += self.data.feature_names if by_user else ()
+        if by_user and self.utility is not None:
+            self.added_features += features.GAIN_FEATURES
         described = actions.n_blocks if task.observation == "local" else 0
         self._outcome = Outcome(
             reward=np.zeros(count),
@@ -242,7 +244,7 @@ class HandoverBatch(Batch):
         return np.concatenate(parts, axis=2, dtype=np.float32).reshape(self.count, -1)
 
     def _added_values(self) -> list[Floats]:
-        """The room of each cell or choice, which is 0.5 for one place; and the users' data."""
+        """The room of each cell or choice, which is 0.5 for one place; the data; the gains."""
         room, parts = 1 - 1 / (1 + self.sensors.room), []
         if self.action != "target":
             return [room[:, :, None]]
@@ -252,6 +254,9 @@ class HandoverBatch(Batch):
             values, present = self.present_data()
             mean_size = np.abs(values).sum(axis=1, keepdims=True) / np.maximum(present, 1)
             parts.append(against_mean(values, mean_size))
+        if self.utility is not None:
+            shares = self._outcome.features[:, :, features.SHARES]
+            parts.append(gains_at_choices(self.utility, self.data, self.network.users, shares))
         return parts
 
     def present_data(self) -> tuple[Floats, Ints]:

@@ -86,6 +86,9 @@ USER_FEATURES = UserFeatures._fields + tuple(
 CELL_FEATURES = CellFeatures._fields
 # Under a quota, a user's block goes on with these, and a cell's with the first.
 ROOM_FEATURES = tuple(f"{choice}_room" for choice in _CHOICES)
+# Under a utility, a user's block ends with what it would gain from the `share` of each choice.
+GAIN_FEATURES = tuple(f"{choice}_gain" for choice in _CHOICES)
+SHARES = [USER_FEATURES.index(f"{choice}_share") for choice in _CHOICES]
 
 
 @inlined

@@ -1,12 +1,13 @@
-"""Rewards from a `Utility` of each user's throughput in a period."""
+"""Rewards and features from a `Utility` of each user's throughput in a period."""
 
 from typing import Any
 
 import numpy as np
 
 from femto_gym.arrays import Floats, Ints
-from femto_gym.envs.held_data import HeldData
+from femto_gym.envs.held_data import HeldData, against_mean
 from femto_gym.handover.settings import TICKS
+from femto_gym.handover.state import ABSENT
 from femto_gym.objectives import Utility
 
 
@@ -35,3 +36,19 @@ def pay_utilities(
     there = ticks > 0
     mean_worth = (users["worth"] * there).sum(axis=1) / np.maximum(there.sum(axis=1), 1)
     return net, there * users["harm"] * mean_worth[:, None] / TICKS
+
+
+def gains_at_choices(utility: Utility, data: HeldData, users: Any, shares: Any) -> Floats:
+    """(episodes, users, choices): a user's utility from its share there, less that of no service.
+
+    A gain as large as the mean worth of full service gives 0.5.
+    """
+    gains, there = np.zeros(shares.shape), users["state"] != ABSENT
+    if not there.any():
+        return gains
+    demand = users["demand_bps"][there]
+    user_data = data.of(*np.nonzero(there)) | {"demand_bps": demand}
+    unserved = utility.utilities(np.zeros_like(demand), user_data)
+    gains[there] = (utility.utilities(shares[there].T * demand, user_data) - unserved).T
+    mean_worth = (users["worth"] * there).sum(axis=1) / np.maximum(there.sum(axis=1), 1)
+    return against_mean(gains, mean_worth[:, None, None])

@@ -200,3 +200,14 @@ def test_a_vector_of_episodes_has_the_single_ones_utilities():
 def test_what_handovers_cannot_honour_is_refused_by_name(objective, words):
     with pytest.raises(InputError, match=words):
         Task("handover", scenario=PRICED, objective=objective)
+
+
+def test_a_user_sees_what_it_would_gain_at_each_choice():
+    data = {"price": [1.0, 3.0], "demand_bps": [4 * CAPACITY] * 2}
+    signals = still([[-60, -65], [-65, -60]], user_data=data)
+    env, seen = started(signals, objective=Utility(revenue))
+    assert env.feature_names[-5:-3] == ("own_gain", "neighbour_1_gain")
+    # A user has all of its own cell, and would have half of the other.
+    gains = np.outer([1, 3], np.sqrt([CAPACITY / 1e6, CAPACITY / 2e6, 0, 0, 0]))
+    mean_worth = 2 * np.sqrt(4 * CAPACITY / 1e6)
+    assert seen.reshape(2, -1)[:, -5:] == pytest.approx(gains / (gains + mean_worth), rel=1e-4)
