@@ -13,7 +13,8 @@ from femto_gym.handover import Handover
 from femto_gym.radio import Radio
 from femto_gym.scenarios import Dynamics
 from femto_gym.settings import Setting, Settings, declared
-from femto_gym.tasks.keywords import KEYWORDS, Keywords
+from femto_gym.tasks.keywords import KEYWORDS
+from femto_gym.tasks.shared_keywords import Keywords
 from femto_gym.traffic import Control, Traffic
 
 DOCS = Path(__file__).parents[1] / "docs"

@@ -12,8 +12,8 @@ from femto_gym.errors import InputError
 from femto_gym.settings import VIEW as VIEW_ROLE
 from femto_gym.settings import declared
 from femto_gym.tasks import Task
-from femto_gym.tasks.keywords import RenderMode
 from femto_gym.tasks.named import task_for
+from femto_gym.tasks.shared_keywords import RenderMode
 
 RENDER_MODES = list(get_args(RenderMode))
 

@@ -1,6 +1,5 @@
 """The keywords of each environment. `gym.make`, `Task` and the command all take these."""
 
-import dataclasses
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
@@ -11,87 +10,18 @@ from femto_gym.handover.generator import handover_scenario, limits_of
 from femto_gym.handover.utility import check_objective
 from femto_gym.objectives import as_objective, is_of_times
 from femto_gym.radio import Radio
-from femto_gym.scenarios import Dynamics, UserPool, make_scenario
+from femto_gym.scenarios import Dynamics, make_scenario
 from femto_gym.scenarios.base import quota_and_data
 from femto_gym.scenarios.sites import RecordedScenario
 from femto_gym.scenarios.world import moving_scenario
 from femto_gym.settings import CLIENT, VIEW, Count, Interval, Settings, setting
+from femto_gym.tasks.shared_keywords import Keywords, takes_radio
 from femto_gym.traffic import Control, DailyTraffic, Traffic
 from femto_gym.traffic.costs import as_file_cost
 from femto_gym.traffic.network import refuse_quota
 from femto_gym.traffic.state import rate_of
 
-RenderMode = Literal["rgb_array", "ansi", "human"]
 Extra = Literal["speed", "rx_power", "positions"]
-
-_SCENARIO = "A name or a scenario object."
-
-
-@dataclass(frozen=True, kw_only=True)
-class Keywords(Settings):
-    """The keywords that every environment takes."""
-
-    environment: ClassVar[str]  # the first argument of `Task`
-    env_class: ClassVar[str]  # its Gymnasium id, and its classes' names without "Env"
-    hints: ClassVar[Mapping[str, str]] = {}  # what to say of another environment's keyword
-
-    scenario: Any = setting("paper-open", _SCENARIO)
-    n_stations: Count | None = setting(None, "Resizes the scenario.")
-    radio: Radio | None = setting(None, "Takes the place of the scenario's radio.")
-    invalid_action: Literal["fallback", "raise"] = setting(
-        "fallback",
-        "For a masked action, `fallback` takes the best or the safest permitted one and sets "
-        '`info["invalid_action"]`. An action outside the space always raises.',
-        role=CLIENT,
-    )
-    compress_reward: bool = setting(
-        False,
-        "Give the arcsinh of each reward. Without a mask, a poor link can be a million times too "
-        "slow.",
-        role=CLIENT,
-    )
-    mask_in_observation: bool | tuple[str, str] = setting(
-        False,
-        "True gives a Dict of `observation` and `action_mask`, or adds the mask to `full`. A pair "
-        "of names sets the two keys.",
-        role=CLIENT,
-    )
-    render_mode: RenderMode | None = setting(
-        None, "`human` draws into a matplotlib window.", role=CLIENT
-    )
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        names = self.mask_in_observation
-        if isinstance(names, tuple) and names[0] == names[1]:
-            raise InputError(f"mask_in_observation needs two different names, not {names!r}")
-        if self.radio is not None:
-            self.radio.refuse_with([self.environment])
-
-    def made_scenario(self) -> Any:
-        """The scenario object, of the size and with the radio that these keywords ask for."""
-        raise NotImplementedError
-
-    def _with_radio(self, scenario: Any) -> Any:
-        """A scenario that computes its links from its own `radio`, with ours in that place."""
-        if self.radio is None or self.radio == getattr(scenario, "radio", None):
-            return scenario
-        if isinstance(scenario, Signals):
-            return scenario.with_radio(self.radio)
-        if not _takes_radio(scenario):
-            raise InputError(
-                f"radio does not apply to this {type(scenario).__name__}, whose links are already "
-                "computed; give the radio to what makes it"
-            )
-        return dataclasses.replace(scenario, radio=self.radio)
-
-
-def _takes_radio(scenario: Any) -> bool:
-    if isinstance(scenario, UserPool):
-        return scenario.network.rx_power_dbm is not None
-    if not dataclasses.is_dataclass(scenario):
-        return False
-    return any(each.name == "radio" and each.init for each in dataclasses.fields(scenario))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -196,7 +126,7 @@ class _QueueKeywords(Keywords):
         "n_users": "each file is a new user; set n_arrivals (--n-arrivals)"
     }
 
-    scenario: Any = setting("3gpp-hetnet", _SCENARIO)
+    scenario: Any = setting("3gpp-hetnet", "A name or a scenario object.")
     objective: Any = setting(
         "latency",
         "`latency`; `proportional-fair`, the mean of ln(latency / bits); or your own function "
@@ -215,7 +145,7 @@ class _QueueKeywords(Keywords):
         made = make_scenario(self.scenario, n_stations=self.n_stations)
         refuse_quota(quota_and_data(made)[0])
         changes_links = self.radio is not None and self.radio.min_sinr_db is not None
-        made = self._with_radio(made) if _takes_radio(made) or changes_links else made
+        made = self._with_radio(made) if takes_radio(made) or changes_links else made
         if isinstance(radio := self.radio or getattr(made, "radio", None), Radio):
             rate_of(self.traffic, radio)  # refuses what the queues cannot honour
         return made
