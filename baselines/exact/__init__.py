@@ -12,6 +12,8 @@ from femto_gym.problem.instance import Instance
 __all__ = ["EXACT", "Exact"]
 
 _EFFORT_UNDER_A_TIME_LIMIT = 300.0
+# For a utility: stations, times users, times the most users that one station can have.
+MOST_TO_PROVE, MOST_TO_SEARCH = 1_000_000, 10_000_000
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from baselines.exact import MOST_TO_PROVE, MOST_TO_SEARCH
 from baselines.exact.counts import CountSearch
 from baselines.exact.slots import optimal_proportional_fair
 from baselines.solving.clock import Clock
@@ -13,8 +14,6 @@ from femto_gym.objectives import ObjectiveLike, Utility, as_objective
 from femto_gym.problem.instance import Instance
 from femto_gym.problem.limits import seating
 
-# Stations, times users, times the most users that one station can have.
-MOST_TO_PROVE, MOST_TO_SEARCH = 1_000_000, 10_000_000
 _EFFORT_BEFORE_A_PROOF = 3.0
 
 

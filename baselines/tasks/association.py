@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from baselines.exact import exact_of
 from baselines.tasks.base import Content
 from baselines.tasks.placement import (
     PAPER_METHODS,
     RATE_RIVALS,
     Placement,
     columns_for,
+    has_optimum,
     is_built_in,
     own_model_content,
     suited,
@@ -36,6 +36,7 @@ class AssociationReport(Report):
     def __init__(self, environment: Any) -> None:
         super().__init__(environment)
         self.columns = columns_for(self.goal)
+        self._has_optimum = has_optimum(self.goal, environment.scenario)
 
     def figures(self, problem: Instance, record: Record, objective: Objective) -> Record:
         plan = schedule(problem, record["assignment"], admission=objective.admission)
@@ -52,10 +53,10 @@ class AssociationReport(Report):
         yield problem, np.array(record["assignment"])
 
     def reference(self) -> Reference:
-        if exact_of(self.goal) is None:
+        if not self._has_optimum:
             note = (
-                f"{self.goal.name} has no exact solver, so gaps are to the best that search or any "
-                "method here found. The gaps to the optimum may be larger."
+                f"{self.goal.name} has no exact solver for this task, so gaps are to the best that "
+                "search or any method here found. The gaps to the optimum may be larger."
             )
             return Reference("search", "best found", "best", note, positive=is_built_in(self.goal))
         note = (
@@ -66,12 +67,13 @@ class AssociationReport(Report):
 
     def usual_methods(self) -> Sequence[str]:
         if self.goal.is_utility:
-            return (*RATE_RIVALS, "search")
+            return (*RATE_RIVALS, "search") if self._has_optimum else RATE_RIVALS
         return suited((*PAPER_METHODS, "search", "agent"), self.goal)
 
     def rivals(self) -> Sequence[str]:
         if self.goal.is_utility:
-            return ("random", *RATE_RIVALS, "search", "optimal")
+            solvers = ("search", "optimal") if self._has_optimum else ()
+            return ("random", *RATE_RIVALS, *solvers)
         return suited(("random", *PAPER_METHODS, "marginal", "priced", "optimal"), self.goal)
 
 

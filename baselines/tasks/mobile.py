@@ -5,12 +5,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from baselines.exact import exact_of
 from baselines.tasks.base import Content, Episode
 from baselines.tasks.placement import (
     RATE_RIVALS,
     Placement,
     columns_for,
+    has_optimum,
     is_built_in,
     own_model_content,
     suited,
@@ -55,7 +55,7 @@ class MobileReport(Report):
             serving = stations
 
     def reference(self) -> Reference:
-        if exact_of(self.goal) is None:
+        if not has_optimum(self.goal, self.environment.scenario):
             note = "Gaps are to the best that search, frame by frame, or any method here found."
             return Reference("search", "best found", "best", note, positive=is_built_in(self.goal))
         # It is no optimum over an episode: a method that looks ahead can beat it.
@@ -66,7 +66,10 @@ class MobileReport(Report):
         return self.rivals() if self.goal.is_utility else suited((*_RIVALS, "agent"), self.goal)
 
     def rivals(self) -> Sequence[str]:
-        return (*RATE_RIVALS, "optimal") if self.goal.is_utility else suited(_RIVALS, self.goal)
+        if not self.goal.is_utility:
+            return suited(_RIVALS, self.goal)
+        solvable = has_optimum(self.goal, self.environment.scenario)
+        return (*RATE_RIVALS, "optimal") if solvable else RATE_RIVALS
 
 
 class Mobile(Placement):

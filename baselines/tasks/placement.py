@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
-from baselines.exact import exact_of
+from baselines.exact import MOST_TO_SEARCH, exact_of
 from baselines.tasks.base import Content, Environment
 from baselines.tasks.report import Column
 from femto_gym.envs.placement.placements import FEATURES
@@ -43,6 +43,12 @@ def own_model_content(quota: Any, user_data: Any) -> Content:
 def is_built_in(objective: Objective) -> bool:
     """Whether an objective is one of our three times, which are above 0."""
     return table_name(objective) in _TUNED
+
+
+def has_optimum(objective: Objective, scenario: Any) -> bool:
+    """Whether `optimal` answers for every instance of a scenario, at least with a bound."""
+    too_large = scenario.n_stations * scenario.n_users**2 > MOST_TO_SEARCH
+    return exact_of(objective) is not None and not (objective.is_utility and too_large)
 
 
 def suited(methods: Sequence[str], objective: Objective) -> list[str]:

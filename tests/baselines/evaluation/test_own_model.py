@@ -42,3 +42,10 @@ def test_each_fairness_is_named_for_what_it_is(tmp_path):
     text = (tmp_path / "table.md").read_text(encoding="utf-8")
     assert "link fairness" in text and "rate fairness" in text
     assert np.isfinite(table.rate_p5).all()
+
+
+def test_a_task_too_large_for_the_solvers_has_gaps_to_the_best_method():
+    settings = {"n_users": 1300, "objective": "sum-rate", "n_instances": 2}
+    table = baselines.compare(["selfish", "least-loaded"], **settings)
+    assert set(table["gap_to"]) == {"best found"} and not table["error"].any()
+    assert table["gap_mean"].min() == 0 < table["gap_mean"].max()
