@@ -111,7 +111,7 @@ def main() -> None:
     for each in solvers:  # to load the libraries
         each(drawn(12, 0), UTILITIES[0])
     print(
-        "| Utility | Plain HiGHS | `optimal` | `search` | Its gap | Least speed-ups | HiGHS stopped |"
+        "| Utility | Plain HiGHS | `optimal` | `search` | Its gap | Least speed-ups | Time-outs |"
     )
     for goal in UTILITIES:
         runs = [[with_cpu_seconds(partial(f, x, goal)) for f in solvers] for x in instances]

@@ -7,7 +7,6 @@ import numpy as np
 
 from femto_gym.arrays import Bools, Floats, Ints
 from femto_gym.errors import InputError, check_kind
-from femto_gym.files.notes import log
 from femto_gym.problem.instance import Instance
 from femto_gym.problem.prices import prices_and_costs
 from femto_gym.radio import Radio
@@ -71,9 +70,10 @@ def radio_of(scenario: Any, example: Instance, given: Radio | None) -> Radio:
     if given is None and not isinstance(scenario, UserPool | BlankScenario):
         power = example.rx_power_dbm
         if power is not None and not radio.explains(example, power):
-            log.warning(
+            raise InputError(
                 f"the scenario {type(scenario).__name__} draws other rates than its radio gives, "
-                "and files get the radio's; state your law as Radio(rate=...)"
+                "and files get a radio's. State your law as Radio(rate=...), or give the task "
+                "radio= to set the drawn rates aside"
             )
     return radio
 

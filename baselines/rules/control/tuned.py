@@ -19,6 +19,7 @@ from femto_gym.envs.control import CellControlVectorEnv
 from femto_gym.scenarios import GridScenario, HetNetScenario, Scenario
 from femto_gym.tasks import find_task
 from femto_gym.traffic import Control, DailyTraffic, Trace
+from femto_gym.traffic.costs import as_file_cost
 from femto_gym.traffic.day import HOURLY_LOAD, DayGenerator
 
 RULES = {
@@ -44,7 +45,8 @@ _SEARCHED_LINKS, _FEWEST_DAYS, _MOST_DAYS, _DAYS_AT_ONCE = 3_000_000, 4, 40, 20
 def trial(env: CellControlVectorEnv, days: list[Trace], method: str, options: Options) -> Trial:
     """Play a rule with these options on some days."""
     policy, starts = _start(env, RULES[method], options), [{"trace": day} for day in days]
-    of_files, unit = ("mean_latency", 1e3) if env.batch.cost is None else ("file_cost", 1.0)
+    has_own_cost = as_file_cost(env.task.objective) is not None
+    of_files, unit = ("file_cost", 1.0) if has_own_cost else ("mean_latency", 1e3)
     figures = [of_files, "energy_per_file"] + (["on_time"] if env.control.deadline else [])
     found = final_figures(BatchEpisodes(env), policy, starts, *figures)
     latency, energy = found[:2].mean(axis=1).tolist()

@@ -85,8 +85,9 @@ def nearest_task(generator: TraceGenerator) -> tuple[str, bool]:
 
     name = min(TUNER.table, key=distance)
     task = TUNER.table[name]
+    nearest = Traffic(**task["traffic"])
     # The size of a file only scales the time.
-    same = replace(ours, file_bits=Traffic.file_bits) == Traffic(**task["traffic"])
+    same = replace(ours, file_bits=Traffic.file_bits) == nearest
     return name, same and generator.cost is None and _has_network(generator, task)
 
 

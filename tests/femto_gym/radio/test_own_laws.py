@@ -232,8 +232,11 @@ def test_an_own_scenario_moves_only_with_the_radio_behind_its_rates(states_power
     np.testing.assert_allclose(instance.service_time, RADIO.service_time(instance.rx_power_dbm))
 
 
-def test_traffic_says_so_if_an_own_scenario_draws_other_rates(caplog):
+def test_traffic_refuses_an_own_scenario_that_draws_other_rates_than_its_radio():
     scenario = OwnRates(states_powers=True)
-    for scenario.radio, warns in ((RADIO, False), (Radio(), True)):
+    scenario.radio = RADIO
+    Task("traffic", scenario=scenario).make()
+    scenario.radio = Radio()
+    with pytest.raises(InputError, match="draws other rates"):
         Task("traffic", scenario=scenario).make()
-        assert ("draws other rates" in caplog.text) == warns
+    Task("traffic", scenario=scenario, radio=Radio()).make()
