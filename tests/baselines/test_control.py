@@ -160,7 +160,7 @@ def test_what_does_not_fit_is_refused_with_its_cause():
     with pytest.raises(InputError, match=r"hysteresis must be .* at least 1"):
         make_policy("threshold-sleep", gym.make(ID, **SHORT), hysteresis=0.5)
     with pytest.raises(
-        InputError, match="objective does not apply.* weighs latency against energy"
+        InputError, match=r"objective does not apply.* weighs latency against energy"
     ):
         baselines.compare(["always-on"], **SHORT, objective="makespan")
 
@@ -174,11 +174,9 @@ def test_compare_plays_own_policies_and_live_models_on_the_same_days():
     sac = SAC("MlpPolicy", gym.make(ID, **SHORT, action="box"), buffer_size=9, seed=0)
     methods = {"asleep": all_asleep, "ppo": ppo.learn(8), "sac": sac}
     most = {"busiest": lambda trace, stations: np.bincount(stations).max()}
-    rows = baselines.compare(
-        methods, **SHORT, n_instances=2, metrics=most, per_instance=True, split="test"
-    )
+    rows = baselines.compare(methods, **SHORT, n_instances=2, metrics=most, per_instance=True)
     assert not rows["error"].any()
-    rows, key = rows.set_index(["method", "instance"]), held_out_keys("comparison 0", 2)[1]
+    rows, key = rows.set_index(["method", "instance"]), held_out_keys("tuning split 0", 2)[1]
     for label, action in (("ppo", "discrete"), ("sac", "box")):
         env, over = gym.make(ID, **SHORT, action=action), False
         observation, total = env.reset(options={"key": int(key)})[0], 0

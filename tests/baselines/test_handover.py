@@ -182,7 +182,7 @@ def test_render_draws_a_named_task_and_an_own_policy(cli, tmp_path):
 
 
 def test_where_an_episode_costs_nothing_the_gap_is_that_of_the_mean_costs():
-    falling = np.r_[np.full(31, -70.0), np.full(70, -90.0)]  # in the second of five stretches
+    falling = np.interp(np.arange(101), [20, 38], [-76, -88])  # in the second of five stretches
     signals = Signals(np.stack([falling, -160 - falling], axis=1)[:, :, None], tick=0.2)
     settings = {"scenario": signals, "handover": Handover(duration=4, measurement_error_db=0)}
     rows = baselines.compare(["a3", "stay"], per_instance=True, **settings)

@@ -102,9 +102,7 @@ def test_it_runs_on_dask():
     distributed = pytest.importorskip("distributed")
     local = {"host": "127.0.0.1", "dashboard_address": None}
     local["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0", "dashboard": False}
-    with distributed.LocalCluster(
-        processes=False, n_workers=1, threads_per_worker=1, **local
-    ) as cluster:
+    with distributed.LocalCluster(n_workers=1, threads_per_worker=1, **local) as cluster:
         there = baselines.benchmark(first, [ONLINE], scheduler=cluster.scheduler_address)
     here = baselines.benchmark(first, ONLINE)
     assert there.loc[(ONLINE, "first"), "value"] == here.loc["first", "value"]
