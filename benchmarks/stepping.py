@@ -82,7 +82,7 @@ def own_utility() -> None:
     cartpole, per_batch = single("CartPole-v1"), BATCH * (BATCH_STEPS - 1)
     for observation in ("lookahead", "local"):
         keywords = {"objective": Utility(revenue, admission=True), "observation": observation}
-        times = in_turns(cartpole, batch(STATIC, scenario=scenario, **keywords), rounds=5)
+        times = in_turns(cartpole, batch(STATIC, scenario=scenario, **keywords), rounds=3)
         speed = np.median(times[:, 0] / times[:, 1]) * per_batch / SINGLE_STEPS
         figure = f"{speed:.1f} × ({per_batch / np.median(times[:, 1]):,.0f} steps/s)"
         report(f"`make_vec`, an own utility, `{observation}`, over single CartPole", figure)

@@ -31,7 +31,7 @@ class Details(NamedTuple):
 
     def padded(self, stations: int, users: int) -> Self:
         """One instance's details, for so many more stations and users, which have no links."""
-        if np.ndim(getattr(self.radio, "backhaul_bps", None)) and stations:
+        if np.ndim(getattr(self.radio, "backhaul_bps", 0)) and stations:
             raise InputError("an instance with a backhaul_bps per station needs its own n_stations")
         return self._replace(
             packet_bits=None if self.packet_bits is None else np.pad(self.packet_bits, (0, users)),
@@ -72,7 +72,7 @@ class Outline(NamedTuple):
             return ()
         gains = Gains._fields if objective.is_utility else ()
         rivals = Rivals._fields if observation == "lookahead" else ()
-        return (*Places._fields, *rivals, *gains, *data_feature_names(self.data_names))
+        return (*Places._fields, *rivals, *data_feature_names(self.data_names), *gains)
 
 
 class Places(NamedTuple):

@@ -12,14 +12,21 @@ from femto_gym.envs.batch import check_batch_size
 from femto_gym.envs.placement import lookahead, step
 from femto_gym.envs.placement.local import LOCAL_FEATURES
 from femto_gym.envs.placement.own_model import Details, Outline
-from femto_gym.envs.placement.quotas import check_placeable, may_strand, open_stations
+from femto_gym.envs.placement.quotas import (
+    check_placeable,
+    may_strand,
+    narrow,
+    next_users,
+    open_stations,
+)
+from femto_gym.envs.placement.rivals import count_rivals
 from femto_gym.errors import InputError
 from femto_gym.objectives import as_objective
 from femto_gym.objectives.base import Kernels, Planner
 from femto_gym.objectives.latency import Latency
 from femto_gym.problem.assignments import jain_index
 from femto_gym.problem.instance import Instance
-from femto_gym.problem.state import EXPECTED, USERS, Plan, State, new_plan, new_state
+from femto_gym.problem.state import EXPECTED, Plan, State, new_plan, new_state
 from femto_gym.tasks.keywords import Placing
 
 Rows = Ints | slice
@@ -79,6 +86,11 @@ class Placements:
         self.user_data: dict[str, Any] = {}  # by name, (count, users) in the order of placement
         self.quota = np.full((count, n_stations), np.inf)
         self.is_macro = np.zeros((count, self.n_actions), bool)
+        self.gains = np.zeros((count, self.n_actions, 0), np.float32)  # raw, under a utility
+        with_rivals = self.own_features and settings.observation == "lookahead"
+        self.rivals = np.zeros(
+            (count, n_users if with_rivals else 0, 3, self.n_actions), np.float32
+        )
         self._tight = np.zeros(count, bool)  # whether waiting users need seats
         self._seats = np.full((count, n_users), -1)
         self._kernel_suffices = self.objective.kernels is not None  # until a quota comes
@@ -139,6 +151,8 @@ class Placements:
         state = self.state
         step.load_times(state.time, rows, times, order)
         state.cursor[rows] = state.cost[rows] = state.load[rows] = state.history[rows] = 0
+        if self.rivals.size:
+            count_rivals(state.time, rows, state.size, self.rivals)
         self._prepare(rows, details, instance)
         state.reward_unit[rows] = (
             1 / self.scale[rows] if self.settings.scale_reward else self.objective.reward_per_cost
@@ -215,21 +229,14 @@ class Placements:
 
     def _step(self, rows: Ints, actions: Ints) -> None:
         """Take permitted actions, with all that the kernel knows nothing of: quotas and values."""
-        state, stations = self.state, self.n_stations
-        position = state.cursor[rows] + (actions[rows] != step.LOOK)
-        going = position < state.size[rows]
-        on, position = rows[going], position[going]
-        held = state.history[on, USERS] + (actions[on, None] == np.arange(stations))
-        room, mask = self.quota[on] - held, np.ones((len(on), self.n_actions), bool)
-        mask[:, :stations] = (state.time[on, position] < np.inf) & (room > 0)
+        state = self.state
+        on, position, held, mask = next_users(state, rows, actions, self.quota)
         if (tight := self._tight[on]).any():
-            waiting = on[tight], position[tight], room[tight]
+            waiting = on[tight], position[tight], self.quota[on[tight]] - held[tight]
             mask[tight] &= open_stations(state.time, self._seats, *waiting)
-        state.chosen[on, state.cursor[on]] = np.where(actions[on] < stations, actions[on], -1)
         self._look(on, actions[on], position, held, mask)
         self._advance(state, self._plan, self._shaping, rows, actions)
-        state.mask[on], state.features[on, :, :1] = mask, mask[:, :stations, None]
-        state.rise[on] = np.where(mask, state.rise[on], np.inf)
+        narrow(state, on, mask)
 
     def _look(self, rows: Ints, actions: Ints, position: Ints, held: Floats, mask: Bools) -> None:
         """What a subclass does for the user at `position`, before `actions` have changed anything.
@@ -244,14 +251,9 @@ class Placements:
         time: Floats = self.state.time[self._rows[rows], position]
         return time
 
-    def bits(self, rows: Ints, position: Ints) -> Floats:
-        """The packet sizes of the users at these positions."""
-        bits: Floats = self._packet_bits[rows, self.order[rows, position]]
-        return bits
-
-    def gain_features(self) -> list[Any]:
-        """The raw values of `Gains`, if the objective is a utility."""
-        return []
+    def bits(self, users: Ints) -> Floats:
+        """The packet sizes of some users, each given as its row × `n_users` + its position."""
+        return self._packet_bits.take(users - users % self.n_users + self.order.take(users))
 
     def fork(self, rows: Ints) -> Self:
         """Copies of these rows, to play on without touching the originals."""

@@ -8,9 +8,10 @@ Times are (users, stations) here, in the order of placement.
 import numpy as np
 
 from femto_gym.arrays import Bools, Floats, Ints
-from femto_gym.compiled.jit import allocating_kernel
+from femto_gym.compiled.jit import allocating_kernel, kernel
 from femto_gym.errors import InputError
 from femto_gym.problem.limits import check_quota_holds
+from femto_gym.problem.state import USERS, State
 
 
 def may_strand(times: Floats, quota: Floats) -> Bools:
@@ -52,6 +53,46 @@ def left_out(time: Floats, quota: Floats) -> Bools:
 
 
 @allocating_kernel
+def next_users(
+    state: State, rows: Ints, actions: Ints, quota: Floats
+) -> tuple[Ints, Ints, Floats, Bools]:
+    """The rows that go on after these actions, which it notes in `state.chosen`.
+
+    For each also the next user's position, the stations' users, and a mask without full stations.
+    """
+    count, stations = 0, quota.shape[1]
+    on, position = np.empty_like(rows), np.empty_like(rows)
+    held, mask = (
+        np.empty((len(rows), stations)),
+        np.ones((len(rows), state.mask.shape[1]), np.bool_),
+    )
+    for row in rows:
+        action = actions[row]
+        user = state.cursor[row] + (action >= 0)
+        if user >= state.size[row]:
+            continue
+        state.chosen[row, state.cursor[row]] = action if action < stations else -1
+        for station in range(stations):
+            held[count, station] = users = state.history[row, USERS, station] + (station == action)
+            mask[count, station] = (
+                state.time[row, user, station] < np.inf and users < quota[row, station]
+            )
+        on[count], position[count] = row, user
+        count += 1
+    return on[:count], position[:count], held[:count], mask[:count]
+
+
+@kernel
+def narrow(state: State, rows: Ints, mask: Bools) -> None:
+    """Mask stations that the step has left open, also in the rises and the feature `permitted`."""
+    for index, row in enumerate(rows):
+        for station in range(state.load.shape[1]):
+            if not mask[index, station]:
+                state.mask[row, station], state.rise[row, station] = False, np.inf
+                state.features[row, station, :1] = 0.0
+
+
+@allocating_kernel
 def open_stations(time: Floats, seats: Ints, rows: Ints, current: Ints, room: Floats) -> Bools:
     """(rows, stations): where a user could go and leave a seat to all after `current`.
 
@@ -81,7 +122,7 @@ def _seat_all(time: Floats, seats: Ints, free: Floats) -> None:
             continue
         if free[station] == 0:
             onward, mover = _chains(time, seats, free)
-            station = _roomiest(time[user], onward + 1.0)
+            station = _roomiest(time[user], onward.astype(np.float64))
             if onward[station] < 0:
                 continue
             seats[user] = station

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from femto_gym.arrays import Floats, Ints
+from femto_gym.arrays import Floats, Floats32, Ints
 from femto_gym.compiled.jit import allocating_kernel, inlined
 
 
@@ -18,23 +18,33 @@ class Rivals(NamedTuple):
 
 
 @allocating_kernel
-def count_rivals(time: Floats, cursor: Ints, size: Ints, n_actions: int) -> Floats:
-    """(3, rows, actions): the raw values of `faster`, `behind` and `keener`."""
-    found = np.zeros((3, len(time), n_actions))
-    for row in range(len(time)):
-        if cursor[row] == size[row]:
-            continue
-        own = time[row, cursor[row]]
-        own_best, own_second = _two_least(own)
-        for other in time[row, cursor[row] + 1 : size[row]]:
-            best, second = _two_least(other)
-            for station in range(len(own)):
-                here, there = own[station], other[station]
-                own_saving = (own_second if here == own_best else own_best) - here
-                found[0, row, station] += there < here
-                found[1, row, station] = max(found[1, row, station], here / there)
-                found[2, row, station] += (second if there == best else best) - there > own_saving
-    return found
+def count_rivals(time: Floats, rows: Ints, size: Ints, found: Floats32) -> None:
+    """The raw values of `faster`, `behind` and `keener`, into (all rows, users, 3, actions)."""
+    for row in rows:
+        users, stations = size[row], time.shape[2]
+        times, savings = np.empty((stations, users)), np.empty((stations, users))
+        for user in range(users):
+            best, second = _two_least(time[row, user])
+            for station, here in enumerate(time[row, user]):
+                times[station, user] = here
+                savings[station, user] = (second if here == best else best) - here
+        for station in range(stations):
+            shortest = np.inf
+            for user in range(users - 1, -1, -1):
+                here, own = times[station, user], found[row, user]
+                own[0, station] = _count_under(times[station, user + 1 :], 1.0, here)
+                own[1, station] = here / shortest if shortest < np.inf else 0.0
+                saving = savings[station, user]
+                own[2, station] = _count_under(savings[station, user + 1 :], -1.0, -saving)
+                shortest = min(shortest, here)
+
+
+@inlined
+def _count_under(values: Floats, sign: float, limit: float) -> int:
+    count = 0
+    for index in range(len(values)):
+        count += sign * values[index] < limit
+    return count
 
 
 @inlined

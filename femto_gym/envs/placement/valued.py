@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
@@ -10,9 +9,9 @@ from femto_gym.arrays import Bools, Floats, Ints
 from femto_gym.envs.placement.own_model import MORE_USERS, Details, Gains, Outline
 from femto_gym.envs.placement.placements import Placements
 from femto_gym.envs.placement.step import LOOK
+from femto_gym.envs.placement.utility_step import add_up, links_of, write_gains
 from femto_gym.objectives import Utility, as_objective
 from femto_gym.problem.instance import Instance, shared_rates
-from femto_gym.problem.state import USERS
 from femto_gym.tasks.keywords import Placing
 
 
@@ -49,7 +48,7 @@ class ValuedPlacements(Placements, ABC):
         state, cost = self.state, self._costs(rows, actions)
         values = np.where(mask, self._evaluate(rows, actions, position, held, mask), np.inf)
         # The unit is unknown, so a usual rise stands for the user's best time.
-        least, best_time = values.min(axis=1), state.time[rows, position].min(axis=1)
+        least, best_time = _least(values), _least(state.time[rows, position])
         usual = np.maximum(abs(least - cost), abs(least) / (position + 1))
         ranks = 1 + (values - least[:, None]) / np.where(usual, usual, 1.0)[:, None]
         self._values[rows] = values
@@ -98,21 +97,19 @@ class FunctionPlacements(ValuedPlacements):
 
 
 class UtilityPlacements(ValuedPlacements):
-    """Calls the utility twice a step, for all rows at once.
-
-    One call is for the users of the station that has just grown, and one for the next user.
-    """
+    """Calls the utility once a step for all rows, and once more for refusals."""
 
     objective: Utility
 
     def _allocate(self) -> None:
         super()._allocate()
-        count, stations, steps = self.count, self.n_stations, len(MORE_USERS)
+        count, stations = self.count, self.n_stations
         # The utility of each station's users, as they are and with each of `MORE_USERS`.
-        self._totals = np.zeros((count, 1 + steps, stations))
-        self._gains = np.zeros((count, steps, self.n_actions))  # the current user's, likewise
+        self._totals = np.zeros((count, stations, 1 + len(MORE_USERS)))
         self._sizes = np.zeros(count)  # the sum of the sizes of the users' best gains when alone
         self._backhaul = np.full((count, stations), np.inf)
+        self.gains = np.zeros((count, self.n_actions, len(Gains._fields)), np.float32)
+        self.gains[:, stations:, 0] = np.inf
 
     def _prepare(
         self, rows: Ints, details: Details, instance: Callable[[int], Instance] | None
@@ -120,77 +117,71 @@ class UtilityPlacements(ValuedPlacements):
         backhaul = getattr(details.radio, "backhaul_bps", None)
         self._backhaul[rows] = np.inf if backhaul is None else backhaul
         self._totals[rows], self._sizes[rows] = 0.0 if self.objective.is_sum else np.inf, 0.0
-        time, size = self.state.time[rows], self.state.size[rows]
+        size, fastest = self.state.size[rows], self.state.time[rows].argmin(axis=2)
         index, position = np.nonzero(np.arange(self.n_users) < size[:, None])
-        crowd = np.ceil(size[index] / self.n_stations)
-        counts, fastest = np.array([np.ones(len(index)), crowd]), time.argmin(axis=2)
-        sizes = abs(self._utilities(rows[index], position, fastest[index, position], counts))
+        users, stations = rows[index] * self.n_users + position, fastest[index, position]
+        places = rows[index] * self.n_stations + stations
+        times = self.state.time.take(users * self.n_stations + stations)
+        crowd = np.minimum(np.ceil(size / self.n_stations)[index], self.quota.take(places))
+        counts = np.array([np.ones(len(index)), np.maximum(crowd, 1)], np.int64)
+        sizes = abs(self._utilities(users, places, times, counts))
         scale = np.bincount(index, sizes.mean(axis=0), len(rows))
         scale = scale if self.objective.is_sum else scale / np.maximum(size, 1)
         self.scale[rows] = np.where(scale > 0, scale, 1.0)
 
-    def _utilities(self, rows: Ints, position: Ints, stations: Ints, counts: Floats) -> Floats:
-        """Of the users at these positions and stations, among so many users. All broadcast."""
-        most = np.minimum(self.quota[rows, stations], self.state.size[rows])
-        counts = np.minimum(counts, np.maximum(most, 1)).astype(np.int64)
-        links = self.bits(rows, position) / self.state.time[rows, position, stations]
-        rates = shared_rates(links, counts, self._backhaul[rows, stations], self.objective.share)
-        return self._of_rates(rates, rows, position)
+    def _utilities(self, users: Ints, places: Ints, times: Floats, counts: Ints) -> Floats:
+        """(numbers of users, links), from what `links_of` gives."""
+        links, backhaul = self.bits(users) / times, self._backhaul.take(places)
+        return self._of_rates(shared_rates(links, counts, backhaul, self.objective.share), users)
 
-    def _of_rates(self, rates: Floats, rows: Ints, position: Ints) -> Floats:
-        data = {name: each[rows, position] for name, each in self.user_data.items()}
-        return self.objective.utilities(rates, data) if rates.size else rates
+    def _of_rates(self, rates: Floats, users: Ints) -> Floats:
+        data = {name: each.take(users) for name, each in self.user_data.items()}
+        return np.array(self.objective.utilities(rates, data), order="C") if rates.size else rates
 
     def _evaluate(
         self, rows: Ints, actions: Ints, position: Ints, held: Floats, mask: Bools
     ) -> Floats:
-        state, stations, totals = self.state, self.n_stations, self._totals[rows]
-        joined = np.where((actions >= 0) & (actions < stations), actions, stations)[:, None]
-        placed = np.arange(self.n_users) < position[:, None]
-        index, member = np.nonzero((state.chosen[rows] == joined) & placed)
-        station = actions[index]
-        counts = held[index, station] + np.append(0, MORE_USERS)[:, None]
-        members = self._utilities(rows[index], member, station, counts)
-        if len(index):
-            first = np.flatnonzero(np.diff(index, prepend=-1))
-            combine = np.add if self.objective.is_sum else np.minimum
-            totals[index[first], :, station[first]] = combine.reduceat(members, first, axis=1).T
-
-        # The function need not be finite at 0, so the best link stands in for a forbidden one.
-        time = state.time[rows, position]
-        fastest = time.argmin(axis=1)
-        linked = np.where(time < np.inf, np.arange(stations), fastest[:, None])[:, None]
-        counts = held[:, None] + MORE_USERS[:, None]
-        alone = np.ones((len(rows), 1, stations))
-        counts = np.concatenate([counts, alone], axis=1)
-        own = self._utilities(rows[:, None, None], position[:, None, None], linked, counts)
-        refused = np.zeros(len(rows))
-        if self.objective.admission:
-            refused = self._of_rates(refused, rows, position)
-        gains = np.zeros((len(rows), len(MORE_USERS), self.n_actions))
-        gains[:, :, :stations] = (own[:, :-1] - refused[:, None, None]) * mask[:, None, :stations]
-
-        self._totals[rows], self._gains[rows] = totals, gains
-        self._sizes[rows] += abs(own[np.arange(len(rows)), -1, fastest] - refused)
-        if not self.objective.is_sum:
-            return 0.0 - np.minimum(
-                _least_of_others(totals[:, 0]), np.fmin(totals[:, 1], own[:, 0])
-            )
-        values = (self._costs(rows, actions) - refused)[:, None] - gains[:, 0]
-        values[:, :stations] += totals[:, 0] - totals[:, 1]
+        state, stations, goal = self.state, self.n_stations, self.objective
+        ends, *links = links_of(state, rows, actions, position, held, self.quota)
+        utilities, refused = self._utilities(*links), np.zeros(len(rows))
+        if goal.admission:
+            refused = self._of_rates(refused, rows * self.n_users + position)
+        add_up(utilities, ends, rows, actions, goal.is_sum, self._totals)
+        own = utilities[1].take(ends[:, None] + np.arange(-stations, 0))
+        now, then = self._totals[rows, :, 0], self._totals[rows, :, 1]
+        if goal.is_sum:
+            values = np.repeat((self._costs(rows, actions) - refused)[:, None], self.n_actions, 1)
+            values[:, :stations] += (now - then) - (own - refused[:, None])
+        else:
+            values = 0.0 - np.minimum(_least_of_others(now), np.minimum(then, own))
+        alone = utilities[0, ends - stations + state.time[rows, position].argmin(axis=1)]
+        self._sizes[rows] += abs(alone - refused)
+        write_gains(
+            utilities,
+            ends,
+            rows,
+            refused,
+            self._typical(rows, position),
+            mask,
+            self._totals,
+            self.gains,
+        )
         return values
 
-    def gain_features(self) -> list[Any]:
-        typical = self._sizes / (self.state.cursor + 1)
-        per_typical = 2 / np.where(typical > 0, typical, 1.0)[:, None, None]
-        losses, empty = np.zeros(self._gains.shape), self.state.history[:, USERS, None] == 0
-        losses[:, :, : self.n_stations] = np.where(
-            empty, 0.0, self._totals[:, :1] - self._totals[:, 1:]
-        )
-        shortfall = (self._values - self._values.min(axis=1, keepdims=True)) * per_typical[:, 0]
-        refuses = np.where(np.arange(self.n_actions) == self.n_stations, np.inf, 0.0)
-        scaled = ((each * per_typical).swapaxes(0, 1) for each in (self._gains, losses))
-        return list(Gains(refuses, 2 * shortfall, *next(scaled), *next(scaled)))
+    def _look(self, rows: Ints, actions: Ints, position: Ints, held: Floats, mask: Bools) -> None:
+        super()._look(rows, actions, position, held, mask)
+        values = self._values[rows]
+        shortfall = values - _least(values)[:, None]
+        self.gains[rows, :, 1] = shortfall * (4 / self._typical(rows, position))[:, None]
+
+    def _typical(self, rows: Ints, position: Ints) -> Floats:
+        return np.where(self._sizes[rows] > 0, self._sizes[rows] / (position + 1), 1.0)
+
+
+def _least(values: Floats) -> Floats:
+    """The least of each row. NumPy is slow along a short last axis."""
+    least: Floats = np.ascontiguousarray(values.T).min(axis=0)
+    return least
 
 
 def _least_of_others(values: Floats) -> Floats:

@@ -219,3 +219,14 @@ def test_a_contested_place_goes_to_the_best_link_and_each_user_gets_its_utility(
         assert not any(info["invalid_action"] for info in infos.values())
         own = utility.utilities(instance.rates(stations, utility.share), instance.user_data)
         assert list(rewards.values()) == pytest.approx(own)
+
+
+def test_lookahead_counts_the_waiting_rivals_for_a_station():
+    small = PaperScenario(n_stations=2, n_users=4, quota=4)
+    env = Task("association", scenario=small, user_order="arrival").make()
+    instance = Instance([[4.0, 2.0, 3.0, 8.0], [6.0, 9.0, 4.0, 1.0]], quota=4)
+    seen = blocks(env, env.reset(options={"instance": instance})[0])
+    raw = {name: each / (1 - abs(each) + 1e-9) for name, each in seen.items()}
+    assert raw["faster"] * 2 == pytest.approx([2, 2], rel=1e-5)
+    assert raw["behind"] == pytest.approx([2, 6], rel=1e-5)
+    assert raw["keener"] * 4 == pytest.approx([1, 2], rel=1e-5)
