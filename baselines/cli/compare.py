@@ -81,7 +81,7 @@ def compare(
 
     studies = {} if setting else {None: study(choice)}
     for label, value in values.items():
-        other = choice.with_option(setting, value)
+        other = None if choice.selection.task else choice.with_option(setting, value)
         studies[label] = study(other) if other else study(choice, setting, value)
     folder = out or new_folder(None, "results/compare")
     run = shown_run(jobs, scheduler, f"add --out {folder} to resume", paired=not setting)

@@ -21,6 +21,7 @@ from femto_gym.files.atomic import locked, new_folder, write_text
 from femto_gym.files.versioned import read_json
 from femto_gym.settings import declared
 from femto_gym.tasks import Task
+from femto_gym.tasks.named import BUILT_IN
 
 FORMAT = 1
 
@@ -53,8 +54,11 @@ def varied(task: Task, problems: Problems, setting: str, value: Any) -> Task:
     else:
         changes = {root: _replaced(parts[root], rest, value) if rest else value}
         changed = task.replace(**changes)
-    if problems.fixed and task.fixed_among(changes):
-        raise InputError(f"{problems.name} is fixed, so a sweep over {setting} does not apply")
+    if problems.fixed and (task.name in BUILT_IN or task.suite) and task.fixed_among(changes):
+        raise InputError(
+            f"{problems.name} is fixed, so a sweep over {setting} does not apply; sweep a "
+            "scenario, or a task of your own"
+        )
     return changed
 
 
