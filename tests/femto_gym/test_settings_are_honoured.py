@@ -35,7 +35,7 @@ def tasks():
     road = from_sites(FAULTS / "trace_sites.csv", users=tracks)
     drive = read_signals(FAULTS / "drive_two_minutes.csv")
     return {
-        "association": Task("association", scenario="paper-closed", n_users=12),
+        "association": Task("association", scenario="paper-closed", n_users=28),
         "mobile": Task("mobile", n_users=8, dynamics=MOVING),
         "traffic": Task("traffic", traffic=Traffic(n_arrivals=120, load=1.5, sizes="exponential")),
         "traffic, recorded": Task("traffic", traffic=Traffic(arrivals=FILES)),

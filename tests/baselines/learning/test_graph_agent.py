@@ -12,10 +12,11 @@ from baselines.learning.networks.running import as_tensors, load_weights
 from baselines.playing.episodes import BatchEpisodes, final_figures
 from baselines.policies import batch_policy
 from femto_gym import InputError, Instance
-from femto_gym.objectives import OBJECTIVES, as_objective
+from femto_gym.objectives import as_objective
 from femto_gym.scenarios import PaperScenario, make_scenario
 from femto_gym.suites import load_suite
 
+OBJECTIVES = ("latency", "makespan", "proportional-fair")
 ID = "femto_gym/Association-v0"
 SMALL = PaperScenario(n_users=12, n_stations=3, listing_probability=0.8)
 
