@@ -278,7 +278,8 @@ def bind(
     if has_instances and "folder" not in own and not entry.obeys(objective):
         raise InputError(
             f"the method {name} cannot aim at the objective {aim}; use the method search, or "
-            "train an agent and use it as agent:RUN_FOLDER"
+            "train an agent and use it as agent:RUN_FOLDER. A function of each user's rate goes "
+            "into Utility(function), which optimal takes"
         )
     if has_instances and as_objective(objective).admission and not entry.admission:
         raise InputError(f"the method {name} cannot refuse users, as admission=True asks")

@@ -92,7 +92,7 @@ def _print(solution: Solution, method: str, as_json: bool) -> None:
             f"at most {goal.shown(bound)} is possible" if bound > -math.inf else "no bound is known"
         )
         standing = "proven optimal" if solution.proven_optimal else standing
-        print(f"{method}: {goal.name} {goal.shown(solution.value)}, {standing}")
+        print(f"{method}: a utility of {goal.shown(solution.value)} ({goal.name}), {standing}")
         return
     unit = f" {goal.unit}" if goal.unit else ""
     standing = "proven optimal" if solution.proven_optimal else "no lower bound is known"

@@ -9,12 +9,12 @@ import numpy as np
 from baselines.tasks.base import Content
 from baselines.tasks.placement import (
     PAPER_METHODS,
-    RATE_RIVALS,
     Placement,
     columns_for,
     has_optimum,
     is_built_in,
     own_model_content,
+    rate_rivals,
     suited,
 )
 from baselines.tasks.report import Record, Reference, Report
@@ -67,13 +67,14 @@ class AssociationReport(Report):
 
     def usual_methods(self) -> Sequence[str]:
         if self.goal.is_utility:
-            return (*RATE_RIVALS, "search") if self._has_optimum else RATE_RIVALS
+            rules = rate_rivals(self.environment.scenario)
+            return (*rules, "search") if self._has_optimum else rules
         return suited((*PAPER_METHODS, "search", "agent"), self.goal)
 
     def rivals(self) -> Sequence[str]:
         if self.goal.is_utility:
             solvers = ("search", "optimal") if self._has_optimum else ()
-            return ("random", *RATE_RIVALS, *solvers)
+            return ("random", *rate_rivals(self.environment.scenario), *solvers)
         return suited(("random", *PAPER_METHODS, "marginal", "priced", "optimal"), self.goal)
 
 

@@ -7,12 +7,12 @@ import numpy as np
 
 from baselines.tasks.base import Content, Episode
 from baselines.tasks.placement import (
-    RATE_RIVALS,
     Placement,
     columns_for,
     has_optimum,
     is_built_in,
     own_model_content,
+    rate_rivals,
     suited,
 )
 from baselines.tasks.report import Column, Record, Reference, Report
@@ -68,8 +68,8 @@ class MobileReport(Report):
     def rivals(self) -> Sequence[str]:
         if not self.goal.is_utility:
             return suited(_RIVALS, self.goal)
-        solvable = has_optimum(self.goal, self.environment.scenario)
-        return (*RATE_RIVALS, "optimal") if solvable else RATE_RIVALS
+        rules = rate_rivals(scenario := self.environment.scenario)
+        return (*rules, "optimal") if has_optimum(self.goal, scenario) else rules
 
 
 class Mobile(Placement):

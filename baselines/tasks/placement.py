@@ -8,6 +8,7 @@ from baselines.tasks.base import Content, Environment
 from baselines.tasks.report import Column
 from femto_gym.envs.placement.placements import FEATURES
 from femto_gym.objectives import Objective, table_name
+from femto_gym.scenarios.base import first_instance
 
 PAPER_METHODS = ("selfish", "greedy", "rounding", "sequential-fixing", "randomized")
 
@@ -17,9 +18,6 @@ _OF_TIMES = (
     Column("fairness", "link fairness"),  # the paper's index, over the chosen links' capacities
 )
 _OFFLOADED = Column("offloaded", "offloaded (%)", 100, ".0f", brief=False)
-
-# What papers on an objective of the rates compare with.
-RATE_RIVALS = ("selfish", "least-loaded", "deferred-acceptance", "marginal")
 
 # The objectives for which `priced` and `agent` have weights, and any rule that aims at one alone.
 _TUNED: dict[str | None, tuple[str, ...]] = {
@@ -43,6 +41,14 @@ def own_model_content(quota: Any, user_data: Any) -> Content:
 def is_built_in(objective: Objective) -> bool:
     """Whether an objective is one of our three times, which are above 0."""
     return table_name(objective) in _TUNED
+
+
+def rate_rivals(scenario: Any) -> tuple[str, ...]:
+    """What papers on an objective of the rates compare with, as far as a scenario allows."""
+    example = first_instance(scenario, 0)
+    by_signal = () if example.rx_power_dbm is None else ("max-sinr",)
+    matching = () if example.quota is None else ("deferred-acceptance",)  # or it is `selfish`
+    return "selfish", *by_signal, "least-loaded", *matching, "marginal"
 
 
 def has_optimum(objective: Objective, scenario: Any) -> bool:

@@ -30,6 +30,7 @@ def as_utility(objective: Any) -> Utility | None:
 
 def worth_of_service(utility: Utility, user_data: UserData) -> Floats:
     """(users,): how much more utility each has at its `demand_bps` than without service."""
+    utility.check_elementwise(user_data["demand_bps"], user_data)
     served = utility.utilities(user_data["demand_bps"], user_data)
     try:
         unserved = utility.utilities(np.zeros_like(served), user_data)

@@ -1,5 +1,6 @@
 """Objectives of the users' rates: any sum of a utility, and the least rate."""
 
+import inspect
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, Self
@@ -22,6 +23,14 @@ def _in_megabits(rate: Floats, user: UserData) -> Floats:
 def _is_satisfied(rate: Floats, user: UserData) -> Any:
     """A rate that equals the demand counts, although it has passed through a service time."""
     return rate >= user["demand_bps"] * (1 - 1e-9)
+
+
+def _takes_two(function: Callable[..., Any]) -> bool:
+    try:
+        inspect.signature(function).bind(None, None)
+    except TypeError:
+        return False
+    return True
 
 
 _NAMED = {"sum-rate": _in_megabits, "satisfied": _is_satisfied, "max-min": _in_megabits}
@@ -78,6 +87,11 @@ class Utility(Objective):
     def __post_init__(self) -> None:
         if not callable(self.function):
             check_name("utility", self.function, _NAMED)
+        elif isinstance(self.function, np.ufunc) or not _takes_two(self.function):
+            raise InputError(
+                f"the utility {name_of(self.function)} must take the rates and the users' data, "
+                "as in Utility(lambda rate, user: np.log(rate))"
+            )
         if self.share is not None and not callable(self.share):
             raise InputError(f"share must be a function of a number of users, not {self.share!r}")
         check_kind("admission", self.admission, bool)
@@ -136,6 +150,23 @@ class Utility(Objective):
             raise InputError(f"{what} gave {answer[at]} at {rate[at]:g} bit/s{advice}")
         return answer.astype(np.float64, copy=False)
 
+    def check_elementwise(self, rate: Floats, user_data: UserData | None) -> None:
+        """Refuse a function whose answer for one user depends on the others, as with a mean.
+
+        Solvers and environments ask about many users and rates at once, so theirs would be wrong.
+        """
+        usual = self.utilities(rate, user_data)
+        is_even = np.arange(rate.shape[-1]) % 2 == 0
+        for kept, factor in ((is_even, 0.5), (~is_even, 2.0)):
+            data = {name: np.where(kept, x, np.roll(x, 1)) for name, x in (user_data or {}).items()}
+            changed = self.utilities(np.where(kept, rate, factor * rate), data)
+            if not np.allclose(changed[..., kept], usual[..., kept], rtol=1e-9, atol=0):
+                raise InputError(
+                    f"the utility {self.name} must work element by element, but its answer for one "
+                    "user changes with the others. An objective of all users together is a "
+                    "function of an instance and an assignment, which can call instance.rates"
+                )
+
     def table(self, instance: Instance, counts: Any, stations: Any = slice(None)) -> Floats:
         """(counts, stations, users): each user's utility at a station that has so many users.
 
@@ -146,6 +177,7 @@ class Utility(Objective):
         links = np.where(permitted, links, instance.rate_bps.max(axis=0))
         backhaul = instance.backhaul_bps[stations, None]
         rates = shared_rates(links, np.reshape(counts, (-1, 1, 1)), backhaul, self.share)
+        self.check_elementwise(rates[0], instance.user_data)
         return np.where(permitted, self.utilities(rates, instance.user_data), -np.inf)
 
     def of_refusal(self, instance: Instance) -> Floats:

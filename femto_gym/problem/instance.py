@@ -258,7 +258,10 @@ def shared_rates(link_bps: Any, counts: Any, backhaul_bps: Any, share: Any = Non
     what = f"the share {name_of(share)}"
     answer = np.asarray(call_own(what, share, np.array(counts)))
     if answer.shape not in ((), np.shape(counts)) or answer.dtype.kind not in "fiu":
-        raise InputError(f"{what} must give a number for each of {np.shape(counts)} counts")
+        raise InputError(
+            f"{what} must give a number for each of {np.shape(counts)} counts; it is the same at "
+            "every station, so put a station's own factor into the rates of its links"
+        )
     check_entries(what, answer, np.isfinite(answer) & (answer > 0), "finite and above 0")
     return np.minimum(link_bps * answer, backhaul_bps / counts)
 

@@ -57,12 +57,16 @@ def check_quota_holds(permitted: Bools, quota: Floats | None) -> None:
 
 
 def checked_user_data(data: Any, n_users: int) -> dict[str, Any]:
-    """Arrays that nobody can change. Whole numbers and truth values keep their type."""
+    """Arrays that nobody can change. Whole numbers and truth values keep their type.
+
+    One number holds for every user.
+    """
     if not isinstance(data, Mapping) or not all(isinstance(name, str) for name in data):
         raise InputError(f"user_data must map names to an array each, not {data!r:.80}")
     checked = {}
     for name, values in data.items():
         title = f"user_data[{name!r}]"
+        values = np.full(n_users, values) if np.isscalar(values) else values
         floats = frozen(title, values, (n_users,))
         check_entries(title, floats, np.isfinite(floats), "finite")
         kind = {"b": bool, "i": int, "u": int}.get(np.asarray(values).dtype.kind)

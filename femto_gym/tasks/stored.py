@@ -200,7 +200,10 @@ class GivenCode:
             )
         self._unused.discard(name)
         if without_module(to_json(self._given[name])) != without_module(stored):
-            raise InputError(f"the given {name} differs from the saved code {stored['code']}")
+            raise InputError(
+                f"the given {name} differs from the saved code {stored['code']}; it must have the "
+                "same source and parameters, and be an object if one was saved"
+            )
         return self._given[name]
 
     def check_all_used(self) -> None:

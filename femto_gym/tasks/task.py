@@ -208,6 +208,12 @@ class Task:
         return f"Task({self.environment!r}, {listed})"
 
 
+_PARTS_OF_A_MODEL = {
+    "quota": "the scenario, as in HetNetScenario(quota=4)",
+    "user_data": "the scenario, as in HetNetScenario(user_data={'demand_bps': 1e6})",
+    "admission": "the objective, as in Utility('sum-rate', admission=True)",
+    "share": "the objective, as in Utility('sum-rate', share=function)",
+}
 _OF_SUITE = {"scenario", "n_users", "n_stations", "radio"}
 
 
@@ -225,6 +231,10 @@ def _stated(kind: Any, keywords: dict[str, Any]) -> dict[str, Any]:
                 cause = kind.hints.get(name, only)
                 shown = f"{name} does not apply to {kind.env_class}"
                 raise InputError(f"{shown}: {cause}" if cause else shown)
+        elif name in _PARTS_OF_A_MODEL:
+            raise InputError(
+                f"{name} is no keyword of a task; give it to {_PARTS_OF_A_MODEL[name]}"
+            )
         else:
             raise unknown_setting(name, kind.env_class, [*declarations, "n_problems"])
     return stated

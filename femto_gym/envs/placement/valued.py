@@ -107,7 +107,7 @@ class UtilityPlacements(ValuedPlacements):
         # The utility of each station's users, as they are and with each of `MORE_USERS`.
         self._totals = np.zeros((count, stations, 1 + len(MORE_USERS)))
         self._sizes = np.zeros(count)  # the sum of the sizes of the users' best gains when alone
-        self._backhaul = np.full((count, stations), np.inf)
+        self._backhaul, self._is_checked = np.full((count, stations), np.inf), False
         self.gains = np.zeros((count, self.n_actions, len(Gains._fields)), np.float32)
         self.gains[:, stations:, 0] = np.inf
 
@@ -136,7 +136,12 @@ class UtilityPlacements(ValuedPlacements):
 
     def _of_rates(self, rates: Floats, users: Ints) -> Floats:
         data = {name: each.take(users) for name, each in self.user_data.items()}
-        return np.array(self.objective.utilities(rates, data), order="C") if rates.size else rates
+        if not rates.size:
+            return rates
+        if not self._is_checked:
+            self.objective.check_elementwise(rates, data)
+            self._is_checked = True
+        return np.array(self.objective.utilities(rates, data), order="C")
 
     def _evaluate(
         self, rows: Ints, actions: Ints, position: Ints, held: Floats, mask: Bools

@@ -35,7 +35,7 @@ def test_solve_prints_saves_and_exports_a_refused_user(solve, cli):
     model = "--quota", "1,1", "--objective", "satisfied", "--admission"
     status, out, _ = solve(*model, "--export", "plan.csv", "--save", "plan.npz")
     assert status == 0 and "! refused: c" in out and out.count("1 of 1 users") == 2
-    assert "satisfied, admission 2, proven optimal" in out
+    assert "a utility of 2 (satisfied, admission), proven optimal" in out
     rows = list(csv.reader(Path("plan.csv").read_text().splitlines()))
     assert rows[1][:2] == ["'=a", "macro (ms)"] and rows[3] == ["c", "", "", "", "7000000.0"]
     assert load_solution("plan.npz").value == -2
