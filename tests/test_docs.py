@@ -50,7 +50,7 @@ def readme(page):
 
 def environment(page):
     assert page.info["makespan"] == pytest.approx(chosen_times(page.env).sum(axis=1).max())
-    assert len(page.observations) == 1024
+    assert len(page.observations) == 1024 and page.admitting.action_space.n == 6 + 1
 
 
 def model(page):

@@ -42,8 +42,8 @@ class Guarded(gymnasium.Wrapper[Any, Any, Any, Any]):
 
     def _check_masks(self, *shown: Any) -> None:
         """A limit that only a wrapper knows would be broken by the reference and the teacher."""
-        true = self.unwrapped.action_masks()
-        masks = [each.get("action_mask") for each in shown if isinstance(each, dict)]
+        true = self.unwrapped.get_wrapper_attr("action_masks")()
+        masks: list[Any] = [each.get("action_mask") for each in shown if isinstance(each, dict)]
         for mask in (self.get_wrapper_attr("action_masks")(), *masks):
             if np.shape(mask) == true.shape and (true & ~np.asarray(mask, bool)).any():
                 raise InputError(

@@ -23,7 +23,8 @@ def play(
     outline: Outline | None = None,
 ) -> Placements:
     """Place all users of each of `times` (rows, stations, users), or of their `instance`."""
-    placements, rows = new_placements(task, *times.shape, outline), np.arange(len(times))
+    count, stations, users = times.shape
+    placements, rows = new_placements(task, count, stations, users, outline), np.arange(count)
     details = Details() if instance is None else Details.of(instance)
     placements.begin(rows, times, details, None if instance is None else lambda _: instance)
     for _ in range(placements.state.size.max()):

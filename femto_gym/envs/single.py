@@ -108,7 +108,7 @@ class SingleEnv(OverBatch, gymnasium.Env[Observation, Any]):
 
     def _new_info(self, invalid: bool = False) -> dict[str, Any]:
         """An `info` in which no figure is known yet."""
-        info = self._blank.copy()
+        info: dict[str, Any] = self._blank.copy()
         # An array, since Gymnasium would gather NumPy's bare bools as objects.
         info["invalid_action"] = np.array(invalid)
         for name in self._arrays:

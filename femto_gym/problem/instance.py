@@ -246,7 +246,7 @@ class Instance(Problem):
         return f"Instance({self.n_stations} stations, {self.n_users} users, macro={self.macro})"
 
 
-def shared_rates(link_bps: Any, counts: Any, backhaul_bps: Any, share: Any = None) -> Floats:
+def shared_rates(link_bps: Any, counts: Any, backhaul_bps: Any, share: Any = None) -> Any:
     """What users get over their links, at stations with these numbers of users. All broadcast.
 
     Args:

@@ -56,7 +56,7 @@ def _checked_source(name: str, source: Any) -> Any:
     if callable(source):
         _called(name, source, 0, 2)
         return source
-    values = source if hasattr(source, "__len__") and getattr(source, "ndim", 1) else [source]
+    values = source if np.iterable(source) else [source]
     if isinstance(source, str) or len(values) == 0:
         raise InputError(f"user_data[{name!r}] must be numbers or a function, not {source!r}")
     return tuple(checked_user_data({name: values}, len(values))[name].tolist())
@@ -77,6 +77,7 @@ def for_listed_users(given: Any, n_users: int) -> dict[str, Any]:
     drawn = sources.draw(held_out_keys("user data", 1), n_users)
     data = {name: values[0] for name, values in drawn.items()}
     for name, source in sources.items():
-        if not callable(source) and (len(source) == n_users or getattr(given[name], "ndim", 0)):
+        is_array = hasattr(given[name], "ndim") and np.iterable(given[name])
+        if not callable(source) and (len(source) == n_users or is_array):
             data[name] = source
     return checked_user_data(data, n_users)

@@ -69,7 +69,8 @@ class JointBatch(MobileBatch):
         return times
 
     def idle_agents(self, row: int) -> Bools:
-        return np.isinf(self._times().min(axis=1))
+        idle: Bools = np.isinf(self._times().min(axis=1))
+        return idle
 
     def _begin_frame(self, rows: Ints) -> None:
         self._load = self.placements.state.load[0] * (self.frame[0] > 0)

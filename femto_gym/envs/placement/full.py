@@ -37,7 +37,7 @@ class FullObservation:
         outline, admission = placements.outline, placements.objective.admission
         if outline.has_quota:
             self._spaces["quota"] = spaces.Box(0.0, users, (stations,), np.float32)
-        self._changing = {}
+        self._changing: dict[str, spaces.Box[Any]] = {}
         if outline.has_quota or admission:
             self._changing["permitted"] = spaces.Box(0, 1, (placements.n_actions,), np.int8)
         if admission:

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -125,7 +126,7 @@ class UtilityPlacements(ValuedPlacements):
         crowd = np.minimum(np.ceil(size / self.n_stations)[index], self.quota.take(places))
         counts = np.array([np.ones(len(index)), np.maximum(crowd, 1)], np.int64)
         sizes = abs(self._utilities(users, places, times, counts))
-        scale = np.bincount(index, sizes.mean(axis=0), len(rows))
+        scale: Any = np.bincount(index, sizes.mean(axis=0), len(rows))
         scale = scale if self.objective.is_sum else scale / np.maximum(size, 1)
         self.scale[rows] = np.where(scale > 0, scale, 1.0)
 
