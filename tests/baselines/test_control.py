@@ -159,9 +159,7 @@ def test_what_does_not_fit_is_refused_with_its_cause():
         make_policy("greedy", gym.make(ID, **SHORT))
     with pytest.raises(InputError, match=r"hysteresis must be .* at least 1"):
         make_policy("threshold-sleep", gym.make(ID, **SHORT), hysteresis=0.5)
-    with pytest.raises(
-        InputError, match=r"objective does not apply.* weighs latency against energy"
-    ):
+    with pytest.raises(InputError, match="'makespan'; choose from: latency, proportional-fair"):
         baselines.compare(["always-on"], **SHORT, objective="makespan")
 
 

@@ -150,7 +150,7 @@ def test_the_commands_train_on_one_part_of_a_recording_and_score_on_the_other(cl
             ["--handover", "-m", "greedy"],
             "choose from: random, linear, stay, strongest, a3, a3-load, agent",
         ),
-        (["--handover", "--objective", "makespan"], "a cost of their own"),
+        (["--handover", "--objective", "makespan"], "does not apply to handovers"),
     ],
 )
 def test_options_that_do_not_fit_are_refused(cli, words, cause):

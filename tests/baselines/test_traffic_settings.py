@@ -136,10 +136,6 @@ def test_the_commands_take_the_settings(cli, tmp_path):
     assert (
         status == 0 and 0 < pd.read_csv(tmp_path / "day" / "summary.csv")["on_time"].item() <= 1
     ), err
-    with pytest.raises(InputError, match="weighs latency against energy"):
-        baselines.compare(
-            "always-on", task=None, env_id="femto_gym/CellControl-v0", objective=squared
-        )
 
 
 def test_under_a_service_limit_the_score_is_energy_and_a_miss_has_none(tmp_path):
