@@ -150,7 +150,7 @@ def test_the_commands_train_on_one_part_of_a_recording_and_score_on_the_other(cl
             ["--handover", "-m", "greedy"],
             "choose from: random, linear, stay, strongest, a3, a3-load, agent",
         ),
-        (["--handover", "--objective", "makespan"], "a cost of their own"),
+        (["--handover", "--objective", "makespan"], "does not apply to handovers"),
     ],
 )
 def test_options_that_do_not_fit_are_refused(cli, words, cause):
@@ -182,7 +182,7 @@ def test_render_draws_a_named_task_and_an_own_policy(cli, tmp_path):
 
 
 def test_where_an_episode_costs_nothing_the_gap_is_that_of_the_mean_costs():
-    falling = np.r_[np.full(31, -70.0), np.full(70, -90.0)]  # in the second of five stretches
+    falling = np.interp(np.arange(101), [20, 38], [-76, -88])  # in the second of five stretches
     signals = Signals(np.stack([falling, -160 - falling], axis=1)[:, :, None], tick=0.2)
     settings = {"scenario": signals, "handover": Handover(duration=4, measurement_error_db=0)}
     rows = baselines.compare(["a3", "stay"], per_instance=True, **settings)

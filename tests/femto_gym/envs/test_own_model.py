@@ -87,10 +87,10 @@ def test_quotas_that_cannot_hold_the_users_or_would_leak_them_are_refused():
         Task("association", scenario=scenario(2)).make()
     closed = scenario([6, 9, 9, 9], listing_probability=0.7)
     Task("association", scenario=closed).make()
-    with pytest.raises(InputError, match="quota.*leak"):
+    with pytest.raises(InputError, match=r"quota.*leak"):
         Task("association", scenario=closed, **ONLINE).make()
     env = Task("association", n_stations=2, n_users=2, **ONLINE).make()
-    with pytest.raises(InputError, match="quota.*leak"):
+    with pytest.raises(InputError, match=r"quota.*leak"):
         env.reset(options={"instance": Instance([[1, 1], [1, np.inf]], quota=1)})
     env = Task("association", n_stations=2, n_users=2, invalid_action="raise").make()
     env.reset(options={"instance": Instance([[2, 1], [3, np.inf]], quota=1)})
@@ -219,3 +219,14 @@ def test_a_contested_place_goes_to_the_best_link_and_each_user_gets_its_utility(
         assert not any(info["invalid_action"] for info in infos.values())
         own = utility.utilities(instance.rates(stations, utility.share), instance.user_data)
         assert list(rewards.values()) == pytest.approx(own)
+
+
+def test_lookahead_counts_the_waiting_rivals_for_a_station():
+    small = PaperScenario(n_stations=2, n_users=4, quota=4)
+    env = Task("association", scenario=small, user_order="arrival").make()
+    instance = Instance([[4.0, 2.0, 3.0, 8.0], [6.0, 9.0, 4.0, 1.0]], quota=4)
+    seen = blocks(env, env.reset(options={"instance": instance})[0])
+    raw = {name: each / (1 - abs(each) + 1e-9) for name, each in seen.items()}
+    assert raw["faster"] * 2 == pytest.approx([2, 2], rel=1e-5)
+    assert raw["behind"] == pytest.approx([2, 6], rel=1e-5)
+    assert raw["keener"] * 4 == pytest.approx([1, 2], rel=1e-5)
