@@ -13,7 +13,7 @@ _Steps = Annotated[int, Interval(ge=0, le=10**11)]
 _Weight = Annotated[float, Interval(ge=0)]
 
 # By algorithm: Stable-Baselines3's names, and the values that each takes.
-_OF_ALL = {"learning_rate": Positive, "gamma": Share, "max_grad_norm": Positive}
+_OF_ALL: dict[str, Any] = {"learning_rate": Positive, "gamma": Share, "max_grad_norm": Positive}
 _OF_A2C = _OF_ALL | {"n_steps": Count, "gae_lambda": Share, "normalize_advantage": bool}
 _OF_A2C |= {"ent_coef": _Weight | tuple[_Weight, _Weight]}
 _OF_PPO = _OF_A2C | {"batch_size": Annotated[int, Interval(ge=2)], "n_epochs": Count}

@@ -40,7 +40,7 @@ class _Paired(OnPolicyAlgorithm):
         # SB3 would hold these two against the single environment that gives it the spaces.
         n_steps, batch_size = keywords.pop("n_steps"), keywords.pop("batch_size", None)
         super().__init__(
-            DecisionPolicy,
+            DecisionPolicy,  # type: ignore[arg-type]
             learning_rate=lambda _: rate * (1 - self._done),
             vf_coef=0.0,
             rollout_buffer_class=PairedBuffer,
@@ -133,11 +133,11 @@ class _Paired(OnPolicyAlgorithm):
         return float(np.nanmean(losses))
 
 
-class PairedPPO(_Paired, PPO):  # type: ignore[misc]
+class PairedPPO(_Paired, PPO):
     """PPO with masks, on paired episodes."""
 
 
-class PairedA2C(_Paired, A2C):  # type: ignore[misc]
+class PairedA2C(_Paired, A2C):
     """A2C with masks, on paired episodes. Like our other algorithms, it steps by Adam."""
 
     def __init__(self, learner: Learner) -> None:

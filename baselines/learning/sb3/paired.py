@@ -17,7 +17,7 @@ from baselines.playing.episodes import rows_of
 class DecisionPolicy(StationPolicy):
     """A policy that tells the likelihood of each decision, and not only that of a whole action."""
 
-    def evaluate_actions(self, obs: Any, actions: Tensor, *_: Any, **__: Any) -> Any:  # type: ignore[override]
+    def evaluate_actions(self, obs: Any, actions: Tensor, *_: Any, **__: Any) -> Any:
         """It skips the values, since the critic is fitted apart and `vf_coef` is 0."""
         seen = obs["observation"], obs["action_mask"]
         if self.is_recurrent:

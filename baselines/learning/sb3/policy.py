@@ -196,7 +196,7 @@ class StationPolicy(MaskableActorCriticPolicy):
     def predict_values(self, obs: Any, *_: Any) -> Any:
         return self.critic(self.critic.blocks(self._seen(obs))).sum(1, keepdim=True)
 
-    def forward(  # type: ignore[override]
+    def forward(
         self, obs: Any, *recurrent: Any, deterministic: bool = False, action_masks: Any = None
     ) -> Any:
         if not self._is_checked:
@@ -212,7 +212,7 @@ class StationPolicy(MaskableActorCriticPolicy):
         hidden = memory.state.reshape(hidden.shape).to(hidden)
         return *answer, recurrent[0]._replace(pi=(hidden, cell))
 
-    def evaluate_actions(  # type: ignore[override]
+    def evaluate_actions(
         self, obs: Any, actions: Tensor, *recurrent: Any, action_masks: Any = None
     ) -> Any:
         memory = self._recalled(*recurrent) if recurrent else None
