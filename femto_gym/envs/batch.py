@@ -70,7 +70,6 @@ class Batch(ABC):
         n_actions: The entries in a row of the mask.
         actions: What kind of action it takes.
         step_report: Entries that every step adds to `info`, each an array over the episodes.
-        remembered: What recurrent policies know of the episodes, by name. A fork gets a copy.
     """
 
     environment: ClassVar[str]  # the name that a `Task` has for it
@@ -87,7 +86,6 @@ class Batch(ABC):
         self.task, self.count, self.actions = task, count, actions
         self.n_actions = actions.n * math.prod(actions.shape)
         self.step_report: dict[str, Any] = {}
-        self.remembered: dict[str, Any] = {}
         self._seeds = np.zeros(count, np.uint64)
         self._played = np.zeros(count, np.uint64)
         self._origins: list[Any] = [None] * count  # what a row's futures are drawn from

@@ -82,6 +82,7 @@ class OverBatch(WithSpec):
         task: What the environment was made from.
         batch: The episodes' arrays.
         actions: The kind of action.
+        remembered: What recurrent agents know of the episodes, by name. A fork gets a copy.
     """
 
     batch_class: ClassVar[Any]
@@ -105,6 +106,7 @@ class OverBatch(WithSpec):
         self.interface, self.actions = Interface(self.task), self.batch.actions
         self.render_mode, self.objective = self.task.render_mode, self.task.objective
         self.scenario, self.n_stations = self.task.scenario, self.task.scenario.n_stations
+        self.remembered: dict[str, Any] = {}
         for name in self.batch.shown:
             setattr(self, name, getattr(self.batch, name))
 
@@ -121,6 +123,11 @@ class OverBatch(WithSpec):
         """The names in each block of a flat observation, in order. `full` has none."""
         names: tuple[str, ...] = self.batch.feature_names
         return names
+
+    @property
+    def beginning(self) -> Any:
+        """For each episode, whether it has not yet taken a step."""
+        return self.batch.beginning
 
     def _new_generator(self) -> bool:
         """Whether `np_random` is another one than at the last reset."""

@@ -35,19 +35,19 @@ class LoadedNetwork:
     """An agent's torch module. Called with arrays as the module reads them, it is a `Scorer`.
 
     Args:
-        batch: The episodes that it plays, if it may be recurrent. It forgets when they begin anew.
+        played: The environment, if the module may be recurrent. It forgets at each new episode.
     """
 
-    def __init__(self, agent: Agent, env: EnvDescription, batch: Any = None) -> None:
+    def __init__(self, agent: Agent, env: EnvDescription, played: Any = None) -> None:
         kind = agent.network or agent.spec.network
         with torch.random.fork_rng(devices=[]), one_thread():  # These weights are soon replaced.
             self.module: Any = new_network(kind, env)
         self._title, self._device, self._is_own = title_of(kind), agent.device, bool(agent.network)
         load_weights(self.module, with_all_layers(agent.spec.network, agent.weights), self._title)
         self.module.to(agent.device).eval()
-        self.memory, self._batch, self._name = Memory(self.module, self._title), batch, agent.title
+        self.memory, self._env, self._name = Memory(self.module, self._title), played, agent.title
         if self.memory.is_recurrent:  # In a fork, it goes on from what it knew in the original.
-            self.memory.state = batch.remembered.get(agent.title)
+            self.memory.state = played.remembered.get(agent.title)
 
     def __call__(self, observations: Any, masks: Bools) -> Floats32:
         with torch.inference_mode(), one_thread():
@@ -60,9 +60,9 @@ class LoadedNetwork:
     def _own_scores(self, observations: Any, masks: torch.Tensor) -> torch.Tensor:
         if not self.memory.is_recurrent:
             return masked_scores(self.module, self._title, observations, masks)
-        memory = self.memory.at(self._batch.beginning)
+        memory = self.memory.at(self._env.beginning)
         scores = masked_scores(self.module, self._title, observations, masks, memory)
-        self._batch.remembered[self._name] = memory.state.cpu().numpy()
+        self._env.remembered[self._name] = memory.state.cpu().numpy()
         return scores
 
 
@@ -93,7 +93,7 @@ def scorer_of(agent: Agent, env: Any) -> Scorer:
         )
         older = LoadedNetwork(agent, description)
         return lambda observations, masks: older(by_network_numbers(observations), masks)
-    network = LoadedNetwork(agent, description, env.unwrapped.batch)
+    network = LoadedNetwork(agent, description, env.unwrapped)
     if agent.spec.network == OWN:
         return network
     if agent.spec.network == GRAPH:
