@@ -92,7 +92,7 @@ def _unlike_times(columns: list[Column]) -> dict[Column, str]:
         values, is_lone = column.values, whole == [column]
         counts = len(values) > 1 and values[0] in (0, 1) and (values[1:] == values[:-1] + 1).all()
         unnamed = is_lone and len(columns) > 2 and not column.table.header
-        if values.min() > 9e8 and not all(other.values.min() > 9e8 for other in columns):
+        if 9e8 < values.min() < np.inf and not all(other.values.min() > 9e8 for other in columns):
             reasons[column] = "like timestamps"
         elif counts and column is columns[0] and (values[0] == 0 or (is_lone and len(values) > 2)):
             reasons[column] = "it counts the rows"

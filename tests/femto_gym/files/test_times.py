@@ -117,6 +117,11 @@ def test_tables_round_trip(tmp_path, instance, marks, index):
     np.testing.assert_array_equal(read(tmp_path / "t.csv", table_format=form), frame.to_numpy())
 
 
+def test_a_station_that_may_serve_nobody_keeps_its_place(tmp_path):
+    (tmp_path / "t.csv").write_text("s0,s1,s2\n5.5,inf,3\n2,inf,1\n")
+    assert read(tmp_path / "t.csv").tolist() == [[5.5, np.inf, 3], [2, np.inf, 1]]
+
+
 @given(instances(), st.text())
 def test_instances_and_solutions_round_trip(tmp_path, instance, name):
     named = Instance(instance.service_time, instance.macro, user_names=[name] * instance.n_users)
