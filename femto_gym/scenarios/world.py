@@ -52,7 +52,6 @@ class Dynamics(Settings):
         "and may name a macro.",
         flag="",
     )
-    body_loss_db: Annotated[float, Interval(ge=0)] = setting(0.0, "Lost on every link.", unit="dB")
     idle_probability: Share = setting(0.02, "The chance that a user goes idle in a frame.")
     return_probability: Share = setting(0.1, "The chance that it comes back in a frame.")
     handover_time: Annotated[float, Interval(ge=0, le=1e6)] = setting(
@@ -173,7 +172,6 @@ def draw_world(
     correlate(shadow, track, float(dynamics.decorrelation_distance))
     correlate(sight, track, float(dynamics.decorrelation_distance))
     power = outset.power_along(track, shadow, ndtr(sight), Streams(fading))
-    power -= dynamics.body_loss_db
     power[off] = -math.inf
     forbidden = np.repeat(idle[:, None], scenario.n_stations, axis=1)
     if outset.unlisted is not None:
