@@ -14,17 +14,27 @@ autodoc_member_order = "bysource"
 autodoc_typehints = "none"
 highlight_language = "none"
 
+OUTSIDE = {"index": "README.md", "changelog": "CHANGELOG.md"}
 
-def front_page(app, name, source):
-    """The README, with a section of the side bar for each row of its table of pages."""
-    if name != "index":
-        return
-    text = (Path(app.srcdir).parent / "README.md").read_text(encoding="utf-8")
-    for links, topic in re.findall(r"^\| (\[.*) \| (.*) \|$", text.split("## Manual")[1], re.M):
-        pages = "\n".join(re.findall(r"docs/(.*?)\.md", links))
-        text += f"\n```{{toctree}}\n:hidden:\n:caption: {topic}\n{pages}\n```\n"
-    source[0] = re.sub(r"\]\((?!#|docs/)", "](../", text).replace("](docs/", "](")
+
+def site_page(app, name, source):
+    """The README and the changelog stand outside this folder, so take their text and move links."""
+    text = source[0]
+    if name in OUTSIDE:
+        text = (Path(app.srcdir).parent / OUTSIDE[name]).read_text(encoding="utf-8")
+        text += side_bar(text) if name == "index" else ""
+        text = re.sub(r"\]\((?!#|docs/)", "](../", text).replace("](docs/", "](")
+    source[0] = text.replace("](../CHANGELOG.md", "](changelog.md")
+
+
+def side_bar(readme):
+    """A section for each row of the README's table of pages."""
+    rows = re.findall(r"^\| (\[.*) \| (.*) \|$", readme.split("## Manual")[1], re.M)
+    sections = {topic: re.findall(r"docs/(.*?)\.md", links) for links, topic in rows}
+    sections["Upgrading"] = ["changelog"]
+    tree = "\n```{{toctree}}\n:hidden:\n:caption: {}\n{}\n```\n"
+    return "".join(tree.format(topic, "\n".join(pages)) for topic, pages in sections.items())
 
 
 def setup(app):
-    app.connect("source-read", front_page)
+    app.connect("source-read", site_page)
