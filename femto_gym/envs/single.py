@@ -71,7 +71,7 @@ class SingleEnv(OverBatch, gymnasium.Env[Observation, Any]):
         self.batch.begin(self._row, options)
         self._started = self._running = True
         info = self._new_info() | copy.deepcopy({k: self._blank[k] for k in self.batch.step_report})
-        return self._observe(info), info
+        return self._observe(info, self.batch.state.mask), info
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         batch, state = self.batch, self.batch.state
@@ -93,7 +93,8 @@ class SingleEnv(OverBatch, gymnasium.Env[Observation, Any]):
                 info |= {name: values[0] for name, values in report.items()}
             self._running = not batch.over[0]
         over, truncates = not self._running, batch.truncates
-        return self._observe(info), reward, over and not truncates, over and truncates, info
+        observation = self._observe(info, state.mask)
+        return observation, reward, over and not truncates, over and truncates, info
 
     def render(self) -> Any:
         """An image or text, or for `"human"` the image in a window."""
@@ -115,9 +116,9 @@ class SingleEnv(OverBatch, gymnasium.Env[Observation, Any]):
             info[name] = info[name].copy()
         return info
 
-    def _observe(self, info: dict[str, Any]) -> Any:
+    def _observe(self, info: dict[str, Any], masks: Bools) -> Any:
         """The observation. Also adds the mask to `info`."""
-        info["action_mask"] = self.batch.state.mask[0].astype(np.int8)
+        info["action_mask"] = masks[0].astype(np.int8)
         if self.render_mode == "human":
             self.render()
         if self.interface.mask_in_observation:

@@ -164,5 +164,5 @@ class Latency(Objective):
         return float((np.sort(instance.best_time)[::-1] * place_from_last).mean())
 
     def scale(self, best_time: Floats, users: Ints, stations: Ints) -> Floats:
-        scale: Floats = best_time.sum(axis=1) / np.clip(users, 1, 2 * stations)
+        scale: Floats = best_time.sum(axis=1) / np.minimum(np.maximum(users, 1), 2 * stations)
         return scale

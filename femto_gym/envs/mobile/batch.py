@@ -99,17 +99,19 @@ class MobileBatch(PlacementBatch):
         self._place_frame(rows)
 
     def _place_frame(self, rows: Ints, rank: Any = None) -> None:
+        serving, handover_time = self.handovers.serving[rows], self.dynamics.handover_time
+        times = with_interruption(self._plain[rows], serving, handover_time)
+        self._place(rows, times, self._details(rows), rank)
+
+    def _details(self, rows: Ints) -> Details:
+        """The quotas and the users' data of these rows' worlds."""
         worlds, quota = [self.worlds[row] for row in rows.tolist()], None
         if any(world.quota is not None for world in worlds):
             unlimited = np.full(self.scenario.n_stations, np.inf)
             quota = np.array([unlimited if each.quota is None else each.quota for each in worlds])
-        names = set.intersection(*(set(world.user_data) for world in worlds))
+        names = [name for name in worlds[0].user_data if all(name in x.user_data for x in worlds)]
         data = {name: np.array([world.user_data[name] for world in worlds]) for name in names}
-        serving, handover_time = self.handovers.serving[rows], self.dynamics.handover_time
-        times = with_interruption(self._plain[rows], serving, handover_time)
-        self._place(
-            rows, times, Details(None, quota, data, self.scenario.radio, self._is_macro), rank
-        )
+        return Details(None, quota, data, self.scenario.radio, self._is_macro)
 
     @property
     def over(self) -> Bools:
@@ -120,7 +122,7 @@ class MobileBatch(PlacementBatch):
         report = self.placements.results(rows)
         assignment, covered = report["assignment"], self.placements.state.size[rows]
         served = (assignment >= 0).sum(axis=1)
-        active = np.array([self.worlds[row].active[self.frame[row]].sum() for row in rows.tolist()])
+        active = [np.count_nonzero(self.worlds[r].active[self.frame[r]]) for r in rows.tolist()]
         offloaded = ((assignment >= 0) & ~self._is_macro[assignment]).sum(axis=1)
         report |= self.handovers.record(rows, assignment)
         report |= {"frame": self.frame[rows], "served": served, "uncovered": active - covered}
@@ -128,7 +130,7 @@ class MobileBatch(PlacementBatch):
         figures = (report[name] for name in MEANS + TOTALS)
         self._sums[rows] += np.array([*figures, self.placements.state.cost[rows], covered > 0]).T
         report["user_id"] = users = self._served_first(rows)
-        report["assignment"] = np.take_along_axis(assignment, users, axis=1)
+        report["assignment"] = assignment[np.arange(len(rows))[:, None], users]
         self.frame[rows] += 1
         self._begin_frame(rows)
         ended = rows[self.over[rows]]

@@ -144,13 +144,16 @@ class PlacementBatch(Batch):
         return FEATURES[self.task.observation]
 
     def _usual_blocks(self) -> Floats32:
-        """(count, stations, features), without those of an own model."""
-        return self.placements.state.features
+        """A new array (count, stations, features), without those of an own model."""
+        return self.placements.state.features.copy()
 
     def observe(self) -> Observation:
         if self._full is not None:
             return self._full.observe()
-        return with_own_features(self.placements, self._usual_blocks()).reshape(self.count, -1)
+        blocks = self._usual_blocks()
+        if self.placements.own_features:
+            blocks = with_own_features(self.placements, blocks)
+        return blocks.reshape(self.count, -1)
 
     def why_forbidden(self, row: int, action: int) -> str:
         instance = self.instance(row)

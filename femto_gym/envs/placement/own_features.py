@@ -20,8 +20,6 @@ _LARGE = 2.0**25  # squashes to exactly 1 in float32
 
 def with_own_features(placements: Placements, usual: Floats32) -> Floats32:
     """New blocks (count, actions, features), from the stations' usual ones."""
-    if not placements.own_features:
-        return usual.copy()
     state, stations = placements.state, placements.n_stations
     shape, position = state.mask.shape, np.minimum(state.cursor, placements.n_users - 1)
     users = np.arange(placements.count) * placements.n_users + position

@@ -321,7 +321,7 @@ class Placements:
         capacity = self._packet_bits[rows[:, None], self.order[rows]] / time
         results = {
             "makespan": state.load[rows].max(axis=1),
-            "fairness": jain_index(capacity, np.count_nonzero(capacity, axis=1)),
+            "fairness": jain_index(capacity, (capacity > 0).sum(axis=1)),
             "assignment": self.assignment(rows),
             self.objective.column: np.where(size > 0, self.objective.value_of(state.cost[rows]), 0),
         }
