@@ -33,6 +33,14 @@ def _takes_two(function: Callable[..., Any]) -> bool:
     return True
 
 
+def _check_share(share: Callable[[Any], Any]) -> None:
+    """Refuse a share whose answer for one number of users depends on the others in the array."""
+    together = shared_rates(1.0, np.array([1, 2]), np.inf, share)
+    alone = [shared_rates(1.0, np.array([count]), np.inf, share).item() for count in (1, 2)]
+    if not np.allclose(together, alone, rtol=1e-9, atol=0):
+        raise InputError(f"the share {name_of(share)} must work element by element")
+
+
 _NAMED = {"sum-rate": _in_megabits, "satisfied": _is_satisfied, "max-min": _in_megabits}
 
 
@@ -94,6 +102,8 @@ class Utility(Objective):
             )
         if self.share is not None and not callable(self.share):
             raise InputError(f"share must be a function of a number of users, not {self.share!r}")
+        if self.share is not None:
+            _check_share(self.share)
         check_kind("admission", self.admission, bool)
         if self.admission and not self.is_sum:
             raise InputError("admission does not apply to max-min: a refused user's rate is 0")

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from femto_gym.arrays import Bools, Floats
-from femto_gym.errors import InputError
+from femto_gym.errors import InputError, check_kind
 from femto_gym.radio.pathloss import Frequency, Links, LogDistance, at_least
 from femto_gym.settings import Settings, setting
 
@@ -35,6 +35,10 @@ class _Tr38901(Settings, ABC):
     station_heights: ClassVar[tuple[float, float]]
     user_heights: ClassVar[tuple[float, float]] = (1.5, 22.5)
     _SHADOWING_DB: ClassVar[tuple[float, float]]  # in sight, out of sight
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_kind("soft_sight", self.soft_sight, bool)
 
     def __call__(self, links: Links) -> Floats:
         clear, blocked = self._losses_db(links)

@@ -150,7 +150,10 @@ class OwnMovingScenario(MovingScenario):
         if drawn.station_xy is None or drawn.user_xy is None:
             raise self._fault("the instances that it draws must have station_xy and user_xy")
         if drawn.packet_bits is not None:
-            raise self._fault("moving users all have the radio's packet size; drop packet_bits")
+            raise self._fault(
+                "moving users get their rates and their packet size from its radio, so make its "
+                "instances by radio.service_time, without packet_bits or from_rates"
+            )
         if (drawn.is_macro != self.is_macro).any():
             raise self._fault("the same stations must be macros in every instance that it draws")
         return drawn, drawn.station_xy, drawn.user_xy

@@ -1,8 +1,8 @@
 """Settings as JSON, and back.
 
 One of our dataclasses is an object with its class's name under `"type"`. Only those classes are
-ever built from a file. A user's own code is an object with its name under `"code"`, a digest of its
-source, and its plain parameters.
+ever built from a file. A user's own code is an object with its name under `"code"`, its digest,
+and its plain parameters.
 """
 
 import dataclasses
@@ -11,7 +11,6 @@ import hashlib
 import inspect
 import math
 from collections.abc import Callable, Mapping
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -26,6 +25,7 @@ from femto_gym.scenarios.mixture import Mixture
 from femto_gym.scenarios.moving import OwnMovingScenario
 from femto_gym.scenarios.sites import RecordedScenario, SiteScenario
 from femto_gym.settings import unknown_setting
+from femto_gym.tasks.code_digest import code_digest
 
 _PUBLIC = [
     getattr(package, name)
@@ -115,6 +115,7 @@ def _digest_of_data(array: Any) -> str:
 
 def _code_to_json(code: Any) -> dict[str, Any]:
     """A function, a class, or an object with the values of its plain public attributes."""
+    digest = code_digest(code, lambda value: brief(value) if _is_plain(value) else None)
     parameters: dict[str, Any] | None = None
     if isinstance(code, functools.partial):
         parameters, code = {"args": code.args, **code.keywords}, code.func
@@ -122,11 +123,7 @@ def _code_to_json(code: Any) -> dict[str, Any]:
         parameters = dict(inspect.getclosurevars(code).nonlocals) or None
     elif not inspect.isclass(code) and not inspect.isroutine(code):
         parameters, code = getattr(code, "__dict__", {}), type(code)
-    source = ""
-    with suppress(OSError, TypeError):  # It is compiled, or was typed at a prompt.
-        source = inspect.getsource(code)
-    found: dict[str, Any] = {"code": f"{code.__module__}:{code.__qualname__}"}
-    found["digest"] = hashlib.sha256(source.encode()).hexdigest()[:16]
+    found: dict[str, Any] = {"code": f"{code.__module__}:{code.__qualname__}", "digest": digest}
     if parameters is not None:
         plain = {name: x for name, x in parameters.items() if name[0] != "_" and _is_plain(x)}
         found["parameters"] = to_json(plain)
@@ -191,20 +188,20 @@ class GivenCode:
 
     def __call__(self, name: str, stored: dict[str, Any]) -> Any:
         if name not in self._given:
-            way = f"{name}=..., or --{name.replace('_', '-')} MODULE:NAME"
-            if name.startswith("user_data"):
-                way = "user_data={NAME: ...}, or --user-data NAME=MODULE:FUNCTION"
+            way = "user_data={NAME: ...}" if name.startswith("user_data") else f"{name}=..."
             raise InputError(
-                f"its {name} is the code {stored['code']}, and a file never runs code; "
-                f"give it again as {way}"
+                f"its {name} is the code {stored['code']}, and a file never runs code; give it "
+                f"again as {way} to Task.load. A command takes the result as --task MODULE:NAME"
             )
         self._unused.discard(name)
-        if without_module(to_json(self._given[name])) != without_module(stored):
-            raise InputError(
-                f"the given {name} differs from the saved code {stored['code']}; it must have the "
-                "same source and parameters, and be an object if one was saved"
-            )
-        return self._given[name]
+        given = self._given[name]
+        for code in given if isinstance(given, list | tuple) else [given]:
+            if without_module(to_json(code)) == without_module(stored):
+                return code
+        raise InputError(
+            f"the given {name} differs from the saved code {stored['code']}, in its source or in a "
+            "value that it reads. Give an object if one was saved, and a list if several were"
+        )
 
     def check_all_used(self) -> None:
         """Refuse code that the file has no place for."""

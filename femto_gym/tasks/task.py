@@ -10,6 +10,7 @@ from typing import Any, Self
 
 from femto_gym.errors import InputError, check_count, check_format, check_kind, check_name
 from femto_gym.files.atomic import write_text
+from femto_gym.objectives import Utility
 from femto_gym.settings import PROBLEM, declared, unknown_setting
 from femto_gym.suites import SUITES
 from femto_gym.tasks.keywords import KEYWORDS
@@ -51,6 +52,7 @@ class Task:
 
     def __init__(
         self,
+        /,
         environment: str,
         *,
         n_problems: int = 100,
@@ -103,7 +105,8 @@ class Task:
         own = self._arguments
         if self.suite is not None and changes.keys() & _OF_SUITE:
             own |= {"suite": None, "scenario": self.settings.scenario, "n_users": self.n_users}
-        other = type(self)(self.environment, **own | dict(self.keywords) | changes)
+        own["environment"] = self.environment
+        other = type(self)(**own | dict(self.keywords) | changes)
         if self.name is not None and not self.fixed_among(changes):
             vars(other)["name"] = self.name
         return other
@@ -175,6 +178,7 @@ class Task:
         Args:
             own_code: Each function or object of your own that the file names, under its setting's
                 name, as in `objective=revenue`. It must be the code that the file was saved with.
+                Where several stand under one name, as the tiers' `path_loss` may, give a list.
         """
         try:
             content = json.loads(Path(path).read_bytes(), object_pairs_hook=_without_repeats)
@@ -184,6 +188,8 @@ class Task:
             code = GivenCode(own_code)
             task = cls(**from_json(content, code))
             code.check_all_used()
+            if isinstance(given := own_code.get("objective"), Utility) and given != task.objective:
+                raise InputError(f"its objective is {task.objective.name}, and not {given.name}")
         except (ValueError, RecursionError) as error:
             raise InputError(f"{path}: {error}") from None
         return task

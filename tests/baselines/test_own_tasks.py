@@ -87,7 +87,7 @@ def test_the_command_takes_a_task_s_file_and_a_task_in_a_module(cli):
 
     load_own("mine:task").save("task.json")
     status, _, err = cli("compare", "--task", "task.json", "-m", "greedy")
-    assert status == 2 and "--objective MODULE:NAME" in err
+    assert status == 2 and "as objective=" in err
     for out, words in {"a": "task.json --objective mine:cost", "b": "mine:task"}.items():
         assert cli("compare", "--task", *words.split(), "-m", "greedy", "--out", out)[0] == 0
     assert pd.read_csv("a/rows.csv").value.equals(pd.read_csv("b/rows.csv").value)
