@@ -103,6 +103,11 @@ class Meaning(NamedTuple):
         return not any(self.slot)
 
     @property
+    def of_neighbour(self) -> bool:
+        """Whether the name says that its slot is a neighbour's, or one of a ranking."""
+        return bool(self.slot[0] & (_PLACES | {"n"}))
+
+    @property
     def is_place(self) -> bool:
         """Whether the name is that of a place in a ranking, which cells take in turn."""
         # "Main hall" and "top floor" may well be access points.

@@ -13,14 +13,14 @@ from femto_gym.files.limits import check_links
 from femto_gym.handover.settings import PERIOD, TICK
 from femto_gym.problem.instance import Carriers, Instance
 from femto_gym.problem.limits import UserData, checked_quota, checked_user_data
-from femto_gym.problem.stations import OnStations, frozen
+from femto_gym.problem.stations import OnStations, check_entries, frozen
 from femto_gym.radio import Radio
 from femto_gym.radio.link import LTE_SUBCARRIER_HZ
 
 WEAKEST_DBM, STRONGEST_DBM = -200.0, 30.0  # A weaker signal counts as not heard.
 
 OF_RADIO = ("bandwidth_hz", "rate", "backhaul_bps")  # the fields that a `Radio` has too
-_OVER_TIME = ("rsrp_dbm", "active", "user_xy")
+_OVER_TIME = ("rsrp_dbm", "active", "user_xy", "serving")
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +37,7 @@ class Signals(OnStations):
         carrier: A label for each cell. Only cells with equal labels interfere.
         permitted: (cells, users): which cell may serve whom. The others only interfere.
         active: (ticks, users): who is there. By default everyone is.
+        serving: (ticks, users): the cell that a log itself says served, or -1 where it is unknown.
         station_xy, user_xy: (cells, 2) and (ticks, users, 2), in metres. They give the speeds.
         azimuth_deg, wrap_xy: As in `Instance`, for pictures.
         seed: It fixes the measurement errors. Without one, the environment's seed decides them.
@@ -55,6 +56,7 @@ class Signals(OnStations):
     carrier: Carriers | None = None
     permitted: Any = None
     active: Any = None
+    serving: Any = None
     station_xy: Floats | None = None
     user_xy: Floats | None = None
     station_names: Sequence[str] | None = None
@@ -79,6 +81,11 @@ class Signals(OnStations):
         self._keep("quota", checked_quota(self.quota, cells))
         if self.user_data is not None:
             self._keep("user_data", checked_user_data(self.user_data, users) or None)
+        if self.serving is not None:
+            serving = frozen("serving", self.serving, (ticks, users))
+            is_cell = np.isin(serving, np.arange(-1, cells))
+            check_entries("serving", serving, is_cell, f"a cell from 0 to {cells - 1}, or -1")
+            self._keep("serving", frozen("serving", serving, (ticks, users), np.int64))
         shapes = {"is_macro": (cells,), "permitted": (cells, users), "active": (ticks, users)}
         for name, shape in shapes.items():
             given = getattr(self, name)
@@ -153,11 +160,11 @@ def even_tick(tick: float) -> float:
 def resampled(values: Any, times: Any, wanted: Any) -> Any:
     """Values over `times`, on their first axis, at other times.
 
-    They run straight between two entries. Beside one that is -inf or no number, the nearer holds.
+    Fractions run straight between two entries. Of others, and beside -inf, the nearer holds.
     """
     place = np.interp(wanted, times, np.arange(len(times))).round(6)
     nearest = values[np.rint(place).astype(np.int64)]
-    if values.dtype == bool or not (place % 1).any():
+    if values.dtype.kind != "f" or not (place % 1).any():
         return nearest
     before = np.minimum(place.astype(np.int64), len(times) - 2)
     share = (place - before).astype(values.dtype).reshape(-1, *[1] * (values.ndim - 1))

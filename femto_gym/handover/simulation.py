@@ -48,6 +48,19 @@ def simulate(
     return events_of(found)
 
 
+def recorded_handovers(signals: Signals) -> Events:
+    """The changes of the cell that a log says served. None is counted across a user's absence."""
+    found = Events()
+    for user, cells in enumerate(() if signals.serving is None else signals.serving.T):
+        there = signals.active[:, user]
+        known, visit = np.flatnonzero((cells >= 0) & there), np.cumsum(~there)
+        changes = (np.diff(cells[known]) != 0) & (np.diff(visit[known]) == 0)
+        for before, after in zip(known[:-1][changes], known[1:][changes], strict=True):
+            time = round(float(after - 0.5) * signals.tick, 2)
+            found.append(Event(time, user, "handover", int(cells[before]), int(cells[after])))
+    return Events(sorted(found))
+
+
 def new_log(users: int) -> Ints:
     """Room for the events of a period."""
     return np.zeros((1 + MOST_EVENTS * users, len(Event._fields)), np.int64)

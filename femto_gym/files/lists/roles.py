@@ -21,6 +21,10 @@ _IDS = "e?cellid|e?ci|cid|nci|e?cgi|bssid|imsi|pci"
 _ANTENNA, _DEGREES = "(antenna|ant|sector|cell)?", "(dd|decimal|wgs84)?"
 _DIRECTION = "bearing|dir|direction|orientation"
 _CLOCKS = "(gps|utc|unix|sim|simulation|timestep)?(time|timestamp|datetime)(utc)?|t|ts|epoch"
+_OTHER_CLOCKS = (
+    "(abs|rel|elapsed|local|sys|system|device|log|measurement)(time|timestamp)|elapsed|measuredat"
+    "|(time|timestamp)(dd|hh|yy).*"
+)
 
 # For each role, patterns of a name with its words joined, best first.
 _OF_BOTH: dict[str, Sequence[str]] = {
@@ -49,7 +53,7 @@ _OF_USERS: dict[str, Sequence[str]] = {
     "packet": ("packet(size|length)?([kmg]i?b|b)?|bits|bytes|payload",),
     "access": ("(closed)?access(list)?|(allowed|permitted)(stations|cells|sites)?|csg",),
     "user": (f"({_USER})(id|name|no|number|index)?|imsi|imei", "id|name"),
-    "time": (_CLOCKS, "(time)?(step|slot)|frame|tick|seconds?"),
+    "time": (_CLOCKS, _OTHER_CLOCKS, "(time)?(step|slot)|frame|tick|seconds?"),
 }
 _PATTERNS = _OF_BOTH | _OF_STATIONS | _OF_USERS
 _SHORT = {"lat": "latitude", "lon": "longitude", "lng": "longitude", "band": "carrier"}

@@ -6,11 +6,12 @@ import numpy as np
 
 from femto_gym.arrays import Bools, Floats, Ints
 from femto_gym.errors import InputError
+from femto_gym.files.column_names import joined_words, meaning
 from femto_gym.files.data_columns import DataChoices, read_data
 from femto_gym.files.lists.places import Places
 from femto_gym.files.lists.roles import ColumnRoles, implausible
 from femto_gym.files.notes import quoted
-from femto_gym.files.tables import Column
+from femto_gym.files.tables import Column, Table, group_rows
 from femto_gym.files.tables.cells import MISSING, plain
 from femto_gym.files.tables.quantities import read_bits, read_users
 from femto_gym.files.tables.times import date_column, read_moments
@@ -60,7 +61,36 @@ def _user_column(roles: ColumnRoles) -> Column | None:
     """The column that the user names, or else the likeliest in which a name comes again."""
     role = next((role for role in ("user", "name", "id") if role in roles.given), "user")
     found = roles.candidates(role)
+    if role not in roles.given:
+        found = [c for c in found if any(c.distinct[0]) and not _is_site(c, roles)]
+        found = found or _taking_turns(roles)
     return next((c for c in found if c.n_distinct < len(roles.table)), found[0] if found else None)
+
+
+def _is_site(column: Column, roles: ColumnRoles) -> bool:
+    """A phone's log calls its cell's site a node. Unlike users, sites are seldom there together."""
+    if not joined_words(column.name).startswith("node") or not _has_signals(roles.table):
+        return False
+    return _together(column, roles.candidates("time")[0]) < 1.2
+
+
+def _has_signals(table: Table) -> bool:
+    return any(meaning(name).role == "signal" for name in table.names)
+
+
+def _taking_turns(roles: ColumnRoles) -> list[Column]:
+    """In a list of positions, the columns of any id that tell apart the rows of each time."""
+    table, time = roles.table, roles.candidates("time")[0]
+    if _has_signals(table) or 1.2 * time.n_distinct > len(table):
+        return []
+    ids = [c for c in table.columns if joined_words(c.name).endswith(("id", "name"))]
+    ids = [c for c in ids if not meaning(c.name).role and 2 * c.n_distinct <= len(table)]
+    return [c for c in ids if _together(c, time) == len(table) / time.n_distinct]
+
+
+def _together(column: Column, time: Column) -> float:
+    """How many different values a column has at one time, on average."""
+    return len(group_rows([time.distinct[1], column.distinct[1]])[0]) / time.n_distinct
 
 
 def moments_and_users(roles: ColumnRoles, unit: str | None) -> tuple[Floats, Ints, list[str]]:

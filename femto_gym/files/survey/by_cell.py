@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter, defaultdict
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -43,7 +44,8 @@ def with_identity(table: Table, pair: Pair, taken: list[Column]) -> Pair:
         said = meaning(column.name)
         of_cell = said.role == "cell" and said.rank <= MAST
         of_cell = of_cell and (said.bare or said.slot == main.slot)
-        if not (of_cell or re.fullmatch(others, joined_words(column.name))):
+        is_identity = of_cell or re.fullmatch(others, joined_words(column.name))
+        if not is_identity or table.data.get(column.index) == "serving":
             continue
         if column.is_labelled[heard].all() and count([*cells, column]) > count(cells):
             cells.append(column)
@@ -82,7 +84,9 @@ def read_by_cell(
     names = [f"{name}/{band or UNKNOWN}" if labels[name] > 1 else name for name, band in stations]
     measures = [pairs[slot].signal.name for slot in slots[first]]
     carrier = None if set(bands) == {UNKNOWN} else bands
-    return Readings(power, measures, names, user_names, carrier, first_rows, user_of)
+    cell_of[rows, slots], places = station_of, [pair.signal.name for pair in pairs]
+    found = Readings(power, measures, names, user_names, carrier, first_rows, user_of)
+    return replace(found, slots=places, station_of=cell_of)
 
 
 def _cells(
@@ -150,7 +154,7 @@ def _combined(table: Table, shape: tuple[int, int], links: Ints, dbm: Floats, ru
 
     power = np.full(shape, -np.inf)
     power.ravel()[links] = dbm
-    if (power > -np.inf).sum() < len(links):
+    if (power.ravel()[links] != dbm).any():
         again = pd.Series(links).duplicated(keep=False).to_numpy()
         values = 10 ** (dbm[again] / 10) if rule == "mean" else dbm[again]
         combined = pd.Series(values).groupby(links[again]).agg(rule)
@@ -164,7 +168,7 @@ def _combined(table: Table, shape: tuple[int, int], links: Ints, dbm: Floats, ru
 
 def _report(table: Table, pairs: list[Pair], users: list[Column]) -> dict[int, str]:
     """Say which column has which role, and return the roles by the columns' indices."""
-    roles = {column.index: "user" for column in users}
+    roles = {column.index: table.data.get(column.index) or "user" for column in users}
     for number, pair in reversed(list(enumerate(pairs, start=1))):
         slot = f" {number}" if len(pairs) > 1 else ""
         roles |= {column.index: f"cell{slot}" for column in pair.cells}

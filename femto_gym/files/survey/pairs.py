@@ -1,5 +1,7 @@
 """Pairing each column of signals with the columns that say whose they are."""
 
+import glob
+import re
 from collections import Counter
 from collections.abc import Hashable, Sequence
 from typing import NamedTuple
@@ -14,6 +16,8 @@ from femto_gym.files.survey.signals import like_dbm
 from femto_gym.files.tables import Column, Table
 
 PAIR_OPTION = "--pair CELL,SIGNAL once for the serving cell and each neighbour"
+
+_PHONE = re.compile(r"(?i)(?<=: )\[\d\]$|(?<![a-z])(ms|ue|phone|device|modem|sim)[ _]?\d(?!\d)")
 
 
 class Pair(NamedTuple):
@@ -48,7 +52,9 @@ def columns_of(table: Table, role: str) -> list[Column]:
     named = [column for column in table.columns if meaning(column.name).role == role]
     if role == "signal":
         return [column for column in named if not np.isnan(column.readings).all()]
-    return [column for column in named if role == "carrier" or holds_labels(column)]
+    if role == "carrier":
+        return named
+    return [c for c in named if holds_labels(c) and table.data.get(c.index) != "serving"]
 
 
 def given_pair(table: Table, text: str | Sequence[str]) -> Pair:
@@ -65,14 +71,17 @@ def _slot_keys(column: Column) -> list[Hashable]:
     said = meaning(column.name)
     turn = column.table.names[: column.index].count(column.name)  # Some exports repeat their names.
     loose = (said.slot, turn)
-    return [(*loose, said.generation, "s" in said.words), (*loose, said.generation), loose]
+    words, numbers = said.slot
+    unranked = (words - {"best", "strongest", "top"} if "n" in words else words, numbers), turn
+    strict = (*loose, said.generation)
+    return [(*strict, "s" in said.words), strict, loose, unranked]
 
 
 def find_pairs(table: Table, signals: list[Column]) -> list[Pair]:
     """The slots that have a cell and a signal, by their names."""
     cells, slots = columns_of(table, "cell"), []
     free = cells + signals
-    for strictness in range(3):
+    for strictness in range(4):
         keys = {column: _slot_keys(column)[strictness] for column in free}
         for key in dict.fromkeys(keys.values()):
             group = [column for column in keys if keys[column] == key]
@@ -99,10 +108,29 @@ def _same_kind(slots: list[list[Column]]) -> list[Column]:
     chosen = [own[shared[0] if shared else min(own)] for own in ranked]
     said = [meaning(column.name) for column in chosen]
     kinds = {(own.generation, own.rank) for own in said if own.rank != UNSPECIFIC}
-    if len(kinds) > len(dict(kinds)):
+    if len(kinds) > len(dict(kinds)) and not _recur(chosen):
         names = some([column.name for column in chosen], 4)
         raise chosen[0].table.error(f"{names} name cells in different ways; set {PAIR_OPTION}")
     return chosen
+
+
+def _recur(cells: list[Column]) -> bool:
+    """Whether most of the first slot's cells stand in the others too, whatever those are called."""
+    own, *others = (set(column.labels[0]) - {""} for column in cells)
+    return 2 * len(own & set().union(*others)) > len(own)
+
+
+def refuse_phones(table: Table, pairs: list[Pair]) -> None:
+    """Test equipment numbers its phones as `RSRP : [2]` or `MS2 RSRP`, which may be neighbours."""
+    marks = [match[0] for pair in pairs if (match := _PHONE.search(pair.signal.name))]
+    if len(marks) < len(pairs) or len(set(marks)) < 2:
+        return
+    slots = " ".join(f"--pair {p.cells[0].index + 1},{p.signal.index + 1}" for p in pairs)
+    as_phones = "As phones they list no neighbours, so no method can be judged"
+    if marks.count(marks[0]) > 1:
+        as_phones = f"For one phone, set --columns '*{glob.escape(marks[0])}*'"
+    doubt = f"are {some(list(dict.fromkeys(marks)))} several phones, or the cells of one user?"
+    raise table.error(f"{doubt} For cells, set {slots}. {as_phones}")
 
 
 def with_carriers(table: Table, pairs: list[Pair]) -> list[Pair]:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from femto_gym.errors import InputError, check_name
-from femto_gym.files.column_names import meaning
+from femto_gym.files.column_names import PHYSICAL, meaning
 from femto_gym.files.matrices import is_matrix_file, read_matrix
 from femto_gym.files.notes import some
 from femto_gym.files.station_columns import Globs, describes_user, matching
@@ -21,6 +21,7 @@ from femto_gym.files.survey.pairs import Pair
 from femto_gym.files.survey.signals import Readings, like_dbm
 from femto_gym.files.survey.users import user_columns, which_is_which
 from femto_gym.files.tables import Column, Source, Table, TableFormat, is_path, read_table
+from femto_gym.files.tables.cells import split_name
 
 
 class Choices(NamedTuple):
@@ -70,11 +71,15 @@ def read_power(
         raise table.error("with a column per station, no column can hold carriers; set --carriers")
     if not pairs:
         return read_by_column(table, choices.columns, unit)
+    if grouped and not given:
+        slots.refuse_phones(table, pairs)
     if choices.carrier_column is None:
         pairs = slots.with_carriers(table, pairs)
     elif carriers := _listed(table, choices.carrier_column):
         pairs = [pair._replace(carriers=carriers) for pair in pairs]
-    if len(pairs) == 1 and not (choices.cell_columns or choices.pairs):
+    # A log names its neighbours by their PCI alone, and never has two of one PCI at one moment.
+    by_pci = bool(grouped) and meaning(pairs[0].cells[0].name).rank == PHYSICAL
+    if len(pairs) == 1 and not (choices.cell_columns or choices.pairs or by_pci):
         pairs = [with_identity(table, pairs[0], users)]
     if len(pairs) == 1 and choices.user_column is None and not grouped:
         users = user_columns(table, pairs[0])
@@ -139,7 +144,10 @@ def _is_stray(column: Column, pairs: list[Pair]) -> bool:
     for pair in pairs:
         own = meaning(pair.signal.name)
         is_other_radio = said.generation == "5G" and own.generation != "5G"
-        again = said.role == "signal" and said.slot == own.slot and not is_other_radio
+        is_signal = said.role == "signal" or split_name(column.name)[1] == "dbm"
+        is_lesser = said.rank > own.rank and said.numbers == own.numbers
+        is_lesser = is_lesser and said.of_neighbour == own.of_neighbour
+        again = is_signal and (said.slot == own.slot or is_lesser) and not is_other_radio
         if again or column in (*pair.cells, pair.signal):
             return False
     return said.role != "other" and not describes_user(column) and like_dbm(column.readings)

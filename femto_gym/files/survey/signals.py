@@ -39,6 +39,8 @@ class Readings:
         measures: For each station, the name of the column that its power was read from.
         first_rows: Each user's first row of the table, if a user may have several.
         user_of: Each row's user, in that case.
+        slots: In a table by cell, the name of each slot's column of signals.
+        station_of: (rows, slots): whose signal stands there, or -1.
     """
 
     power_dbm: Floats
@@ -48,6 +50,8 @@ class Readings:
     carrier: Carriers | None = None
     first_rows: Ints | None = None
     user_of: Ints | None = None
+    slots: Sequence[str] = ()
+    station_of: Ints | None = None
 
 
 def unit_of(name: str | None, choices: Sequence[str]) -> str:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 MISSING = {"", "-", "--", "?", "na", "n/a", "n.a.", "n/d", "#n/a", "<na>", "nan", "null", "none"}
+MISSING |= {"unavailable"}
 
 _MINUS_SIGNS = dict.fromkeys(map(ord, "−–—‒‐‑"), "-")
 _UNITS = r"dbm|dbw|db|mw|w|[mμun]?s|secs?|seconds?|k?m|°|deg|degrees|[kmg]?bits?|[kmg]?bytes?"
@@ -20,7 +21,7 @@ _MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _MOMENT = re.compile(
     r"\[?([a-z]{3,9},? )?(\d+:\d\d\b|\d+ days?,? \d|\d{4}[./-]\d\d?[./-]\d\d?(\b|[t_])"
     rf"|\d\d?([./-])\d\d?\4(\d\d|\d{{4}})(?![\d.])"
-    rf"|\d\d?\.?[ /-]{_MONTH},?[ /-]\d\d|{_MONTH} +\d\d?,? +\d\d)"
+    rf"|(\d\d)?\d\d?\.?[ /-]{_MONTH},?[ /-]\d\d|{_MONTH} +\d\d?,? +\d\d)"
     r"[\d\s:.,/+_\]-]*((t|z|[ap]\.?m\.?|[a-z]{3,5})\b[\d\s:+\]-]*){0,2}"
 )
 _UNIT_WORDS = {"milliseconds": "ms", "microseconds": "us", "μs": "us", "msec": "ms", "metres": "m"}

@@ -139,7 +139,9 @@ def _find_delimiter(text: str) -> str:
     lines = [line[:2000] for line in text[:200_000].split("\n") if line.strip()][:_SAMPLE_LINES]
     middle = "".join(lines[len(lines) // 2 :][:1]).strip()
     # The blanks in a header or in a date do not divide a table of one column.
-    choices = ",;\t| " if " " in middle and not is_moment(middle) else ",;\t|"
+    # Nor does the one in a date divide rows that have many more of another delimiter.
+    has_blanks = 2 * middle.count(" ") >= max(1, *map(middle.count, ",;\t|"))
+    choices = ",;\t| " if has_blanks and not is_moment(middle) else ",;\t|"
     dialect = Detector().detect("\n".join(lines), choices, method="consistency")
     return (dialect and dialect.delimiter) or "\t"
 

@@ -15,6 +15,7 @@ from femto_gym.files.tables.delimited import Rows
 _EXCEL = "open it in a spreadsheet program, and save it as .xlsx or CSV"
 _DRIVE_TEST = "export a table with the time, each cell's identity and its RSRP as CSV"
 _CAPTURE = "export it with: tshark -r FILE -T fields -E header=y -e frame.time_epoch -e frame.len"
+_TRACKS = "export a CSV file with the columns user, time, x and y, or SUMO's --fcd-output"
 _MAP, _TABLE = "export its points as GeoJSON or CSV", "save one table as CSV, or an array as .npy"
 
 # A pattern of a file's suffix, a blank and its first bytes; the format's name; and what to do.
@@ -29,6 +30,7 @@ _NOT_READ = (
     (rb"\S* \0\0\x27\x0a|\.kmz |[^\0]{0,300}<kml", "KML or a shapefile", _MAP),
     (rb"\.nmf |\S* (\xef\xbb\xbf)?#(PRODUCT|FF|START),", "a Nemo event log (.nmf)", _DRIVE_TEST),
     (rb"\.(trp|dlf|qmdl2?|isf|hdf) ", "a log of TEMS or of a modem", _DRIVE_TEST),
+    (rb"\.(tcl|ns_movements) |.*\$node_\(\d+\) set", "a mobility script of ns-2", _TRACKS),
     (rb"\.(tar|tgz|bz2|xz|7z|zst|zip) ", "an archive", "unpack it first"),
 )
 

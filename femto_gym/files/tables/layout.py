@@ -79,7 +79,8 @@ def find_table(
         raise InputError(f"{source} has no row with a number or a time in it")
     width = int(mode(lengths[[shape.fit(row)[0] > 0 for row in sample]][::-1]))
     top, start, header = _find_header(source, sample, lengths == width, shape, form.header)
-    if header and lengths[top] == width - 1 and _labels_rows(sample[start:]):
+    fills_last = any(row[width - 1] for row in sample[start:])  # and does not end in a delimiter
+    if header and lengths[top] == width - 1 and fills_last and _labels_rows(sample[start:]):
         header = ["", *header[:-1]]  # R leaves out the name of its row labels.
     unsplit = header is None and width == 2 and rows.delimiter == "," and not form.delimiter
     if unsplit and all(row[0][:1] == "-" and row[1].isdecimal() for row in sample[start:]):

@@ -56,8 +56,22 @@ def _from_json(source: str, text: str) -> Any:
         records = _records_in(top) if isinstance(top, dict) else top
         if any("geometry" in record for record in records):
             return _points(source, records, top.get("crs") if isinstance(top, dict) else None)
+        records = list(map(_with_numbered_lists, records))
         check_cells(source, len(records) * len({key for record in records for key in record}))
-        return pd.json_normalize(records)
+        return pd.DataFrame(records)
+
+
+def _with_numbered_lists(record: dict[str, Any]) -> dict[str, Any]:
+    """Each object in a list, such as a phone's `cells`, gets names of its own: `cells.1.pci`."""
+    flat = {}
+    for key, value in record.items():
+        if isinstance(value, list) and all(isinstance(each, dict) for each in value):
+            value = dict(enumerate(value, start=1))
+        if isinstance(value, dict):
+            flat |= {f"{key}.{name}": own for name, own in _with_numbered_lists(value).items()}
+        else:
+            flat[key] = value
+    return flat
 
 
 def _records_in(top: dict[str, Any]) -> Any:

@@ -23,7 +23,7 @@ from femto_gym.files.tables.cells import (
 
 # Phones, modems and spreadsheets write these where they have no label.
 _NO_LABEL = MISSING - {"na"} | {"-1", "2147483647", "9223372036854775807", "4294967295"}
-_NO_LABEL |= {"inf", "-inf", "#div/0!", "#value!", "#ref!"}
+_NO_LABEL |= {"inf", "-inf", "#div/0!", "#value!", "#ref!", "nullnull"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,7 +64,8 @@ class Table:
         markers: The user's words and numbers for "no value", as `cells.plain` writes them.
         shown_mark: The decimal mark that the first rows give away, or "".
         reread: Given a column's index and some lines, the texts of a file that was read as numbers.
-        data: The columns of users' data: by index, its name, or "" for one that is left out.
+        data: The columns that hold no signals or cells, such as users' data: by index, the name of
+            what each holds, or "" for one that is left out.
     """
 
     source: str

@@ -214,6 +214,8 @@ def _midnights(place: str, days: list[str], order: str | None) -> tuple[Floats, 
 
 def _orders(date: str) -> list[str]:
     """The patterns that a date of three numbers may have, unless a long year begins it."""
+    if re.fullmatch(r"[01]\d-\d\d", date):  # as Android's log has it
+        return ["%m-%d"]
     if not (parts := re.fullmatch(r"(\d\d?)([./-])\d\d?\2(\d\d|\d{4})", date)):
         return []
     orders = ["%d %m %Y"] if parts[2] == "." else ["%d %m %Y", "%m %d %Y"]

@@ -33,8 +33,9 @@ def steps(times, pattern=None):
 def test_a_recording_takes_the_option_that_its_refusal_names(cli, name, option, value):
     command = ["compare", "--handover", "--rx-power", FAULTS / name, "-m", "a3@set=3"]
     command += ["--measurement-error-db", 0, "--duration", 40, "--n-instances", 1]
-    status, _, errors = cli(*command)
-    assert status == 2 and option in errors
+    if option == "--role":  # Android's dates need no option.
+        status, _, errors = cli(*command)
+        assert status == 2 and option in errors
     assert cli(*command, option, value, "--out", "out")[0] == 0
     summary = pd.read_csv("out/summary.csv").set_index("method").loc["a3@set=3"]
     assert summary["handover_rate"] == pytest.approx(1 / 40)

@@ -34,7 +34,8 @@ def written(tmp_path, text):
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_every_layout_gives_the_same_signals(layout, tmp_path):
     signals = read_signals(written(tmp_path, LAYOUTS[layout]))
-    assert np.array_equal(signals.rsrp_dbm[:, :, 0], RSRP) and signals.active.all()
+    bridged = np.where(-np.inf == RSRP, (-90 - 82) / 2, RSRP)
+    assert np.array_equal(signals.rsrp_dbm[:, :, 0], bridged) and signals.active.all()
     assert (signals.tick, list(signals.station_names)) == (0.5, ["A", "B"])
 
 
@@ -58,12 +59,11 @@ def test_users_share_one_clock_and_are_absent_outside_their_rows():
     assert signals.rsrp_dbm[3, 0].tolist() == [-83, -70]
 
 
-def test_uneven_times_are_refused_or_resampled_on_request(tmp_path, caplog):
+def test_uneven_times_are_resampled(tmp_path, caplog):
     times = [0, 1, 2, 4, 5, 6, 30, 31]
     path = written(tmp_path, "time,A,B\n" + "".join(f"{t},{-80 - t},-90\n" for t in times))
-    with pytest.raises(InputError, match=r"line 5: the times are uneven.* 2 s after.*--tick 1"):
-        read_signals(path)
-    signals = read_signals(path, tick=1)
+    assert read_signals(path, tick=0.5).rsrp_dbm[5, 0, 0] == -82.5
+    signals = read_signals(path)
     assert signals.rsrp_dbm[3, 0, 0] == -83 and "absent in gaps of 23 s" in caplog.text
     assert np.flatnonzero(signals.active).tolist() == [*range(7), 30, 31]
 
