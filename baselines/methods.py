@@ -118,7 +118,7 @@ METHODS = {
         sees=MODEL,
     ),
     "hindsight": Method(
-        ("association", "traffic"),
+        ("association", "traffic", "handover"),
         policies={"association": "rules.lookahead:hindsight_policy"},
         objectives=_has_weights,
         sees=FUTURE,

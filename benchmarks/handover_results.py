@@ -1,6 +1,6 @@
 """Failures and ping-pongs under the five standard settings of A3, at four speeds.
 
-`python -m benchmarks.handover_results`. The network is that of `HetNetHandover-v0`.
+`python -m benchmarks.handover_results`. The network is that of `HetNetHandover-v1`.
 """
 
 from collections import Counter

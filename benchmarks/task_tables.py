@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
+from statistics import fmean
 
 import gymnasium as gym
 import pandas as pd
@@ -31,15 +32,15 @@ _PAPER = {
     "search": "`search`: a local search",
 }
 _QUESTIONS = {
-    "PaperMakespan": "Can a network balance load from service times alone?",
-    "OnlineMakespan": "What if later users are unknown?",
-    "MovingUsers": "When users move, is a better assignment worth the change?",
-    "HetNetTraffic": "Where should a file go, when stations queue and interfere?",
-    "HetNetPower": "At what power should it be sent?",
-    "NoisyTraffic": "What if measurements are wrong and late?",
-    "HetNetControl": "How much should each cell attract, and which may sleep?",
-    "DenseEnergy": "How little energy keeps the service good enough?",
-    "HetNetHandover": "When should a user hand over, if links can fail?",
+    "PaperMakespan-v0": "Can a network balance load from service times alone?",
+    "OnlineMakespan-v0": "What if later users are unknown?",
+    "MovingUsers-v0": "When users move, is a better assignment worth the change?",
+    "HetNetTraffic-v0": "Where should a file go, when stations queue and interfere?",
+    "HetNetPower-v0": "At what power should it be sent?",
+    "NoisyTraffic-v0": "What if measurements are wrong and late?",
+    "HetNetControl-v0": "How much should each cell attract, and which may sleep?",
+    "DenseEnergy-v0": "How little energy keeps the service good enough?",
+    "HetNetHandover-v1": "When should a user hand over, if links can fail?",
 }
 _PAGE = {
     "Association": "environment",
@@ -67,7 +68,10 @@ def _decisions(task: str) -> float:
     """The mean steps of an episode, which no action changes."""
     env, entry, steps = gym.make(f"femto_gym/{task}"), environment_for(TASKS[task]), 0
     env.action_space.seed(0)
-    problems = task_source(TASKS[task]).problems[: 10 if entry.plannable else 1]
+    problems = task_source(TASKS[task]).problems
+    if entry.name == "handover":  # Their lengths differ.
+        return fmean(entry.generator.course(each.key).starts[0].end for each in problems)
+    problems = problems[: 10 if entry.plannable else 1]
     for problem in problems:
         env.reset(options=entry.start(problem))
         over = False
@@ -132,8 +136,8 @@ def headline_table() -> str:
 
     roles = ((stored.RULE,), (stored.LINEAR,), (stored.AGENT, stored.DEFAULT), (stored.MODEL,))
     lines = []
-    for name, question in _QUESTIONS.items():
-        table, base = _summary(task := f"{name}-v0"), TASKS[f"{name}-v0"].env_class
+    for task, question in _QUESTIONS.items():
+        table, base = _summary(task), TASKS[task].env_class
         page = f"[{base}](docs/{_PAGE[base]}.md)"
         gaps = [cell(table, each) for each in roles]
         lines.append([question, f"{page}<br>`{task}`", table["gap_to"].iloc[0], *gaps])

@@ -40,15 +40,15 @@ _BUILT_IN = {
     "NoisyTraffic-v0": ("traffic-noisy", RIVALS),
     "HetNetControl-v0": ("control", CONTROL_RULES),
     "DenseEnergy-v0": ("control-dense", CONTROL_RULES),
-    "HetNetHandover-v0": (
+    "HetNetHandover-v1": (
         "handover",
-        (*HANDOVER_RULES, "stay", *(f"a3@set={number}" for number in STANDARD_SETS)),
+        (*HANDOVER_RULES, "stay", *(f"a3@set={n}" for n in STANDARD_SETS), "hindsight"),
     ),
 }
 _ROLES = {"linear": stored.LINEAR, "planner": stored.MODEL, "hindsight": stored.FUTURE}
 _ROLES |= dict.fromkeys(("agent", "search", "optimal"), stored.SOLVER)  # `agent` has its prices.
 # Stock PPO is kept only for the papers that have cited it.
-_WITHOUT_STOCK = ("HetNetPower-v0", "NoisyTraffic-v0", "DenseEnergy-v0", "HetNetHandover-v0")
+_WITHOUT_STOCK = ("HetNetPower-v0", "NoisyTraffic-v0", "DenseEnergy-v0", "HetNetHandover-v1")
 _RAW = ("HetNetTraffic-v0", "HeavyTraffic-v0")
 
 

@@ -40,14 +40,15 @@ def evolve() -> dict[str, float]:
 
         episodes.begin_keys(rows, training_keys(rng, EPISODES_EACH).repeat(COPIES))
         finish(episodes, policy)
+        TUNER.table["linear_steps"] += int(episodes.steps.sum())
         return -episodes.returns.reshape(EPISODES_EACH, COPIES)
 
+    TUNER.table["linear_steps"] = 0
     costs(weights[None], sample=True)
     directions = 0.05 * search_directions(np.concatenate(gradients))
     for done in np.linspace(0, 1, GENERATIONS, endpoint=False):
         changes = mirrored_changes(directions, env.num_envs, rng)
         weights = weights + (1 - done) * descent(changes, costs(weights + changes))
-    TUNER.table["linear_steps"] = GENERATIONS * env.num_envs * env.handover.n_periods
     return dict(zip(SCORED, (weights / abs(weights).max()).round(4).tolist(), strict=True))
 
 

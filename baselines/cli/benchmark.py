@@ -48,7 +48,7 @@ def benchmark(
         named_or_own_task(x) if ":" in x and not x.endswith(".json") else x for x in task or ()
     ]
     keywords = {} if observation is None else {"observation": observation}
-    studies = task_studies(labelled(method), tasks or None, keywords, split, **rest)
+    studies = task_studies(labelled(method), tasks or None, keywords, split, out, **rest)
     folder, several = out or new_folder(None, "results/benchmark"), len(studies) > 1
     run = shown_run(jobs, scheduler, f"add --out {folder} to resume", not several, several)
     results = run_benchmark(studies, folder, run)

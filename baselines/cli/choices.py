@@ -11,12 +11,14 @@ from baselines.cli.network import NetworkOptions
 from baselines.cli.options import ADMISSION_HELP, SHARE_HELP, Options, flag, option, panel
 from baselines.cli.tables import TableOptions
 from baselines.learning.runs.folder import digest
+from baselines.migrations.handovers import released_task
 from baselines.solving.own import absolute_path, load_own
 from baselines.tasks import recordings
 from baselines.tasks.short_way import open_id, with_open_keywords
 from femto_gym.errors import InputError, check_kind
 from femto_gym.files.notes import log
 from femto_gym.handover import Handover
+from femto_gym.handover.generator import SCENARIO
 from femto_gym.radio import Radio, RandomWaypoint
 from femto_gym.scenarios import Dynamics
 from femto_gym.scenarios.sites import RecordedScenario
@@ -111,11 +113,17 @@ class TaskChoice:
         paths = network.service_times, network.rx_power, network.users, self.tables.arrivals
         return [digest(Path(path).expanduser().read_bytes()) for path in paths if path]
 
+    def resuming(self, folder: Path | None) -> "TaskChoice":
+        """The same choice. For work that a folder holds, it may name a task that is retired."""
+        if released_task(self.selection.task, folder) is self.selection.task:
+            return self
+        return self.of(self.given | {"task": "baselines.migrations.handovers:TASK"})
+
     def title(self, task: Task) -> str:
         """What tables call the task."""
         if text := self.selection.task:
             return task.name or Path(text).name
-        return self.network.name(task.kind.scenario or "3gpp-outdoor")
+        return self.network.name(task.kind.scenario or SCENARIO)
 
     def task(self, seed: int = 0, env_id: str | None = None, suite: str | None = None) -> Task:
         """The task that the options make. `seed` draws the shadowing of listed users."""

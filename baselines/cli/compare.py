@@ -63,7 +63,7 @@ def compare(
     (setting, values), metrics = choice.sweep(sweep), load_metrics(metric)
 
     def study(choice: TaskChoice, *change: Any) -> Study:
-        task = choice.task(env_id=env_id, suite=suite)
+        task = choice.resuming(out).task(env_id=env_id, suite=suite)
         problems = Problems(
             suite or choice.title(task),
             fixed=bool(suite or choice.selection.task),

@@ -61,7 +61,7 @@ def train(
     stored = resume and _stored_request(resume, context.obj, options.network)
     if resume and stored:
         with damaged_settings(resume):
-            choice, own = TaskChoice.of(stored["options"]), stored["own"] | own
+            choice, own = TaskChoice.of(stored["options"]).resuming(resume), stored["own"] | own
             training = stored["training"] | {"device": options.device or "cpu"}
             command, n_instances, split = stored["command"], stored["n_instances"], stored["split"]
     for part in OWN_PARTS:

@@ -17,6 +17,7 @@ from baselines.evaluation.result import Result
 from baselines.evaluation.trials.methods import check_fit, compared_methods
 from baselines.evaluation.trials.problems import Problems
 from baselines.evaluation.trials.setup import Setup
+from baselines.migrations import handovers
 from baselines.tasks import environment_for
 from baselines.tasks.short_way import given, with_open_keywords
 from femto_gym import __version__
@@ -61,7 +62,7 @@ def benchmark(
         out: A new folder, or that of a run to resume. Each task gets a folder in it.
     """
     rest = {"wrapper": wrapper, "network": network, "seed": seed, "call_limit": time_limit}
-    studies = task_studies(methods, task, (env_kwargs or {}) | given(keywords), split, **rest)
+    studies = task_studies(methods, task, (env_kwargs or {}) | given(keywords), split, out, **rest)
     results = run_benchmark(studies, None if out is None else Path(out), quiet_run(jobs, scheduler))
     tables = {name: result.summary.assign(task=name) for name, result in results.items()}
     return tables.popitem()[1] if _is_one(task) else pd.concat(tables)
@@ -71,13 +72,13 @@ def _is_one(task: Any) -> bool:
     return isinstance(task, str | os.PathLike | Task)
 
 
-def _by_name(wanted: Any) -> dict[str, Task]:
+def _by_name(wanted: Any, out: Any) -> dict[str, Task]:
     """The tasks by what tables and folders call them. A file's task has the file's name."""
     if wanted is None:
         return dict(TASKS)
     tasks: dict[str, Task] = {}
     for number, each in enumerate([wanted] if _is_one(wanted) else wanted, start=1):
-        task = find_task(each)
+        task = find_task(handovers.released_task(each, out and Path(out, handovers.NAME)))
         name = task.name or ("task" if isinstance(each, Task) else Path(each).stem)
         is_taken = tasks.get(name, task) != task or (task.name is None and name in TASKS)
         tasks[f"{name}-{number}" if is_taken else name] = task
@@ -85,11 +86,11 @@ def _by_name(wanted: Any) -> dict[str, Task]:
 
 
 def task_studies(
-    methods: Any, wanted: Any, keywords: Any, split: str | None, **rest: Any
+    methods: Any, wanted: Any, keywords: Any, split: str | None, out: Any, **rest: Any
 ) -> dict[str, Study]:
     """A checked request for each task. With none wanted, those that a method cannot play go."""
     studies, reasons = {}, []
-    for name, task in _by_name(wanted).items():
+    for name, task in _by_name(wanted, out).items():
         try:
             setup = Setup(environment_for(with_open_keywords(task, keywords)), **rest)
             for each in compared_methods(methods, setup):

@@ -14,6 +14,7 @@ from baselines.evaluation.result import Result
 from baselines.evaluation.sweeping import run_sweep, swept_values, varied
 from baselines.evaluation.trials.problems import Problems
 from baselines.evaluation.trials.setup import Metrics, Setup, limits
+from baselines.migrations.handovers import released_task
 from baselines.tasks import environment_for
 from baselines.tasks.short_way import (
     environment_named_by,
@@ -91,7 +92,7 @@ def compare(
         distributions: Return the quantiles of each method's latencies and throughputs.
     """
     keywords = (env_kwargs or {}) | given(keywords)
-    task, problems = _requested(task, suite, instances, env_id, keywords)
+    task, problems = _requested(released_task(task, out), suite, instances, env_id, keywords)
     problems = replace(problems, count=n_instances, split=split, held_out=held_out)
     if distributions and (per_instance or assignments):
         raise InputError("ask for either the distributions, or the rows per instance")

@@ -22,7 +22,7 @@ from baselines.evaluation.statistics.scoring import (
     without_misses,
 )
 from baselines.evaluation.statistics.summary import summarise, without_intervals
-from baselines.evaluation.trials.journal import REFERENCE, Who, read_manifest
+from baselines.evaluation.trials.journal import FORMAT, REFERENCE, Who, read_manifest
 from baselines.evaluation.trials.methods import ComparedMethod, compared_methods, distinct_seeds
 from baselines.evaluation.trials.plan import Plan, Records, by_key
 from baselines.evaluation.trials.problems import FEWEST_STRETCHES, Problems
@@ -32,6 +32,7 @@ from baselines.evaluation.trials.sources import tested_tasks
 from baselines.evaluation.trials.trials import is_direct, wrapper_keeps_shapes
 from baselines.evaluation.trials.workers import run_trials
 from baselines.learning.agents.store import load_agent
+from baselines.migrations import handovers
 from baselines.tasks import environment_for
 from baselines.tasks.report import Record
 from femto_gym.errors import check_count, check_name, name_of
@@ -120,6 +121,9 @@ class Study:
         """Play what `out` does not hold yet, and write all files there. `shown` gets counts."""
         if jobs != -1:
             check_count("jobs", jobs)
+        is_released = (read_manifest(out) or {}).get("format", FORMAT) < FORMAT
+        if out and is_released and handovers.was_drawn_otherwise(self._setup.task):
+            return self._released(out)
         if (other := self._as_begun(out)) is not None:
             return other.run(jobs, scheduler, out, shown)
         plan, play = self._plan, partial(run_trials, jobs=jobs, scheduler=scheduler)
@@ -144,6 +148,16 @@ class Study:
                     log.warning(f"some figures have changed; the old files: {journal.archive()}")
                 write_outputs(result, out)
         return result
+
+    def _released(self, out: Path) -> Result:
+        """The rows that an earlier release played on episodes that we cannot draw."""
+        figures = [column.name for column in self._scorer.columns]
+        figures += ["assignment"] if self._assignments else []
+        rows = handovers.released_rows(out, self._labels, len(self._source.problems), figures)
+        summary = self._summary(rows, [handovers.NOTE], len(rows))
+        return Result(
+            str(out), self._setup.seed, rows, summary, None, self._setup.environment, [], {}
+        )
 
     def _as_begun(self, out: Path | None) -> "Study | None":
         """This request on the problems that the comparison in `out` began with, if those differ."""
@@ -245,17 +259,21 @@ class Study:
             firsts = (records[0, each.label, 0] for each in self._methods)
             assigned = {r["method"]: r["assignment"] for r in firsts if "assignment" in r}
             example = source.problems[0], assigned
+        summary = self._summary(rows, self._notes(rows), reused)
+        title = f"{source.name}: {setup.goal.name}, {source.description(setup.environment)}"
+        whole = {name: own for name, own in by_label.items() if all("value" in r for r in own)}
+        parts = example, setup.environment, methods, whole
+        return Result(title, setup.seed, rows, summary, *parts)
+
+    def _summary(self, rows: pd.DataFrame, notes: list[str], reused: int) -> pd.DataFrame:
+        source, setup, scorer = self._source, self._setup, self._scorer
         figures, geometric = [column.name for column in scorer.columns], self._reference.geometric
         summary = summarise(rows, self._against, setup.seed, figures, geometric)
         summary.attrs["has_intervals"] = source.has_intervals
         summary = summary if source.has_intervals else without_intervals(summary)
         summary.attrs |= {"columns": [*map(list, scorer.columns)], "unit": setup.goal.unit}
-        summary.attrs |= {"notes": self._notes(rows), "played": self._labels[: self._n_own]}
-        summary.attrs["reused"] = reused
-        title = f"{source.name}: {setup.goal.name}, {source.description(setup.environment)}"
-        whole = {name: own for name, own in by_label.items() if all("value" in r for r in own)}
-        parts = example, setup.environment, methods, whole
-        return Result(title, setup.seed, rows, summary, *parts)
+        summary.attrs |= {"notes": notes, "played": self._labels[: self._n_own], "reused": reused}
+        return summary
 
 
 Run = Callable[[Study, Path | None], Result]  # plays a comparison into its folder

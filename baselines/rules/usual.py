@@ -28,7 +28,7 @@ def nearest(instance: Instance) -> Assignment:
             "use a scenario or --stations"
         )
     wrap_xy = np.empty((0, 2)) if instance.wrap_xy is None else instance.wrap_xy
-    distance = np.hypot(*offsets(instance.station_xy[None], instance.user_xy[None], wrap_xy))[0]
+    distance = offsets(instance.station_xy[None], instance.user_xy[None], wrap_xy)[2, 0]
     rank = np.lexsort((instance.service_time, distance), axis=0).argsort(axis=0)
     return cheapest_with_room(np.where(instance.permitted, rank, np.inf), instance.quota)
 

@@ -42,11 +42,12 @@ class HandoverReport(Report):
         Column("handover_rate", "handovers a user-minute", 60, ".1f"),
         Column("ping_pong_rate", "ping-pongs (%)", 100, ".1f"),
         Column("handover_failure_rate", "handover failures (%)", 100, ".1f"),
+        Column("failure_rate", "lost links a user-minute", 60, ".2f"),
         Column("link_failure_rate", "link failures a user-minute", 60, ".2f", brief=False),
         Column("interruption_time", "interruption (s)", form=".2f", brief=False),
     )
-    trade_off = ("ping_pong_rate", "handover_failure_rate")
-    trade_off_title = "Failures against ping-pongs"
+    trade_off = ("ping_pong_rate", "failure_rate")
+    trade_off_title = "Lost links against ping-pongs"
 
     def __init__(self, environment: Any) -> None:
         super().__init__(environment)
@@ -137,13 +138,18 @@ class Handovers(Environment):
         return {"signals": self.signals(problem)} if often else super().start(problem)
 
     def content(self, problem: Episode) -> Content:
-        signals = self.signals(problem)
+        generator, later = SignalGenerator(problem.scenario, self.handover), list[object]()
+        if generator.is_recording:
+            signals = generator.signals(problem.key)
+        else:  # The settings decide the rest, and only the start is the same on every processor.
+            start = generator.course(problem.key).starts[0]
+            signals, later = start.known, [start.key, start.end, *(start.recorded or ())]
         radio: Any = signals.tick, signals.noise_dbm, signals.bandwidth_hz, signals.carrier
         if signals.rate or signals.backhaul_bps:
             radio += brief(signals.rate), signals.backhaul_bps
         usual = signals.rsrp_dbm, signals.active, radio, signals.is_macro, signals.user_xy
         quota = () if signals.quota is None else (signals.quota,)
-        return *usual, *quota, *data_content(signals.user_data)
+        return *usual, *quota, *data_content(signals.user_data), *later
 
     def tuned_options(self, method: str, given: Collection[str] = ()) -> dict[str, Any]:
         options = tuned.tuned_options(self.generator, method, given)

@@ -1,6 +1,9 @@
 """An episode's signals in the form that the kernels read. No action changes any of it."""
 
 import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +16,7 @@ from femto_gym.handover.signals import WEAKEST_DBM, Signals, even_tick, resample
 from femto_gym.problem.instance import band_numbers
 from femto_gym.radio.link import NEPERS_PER_DB
 from femto_gym.radio.rates import RateLaw, Shannon
+from femto_gym.radio.shadowing import normal_rows
 
 _RATE = Shannon(share=0.6, max_efficiency=4.4)  # TR 36.942, annex A.2
 _LEAST_SINR = 0.1  # That annex ends any share of Shannon's bound at -10 dB.
@@ -24,11 +28,13 @@ class Channel(NamedTuple):
     Attributes:
         power: (samples, U, C), over the noise. It runs straight between two samples.
         stride: The ticks between two samples.
+        first: The episode's period that the first row is of. `n_ticks` counts the earlier ones too.
         measured: (P + 1, U, C), in dBm with the errors. The first row has the first sample alone.
     """
 
     power: Floats32
     stride: int
+    first: int
     n_ticks: int
     measured: Floats32
     active: Bools  # (P + 1, U)
@@ -43,8 +49,31 @@ class Channel(NamedTuple):
     least_sinr: float  # Under it, a link carries nothing.
 
 
-def channel_of(signals: Signals, error_db: float, seed: int, cells: int, users: int) -> Channel:
-    """For so many cells and users. Those that the signals lack are not heard, and not there."""
+@dataclass(frozen=True, eq=False)
+class Whole:
+    """All signals of an episode, and their channel once that is needed."""
+
+    signals: Signals
+    make_channel: Callable[[Signals], Channel]
+
+    @cached_property
+    def channel(self) -> Channel:
+        return self.make_channel(self.signals)
+
+    @property
+    def n_periods(self) -> int:
+        return len(self.channel.measured) - 1
+
+
+def channel_of(
+    signals: Signals, error_db: float, seed: int, cells: int, users: int, first: int = 0
+) -> Channel:
+    """For so many cells and users. Those that the signals lack are not heard, and not there.
+
+    Args:
+        seed: For the errors, unless the signals have their own.
+        first: The episode's period at which the signals begin.
+    """
     if signals.n_stations > cells or signals.n_users > users:
         raise InputError(
             f"the signals have {signals.n_stations} cells and {signals.n_users} users, but the "
@@ -57,14 +86,15 @@ def channel_of(signals: Signals, error_db: float, seed: int, cells: int, users: 
     times = np.arange(len(signals.rsrp_dbm)) * signals.tick
     starts, own = np.arange(periods + 1) * PERIOD, np.s_[:, : signals.n_users]
 
-    rsrp = resampled(signals.rsrp_dbm, times, np.arange(periods * each + 1) * stride * TICK)
+    rsrp = resampled(signals.rsrp_dbm, times, np.arange(periods * each + 1) * (stride * TICK))
     power = np.full((len(rsrp), users, cells), -np.inf, np.float32)
     power[own][:, :, : signals.n_stations] = rsrp.transpose(0, 2, 1)
     power -= np.float32(signals.noise_dbm)
     np.exp(np.multiply(power, np.float32(NEPERS_PER_DB), out=power), out=power)
 
     later = np.float32((stride + 1) / (2 * stride))  # the later sample's weight in a mean of ticks
-    means = (1 - later) * power[:-1] + later * power[1:]
+    means = (1 - later) * power[:-1]
+    means += later * power[1:]
     means = means if each == 1 else means.reshape(periods, each, users, cells).mean(axis=1)
     measured = np.concatenate([power[:1], means])
     with np.errstate(divide="ignore"):
@@ -75,9 +105,11 @@ def channel_of(signals: Signals, error_db: float, seed: int, cells: int, users: 
     permitted[: signals.n_users, : signals.n_stations] = signals.permitted.T
     measured[:, ~permitted] = -np.inf
     if error_db:
-        rng = np.random.default_rng(seed if signals.seed is None else signals.seed)
-        shape = periods + 1, signals.n_users, signals.n_stations
-        errors = rng.standard_normal(shape, np.float32) * np.float32(error_db)
+        key = (seed if signals.seed is None else signals.seed) % 2**64
+        errors = normal_rows(
+            key, range(first, first + periods + 1), signals.n_users, signals.n_stations
+        )
+        errors *= np.float32(error_db)
         measured[own][:, :, : signals.n_stations] += errors
 
     active, speed = np.zeros((periods + 1, users), bool), np.zeros((periods + 1, users), np.float32)
@@ -95,7 +127,8 @@ def channel_of(signals: Signals, error_db: float, seed: int, cells: int, users: 
     least_sinr = _LEAST_SINR if isinstance(rate, Shannon) else 0.0
     network = permitted, band, is_macro, float(signals.noise_dbm)
     links = bandwidth_hz, backhaul_bps / bandwidth_hz, rate.law, least_sinr
-    return Channel(power, stride, n_ticks, measured, active, speed, *network, *links)
+    n_ticks += first * TICKS
+    return Channel(power, stride, first, n_ticks, measured, active, speed, *network, *links)
 
 
 def measured_signals(signals: Signals, channel: Channel) -> Signals:

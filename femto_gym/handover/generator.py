@@ -1,7 +1,6 @@
 """Drawing an episode's signals: from a network in which users move, or from a recording."""
 
 import math
-from collections.abc import Callable, Sequence
 from dataclasses import is_dataclass, replace
 from functools import cached_property
 from itertools import pairwise
@@ -10,24 +9,21 @@ from typing import Any
 import numpy as np
 
 from femto_gym.arrays import Floats, Ints
-from femto_gym.compiled.streams import Streams
 from femto_gym.errors import InputError, check_kind
 from femto_gym.files.limits import check_links
+from femto_gym.handover.channel import Channel, channel_of
+from femto_gym.handover.drawing import PIECE_PERIODS, Course, DrawnNetwork
 from femto_gym.handover.settings import PERIOD, Handover
-from femto_gym.handover.signals import OF_RADIO, STRONGEST_DBM, Signals, even_tick
+from femto_gym.handover.signals import Signals, even_tick
 from femto_gym.handover.utility import as_utility
-from femto_gym.radio import RandomWaypoint
 from femto_gym.radio.link import LTE_SUBCARRIER_HZ, Radio
-from femto_gym.radio.mobility import correlate, smooth_along
 from femto_gym.scenarios import Tier
 from femto_gym.scenarios.base import KeyedScenario, quota_and_data
 from femto_gym.scenarios.moving import MovingScenario
-from femto_gym.scenarios.world import draw_movement, movable, switch
+from femto_gym.scenarios.world import movable
 
-SCENARIO, N_USERS = "3gpp-outdoor", 84
+SCENARIO, N_USERS = "3gpp-mobility", 84
 _ANY_SIZE = "3gpp-hetnet"  # for a number of cells that no grid has
-
-Forks = Sequence[tuple[int, int]]  # each is a period, and a key that decides all after its start
 
 
 def handover_scenario(
@@ -49,7 +45,8 @@ def handover_scenario(
             "fading does not apply to handovers: RSRP is a mean over the band and over 200 ms, "
             "and measurement_error_db stands for what is left of it. Drop fading (--fading)"
         )
-    check_links("an episode's periods", handover.n_periods + 1, made.n_stations * made.n_users)
+    periods = min(handover.n_periods, PIECE_PERIODS)
+    check_links("the periods in memory", periods + 1, made.n_stations * made.n_users)
     return made
 
 
@@ -73,34 +70,23 @@ class SignalGenerator:
         self._moving: Any = scenario if self.is_recording else _with_soft_sight(scenario)
         self.thread_safe = self.is_recording or isinstance(scenario, KeyedScenario)
         tick = even_tick(scenario.tick) if self.is_recording else PERIOD
-        longest = scenario.duration if self.is_recording else math.inf
-        self.n_samples = int(min(handover.duration, longest) / tick) + 1  # of an episode
+        longest = scenario.duration if self.is_recording else PIECE_PERIODS * PERIOD
+        self.n_samples = int(min(handover.duration, longest) / tick) + 1  # that are in memory
+        # Once it has freed a block of this size, glibc keeps one piece's memory for the next. A
+        # drawn episode otherwise takes a quarter longer, in page faults.
+        np.empty(2**24, np.uint8)
 
-    def signals(self, key: int, forks: Forks = ()) -> Signals:
-        """The episode of a key. After a fork, everyone sets out for a new waypoint."""
+    def signals(self, key: int) -> Signals:
+        """The whole episode of a key."""
+        if not self.is_recording:
+            return self.course(key).whole.signals
         rng = np.random.default_rng(key)
-        seed = int(rng.integers(2**63))
-        if self.is_recording:
-            return self._random_stretch(rng, seed)
-        from scipy.special import ndtr
+        return self._random_stretch(rng, int(rng.integers(2**63)))
 
-        scenario, handover = self._moving, self.handover
-        outset, times = (
-            scenario.set_out(key),
-            np.arange(handover.n_periods + 1, dtype=float) * PERIOD,
-        )
-        track, active, draws = draw_movement(
-            outset, self._walk, times, self._draws, rng, forks, needs_user=True
-        )
-        shadow, sight, failing, fading = draws
-        correlate(shadow, track, float(handover.shadow_distance))
-        smooth_along(sight, track, float(handover.sight_distance))
-        power = outset.power_along(track, shadow, ndtr(sight), Streams(fading))
-        to_rsrp = self._radio.noise_hz.max() / self.scenario.station_radio.noise_hz
-        power += 10 * np.log10(to_rsrp)[..., None]
-        dark = switch(failing, handover.outage_rate * PERIOD, PERIOD / handover.outage_time)
-        power[dark] = -np.inf
-        return self._described(np.minimum(power, STRONGEST_DBM), outset, track, active, seed)
+    def course(self, key: int) -> Course:
+        """The episode of a key in a network in which users move, with no period drawn yet."""
+        network = DrawnNetwork(self._moving, self._radio, self.handover, key)
+        return Course(network, (network.start(),))
 
     def stretches(self) -> list[Signals]:
         """The episodes that cover a recording's time with users once, in order.
@@ -119,12 +105,14 @@ class SignalGenerator:
                 found.append(whole.during(slice(start, end + 1), seed=(whole.seed or 0) + start))
         return found
 
-    def under_radio(self, given: Signals) -> Signals:
-        """Given signals, with the scenario's rate law and backhaul where they state none."""
+    def channel(self, given: Signals, seed: int) -> Channel:
+        """That of given signals, with the scenario's rate law and backhaul if they state none."""
         source = self.scenario if self.is_recording else self._radio
         lacking = [name for name in ("rate", "backhaul_bps") if getattr(given, name) is None]
         stated = {name: x for name in lacking if (x := getattr(source, name)) is not None}
-        return replace(given, **stated) if stated else given
+        played, size = replace(given, **stated) if stated else given, self.scenario
+        error_db = self.handover.measurement_error_db
+        return channel_of(played, error_db, seed, size.n_stations, size.n_users)
 
     @cached_property
     def _radio(self) -> Radio:
@@ -152,51 +140,6 @@ class SignalGenerator:
         steps = min(max(round(self.handover.duration / whole.tick), 1), lengths[visit])
         first = self._visits[visit, 0] + rng.integers(lengths[visit] - steps + 1)
         return whole.during(slice(first, first + steps + 1), seed=seed)
-
-    def _draws(self, rng: np.random.Generator) -> tuple[Any, ...]:
-        """Each period's random numbers for shadowing, line of sight, outages and fading."""
-        count = self.handover.n_periods + 1
-        shape = count, self.scenario.n_stations, self.scenario.n_users
-        keys = rng.integers(2**63, size=(2, count), dtype=np.uint64)
-        shadow, sight = Streams(keys[0]).normal(*shape[1:]), rng.standard_normal(shape, np.float32)
-        return shadow, sight, rng.random(shape[:2]), keys[1]
-
-    def _walk(
-        self, start: Floats, times: Floats, new_places: Callable[[], Floats], rng: Any
-    ) -> Floats:
-        """(periods, users, 2). The users take the speeds in turn."""
-        track = np.empty((len(times), *start.shape))
-        speeds = np.ravel(self.handover.speed_kmh) / 3.6
-        for turn, speed in enumerate(speeds[: len(start)].tolist()):
-            own = slice(turn, None, len(speeds))
-            walk = RandomWaypoint(speed, speed)
-            track[:, own] = walk(start[own], times, lambda own=own: new_places()[own], rng)  # type: ignore[misc]
-        return track
-
-    def _described(
-        self, rsrp: Floats, outset: Any, track: Floats, active: Any, seed: int
-    ) -> Signals:
-        scenario, radio = self.scenario, self._radio
-        network = scenario.describe(np.ones((scenario.n_stations, 1)), station_xy=outset.station_xy)
-        separate = radio.spectrum == "separate"
-        return Signals(
-            rsrp,
-            PERIOD,
-            float(np.max(radio.noise_dbm)),
-            **{name: getattr(radio, name) for name in OF_RADIO},
-            is_macro=scenario.is_macro,
-            carrier=tuple(range(scenario.n_stations)) if separate else outset.carrier,
-            permitted=None if outset.unlisted is None else ~outset.unlisted.reshape(rsrp.shape[1:]),
-            active=active,
-            station_xy=outset.station_xy,
-            user_xy=track,
-            station_names=network.station_names,
-            azimuth_deg=network.azimuth_deg,
-            wrap_xy=network.wrap_xy,
-            seed=seed,
-            quota=outset.quota,
-            user_data=outset.user_data,
-        )
 
 
 def _with_soft_sight(scenario: Any) -> MovingScenario:

@@ -43,7 +43,7 @@ def measure(network: Network, channel: Channel, weight: float, period: int) -> N
     """Take the measurement at a period's start. That at time 0 only stands in for the first."""
     for index in range(len(network.users)):
         user, own = network.users[index], network.filtered[index]
-        new = channel.measured[period, index]
+        new = channel.measured[period - channel.first, index]
         if period > 1 and user.cell != NONE:
             move = abs(new[user.cell] - network.history[(period - 1) % HISTORY, index, user.cell])
             user.variation += 0.2 * ((move if move < 20 else 20.0) - user.variation)
@@ -74,6 +74,7 @@ def _strongest(network: Network, channel: Channel, index: int, tick: int, least_
 
     A user that a full cell has refused goes only to one that it hears, at `least_sinr` or more.
     """
+    tick -= channel.first * TICKS
     sample, own = max(tick - 1, 0) // channel.stride, network.users[index].cell
     share, best, most, refused = tick / channel.stride - sample, NONE, -1.0, -1.0
     before, after = channel.power[sample, index], channel.power[sample + 1, index]
@@ -116,11 +117,12 @@ def come_and_go(network: Network, channel: Channel, rules: Procedure, period: in
 
     A user has a place at its cell, also while it recovers, and one at the target of its handover.
     """
+    active = channel.active[period - channel.first]
     for own in network.cells:
         own.room = own.quota
     for index in range(len(network.users)):
         user = network.users[index]
-        if not channel.active[period, index] or user.state == ABSENT:
+        if not active[index] or user.state == ABSENT:
             user.cell = NONE
             _enter(network, index, ABSENT, NEVER)
         if user.cell != NONE:
@@ -128,7 +130,7 @@ def come_and_go(network: Network, channel: Channel, rules: Procedure, period: in
         if user.state == PREPARING or user.state == EXECUTING:
             network.cells[user.target].room -= 1
     for index in range(len(network.users)):
-        if channel.active[period, index] and network.users[index].cell == NONE:
+        if active[index] and network.users[index].cell == NONE:
             is_new = network.users[index].state == ABSENT
             least_sinr = 0.0 if is_new else rules.q_out
             cell = _strongest(network, channel, index, period * TICKS, least_sinr)
@@ -243,7 +245,7 @@ def _play_user(
     network: Network, channel: Channel, rules: Procedure, log: Ints, index: int, first: int
 ) -> None:
     user = network.users[index]
-    linked, sample, passed = NONE, first // channel.stride, 0
+    linked, sample, passed = NONE, (first - channel.first * TICKS) // channel.stride, 0
     before = after = (0.0, 0.0, 0.0)
     for tick in range(first + 1, min(first + TICKS, channel.n_ticks) + 1):
         if user.due < tick:

@@ -10,7 +10,7 @@ import numpy as np
 from femto_gym.errors import InputError
 from femto_gym.problem.limits import UserData
 from femto_gym.problem.stations import check_entries
-from femto_gym.settings import Interval, Len, Positive, Settings, setting
+from femto_gym.settings import Interval, Len, Positive, Settings, Share, setting
 
 TICK = 0.01  # seconds
 TICKS = 20  # of a measurement period, which is one step
@@ -27,6 +27,7 @@ _Timer = Annotated[float, Interval(ge=TICK, le=30)]
 _Sinr = Annotated[float, Interval(ge=-100, le=100)]
 
 _RECORDED = ("recorded signals",)
+NO_SIGHT = "a path loss that has no line of sight"
 _OWN_DEMANDS = "user_data['demand_bps']"
 
 
@@ -63,6 +64,11 @@ class Handover(Settings):
     """How users move, what they want, and how their links are watched."""
 
     duration: _Span = setting(30.0, "The length of an episode.", unit="s")
+    hidden_end: bool = setting(
+        False,
+        "An episode lasts half of `duration`, plus an exponential time of that mean.",
+        not_with=(*_RECORDED, "recorded tracks"),
+    )
     speed_kmh: _Speed | Annotated[Sequence[_Speed], Len(1)] = setting(
         30.0,
         "One speed, or several that the users take in turn.",
@@ -88,16 +94,19 @@ class Handover(Settings):
         1.0, "A failure costs as much as this time without service.", unit="s"
     )
     shadow_distance: Positive = setting(
-        50.0,
-        "The travel over which the correlation of shadowing falls to 1/e.",
+        25.0,
+        "The distance over which the correlation of shadowing falls to 1/e.",
         unit="m",
         not_with=_RECORDED,
     )
+    site_correlation: Share = setting(
+        0.5, "The correlation of two sites' shadowing at one place.", not_with=_RECORDED
+    )
     sight_distance: Positive = setting(
         100.0,
-        "The travel between independent draws of a link's line of sight.",
+        "The distance over which the correlation of the line of sight falls to 1/e.",
         unit="m",
-        not_with=_RECORDED,
+        not_with=(*_RECORDED, NO_SIGHT),
     )
     outage_rate: Annotated[float, Interval(ge=0, le=1 / PERIOD)] = setting(
         0.0, "How often each cell goes dark.", unit="1/s", not_with=_RECORDED
@@ -139,5 +148,12 @@ class Handover(Settings):
 
     @property
     def n_periods(self) -> int:
-        """The steps of an episode."""
+        """The steps of an episode; their mean under `hidden_end`."""
         return round(self.duration / PERIOD)
+
+    def draw_end(self, played: int, rng: np.random.Generator) -> int:
+        """The steps of an episode that has not ended after so many."""
+        if not self.hidden_end:
+            return self.n_periods
+        sure = self.n_periods // 2
+        return max(played, sure) + int(rng.geometric(1 / (self.n_periods - sure)))

@@ -162,6 +162,8 @@ def resampled(values: Any, times: Any, wanted: Any) -> Any:
 
     Fractions run straight between two entries. Of others, and beside -inf, the nearer holds.
     """
+    if np.array_equal(times, wanted):
+        return values
     place = np.interp(wanted, times, np.arange(len(times))).round(6)
     nearest = values[np.rint(place).astype(np.int64)]
     if values.dtype.kind != "f" or not (place % 1).any():

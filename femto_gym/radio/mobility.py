@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from femto_gym.arrays import Bools, Floats, Floats32, Ints
+from femto_gym.arrays import Bools, Floats, Ints
 from femto_gym.compiled.jit import allocating_kernel
 from femto_gym.errors import InputError
 from femto_gym.radio.pathloss import NotNegative
@@ -19,9 +19,6 @@ Mobility = Callable[[Floats, Floats, Callable[[], Floats], np.random.Generator],
 
 _INSTANT = 1e-6  # seconds
 _LONGEST_GAP = 10  # of a user's usual steps
-# Of the way to a new draw. Without it, a round speed would end that way exactly at a frame, and
-# the last bit of a position would decide which frame's draw comes next.
-_HEAD_START = 1e-6
 
 
 @dataclass(frozen=True)
@@ -155,23 +152,3 @@ def correlate(draws: Floats, track: Floats, distance: float) -> None:
             for station in range(draws.shape[1]):
                 earlier = draws[frame - 1, station, user]
                 draws[frame, station, user] = kept * earlier + fresh * draws[frame, station, user]
-
-
-@allocating_kernel
-def smooth_along(draws: Floats32, track: Floats, distance: float) -> None:
-    """Make standard normal draws (frames, stations, users) change smoothly, in place.
-
-    A user's links take a new draw every `distance` metres along `track`, and turn towards it on
-    the way. They stay standard normal.
-    """
-    for user in range(draws.shape[2]):
-        last, coming, walked = draws[0, :, user].copy(), draws[1, :, user].copy(), _HEAD_START
-        for frame in range(1, len(draws)):
-            across = track[frame, user, 0] - track[frame - 1, user, 0]
-            along = track[frame, user, 1] - track[frame - 1, user, 1]
-            walked += np.sqrt(across * across + along * along) / distance
-            if walked >= 1:
-                last, coming, walked = coming, draws[frame, :, user].copy(), walked % 1
-            kept, fresh = np.cos(walked * np.pi / 2), np.sin(walked * np.pi / 2)
-            for station in range(draws.shape[1]):
-                draws[frame, station, user] = kept * last[station] + fresh * coming[station]

@@ -49,7 +49,7 @@ PathLoss = Callable[[Links], Floats]
 
 def at_least(values: Floats, floor: float) -> Floats:
     """`np.maximum`, which is several times faster with an array than with a number."""
-    raised = np.full(np.shape(values), floor, np.float64)
+    raised = np.full(np.shape(values), floor, np.result_type(values, np.float32))
     return np.maximum(values, raised, out=raised)
 
 

@@ -53,7 +53,7 @@ class Tier(Settings):
 
     def loss_db(self, links: Links) -> Floats:
         """The model's loss, checked, since it may be the user's own."""
-        loss = np.asarray(self.path_loss(links), np.float64)
+        loss = np.asarray(self.path_loss(links), np.result_type(links.ground_distance, np.float32))
         if loss.shape != links.ground_distance.shape or not (loss > -np.inf).all():
             raise InputError(
                 f"the path-loss model {self.path_loss!r} must return dB, without NaN or -inf, "
@@ -153,12 +153,12 @@ class GeometricScenario(ScenarioWithData, MovingScenario):
 
         def power_along(track: Floats, shadow: Floats, sight: Floats, fading: Streams) -> Floats:
             stations = np.broadcast_to(station_xy, (len(track), *station_xy.shape[1:]))
-            power, states = np.empty(shadow.shape), streams.states.copy()
-            height, count = self.user_height, _LINKS_AT_ONCE // shadow[0].size + 1
+            power, own = np.empty_like(shadow), Streams(streams.states)
+            height, count = self.user_height, 8 * _LINKS_AT_ONCE // shadow[0].nbytes + 1
             for some in (slice(first, first + count) for first in range(0, len(track), count)):
-                streams.states[:] = states  # All frames share the draws of `power_at`.
+                own.states[:] = streams.states  # All frames share the draws of `power_at`.
                 draws = shadow[some], sight[some]
-                power[some] = self.power_at(streams, stations[some], track[some], height, *draws)
+                power[some] = self.power_at(own, stations[some], track[some], height, *draws)
             return self.faded(fading, power)
 
         start, unlisted = waypoints(None)(), self.draw_unlisted(streams)

@@ -9,8 +9,8 @@ from femto_gym.arrays import Bools, Floats, Ints
 from femto_gym.compiled.streams import Streams
 from femto_gym.errors import InputError, check_name, check_number
 from femto_gym.problem.instance import Instance
-from femto_gym.radio import Links, Radio, UMa, UMi
-from femto_gym.radio.antenna import angles_deg, sector_gain_db
+from femto_gym.radio import TR36814_MACRO, TR36814_PICO, Links, Radio, UMa, UMi
+from femto_gym.radio.antenna import angles_deg, sector_gain_db, tr36814_gain_db
 from femto_gym.radio.buildings import draw_indoors
 from femto_gym.radio.pathloss import Frequency, NotNegative
 from femto_gym.scenarios import hexagons
@@ -46,6 +46,7 @@ class GridScenario(GeometricScenario):
     radio: Radio = setting(_RADIO, "The link model.")
     site_distance: Positive = setting(500.0, "The distance of neighbouring sites.", unit="m")
     min_distance: NotNegative = setting(35.0, "No user stands nearer to a site.", unit="m")
+    antenna: Literal["38.901", "36.814"] = setting("38.901", "The report of the sectors' antenna.")
     tilt_deg: _Tilt = setting(12.0, "How far sectors point below the horizon.", unit="degrees")
     frequency_ghz: Frequency = setting(6.0, "The frequency for the walls' loss.", unit="GHz")
     indoor_share: Share = setting(0.8, "The share of the users who are indoors.")
@@ -146,33 +147,36 @@ class GridScenario(GeometricScenario):
         indoors = draw_indoors(
             streams, self.n_users, self.frequency_ghz, self.indoor_share, self.high_loss_share
         )
-        height = user_height + indoors.floor_height
-        power = np.empty(shadow.shape)
+        # All follows the precision of the draws, which is single in handovers.
+        power, user_xy = np.empty_like(shadow), user_xy.astype(shadow.dtype)
+        height = (user_height + indoors.floor_height).astype(shadow.dtype)
+        wall_db = indoors.loss_db.astype(shadow.dtype)
 
-        def reach(tier: Tier, rows: slice) -> tuple[Floats, Floats, Floats]:
+        def reach(tier: Tier, rows: slice) -> tuple[Floats, Floats]:
             """The users' offsets from these stations, and the power there before any gain."""
-            east, north = hexagons.offsets(station_xy[:, rows], user_xy, self._wrap_xy)
+            offsets = hexagons.offsets(station_xy[:, rows], user_xy, self._wrap_xy)
             links = Links(
-                np.hypot(east, north),
+                offsets[2],
                 tier.height,
                 height,
                 shadow[:, rows],
                 sight[:, rows],
                 indoor=indoors.inside,
                 indoor_distance=indoors.depth,
-                clutter=streams.uniform(*east.shape[1:]),
+                clutter=streams.uniform(*offsets.shape[2:]),
             )
-            return east, north, tier.power_dbm - tier.loss_db(links) - indoors.loss_db
+            return offsets, tier.power_dbm - wall_db - tier.loss_db(links)
 
         # A site's first sector stands for all three, which so share its draws.
-        east, north, plain = reach(self.macro, slice(0, self._n_sectors, _SECTORS))
-        bearing, depression = angles_deg(east, north, self.macro.height - height)
-        off_axis = bearing[:, :, None] - np.array(_AZIMUTHS_DEG)[:, None]
-        gained = plain[:, :, None] + sector_gain_db(off_axis, depression[:, :, None], self.tilt_deg)
+        offsets, plain = reach(self.macro, slice(0, self._n_sectors, _SECTORS))
+        bearing, depression = angles_deg(*offsets, self.macro.height - height)
+        off_axis = bearing[:, :, None] - np.array(_AZIMUTHS_DEG, shadow.dtype)[:, None]
+        gain_db = sector_gain_db if self.antenna == "38.901" else tr36814_gain_db
+        gained = plain[:, :, None] + gain_db(off_axis, depression[:, :, None], self.tilt_deg)
         power[:, : self._n_sectors] = gained.reshape(len(power), self._n_sectors, -1)
         if self.small_cells:
             small = slice(self._n_sectors, None)
-            power[:, small] = reach(self.small_cell, small)[2]
+            power[:, small] = reach(self.small_cell, small)[1]
         return power
 
     def describe(self, time: Floats, **details: Any) -> Instance:
@@ -190,4 +194,13 @@ OUTDOOR = GridScenario(
     radio=Radio(noise_figure_db=9.0),
     frequency_ghz=2.0,
     indoor_share=0.0,
+)
+
+# The same layout with the links of TR 36.839, which studies handovers among macros and picos.
+MOBILITY = replace(
+    OUTDOOR,
+    macro=Tier(46.0, TR36814_MACRO, height=32.0),
+    small_cell=Tier(35.0, TR36814_PICO, height=10.0),
+    antenna="36.814",
+    tilt_deg=15.0,
 )

@@ -1,5 +1,8 @@
 """The geometry of a hexagonal grid whose neighbouring sites are 1 apart, one of them due north."""
 
+from functools import cache
+from typing import Any
+
 import numpy as np
 
 from femto_gym.arrays import Floats
@@ -17,12 +20,14 @@ def _xy(points: np.ndarray) -> Floats:
     return np.stack([points.real, points.imag], axis=-1)
 
 
+@cache
 def centres(n_sites: int) -> Floats:
     """(sites, 2): the middle one, and then ring after ring."""
     rings = np.concatenate([[0], _AXES, 2 * _AXES, _AXES + np.roll(_AXES, -1)])
     return _xy(rings[:n_sites])
 
 
+@cache
 def shifts(n_sites: int) -> Floats:
     """(6, 2): where the copies lie that surround the grid without a gap."""
     along, beside = SIZES[n_sites]
@@ -46,26 +51,29 @@ def in_sector(streams: Streams, azimuth_deg: Floats, inner: float) -> Floats:
     return np.stack([radius * np.sin(bearing), radius * np.cos(bearing)], axis=-1)
 
 
-def offsets(station_xy: Floats, user_xy: Floats, wrap_xy: Floats) -> tuple[Floats, Floats]:
-    """East and north, (draws, stations, users), from each station's nearest copy to each user."""
-    copies = np.vstack([(0.0, 0.0), wrap_xy])
-    return _offsets(np.array(station_xy, order="C"), np.array(user_xy, order="C"), copies)
+def offsets(station_xy: Floats, user_xy: Floats, wrap_xy: Floats) -> Floats:
+    """East, north and distance, (3, draws, stations, users), from each station's nearest copy.
+
+    They have the precision of `user_xy`.
+    """
+    by_axis = np.array(user_xy.transpose(0, 2, 1), order="C")  # so that the loops vectorise
+    copies = tuple(map(tuple, np.vstack([(0, 0), wrap_xy]).astype(user_xy.dtype)))
+    return _offsets(np.array(station_xy, user_xy.dtype, order="C"), by_axis, copies)
 
 
 @allocating_kernel
-def _offsets(station_xy: Floats, user_xy: Floats, copies: Floats) -> tuple[Floats, Floats]:
-    east = np.empty((len(user_xy), station_xy.shape[1], user_xy.shape[1]))
-    north = np.empty_like(east)
-    for draw in range(east.shape[0]):
-        for station in range(east.shape[1]):
-            x, y = station_xy[draw, station, 0], station_xy[draw, station, 1]
-            for user in range(east.shape[2]):
-                across, along = user_xy[draw, user, 0] - x, user_xy[draw, user, 1] - y
-                least, right, up = np.inf, 0.0, 0.0
-                for copy in range(len(copies)):
-                    aside, ahead = across - copies[copy, 0], along - copies[copy, 1]
-                    square = aside * aside + ahead * ahead
-                    if square < least:
-                        least, right, up = square, aside, ahead
-                east[draw, station, user], north[draw, station, user] = right, up
-    return east, north
+def _offsets(station_xy: Floats, user_xy: Floats, copies: Any) -> Floats:
+    found = np.empty((3, len(user_xy), station_xy.shape[1], user_xy.shape[2]), user_xy.dtype)
+    for draw, station in np.ndindex(station_xy.shape[:2]):
+        x, y = station_xy[draw, station, 0], station_xy[draw, station, 1]
+        for user in range(user_xy.shape[2]):
+            across, along = user_xy[draw, 0, user] - x, user_xy[draw, 1, user] - y
+            least, right, up = across * across + along * along, across, along
+            for copy in copies:
+                aside, ahead = across - copy[0], along - copy[1]
+                square = aside * aside + ahead * ahead
+                if square < least:
+                    least, right, up = square, aside, ahead
+            found[0, draw, station, user], found[1, draw, station, user] = right, up
+            found[2, draw, station, user] = np.sqrt(least)
+    return found

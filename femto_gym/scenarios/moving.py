@@ -139,7 +139,7 @@ class OwnMovingScenario(MovingScenario):
             return new_places
 
         def power_along(track: Floats, shadow: Floats, *_: object) -> Floats:
-            frames = zip(track.copy(), shadow, strict=True)
+            frames = zip(track.copy(), shadow.astype(float), strict=True)
             return np.array([self._power(station_xy, *frame) for frame in frames])
 
         outset = Outset(station_xy, user_xy, unlisted, first.carrier, waypoints, power_along)

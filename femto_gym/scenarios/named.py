@@ -8,7 +8,7 @@ from femto_gym.errors import InputError, check_name
 from femto_gym.files.limits import check_size
 from femto_gym.scenarios.base import KeyedScenario, Scenario, blaming
 from femto_gym.scenarios.correlated import JobCorrelatedScenario
-from femto_gym.scenarios.grid import OUTDOOR, GridScenario
+from femto_gym.scenarios.grid import MOBILITY, OUTDOOR, GridScenario
 from femto_gym.scenarios.hetnet import HetNetScenario
 from femto_gym.scenarios.mixture import Mixture
 from femto_gym.scenarios.paper import PaperScenario
@@ -20,6 +20,7 @@ SCENARIOS: dict[str, Scenario] = {
     "3gpp-uma": GridScenario.calibration("uma"),
     "3gpp-umi": GridScenario.calibration("umi"),
     "3gpp-outdoor": OUTDOOR,
+    "3gpp-mobility": MOBILITY,
     "job-correlated": JobCorrelatedScenario(),
     "mixture": Mixture(),
 }

@@ -134,7 +134,7 @@ class SiteScenario(GeometricScenario):
         usual_height = np.where(self.macro_tier, self.macro.height, self.small_cell.height)
         east, north = (user_xy[:, None, :, i] - station_xy[:, sectors, i, None] for i in (0, 1))
         height = of_sectors(self.height, usual_height)
-        bearing, depression = angles_deg(east, north, height - user_height)
+        bearing, depression = angles_deg(east, north, np.hypot(east, north), height - user_height)
         tilt = of_sectors(self.tilt_deg, _USUAL_TILT_DEG)
         power[:, sectors] += sector_gain_db(
             bearing - self.azimuth_deg[sectors, None],

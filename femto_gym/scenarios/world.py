@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
 from typing import Annotated, Any
 
 import numpy as np
@@ -159,8 +158,7 @@ def draw_world(
 
     outset, rng = scenario.set_out(key), np.random.default_rng(key)
     times = np.arange(dynamics.n_frames + 1, dtype=np.float64) * dynamics.frame_time
-    draw = partial(_draws, frames=len(times), scenario=scenario)
-    track, present, draws = draw_movement(outset, dynamics.mobility, times, draw, rng, forks)
+    track, present, draws = _movement(scenario, outset, dynamics.mobility, times, rng, forks)
     shadow, sight, failing, idling, fading = draws
     off = switch(failing, dynamics.failure_probability, dynamics.repair_probability)
     off &= ~scenario.is_macro
@@ -181,33 +179,24 @@ def draw_world(
     return replace(world, quota=outset.quota, user_data=outset.user_data)
 
 
-def draw_movement(
+def _movement(
+    scenario: MovingScenario,
     outset: Outset,
     mobility: Mobility | None,
     times: Floats,
-    draw: Callable[[np.random.Generator], tuple[Any, ...]],
     rng: np.random.Generator,
     forks: Sequence[tuple[int, int]],
-    needs_user: bool = False,
 ) -> tuple[Floats, Bools, tuple[Any, ...]]:
-    """Positions (frames, users, 2), presence (frames, users), and the frames' random numbers.
-
-    Args:
-        draw: Gives arrays of random numbers that run over the frames.
-        forks: As for `draw_world`.
-        needs_user: Whether a stretch of a recording in which nobody is present is drawn again.
-    """
-    draws = draw(rng)
+    """Positions (frames, users, 2), presence (frames, users), and the frames' random numbers."""
+    draws = _draws(rng, len(times), scenario)
     if outset.replay is None:
         track = _walk(outset.user_xy, outset.waypoints(None), mobility, times, rng)
         present = np.ones(track.shape[:2], bool)
     else:
         track, present = outset.replay(times, rng)
-        while needs_user and not present[:-1].any():
-            track, present = outset.replay(times, rng)
     for frame, other in forks:
         rng, left = np.random.default_rng(other), times[: len(times) - frame]
-        for own, fresh in zip(draws, draw(rng), strict=True):
+        for own, fresh in zip(draws, _draws(rng, len(times), scenario), strict=True):
             own[frame + 1 :] = fresh[frame + 1 :]
         walked = _walk(track[frame], outset.waypoints(other), mobility, left, rng)
         track[frame + 1 :], present[frame + 1 :] = walked[1:], present[frame]

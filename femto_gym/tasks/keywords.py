@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
 
 from femto_gym.errors import InputError
 from femto_gym.handover import Handover, Signals
+from femto_gym.handover.drawing import has_sight
 from femto_gym.handover.generator import handover_scenario, limits_of
+from femto_gym.handover.settings import NO_SIGHT
 from femto_gym.handover.utility import as_utility, worth_of_service
 from femto_gym.objectives import as_objective, table_name
 from femto_gym.radio import Radio
@@ -300,7 +302,7 @@ class HandoverKeywords(Keywords):
     scenario: Any = setting(
         None,
         "A name, a scenario in which users can move, or recorded `Signals`. By default "
-        "`3gpp-outdoor`, or `3gpp-hetnet` if `n_stations` fits no grid.",
+        "`3gpp-mobility`, or `3gpp-hetnet` if `n_stations` fits no grid.",
     )
     n_users: Count | None = setting(None, "Resizes the scenario. A named one has 84 users.")
     handover: Handover = setting(
@@ -335,6 +337,7 @@ class HandoverKeywords(Keywords):
             self.handover.refuse_with(["recorded tracks"])
         made = self._with_radio(made)
         if not isinstance(made, Signals):
+            self.handover.refuse_with([] if has_sight(made) else [NO_SIGHT])
             made.radio.refuse_with(["handover"])
             made.radio.check_plain("handovers")
         self._check_users(self.handover.with_demands(limits_of(made)[1], made.n_users))

@@ -97,11 +97,11 @@ BUILT_IN = {
             on_time=0.95,
         ),
     ),
-    "HetNetHandover-v0": Task(
+    "HetNetHandover-v1": Task(
         "handover",
         about="Handovers of 84 users at three speeds, among 42 cells",
-        scenario="3gpp-outdoor",
-        handover=Handover(speed_kmh=(3, 30, 60), demand_bps=4e6),
+        scenario="3gpp-mobility",
+        handover=Handover(speed_kmh=(3, 30, 60), demand_bps=4e6, failure_cost=5, hidden_end=True),
     ),
 }
 
@@ -149,6 +149,8 @@ def find_task(task: Task | str | os.PathLike[str]) -> Task:
     if isinstance(task, os.PathLike) or (isinstance(task, str) and task.lower().endswith(".json")):
         return Task.load(Path(task))
     name = task.removeprefix("femto_gym/") if isinstance(task, str) else task
+    if name == "HetNetHandover-v0" and name not in TASKS:
+        raise InputError(f"the episodes of {name} can no longer be drawn; use HetNetHandover-v1")
     check_name("task", name, TASKS)
     return TASKS[name]
 

@@ -1,5 +1,6 @@
 """Handovers through the shared rules, learner, judge and commands."""
 
+import itertools
 import json
 
 import gymnasium as gym
@@ -9,8 +10,12 @@ from oracles import play
 from PIL import Image
 
 import baselines
+from baselines.evaluation.statistics.references import load_references
+from baselines.playing.episodes import BatchEpisodes, final_figures
+from baselines.policies import batch_policy
 from baselines.rules.handover import tuned
-from femto_gym import InputError
+from baselines.tasks.handover import HandoverReport
+from femto_gym import TASKS, InputError
 from femto_gym.handover import A3, Handover, Signals, simulate
 
 ID = "femto_gym/Handover-v0"
@@ -148,7 +153,7 @@ def test_the_commands_train_on_one_part_of_a_recording_and_score_on_the_other(cl
         (["--handover", "--load", "1"], "--load applies only with"),
         (
             ["--handover", "-m", "greedy"],
-            "choose from: random, linear, stay, strongest, a3, a3-load, agent",
+            "choose from: random, linear, hindsight, stay, strongest, a3, a3-load, agent",
         ),
         (["--handover", "--objective", "makespan"], "a cost of their own"),
     ],
@@ -176,7 +181,7 @@ def test_render_draws_a_named_task_and_an_own_policy(cli, tmp_path):
         assert cli("render", *words)[0] == 0
     own, ours, other = (Image.open(tmp_path / f"{n}.png") for n in ("stay10", "stay4", "gest9"))
     assert own.tobytes() == ours.tobytes() != other.tobytes()
-    status, _, error = cli("render", "--task", "HetNetHandover-v0", "--method", "rules:broken")
+    status, _, error = cli("render", "--task", "HetNetHandover-v1", "--method", "rules:broken")
     assert status == 2 and "rules:broken failed: ZeroDivisionError" in error
     assert cli("render", "--task", "PaperMakespan-v0")[0] == 0
 
@@ -191,3 +196,51 @@ def test_where_an_episode_costs_nothing_the_gap_is_that_of_the_mean_costs():
     gap = table.loc["stay", "value"] / table.loc["a3", "value"] - 1
     assert table.loc["stay", "gap_mean"] == pytest.approx(gap) and abs(gap) > 0.1
     assert any("ratio of the mean values" in note for note in table.attrs["notes"])
+
+
+def on_the_task(starts):
+    """The mean figures of tuned A3, if users start only where `starts(step, features)` says."""
+    env, steps = TASKS[tuned.TASK].make_vec(8), itertools.count()
+    a3 = batch_policy("a3", env)
+
+    def policy(observations, masks):
+        seen = zip(env.feature_names, observations.reshape(8, 84, -1).T, strict=True)
+        return a3(observations, masks) * np.transpose(starts(next(steps), dict(seen)))
+
+    names = "cost", "handover_failure_rate", "failure_rate", "ping_pong_rate"
+    found = final_figures(BatchEpisodes(env), policy, [{"key": key} for key in range(8)], *names)
+    return dict(zip(names, found.mean(axis=1), strict=True))
+
+
+@pytest.fixture(scope="module")
+def tuned_a3():
+    return on_the_task(lambda *_: True)
+
+
+def test_tuned_a3_fails_few_handovers_and_the_standard_sets_trade_failures_for_ping_pongs():
+    rows = load_references(tuned.TASK).groupby("method").mean(numeric_only=True)
+    assert rows.loc["a3", "handover_failure_rate"] < 0.05
+    sets = rows.loc[[f"a3@set={number}" for number in range(1, 6)]]
+    assert sets["ping_pong_rate"].is_monotonic_increasing
+    assert sets["failure_rate"].is_monotonic_decreasing
+
+
+@pytest.mark.parametrize("pause", [range(148, 150), range(145, 10_000)])
+def test_counting_down_to_the_mean_end_gains_nothing(tuned_a3, pause):
+    assert on_the_task(lambda step, _: step not in pause)["cost"] > 0.999 * tuned_a3["cost"]
+
+
+def test_never_starting_under_t310_hides_failed_handovers_and_no_lost_link(tuned_a3):
+    careful = on_the_task(lambda _, seen: seen["t310"] == 0)
+    assert careful["handover_failure_rate"] < tuned_a3["handover_failure_rate"]
+    assert careful["failure_rate"] > 0.9 * tuned_a3["failure_rate"]
+    assert "failure_rate" in HandoverReport.trade_off
+
+
+def test_hindsight_leaves_a_cell_before_it_goes_dark_and_sits_out_a_short_dip():
+    rsrp = np.tile([[-80.0, -80], [-84, -84]], (31, 1, 1))
+    rsrp[10:, 0, 0], rsrp[10:12, 0, 1] = -np.inf, -88
+    signals = Signals(rsrp, tick=0.2)
+    env = gym.make(ID, scenario=signals, handover=Handover(measurement_error_db=0))
+    play(env, baselines.make_policy("hindsight", env, periods=15, band_cost=0, crowd_cost=0))
+    assert [(e.user, e.kind) for e in env.events] == [(0, "start"), (0, "handover")]

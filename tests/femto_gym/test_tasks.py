@@ -74,7 +74,7 @@ def test_every_form_plays_the_episode_of_gym_make():
     for cells in (task.make_parallel(), femto_gym.parallel_control_env(task=task)):
         cells.reset(seed=4)
         assert (cells.state() == expected).all()
-    users = femto_gym.parallel_handover_env(task="HetNetHandover-v0", n_users=5)
+    users = femto_gym.parallel_handover_env(task="HetNetHandover-v1", n_users=5)
     assert len(users.possible_agents) == 5 and users.handover.demand_bps == 4e6
     with pytest.raises(InputError, match="no PettingZoo form"):
         Task("traffic").make_parallel()

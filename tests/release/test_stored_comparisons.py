@@ -51,7 +51,7 @@ def resumes_with_its_rows(folder, cli, options):
     pd.testing.assert_frame_equal(pd.read_csv(folder / "summary.csv")[same], summary[same])
 
 
-@in_each_release(COMPARISONS.get)
+@in_each_release(lambda release: sorted(COMPARISONS[release].keys() - {"handover-comparison"}))
 def test_a_comparison_resumes_with_its_rows(release, stored, cli, name):
     resumes_with_its_rows(stored / name, cli, COMPARISONS[release][name])
 

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from baselines.migrations.comparisons import upgraded_manifest
+from baselines.migrations.handovers import with_failure_rate
 from baselines.tasks.checksum import checksums_agree
 from baselines.tasks.report import Record
 from femto_gym import __version__
@@ -111,7 +112,7 @@ class Journal:
         records = {}
         for number, line in enumerate(lines, start=1):
             try:
-                record = json.loads(line)
+                record = with_failure_rate(json.loads(line))
                 records[record["instance"], record["method"], record["run"]] = record
                 fault = None if "error" in record else self._fault(record)
             except (ValueError, KeyError, TypeError):

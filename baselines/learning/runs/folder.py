@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from baselines.learning.presets import Preset
+from baselines.migrations.handovers import was_drawn_otherwise
 from baselines.migrations.recordings import released_run_saw, released_training_part
 from baselines.migrations.runs import upgraded_settings
 from baselines.tasks import recordings
@@ -54,6 +55,8 @@ def write_settings(folder: Path, request: Any, preset: Preset, inputs: dict[str,
         write_text(folder / "settings.json", json.dumps(content, indent=1) + "\n")
         return
     stored: Any = found | read_settings(folder)
+    if stored["format"] < FORMAT and was_drawn_otherwise(environment.task):
+        stored |= {name: found[name] for name in ("network_digest", "first_problem")}
     with damaged_settings(folder):
         earlier = found["inputs"] | stored["inputs"]
         edited = [name for name in inputs if earlier[name] != found["inputs"][name]]

@@ -15,6 +15,7 @@ from baselines.learning.runs.folder import (
     write_settings,
 )
 from baselines.learning.settings import OWN_PARTS, TrainSettings
+from baselines.migrations.handovers import released_task
 from baselines.migrations.runs import differing_setting
 from baselines.tasks import environment_for, recordings
 from baselines.tasks.short_way import given, task_of
@@ -54,7 +55,7 @@ def train(
     the action mask.
     """
     training = {name: keywords.pop(name) for name in declared(TrainSettings) if name in keywords}
-    task = task_of(task, given(keywords | {"scenario": scenario}))
+    task = task_of(released_task(task, out), given(keywords | {"scenario": scenario}))
     for name in given(keywords).keys() & _of_clients(task):
         raise InputError(f"{name} does not apply to training, which sets its own rewards and masks")
     stored = read_settings(Path(out or "")) if resume else None

@@ -1,6 +1,6 @@
 """The rules of handovers, each with the options that suit a task best.
 
-`benchmarks/tune_handover.py` stores those of `HetNetHandover-v0`. Any other task searches from
+`benchmarks/tune_handover.py` stores those of `HetNetHandover-v1`. Any other task searches from
 there, on a few episodes of its own.
 """
 
@@ -10,6 +10,7 @@ from typing import Any
 
 from baselines.playing.episodes import BatchEpisodes, BatchPolicy, final_figures
 from baselines.rules.handover.a3 import a3, a3_load, stay, strongest
+from baselines.rules.handover.hindsight import hindsight
 from baselines.rules.handover.linear import linear
 from baselines.rules.tuning import Grid, Options, Tuner, descend, remembered
 from femto_gym.compiled.streams import held_out_keys
@@ -18,7 +19,7 @@ from femto_gym.errors import InputError
 from femto_gym.handover.generator import SignalGenerator
 from femto_gym.tasks import TASKS
 
-TASK = "HetNetHandover-v0"
+TASK = "HetNetHandover-v1"
 
 RULES: dict[str, Callable[..., BatchPolicy]] = {
     "stay": stay,
@@ -26,6 +27,7 @@ RULES: dict[str, Callable[..., BatchPolicy]] = {
     "a3": a3,
     "a3-load": a3_load,
     "linear": linear,
+    "hindsight": hindsight,
 }
 
 _A3_GRID = {
@@ -35,7 +37,16 @@ _A3_GRID = {
     "time_to_trigger": (0, 0.2, 0.4, 0.8),
 }
 _LOAD_GRID = {"load_db": (0, 1, 2, 3, 4, 5, 6, 8, 12), "free_share": (0, 0.25, 0.5, 0.75, 1, 1.25)}
-GRIDS: dict[str, Grid] = {"a3": _A3_GRID, "a3-load": _A3_GRID | _LOAD_GRID}
+_HINDSIGHT_GRID = {
+    "periods": (5, 10, 15, 20, 30, 45),
+    "band_cost": (0, 0.1, 0.2, 0.4, 0.7, 1),
+    "crowd_cost": (0, 0.25, 0.5, 0.75, 1, 1.5),
+}
+GRIDS: dict[str, Grid] = {
+    "a3": _A3_GRID,
+    "a3-load": _A3_GRID | _LOAD_GRID,
+    "hindsight": _HINDSIGHT_GRID,
+}
 
 _SEARCHED_DECISIONS, _FEWEST_EPISODES, _MOST_EPISODES = 50_000, 2, 20
 

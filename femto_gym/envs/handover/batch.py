@@ -1,6 +1,8 @@
 """Episodes of handovers. The single environment is a batch of one."""
 
-from typing import Any, NamedTuple
+from array import array
+from functools import partial
+from typing import Any
 
 import numpy as np
 from gymnasium import spaces
@@ -11,14 +13,15 @@ from femto_gym.envs.actions import Choices
 from femto_gym.envs.batch import Batch, Observation, Report, check_batch_size
 from femto_gym.envs.handover import features
 from femto_gym.envs.handover.figures import figure_names, figures_of, utility_figures
-from femto_gym.envs.handover.futures import Origin, known_entries, redrawn
+from femto_gym.envs.handover.futures import redrawn
 from femto_gym.envs.handover.sensors import HandoverSensors, raw_space
 from femto_gym.envs.handover.step import Outcome, advance
 from femto_gym.envs.handover.utility import pay_utilities
 from femto_gym.envs.held_data import HeldData, against_mean
 from femto_gym.errors import check_kind
-from femto_gym.handover import Events, Signals
-from femto_gym.handover.channel import Channel, channel_of, measured_signals
+from femto_gym.handover import Event, Events, Signals
+from femto_gym.handover.channel import Channel, Whole, measured_signals
+from femto_gym.handover.drawing import Piece
 from femto_gym.handover.events import events_of
 from femto_gym.handover.generator import SignalGenerator, limits_of
 from femto_gym.handover.service import SCRATCH_ROWS, settle_loads
@@ -27,16 +30,6 @@ from femto_gym.handover.simulation import begin, logged, new_log
 from femto_gym.handover.state import ABSENT, HISTORY, NONE, Network, new_network, procedure_of
 from femto_gym.handover.utility import worth_of_service
 from femto_gym.tasks import Task
-
-
-class _Episode(NamedTuple):
-    """What no step changes. Rows that play the same one share it."""
-
-    signals: Signals
-    channel: Channel | None  # None until it is needed
-
-    def __deepcopy__(self, _: object) -> "_Episode":
-        return self
 
 
 class HandoverBatch(Batch):
@@ -69,7 +62,7 @@ class HandoverBatch(Batch):
         self.utility, (self.quota, data) = generator.utility, limits_of(task.scenario)
         self.thread_safe = generator.thread_safe and self.utility is None
         self.has_quota, self.data = self.quota is not None, HeldData(tuple(data), count, users)
-        self.network, self._rules = new_network(count, cells, users), procedure_of(handover)
+        self.network, self.rules = new_network(count, cells, users), procedure_of(handover)
         self._names = features.USER_FEATURES if by_user else features.CELL_FEATURES
         self.added_features = (
             features.ROOM_FEATURES[: None if by_user else 1] if self.has_quota else ()
@@ -83,7 +76,7 @@ class HandoverBatch(Batch):
             size=np.zeros(count, np.int64),
             mask=np.ones((count, self.n_actions), bool),
             agent_rewards=np.zeros((count, actions.n_blocks)),
-            choices=np.zeros((count, users, 1 + features.NEIGHBOURS), np.int64),
+            choices=np.full((count, users, 1 + features.NEIGHBOURS), NONE, np.int64),
             permitted=np.ones((count, users, 1 + features.NEIGHBOURS), bool),
             speed=np.zeros((count, users), np.float32),
             features=np.zeros((count, described, len(self._names)), np.float32),
@@ -93,9 +86,9 @@ class HandoverBatch(Batch):
             a3=np.array(a3, float),
         )
         self.is_macro, self.noise_dbm = np.ones((count, cells), bool), np.zeros(count, np.float32)
-        self._episodes: list[Any] = [None] * count
-        self._logs: list[list[Ints]] = [[] for _ in range(count)]
-        self._cells: list[list[Ints]] = [[] for _ in range(count)]  # of the users, in each period
+        self._episodes: list[Any] = [None] * count  # each a `Whole`, or a drawn one's `Piece`
+        self._logs = [array("q") for _ in range(count)]
+        self._cells = [array("i") for _ in range(count)]  # of the users, in each period
         self._reports_agents = task.agent_rewards is not None
         self._advance: Any = None
         self._bind()
@@ -136,40 +129,39 @@ class HandoverBatch(Batch):
     def begin_keys(self, rows: Ints, keys: Keys) -> None:
         last = None  # Neighbours with one key share the draw.
         for row, key in zip(rows.tolist(), keys.tolist(), strict=True):
-            if key != last:
-                last, episode = key, self._episode(self.generator.signals(key))
-            self._origins[row] = (
-                None if self.generator.is_recording else Origin(self.generator, key)
-            )
+            if key != last and self.generator.is_recording:
+                course, episode = None, self._given(self.generator.signals(key))
+            elif key != last:
+                episode = (course := self.generator.course(key)).first_piece()
+            last, self._origins[row] = key, course
             self._begin(row, episode)
 
     def begin_with(self, rows: Ints, given: Signals) -> None:
         for row, key in zip(rows.tolist(), self.next_keys(rows).tolist(), strict=True):
             last = self._episodes[row]  # Tuning and validation play the same signals many times.
             again = last is not None and last.signals is given and given.seed is not None
-            self._begin(row, last if again else self._episode(given, key))
+            self._begin(row, last if again else self._given(given, key))
             self._origins[row] = None
 
-    def _episode(self, signals: Signals, seed: int = 0) -> _Episode:
-        error_db = self.handover.measurement_error_db
-        played = self.generator.under_radio(signals)
-        return _Episode(signals, channel_of(played, error_db, seed, *self._size))
+    def _given(self, signals: Signals, seed: int = 0) -> Whole:
+        return Whole(signals, partial(self.generator.channel, seed=seed))
 
     def _channel(self, row: int) -> Channel:
-        if self._episodes[row].channel is None:
-            self._episodes[row] = self._episode(self._episodes[row].signals)
-        channel: Channel = self._episodes[row].channel
+        """The one that has the row's present period."""
+        episode = self._episodes[row]
+        if isinstance(episode, Piece) and episode.end == self._outcome.cursor[row]:
+            episode = self._episodes[row] = episode.following
+        channel: Channel = episode.channel
         return channel
 
-    def _begin(self, row: int, episode: _Episode) -> None:
-        signals = episode.signals
+    def _begin(self, row: int, episode: Any) -> None:
+        signals, channel, outcome = episode.signals, episode.channel, self._outcome
         user_data = self.handover.with_demands(signals.user_data, signals.n_users)
         worth = 0.0 if self.utility is None else worth_of_service(self.utility, user_data)
         self.data.load(row, signals.user_data, slice(signals.n_users))
-        self._episodes[row], self._logs[row], self._cells[row] = episode, [], []
-        channel, outcome = self._channel(row), self._outcome
+        self._episodes[row], self._logs[row], self._cells[row] = episode, array("q"), array("i")
         self.is_macro[row], self.noise_dbm[row] = channel.is_macro, channel.noise_dbm
-        outcome.cursor[row], outcome.size[row] = 0, len(channel.measured) - 1
+        outcome.cursor[row], outcome.size[row] = 0, episode.n_periods
         if signals.quota is None and self.quota is not None:
             signals = signals.unchecked(quota=self.quota[: signals.n_stations])
         begin(self.network, row, signals, channel, self.handover)
@@ -178,7 +170,7 @@ class HandoverBatch(Batch):
         self._step(row, np.empty(0, np.int64))
 
     def _step(self, row: int, action: Ints) -> None:
-        arguments: Any = self.network, row, self._channel(row), self._rules, self._outcome
+        arguments: Any = self.network, row, self._channel(row), self.rules, self._outcome
         arguments += (action, self._marginal)
         # Looked up once, since that takes long.
         self._advance = self._advance or entry_point(advance, *arguments)
@@ -208,8 +200,8 @@ class HandoverBatch(Batch):
                 outcome.reward[row] = outcome.agent_rewards[row] = outcome.invalid[row] = False
                 continue
             self._step(row, actions[row])
-            self._logs[row].append(logged(outcome.log[row]))
-            self._cells[row].append(self.state.choices[row, :, 0].copy())
+            self._logs[row].frombytes(logged(outcome.log[row]).tobytes())
+            self._cells[row].frombytes(outcome.choices[row, :, 0].astype(np.intc).tobytes())
 
     def settle(self, rows: Ints) -> list[Report]:
         each, names = [self._figures(row) for row in rows.tolist()], figure_names(self.utility)
@@ -217,7 +209,7 @@ class HandoverBatch(Batch):
 
     def _figures(self, row: int) -> dict[str, float]:
         users = self.network.users[row]
-        figures = figures_of(users, self._logs[row], self.handover)._asdict()
+        figures = figures_of(users, self._log(row), self.handover)._asdict()
         return figures if self.utility is None else figures | utility_figures(users)
 
     def blank_report(self) -> dict[str, Any]:
@@ -264,35 +256,51 @@ class HandoverBatch(Batch):
         own: Ints = self.state.choices[row].copy()
         return own
 
+    def whole(self, row: int) -> Whole:
+        """A row's true episode, with all that is still to come."""
+        episode = self._episodes[row]
+        whole: Whole = episode.course.whole if isinstance(episode, Piece) else episode
+        return whole
+
     def signals(self, row: int) -> Signals:
         """A row's true signals, with those still to come."""
-        signals: Signals = self._episodes[row].signals
-        return signals
+        return self.whole(row).signals
 
     problem = signals
 
+    def unchanging(self) -> list[Any]:
+        return [*self._origins, *self._episodes]
+
+    def _log(self, row: int) -> Ints:
+        return np.array(self._logs[row], np.int64).reshape(-1, len(Event._fields))
+
     def events(self, row: int) -> Events:
         """The handovers and failures so far."""
-        return events_of(self._logs[row])
+        return events_of([self._log(row)])
 
     def assignment(self, row: int) -> Ints:
         """(periods so far, users): each one's cell at the period's end, or -1 if it had none."""
         return np.array(self._cells[row], np.int64).reshape(-1, self._size[1])
 
     def measured(self, row: int) -> Signals:
-        return measured_signals(self.signals(row), self._channel(row))
+        return measured_signals(self.signals(row), self.whole(row).channel)
 
     def known(self, row: int) -> int:
         return int(self._outcome.cursor[row]) + 1
 
     def load(self, row: int, problem: Signals, later: slice) -> None:
-        self._episodes[row] = _Episode(problem, None)
+        self._episodes[row] = self._given(problem)
 
     def redraw(self, row: int, rng: np.random.Generator) -> None:
-        signals, period = self.signals(row), int(self._outcome.cursor[row])
-        if known_entries(signals, period) < len(signals.rsrp_dbm):
-            other, self._origins[row] = redrawn(signals, self._origins[row], period, rng)
-            self.load(row, other, slice(0))
+        episode, period = self._episodes[row], int(self._outcome.cursor[row])
+        if self.over[row]:
+            return
+        if (course := self._origins[row]) is None:
+            self.load(row, redrawn(episode.signals, period, rng), slice(0))
+            return
+        course = self._origins[row] = course.forked(episode, period, rng)
+        self._episodes[row] = course.first_piece()
+        self._outcome.size[row] = self._episodes[row].n_periods
 
     def copy_known(self, other: Any) -> None:
         """The last SINRs are true values, so each user's link monitoring starts again."""
@@ -303,7 +311,10 @@ class HandoverBatch(Batch):
             own.users[name] = 0
         for name in set(Outcome._fields) - {"scratch", "log"}:
             getattr(self._outcome, name)[...] = getattr(other.state, name)
-        self._logs, self._cells = ([list(other_[0])] for other_ in (other._logs, other._cells))  # noqa: SLF001
+        self._logs, self._cells = [other._logs[0][:]], [other._cells[0][:]]  # noqa: SLF001
+        if self.handover.hidden_end:  # All that is known is whether another period comes.
+            size = self._outcome.size[0] = min(other.state.size[0], self.known(0))
+            self.load(0, self.signals(0).during(slice(size + 1)), slice(0))
 
     def why_forbidden(self, row: int, action: int) -> str:
         user, place = divmod(action, self.actions.n)

@@ -111,13 +111,15 @@ def offer(batch: Network, row: int, choices: Ints, mask: Bools) -> None:
 
     Args:
         choices, mask: (users, 1 + NEIGHBOURS). NONE fills the places of cells that are not heard.
+            At first, the choices must all be NONE.
     """
     network = episode(batch, row)
     for index in range(len(network.users)):
         user, levels, own = network.users[index], network.filtered[index], choices[index]
+        weakest = np.float32(np.inf)  # No cell under all of the last choices is a new one.
         for place in range(len(own)):
-            own[place] = NONE
-        weakest = np.float32(-np.inf)
+            level = np.float32(-np.inf) if own[place] == NONE else levels[own[place]]
+            weakest, own[place] = min(weakest, level - np.float32(0.01)), NONE
         for cell in range(0 if user.cell == NONE else len(levels)):
             if levels[cell] > weakest and cell != user.cell:
                 place = NEIGHBOURS
@@ -196,7 +198,7 @@ def describe_users(
         left = (user.t310_end - period * TICKS) / rules.t310
         features = UserFeatures(
             connected=1.0 * (user.state == CONNECTED),
-            speed=there * _within(channel.speed[period, index], _FAST),
+            speed=there * _within(channel.speed[period - channel.first, index], _FAST),
             variation=there * _within(user.variation, 5.0),
             t310=there * (0.0 if user.t310_end == NEVER else 1 - left / 2),
             unserved=there * user.unserved / TICKS,
@@ -225,7 +227,7 @@ def describe_cells(
                 continue
             user, levels, best = network.users[index], network.filtered[index], choices[index, 1]
             count, unserved = count + 1, unserved + user.unserved / TICKS
-            speed += _within(channel.speed[period, index], _FAST)
+            speed += _within(channel.speed[period - channel.first, index], _FAST)
             variation += _within(user.variation, 5.0)
             t310 += user.t310_end != NEVER
             if best != NONE:

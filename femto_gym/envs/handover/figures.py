@@ -26,6 +26,7 @@ class Figures(NamedTuple):
     ping_pong_rate: float  # over the handovers
     handover_failure_rate: float  # over the handovers and their failures
     link_failure_rate: float  # per user and second
+    failure_rate: float  # of both kinds, per user and second
     interruption_time: float  # seconds per user without a cell
 
 
@@ -49,9 +50,9 @@ def throughputs(users: Any) -> Floats:
     return each.clip(0)
 
 
-def figures_of(users: Any, logs: list[Ints], handover: Handover) -> Figures:
+def figures_of(users: Any, log: Ints, handover: Handover) -> Figures:
     """From the users' records and the events of an ended episode."""
-    counts = np.bincount(np.concatenate(logs)[:, 2], minlength=len(events.KINDS))
+    counts = np.bincount(log[:, 2], minlength=len(events.KINDS))
     done = counts[events.HANDOVER] + counts[events.PING_PONG]
     failed, lost = counts[events.HANDOVER_FAILURE], counts[events.LINK_FAILURE]
     ticks, each = max(users["all_ticks"].sum(), 1), throughputs(users)
@@ -72,5 +73,6 @@ def figures_of(users: Any, logs: list[Ints], handover: Handover) -> Figures:
         ping_pong_rate=counts[events.PING_PONG] / max(done, 1),
         handover_failure_rate=failed / max(done + failed, 1),
         link_failure_rate=lost / (ticks * TICK),
+        failure_rate=(failed + lost) / (ticks * TICK),
         interruption_time=users["all_interrupted"].sum() * TICK / len(each),
     )

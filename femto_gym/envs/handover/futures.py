@@ -1,27 +1,12 @@
-"""Another future for an episode's signals."""
-
-from dataclasses import dataclass, replace
+"""Another future for signals that were recorded or given."""
 
 import numpy as np
 
 from femto_gym.envs.future import continued
-from femto_gym.handover.generator import Forks, SignalGenerator
 from femto_gym.handover.settings import PERIOD
 from femto_gym.handover.signals import STRONGEST_DBM, Signals
 
 _USUAL_STEP_DB, _MOST_STEP_DB = 1.0, 10.0  # from one period to the next
-
-
-@dataclass(frozen=True)
-class Origin:
-    """What an episode was drawn from."""
-
-    generator: SignalGenerator
-    key: int
-    forks: Forks = ()
-
-    def __deepcopy__(self, _: object) -> "Origin":
-        return self
 
 
 def known_entries(signals: Signals, period: int) -> int:
@@ -29,27 +14,13 @@ def known_entries(signals: Signals, period: int) -> int:
     return min(int(period * PERIOD / signals.tick + 1e-6) + 1, len(signals.rsrp_dbm))
 
 
-def redrawn(
-    signals: Signals, origin: Origin | None, period: int, rng: np.random.Generator
-) -> tuple[Signals, Origin | None]:
-    """The same up to a period's start, and then a new draw of the network, or else a random walk.
-
-    Either goes on from the last known values, so that it tells no more of the truth than they do.
-    """
+def redrawn(signals: Signals, period: int, rng: np.random.Generator) -> Signals:
+    """The same up to a period's start, and then a random walk from the last known values."""
     known, seed = known_entries(signals, period), int(rng.integers(2**63))
-    now, later = signals.rsrp_dbm[known - 1], np.arange(known, len(signals.rsrp_dbm))
-    if origin is None:
-        pool, later = signals, np.full(len(later), known - 1)
-        steps = rng.standard_normal((len(later), *now.shape)) * _step_db(signals, known)
-        rsrp = now + steps.cumsum(axis=0)
-    else:
-        origin = replace(origin, forks=(*origin.forks, (period, int(rng.integers(2**63)))))
-        pool = origin.generator.signals(origin.key, origin.forks)
-        with np.errstate(invalid="ignore"):
-            error = np.nan_to_num(now - pool.rsrp_dbm[known - 1], nan=0, posinf=0, neginf=0)
-        rsrp = pool.rsrp_dbm[later] + error
-    other = continued(signals, known, pool, later, rsrp_dbm=np.minimum(rsrp, STRONGEST_DBM))
-    return other.during(slice(None), seed=seed), origin
+    now, later = signals.rsrp_dbm[known - 1], np.full(len(signals.rsrp_dbm) - known, known - 1)
+    steps = rng.standard_normal((len(later), *now.shape)) * _step_db(signals, known)
+    rsrp = np.minimum(now + steps.cumsum(axis=0), STRONGEST_DBM)
+    return continued(signals, known, signals, later, rsrp_dbm=rsrp).during(slice(None), seed=seed)
 
 
 def _step_db(signals: Signals, known: int) -> float:

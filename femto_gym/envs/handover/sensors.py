@@ -70,6 +70,12 @@ class HandoverSensors:
         _filter(batch.network.history, batch.state.cursor, self.choices, 2 ** (-filter_k / 4), out)
         return out
 
+    def truth(self, row: int) -> tuple[Any, ...]:
+        """The network, the row, its whole channel, the rules and the period: for `hindsight`."""
+        batch = self._batch
+        period = int(batch.state.cursor[row])
+        return batch.network, row, batch.whole(row).channel, batch.rules, period
+
     def raw(self) -> dict[str, Any]:
         """The observation `full`."""
         batch, network, rows = self._batch, self._batch.network, np.arange(self._batch.count)

@@ -52,7 +52,7 @@ def _reward(batch: Network, row: int, channel: Channel, outcome: Outcome) -> Non
     """The reward is per present user. A cell answers for those it had at the period's start."""
     period, own, total, present = outcome.cursor[row], outcome.agent_rewards[row], 0.0, 0
     for index in range(batch.users.shape[1]):
-        present += channel.active[period, index]
+        present += channel.active[period - channel.first, index]
     for agent in range(len(own)):
         own[agent] = 0.0
     unit = -1 / (TICKS * max(present, 1))
@@ -87,7 +87,7 @@ def advance(
     offer(batch, row, choices, outcome.permitted[row])
     by_user, (users, each) = outcome.targets.shape[1] > 0, choices.shape
     for user in range(users):
-        outcome.speed[row, user] = channel.speed[period, user]
+        outcome.speed[row, user] = channel.speed[period - channel.first, user]
         for place in range(each * by_user):
             outcome.mask[row, user * each + place] = outcome.permitted[row, user, place]
     if outcome.features.shape[1] and by_user:

@@ -64,7 +64,7 @@ def test_the_stored_figures_are_what_the_rules_and_the_shipped_agent_score_today
         *(each[["saw", "training_steps"]] for each in (rows, stored)), check_dtype=False
     )
     # Handovers keep their signals in float32, whose last bits depend on the processor.
-    rtol = 1e-7 if task == "HetNetHandover-v0" else 1e-9
+    rtol = 1e-7 if task == "HetNetHandover-v1" else 1e-9
     np.testing.assert_allclose(rows["reference"], stored["reference"], rtol=rtol)
     # Only a method that sums float32 features can tip a near tie on another processor, and the
     # rest of that one episode then differs a little.

@@ -42,7 +42,7 @@ def test_shipped_weights_are_small_and_say_what_made_them(name):
         ("NoisyTraffic-v0", "traffic-noisy"),
         ("HetNetControl-v0", "control"),
         ("DenseEnergy-v0", "control-dense"),
-        ("HetNetHandover-v0", "handover"),
+        ("HetNetHandover-v1", "handover"),
     ],
 )
 def test_every_seed_of_a_stored_agent_counts_the_steps_of_its_whole_training(task, name):

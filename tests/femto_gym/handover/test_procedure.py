@@ -12,7 +12,6 @@ from femto_gym import InputError
 from femto_gym.handover import A3, STANDARD_SETS, Handover, Signals, simulate
 from femto_gym.handover.generator import SignalGenerator, handover_scenario
 from femto_gym.radio import Links, UMa
-from femto_gym.radio.mobility import smooth_along
 from femto_gym.scenarios import GridScenario, HetNetScenario
 
 CASES = json.loads((ROOT / "tests" / "cases" / "handover.json").read_text())
@@ -52,7 +51,10 @@ def test_quicker_settings_trade_failures_for_ping_pongs_and_speed_adds_failures(
         count = (
             simulate(signals, rule, Handover(filter_k=filter_k)).to_frame()["kind"].value_counts()
         )
-        done, failed = count["handover"] + count.get("ping-pong", 0), count["handover-failure"]
+        done, failed = (
+            count["handover"] + count.get("ping-pong", 0),
+            count.get("handover-failure", 0),
+        )
         return failed / (done + failed), count.get("ping-pong", 0) / done
 
     signals = {speed: drawn(n_users=150, speed_kmh=speed) for speed in (10, 30, 120)}
@@ -101,26 +103,11 @@ def test_cells_go_dark_and_come_back_at_their_rates():
 
 
 def test_the_line_of_sight_changes_gradually_and_keeps_its_probability():
-    draws = np.random.default_rng(0).standard_normal((400, 300, 1), np.float32)
-    smooth_along(draws, np.arange(400.0)[:, None, None] * [1.0, 0.0], 100.0)
-    assert draws.std() == pytest.approx(1, abs=0.05) and abs(np.diff(draws, axis=0)).max() < 0.1
     sight = np.linspace(0.0005, 0.9995, 1000)
     links = Links(np.full(1000, 100.0), 25.0, 1.5, 0 * sight, sight)
     soft, hard = UMa(soft_sight=True)(links), UMa()(links)
     assert soft.mean() == pytest.approx(hard.mean(), abs=0.1) and (np.diff(soft) >= 0).all()
     assert np.diff(soft).max() < np.diff(hard).max() / 50
-
-
-@pytest.mark.parametrize("speed_kmh", [3, 30, 60, 120, 1800])
-def test_the_last_bits_of_a_track_do_not_decide_its_line_of_sight(speed_kmh):
-    rng = np.random.default_rng(0)
-    draws = rng.standard_normal((1300, 4, 30), np.float32)
-    heading = rng.uniform(0, 2 * np.pi, 30)
-    step = 0.2 * speed_kmh / 3.6 * np.stack([np.cos(heading), np.sin(heading)], axis=1)
-    track, other = np.arange(1300.0)[:, None, None] * step, draws.copy()
-    smooth_along(draws, track, 100.0)
-    smooth_along(other, track * (1 + 4e-15), 100.0)
-    np.testing.assert_allclose(other, draws, atol=1e-5)
 
 
 ONES = np.ones((3, 2, 1))

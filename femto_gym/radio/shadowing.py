@@ -1,0 +1,75 @@
+"""Normal draws for every link that a key decides: maps over the ground, and noise over time.
+
+Both copy runs of one fixed list of draws from random places, which is ten times as quick as drawing
+each number.
+"""
+
+import math
+from functools import cache
+
+import numpy as np
+
+from femto_gym.arrays import Floats, Floats32
+from femto_gym.compiled.jit import allocating_kernel, inlined
+from femto_gym.compiled.streams import Streams, episode_keys, next_uniform
+
+_ROWS = 2**14  # the places at which a run can begin
+_REACH = 1.03  # in steps of the lattice, at which the spline's correlation has fallen to 1/e
+
+
+def normal_maps(
+    key: int, track: Floats, stations: int, distance: float, correlation: float = 0.0
+) -> Floats32:
+    """(frames, stations, users): each station's standard normal map at (frames, users, 2).
+
+    A map is a quadratic spline over a lattice of independent draws. Two places d apart correlate by
+    about exp(−(d / `distance`)²), and two stations at one place by `correlation`.
+    """
+    hashed, places = Streams(np.array([key], np.uint64)).states[0], track * (_REACH / distance)
+    return _interpolate(hashed, places, _normals(_ROWS + stations), correlation)
+
+
+def normal_rows(key: int, frames: range, users: int, stations: int) -> Floats32:
+    """(frames, users, stations): independent draws. A frame's do not depend on the other frames."""
+    keys = episode_keys(np.full(len(frames), key, np.uint64), np.array(frames, np.uint64))
+    rows = (Streams(keys).uniform(users) * _ROWS).astype(np.int64)
+    return np.lib.stride_tricks.sliding_window_view(_normals(_ROWS + stations), stations)[rows]
+
+
+@cache
+def _normals(count: int) -> Floats32:
+    return Streams(np.zeros(1, np.uint64)).normal(count)[0].astype(np.float32)
+
+
+@inlined
+def _knots(place: float) -> tuple[int, tuple[float, float, float]]:
+    """The first of the three nearest knots on an axis, and weights whose squares sum to 1."""
+    first = math.floor(place)
+    part = place - first
+    left, middle, right = (1 - part) ** 2, 1 + 2 * part * (1 - part), part**2
+    scale = 1 / math.sqrt(left**2 + middle**2 + right**2)
+    return first, (scale * left, scale * middle, scale * right)
+
+
+@allocating_kernel
+def _interpolate(key: np.uint64, places: Floats, normals: Floats32, correlation: float) -> Floats32:
+    """The stations' maps are each a mix of an own one and the last, which all share."""
+    stations, state = len(normals) - _ROWS, np.empty(1, np.uint64)
+    maps, sums = (
+        np.empty((len(places), stations, places.shape[1]), np.float32),
+        normals[: stations + 1].copy(),
+    )
+    for frame, user in np.ndindex(places.shape[:2]):
+        (x, across), (y, along) = _knots(places[frame, user, 0]), _knots(places[frame, user, 1])
+        sums[:] = 0
+        for right in range(3):
+            for up in range(3):
+                state[0] = key + np.uint64((x + right << 32) + y + up)
+                row = np.uint64(next_uniform(state, 0) * _ROWS)
+                weight = np.float32(across[right] * along[up])
+                for station in range(stations + 1):
+                    sums[station] += weight * normals[row + np.uint64(station)]
+        shared, own = math.sqrt(correlation) * sums[stations], math.sqrt(1 - correlation)
+        for station in range(stations):
+            maps[frame, station, user] = shared + own * sums[station]
+    return maps
