@@ -130,6 +130,7 @@ METHODS = {
     "clock-sleep": Method(("control",)),
     "stay": Method(("handover",)),
     "strongest": Method(("handover",)),
+    "recorded": Method(("handover",)),
     "a3": Method(("handover",)),
     "a3-load": Method(("handover",)),
     # In a single instance no user has a station yet, so each takes the strongest.

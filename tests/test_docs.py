@@ -35,6 +35,7 @@ EXAMPLES = {
     "own_network": r"attention +-?\d.* 3\b.*ours +-?\d.* 3\b.*linear",
     "own_scenario": r"(agent +0\.\d+ +0\.0.*){2}",
     "plain_sb3": r"ppo +\d",
+    "satellites": r"a3 +0\.\d+ +0\.0\d+ +0\.0+\n.*stay +0\.\d+ +0\.0+ +0\.00\d",
     "shared_policy": r"randomized: mean latency \d.*learned: mean latency \d",
 }
 

@@ -97,7 +97,7 @@ class TaskChoice:
         return {name: x for group in vars(self).values() for name, x in group.given.items()}
 
     @property
-    def paths(self) -> dict[str, str]:
+    def paths(self) -> dict[str, Any]:
         """Those that name a file or a `module:name`, in a form that holds from any folder."""
         paths = {name: x for group in vars(self).values() for name, x in group.paths.items()}
         if _is_file(text := self.selection.task or ""):
@@ -110,7 +110,12 @@ class TaskChoice:
     def recorded_files(self) -> list[str]:
         """The digests of the files that hold a recording."""
         network = self.network
-        paths = network.service_times, network.rx_power, network.users, self.tables.arrivals
+        paths = (
+            network.service_times,
+            *(network.rx_power or ()),
+            network.users,
+            self.tables.arrivals,
+        )
         return [digest(Path(path).expanduser().read_bytes()) for path in paths if path]
 
     def resuming(self, folder: Path | None) -> "TaskChoice":

@@ -7,12 +7,16 @@ from typing import Any
 
 import numpy as np
 
+from baselines.cli.drives import Drive
 from baselines.cli.network import NetworkOptions
 from baselines.cli.options import Overwrite, Seed, option, with_groups
 from baselines.cli.tables import TableOptions
 from baselines.cli.terminal import check_free, say
+from femto_gym.errors import InputError
 from femto_gym.files.atomic import replacing
 from femto_gym.files.notes import Roles, recording_roles, some
+from femto_gym.handover import Handover
+from femto_gym.handover.recordings import examples_of
 from femto_gym.problem.instance import Instance
 from femto_gym.scenarios.plausibility import CHOICE_FACTOR, best_sinr_db, has_choice, has_interferer
 from femto_gym.traffic import Arrivals
@@ -28,17 +32,24 @@ _MOST_LINES = 12  # of roles, and of bands
 def inspect(
     network: NetworkOptions,
     tables: TableOptions,
-    out: Path | None = option("Also write a .png: of the arrivals or the profile, or the map."),
+    handover: bool = option("Read --rx-power as RSRP over time.", default=False),
+    tick: float | None = option("Seconds between a recording's rows, or to resample them to."),
+    duration: float | None = option("The longest stretch of a recording. Default: 30 s."),
+    out: Path | None = option("Also write a .png: the map, or what was recorded over time."),
     as_json: bool = option("Print all of it as one JSON object.", "--json", default=False),
     seed: Seed = 0,
     overwrite: Overwrite = False,
 ) -> None:
-    """Show how a network, recorded arrivals or a load profile was read."""
+    """Show how a network, a drive test, recorded arrivals or a load profile was read."""
     check_free(out, (".png",), overwrite)
+    if handover and (tables.given or not network.rx_power):
+        raise InputError("inspect --handover shows the files of --rx-power, and nothing else")
+    if not handover and (tick, duration) != (None, None):
+        raise InputError("--tick and --duration apply only with --handover")
     network, reading = network.parted() if tables.given else (network, {})
     with recording_roles() as roles:
-        traffic = tables.read(reading)
-        scenario = network.load(seed) if network.given or not traffic else None
+        traffic, logs = tables.read(reading), examples_of(handover and network.moving(seed, tick))
+        scenario = network.load(seed) if not logs and (network.given or not traffic) else None
     columns = [(source, *column) for source, columns in roles for column in columns]
     facts: dict[str, Any] = {"columns": [dict(zip(_COLUMN, each, strict=True)) for each in columns]}
     lines = _role_lines(roles)
@@ -51,12 +62,19 @@ def inspect(
     for name, read in traffic.items():
         facts[name], more = _arrivals(read) if name == "arrivals" else _profile(read)
         lines, title = lines + more, f"{Path(tables.given[name]).name}: {more[0]}"
+    settings = Handover() if duration is None else Handover(duration=duration)
+    drives = [Drive(*each, settings) for each in zip(network.rx_power or (), logs, strict=False)]
+    if drives:
+        facts["recordings"] = [drive.facts() for drive in drives]
+        lines += [line for drive in drives for line in drive.lines()]
     print(json.dumps(facts) if as_json else "\n".join(map(printable, lines)))
     if out is not None:
         from femto_gym.viewer.arrivals import draw_arrivals, draw_profile
         from femto_gym.viewer.reception import draw_reception
 
-        if traffic:
+        if drives:
+            canvas = drives[0].picture()
+        elif traffic:
             canvas = (draw_arrivals if tables.arrivals else draw_profile)(read, printable(title))
         else:
             canvas = draw_reception(instance, sinr_db, printable(title))

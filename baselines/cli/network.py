@@ -13,8 +13,8 @@ from baselines.solving.own import load_own
 from femto_gym.errors import InputError, check_name
 from femto_gym.files import TableFormat
 from femto_gym.files.lists.roles import ROLES, pairs_of
-from femto_gym.files.notes import log
-from femto_gym.handover import read_signals
+from femto_gym.files.notes import log, some
+from femto_gym.handover import Recordings, read_signals
 from femto_gym.handover.generator import N_USERS, SCENARIO
 from femto_gym.problem.instance import Instance
 from femto_gym.radio import Radio
@@ -93,7 +93,9 @@ class NetworkOptions(_RadioOptions):  # type: ignore[misc]
     service_times: str | None = _path(
         "Times, a row per user: CSV, xlsx, npy, npz, mat or the R||Cmax format."
     )
-    rx_power: str | None = _path("Received power: a survey, a drive test, or a matrix.")
+    rx_power: list[str] | None = _path(
+        "Received power: a survey, a drive test, or a matrix. Repeatable with --handover."
+    )
     stations: str | None = _path("A cell list: CSV, gz, xlsx or GeoJSON.")
     users: str | None = _path("Users' positions, or their tracks (also SUMO's XML).")
     n_users: int | None = _network("Users per instance. Default: 80, 570 on a grid, 30 if moving.")
@@ -136,7 +138,7 @@ class NetworkOptions(_RadioOptions):  # type: ignore[misc]
         "Keep only such rows; != drops them. Repeatable.", metavar="COLUMN=VALUE"
     )
     role: list[str] | None = _file(
-        f"Name a column, or none: {', '.join(ROLES)}, size, load.", metavar="ROLE=COLUMN"
+        f"Name a column, or none: {', '.join(ROLES)}, serving, size, load.", metavar="ROLE=COLUMN"
     )
     tier: str | None = _file("macro or small, for stations that state none.")
     time_format: str | None = _file("Of dates, such as '%d/%m/%Y %H:%M:%S'.")
@@ -157,13 +159,15 @@ class NetworkOptions(_RadioOptions):  # type: ignore[misc]
     fading: bool = _radio("Add Rayleigh fading.", default=False)
 
     def __post_init__(self) -> None:
+        if isinstance(given := vars(self)["rx_power"], str):  # as a run or a sweep may have it
+            object.__setattr__(self, "rx_power", [given])
         if self.user_data is not None:  # A run may be resumed from another folder.
             object.__setattr__(self, "user_data", [*map(with_absolute_code, self.user_data)])
 
     def name(self, usual: str = "paper-open") -> str:
         """What titles call the network. `usual` is the scenario that applies by default."""
-        source = self.scenario or self.service_times or self.rx_power or self.stations
-        return Path(source or usual).name
+        source = self.scenario or self.service_times or self.stations or usual
+        return some([Path(each).name for each in self.rx_power or [source]], 2)
 
     @property
     def _source(self) -> str:
@@ -194,9 +198,11 @@ class NetworkOptions(_RadioOptions):  # type: ignore[misc]
             unit = given.pop("time_unit", None)
             return from_service_times(what, unit=unit, table_format=form, **given)
         if source == "rx_power":
+            if len(what) > 1:
+                raise InputError("several files of --rx-power apply only with --handover")
             given["pairs"] = given.pop("pair", None)
             given["tx_power_dbm"] = numbers("tx_power", given.pop("tx_power", None))
-            return from_rx_power(what, radio=Radio(**radio), table_format=form, **given)
+            return from_rx_power(what[0], radio=Radio(**radio), table_format=form, **given)
         own = source == "scenario" and ":" in what
         movable = source == "stations" or isinstance(SCENARIOS.get(what), MovingScenario)
         if usual_users and movable and not self.users:
@@ -255,7 +261,7 @@ class NetworkOptions(_RadioOptions):  # type: ignore[misc]
         changed: dict[str, Any] = own | dict.fromkeys(unused)
         return replace(self, **changed), reading
 
-    def moving(self, seed: int, tick: float | None) -> Scenario:
+    def moving(self, seed: int, tick: float | None) -> Any:
         """For handovers: recorded signals, or a scenario whose users can move."""
         if self.rx_power is None:
             if tick is not None:
@@ -267,9 +273,12 @@ class NetworkOptions(_RadioOptions):  # type: ignore[misc]
         given |= {"pairs": given.pop("pair", None), "roles": given.pop("role", None)}
         given |= values_for(Radio, given)
         quota, data = given.pop("quota", None), data_choices(given.pop("user_data", None))
-        signals = read_signals(given.pop("rx_power"), tick=tick, table_format=form, **given)
-        signals = with_data(signals, data) if data else signals
-        return signals if quota is None else with_quota(signals, quota)
+        parts = []
+        for path in given.pop("rx_power"):
+            signals = read_signals(path, tick=tick, table_format=form, **given)
+            signals = with_data(signals, data) if data else signals
+            parts.append(signals if quota is None else with_quota(signals, quota))
+        return parts[0] if len(parts) == 1 else Recordings(parts)
 
     def instance(self, seed: int, loaded: Scenario | None = None) -> Instance:
         """Every user of a file, or the first instance that an environment draws with this seed."""

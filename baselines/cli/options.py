@@ -84,14 +84,18 @@ class Options:
         return {name: value for name, (value, default) in values.items() if value is not default}
 
     @property
-    def paths(self) -> dict[str, str]:
+    def paths(self) -> dict[str, Any]:
         """The options that name a file or a `module:name`, in a form that holds from any folder."""
         kinds = {each.name: each.metadata.get("metavar") for each in fields(self)}
         return {
-            name: str(Path(text).resolve()) if kinds[name] == "FILE" else absolute_path(text)
+            name: _resolved(text) if kinds[name] == "FILE" else absolute_path(text)
             for name, text in self.given.items()
             if kinds[name] == "FILE" or (kinds[name] == "NAME" and ":" in text)
         }
+
+
+def _resolved(files: str | list[str]) -> Any:
+    return [*map(_resolved, files)] if isinstance(files, list) else str(Path(files).resolve())
 
 
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import typer
 
 from baselines.cli.choices import TaskChoice
@@ -76,7 +77,8 @@ def train(
     request = {"command": command, "options": choice.given | choice.paths, "own": own}
     request |= {"n_instances": n_instances, "split": split}
     request["recording"] = recordings.digests(task) + choice.recorded_files
-    files = filter(None, map(file_of, [*own.values(), *choice.paths.values()]))
+    paths = [path for each in choice.paths.values() for path in np.ravel(each).tolist()]
+    files = filter(None, map(file_of, [*own.values(), *paths]))
     inputs = {str(file): file.read_bytes() for file in files}
     with opened(task, preset, request, inputs, resume or out, bool(resume)) as (trainer, folder):
         say(f"Run folder: {folder}")

@@ -24,6 +24,7 @@ from baselines.tasks.short_way import (
     with_open_keywords,
 )
 from femto_gym.errors import InputError
+from femto_gym.handover import Signals
 from femto_gym.problem.instance import Instance
 from femto_gym.tasks import Task, find_task
 from femto_gym.traffic import Trace, Traffic
@@ -34,7 +35,7 @@ def compare(
     *,
     task: Task | str | os.PathLike[str] | None = None,
     suite: str | None = None,
-    instances: Sequence[Instance] | Sequence[Trace] | None = None,
+    instances: Sequence[Instance] | Sequence[Trace] | Sequence[Signals] | None = None,
     split: str | None = None,
     held_out: bool | None = None,
     sweep: Mapping[str, Iterable[Any]] | None = None,
@@ -67,7 +68,7 @@ def compare(
             `control` or `handover` selects that environment. Beside a `task`, only those that it
             leaves open. Where these are silent, an agent gets the view that it was trained with.
         suite, instances: Stored instances or your own, in place of a scenario's draws. Your own may
-            be `Trace`s, which play as live traffic.
+            be `Trace`s, which play as live traffic, or recorded `Signals` for handovers.
         split: `"validation"` problems are for tuning, and `"test"` problems for a paper's table.
             By default a suite plays its test problems, and all else validation problems.
         held_out: Whether to play only a recording's held-out quarter. By default that is so if a
@@ -77,7 +78,7 @@ def compare(
         metrics: More columns, by name. Each is a function of an instance, a trace or signals, and
             of the assignment.
         n_instances: How many; by default 100, or all that are given. A recording over time has
-            no more than its stretches that do not overlap.
+            no more than its stretches that do not overlap, and recorded signals play them all.
         env_id: An id such as `"femto_gym/Association-v1"`, whose defaults the keywords start from.
         env_kwargs: More keywords. Here a None counts as a value.
         wrapper: A function from an environment to what your own policies and saved runs see.
@@ -139,6 +140,8 @@ def _requested(
     own = list(instances if np.iterable(instances) else ())
     for name in keywords.keys() & {"n_users", "n_stations"}:
         raise InputError(f"{name} needs a scenario; these instances are fixed")
+    if any(isinstance(each, Signals) for each in own):
+        return task_of(None, keywords | {"scenario": own}, env_id), Problems("given")
     are_traces = any(isinstance(each, Trace) for each in own)
     if are_traces and env_id is None and environment_named_by(keywords) is None:
         keywords = keywords | {"traffic": Traffic()}

@@ -11,7 +11,8 @@ from typing import Any
 import pandas as pd
 
 from femto_gym.errors import InputError
-from femto_gym.handover import Handover, Signals
+from femto_gym.handover import Handover
+from femto_gym.handover.recordings import examples_of
 from femto_gym.handover.settings import PERIOD
 from femto_gym.tasks import Task
 
@@ -36,7 +37,7 @@ def released_task(task: Any, folder: str | os.PathLike[str] | None) -> Any:
 
 def was_drawn_otherwise(task: Task) -> bool:
     """Whether release 0.1 had other episodes for a task."""
-    return task.environment == "handover" and not isinstance(task.scenario, Signals)
+    return task.environment == "handover" and not examples_of(task.scenario)
 
 
 def released_rows(

@@ -12,6 +12,14 @@ from femto_gym.tasks import Task
 _RECORDED = ("service_times", "rx_power", "users", "arrivals")
 
 
+def with_released_error(task: Task) -> Task:
+    """Recorded signals got the usual measurement error, as exact ones do."""
+    if task.environment != "handover":
+        return task
+    error_db = task.handover.error_db(is_exact=True)
+    return task.replace(handover=replace(task.handover, measurement_error_db=error_db))
+
+
 def released_parts(task: Task) -> tuple[Task, Task]:
     """The held-out part grew from a quarter to a half, to hold an episode. Arrivals had none."""
     first = last = scenario = task.scenario
@@ -29,7 +37,7 @@ def released_parts(task: Task) -> tuple[Task, Task]:
 
 def released_training_part(settings: dict[str, Any], task: Task) -> Task:
     """What a run with settings of version 1 to 3 trained on."""
-    from_python = settings["command"] == "baselines.train"
+    task, from_python = with_released_error(task), settings["command"] == "baselines.train"
     if from_python or (settings["format"] < 3 and isinstance(task.scenario, RecordedScenario)):
         return task
     return released_parts(task)[0]

@@ -15,8 +15,9 @@ from femto_gym.arrays import Floats, Ints
 from femto_gym.envs.handover.features import CELL_FEATURES, USER_FEATURES
 from femto_gym.envs.handover.figures import figure_names, throughputs
 from femto_gym.errors import InputError
-from femto_gym.handover import Handover, Signals
+from femto_gym.handover import Handover, Recordings, Signals
 from femto_gym.handover.generator import SignalGenerator, limits_of
+from femto_gym.handover.recordings import OwnSignals
 from femto_gym.handover.utility import as_utility
 from femto_gym.objectives import Objective
 from femto_gym.scenarios.sites import RecordedScenario
@@ -57,8 +58,9 @@ class HandoverReport(Report):
     def size(self, problem: Episode) -> str:
         handover = self.environment.handover
         speeds = ", ".join(f"{speed:g}" for speed in np.ravel(handover.speed_kmh))
-        recorded = isinstance(problem.scenario, Signals | RecordedScenario)
+        recorded = isinstance(problem.scenario, Signals | Recordings | RecordedScenario)
         moving = "as recorded" if recorded else f"at {speeds} km/h"
+        moving = "as drawn" if isinstance(problem.scenario, OwnSignals) else moving
         demand = f"{handover.demand_bps / 1e6:g} Mbit/s each"
         if "demand_bps" in limits_of(problem.scenario)[1]:
             demand = "each with its own demand"
@@ -93,10 +95,12 @@ class HandoverReport(Report):
         return Reference("a3", "tuned A3", "value", note, renames=False, pooled=True)
 
     def usual_methods(self) -> Sequence[str]:
-        return (*HANDOVER_RULES, "agent")
+        return (*self.rivals(), "agent")
 
     def rivals(self) -> Sequence[str]:
-        return HANDOVER_RULES
+        task = self.environment.task
+        replays = task.action == "target" and tuned.has_log(task.scenario)
+        return (*HANDOVER_RULES, "recorded") if replays else HANDOVER_RULES
 
 
 class Handovers(Environment):
@@ -121,10 +125,11 @@ class Handovers(Environment):
         return SignalGenerator(problem.scenario, self.handover).signals(problem.key)
 
     def without_recording(self, task: Task) -> Task:
-        if not isinstance(recording := task.scenario, Signals):
-            return super().without_recording(task)
-        blank = np.full((2, *recording.rsrp_dbm.shape[1:]), -100.0)
-        return task.on(replace(recording, rsrp_dbm=blank, active=None, user_xy=None))
+        if isinstance(scenario := task.scenario, Recordings):
+            return task.on(replace(scenario, parts=list(map(_blank, scenario.parts))))
+        if isinstance(scenario, Signals):
+            return task.on(_blank(scenario))
+        return super().without_recording(task)
 
     @property
     def links(self) -> int:
@@ -139,7 +144,7 @@ class Handovers(Environment):
 
     def content(self, problem: Episode) -> Content:
         generator, later = SignalGenerator(problem.scenario, self.handover), list[object]()
-        if generator.is_recording:
+        if generator.is_given:
             signals = generator.signals(problem.key)
         else:  # The settings decide the rest, and only the start is the same on every processor.
             start = generator.course(problem.key).starts[0]
@@ -148,8 +153,8 @@ class Handovers(Environment):
         if signals.rate or signals.backhaul_bps:
             radio += brief(signals.rate), signals.backhaul_bps
         usual = signals.rsrp_dbm, signals.active, radio, signals.is_macro, signals.user_xy
-        quota = () if signals.quota is None else (signals.quota,)
-        return *usual, *quota, *data_content(signals.user_data), *later
+        stated = [each for each in (signals.quota, signals.serving) if each is not None]
+        return *usual, *stated, *data_content(signals.user_data), *later
 
     def tuned_options(self, method: str, given: Collection[str] = ()) -> dict[str, Any]:
         options = tuned.tuned_options(self.generator, method, given)
@@ -172,6 +177,13 @@ class Handovers(Environment):
 
     def shipped_agents(self) -> Sequence[str]:
         return ["handover"]
+
+
+def _blank(recording: Signals) -> Signals:
+    """A recording's cells and users, without anything that happens."""
+    rsrp = np.full((2, *recording.rsrp_dbm.shape[1:]), -100.0)
+    serving = None if recording.serving is None else np.full((2, recording.n_users), -1)
+    return replace(recording, rsrp_dbm=rsrp, active=None, user_xy=None, serving=serving)
 
 
 _USUAL_LEVELS = Handover.offsets_db, Handover.times_to_trigger

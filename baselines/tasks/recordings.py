@@ -13,8 +13,8 @@ import numpy as np
 
 from baselines.tasks.base import Episode
 from femto_gym.errors import InputError
-from femto_gym.handover import Signals
-from femto_gym.handover.generator import SignalGenerator
+from femto_gym.handover import Recordings, Signals
+from femto_gym.handover.recordings import examples_of
 from femto_gym.scenarios import UserPool
 from femto_gym.scenarios.sites import RecordedScenario
 from femto_gym.tasks import Task
@@ -30,7 +30,7 @@ def arrivals_of(task: Task) -> Arrivals | None:
 
 def is_recording(task: Task) -> bool:
     """Whether the problems come from recorded data, and are not drawn without end."""
-    recorded = isinstance(task.scenario, UserPool | RecordedScenario | Signals)
+    recorded = isinstance(task.scenario, UserPool | RecordedScenario | Signals | Recordings)
     return recorded or arrivals_of(task) is not None
 
 
@@ -47,8 +47,8 @@ def digests(task: Task) -> list[str]:
             arrays.append(network.service_time if powers is None else powers)
     elif isinstance(scenario, RecordedScenario):
         arrays.append(scenario.tracks.xy)
-    elif isinstance(scenario, Signals):
-        arrays.append(scenario.rsrp_dbm)
+    elif isinstance(scenario, Signals | Recordings):
+        arrays += [part.rsrp_dbm for part in examples_of(scenario)]
     if (arrivals := arrivals_of(task)) is not None:
         arrays.append(np.array(arrivals.time))
     # Single precision hides the last bits, in which two processors' readings may differ.
@@ -63,7 +63,7 @@ def parts(task: Task) -> tuple[Task, Task]:
     if isinstance(scenario, UserPool):
         if arrivals is None or arrivals.user is None:  # Else the files name their users.
             scenarios = _split_users(scenario)
-    elif isinstance(scenario, RecordedScenario | Signals):
+    elif isinstance(scenario, RecordedScenario | Signals | Recordings):
         scenarios = scenario.split(HELD_OUT)
     return fitted(tasks[0].on(scenarios[0])), fitted(tasks[1].on(scenarios[1]))
 
@@ -109,6 +109,8 @@ def described(training: Task, held_out: Task) -> str:
         sizes = f"the first {len(early.time)} files", f"the last {len(late.time)}"
     elif isinstance(first, UserPool):
         sizes = f"{first.network.n_users} users", f"the other {last.network.n_users}"
+    elif isinstance(first, Recordings):
+        return f"Training on three quarters of each of {len(first.parts)} recordings"
     else:
         sizes = f"the first {first.duration:g} s", f"the last {last.duration:g} s"
     return "Training on {} of the recording, and holding out {}".format(*sizes)
@@ -121,8 +123,8 @@ def stretches(task: Task, keys: list[int], seed: int) -> list[Any] | None:
     and recorded places, where drawn files or users appear.
     """
     scenario, environment = task.scenario, task.environment
-    if isinstance(scenario, Signals):
-        pieces: list[Any] = SignalGenerator(scenario, task.handover).stretches()
+    if isinstance(scenario, Signals | Recordings):
+        pieces: list[Any] = _signal_stretches(task)
     elif isinstance(scenario, RecordedScenario) and environment == "handover":
         pieces = _windows(scenario, task.handover.duration, 0.0)
     elif isinstance(scenario, RecordedScenario) and environment == "mobile":
@@ -138,6 +140,21 @@ def stretches(task: Task, keys: list[int], seed: int) -> list[Any] | None:
     # Fewer problems than stretches are spread over the whole part.
     chosen = np.linspace(0, len(pieces), min(len(keys), len(pieces)), endpoint=False).astype(int)
     return [Episode(pieces[place], key) for place, key in zip(chosen, keys, strict=False)]
+
+
+def usual_count(task: Task) -> int:
+    """How many problems a table plays by default. Of recorded signals, that is every stretch."""
+    if isinstance(task.scenario, Signals | Recordings) and task.environment == "handover":
+        return len(_signal_stretches(task))
+    return task.n_problems
+
+
+def _signal_stretches(task: Task) -> list[Any]:
+    """Those of several recordings keep the size of the largest, which an agent may depend on."""
+    pieces = Recordings(examples_of(task.scenario)).stretches(task.handover.duration)
+    if isinstance(task.scenario, Recordings):
+        return [replace(task.scenario, parts=[piece]) for piece in pieces]
+    return pieces
 
 
 def _windows(scenario: RecordedScenario, length: float, pause: float) -> list[RecordedScenario]:

@@ -30,7 +30,10 @@ _ARRAYS: dict[str, dict[str, tuple[int, float]]] = {
         **{"service_time": (0, 1.0), "rx_power_dbm": (0, -100.0), "user_xy": (0, 0.0)},
         **{"off": (0, False), "active": (0, True)},
     },
-    "Signals": {"rsrp_dbm": (0, -100.0), "user_xy": (0, 0.0), "active": (0, True)},
+    "Signals": {
+        **{"rsrp_dbm": (0, -100.0), "user_xy": (0, 0.0)},
+        **{"active": (0, True), "serving": (0, -1)},
+    },
 }
 _DATA = "user_data."  # and a name, stands for that one of a problem's `user_data`
 

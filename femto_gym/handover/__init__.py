@@ -2,6 +2,7 @@
 
 from femto_gym.handover.events import Event, Events
 from femto_gym.handover.reading import read_signals
+from femto_gym.handover.recordings import Recordings
 from femto_gym.handover.settings import A3, STANDARD_SETS, Handover
 from femto_gym.handover.signals import Signals
 from femto_gym.handover.simulation import simulate
@@ -12,6 +13,7 @@ __all__ = [
     "Event",
     "Events",
     "Handover",
+    "Recordings",
     "Signals",
     "read_signals",
     "simulate",

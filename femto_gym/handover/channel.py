@@ -38,6 +38,7 @@ class Channel(NamedTuple):
     n_ticks: int
     measured: Floats32
     active: Bools  # (P + 1, U)
+    serving: Ints  # (P + 1, U): the cell that a log says served, or -1
     speed: Floats32  # (P + 1, U), in m/s
     permitted: Bools  # (U, C)
     band: Ints  # (C,)
@@ -120,6 +121,11 @@ def channel_of(
     band, is_macro = np.zeros(cells, np.int64), np.ones(cells, bool)
     is_macro[: signals.n_stations] = signals.is_macro
     band[: signals.n_stations] = band_numbers(signals.carrier, signals.n_stations)
+    serving = np.full((periods + 1, users), -1)
+    if signals.serving is not None:
+        serving[own] = resampled(signals.serving, times, starts)
+    if signals.keeps_carrier:
+        measured[(band != band[serving, None]) & (serving >= 0)[:, :, None]] = -np.inf
     bandwidth_hz, backhaul_bps = np.ones(cells), np.full(cells, np.inf)
     bandwidth_hz[: signals.n_stations] = signals.bandwidth_hz
     backhaul_bps[: signals.n_stations] = signals.backhaul_bps or np.inf
@@ -128,7 +134,9 @@ def channel_of(
     network = permitted, band, is_macro, float(signals.noise_dbm)
     links = bandwidth_hz, backhaul_bps / bandwidth_hz, rate.law, least_sinr
     n_ticks += first * TICKS
-    return Channel(power, stride, first, n_ticks, measured, active, speed, *network, *links)
+    return Channel(
+        power, stride, first, n_ticks, measured, active, serving, speed, *network, *links
+    )
 
 
 def measured_signals(signals: Signals, channel: Channel) -> Signals:
@@ -140,6 +148,7 @@ def measured_signals(signals: Signals, channel: Channel) -> Signals:
         rsrp_dbm=channel.measured[own][:, :, : signals.n_stations].transpose(0, 2, 1),
         tick=PERIOD,
         active=channel.active[own],
+        serving=None if signals.serving is None else channel.serving[own],
         user_xy=None if user_xy is None else resampled(user_xy, times, starts),
         seed=0,
     )

@@ -113,7 +113,7 @@ class DrawnNetwork:
     def channel(self, signals: Signals, first: int = 0) -> Channel:
         """The channel of signals of this network that begin with the period `first`."""
         size = self.scenario.n_stations, self.scenario.n_users
-        return channel_of(signals, self.handover.measurement_error_db, 0, *size, first)
+        return channel_of(signals, self.handover.error_db(is_exact=True), 0, *size, first)
 
     def _described(self, rsrp: Floats, track: Floats, active: Any, seed: int) -> Signals:
         """One moment as checked signals, which must have two entries."""
@@ -134,6 +134,7 @@ class DrawnNetwork:
             station_names=network.station_names,
             azimuth_deg=network.azimuth_deg,
             wrap_xy=network.wrap_xy,
+            is_exact=True,
             seed=seed,
             quota=outset.quota,
             user_data=outset.user_data,

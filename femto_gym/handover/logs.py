@@ -8,7 +8,8 @@ from femto_gym.arrays import Bools, Floats, Ints
 from femto_gym.files.limits import check_links
 from femto_gym.files.tables import Table
 from femto_gym.files.tables.times import SECONDS_PER
-from femto_gym.handover.signals import resampled
+from femto_gym.handover.signals import Signals, resampled
+from femto_gym.problem.instance import band_numbers
 
 _JITTER = 0.05  # of a step, within which times count as even
 _TICKS = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0)  # for uneven times
@@ -53,7 +54,7 @@ def on_one_clock(table: Table, log: Log, tick: float | None) -> dict[str, Any]:
         present = _is_present(clock, own.time, gap, _JITTER * usual)
         serving = np.where(present, resampled(serving, own.time, clock), -1)
         by_user.append((resampled(rsrp, own.time, clock), present, serving))
-    _check_choice(table, n_choices / len(log.time))
+    check_choice(table, n_choices / len(log.time))
     rsrp, active, serving = (np.stack(each, axis=-1) for each in zip(*by_user, strict=True))
     within = np.maximum.accumulate(active) & np.maximum.accumulate(active[::-1])[::-1]
     if absent := (within & ~active).sum() * tick:
@@ -141,7 +142,20 @@ def _is_present(clock: Floats, times: Floats, gap: float, instant: float) -> Boo
     return present
 
 
-def _check_choice(table: Table, share: float) -> None:
+def has_layers(signals: Signals) -> bool:
+    """Whether a log has several carriers, and neighbours on the one that serves, as in LTE and NR.
+
+    A network picks the carrier by priorities and loads, which a log does not show. A3 picks a cell.
+    """
+    band = band_numbers(signals.carrier, signals.n_stations)
+    if signals.serving is None or not np.ptp(band):
+        return False
+    beside = np.isfinite(signals.rsrp_dbm) & (band[:, None] == band[signals.serving][:, None])
+    return bool((beside.sum(axis=1) > 1)[signals.serving >= 0].mean() >= _FEWEST_CHOICES)
+
+
+def check_choice(table: Table, share: float) -> None:
+    """Refuse signals in which too small a share of the moments has a neighbour."""
     text = f"{share:.0%} of the moments have a neighbour to hand over to"
     if share < _FEWEST_CHOICES:
         raise table.error(

@@ -28,6 +28,7 @@ from femto_gym.radio.interference import interference
 MOST_EVENTS = 2 * TICKS + 2  # of a user in a period
 
 _KEPT = 0.96  # of a cell's running counts, after a period
+_DOUBTFUL = 5  # periods after a log's change of cell, in which its old link may have been in use
 
 
 @inlined
@@ -115,6 +116,7 @@ def _join(network: Network, index: int, cell: int, last_cell: int, tick: int) ->
 def come_and_go(network: Network, channel: Channel, rules: Procedure, period: int) -> None:
     """Count each cell's room. A user that comes, or has no cell, takes the strongest with room.
 
+    The cell that its log says served comes before the strongest.
     A user has a place at its cell, also while it recovers, and one at the target of its handover.
     """
     active = channel.active[period - channel.first]
@@ -122,6 +124,9 @@ def come_and_go(network: Network, channel: Channel, rules: Procedure, period: in
         own.room = own.quota
     for index in range(len(network.users)):
         user = network.users[index]
+        user.logged = channel.serving[period - channel.first, index]
+        if user.logged != NONE and network.filtered[index, user.logged] == -np.inf:
+            user.logged = NONE
         if not active[index] or user.state == ABSENT:
             user.cell = NONE
             _enter(network, index, ABSENT, NEVER)
@@ -133,7 +138,9 @@ def come_and_go(network: Network, channel: Channel, rules: Procedure, period: in
         if active[index] and network.users[index].cell == NONE:
             is_new = network.users[index].state == ABSENT
             least_sinr = 0.0 if is_new else rules.q_out
-            cell = _strongest(network, channel, index, period * TICKS, least_sinr)
+            cell = network.users[index].logged
+            if cell == NONE or network.cells[cell].room <= 0:
+                cell = _strongest(network, channel, index, period * TICKS, least_sinr)
             if cell != NONE:
                 network.cells[cell].room -= 1
             if cell != NONE or is_new:
@@ -240,6 +247,21 @@ def _monitor(user: Any, window: Any, rules: Procedure, sinr: float, tick: int) -
         user.t310_end = tick + rules.t310
 
 
+@kernel
+def _lift(network: Network, channel: Channel, index: int, sample: int) -> float:
+    """What a user's monitored SINRs are multiplied by in the period that begins with a sample.
+
+    The link that its log used has held, also up to a change, whose exact time no log shows. If the
+    model has such a link under 0 dB, the network was quieter than the model, so all links gain.
+    """
+    lift, period = 1.0, sample * channel.stride // TICKS
+    for cell in channel.serving[max(period - _DOUBTFUL, 0) : period + 1, index]:
+        for each in range(sample, sample + TICKS // channel.stride + 1 if cell != NONE else 0):
+            signal, others, _ = received(network, channel, each, index, cell)
+            lift = max(lift, (1 + others) / signal) if signal > 0 else lift
+    return lift
+
+
 @inlined
 def _play_user(
     network: Network, channel: Channel, rules: Procedure, log: Ints, index: int, first: int
@@ -247,6 +269,7 @@ def _play_user(
     user = network.users[index]
     linked, sample, passed = NONE, (first - channel.first * TICKS) // channel.stride, 0
     before = after = (0.0, 0.0, 0.0)
+    lift = 1.0 if user.logged == NONE else _lift(network, channel, index, sample)
     for tick in range(first + 1, min(first + TICKS, channel.n_ticks) + 1):
         if user.due < tick:
             began_by = tick - 1 - network.cells[user.cell].trigger_ticks
@@ -259,7 +282,7 @@ def _play_user(
             after = received(network, channel, sample + 1, index, cell)
         late = passed / channel.stride
         signal = before[0] * (1 - late) + after[0] * late
-        sinr = signal / (1 + before[1] * (1 - late) + after[1] * late)
+        sinr = lift * signal / (1 + before[1] * (1 - late) + after[1] * late)
         if user.state <= PREPARING:
             busy = before[2] * (1 - late) + after[2] * late
             network.server[tick - first - 1, index] = cell

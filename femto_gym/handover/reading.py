@@ -16,7 +16,7 @@ from femto_gym.files.survey.reading import Choices, open_array, read_power, read
 from femto_gym.files.survey.serving import serving_cells, serving_columns
 from femto_gym.files.survey.signals import INDEX_UNITS, POWER_UNITS, Readings, unit_of
 from femto_gym.files.tables import Source, TableFormat, Where, is_path, keep_rows
-from femto_gym.handover.logs import Log, on_one_clock
+from femto_gym.handover.logs import Log, check_choice, has_layers, on_one_clock
 from femto_gym.handover.signals import Signals
 from femto_gym.radio import Radio
 
@@ -106,8 +106,10 @@ def read_signals(
     of_wifi = re.search(r"(?i)ssid|wi-?fi|wlan|\bap[ _]?\d", " ".join(table.names))
     power, noise = with_noise(name, found, "" if of_wifi else "RSRP")
     rsrp, names = power.T.astype(np.float32), found.station_names
-    details: dict[str, Any] = {"rsrp_dbm": rsrp[:, :, None], "tick": tick}
-    if not is_matrix:
+    if is_matrix:
+        check_choice(table, (np.isfinite(rsrp).sum(axis=1) > 1).mean())
+        details: dict[str, Any] = {"rsrp_dbm": rsrp[:, :, None], "tick": tick}
+    else:
         rows = np.arange(len(table)) if found.first_rows is None else found.first_rows
         serving = np.full(len(rows), -1)
         if saying or not is_given:
@@ -115,6 +117,9 @@ def read_signals(
         details = on_one_clock(table, Log(times[rows], user_of[rows], rsrp, serving), tick)
     carrier = found.carrier if carriers is None else listed_carriers(carriers, names, len(power))
     signals = Signals(**details, noise_dbm=noise, **links, carrier=carrier, station_names=names)
+    if not of_wifi and has_layers(signals):
+        signals = signals.unchecked(keeps_carrier=True)
+        table.note("users follow the log's carrier; to free them, set --role serving=none")
     size = f"{signals.duration:g} s of {signals.n_users} user(s) and {signals.n_stations} cells"
     table.note(f"read {size}, every {signals.tick:g} s; noise {noise:g} dBm")
     return signals

@@ -16,6 +16,7 @@ TICK = 0.01  # seconds
 TICKS = 20  # of a measurement period, which is one step
 PERIOD = 0.2
 
+USUAL_ERROR_DB = 1.216  # of a measurement
 MOST_OFFSET_DB, MOST_FILTER_K = 100.0, 19
 
 _Offset = Annotated[float, Interval(ge=-MOST_OFFSET_DB, le=MOST_OFFSET_DB)]
@@ -84,8 +85,11 @@ class Handover(Settings):
     filter_k: Annotated[int, Interval(ge=0, le=MOST_FILTER_K)] = setting(
         1, "A measurement enters the filter with the weight 2^(−`filter_k` / 4)."
     )
-    measurement_error_db: Annotated[float, Interval(ge=0, le=30)] = setting(
-        1.216, "The deviation of a normal error on each measurement.", unit="dB"
+    measurement_error_db: Annotated[float, Interval(ge=0, le=30)] | None = setting(
+        None,
+        f"The deviation of a normal error on each measurement. By default {USUAL_ERROR_DB}, and 0 "
+        "for recorded or own signals.",
+        unit="dB",
     )
     handover_cost: _Seconds = setting(
         0.2, "A handover costs as much as this time without service.", unit="s"
@@ -136,6 +140,12 @@ class Handover(Settings):
         super().__post_init__()
         if self.q_in_db < self.q_out_db:
             raise InputError(f"q_in_db must be at least q_out_db, not {self.q_in_db:g}")
+
+    def error_db(self, is_exact: bool) -> float:
+        """The deviation of the error that measuring adds to exact signals, or to measured ones."""
+        if self.measurement_error_db is not None:
+            return self.measurement_error_db
+        return USUAL_ERROR_DB if is_exact else 0.0
 
     def with_demands(self, user_data: UserData | None, n_users: int) -> dict[str, Any]:
         """The users' data with a `demand_bps` for each: its own, or else that of these settings."""

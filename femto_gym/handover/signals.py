@@ -40,6 +40,8 @@ class Signals(OnStations):
         serving: (ticks, users): the cell that a log itself says served, or -1 where it is unknown.
         station_xy, user_xy: (cells, 2) and (ticks, users, 2), in metres. They give the speeds.
         azimuth_deg, wrap_xy: As in `Instance`, for pictures.
+        keeps_carrier: Whether users follow the carrier of `serving`, and measure no other.
+        is_exact: Whether these are true powers, so that measuring adds an error by default.
         seed: It fixes the measurement errors. Without one, the environment's seed decides them.
         quota: The most users of a cell: one number, or (cells,) with `inf` for no limit.
         user_data: An array by name, with an entry for each user. `demand_bps` is what each wants.
@@ -62,6 +64,8 @@ class Signals(OnStations):
     station_names: Sequence[str] | None = None
     azimuth_deg: Sequence[float | None] | None = None
     wrap_xy: Floats | None = None
+    keeps_carrier: bool = False
+    is_exact: bool = False
     seed: int | None = None
     quota: Any = None
     user_data: UserData | None = None
@@ -132,14 +136,15 @@ class Signals(OnStations):
     def split(self, held_out: float = 0.25, least: float = 0.0) -> tuple[Self, Self]:
         """The earlier and the later part, with no entry in common.
 
-        The second has the share `held_out` of the time. It grows to `least` seconds, which an
-        episode needs, but to no more than half.
+        The second has the share `held_out` of the time with users. It grows to `least` seconds,
+        which an episode needs, but to no more than half.
         """
         check_number("held_out", held_out, low=0, high=1)
-        if (count := len(self.rsrp_dbm)) < 4:
+        occupied = np.flatnonzero(self.active.any(axis=1))
+        if (count := len(occupied)) < 4:
             raise InputError("the recording is too short to hold a part of it out")
         later = max(held_out * count, min(least / self.tick + 1, count / 2))
-        cut = count - min(max(round(later), 2), count - 2)
+        cut = occupied[count - min(max(round(later), 2), count - 2)]
         return self.during(slice(cut)), self.during(slice(cut, None))
 
     def draw(self, rng: np.random.Generator) -> Instance:

@@ -32,7 +32,7 @@ def simulate(
     check_kind("handover", handover, Handover)
     check_count("seed", seed, least=0)
     size, rules = (signals.n_stations, signals.n_users), procedure_of(handover)
-    channel = channel_of(signals, handover.measurement_error_db, seed, *size)
+    channel = channel_of(signals, handover.error_db(signals.is_exact), seed, *size)
     network, log, found = new_network(1, *size), new_log(signals.n_users), list[Ints]()
     begin(network, 0, signals, channel, handover)
     network.cells["offset_db"] = rule.offset_db

@@ -21,6 +21,7 @@ USER = record_type(
     cell="i8",  # NONE while it is absent or barred
     target="i8",
     last_cell="i8",
+    logged="i8",  # the cell that a log says serves it now, or NONE
     joined="i8",  # the tick at which it came to its cell
     t310_end="i8",
     due="i8",  # when its first A3 timer runs out

@@ -143,7 +143,7 @@ def instance_of(scenario: Scenario, key: int) -> Instance:
     if not isinstance(instance, Instance):
         raise InputError(
             f"the scenario {name}: draw must return a femto_gym.Instance, "
-            f"not a {type(instance).__name__}"
+            f"not a {type(instance).__name__}. Signals play only with handover= (--handover)"
         )
     if instance.service_time.shape != (scenario.n_stations, scenario.n_users):
         raise InputError(

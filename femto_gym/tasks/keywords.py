@@ -6,9 +6,10 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
 
 from femto_gym.errors import InputError
-from femto_gym.handover import Handover, Signals
+from femto_gym.handover import Handover, Recordings, Signals
 from femto_gym.handover.drawing import has_sight
 from femto_gym.handover.generator import handover_scenario, limits_of
+from femto_gym.handover.recordings import examples_of
 from femto_gym.handover.settings import NO_SIGHT
 from femto_gym.handover.utility import as_utility, worth_of_service
 from femto_gym.objectives import as_objective, table_name
@@ -78,7 +79,7 @@ class Keywords(Settings):
         """A scenario that computes its links from its own `radio`, with ours in that place."""
         if self.radio is None or self.radio == getattr(scenario, "radio", None):
             return scenario
-        if isinstance(scenario, Signals):
+        if isinstance(scenario, Signals | Recordings):
             return scenario.with_radio(self.radio)
         if not _takes_radio(scenario):
             raise InputError(
@@ -301,7 +302,8 @@ class HandoverKeywords(Keywords):
 
     scenario: Any = setting(
         None,
-        "A name, a scenario in which users can move, or recorded `Signals`. By default "
+        "A name, a scenario in which users can move or that draws `Signals`, or recorded "
+        "`Signals` or a list of them. By default "
         "`3gpp-mobility`, or `3gpp-hetnet` if `n_stations` fits no grid.",
     )
     n_users: Count | None = setting(None, "Resizes the scenario. A named one has 84 users.")
@@ -331,12 +333,12 @@ class HandoverKeywords(Keywords):
 
     def made_scenario(self) -> Any:
         made = handover_scenario(self.scenario, self.handover, self.n_users, self.n_stations)
-        if isinstance(made, Signals):
+        if examples_of(made):
             self.handover.refuse_with(["recorded signals"])
         elif isinstance(made, RecordedScenario):
             self.handover.refuse_with(["recorded tracks"])
         made = self._with_radio(made)
-        if not isinstance(made, Signals):
+        if not examples_of(made):
             self.handover.refuse_with([] if has_sight(made) else [NO_SIGHT])
             made.radio.refuse_with(["handover"])
             made.radio.check_plain("handovers")

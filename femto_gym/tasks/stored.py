@@ -18,6 +18,7 @@ import numpy as np
 
 from femto_gym import handover, radio, scenarios, traffic
 from femto_gym.errors import InputError, check_name
+from femto_gym.handover.recordings import OwnSignals
 from femto_gym.objectives import Objective, table_name
 from femto_gym.objectives.utility import AlphaFair, Utility
 from femto_gym.problem.instance import Instance
@@ -39,6 +40,7 @@ _OTHERS = [
     Tracks,
     Mixture,
     OwnMovingScenario,
+    OwnSignals,
     SiteScenario,
     RecordedScenario,
 ]

@@ -15,7 +15,7 @@ from femto_gym.viewer.queues import of_quota, station_labels
 from femto_gym.viewer.station_map import LEFT, RIGHT, draw_stations, has_map, link_ends, new_map
 
 _FAILED = "#d00000"
-_MARKS: dict[str, dict[str, Any]] = {
+MARKS: dict[str, dict[str, Any]] = {
     "handover": {"radius": 4.5, "fill": "white", "edge": "black"},
     "ping-pong": {"radius": 4.5, "fill": "#f0e442", "edge": "black", "shape": "square"},
     "handover-failure": {"radius": 5, "edge": _FAILED, "shape": "x"},
@@ -82,7 +82,7 @@ def draw(moment: Moment, user: int = 0, whole: Moment | None = None) -> NDArray[
         _draw_map(canvas, moment, user, whole or moment)
         box = (RIGHT[0] - 40, *RIGHT[1:])
     _draw_rsrp(canvas, box, moment, user, whole or moment)
-    canvas.legend(_MARKS.items(), RIGHT[2] - 490, RIGHT[1] - 11)
+    canvas.legend(MARKS.items(), RIGHT[2] - 490, RIGHT[1] - 11)
     return canvas.pixels()
 
 
@@ -102,8 +102,8 @@ def _draw_map(canvas: Canvas, moment: Moment, user: int, whole: Moment) -> None:
     draw_stations(panel, signals, colours, lit)
     panel.marks(xy[there], 1.8, "#0072b2")
     for event in moment.events:
-        if event.time > moment.time - _RECENT and event.kind in _MARKS.keys() - {"recovery"}:
-            small: dict[str, Any] = _MARKS[event.kind] | {"radius": 3}
+        if event.time > moment.time - _RECENT and event.kind in MARKS.keys() - {"recovery"}:
+            small: dict[str, Any] = MARKS[event.kind] | {"radius": 3}
             panel.marks(xy[[event.user]], **small)
     panel.marks(xy[[user]], 9, edge="black")
     panel.label(f"user {user}", *xy[user], size=12, bold=True)
@@ -135,10 +135,10 @@ def _draw_rsrp(canvas: Canvas, box: Any, moment: Moment, user: int, whole: Momen
     for place, cell in enumerate(shown.tolist()):
         panel.lines([np.column_stack([times, rsrp[:, cell]])[::stride]], colour_of([place]), 1.2)
     for event in own:
-        if event.kind in _MARKS:
+        if event.kind in MARKS:
             cell = event.source if "failure" in event.kind or event.target < 0 else event.target
             level = max(np.interp(event.time, times, rsrp[:, cell]), bottom + 1)
-            panel.marks([(event.time, level)], **_MARKS[event.kind])
+            panel.marks([(event.time, level)], **MARKS[event.kind])
     panel.x_axis("time (s)")
     panel.y_axis(f"RSRP of user {user} (dBm)")
     labels = station_labels(signals, 12)

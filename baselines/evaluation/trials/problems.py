@@ -15,7 +15,7 @@ from baselines.evaluation.trials import sources
 from baselines.evaluation.trials.setup import Setup
 from baselines.evaluation.trials.sources import Choice, Source
 from baselines.learning.runs.folder import what_run_saw
-from baselines.migrations.recordings import released_parts
+from baselines.migrations.recordings import released_parts, with_released_error
 from baselines.tasks import environment_for, recordings
 from femto_gym.errors import InputError, check_kind, check_name
 from femto_gym.scenarios import UserPool
@@ -107,6 +107,7 @@ class Problems:
         seen = {what_run_saw(run, digests, list(self.files)) for run in runs} - {None}
         held_out = bool(seen) if self.held_out is None else self.held_out
         choice = self.begun or Choice("validation", held_out)
+        whole = with_released_error(whole) if choice.released else whole
         try:
             training, rest = (released_parts if choice.released else recordings.parts)(whole)
         except InputError:
@@ -114,7 +115,10 @@ class Problems:
                 raise
             training = rest = whole  # It is too short to part.
         played = rest if choice.held_out else whole
-        scenario, count = played.scenario, whole.n_problems if self.count is None else self.count
+        usual = (
+            whole.n_problems if self.fixed or choice.released else recordings.usual_count(played)
+        )
+        scenario, count = played.scenario, usual if self.count is None else self.count
         keys = sources.problem_keys(scenario, count, seed, choice.split)
         stretches = recordings.stretches(played, keys, seed)
         # A survey gives any number of different instances, if they may share users.

@@ -20,6 +20,7 @@ from femto_gym import __version__
 from femto_gym.errors import InputError
 from femto_gym.files.atomic import write_text
 from femto_gym.files.versioned import read_json
+from femto_gym.handover.recordings import examples_of
 from femto_gym.scenarios import UserPool
 from femto_gym.scenarios.base import first_instance
 from femto_gym.tasks import Task
@@ -39,6 +40,7 @@ def write_settings(folder: Path, request: Any, preset: Preset, inputs: dict[str,
         inputs: The content of each file or own part that the run reads, by what messages call it.
     """
     environment, scenario = preset.tasks[0].environment, preset.environment.scenario
+    scenario = next(iter(examples_of(scenario)), scenario)
     sample = scenario.network if isinstance(scenario, UserPool) else first_instance(scenario, 0)
     # To six digits, so that another machine's last bits do not count as a change.
     digits = ",".join(f"{time:.5e}" for time in sample.best_time)

@@ -2,7 +2,7 @@
 
 import inspect
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -21,6 +21,7 @@ from baselines.tasks import environment_for, recordings
 from baselines.tasks.short_way import given, task_of
 from femto_gym.errors import InputError, name_of
 from femto_gym.files.atomic import locked, new_folder
+from femto_gym.handover import Recordings, Signals
 from femto_gym.settings import CLIENT, declared
 from femto_gym.tasks import Task
 
@@ -34,6 +35,7 @@ def train(
     scenario: Any = None,
     *,
     task: Task | str | os.PathLike[str] | None = None,
+    instances: Sequence[Signals] | None = None,
     out: str | os.PathLike[str] | None = None,
     resume: bool = False,
     **keywords: Any,
@@ -44,6 +46,7 @@ def train(
 
     Args:
         task: A `Task`, a name or a task's file.
+        instances: Several recordings for handovers, in place of a scenario.
         out: A new folder; by default one under `runs/`.
         resume: Finish the run in `out`, which the same call began.
         scenario, keywords: The fields of `TrainSettings`, such as `steps`, `seed` and `network`.
@@ -55,6 +58,9 @@ def train(
     the action mask.
     """
     training = {name: keywords.pop(name) for name in declared(TrainSettings) if name in keywords}
+    if instances is not None and scenario is not None:
+        raise InputError("give only one of scenario and instances")
+    scenario = scenario if instances is None else Recordings(instances)
     task = task_of(released_task(task, out), given(keywords | {"scenario": scenario}))
     for name in given(keywords).keys() & _of_clients(task):
         raise InputError(f"{name} does not apply to training, which sets its own rewards and masks")

@@ -1,4 +1,4 @@
-"""A3, with or without regard to load, and its two extremes: the strongest cell, and staying."""
+"""A3, with or without regard to load; its extremes, the strongest cell and staying; and a log."""
 
 from typing import Annotated, Any
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from baselines.playing.episodes import BatchPolicy
 from femto_gym.envs.handover.sensors import HandoverSensors
-from femto_gym.errors import check_count
+from femto_gym.errors import InputError, check_count
 from femto_gym.handover import A3, STANDARD_SETS, Handover
 from femto_gym.handover.settings import MOST_FILTER_K, PERIOD
 from femto_gym.handover.state import HISTORY
@@ -69,6 +69,18 @@ def stay(env: Any) -> BatchPolicy:
     if env.action != "target":
         return _policy(env, A3(100.0, 2.0), 0)
     return lambda _, masks: np.zeros((len(masks), *env.actions.shape), np.int64)
+
+
+def recorded(env: Any) -> BatchPolicy:
+    """Go to the cell that the log itself says served."""
+    if env.action != "target":
+        raise InputError("the method recorded chooses cells, so it needs action='target'")
+
+    def choose(_: Any, masks: Any) -> Any:
+        is_logged = env.sensors.choices == env.sensors.logged[..., None]
+        return (is_logged & masks.reshape(is_logged.shape)).argmax(axis=-1)
+
+    return choose
 
 
 def _policy(

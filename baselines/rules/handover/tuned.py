@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from baselines.playing.episodes import BatchEpisodes, BatchPolicy, final_figures
-from baselines.rules.handover.a3 import a3, a3_load, stay, strongest
+from baselines.rules.handover.a3 import a3, a3_load, recorded, stay, strongest
 from baselines.rules.handover.hindsight import hindsight
 from baselines.rules.handover.linear import linear
 from baselines.rules.tuning import Grid, Options, Tuner, descend, remembered
@@ -17,6 +17,7 @@ from femto_gym.compiled.streams import held_out_keys
 from femto_gym.envs.handover import HandoverVectorEnv
 from femto_gym.errors import InputError
 from femto_gym.handover.generator import SignalGenerator
+from femto_gym.handover.recordings import examples_of
 from femto_gym.tasks import TASKS
 
 TASK = "HetNetHandover-v1"
@@ -24,6 +25,7 @@ TASK = "HetNetHandover-v1"
 RULES: dict[str, Callable[..., BatchPolicy]] = {
     "stay": stay,
     "strongest": strongest,
+    "recorded": recorded,
     "a3": a3,
     "a3-load": a3_load,
     "linear": linear,
@@ -57,6 +59,12 @@ def is_task(generator: SignalGenerator) -> bool:
     return (task.scenario, task.handover, None) == _settings(generator)
 
 
+def has_log(scenario: Any) -> bool:
+    """Whether a scenario's signals say which cells served."""
+    examples = examples_of(scenario)
+    return bool(examples) and all(each.serving is not None for each in examples)
+
+
 def _settings(generator: SignalGenerator) -> tuple[Any, ...]:
     return generator.scenario, generator.handover, generator.utility
 
@@ -84,6 +92,11 @@ def search(generator: SignalGenerator, method: str, count: int) -> Options:
 def _best(generator: SignalGenerator, method: str, given: Options) -> Options:
     best: Options = TUNER.table["options"].get(method, {})
     task = _settings(generator)
+    if method == "recorded" and not has_log(generator.scenario):
+        raise InputError(
+            "the method recorded needs logs that say which cell served (Signals.serving); if a "
+            "column of yours does, set --role serving=COLUMN"
+        )
     if given.get("set") is not None:
         # A comparison gives back, all together, the options that it got from here.
         others = {name: given[name] for name in best if name in given}

@@ -129,7 +129,7 @@ class HandoverBatch(Batch):
     def begin_keys(self, rows: Ints, keys: Keys) -> None:
         last = None  # Neighbours with one key share the draw.
         for row, key in zip(rows.tolist(), keys.tolist(), strict=True):
-            if key != last and self.generator.is_recording:
+            if key != last and self.generator.is_given:
                 course, episode = None, self._given(self.generator.signals(key))
             elif key != last:
                 episode = (course := self.generator.course(key)).first_piece()

@@ -129,7 +129,11 @@ def offer(batch: Network, row: int, choices: Ints, mask: Bools) -> None:
                     own[place], place = own[place - 1], place - 1
                 own[place] = cell
                 weakest = weakest if own[NEIGHBOURS] == NONE else levels[own[NEIGHBOURS]]
-        own[0] = user.cell
+        own[0], lacks_logged = user.cell, user.logged != NONE and user.cell != NONE
+        for place in range(len(own)):
+            lacks_logged &= own[place] != user.logged
+        if lacks_logged:  # A log may use any cell.
+            own[NEIGHBOURS] = user.logged
         for place in range(len(own)):
             is_open = own[place] != NONE and network.cells[own[place]].room > 0
             mask[index, place] = place == 0 or (is_open and user.state == CONNECTED)

@@ -34,6 +34,12 @@ class HandoverSensors:
         return choices
 
     @property
+    def logged(self) -> Ints:
+        """(B, U): the cell that a log says serves each user now, or -1. It is among its choices."""
+        logged: Ints = self._batch.network.users["logged"]
+        return logged
+
+    @property
     def is_macro(self) -> Bools:
         """(B, C)."""
         is_macro: Bools = self._batch.is_macro
