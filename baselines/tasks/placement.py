@@ -3,11 +3,12 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
-from baselines.exact import exact_of
+from baselines.exact import MOST_TO_SEARCH, exact_of
 from baselines.tasks.base import Content, Environment
 from baselines.tasks.report import Column
 from femto_gym.envs.placement.placements import FEATURES
 from femto_gym.objectives import Objective, table_name
+from femto_gym.scenarios.base import first_instance
 
 PAPER_METHODS = ("selfish", "greedy", "rounding", "sequential-fixing", "randomized")
 
@@ -17,9 +18,6 @@ _OF_TIMES = (
     Column("fairness", "link fairness"),  # the paper's index, over the chosen links' capacities
 )
 _OFFLOADED = Column("offloaded", "offloaded (%)", 100, ".0f", brief=False)
-
-# What papers on an objective of the rates compare with.
-RATE_RIVALS = ("selfish", "least-loaded", "deferred-acceptance", "marginal")
 
 # The objectives for which `priced` and `agent` have weights, and any rule that aims at one alone.
 _TUNED: dict[str | None, tuple[str, ...]] = {
@@ -43,6 +41,20 @@ def own_model_content(quota: Any, user_data: Any) -> Content:
 def is_built_in(objective: Objective) -> bool:
     """Whether an objective is one of our three times, which are above 0."""
     return table_name(objective) in _TUNED
+
+
+def rate_rivals(scenario: Any) -> tuple[str, ...]:
+    """What papers on an objective of the rates compare with, as far as a scenario allows."""
+    example = first_instance(scenario, 0)
+    by_signal = () if example.rx_power_dbm is None else ("max-sinr",)
+    matching = () if example.quota is None else ("deferred-acceptance",)  # or it is `selfish`
+    return "selfish", *by_signal, "least-loaded", *matching, "marginal"
+
+
+def has_optimum(objective: Objective, scenario: Any) -> bool:
+    """Whether `optimal` answers for every instance of a scenario, at least with a bound."""
+    too_large = scenario.n_stations * scenario.n_users**2 > MOST_TO_SEARCH
+    return exact_of(objective) is not None and not (objective.is_utility and too_large)
 
 
 def suited(methods: Sequence[str], objective: Objective) -> list[str]:

@@ -102,7 +102,7 @@ class DrawnNetwork:
         if has_sight(self.scenario):
             sight[:] = ndtr(normal_maps(key + 2**63, track, cells, handover.sight_distance))
         power = self.outset.power_along(track, shadow, sight, Streams(np.zeros(1, np.uint64)))
-        to_rsrp = self.radio.noise_hz.max() / self.scenario.station_radio.noise_hz
+        to_rsrp = np.max(self.radio.noise_hz) / self.scenario.station_radio.noise_hz
         power += 10 * np.log10(to_rsrp, dtype=precision)[..., None]
         return power
 

@@ -93,7 +93,8 @@ class Radio(Settings):
     @property
     def noise_hz(self) -> Any:
         """The bandwidth whose noise a received power meets: a number, or one per station."""
-        return np.minimum(self.subcarrier_hz or math.inf, self.bandwidth_hz)
+        least: Any = np.minimum if isinstance(self.bandwidth_hz, tuple) else min
+        return least(self.subcarrier_hz or math.inf, self.bandwidth_hz)
 
     @property
     def noise_dbm(self) -> Any:
@@ -187,13 +188,27 @@ class Radio(Settings):
             sinr[sinr < np.minimum(floor, best)] = 0.0
         rate: Any = self.rate or NAMED_RATES["shannon"]
         write_efficiencies(rate.law, sinr)
-        per_hz = np.divide(self.packet_bits, self.bandwidth_hz)[..., None]
+        width: Any = self.bandwidth_hz
+        per_hz = self.packet_bits / (np.array(width)[:, None] if type(width) is tuple else width)
         with np.errstate(divide="ignore", over="ignore"):
             time: Floats = np.divide(per_hz, sinr, out=sinr)
         if self.backhaul_bps is not None:
-            np.maximum(time, np.divide(self.packet_bits, self.backhaul_bps)[..., None], out=time)
+            limits = self.per_station("backhaul_bps", time.shape[-2])
+            np.maximum(time, self.packet_bits / limits[:, None], out=time)
         time[time > LONGEST_TIME] = np.inf
         return time
+
+    def explains(self, instance: Instance, rx_power_dbm: Floats) -> bool:
+        """Whether it gives an instance's permitted links their rates, from these powers.
+
+        Times that are all 1 s state no rates. They only say which links are permitted.
+        """
+        if (instance.service_time[instance.permitted] == 1).all():
+            return True
+        time = self.service_time(rx_power_dbm, carrier=instance.carrier)
+        usable = instance.permitted & (time < np.inf)
+        rates = self.packet_bits / time[usable]
+        return np.allclose(instance.unchecked(radio=self).rate_bps[usable], rates, rtol=2e-3)
 
     def retimed(self, instance: Instance) -> Instance:
         """An instance with the service times that its received powers give under this radio.

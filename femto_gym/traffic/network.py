@@ -10,6 +10,8 @@ from femto_gym.errors import InputError, check_kind
 from femto_gym.problem.instance import Instance
 from femto_gym.problem.prices import prices_and_costs
 from femto_gym.radio import Radio
+from femto_gym.scenarios import UserPool
+from femto_gym.scenarios.blank import BlankScenario
 from femto_gym.scenarios.geometric import GeometricScenario
 from femto_gym.traffic.state import for_known_rates
 from femto_gym.traffic.trace import Trace
@@ -65,6 +67,14 @@ def radio_of(scenario: Any, example: Instance, given: Radio | None) -> Radio:
             "traffic needs the bandwidth and noise behind this network's received powers; "
             "pass its Radio as radio=, or give the scenario an attribute of that name"
         )
+    if given is None and not isinstance(scenario, UserPool | BlankScenario):
+        power = example.rx_power_dbm
+        if power is not None and not radio.explains(example, power):
+            raise InputError(
+                f"the scenario {type(scenario).__name__} draws other rates than its radio gives, "
+                "and files get a radio's. State your law as Radio(rate=...), or give the task "
+                "radio= to set the drawn rates aside"
+            )
     return radio
 
 

@@ -6,7 +6,8 @@ import numpy as np
 from gymnasium import spaces
 
 from femto_gym.arrays import Floats
-from femto_gym.envs.placement.own_model import Details, with_own_features
+from femto_gym.envs.placement.own_features import with_own_features
+from femto_gym.envs.placement.own_model import Details
 from femto_gym.envs.placement.placements import Placements
 from femto_gym.errors import InputError
 
@@ -36,7 +37,7 @@ class FullObservation:
         outline, admission = placements.outline, placements.objective.admission
         if outline.has_quota:
             self._spaces["quota"] = spaces.Box(0.0, users, (stations,), np.float32)
-        self._changing = {}
+        self._changing: dict[str, spaces.Box[Any]] = {}
         if outline.has_quota or admission:
             self._changing["permitted"] = spaces.Box(0, 1, (placements.n_actions,), np.int8)
         if admission:
