@@ -83,17 +83,15 @@ def read_signals(
         return Signals(content, _given_tick(name, tick), noise, **links)
     table = keep_rows(read_survey(source, content, table_format, missing), where)
     table = table.transposed() if transpose else table
-    is_matrix = not is_path(content) and not hasattr(content, "columns")
     columns = ColumnRoles(table, named_columns(roles, table, ("time", "user", "serving")))
-    if (user_column := layout.pop("user_column", None)) is not None:
-        columns.given |= named_columns({"user": user_column}, table, ["user"])
-    if columns.candidates("time"):
+    if timed := bool(columns.candidates("time")):
+        if (user_column := layout.pop("user_column", None)) is not None:
+            columns.given |= named_columns({"user": user_column}, table, ["user"])
         if not is_recording(columns):
             columns.given.setdefault("user", None)  # Names that never recur only number the rows.
         times, user_of, _ = moments_and_users(columns, time_unit)
     else:
         tick = _given_tick(name, tick)
-        times, user_of = np.arange(len(table)) * tick, np.zeros(len(table), np.int64)
         if len(table.names) > max(len(table), 20):
             advice = "drop --transpose" if transpose else "set --transpose"
             raise table.error(f"more cells than ticks; {advice}")
@@ -106,15 +104,18 @@ def read_signals(
     of_wifi = re.search(r"(?i)ssid|wi-?fi|wlan|\bap[ _]?\d", " ".join(table.names))
     power, noise = with_noise(name, found, "" if of_wifi else "RSRP")
     rsrp, names = power.T.astype(np.float32), found.station_names
-    if is_matrix:
-        check_choice(table, (np.isfinite(rsrp).sum(axis=1) > 1).mean())
-        details: dict[str, Any] = {"rsrp_dbm": rsrp[:, :, None], "tick": tick}
-    else:
+    serving = np.full(len(rsrp), -1)
+    if saying or not is_given:
+        serving = serving_cells(table, found, saying)
+    if timed:
         rows = np.arange(len(table)) if found.first_rows is None else found.first_rows
-        serving = np.full(len(rows), -1)
-        if saying or not is_given:
-            serving = serving_cells(table, found, saying)
         details = on_one_clock(table, Log(times[rows], user_of[rows], rsrp, serving), tick)
+    elif is_path(content) or hasattr(content, "columns"):
+        times = np.arange(len(rsrp), dtype=float) * _given_tick(name, tick)
+        details = on_one_clock(table, Log(times, np.zeros_like(serving), rsrp, serving), tick)
+    else:
+        check_choice(table, (np.isfinite(rsrp).sum(axis=1) > 1).mean())
+        details = {"rsrp_dbm": rsrp[:, :, None], "tick": tick}
     carrier = found.carrier if carriers is None else listed_carriers(carriers, names, len(power))
     signals = Signals(**details, noise_dbm=noise, **links, carrier=carrier, station_names=names)
     if not of_wifi and has_layers(signals):

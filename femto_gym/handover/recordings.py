@@ -80,7 +80,7 @@ class Recordings:
 
     @cached_property
     def _visits(self) -> list[tuple[Signals, int, int]]:
-        found = [(part, *ends) for part in self.parts for ends in visits_of(part).tolist()]
+        found = [(part, int(a), int(b)) for part in self.parts for a, b in visits_of(part)]
         if not found:
             raise InputError(
                 "the recording, or this part of it, has users at no two ticks in a row"

@@ -127,12 +127,12 @@ class Tracks:
         return track, present, np.pad(users, (0, count - len(users)))
 
 
-def is_present(times: Floats, samples: Floats, instant: float = _INSTANT) -> Bools:
+def is_present(times: Floats, samples: Floats) -> Bools:
     """Which times lie at a user's samples or between them, but in no gap of ten usual steps."""
-    before = samples.searchsorted(times + instant, side="right") - 1
+    before = samples.searchsorted(times + _INSTANT, side="right") - 1
     steps = np.diff(samples)
     bridged = np.append(steps <= _LONGEST_GAP * (np.median(steps) if steps.size else 0), False)
-    present: Bools = (before >= 0) & (bridged[before] | (times - samples[before] <= instant))
+    present: Bools = (before >= 0) & (bridged[before] | (times - samples[before] <= _INSTANT))
     return present
 
 

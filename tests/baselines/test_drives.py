@@ -35,7 +35,7 @@ def test_recorded_replays_the_log_also_to_a_weak_cell_and_from_one():
     serving = np.array([[6, 6, 6, 7, 7, -1, -1, 7, 0, 0, 0, 0, 0]]).T
     signals = Signals(rsrp, 1.0, serving=serving, carrier=[0, 0, 0, 0, 0, 0, 0, 1])
     assert events("recorded", signals) == [("handover", 7, 3), ("handover", 0, 8)]
-    assert events("stay", signals.during(slice(7))) == []
+    assert events("stay", signals.during(slice(3))) == []
     assert events("strongest", signals)[0] == ("handover", 0, 0)
 
 

@@ -153,7 +153,7 @@ def test_the_commands_train_on_one_part_of_a_recording_and_score_on_the_other(cl
         (["--handover", "--load", "1"], "--load applies only with"),
         (
             ["--handover", "-m", "greedy"],
-            "choose from: random, linear, hindsight, stay, strongest, a3, a3-load, agent",
+            "choose from: random, linear, hindsight, stay, strongest, recorded, a3, a3-load, agent",
         ),
         (["--handover", "--objective", "makespan"], "does not apply to handovers"),
     ],

@@ -78,7 +78,13 @@ def read_by_cell(
     shape = len(stations), len(user_names or table)
     links = station_of * shape[1] + (rows if user_of is None else user_of[rows])
     check_links(table.source, *shape)
-    power = _combined(table, shape, links, signals[rows, slots], combine)
+    power, n_repeated = _combined(shape, links, signals[rows, slots], combine)
+    repeated = f"{n_repeated} pairs of user and cell have repeated readings, combined by their"
+    if n_repeated and len(pairs) > 1 and users:  # A log may list its serving cell twice.
+        table.note(f"{repeated} {combine} (--combine)")
+    elif n_repeated:
+        advice = "to tell them apart, add to --cell-columns or --user-column"
+        table.warn(f"{repeated} {combine} (--combine); {advice}")
     labels = Counter(label for label, _ in stations)
     bands = tuple(band or UNKNOWN for _, band in stations)
     names = [f"{name}/{band or UNKNOWN}" if labels[name] > 1 else name for name, band in stations]
@@ -148,22 +154,19 @@ def _users(
     return told_apart(table.source, "users", names), user_of, first
 
 
-def _combined(table: Table, shape: tuple[int, int], links: Ints, dbm: Floats, rule: str) -> Floats:
-    """The matrix of readings whose flat places are `links`. Repeated ones are combined."""
+def _combined(shape: tuple[int, int], links: Ints, dbm: Floats, rule: str) -> tuple[Floats, int]:
+    """The matrix of readings whose flat places are `links`, and how many had to be combined."""
     import pandas as pd
 
     power = np.full(shape, -np.inf)
     power.ravel()[links] = dbm
-    if (power.ravel()[links] != dbm).any():
-        again = pd.Series(links).duplicated(keep=False).to_numpy()
-        values = 10 ** (dbm[again] / 10) if rule == "mean" else dbm[again]
-        combined = pd.Series(values).groupby(links[again]).agg(rule)
-        power.ravel()[combined.index] = 10 * np.log10(combined) if rule == "mean" else combined
-        table.warn(
-            f"{len(combined)} pairs of user and cell have repeated readings, combined by their "
-            f"{rule} (--combine); to tell them apart, add to --cell-columns or --user-column"
-        )
-    return power
+    if (power.ravel()[links] == dbm).all():
+        return power, 0
+    again = pd.Series(links).duplicated(keep=False).to_numpy()
+    values = 10 ** (dbm[again] / 10) if rule == "mean" else dbm[again]
+    combined = pd.Series(values).groupby(links[again]).agg(rule)
+    power.ravel()[combined.index] = 10 * np.log10(combined) if rule == "mean" else combined
+    return power, len(combined)
 
 
 def _report(table: Table, pairs: list[Pair], users: list[Column]) -> dict[int, str]:

@@ -15,8 +15,6 @@ from femto_gym.files.survey.signals import Readings, like_dbm, read_dbm, read_si
 from femto_gym.files.tables import Column, Table
 from femto_gym.files.tables.cells import split_name
 
-LONG_OPTIONS = "--user-column, --cell-columns and --value-column"
-
 _SLOT_OPTIONS = f"Set {PAIR_OPTION}. If each is one station after all, name them with --columns"
 _ALIKE = 0.25  # the share of their spread by which the figures of one transmitter differ
 
@@ -30,8 +28,14 @@ def read_by_column(table: Table, globs: Globs, unit: str) -> Readings:
         _refuse_slots(table, columns, power)
         _point_out_summaries(table, columns, power)
     elif not globs and sum(column.n_distinct < len(table) for column in skipped) > 1:
-        raise table.error(f"name the one station with --columns, or else set {LONG_OPTIONS}")
+        raise table.error(f"name the one station with --columns, or else set {long_options(table)}")
     return Readings(np.nan_to_num(power, nan=-np.inf), [c.name for c in columns], stations, users)
+
+
+def long_options(table: Table) -> str:
+    """The options of a table with a row per reading. A log's times group its rows."""
+    of_users = "" if "time" in table.data.values() else "--user-column, "
+    return f"{of_users}--cell-columns and --value-column"
 
 
 def _unlike(unit: str, chosen: bool, columns: list[Column]) -> dict[Column, str]:

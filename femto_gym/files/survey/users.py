@@ -3,7 +3,7 @@
 from femto_gym.errors import InputError
 from femto_gym.files.carriers import OPERATOR, TECHNOLOGY, columns_called
 from femto_gym.files.column_names import meaning
-from femto_gym.files.survey.by_column import LONG_OPTIONS
+from femto_gym.files.survey.by_column import long_options
 from femto_gym.files.survey.pairs import Pair
 from femto_gym.files.tables import Column, Table, group_rows
 
@@ -46,7 +46,8 @@ def user_columns(table: Table, pair: Pair) -> list[Column]:
 
 def which_is_which(table: Table) -> InputError:
     """The refusal of a table that seems to have a row per user and cell."""
-    options = f"{LONG_OPTIONS} (--user-column none makes each row a user)"
+    options = long_options(table)
+    options += " (--user-column none makes each row a user)" if "user" in options else ""
     return table.error(f"say which of {table.listing} is which, with {options}")
 
 

@@ -120,6 +120,7 @@ def label_of(text: str) -> str:
 
 def spaced(name: str) -> str:
     """A name with blanks between its words: `sentBytes`, `sent_bytes`, Android's `mPci`."""
+    name = re.sub(r"(?i)^m[ _]?(?=pci|earfcn|registered|timestamp)", "", name)
     return re.sub(r"^m(?=[A-Z][a-z])|(?<=[a-z]{2})(?=[A-Z])|_", " ", name)
 
 

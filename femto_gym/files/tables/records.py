@@ -63,7 +63,7 @@ def _from_json(source: str, text: str) -> Any:
 
 def _with_numbered_lists(record: dict[str, Any]) -> dict[str, Any]:
     """Each object in a list, such as a phone's `cells`, gets names of its own: `cells.1.pci`."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in record.items():
         if isinstance(value, list) and all(isinstance(each, dict) for each in value):
             value = dict(enumerate(value, start=1))

@@ -239,7 +239,7 @@ def test_smaller_signals_of_any_length_play_in_the_default_environment():
 def test_the_seed_decides_the_errors_of_given_signals_unless_they_have_their_own():
     env = gym.make(ID, **SMALL)
     for own, differ in ((None, True), (3, False)):
-        signals = steady([[-80.0], [-81.0]], seed=own)
+        signals = steady([[-80.0], [-81.0]], seed=own, is_exact=True)
         seen = [env.reset(seed=seed, options={"signals": signals})[0] for seed in (0, 0, 1)]
         assert data_equivalence(*seen[:2]) and data_equivalence(*seen[1:]) != differ
 

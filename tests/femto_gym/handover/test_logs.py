@@ -150,6 +150,11 @@ def test_rows_may_end_in_a_delimiter_or_leave_out_their_empty_slots(tmp_path):
         assert read_signals(path).rsrp_dbm[:, :, 0].tolist() == [[-80, -90]] * 30
 
 
+def test_a_table_without_times_has_a_tick_for_each_of_its_points():
+    log = SAYS_SERVING["registered"].rename(columns={"time": "point"})
+    assert [e.time for e in recorded_handovers(read_signals(log, tick=2))] == [27]
+
+
 def test_nodes_that_are_there_together_are_users():
     log = pd.concat([SAYS_SERVING["slots"].assign(node=node) for node in (1, 2)])
     assert read_signals(log).n_users == 2
@@ -177,6 +182,16 @@ def test_slots_that_may_be_phones_are_asked_about():
     with pytest.raises(InputError, match="several phones") as error:
         read_signals(log)
     signals = read_signals(log, columns=advice(error, "--columns"))
+    assert serving_names(signals) == ["11"] * 14 + ["12"] * 7
+
+
+def test_unknown_names_get_the_options_of_a_log():
+    log = SAYS_SERVING["registered"].rename(columns={"cell_id": "zelle", "rsrp": "pegel"})
+    with pytest.raises(InputError, match=r"set --cell-columns and --value-column"):
+        read_signals(log)
+    signals = read_signals(
+        log.rename(columns=str.upper), cell_columns="zelle", value_column="pegel"
+    )
     assert serving_names(signals) == ["11"] * 14 + ["12"] * 7
 
 

@@ -64,7 +64,7 @@ def test_quicker_settings_trade_failures_for_ping_pongs_and_speed_adds_failures(
 
 
 def test_the_measurement_error_has_its_deviation():
-    signals = Signals(np.full((2, 2, 400), -80.0), tick=0.2)
+    signals = Signals(np.full((2, 2, 400), -80.0), tick=0.2, is_exact=True)
     env = gym.make("femto_gym/Handover-v0", scenario=signals, observation="full")
     errors = 50 * env.reset(seed=0)[0]["rsrp"] - 43
     assert abs(errors.mean()) < 0.15 and errors.std() == pytest.approx(1.216, rel=0.08)
