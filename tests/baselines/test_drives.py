@@ -113,13 +113,17 @@ def test_a_run_on_several_recordings_is_judged_on_the_last_quarter_of_each(cli, 
     files = ["--handover", "--duration", 5]
     for name in ("ho_best_neighbour.csv", "ho_neighbour_drops.csv"):
         files += ["--rx-power", FAULTS / name]
-    status, out, _ = cli("train", *files, "--steps", 400, "--out", "run")
+    status, out, _ = cli(
+        "train", *files, "--steps", 320, "--validation", 2, "--n-envs", 8, "--out", "run"
+    )
     assert status == 0 and "held-out part" in out and "4 episodes" in out and "recorded" in out
     assert cli("train", "--resume", "run")[0] == 0
     one = read_signals(FAULTS / "ho_best_neighbour.csv")
     rows = baselines.compare([tmp_path / "run"], instances=[one], per_instance=True)
     assert rows["instance"].nunique() == 1 and rows["handover_rate"].max() == 0
-    run = baselines.train(instances=[one, drive()], steps=400, out=tmp_path / "python")
+    run = baselines.train(
+        instances=[one, drive()], steps=320, validation=2, n_envs=8, out=tmp_path / "python"
+    )
     assert len(json.loads((run / "settings.json").read_text())["recording"]) == 2
     assert cli("solve", *files[3:])[0] == 2
 

@@ -105,19 +105,32 @@ def _same_kind(slots: list[list[Column]]) -> list[Column]:
     """Each slot's best column of cells. A cell must have one name, whichever slot it is in."""
     ranked = [{meaning(column.name).rank: column for column in own[::-1]} for own in slots]
     shared = [rank for rank in (PHYSICAL, GLOBAL) if all(rank in own for own in ranked)]
-    chosen = [own[shared[0] if shared else min(own)] for own in ranked]
-    said = [meaning(column.name) for column in chosen]
-    kinds = {(own.generation, own.rank) for own in said if own.rank != UNSPECIFIC}
-    if len(kinds) > len(dict(kinds)) and not _recur(chosen):
+    choices = [[own[rank] for own in ranked] for rank in shared]
+    choices.append([own[min(own)] for own in ranked])
+    # A phone may fill in its neighbours' cell ids with 0, and name them by another column.
+    chosen = max(choices, key=lambda cells: (_recur(cells), _are_alike(cells), _vary(cells)))
+    if not (_are_alike(chosen) or _recur(chosen)):
         names = some([column.name for column in chosen], 4)
         raise chosen[0].table.error(f"{names} name cells in different ways; set {PAIR_OPTION}")
     return chosen
 
 
+def _are_alike(cells: list[Column]) -> bool:
+    """Whether these columns' names say that they name cells in one way."""
+    said = [meaning(column.name) for column in cells]
+    kinds = {(own.generation, own.rank) for own in said if own.rank != UNSPECIFIC}
+    return len(kinds) == len(dict(kinds))
+
+
 def _recur(cells: list[Column]) -> bool:
     """Whether most of the first slot's cells stand in the others too, whatever those are called."""
-    own, *others = (set(column.labels[0]) - {""} for column in cells)
+    own, *others = [set(column.labels[0]) - {""} for column in cells] or [set()]
     return 2 * len(own & set().union(*others)) > len(own)
+
+
+def _vary(cells: list[Column]) -> bool:
+    """Whether the slots after the first name more than a placeholder."""
+    return any(set(column.labels[0]) - {"", "0"} for column in cells[1:])
 
 
 def refuse_phones(table: Table, pairs: list[Pair]) -> None:

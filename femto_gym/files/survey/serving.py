@@ -63,7 +63,7 @@ def serving_cells(table: Table, found: Readings, columns: list[Column]) -> Ints:
     moment_of = np.arange(len(table)) if found.user_of is None else found.user_of
     cell_of = found.station_of
     if cell_of is None:
-        cell_of = np.where(-np.inf < found.power_dbm.T, np.arange(n_cells), -1)
+        cell_of = np.where(np.isfinite(found.power_dbm.T), np.arange(n_cells), -1)
         columns = columns or [c for c in table.columns if re.fullmatch(_SAYS_SERVING, _own_name(c))]
     flags = [column for column in columns if _marks_readings(column, found, moment_of)]
     marked = np.zeros(cell_of.shape, bool)
@@ -71,12 +71,10 @@ def serving_cells(table: Table, found: Readings, columns: list[Column]) -> Ints:
         marked |= _marked(column, found)
     if columns and not flags:
         marked = _naming(columns[0], found)[np.arange(len(table))[:, None], cell_of]
-    if (
-        not (marked & (cell_of >= 0)).any()
-        and (slot := _serving_slot(found, cell_of, n_moments)) is not None
-    ):
-        marked[:, slot] = True
-    rows, slots = np.nonzero(marked & (cell_of >= 0))
+    marked &= cell_of >= 0
+    if not marked.any() and (slot := _serving_slot(found, cell_of, n_moments)) is not None:
+        marked[:, slot] = cell_of[:, slot] >= 0
+    rows, slots = np.nonzero(marked)
     serving = np.full(n_moments, -1)
     # Of several, such as the cells of aggregated carriers, the first is the primary one.
     moments, first = np.unique(moment_of[rows], return_index=True)
@@ -103,13 +101,14 @@ def _marked(column: Column, found: Readings) -> Bools:
 
 def _naming(column: Column, found: Readings) -> Bools:
     """(rows, cells): the cells of each row's label. `3` names `3/1300`, or else `RSRP 3`."""
-    names = [plain(name).partition("/")[0] for name in found.station_names or ()]
+    names = [plain(name).partition("/")[0] for name in found.station_names or found.measures]
     labels = list(map(plain, column.labels[0]))
     if not set(labels) & set(names):
         names, labels = ([re.sub(r"\D", "", text) for text in own] for own in (names, labels))
     if unknown := sorted(set(labels) - {"", *names}):
         column.table.warn(f"{column.name} names the cell {unknown[0]}, which has no readings")
-    named: Bools = np.equal.outer(labels, names) & (np.array(labels) != "")[:, None]
+    each = np.array(labels)[:, None]
+    named: Bools = (each == np.array(names)) & (each != "")
     return named[column.labels[1]]
 
 

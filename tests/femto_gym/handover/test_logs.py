@@ -46,6 +46,26 @@ SAYS_SERVING = {
     "a label that comes first": long_log("serving_cell_id", lambda _, own: own).iloc[:, ::-1],
     "slots": slots_log("PCI", "RSRP", "N1 PCI", "N1 RSRP"),
     "a cell id that is a PCI": slots_log("PCell PCI", "PCell RSRP", "N1_Cell_ID", "N1_RSRP"),
+    "G-NetTrack Pro": slots_log("PSC", "Level", "NCell1", "NRxLev1").assign(
+        Node=lambda log: 500 + log["PSC"],
+        CellID=3,
+        Cellname="",
+        NetworkTech="4G",
+        LTERSSI=-60,
+        ARFCN=100,
+        IMEI="",
+        SecondCell_PSC="",
+        SecondCell_RSRP="-",
+        NTech1="4G",
+        NCellName1="",
+        NCellid1=0,
+        NARFCN1=100,
+        Location="G",
+        State="D",
+    ),
+    "XCAL": slots_log(
+        "LTE-S_PCell PCI", "LTE-S_PCell RSRP", "LTE-S_Best_N1_Cell_ID", "LTE-S_Best_N1_RSRP"
+    ).assign(**{"LTE-S_PCell Cell ID(Search)": 7, "LTE-S_PCell RSRP(Ant0)": -99}),
     "wide": wide_log("RSRP 11", "RSRP 12"),
 }
 
@@ -80,6 +100,10 @@ def test_a_record_may_hold_a_list_of_cells(layout, tmp_path):
 
     (path := tmp_path / "log.txt").write_text("\n".join(json.dumps(record(*at)) for at in DRIVE))
     assert serving_names(read_signals(path)) == ["11"] * 14 + ["12"] * 7
+
+
+def test_neighbours_whose_cell_ids_are_0_go_by_their_other_column():
+    assert read_signals(SAYS_SERVING["G-NetTrack Pro"][:10]).station_names == ("11", "12")
 
 
 def test_the_serving_cell_is_named_or_left_out_by_its_role_and_a_scanner_has_none():
