@@ -151,9 +151,9 @@ class Study:
 
     def _released(self, out: Path) -> Result:
         """The rows that an earlier release played on episodes that we cannot draw."""
-        figures = [column.name for column in self._scorer.columns]
+        own, figures = self._labels[: self._n_own], [column.name for column in self._scorer.columns]
         figures += ["assignment"] if self._assignments else []
-        rows = handovers.released_rows(out, self._labels, len(self._source.problems), figures)
+        rows = handovers.released_rows(out, own, len(self._source.problems), figures)
         summary = self._summary(rows, [handovers.NOTE], len(rows))
         return Result(
             str(out), self._setup.seed, rows, summary, None, self._setup.environment, [], {}

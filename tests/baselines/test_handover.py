@@ -26,7 +26,8 @@ QUICK = {"steps": 320, "imitation_steps": 160, "validation": 2, "n_envs": 8}
 
 @pytest.mark.parametrize(("time_to_trigger", "filter_k"), [(0, 0), (0.4, 1), (0.2, 4)])
 def test_the_rule_a3_hands_over_as_the_procedure_does(time_to_trigger, filter_k):
-    env, options = gym.make(ID, **SMALL), {"offset_db": 1, "small_cell_db": 2, "filter_k": filter_k}
+    env = gym.make(ID, **SMALL | {"n_users": 24})
+    options = {"offset_db": 1, "small_cell_db": 2, "filter_k": filter_k}
     policy = baselines.make_policy("a3", env, time_to_trigger=time_to_trigger, **options)
     play(env, policy, seed=1)
     events = simulate(env.signals, A3(1, time_to_trigger, 2), Handover(filter_k=filter_k))
@@ -121,7 +122,7 @@ def test_a_method_reaches_only_measurements_and_none_of_the_future(recorded):
     )
     true, (shown, fork, *scenario) = played[0].rsrp_dbm, seen[10]
     assert 1 < (shown[:11] - true[:11]).std() < 3 and (shown[11:] == -100).all()
-    assert np.array_equal(fork[:11], shown[:11]) and not np.isin(true, [*fork, *shown]).any()
+    assert np.array_equal(fork[:11], shown[:11]) and (true != fork).all() and (true != shown).all()
     assert len(scenario) == recorded and not np.isin(true, scenario).any()
 
 

@@ -14,6 +14,7 @@ from safetensors import SafetensorError, safe_open
 from safetensors.numpy import save
 
 from baselines.migrations.agents import upgraded_head
+from baselines.rules.handover.tuned import TUNER
 from baselines.tasks import ENVIRONMENTS
 from femto_gym import __version__
 from femto_gym.envs.traffic.features import POWER_FEATURES
@@ -26,7 +27,7 @@ from femto_gym.traffic.model import FULL_POWER
 FORMAT = 3
 
 # The names of networks. The first ones read a block of features for each station.
-BLOCK_NETWORKS = ("shared", "mlp", "candidates", "cells", "all-cells", "agents")
+BLOCK_NETWORKS = ("shared", "mlp", "candidates", "cells", "all-cells", "agents", "linear-start")
 GRAPH, OWN = "graph", "own"
 _NETWORKS = (*BLOCK_NETWORKS, GRAPH, "gains", "interference", "neighbours", OWN)
 
@@ -151,16 +152,22 @@ def load_agent(folder: Path) -> tuple[AgentSpec, Tensors]:
 
 
 def training_record(folder: Path) -> tuple[float, list[dict[str, str]]]:
-    """All the steps that a run has trained for, or NaN if it does not say; and its validations."""
+    """All the steps that a run has trained for, or NaN if it does not say; and its validations.
+
+    A network that starts from `linear` counts that rule's steps too.
+    """
     counts, validations = [], []
     with suppress(OSError, ValueError, LookupError, TypeError, csv.Error):
         text = (folder / "progress.csv").read_text(encoding="utf-8-sig")
         rows = list(csv.DictReader(text.splitlines()))
         counts.append(float(rows[-1]["steps"]))
         validations = rows
+    before = 0
     with suppress(OSError, ValueError, LookupError, TypeError):
-        counts.append(float(read_json(folder / "agent.json", FORMAT)["made_by"]["steps"]))
-    return max(counts, default=math.nan), validations
+        head = read_json(folder / "agent.json", FORMAT)
+        before = TUNER.table["linear_steps"] if head["network"] == "linear-start" else 0
+        counts.append(float(head["made_by"]["steps"]))
+    return before + max(counts, default=math.nan), validations
 
 
 def save_tensors(path: Path, tensors: Tensors, details: dict[str, Any]) -> None:

@@ -4,10 +4,20 @@ from typing import Any
 
 import torch
 from torch import Tensor, nn, relu_
+from torch.nn.functional import pad
 
 from baselines.learning.networks.stations import WIDTH, initialise
+from baselines.rules.handover.linear import OWN, SCORED
+from baselines.rules.handover.tuned import TUNER
+from femto_gym.envs.handover.features import NEIGHBOURS
 from femto_gym.envs.handover.sensors import RAW_DB
 from femto_gym.errors import InputError
+
+# Exploring then blurs a lead by a third of a dB. With more, PPO learns to wait too long.
+_SHARPNESS = 80.0
+_CORRECTED = 2  # The weaker neighbours are seldom chosen, and keep the linear score.
+_OF_LOAD = ("unserved", "small_cell", "need", "others", "share")
+_OF_RADIO = [place for place, name in enumerate(SCORED) if not name.endswith(_OF_LOAD)]
 
 
 class AgentNetwork(nn.Module):
@@ -23,6 +33,32 @@ class AgentNetwork(nn.Module):
     def forward(self, observations: Any) -> Any:
         blocks = observations.reshape(len(observations), -1, self.n_inputs)
         return 3 * self.score(relu_(self.second(relu_(self.first(3 * blocks))))).flatten(1)
+
+
+class LinearStartNetwork(nn.Module):
+    """The score of `linear` for each neighbour, plus a correction from its radio's features.
+
+    The correction starts at 0, so the untrained network chooses as `linear` does. It reads no
+    loads: a user's reward misjudges how those spread, and PPO would undo what evolution has found.
+    """
+
+    def __init__(self, env: Any) -> None:
+        super().__init__()
+        self.n_inputs, width = len(env.feature_names), WIDTH // 2
+        self.first, self.second = nn.Linear(len(_OF_RADIO), width), nn.Linear(width, width)
+        self.score = nn.Linear(width, 1)
+        initialise(self, 1.2, score=0.0)
+        weights = TUNER.table["options"]["linear"]["weights"]
+        self.register_buffer("start", _SHARPNESS * torch.tensor([weights[name] for name in SCORED]))
+
+    def forward(self, observations: Any) -> Any:
+        blocks = observations.reshape(len(observations), -1, self.n_inputs)
+        own = blocks[:, :, None, :OWN].expand(-1, -1, NEIGHBOURS, -1)
+        pairs = torch.cat([own, blocks[:, :, OWN:].unflatten(2, (NEIGHBOURS, -1))], 3)
+        near = 3 * pairs[:, :, :_CORRECTED, _OF_RADIO]
+        correction = self.score(relu_(self.second(relu_(self.first(near)))))
+        scores = pairs @ self.start + pad(5 * correction[..., 0], (0, NEIGHBOURS - _CORRECTED))
+        return pad(scores, (1, 0)).flatten(1)  # Staying scores 0.
 
 
 class NeighbourNetwork(AgentNetwork):

@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from baselines.learning.networks.agents import AgentNetwork, NeighbourNetwork
+from baselines.learning.networks.agents import AgentNetwork, LinearStartNetwork, NeighbourNetwork
 from baselines.learning.networks.cells import AllCellsNetwork, CellNetwork
 from baselines.learning.networks.description import EnvDescription
 from baselines.learning.networks.graph import GraphNetwork
@@ -30,6 +30,7 @@ NETWORKS = {
     "cells": CellNetwork,
     "all-cells": AllCellsNetwork,
     "agents": AgentNetwork,
+    "linear-start": LinearStartNetwork,
     "neighbours": NeighbourNetwork,
     "gains": GainNetwork,
     "graph": GraphNetwork,

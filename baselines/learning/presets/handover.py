@@ -1,7 +1,9 @@
-"""Training for handovers: a start from tuned A3, PPO by user or cell, and then evolution."""
+"""Training for handovers: a start from tuned A3 or `linear`, PPO by user or cell, and then evolution."""
 
+from collections.abc import Mapping
+from functools import partial
 from types import MappingProxyType
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -13,11 +15,14 @@ from baselines.learning.presets.base import (
     RewardScale,
 )
 from baselines.learning.presets.traffic import FIXED
-from baselines.learning.settings import TrainSettings
+from baselines.learning.settings import OWN_PARTS, TrainSettings
+from baselines.rules.handover.tuned import is_task
 from baselines.tasks import Environment
 from femto_gym.arrays import Bools, Floats, Ints
+from femto_gym.envs.handover.features import USER_FEATURES
 
 _EXPLORED = 0.005  # the first weight of each choice that the rule would not make
+_BAND_COST = 0.8  # in users without service, for a band that the named task's cells use more
 
 
 class HandoverPreset(Preset):
@@ -42,9 +47,37 @@ class HandoverPreset(Preset):
         super().__init__(settings, environment)
         self.episode_steps = self.shortest_round = environment.task.handover.n_periods
         self.reward_keywords = {"agent_rewards": "marginal" if settings.shaping else "own"}
+        if _starts_from_linear(environment, vars(settings)):
+            self.networks = ("linear-start", *self.networks[1:])
+            # A failure is rare and dear, so its advantage must count in full.
+            self.ppo = self.ppo._replace(gamma=0.97, gae_lambda=0.9, large_advantage=1e3)
+
+    @classmethod
+    def usual(cls, environment: Environment, given: Mapping[str, Any]) -> dict[str, Any]:
+        usual = super().usual(environment, given)
+        if _starts_from_linear(environment, given):
+            usual |= {"imitation_steps": 0, "evolution_steps": 0}
+        return usual
 
     def reward_scale(self, copies: int) -> RewardScale:
+        if self.networks[0] == "linear-start" and self.settings.shaping:
+            return partial(_with_interference, super().reward_scale(copies))
         return CentredCost() if self.environment.goal.is_utility else super().reward_scale(copies)
 
     def soften(self, choices: Ints, permitted: Bools) -> Floats:
         return np.where(np.arange(permitted.shape[2]) == choices, 1.0, _EXPLORED)
+
+
+def _starts_from_linear(environment: Any, settings: Mapping[str, Any]) -> bool:
+    """Whether our network trains on the task and the view that `linear` was found for."""
+    view = environment.task.action, environment.task.observation
+    is_ours = not any(map(settings.get, OWN_PARTS)) and settings.get("policy") != "mlp"
+    return is_ours and view == ("target", "local") and is_task(environment.generator)
+
+
+def _with_interference(scale: RewardScale, episodes: Any, rewards: Floats) -> Floats:
+    """Charge each user for the load that it adds. `marginal` counts only the harm in its cell."""
+    columns = [USER_FEATURES.index(name) for name in ("own_need", "own_others_need")]
+    shown = episodes.envs[0].batch.state.features[:, :, columns].clip(max=0.5)
+    need, others = np.moveaxis(shown / (1 - shown), 2, 0)  # in bands, up to one
+    return scale(episodes, rewards - _BAND_COST * np.minimum(need, 1 - others) / need.shape[1])

@@ -11,11 +11,11 @@ from femto_gym.arrays import Floats32
 from femto_gym.envs.handover.features import NEIGHBOURS, USER_FEATURES
 from femto_gym.errors import InputError
 
-_OWN = USER_FEATURES.index("neighbour_1_margin")
-_EACH = (len(USER_FEATURES) - _OWN) // NEIGHBOURS
+OWN = USER_FEATURES.index("neighbour_1_margin")
+_EACH = (len(USER_FEATURES) - OWN) // NEIGHBOURS
 
 # A neighbour's score reads the user's features, its own cell's, and the neighbour's own.
-SCORED = (*USER_FEATURES[:_OWN], *(n.replace("_1_", "_") for n in USER_FEATURES[_OWN:][:_EACH]))
+SCORED = (*USER_FEATURES[:OWN], *(n.replace("_1_", "_") for n in USER_FEATURES[OWN:][:_EACH]))
 
 
 def linear(env: Any, *, weights: Mapping[str, float]) -> BatchPolicy:
@@ -29,8 +29,8 @@ def linear(env: Any, *, weights: Mapping[str, float]) -> BatchPolicy:
 def scores(observations: Floats32, masks: Any, weights: Floats32) -> Any:
     """(episodes, users, choices), under one row of weights or one for each episode."""
     blocks = observations.reshape(len(masks), masks[0].size // (1 + NEIGHBOURS), -1)
-    neighbours = blocks[:, :, _OWN : len(USER_FEATURES)].reshape(*blocks.shape[:2], NEIGHBOURS, -1)
+    neighbours = blocks[:, :, OWN : len(USER_FEATURES)].reshape(*blocks.shape[:2], NEIGHBOURS, -1)
     found = np.zeros((*blocks.shape[:2], 1 + NEIGHBOURS), np.float32)
-    found[:, :, 1:] = (neighbours * weights[:, None, None, _OWN:]).sum(axis=3)
-    found[:, :, 1:] += (blocks[:, :, :_OWN] * weights[:, None, :_OWN]).sum(axis=2, keepdims=True)
+    found[:, :, 1:] = (neighbours * weights[:, None, None, OWN:]).sum(axis=3)
+    found[:, :, 1:] += (blocks[:, :, :OWN] * weights[:, None, :OWN]).sum(axis=2, keepdims=True)
     return np.where(masks.reshape(found.shape), found, -np.inf)

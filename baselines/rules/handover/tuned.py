@@ -41,7 +41,7 @@ _A3_GRID = {
 _LOAD_GRID = {"load_db": (0, 1, 2, 3, 4, 5, 6, 8, 12), "free_share": (0, 0.25, 0.5, 0.75, 1, 1.25)}
 _HINDSIGHT_GRID = {
     "periods": (5, 10, 15, 20, 30, 45),
-    "band_cost": (0, 0.1, 0.2, 0.4, 0.7, 1),
+    "band_cost": (0, 0.2, 0.4, 0.7, 1, 1.5, 2),
     "crowd_cost": (0, 0.25, 0.5, 0.75, 1, 1.5),
 }
 GRIDS: dict[str, Grid] = {
