@@ -61,9 +61,10 @@ def default_training(task: str, seed: int, **settings: Any) -> Path:
 
 
 def default_steps(task: str) -> int:
-    """Those of all phases of that training."""
+    """Those of all phases of that training, where it starts from no trained weights."""
     entry = environment_for(TASKS[task])
-    own = PRESETS[entry.name].settings_for(entry)
+    flat = {"policy": "mlp"} if entry.name == "handover" else {}  # Ours starts from `linear`.
+    own = PRESETS[entry.name].settings_for(entry, **flat)
     return own.imitation_steps + own.rollout_steps + own.steps + own.evolution_steps
 
 

@@ -13,8 +13,7 @@ from femto_gym.envs.handover.features import NEIGHBOURS
 from femto_gym.envs.handover.sensors import RAW_DB
 from femto_gym.errors import InputError
 
-# Exploring then blurs a lead by a third of a dB. With more, PPO learns to wait too long.
-_SHARPNESS = 80.0
+_SHARPNESS = 60.0  # Exploring then blurs a neighbour's lead by about half a dB.
 _CORRECTED = 2  # The weaker neighbours are seldom chosen, and keep the linear score.
 _OF_LOAD = ("unserved", "small_cell", "need", "others", "share")
 _OF_RADIO = [place for place, name in enumerate(SCORED) if not name.endswith(_OF_LOAD)]
@@ -57,7 +56,7 @@ class LinearStartNetwork(nn.Module):
         pairs = torch.cat([own, blocks[:, :, OWN:].unflatten(2, (NEIGHBOURS, -1))], 3)
         near = 3 * pairs[:, :, :_CORRECTED, _OF_RADIO]
         correction = self.score(relu_(self.second(relu_(self.first(near)))))
-        scores = pairs @ self.start + pad(5 * correction[..., 0], (0, NEIGHBOURS - _CORRECTED))
+        scores = pairs @ self.start + pad(3 * correction[..., 0], (0, NEIGHBOURS - _CORRECTED))
         return pad(scores, (1, 0)).flatten(1)  # Staying scores 0.
 
 

@@ -22,7 +22,11 @@ from femto_gym.arrays import Bools, Floats, Ints
 from femto_gym.envs.handover.features import USER_FEATURES
 
 _EXPLORED = 0.005  # the first weight of each choice that the rule would not make
-_BAND_COST = 0.8  # in users without service, for a band that the named task's cells use more
+# On the named task, in periods of one user without service: what the use of one more band costs
+# the other cells, and a surcharge on failures. Those are rare and dear, so PPO counts them short and
+# hands over too late. Large batches, a long trace and whole advantages mend only a part of that.
+_BAND_COST, _FAILURE_SURCHARGE = 0.8, 15.0
+_FROM_LINEAR = PPOSettings(0.98, 0.97, 30, (120, 120), critic_rate=1e-3, large_advantage=1e3)
 
 
 class HandoverPreset(Preset):
@@ -49,19 +53,18 @@ class HandoverPreset(Preset):
         self.reward_keywords = {"agent_rewards": "marginal" if settings.shaping else "own"}
         if _starts_from_linear(environment, vars(settings)):
             self.networks = ("linear-start", *self.networks[1:])
-            # A failure is rare and dear, so its advantage must count in full.
-            self.ppo = self.ppo._replace(gamma=0.97, gae_lambda=0.9, large_advantage=1e3)
+            self.ppo = _FROM_LINEAR
 
     @classmethod
     def usual(cls, environment: Environment, given: Mapping[str, Any]) -> dict[str, Any]:
         usual = super().usual(environment, given)
         if _starts_from_linear(environment, given):
-            usual |= {"imitation_steps": 0, "evolution_steps": 0}
+            usual |= {"imitation_steps": 0, "evolution_steps": 0, "learning_rate": 1.5e-3}
         return usual
 
     def reward_scale(self, copies: int) -> RewardScale:
         if self.networks[0] == "linear-start" and self.settings.shaping:
-            return partial(_with_interference, super().reward_scale(copies))
+            return partial(_shaped, super().reward_scale(copies))
         return CentredCost() if self.environment.goal.is_utility else super().reward_scale(copies)
 
     def soften(self, choices: Ints, permitted: Bools) -> Floats:
@@ -75,9 +78,12 @@ def _starts_from_linear(environment: Any, settings: Mapping[str, Any]) -> bool:
     return is_ours and view == ("target", "local") and is_task(environment.generator)
 
 
-def _with_interference(scale: RewardScale, episodes: Any, rewards: Floats) -> Floats:
-    """Charge each user for the load that it adds. `marginal` counts only the harm in its cell."""
+def _shaped(scale: RewardScale, episodes: Any, rewards: Floats) -> Floats:
+    """Charge a user more for a failure, and for the load that it adds, which interferes."""
+    batch = episodes.envs[0].batch
     columns = [USER_FEATURES.index(name) for name in ("own_need", "own_others_need")]
-    shown = episodes.envs[0].batch.state.features[:, :, columns].clip(max=0.5)
+    shown = batch.state.features[:, :, columns].clip(max=0.5)
     need, others = np.moveaxis(shown / (1 - shown), 2, 0)  # in bands, up to one
-    return scale(episodes, rewards - _BAND_COST * np.minimum(need, 1 - others) / need.shape[1])
+    failures = batch.network.users["charge"] // batch.rules.failure_cost
+    charges = _BAND_COST * np.minimum(need, 1 - others) + _FAILURE_SURCHARGE * failures
+    return scale(episodes, rewards - charges / batch.n_users)
