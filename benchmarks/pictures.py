@@ -14,7 +14,7 @@ PICTURES = {
     "mobile": ("MovingUsers-v0", "hysteresis", 613),
     "traffic": ("HetNetPower-v0", "marginal", 420),
     "control": ("DenseEnergy-v0", "threshold-sleep", 40),
-    "handover": ("HetNetHandover-v1", "a3", 150),
+    "handover": ("HetNetHandover-v1", "a3", 95),
 }
 
 if __name__ == "__main__":

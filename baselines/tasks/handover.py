@@ -140,7 +140,8 @@ class Handovers(Environment):
         return as_utility(self.task.objective) or HandoverCost()
 
     def start(self, problem: Episode, often: bool = False) -> dict[str, Any]:
-        return {"signals": self.signals(problem)} if often else super().start(problem)
+        is_kept = often and self.generator.is_given  # Drawn signals would grow with the episode.
+        return {"signals": self.signals(problem)} if is_kept else super().start(problem)
 
     def content(self, problem: Episode) -> Content:
         generator, later = SignalGenerator(problem.scenario, self.handover), list[object]()

@@ -1,6 +1,7 @@
 """Episodes of handovers. The single environment is a batch of one."""
 
 from array import array
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -306,6 +307,10 @@ class HandoverBatch(Batch):
         course = self._origins[row] = course.forked(episode, period, rng)
         self._episodes[row] = course.first_piece()
         self._outcome.size[row] = self._episodes[row].n_periods
+
+    def share_origins(self, other: Any) -> None:
+        """Only the networks: a course's starts hold the true signals, and the end."""
+        self._origins = [each and replace(each, starts=()) for each in other._origins]  # noqa: SLF001
 
     def copy_known(self, other: Any) -> None:
         """The last SINRs are true values, so each user's link monitoring starts again."""

@@ -27,7 +27,8 @@ class HandoverEnv(SingleEnv, batch=HandoverBatch):
     paths, or takes `options={"signals": signals}` of any length. Those may have fewer cells and
     users.
 
-    **End.** By truncation. The last `info` has the fields of `figures.Figures`. Its `cost` is minus
+    **End.** By truncation; under `Handover.hidden_end`, at a time that nothing foretells.
+    The last `info` has the fields of `figures.Figures`. Its `cost` is minus
     the mean reward, in which each period counts by the number of its users. A utility adds its
     mean as `mean_utility`, and the cost again as `value`.
 
