@@ -36,7 +36,8 @@ class Spectrum(NamedTuple):
 
 def columns_called(table: Table, pattern: str) -> list[Column]:
     """The filled columns whose names, with their words joined, match a pattern."""
-    called = [c for c in table.columns if re.fullmatch(pattern, joined_words(c.name))]
+    free = (column for column in table.columns if table.data.get(column.index) != "serving")
+    called = [column for column in free if re.fullmatch(pattern, joined_words(column.name))]
     return [column for column in called if column.text(0) or any(column.distinct[0])]
 
 

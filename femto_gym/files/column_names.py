@@ -31,7 +31,7 @@ _ROLES = {
         "gain pathloss loss",
     ),
     "carrier": (
-        "earfcn arfcn uarfcn bcch channel chan",
+        "earfcn arfcn uarfcn xarfcn bcch channel chan",
         "frequency freq frequence frequenz frecuencia frequenza",
         "band carrier bande banda",
     ),
@@ -67,7 +67,8 @@ _PHRASES = {
     r"cell (id|identity|identifier)": "cellid",
     r"(tx|transmit\w*|transmission|ul|uplink|pusch|pucch|prach) (power|pwr|level)": "txpower",
     r"(rx|received) (power|pwr)": "rxpower",
-    r"rx (lev|level)": "rxlev",
+    r"(rx lev|rx level|rxlev)( sub| full)?": "rxlev",
+    r"inst(ant|antaneous)? rsrp": "rsrp",
     r"ec (no|io|n 0|i 0)": "ecno",
     r"path loss": "pathloss",
     r"packet loss": "bler",
@@ -120,7 +121,7 @@ class Meaning(NamedTuple):
 @lru_cache(maxsize=4096)
 def meaning(name: str) -> Meaning:
     """What a column's name says."""
-    typed = split_name(_unaccented(name))[0]
+    typed = split_name(_unaccented(name).replace(".dbm", ".level"))[0]  # as in `cells.1.dbm`
     text = " ".join(part for word in typed for part in _unglued(word) or (word,))
     for phrase, word in _PHRASES.items():
         text = re.sub(rf"\b({phrase})\b", word, text)

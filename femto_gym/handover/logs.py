@@ -38,9 +38,8 @@ def on_one_clock(table: Table, log: Log, tick: float | None) -> dict[str, Any]:
     log = _merged(log)
     usual = _usual_step(table, log)
     if tick is None and usual > 60:
-        raise table.error(
-            f"a row every {usual:g} s is few for handovers; {_advice_on_times(table)}"
-        )
+        advice = _advice_on_times(table, log)
+        raise table.error(f"a row every {usual:g} s is few for handovers; {advice}")
     gap = max(_GAP_STEPS * usual, _LEAST_GAP)
     tick = tick or _tick_for(log, usual, gap)
     log = _without_long_pauses(table, log, tick, max(gap, _LONG_PAUSE))
@@ -80,13 +79,14 @@ def _usual_step(table: Table, log: Log) -> float:
     return float(np.median(steps))
 
 
-def _advice_on_times(table: Table) -> str:
+def _advice_on_times(table: Table, log: Log) -> str:
     """Advice for times that are numbers, and that may count something shorter than it seemed."""
     for at in (at for at, role in table.data.items() if role == "time"):
         if np.isfinite(numbers := table.columns[at].values).all():
             count = np.median(np.diff(np.unique(numbers)))
             unit = next((unit for unit, size in SECONDS_PER.items() if count * size <= 20), "ns")
             return f"if the times count {unit}, set --time-unit {unit}, and else --tick 1"
+    check_choice(table, (np.isfinite(log.rsrp_dbm).sum(axis=1) > 1).mean())  # No tick helps then.
     return "to play it all the same, set --tick 1"
 
 

@@ -6,21 +6,26 @@ from typing import Any
 
 import numpy as np
 
-from femto_gym.arrays import Floats
+from femto_gym.arrays import Floats, Ints
 from femto_gym.errors import InputError, check_number
 from femto_gym.files.carriers import listed_carriers
 from femto_gym.files.lists.roles import ColumnRoles, Roles, named_columns
 from femto_gym.files.lists.users import is_recording, moments_and_users
 from femto_gym.files.survey.noise import against_noise
 from femto_gym.files.survey.reading import Choices, open_array, read_power, read_survey
-from femto_gym.files.survey.serving import serving_cells, serving_columns
+from femto_gym.files.survey.serving import cells_at_once, serving_cells, serving_columns
 from femto_gym.files.survey.signals import INDEX_UNITS, POWER_UNITS, Readings, unit_of
-from femto_gym.files.tables import Source, TableFormat, Where, is_path, keep_rows
+from femto_gym.files.tables import Source, TableFormat, Where, group_rows, is_path, keep_rows
+from femto_gym.files.tables.times import holds_moments
 from femto_gym.handover.logs import Log, check_choice, has_layers, on_one_clock
 from femto_gym.handover.signals import Signals
 from femto_gym.radio import Radio
 
 _NOISE_FIGURE_DB = 9.0
+_RIVALS = (
+    "rows of one time disagree. For several phones or runs, set --role user=COLUMN or --where. "
+    "For a row per cell, set --cell-columns and --value-column"
+)
 
 
 def read_signals(
@@ -83,7 +88,11 @@ def read_signals(
         return Signals(content, _given_tick(name, tick), noise, **links)
     table = keep_rows(read_survey(source, content, table_format, missing), where)
     table = table.transposed() if transpose else table
-    columns = ColumnRoles(table, named_columns(roles, table, ("time", "user", "serving")))
+    named = named_columns(roles, table, ("time", "user", "serving"))
+    columns = ColumnRoles(table, dict(named))
+    clocks = [c for c in table.columns if c.text(0).count(":") > 1 and holds_moments(c)]
+    if len(clocks) == 1 and not columns.candidates("time"):
+        columns.given.setdefault("time", clocks[0].index)
     if timed := bool(columns.candidates("time")):
         if (user_column := layout.pop("user_column", None)) is not None:
             columns.given |= named_columns({"user": user_column}, table, ["user"])
@@ -107,7 +116,13 @@ def read_signals(
     serving = np.full(len(rsrp), -1)
     if saying or not is_given:
         serving = serving_cells(table, found, saying)
+    if is_given and saying and serving.max() < 0:
+        raise table.error(f"{saying[0].name} neither names cells, nor flags them with yes or 1")
     if timed:
+        if not (saying and found.slots) and _has_rival_rows(found, times, user_of):
+            if "user" not in named:
+                raise table.error(f"{_RIVALS}. To merge them, set --role user=none")
+            table.warn(_RIVALS)
         rows = np.arange(len(table)) if found.first_rows is None else found.first_rows
         details = on_one_clock(table, Log(times[rows], user_of[rows], rsrp, serving), tick)
     elif is_path(content) or hasattr(content, "columns"):
@@ -124,6 +139,14 @@ def read_signals(
     size = f"{signals.duration:g} s of {signals.n_users} user(s) and {signals.n_stations} cells"
     table.note(f"read {size}, every {signals.tick:g} s; noise {noise:g} dBm")
     return signals
+
+
+def _has_rival_rows(found: Readings, times: Floats, user_of: Ints) -> bool:
+    """Whether rows that each list a whole moment contradict others of their time and user."""
+    moment_of = group_rows([np.unique(times, return_inverse=True)[1], user_of])[1]
+    if found.station_of is None:
+        return bool(np.isfinite(found.power_dbm).sum(axis=1).max() > 1.5 * (moment_of.max() + 1))
+    return len(found.slots) > 1 and cells_at_once(found.station_of[:, 0], moment_of) > 1.3
 
 
 def _given_tick(name: str, tick: float | None) -> float:

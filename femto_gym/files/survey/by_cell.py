@@ -67,7 +67,7 @@ def read_by_cell(
     if not cells:
         raise table.error(f"column {pairs[0].signal.name!r} has no reading of a named cell")
     if nameless := (~np.isnan(signals)).sum() - len(rows):
-        table.warn(f"left out {nameless} reading(s) that name no cell")
+        table.warn(f"left out {nameless} reading(s) that name no cell (--cell-columns, --pair)")
     keys = list(zip((cell.label for cell in cells), _carriers(cells), strict=True))
     numbers = {key: number for number, key in enumerate(keys)}
     first, station_of = group_rows([np.take([numbers[key] for key in keys], cell_of[rows, slots])])

@@ -30,8 +30,8 @@ def against_noise(
     power, names = found.power_dbm, list(map(joined_words, found.measures))
     radio.per_station("bandwidth_hz", len(power))
     is_rsrp = np.array(["rsrp" in name for name in names])
-    if not is_rsrp.any() and _OF_LTE.search(clues):
-        is_rsrp = np.array([not re.search("rss|rscp|power|gain|loss", name) for name in names])
+    if _OF_LTE.search(clues):
+        is_rsrp |= [not re.search("rss|rscp|power|gain|loss|gsm|2g|3g", name) for name in names]
     spacing = radio.subcarrier_hz if subcarrier_hz is None else subcarrier_hz
     if spacing is None and is_rsrp.any():
         generations = {meaning(name).generation for name in np.array(found.measures)[is_rsrp]}

@@ -10,7 +10,7 @@ import numpy as np
 
 from femto_gym.errors import InputError
 from femto_gym.files.carriers import most_exact
-from femto_gym.files.column_names import GLOBAL, PHYSICAL, UNSPECIFIC, meaning
+from femto_gym.files.column_names import GLOBAL, UNSPECIFIC, meaning
 from femto_gym.files.notes import some
 from femto_gym.files.survey.signals import like_dbm
 from femto_gym.files.tables import Column, Table
@@ -74,7 +74,7 @@ def _slot_keys(column: Column) -> list[Hashable]:
     words, numbers = said.slot
     unranked = (words - {"best", "strongest", "top"} if "n" in words else words, numbers), turn
     strict = (*loose, said.generation)
-    return [(*strict, "s" in said.words), strict, loose, unranked]
+    return [(*strict, said.words & {"s", "detected", "monitored"}), strict, loose, unranked]
 
 
 def find_pairs(table: Table, signals: list[Column]) -> list[Pair]:
@@ -91,6 +91,9 @@ def find_pairs(table: Table, signals: list[Column]) -> list[Pair]:
                 free = [column for column in free if column not in group]
     # Signals that are bars or counts give way to those in dBm.
     slots = [slot for slot in slots if like_dbm(slot.signal.readings)] or slots
+    # UMTS's active set has the serving cell, and the power beside its cell id is that of all.
+    if any("active" in meaning(slot.signal.name).words for slot in slots):
+        slots = [slot for slot in slots if not meaning(slot.signal.name).bare]
     chosen = _same_kind([slot.cells for slot in slots])
     pairs = [slot._replace(cells=[cell]) for slot, cell in zip(slots, chosen, strict=True)]
     return sorted(pairs, key=lambda pair: (not meaning(pair.signal.name).bare, pair.signal.index))
@@ -103,10 +106,11 @@ def best_signal(columns: Sequence[Column]) -> Column:
 
 def _same_kind(slots: list[list[Column]]) -> list[Column]:
     """Each slot's best column of cells. A cell must have one name, whichever slot it is in."""
-    ranked = [{meaning(column.name).rank: column for column in own[::-1]} for own in slots]
-    shared = [rank for rank in (PHYSICAL, GLOBAL) if all(rank in own for own in ranked)]
-    choices = [[own[rank] for own in ranked] for rank in shared]
-    choices.append([own[min(own)] for own in ranked])
+    fullest_last = [sorted(own, key=lambda c: (c.is_labelled.sum(), -c.index)) for own in slots]
+    ranked = [{meaning(column.name).rank: column for column in own} for own in fullest_last]
+    choices = [[own[min(own)] for own in ranked]]
+    if all(GLOBAL in own for own in ranked):
+        choices.append([own[GLOBAL] for own in ranked])
     # A phone may fill in its neighbours' cell ids with 0, and name them by another column.
     chosen = max(choices, key=lambda cells: (_recur(cells), _are_alike(cells), _vary(cells)))
     if not (_are_alike(chosen) or _recur(chosen)):
@@ -133,22 +137,28 @@ def _vary(cells: list[Column]) -> bool:
     return any(set(column.labels[0]) - {"", "0"} for column in cells[1:])
 
 
+def as_options(pairs: list[Pair]) -> str:
+    """The options that give these slots, by their columns' numbers."""
+    return " ".join(f"--pair {p.cells[0].index + 1},{p.signal.index + 1}" for p in pairs)
+
+
 def refuse_phones(table: Table, pairs: list[Pair]) -> None:
     """Test equipment numbers its phones as `RSRP : [2]` or `MS2 RSRP`, which may be neighbours."""
     marks = [match[0] for pair in pairs if (match := _PHONE.search(pair.signal.name))]
     if len(marks) < len(pairs) or len(set(marks)) < 2:
         return
-    slots = " ".join(f"--pair {p.cells[0].index + 1},{p.signal.index + 1}" for p in pairs)
     as_phones = "As phones they list no neighbours, so no method can be judged"
     if marks.count(marks[0]) > 1:
         as_phones = f"For one phone, set --columns '*{glob.escape(marks[0])}*'"
     doubt = f"are {some(list(dict.fromkeys(marks)))} several phones, or the cells of one user?"
-    raise table.error(f"{doubt} For cells, set {slots}. {as_phones}")
+    raise table.error(f"{doubt} For cells, set {as_options(pairs)}. {as_phones}")
 
 
 def with_carriers(table: Table, pairs: list[Pair]) -> list[Pair]:
     """Give each slot its own columns of carriers, or else the serving cell's."""
     columns = [c for c in columns_of(table, "carrier") if "ul" not in meaning(c.name).words]
+    if any("bcch" in c.name.lower() for c in columns):  # GSM's ARFCN is that of the call.
+        columns = [column for column in columns if column.name.lower() != "arfcn"]
     done = list[Pair]()
     for pair in pairs:
         fitting = columns
@@ -156,7 +166,9 @@ def with_carriers(table: Table, pairs: list[Pair]) -> list[Pair]:
             fitting = [c for c in columns if meaning(c.name).generation in ("", pair.generation)]
         keys = zip(_slot_keys(pair.signal), _slot_keys(pair.cells[0]), strict=True)
         choices = [[c for c in fitting if _slot_keys(c)[at] in own] for at, own in enumerate(keys)]
-        choices += [each.carriers for each in done if each.generation == pair.generation][:1]
+        alike = [each for each in done if each.generation == pair.generation]
+        alike += [each for each in done if {each.generation, pair.generation} == {"", "4G"}]
+        choices += [each.carriers for each in alike]
         if not done:
             choices.append([c for c in fitting if meaning(c.name).bare])
         if len(pairs) == 1:  # With no other slot, a carrier of any name is this one's.

@@ -120,6 +120,11 @@ def _pairs(table: Table, choices: Choices) -> list[Pair]:
     if len(pairs) == 1 and is_wide and not asked:
         return []  # The pair only notes the serving cell, beside a column for each station.
     if stray and not choices.columns:
+        own = [column for column in stray if not meaning(column.name).of_neighbour]
+        if own and all("n" in meaning(pair.signal.name).slot[0] for pair in pairs):
+            options = f"--pair CELL,{own[0].index + 1} {slots.as_options(pairs)}"
+            doubt = f"no column names the cell of {own[0].name}, which may be the serving one"
+            raise table.error(f"{doubt}; set {options}, or leave out the first")
         names = some([column.name for column in stray], 4)
         table.warn(f"skipped {names}, since no column names their cells; set {slots.PAIR_OPTION}")
     return pairs

@@ -16,8 +16,9 @@ _CELL = "cell|pci|bs|ap|bssid|station|enb|gnb|sat|satellite"
 _SAYS_SERVING = rf"(is)?({_IN_USE})({_CELL})*(id|index)?|(cell)?connection(status|state)?"
 _SAYS_NEIGHBOUR = r"(is)?neighbou?r(ing)?(cell)?"
 _KIND = r"(cell|measurement)?(type|role|kind|status)"
+_SAYS_LINK = r"is.*|attached|registered|connected"  # Beside slots, its 1 is not the cell 1.
 _YES = re.compile(rf"1|true|yes|y|pcell|({_IN_USE}).*")
-_NO = re.compile(r"0|2|false|no|n|scell|(neighbo|secondary|detected|none).*|")
+_NO = re.compile(r"0|2|false|no|n|(\d.)?scell|(neighbo|secondary|detected|none|other).*|")
 
 
 def serving_columns(table: Table, moments: list[Column]) -> list[Column]:
@@ -33,7 +34,8 @@ def serving_columns(table: Table, moments: list[Column]) -> list[Column]:
     found, cells = [], columns_of(table, "cell")
     for column in table.columns:
         name = _own_name(column)
-        if re.fullmatch(f"{_SAYS_NEIGHBOUR}|{_KIND}", name) and _is_flag(column):
+        may_flag = re.fullmatch(f"{_SAYS_NEIGHBOUR}|{_KIND}", name) or _tells_kinds(column)
+        if may_flag and _is_flag(column):
             found += [column] if column.is_word.any() or "neighbo" in name else []
         elif re.fullmatch(_SAYS_SERVING, name) and column.is_labelled.any():
             slot = meaning(column.name).slot
@@ -57,6 +59,12 @@ def _is_flag(column: Column) -> bool:
     return all(_YES.fullmatch(label) or _NO.fullmatch(label) for label in labels)
 
 
+def _tells_kinds(column: Column) -> bool:
+    """Whether a column of any name sets rows apart by a word such as `serving`."""
+    words = set(map(plain, column.labels[0] if column.is_word.any() else ())) - {""}
+    return len(words) > 1 and any(re.match("serving|primary|pcell", word) for word in words)
+
+
 def serving_cells(table: Table, found: Readings, columns: list[Column]) -> Ints:
     """For each of the readings' users, which are a log's moments: the cell that served, or -1."""
     n_cells, n_moments = found.power_dbm.shape
@@ -72,7 +80,7 @@ def serving_cells(table: Table, found: Readings, columns: list[Column]) -> Ints:
     if columns and not flags:
         marked = _naming(columns[0], found)[np.arange(len(table))[:, None], cell_of]
     marked &= cell_of >= 0
-    if not marked.any() and (slot := _serving_slot(found, cell_of, n_moments)) is not None:
+    if not marked.any() and (slot := _serving_slot(found, cell_of, moment_of)) is not None:
         marked[:, slot] = cell_of[:, slot] >= 0
     rows, slots = np.nonzero(marked)
     serving = np.full(n_moments, -1)
@@ -86,6 +94,8 @@ def _marks_readings(column: Column, found: Readings, moment_of: Ints) -> bool:
     """Whether a column is a flag. Zeros and ones that hold for a whole moment are cells."""
     if found.station_of is None or not _is_flag(column):
         return False
+    if len(found.slots) > 1 and re.fullmatch(_SAYS_LINK, _own_name(column)):
+        return True
     varies = len(group_rows([moment_of, column.labels[1]])[0]) > moment_of.max() + 1
     return varies or bool(column.is_word.any() or meaning(column.name).numbers)
 
@@ -112,14 +122,21 @@ def _naming(column: Column, found: Readings) -> Bools:
     return named[column.labels[1]]
 
 
-def _serving_slot(found: Readings, cell_of: Ints, n_moments: int) -> int | None:
+def _serving_slot(found: Readings, cell_of: Ints, moment_of: Ints) -> int | None:
     """The fullest slot that is no neighbour's. A scanner, which only numbers them, has none."""
     if len(found.slots) == 1:
         cells = cell_of[cell_of >= 0]
-        is_alone = len(cells) < 1.2 * n_moments and (cells[1:] == cells[:-1]).mean() > 0.5
+        is_alone = cells_at_once(cell_of[:, 0], moment_of) < 1.05
+        is_alone = is_alone and (cells[1:] == cells[:-1]).mean() > 0.5
         return 0 if is_alone else None
     said = list(map(meaning, found.slots))
     fitting = [at for at, own in enumerate(said) if not own.of_neighbour]
     if len(fitting) == len(said):
         fitting = [at for at in fitting if not said[at].numbers]
     return max(fitting, key=lambda at: (cell_of[:, at] >= 0).sum(), default=None)
+
+
+def cells_at_once(cell_of: Ints, moment_of: Ints) -> float:
+    """How many different cells one slot has at a moment, on average over those that it fills."""
+    moments, cells = moment_of[cell_of >= 0], cell_of[cell_of >= 0]
+    return len(group_rows([moments, cells])[0]) / max(len(np.unique(moments)), 1)

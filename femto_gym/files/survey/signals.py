@@ -16,7 +16,7 @@ GAIN_UNITS = ("gain", "gain-dB", "loss-dB")
 INDEX_UNITS = ("index-LTE", "index-NR")  # of RSRP in a measurement report
 USUAL_TX_DBM = 30.0
 
-_UNIT_CHOICE = f"--power-unit {', '.join(POWER_UNITS + GAIN_UNITS)}"
+_UNIT_CHOICE = f"--power-unit {', '.join(POWER_UNITS + GAIN_UNITS + INDEX_UNITS)}"
 _INDEX_ADVICE = (
     "A report's index gives dBm less 141 in LTE, and less 157 in NR; to convert it, set "
     "--power-unit index-LTE or index-NR"
@@ -28,7 +28,7 @@ _OFFSETS |= dict.fromkeys(("gain", "gain-db", "loss-db"), USUAL_TX_DBM)
 _LINEAR = ("w", "mw", "gain")
 _WEAKEST_DBM, _STRONGEST_DBM = -250.0, 60.0
 _USUAL_MARKERS = (-99, -100, -101, -105, -110, -120, -127, -128, -130, -140, -150, -160, -200, -250)
-_UNAVAILABLE = (2**31 - 1, -(2**31))  # as Android reports it
+_UNAVAILABLE = (2**31 - 1, -(2**31), 2**16 - 1, -(2**15))  # as Android and modems report it
 
 
 @dataclass(frozen=True)

@@ -27,7 +27,8 @@ _SPELLINGS = {
 }
 _CLOCK = r"(?P<h>\d+):(?P<min>[0-5]\d)(?::(?P<s>[0-6]\d(?:[.,]\d+)?))?"
 _CLOCK += r"(?: ?(?P<half>[aApP])\.?[mM]\b\.?)?"
-_DATE_AND_CLOCK = rf"^\[?(?P<date>.*?)(?:(?:^|[ T_:]){_CLOCK}(?P<zone>(?:[ Z+-][^\]]*)?))?\]?$"
+_BETWEEN = r"^|[ T_:]|(?<=\d[./-]\d\d[./-]\d\d)-|(?<=\d{4})-"  # A hyphen follows a whole date.
+_DATE_AND_CLOCK = rf"^\[?(?P<date>.*?)(?:(?:{_BETWEEN}){_CLOCK}(?P<zone>(?:[ Z+-][^\]]*)?))?\]?$"
 _TWO_PARTS = r"(\d+):([0-5]\d(?:[.,]\d+)?)"  # hours and minutes, or minutes and seconds
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:[\d:.]+(Z|[+-][\d:]+)?")
 _UNIX, _SERIAL_DATES = 1e8, (30_000, 60_000)

@@ -1,13 +1,12 @@
 """Logs as phones, modems and scanners write them. All values are made up."""
 
 import json
-import re
-import shlex
 from collections import Counter
 
 import numpy as np
 import pandas as pd
 import pytest
+from drive_logs import DRIVE, advice, long_log, serving_names, slots_log
 from oracles import ROOT
 
 from femto_gym import InputError
@@ -16,19 +15,6 @@ from femto_gym.handover.simulation import recorded_handovers
 from femto_gym.scenarios import from_sites
 
 FAULTS = ROOT / "tests" / "cases" / "faults"
-
-# Cell 11 falls and cell 12 rises. They cross at 10 s, and the phone changes late, at 14 s.
-DRIVE = [(t, {11: -70 - t, 12: -90 + t}, 11 if t < 14 else 12) for t in range(21)]
-
-
-def long_log(name, says):
-    rows = [(t, c, dbm, says(c, own)) for t, heard, own in DRIVE for c, dbm in heard.items()]
-    return pd.DataFrame(rows, columns=["time", "cell_id", "rsrp", name])
-
-
-def slots_log(*names):
-    rows = [(t, own, heard[own], 23 - own, heard[23 - own]) for t, heard, own in DRIVE]
-    return pd.DataFrame(rows, columns=["time", *names])
 
 
 def wide_log(first, second):
@@ -74,10 +60,6 @@ def counts(signals):
     events = simulate(signals, STANDARD_SETS[3][0], Handover(measurement_error_db=0))
     kinds = Counter(event.kind for event in events)
     return kinds["handover"] + kinds["ping-pong"], kinds["handover-failure"] + kinds["link-failure"]
-
-
-def serving_names(signals):
-    return [re.sub(r"\D", "", signals.station_names[cell]) for cell in signals.serving[:, 0]]
 
 
 @pytest.mark.parametrize("layout", SAYS_SERVING)
@@ -190,11 +172,6 @@ def test_a_log_without_neighbours_is_refused(cells):
     for source in (log, FAULTS / "ho_serving_only.csv"):
         with pytest.raises(InputError, match=r"0% .* too few to judge any method"):
             read_signals(source)
-
-
-def advice(error, option):
-    words = shlex.split(re.sub(r"[,.](?= |$)", "", str(error.value)))
-    return [words[at + 1] for at, word in enumerate(words) if word == option]
 
 
 def test_slots_that_may_be_phones_are_asked_about():
