@@ -118,7 +118,7 @@ METHODS = {
         sees=MODEL,
     ),
     "hindsight": Method(
-        ("association", "traffic"),
+        ("association", "traffic", "handover"),
         policies={"association": "rules.lookahead:hindsight_policy"},
         objectives=_has_weights,
         sees=FUTURE,
@@ -130,6 +130,7 @@ METHODS = {
     "clock-sleep": Method(("control",)),
     "stay": Method(("handover",)),
     "strongest": Method(("handover",)),
+    "recorded": Method(("handover",)),
     "a3": Method(("handover",)),
     "a3-load": Method(("handover",)),
     # In a single instance no user has a station yet, so each takes the strongest.

@@ -63,9 +63,10 @@ def default_training(task: str, seed: int, **settings: Any) -> Path:
 
 
 def default_steps(task: str) -> int:
-    """Those of all phases of that training."""
+    """Those of all phases of that training, where it starts from no trained weights."""
     entry = environment_for(TASKS[task])
-    return PRESETS[entry.name].settings_for(entry).all_steps
+    flat = {"policy": "mlp"} if entry.name == "handover" else {}  # Ours starts from `linear`.
+    return PRESETS[entry.name].settings_for(entry, **flat).all_steps
 
 
 def maskable_ppo(task: str, policy: str, seed: int) -> MaskablePPO:

@@ -40,6 +40,7 @@ EXAMPLES = {
     "plain_sb3": r"ppo +\d",
     "recurrent_network": r"gru +-?\d",
     "search_hyperparameters": r"(gamma=\S+ clip_range=\S+ +-?\d.*){4}The best is gamma=",
+    "satellites": r"a3 +0\.\d+ +0\.0\d+ +0\.0+\n.*stay +0\.\d+ +0\.0+ +0\.00\d",
     "shared_policy": r"randomized: mean latency \d.*learned: mean latency \d",
 }
 

@@ -77,7 +77,7 @@ def train(
     chosen = seeds_of(_one_or_several(seeds), _one_or_several(options.seed))
     if resume and stored:
         with damaged_settings(resume):
-            choice, own = TaskChoice.of(stored["options"]), stored["own"] | own
+            choice, own = TaskChoice.of(stored["options"]).resuming(resume), stored["own"] | own
             training = stored["training"] | {"device": options.device or "cpu"}
             command, n_instances, split = stored["command"], stored["n_instances"], stored["split"]
             chosen = stored["seeds"]
@@ -94,7 +94,8 @@ def train(
     request = {"command": command, "options": choice.given | choice.paths, "own": own}
     request |= {"n_instances": n_instances, "split": split, "seeds": chosen}
     request["recording"] = recordings.digests(task) + choice.recorded_files
-    files = filter(None, map(file_of, [*own.values(), *choice.paths.values()]))
+    paths = [path for each in choice.paths.values() for path in np.ravel(each).tolist()]
+    files = filter(None, map(file_of, [*own.values(), *paths]))
     inputs = {str(file): file.read_bytes() for file in files}
     asked = Training(task, preset, request, inputs)
     with asked.held(resume or out, bool(resume)) as folder:

@@ -14,6 +14,7 @@ from baselines.evaluation.result import Result
 from baselines.evaluation.sweeping import run_sweep, swept_values, varied
 from baselines.evaluation.trials.problems import Problems
 from baselines.evaluation.trials.setup import Metrics, Setup, limits
+from baselines.migrations.handovers import released_task
 from baselines.tasks import environment_for
 from baselines.tasks.short_way import (
     environment_named_by,
@@ -23,6 +24,7 @@ from baselines.tasks.short_way import (
     with_open_keywords,
 )
 from femto_gym.errors import InputError
+from femto_gym.handover import Signals
 from femto_gym.problem.instance import Instance
 from femto_gym.scenarios.blank import BlankScenario
 from femto_gym.scenarios.hetnet import URBAN_RADIO
@@ -35,7 +37,7 @@ def compare(
     *,
     task: Task | str | os.PathLike[str] | None = None,
     suite: str | None = None,
-    instances: Sequence[Instance] | Sequence[Trace] | None = None,
+    instances: Sequence[Instance] | Sequence[Trace] | Sequence[Signals] | None = None,
     split: str | None = None,
     held_out: bool | None = None,
     sweep: Mapping[str, Iterable[Any]] | None = None,
@@ -68,7 +70,7 @@ def compare(
             `control` or `handover` selects that environment. Beside a `task`, only those that it
             leaves open. Where these are silent, an agent gets the view that it was trained with.
         suite, instances: Stored instances or your own, in place of a scenario's draws. Your own may
-            be `Trace`s, which play as live traffic.
+            be `Trace`s, which play as live traffic, or recorded `Signals` for handovers.
         split: `"validation"` problems are for tuning, and `"test"` problems for a paper's table.
             By default a suite plays its test problems, and all else validation problems.
         held_out: Whether to play only a recording's held-out quarter. By default that is so if a
@@ -78,7 +80,7 @@ def compare(
         metrics: More columns, by name. Each is a function of an instance, a trace or signals, and
             of the assignment.
         n_instances: How many; by default 100, or all that are given. A recording over time has
-            no more than its stretches that do not overlap.
+            no more than its stretches that do not overlap, and recorded signals play them all.
         env_id: An id such as `"femto_gym/Association-v1"`, whose defaults the keywords start from.
         env_kwargs: More keywords. Here a None counts as a value.
         wrapper: A function from an environment to what your own policies and saved runs see.
@@ -93,7 +95,7 @@ def compare(
         distributions: Return the quantiles of each method's latencies and throughputs.
     """
     keywords = (env_kwargs or {}) | given(keywords)
-    task, problems = _requested(task, suite, instances, env_id, keywords)
+    task, problems = _requested(released_task(task, out), suite, instances, env_id, keywords)
     problems = replace(problems, count=n_instances, split=split, held_out=held_out)
     if distributions and (per_instance or assignments):
         raise InputError("ask for either the distributions, or the rows per instance")
@@ -140,6 +142,8 @@ def _requested(
     own = list(instances if np.iterable(instances) else ())
     for name in keywords.keys() & {"n_users", "n_stations"}:
         raise InputError(f"{name} needs a scenario; these instances are fixed")
+    if any(isinstance(each, Signals) for each in own):
+        return task_of(None, keywords | {"scenario": own}, env_id), Problems("given")
     are_traces = any(isinstance(each, Trace) for each in own)
     if are_traces and env_id is None and environment_named_by(keywords) is None:
         keywords = keywords | {"traffic": Traffic()}

@@ -28,6 +28,7 @@ from femto_gym.radio.interference import interference
 MOST_EVENTS = 2 * TICKS + 2  # of a user in a period
 
 _KEPT = 0.96  # of a cell's running counts, after a period
+_DOUBTFUL = 5  # periods after a log's change of cell, in which its old link may have been in use
 
 
 @inlined
@@ -43,7 +44,7 @@ def measure(network: Network, channel: Channel, weight: float, period: int) -> N
     """Take the measurement at a period's start. That at time 0 only stands in for the first."""
     for index in range(len(network.users)):
         user, own = network.users[index], network.filtered[index]
-        new = channel.measured[period, index]
+        new = channel.measured[period - channel.first, index]
         if period > 1 and user.cell != NONE:
             move = abs(new[user.cell] - network.history[(period - 1) % HISTORY, index, user.cell])
             user.variation += 0.2 * ((move if move < 20 else 20.0) - user.variation)
@@ -74,6 +75,7 @@ def _strongest(network: Network, channel: Channel, index: int, tick: int, least_
 
     A user that a full cell has refused goes only to one that it hears, at `least_sinr` or more.
     """
+    tick -= channel.first * TICKS
     sample, own = max(tick - 1, 0) // channel.stride, network.users[index].cell
     share, best, most, refused = tick / channel.stride - sample, NONE, -1.0, -1.0
     before, after = channel.power[sample, index], channel.power[sample + 1, index]
@@ -114,13 +116,18 @@ def _join(network: Network, index: int, cell: int, last_cell: int, tick: int) ->
 def come_and_go(network: Network, channel: Channel, rules: Procedure, period: int) -> None:
     """Count each cell's room. A user that comes, or has no cell, takes the strongest with room.
 
+    The cell that its log says served comes before the strongest.
     A user has a place at its cell, also while it recovers, and one at the target of its handover.
     """
+    active = channel.active[period - channel.first]
     for own in network.cells:
         own.room = own.quota
     for index in range(len(network.users)):
         user = network.users[index]
-        if not channel.active[period, index] or user.state == ABSENT:
+        user.logged = channel.serving[period - channel.first, index]
+        if user.logged != NONE and network.filtered[index, user.logged] == -np.inf:
+            user.logged = NONE
+        if not active[index] or user.state == ABSENT:
             user.cell = NONE
             _enter(network, index, ABSENT, NEVER)
         if user.cell != NONE:
@@ -128,10 +135,12 @@ def come_and_go(network: Network, channel: Channel, rules: Procedure, period: in
         if user.state == PREPARING or user.state == EXECUTING:
             network.cells[user.target].room -= 1
     for index in range(len(network.users)):
-        if channel.active[period, index] and network.users[index].cell == NONE:
+        if active[index] and network.users[index].cell == NONE:
             is_new = network.users[index].state == ABSENT
             least_sinr = 0.0 if is_new else rules.q_out
-            cell = _strongest(network, channel, index, period * TICKS, least_sinr)
+            cell = network.users[index].logged
+            if cell == NONE or network.cells[cell].room <= 0:
+                cell = _strongest(network, channel, index, period * TICKS, least_sinr)
             if cell != NONE:
                 network.cells[cell].room -= 1
             if cell != NONE or is_new:
@@ -238,13 +247,29 @@ def _monitor(user: Any, window: Any, rules: Procedure, sinr: float, tick: int) -
         user.t310_end = tick + rules.t310
 
 
+@kernel
+def _lift(network: Network, channel: Channel, index: int, sample: int) -> float:
+    """What a user's monitored SINRs are multiplied by in the period that begins with a sample.
+
+    The link that its log used has held, also up to a change, whose exact time no log shows. If the
+    model has such a link under 0 dB, the network was quieter than the model, so all links gain.
+    """
+    lift, period = 1.0, sample * channel.stride // TICKS
+    for cell in channel.serving[max(period - _DOUBTFUL, 0) : period + 1, index]:
+        for each in range(sample, sample + TICKS // channel.stride + 1 if cell != NONE else 0):
+            signal, others, _ = received(network, channel, each, index, cell)
+            lift = max(lift, (1 + others) / signal) if signal > 0 else lift
+    return lift
+
+
 @inlined
 def _play_user(
     network: Network, channel: Channel, rules: Procedure, log: Ints, index: int, first: int
 ) -> None:
     user = network.users[index]
-    linked, sample, passed = NONE, first // channel.stride, 0
+    linked, sample, passed = NONE, (first - channel.first * TICKS) // channel.stride, 0
     before = after = (0.0, 0.0, 0.0)
+    lift = 1.0 if user.logged == NONE else _lift(network, channel, index, sample)
     for tick in range(first + 1, min(first + TICKS, channel.n_ticks) + 1):
         if user.due < tick:
             began_by = tick - 1 - network.cells[user.cell].trigger_ticks
@@ -257,7 +282,7 @@ def _play_user(
             after = received(network, channel, sample + 1, index, cell)
         late = passed / channel.stride
         signal = before[0] * (1 - late) + after[0] * late
-        sinr = signal / (1 + before[1] * (1 - late) + after[1] * late)
+        sinr = lift * signal / (1 + before[1] * (1 - late) + after[1] * late)
         if user.state <= PREPARING:
             busy = before[2] * (1 - late) + after[2] * late
             network.server[tick - first - 1, index] = cell

@@ -32,7 +32,7 @@ def simulate(
     check_kind("handover", handover, Handover)
     check_count("seed", seed, least=0)
     size, rules = (signals.n_stations, signals.n_users), procedure_of(handover)
-    channel = channel_of(signals, handover.measurement_error_db, seed, *size)
+    channel = channel_of(signals, handover.error_db(signals.is_exact), seed, *size)
     network, log, found = new_network(1, *size), new_log(signals.n_users), list[Ints]()
     begin(network, 0, signals, channel, handover)
     network.cells["offset_db"] = rule.offset_db
@@ -46,6 +46,19 @@ def simulate(
         measure(*fixed, period + 1)
         found.append(logged(log))
     return events_of(found)
+
+
+def recorded_handovers(signals: Signals) -> Events:
+    """The changes of the cell that a log says served. None is counted across a user's absence."""
+    found = Events()
+    for user, cells in enumerate(() if signals.serving is None else signals.serving.T):
+        there = signals.active[:, user]
+        known, visit = np.flatnonzero((cells >= 0) & there), np.cumsum(~there)
+        changes = (np.diff(cells[known]) != 0) & (np.diff(visit[known]) == 0)
+        for before, after in zip(known[:-1][changes], known[1:][changes], strict=True):
+            time = round(float(after - 0.5) * signals.tick, 2)
+            found.append(Event(time, user, "handover", int(cells[before]), int(cells[after])))
+    return Events(sorted(found))
 
 
 def new_log(users: int) -> Ints:

@@ -5,8 +5,11 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
 
 from femto_gym.errors import InputError
-from femto_gym.handover import Handover, Signals
+from femto_gym.handover import Handover
+from femto_gym.handover.drawing import has_sight
 from femto_gym.handover.generator import handover_scenario, limits_of
+from femto_gym.handover.recordings import examples_of
+from femto_gym.handover.settings import NO_SIGHT
 from femto_gym.handover.utility import check_objective
 from femto_gym.objectives import as_objective, is_of_times
 from femto_gym.radio import Radio
@@ -228,8 +231,9 @@ class HandoverKeywords(Keywords):
 
     scenario: Any = setting(
         None,
-        "A name, a scenario in which users can move, or recorded `Signals`. By default "
-        "`3gpp-outdoor`, or `3gpp-hetnet` if `n_stations` fits no grid.",
+        "A name, a scenario in which users can move or that draws `Signals`, or recorded "
+        "`Signals` or a list of them. By default "
+        "`3gpp-mobility`, or `3gpp-hetnet` if `n_stations` fits no grid.",
     )
     n_users: Count | None = setting(None, "Resizes the scenario. A named one has 84 users.")
     handover: Handover = setting(
@@ -258,12 +262,13 @@ class HandoverKeywords(Keywords):
 
     def made_scenario(self) -> Any:
         made = handover_scenario(self.scenario, self.handover, self.n_users, self.n_stations)
-        if isinstance(made, Signals):
+        if examples_of(made):
             self.handover.refuse_with(["recorded signals"])
         elif isinstance(made, RecordedScenario):
             self.handover.refuse_with(["recorded tracks"])
         made = self._with_radio(made)
-        if not isinstance(made, Signals):
+        if not examples_of(made):
+            self.handover.refuse_with([] if has_sight(made) else [NO_SIGHT])
             made.radio.refuse_with(["handover"])
             made.radio.check_plain("handovers")
         user_data = self.handover.with_demands(limits_of(made)[1], made.n_users)

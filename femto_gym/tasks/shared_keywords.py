@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, Literal
 
 from femto_gym.errors import InputError
-from femto_gym.handover import Signals
+from femto_gym.handover import Recordings, Signals
 from femto_gym.radio import Radio
 from femto_gym.scenarios import UserPool
 from femto_gym.settings import CLIENT, Count, Settings, setting
@@ -63,7 +63,7 @@ class Keywords(Settings):
         """A scenario that computes its links from its own `radio`, with ours in that place."""
         if self.radio is None or self.radio == getattr(scenario, "radio", None):
             return scenario
-        if isinstance(scenario, Signals):
+        if isinstance(scenario, Signals | Recordings):
             return scenario.with_radio(self.radio)
         if not takes_radio(scenario):
             raise InputError(

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from baselines.learning.presets import Preset
+from baselines.migrations.handovers import was_drawn_otherwise
 from baselines.migrations.recordings import released_run_saw, released_training_part
 from baselines.migrations.runs import upgraded_settings
 from baselines.tasks import recordings
@@ -19,6 +20,7 @@ from femto_gym import __version__
 from femto_gym.errors import InputError
 from femto_gym.files.atomic import write_text
 from femto_gym.files.versioned import read_json
+from femto_gym.handover.recordings import examples_of
 from femto_gym.scenarios import UserPool
 from femto_gym.scenarios.base import first_instance
 from femto_gym.tasks import Task
@@ -38,6 +40,7 @@ def write_settings(folder: Path, request: Any, preset: Preset, inputs: dict[str,
         inputs: The content of each file or own part that the run reads, by what messages call it.
     """
     environment, scenario = preset.tasks[0].environment, preset.environment.scenario
+    scenario = next(iter(examples_of(scenario)), scenario)
     sample = scenario.network if isinstance(scenario, UserPool) else first_instance(scenario, 0)
     # To six digits, so that another machine's last bits do not count as a change.
     digits = ",".join(f"{time:.5e}" for time in sample.best_time)
@@ -54,6 +57,8 @@ def write_settings(folder: Path, request: Any, preset: Preset, inputs: dict[str,
         write_text(folder / "settings.json", json.dumps(content, indent=1) + "\n")
         return
     stored: Any = found | read_settings(folder)
+    if stored["format"] < FORMAT and was_drawn_otherwise(environment.task):
+        stored |= {name: found[name] for name in ("network_digest", "first_problem")}
     with damaged_settings(folder):
         earlier = found["inputs"] | stored["inputs"]
         edited = [name for name in inputs if earlier[name] != found["inputs"][name]]

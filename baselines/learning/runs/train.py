@@ -9,10 +9,12 @@ from baselines.learning.presets import PRESETS, Preset
 from baselines.learning.runs.folder import damaged_settings, read_request, training_part
 from baselines.learning.runs.training import Training
 from baselines.learning.settings import HYPERPARAMETERS, OWN_PARTS, TrainSettings
+from baselines.migrations.handovers import released_task
 from baselines.migrations.runs import differing_setting
 from baselines.tasks import environment_for, recordings
 from baselines.tasks.short_way import given, task_of
 from femto_gym.errors import InputError, check_count
+from femto_gym.handover import Recordings, Signals
 from femto_gym.settings import CLIENT, Count, Interval, Len, checked, declared
 from femto_gym.tasks import Task
 
@@ -25,6 +27,7 @@ def train(
     scenario: Any = None,
     *,
     task: Task | str | os.PathLike[str] | None = None,
+    instances: Sequence[Signals] | None = None,
     out: str | os.PathLike[str] | None = None,
     resume: bool = False,
     seeds: int | Sequence[int] | None = None,
@@ -38,6 +41,7 @@ def train(
 
     Args:
         task: A `Task`, a name or a task's file.
+        instances: Several recordings for handovers, in place of a scenario.
         out: A new folder; by default one under `runs/`.
         resume: Finish the run in `out`, which the same call began.
         seeds: How many seeds to train, from `seed` on, or a list of them. Each gets a folder
@@ -57,7 +61,10 @@ def train(
         raise InputError(
             f"{name} is a hyperparameter; give it as hyperparameters={{{name!r}: ...}}"
         )
-    task = task_of(task, given(keywords | {"scenario": scenario}))
+    if instances is not None and scenario is not None:
+        raise InputError("give only one of scenario and instances")
+    scenario = scenario if instances is None else Recordings(instances)
+    task = task_of(released_task(task, out), given(keywords | {"scenario": scenario}))
     for name in given(keywords).keys() & _of_clients(task):
         raise InputError(f"{name} does not apply to training, which sets its own rewards and masks")
     check_workers(seeds, jobs, scheduler)

@@ -1,6 +1,6 @@
 """The rules of handovers, each with the options that suit a task best.
 
-`benchmarks/tune_handover.py` stores those of `HetNetHandover-v0`. Any other task searches from
+`benchmarks/tune_handover.py` stores those of `HetNetHandover-v1`. Any other task searches from
 there, on a few episodes of its own.
 """
 
@@ -9,23 +9,27 @@ from pathlib import Path
 from typing import Any
 
 from baselines.playing.episodes import BatchEpisodes, BatchPolicy, final_figures
-from baselines.rules.handover.a3 import a3, a3_load, stay, strongest
+from baselines.rules.handover.a3 import a3, a3_load, recorded, stay, strongest
+from baselines.rules.handover.hindsight import hindsight
 from baselines.rules.handover.linear import linear
 from baselines.rules.tuning import Grid, Options, Tuner, descend, remembered
 from femto_gym.compiled.streams import held_out_keys
 from femto_gym.envs.handover import HandoverVectorEnv
 from femto_gym.errors import InputError
 from femto_gym.handover.generator import SignalGenerator
+from femto_gym.handover.recordings import examples_of
 from femto_gym.tasks import TASKS
 
-TASK = "HetNetHandover-v0"
+TASK = "HetNetHandover-v1"
 
 RULES: dict[str, Callable[..., BatchPolicy]] = {
     "stay": stay,
     "strongest": strongest,
+    "recorded": recorded,
     "a3": a3,
     "a3-load": a3_load,
     "linear": linear,
+    "hindsight": hindsight,
 }
 
 _A3_GRID = {
@@ -35,7 +39,16 @@ _A3_GRID = {
     "time_to_trigger": (0, 0.2, 0.4, 0.8),
 }
 _LOAD_GRID = {"load_db": (0, 1, 2, 3, 4, 5, 6, 8, 12), "free_share": (0, 0.25, 0.5, 0.75, 1, 1.25)}
-GRIDS: dict[str, Grid] = {"a3": _A3_GRID, "a3-load": _A3_GRID | _LOAD_GRID}
+_HINDSIGHT_GRID = {
+    "periods": (5, 10, 15, 20, 30, 45),
+    "band_cost": (0, 0.2, 0.4, 0.7, 1, 1.5, 2),
+    "crowd_cost": (0, 0.25, 0.5, 0.75, 1, 1.5),
+}
+GRIDS: dict[str, Grid] = {
+    "a3": _A3_GRID,
+    "a3-load": _A3_GRID | _LOAD_GRID,
+    "hindsight": _HINDSIGHT_GRID,
+}
 
 _SEARCHED_DECISIONS, _FEWEST_EPISODES, _MOST_EPISODES = 50_000, 2, 20
 
@@ -44,6 +57,12 @@ def is_task(generator: SignalGenerator) -> bool:
     """Whether it has the named task's settings."""
     task = TASKS[TASK]
     return (task.scenario, task.handover, None) == _settings(generator)
+
+
+def has_log(scenario: Any) -> bool:
+    """Whether a scenario's signals say which cells served."""
+    examples = examples_of(scenario)
+    return bool(examples) and all(each.serving is not None for each in examples)
 
 
 def _settings(generator: SignalGenerator) -> tuple[Any, ...]:
@@ -73,6 +92,11 @@ def search(generator: SignalGenerator, method: str, count: int) -> Options:
 def _best(generator: SignalGenerator, method: str, given: Options) -> Options:
     best: Options = TUNER.table["options"].get(method, {})
     task = _settings(generator)
+    if method == "recorded" and not has_log(generator.scenario):
+        raise InputError(
+            "the method recorded needs logs that say which cell served (Signals.serving); if a "
+            "column of yours does, set --role serving=COLUMN"
+        )
     if given.get("set") is not None:
         # A comparison gives back, all together, the options that it got from here.
         others = {name: given[name] for name in best if name in given}

@@ -34,6 +34,12 @@ class HandoverSensors:
         return choices
 
     @property
+    def logged(self) -> Ints:
+        """(B, U): the cell that a log says serves each user now, or -1. It is among its choices."""
+        logged: Ints = self._batch.network.users["logged"]
+        return logged
+
+    @property
     def is_macro(self) -> Bools:
         """(B, C)."""
         is_macro: Bools = self._batch.is_macro
@@ -69,6 +75,12 @@ class HandoverSensors:
         batch, out = self._batch, np.empty((depth, *self.choices.shape), np.float32)
         _filter(batch.network.history, batch.state.cursor, self.choices, 2 ** (-filter_k / 4), out)
         return out
+
+    def truth(self, row: int) -> tuple[Any, ...]:
+        """The network, the row, its whole channel, the rules and the period: for `hindsight`."""
+        batch = self._batch
+        period = int(batch.state.cursor[row])
+        return batch.network, row, batch.whole(row).channel, batch.rules, period
 
     def raw(self) -> dict[str, Any]:
         """The observation `full`."""

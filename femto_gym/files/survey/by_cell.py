@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter, defaultdict
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -43,7 +44,8 @@ def with_identity(table: Table, pair: Pair, taken: list[Column]) -> Pair:
         said = meaning(column.name)
         of_cell = said.role == "cell" and said.rank <= MAST
         of_cell = of_cell and (said.bare or said.slot == main.slot)
-        if not (of_cell or re.fullmatch(others, joined_words(column.name))):
+        is_identity = of_cell or re.fullmatch(others, joined_words(column.name))
+        if not is_identity or table.data.get(column.index) == "serving":
             continue
         if column.is_labelled[heard].all() and count([*cells, column]) > count(cells):
             cells.append(column)
@@ -65,7 +67,7 @@ def read_by_cell(
     if not cells:
         raise table.error(f"column {pairs[0].signal.name!r} has no reading of a named cell")
     if nameless := (~np.isnan(signals)).sum() - len(rows):
-        table.warn(f"left out {nameless} reading(s) that name no cell")
+        table.warn(f"left out {nameless} reading(s) that name no cell (--cell-columns, --pair)")
     keys = list(zip((cell.label for cell in cells), _carriers(cells), strict=True))
     numbers = {key: number for number, key in enumerate(keys)}
     first, station_of = group_rows([np.take([numbers[key] for key in keys], cell_of[rows, slots])])
@@ -76,13 +78,21 @@ def read_by_cell(
     shape = len(stations), len(user_names or table)
     links = station_of * shape[1] + (rows if user_of is None else user_of[rows])
     check_links(table.source, *shape)
-    power = _combined(table, shape, links, signals[rows, slots], combine)
+    power, n_repeated = _combined(shape, links, signals[rows, slots], combine)
+    repeated = f"{n_repeated} pairs of user and cell have repeated readings, combined by their"
+    if n_repeated and len(pairs) > 1 and users:  # A log may list its serving cell twice.
+        table.note(f"{repeated} {combine} (--combine)")
+    elif n_repeated:
+        advice = "to tell them apart, add to --cell-columns or --user-column"
+        table.warn(f"{repeated} {combine} (--combine); {advice}")
     labels = Counter(label for label, _ in stations)
     bands = tuple(band or UNKNOWN for _, band in stations)
     names = [f"{name}/{band or UNKNOWN}" if labels[name] > 1 else name for name, band in stations]
     measures = [pairs[slot].signal.name for slot in slots[first]]
     carrier = None if set(bands) == {UNKNOWN} else bands
-    return Readings(power, measures, names, user_names, carrier, first_rows, user_of)
+    cell_of[rows, slots], places = station_of, [pair.signal.name for pair in pairs]
+    found = Readings(power, measures, names, user_names, carrier, first_rows, user_of)
+    return replace(found, slots=places, station_of=cell_of)
 
 
 def _cells(
@@ -144,27 +154,24 @@ def _users(
     return told_apart(table.source, "users", names), user_of, first
 
 
-def _combined(table: Table, shape: tuple[int, int], links: Ints, dbm: Floats, rule: str) -> Floats:
-    """The matrix of readings whose flat places are `links`. Repeated ones are combined."""
+def _combined(shape: tuple[int, int], links: Ints, dbm: Floats, rule: str) -> tuple[Floats, int]:
+    """The matrix of readings whose flat places are `links`, and how many had to be combined."""
     import pandas as pd
 
     power = np.full(shape, -np.inf)
     power.ravel()[links] = dbm
-    if (power > -np.inf).sum() < len(links):
-        again = pd.Series(links).duplicated(keep=False).to_numpy()
-        values = 10 ** (dbm[again] / 10) if rule == "mean" else dbm[again]
-        combined = pd.Series(values).groupby(links[again]).agg(rule)
-        power.ravel()[combined.index] = 10 * np.log10(combined) if rule == "mean" else combined
-        table.warn(
-            f"{len(combined)} pairs of user and cell have repeated readings, combined by their "
-            f"{rule} (--combine); to tell them apart, add to --cell-columns or --user-column"
-        )
-    return power
+    if (power.ravel()[links] == dbm).all():
+        return power, 0
+    again = pd.Series(links).duplicated(keep=False).to_numpy()
+    values = 10 ** (dbm[again] / 10) if rule == "mean" else dbm[again]
+    combined = pd.Series(values).groupby(links[again]).agg(rule)
+    power.ravel()[combined.index] = 10 * np.log10(combined) if rule == "mean" else combined
+    return power, len(combined)
 
 
 def _report(table: Table, pairs: list[Pair], users: list[Column]) -> dict[int, str]:
     """Say which column has which role, and return the roles by the columns' indices."""
-    roles = {column.index: "user" for column in users}
+    roles = {column.index: table.data.get(column.index) or "user" for column in users}
     for number, pair in reversed(list(enumerate(pairs, start=1))):
         slot = f" {number}" if len(pairs) > 1 else ""
         roles |= {column.index: f"cell{slot}" for column in pair.cells}
