@@ -56,7 +56,7 @@ def _checked_source(name: str, source: Any) -> Any:
     if callable(source):
         _called(name, source, 0, 2)
         return source
-    values = source if np.iterable(source) else [source]
+    values: Any = source if np.iterable(source) else [source]
     if isinstance(source, str) or len(values) == 0:
         raise InputError(f"user_data[{name!r}] must be numbers or a function, not {source!r}")
     return tuple(checked_user_data({name: values}, len(values))[name].tolist())
