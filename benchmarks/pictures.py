@@ -6,6 +6,7 @@ import gymnasium as gym
 from PIL import Image
 
 import baselines
+from baselines.evaluation.reports.animations import save_episode
 
 FOLDER = Path(__file__).parents[1] / "docs"
 
@@ -14,7 +15,6 @@ PICTURES = {
     "mobile": ("MovingUsers-v0", "hysteresis", 613),
     "traffic": ("HetNetPower-v0", "marginal", 420),
     "control": ("DenseEnergy-v0", "threshold-sleep", 40),
-    "handover": ("HetNetHandover-v1", "a3", 95),
 }
 
 if __name__ == "__main__":
@@ -25,3 +25,5 @@ if __name__ == "__main__":
         for _ in range(steps):
             observation, *_ = env.step(policy(observation))
         Image.fromarray(env.render()).quantize(128).save(FOLDER / f"{name}.png", optimize=True)
+    env = gym.make("femto_gym/HetNetHandover-v1")  # This one shows the user to whom most happens.
+    save_episode(env, baselines.make_policy("a3", env), "handovers", 2, FOLDER / "handover.png")

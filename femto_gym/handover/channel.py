@@ -88,16 +88,18 @@ def channel_of(
     starts, own = np.arange(periods + 1) * PERIOD, np.s_[:, : signals.n_users]
 
     rsrp = resampled(signals.rsrp_dbm, times, np.arange(periods * each + 1) * (stride * TICK))
-    power = np.full((len(rsrp), users, cells), -np.inf, np.float32)
+    power = np.empty((len(rsrp), users, cells), np.float32)
+    power[:, signals.n_users :] = power[:, :, signals.n_stations :] = -np.inf
     power[own][:, :, : signals.n_stations] = rsrp.transpose(0, 2, 1)
     power -= np.float32(signals.noise_dbm)
     np.exp(np.multiply(power, np.float32(NEPERS_PER_DB), out=power), out=power)
 
     later = np.float32((stride + 1) / (2 * stride))  # the later sample's weight in a mean of ticks
-    means = (1 - later) * power[:-1]
+    measured = np.empty_like(power)
+    measured[0], means = power[0], np.multiply(power[:-1], 1 - later, out=measured[1:])
     means += later * power[1:]
-    means = means if each == 1 else means.reshape(periods, each, users, cells).mean(axis=1)
-    measured = np.concatenate([power[:1], means])
+    if each > 1:
+        measured = np.concatenate([power[:1], means.reshape(periods, each, users, cells).mean(1)])
     with np.errstate(divide="ignore"):
         np.multiply(np.log10(measured, out=measured), 10, out=measured)
     measured += np.float32(signals.noise_dbm)
@@ -106,10 +108,12 @@ def channel_of(
     permitted[: signals.n_users, : signals.n_stations] = signals.permitted.T
     measured[:, ~permitted] = -np.inf
     if error_db:
-        key = (seed if signals.seed is None else signals.seed) % 2**64
-        errors = normal_rows(
-            key, range(first, first + periods + 1), signals.n_users, signals.n_stations
-        )
+        key = seed if signals.seed is None else signals.seed
+        rows, size = range(first, first + periods + 1), (signals.n_users, signals.n_stations)
+        if signals.is_exact:  # They may be one piece of a drawn episode.
+            errors = normal_rows(key % 2**64, rows, *size)
+        else:
+            errors = np.random.default_rng(key).standard_normal((len(rows), *size), np.float32)
         errors *= np.float32(error_db)
         measured[own][:, :, : signals.n_stations] += errors
 

@@ -98,9 +98,9 @@ class DrawnNetwork:
 
         handover, cells = self.handover, self.scenario.n_stations
         shadow = normal_maps(key, track, cells, handover.shadow_distance, handover.site_correlation)
-        shadow, sight = shadow.astype(precision, copy=False), np.zeros(shadow.shape, precision)
+        shadow = sight = shadow.astype(precision, copy=False)
         if has_sight(self.scenario):
-            sight[:] = ndtr(normal_maps(key + 2**63, track, cells, handover.sight_distance))
+            sight = ndtr(normal_maps(key + 2**63, track, cells, handover.sight_distance))
         power = self.outset.power_along(track, shadow, sight, Streams(np.zeros(1, np.uint64)))
         to_rsrp = np.max(self.radio.noise_hz) / self.scenario.station_radio.noise_hz
         power += 10 * np.log10(to_rsrp, dtype=precision)[..., None]
@@ -173,7 +173,7 @@ class Course:
         if start.offset_db is not None:  # It fades as the maps' own correlation does.
             away = ((track - _places(start.known)) ** 2).sum(axis=2) / handover.shadow_distance**2
             power += np.exp(-away)[:, None] * start.offset_db
-        rsrp: Floats32 = np.minimum(power, STRONGEST_DBM, dtype=np.float32)
+        rsrp: Floats32 = power.clip(max=STRONGEST_DBM, out=power).astype(np.float32, copy=False)
         if handover.outage_rate:
             draws = np.random.default_rng(key).random(rsrp.shape[:2])
             was_dark = np.isinf(before.rsrp_dbm[-1]).all(axis=1) & np.isfinite(rsrp[0]).any(axis=1)

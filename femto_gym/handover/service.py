@@ -1,6 +1,9 @@
 """How much of its demand each user gets, tick by tick, and what load that gives each cell."""
 
 import math
+from typing import Any
+
+import numpy as np
 
 from femto_gym.arrays import Floats
 from femto_gym.compiled.jit import inlined, kernel
@@ -12,12 +15,13 @@ from femto_gym.radio.rates import efficiency
 
 _SETTLING = 10  # rounds of loads and interference, before the first period
 
-# The rows of the scratch array, which has a column for each cell. `_NEED` has one for each user.
-_NEED, _DEMAND, _COUNT, _LEVEL, _FREE, _SHORT, _LACK, _SLOPE, SCRATCH_ROWS = range(9)
+# The rows of the scratch array, which has a column for each cell. The first two have one for each
+# user.
+_NEED, _WAITING, _DEMAND, _COUNT, _LEVEL, _FREE, _SHORT, _LACK, _SLOPE, SCRATCH_ROWS = range(10)
 
 
 @inlined
-def band_needed(channel: Channel, cell: int, sinr: float, demand_bps: float) -> float:
+def band_needed(channel: Channel, cell: Any, sinr: float, demand_bps: float) -> float:
     """The share of a cell's band that meets a user's demand. It is inf if the link is too weak."""
     if sinr < channel.least_sinr:
         return math.inf
@@ -27,37 +31,47 @@ def band_needed(channel: Channel, cell: int, sinr: float, demand_bps: float) -> 
 
 @kernel
 def _share_out(network: Network, tick: int, channel: Channel, scratch: Floats) -> None:
-    """Find each cell's level: the most band that a user gets.
+    """Find each cell's level, which is the most band that a user gets, and what each then lacks.
 
     Users get equal shares, and what one does not need goes to the others.
     """
-    server, need, level = network.server[tick], scratch[_NEED], scratch[_LEVEL]
-    demand, count, free, short = scratch[_DEMAND], scratch[_COUNT], scratch[_FREE], scratch[_SHORT]
+    # An unsigned index spares the check for a negative one.
+    server, need, waiting = network.server[tick], scratch[_NEED], scratch[_WAITING]
+    demand, count, level = scratch[_DEMAND], scratch[_COUNT], scratch[_LEVEL]
+    free, short = scratch[_FREE], scratch[_SHORT]
     for cell in range(len(network.cells)):
         demand[cell] = count[cell] = 0.0
-    for user in range(len(server)):
-        need[user] = math.inf
-        if server[user] != NONE:
-            sinr, wanted = network.data_sinr[tick, user], network.users[user].demand_bps
-            need[user] = band_needed(channel, server[user], sinr, wanted)
-        if need[user] < math.inf:
-            demand[server[user]] += need[user]
-            count[server[user]] += 1
-    rising = False
+    for index in range(len(server)):
+        user, own, needed = network.users[index], np.uint64(server[index]), math.inf
+        if server[index] != NONE:
+            needed = band_needed(channel, own, network.data_sinr[tick, index], user.demand_bps)
+        if needed < math.inf:
+            demand[own] += needed
+            count[own] += 1
+        else:
+            user.unserved += user.state != ABSENT
+            user.all_interrupted += user.state != ABSENT and server[index] == NONE
+        need[index] = needed
     for cell in range(len(network.cells)):
+        free[cell], short[cell] = 1.0, count[cell]
         level[cell] = 1 / count[cell] if demand[cell] > 1 else math.inf
-        rising |= demand[cell] > 1
-    while rising:
-        rising = False
-        for cell in range(len(network.cells)):
-            free[cell], short[cell] = 1.0, count[cell]
-        for user in range(len(server)):
-            if need[user] < math.inf and need[user] <= level[server[user]]:
-                free[server[user]] -= need[user]
-                short[server[user]] -= 1
-        for cell in range(len(network.cells)):
-            if short[cell] > 0 and free[cell] > level[cell] * short[cell] * (1 + 1e-9):
-                level[cell], rising = free[cell] / short[cell], True
+    left, before = 0, -1
+    for index in range(len(server)):
+        if need[index] < math.inf and demand[np.uint64(server[index])] > 1:
+            waiting[left], left = index, left + 1
+    while left != before:
+        before, left = left, 0
+        for place in range(before):
+            who = np.uint64(np.int64(waiting[place]))
+            own = np.uint64(server[who])
+            if need[who] > level[own]:
+                waiting[left], left = waiting[place], left + 1
+            elif short[own] > 1:
+                free[own], short[own] = free[own] - need[who], short[own] - 1
+                level[own] = free[own] / short[own]
+    for place in range(left):
+        who = np.uint64(np.int64(waiting[place]))
+        network.users[who].unserved += 1 - level[np.uint64(server[who])] / need[who]
 
 
 @kernel
@@ -96,14 +110,6 @@ def serve_period(
         user.unserved = user.harm = 0.0
     for tick in range(ticks):
         _share_out(network, tick, channel, scratch)
-        for index in range(len(network.users)):
-            user, cell = network.users[index], network.server[tick, index]
-            need = scratch[_NEED, index]
-            if need == math.inf:
-                user.unserved += user.state != ABSENT
-                user.all_interrupted += user.state != ABSENT and cell == NONE
-            elif need > scratch[_LEVEL, cell]:
-                user.unserved += 1 - scratch[_LEVEL, cell] / need
         for cell in range(len(network.cells)):
             own = network.cells[cell]
             own.load += min(scratch[_DEMAND, cell], 1.0)

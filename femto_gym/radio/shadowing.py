@@ -9,7 +9,7 @@ from functools import cache
 
 import numpy as np
 
-from femto_gym.arrays import Floats, Floats32
+from femto_gym.arrays import Floats, Floats32, Keys
 from femto_gym.compiled.jit import allocating_kernel, inlined
 from femto_gym.compiled.streams import Streams, episode_keys, next_uniform
 
@@ -51,6 +51,13 @@ def _knots(place: float) -> tuple[int, tuple[float, float, float]]:
     return first, (scale * left, scale * middle, scale * right)
 
 
+@inlined
+def _row(state: Keys, knot: np.uint64, up: int) -> np.uint64:
+    """Where the draws begin of the knot so many above another. `state` is room for one stream."""
+    state[0] = knot + np.uint64(up)
+    return np.uint64(next_uniform(state, 0) * _ROWS)
+
+
 @allocating_kernel
 def _interpolate(key: np.uint64, places: Floats, normals: Floats32, correlation: float) -> Floats32:
     """The stations' maps are each a mix of an own one and the last, which all share."""
@@ -63,12 +70,12 @@ def _interpolate(key: np.uint64, places: Floats, normals: Floats32, correlation:
         (x, across), (y, along) = _knots(places[frame, user, 0]), _knots(places[frame, user, 1])
         sums[:] = 0
         for right in range(3):
-            for up in range(3):
-                state[0] = key + np.uint64((x + right << 32) + y + up)
-                row = np.uint64(next_uniform(state, 0) * _ROWS)
-                weight = np.float32(across[right] * along[up])
-                for station in range(stations + 1):
-                    sums[station] += weight * normals[row + np.uint64(station)]
+            knot, weight = key + np.uint64((x + right << 32) + y), across[right]
+            low, middle, high = _row(state, knot, 0), _row(state, knot, 1), _row(state, knot, 2)
+            for station in range(np.uint64(stations + 1)):
+                total = sums[station] + np.float32(weight * along[0]) * normals[low + station]
+                total += np.float32(weight * along[1]) * normals[middle + station]
+                sums[station] = total + np.float32(weight * along[2]) * normals[high + station]
         shared, own = math.sqrt(correlation) * sums[stations], math.sqrt(1 - correlation)
         for station in range(stations):
             maps[frame, station, user] = shared + own * sums[station]

@@ -94,7 +94,7 @@ SHARES = [USER_FEATURES.index(f"{choice}_share") for choice in _CHOICES]
 @inlined
 def _against(value: float, half: float) -> float:
     """From 0 to 1, with 0.5 at `half`."""
-    return 1 - half / (value + half) if value > 0 else 0.0
+    return 1 - half / (max(value, 0.0) + half)
 
 
 @inlined
@@ -142,7 +142,7 @@ def offer(batch: Network, row: int, choices: Ints, mask: Bools) -> None:
             mask[index, place] = place == 0 or (is_open and user.state == CONNECTED)
 
 
-@kernel
+@inlined
 def _describe_choices(
     network: Network,
     channel: Channel,
@@ -166,7 +166,10 @@ def _describe_choices(
             store_fields(block, _OWN + place * _EACH, ChoiceFeatures(0, 0, 0, 0, 0, 0, 0, 0, 0))
             continue
         full, busy = interference(power, cells, cell, channel.band, network.load, 1.0)
-        need = band_needed(channel, cell, power[place] / busy, user.demand_bps)
+        # A branch on a neighbour's SINR would be guessed wrongly half of the time.
+        sinr = power[place] / busy
+        need = band_needed(channel, cell, max(sinr, channel.least_sinr), user.demand_bps)
+        need = need if sinr >= channel.least_sinr else math.inf
         others_need, others = network.cells[cell].demand, network.cells[cell].users
         margin, last_margin = levels[cell] - levels[user.cell], last[cell] - last[user.cell]
         if place == 0:
@@ -179,7 +182,7 @@ def _describe_choices(
             last_margin=_within(last_margin, 15.0),
             trend=_within(last[cell] - before[cell], 10.0),
             small_cell=1.0 - channel.is_macro[cell],
-            last_cell=1.0 * (cell == user.last_cell and stay < rules.ping_pong),
+            last_cell=1.0 * ((cell == user.last_cell) & (stay < rules.ping_pong)),
             need=_against(need, 1.0),
             others_need=_against(others_need, 1.0),
             others=_against(others, 4.0),

@@ -48,7 +48,8 @@ def test_shipped_weights_are_small_and_say_what_made_them(name):
 def test_every_seed_of_a_stored_agent_counts_the_steps_of_its_whole_training(task, name):
     rows = load_references(task)
     made_by = json.loads((SHIPPED / name / "agent.json").read_text())["made_by"]
-    assert set(rows["training_steps"][rows["method"] == "agent"]) == {made_by["steps"]}
+    before = rows.query("method == 'linear'")["training_steps"].max() if "Handover" in task else 0
+    assert set(rows["training_steps"][rows["method"] == "agent"]) == {made_by["steps"] + before}
 
 
 @pytest.mark.parametrize(

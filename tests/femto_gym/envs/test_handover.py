@@ -81,7 +81,7 @@ def test_stock_maskable_ppo_trains_on_it():
 
 
 def test_a3_inside_gives_the_events_of_simulate():
-    env = gym.make(ID, action="a3", **SMALL)
+    env = gym.make(ID, action="a3", **SMALL | {"n_users": 24})
     offset, time = BRIEF.offsets_db.index(2), BRIEF.times_to_trigger.index(0.16)
     info = play(env, lambda _: np.full(4, offset * 3 + time), seed=4)[1]
     assert env.events == simulate(env.signals, A3(2, 0.16), BRIEF) and len(env.events) > 5
@@ -89,7 +89,7 @@ def test_a3_inside_gives_the_events_of_simulate():
     done, failed = kinds["handover"] + kinds.get("ping-pong", 0), kinds["handover-failure"]
     assert (info["handovers"], info["handover_failures"]) == (done, failed)
     assert info["handover_failure_rate"] == failed / (done + failed)
-    assert info["handover_rate"] == pytest.approx(done / (6 * 3))
+    assert info["handover_rate"] == pytest.approx(done / (24 * 3))
 
 
 def test_a_cell_shares_its_band_equally_and_passes_on_what_a_user_does_not_need():
