@@ -74,7 +74,8 @@ class DrawnNetwork:
     @cached_property
     def strides(self) -> Floats:
         """(users,): the metres that each moves in a period. They take the speeds in turn."""
-        return np.resize(self.handover.speed_kmh, self.scenario.n_users) / 3.6 * PERIOD
+        speeds: Floats = np.resize(self.handover.speed_kmh, self.scenario.n_users)
+        return speeds / 3.6 * PERIOD
 
     def start(self) -> Start:
         """That of the key's own episode. On tracks it has a user."""
@@ -82,7 +83,7 @@ class DrawnNetwork:
         key, end, recorded = int(rng.integers(2**63)), handover.draw_end(0, rng), None
         track, active = outset.user_xy[None], None
         while outset.replay and (recorded is None or not recorded[1][:-1].any()):
-            recorded = outset.replay(np.arange(end + 1) * PERIOD, rng)
+            recorded = outset.replay(np.arange(end + 1, dtype=float) * PERIOD, rng)
             track, active = recorded[0][:1], recorded[1][:1].repeat(2, axis=0)
         first = self._described(self.rsrp(key, track, np.float64), track, active, key)
         dark = self.outages(rng.random((1, self.scenario.n_stations)))[:, :, None]
@@ -97,8 +98,9 @@ class DrawnNetwork:
         from scipy.special import ndtr
 
         handover, cells = self.handover, self.scenario.n_stations
-        shadow = normal_maps(key, track, cells, handover.shadow_distance, handover.site_correlation)
-        shadow = sight = shadow.astype(precision, copy=False)
+        maps = normal_maps(key, track, cells, handover.shadow_distance, handover.site_correlation)
+        shadow: Floats = maps.astype(precision, copy=False)
+        sight = shadow  # It is not read, unless the path loss has a line of sight.
         if has_sight(self.scenario):
             sight = ndtr(normal_maps(key + 2**63, track, cells, handover.sight_distance))
         power = self.outset.power_along(track, shadow, sight, Streams(np.zeros(1, np.uint64)))
@@ -168,7 +170,8 @@ class Course:
             track, goal = _walk(_places(before), goal, network.strides, count, new_places)
             active = before.active[-1:].repeat(count + 1, axis=0)
         else:
-            track, active = (each[first : first + count + 1] for each in start.recorded)
+            periods = slice(first, first + count + 1)
+            track, active = start.recorded[0][periods], start.recorded[1][periods]
         power = network.rsrp(start.key, track)
         if start.offset_db is not None:  # It fades as the maps' own correlation does.
             away = ((track - _places(start.known)) ** 2).sum(axis=2) / handover.shadow_distance**2

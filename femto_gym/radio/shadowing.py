@@ -33,7 +33,9 @@ def normal_rows(key: int, frames: range, users: int, stations: int) -> Floats32:
     """(frames, users, stations): independent draws. A frame's do not depend on the other frames."""
     keys = episode_keys(np.full(len(frames), key, np.uint64), np.array(frames, np.uint64))
     rows = (Streams(keys).uniform(users) * _ROWS).astype(np.int64)
-    return np.lib.stride_tricks.sliding_window_view(_normals(_ROWS + stations), stations)[rows]
+    runs = np.lib.stride_tricks.sliding_window_view(_normals(_ROWS + stations), stations)
+    found: Floats32 = runs[rows]
+    return found
 
 
 @cache

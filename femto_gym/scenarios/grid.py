@@ -168,8 +168,8 @@ class GridScenario(GeometricScenario):
             return offsets, tier.power_dbm - wall_db - tier.loss_db(links)
 
         # A site's first sector stands for all three, which so share its draws.
-        offsets, plain = reach(self.macro, slice(0, self._n_sectors, _SECTORS))
-        bearing, depression = angles_deg(*offsets, self.macro.height - height)
+        (east, north, distance), plain = reach(self.macro, slice(0, self._n_sectors, _SECTORS))
+        bearing, depression = angles_deg(east, north, distance, self.macro.height - height)
         off_axis = bearing[:, :, None] - np.array(_AZIMUTHS_DEG, shadow.dtype)[:, None]
         gain_db = sector_gain_db if self.antenna == "38.901" else tr36814_gain_db
         gained = plain[:, :, None] + gain_db(off_axis, depression[:, :, None], self.tilt_deg)

@@ -41,6 +41,8 @@ class LinearStartNetwork(nn.Module):
     loads: a user's reward misjudges how those spread, and PPO would undo what evolution has found.
     """
 
+    start: Tensor
+
     def __init__(self, env: Any) -> None:
         super().__init__()
         self.n_inputs, width = len(env.feature_names), WIDTH // 2

@@ -1,4 +1,7 @@
-"""Training for handovers: a start from tuned A3 or `linear`, PPO by user or cell, and then evolution."""
+"""Training for handovers: a start from tuned A3, PPO by user or cell, and then evolution.
+
+On the named task, PPO alone goes on from `linear`.
+"""
 
 from collections.abc import Mapping
 from functools import partial
@@ -23,8 +26,8 @@ from femto_gym.envs.handover.features import USER_FEATURES
 
 _EXPLORED = 0.005  # the first weight of each choice that the rule would not make
 # On the named task, in periods of one user without service: what the use of one more band costs
-# the other cells, and a surcharge on failures. Those are rare and dear, so PPO counts them short and
-# hands over too late. Large batches, a long trace and whole advantages mend only a part of that.
+# the other cells, and a surcharge on failures. Those are rare and dear, so PPO counts them short
+# and hands over too late. Large batches, a long trace and whole advantages mend only a part of it.
 _BAND_COST, _FAILURE_SURCHARGE = 0.8, 15.0
 _FROM_LINEAR = PPOSettings(0.98, 0.97, 30, (120, 120), critic_rate=1e-3, large_advantage=1e3)
 

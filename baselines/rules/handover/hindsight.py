@@ -7,6 +7,7 @@ import numpy as np
 from baselines.playing.episodes import BatchPolicy
 from femto_gym.arrays import Floats, Ints
 from femto_gym.compiled.jit import allocating_kernel, inlined
+from femto_gym.envs.handover.sensors import HandoverSensors
 from femto_gym.errors import InputError
 from femto_gym.handover.channel import Channel
 from femto_gym.handover.procedure import received
@@ -29,12 +30,13 @@ def hindsight(env: Any, *, periods: Count, band_cost: _Weight, crowd_cost: _Weig
     """
     if env.action != "target":
         raise InputError("hindsight needs the action 'target'")
+    sensors: HandoverSensors = env.sensors
     options = periods, float(band_cost), float(crowd_cost)
 
     def choose(_: Any, masks: Any) -> Any:
-        actions = np.zeros(env.sensors.choices.shape[:2], np.int64)
-        for row, choices in enumerate(env.sensors.choices):
-            _plan(*env.sensors.truth(row), choices, options, actions[row])
+        actions = np.zeros(sensors.choices.shape[:2], np.int64)
+        for row, choices in enumerate(sensors.choices):
+            _plan(*sensors.truth(row), choices, options, actions[row])
         return actions
 
     return choose
@@ -76,7 +78,7 @@ def _plan(
         for place in range(1, len(cells)):
             fails = is_bad[place] or user.t310_end != NEVER
             ahead[place] += move + fail * fails if network.cells[cells[place]].room > 0 else np.inf
-        place = actions[index] = ahead.argmin()
+        place = actions[index] = int(ahead.argmin())
         demand[cells[place]] += need[place] if need[place] < np.inf else 0.0
         count[cells[place]] += 1
 

@@ -131,6 +131,7 @@ class HandoverBatch(Batch):
 
     def begin_keys(self, rows: Ints, keys: Keys) -> None:
         last = None  # Neighbours with one key share the draw.
+        episode: Whole | Piece
         for row, key in zip(rows.tolist(), keys.tolist(), strict=True):
             if key != last and self.generator.is_given:
                 course, episode = None, self._given(self.generator.signals(key))

@@ -76,7 +76,7 @@ class HandoverSensors:
         _filter(batch.network.history, batch.state.cursor, self.choices, 2 ** (-filter_k / 4), out)
         return out
 
-    def truth(self, row: int) -> tuple[Any, ...]:
+    def truth(self, row: int) -> tuple[Any, int, Any, Any, int]:
         """The network, the row, its whole channel, the rules and the period: for `hindsight`."""
         batch = self._batch
         period = int(batch.state.cursor[row])
