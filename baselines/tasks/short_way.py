@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from femto_gym.errors import InputError, check_name
-from femto_gym.handover import Recordings
+from femto_gym.handover.recordings import given_signals
 from femto_gym.tasks import TASKS, Task, find_task
 from femto_gym.tasks.keywords import KEYWORDS
 from femto_gym.tasks.named import OPEN_IDS
@@ -46,10 +46,11 @@ def task_of(task: Any, keywords: Mapping[str, Any], env_id: str | None = None) -
     """
     if task is not None:
         return with_open_keywords(find_task(task), keywords, env_id=env_id)
-    if isinstance(keywords.get("scenario"), list | tuple | Recordings):
-        env_id = env_id or "Handover-v0"
     if env_id is None:
-        return Task(environment_named_by(keywords) or "association", **keywords)
+        environment = environment_named_by(keywords)
+        if environment is None and given_signals(keywords.get("scenario")) is not None:
+            environment = "handover"
+        return Task(environment or "association", **keywords)
     environment, defaults = open_id(env_id)
     return Task(environment, **{**defaults, **keywords})
 
