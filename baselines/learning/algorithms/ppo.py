@@ -16,6 +16,7 @@ from stable_baselines3 import A2C, PPO
 from stable_baselines3.common.on_policy_algorithm import OnPolicyAlgorithm
 
 from baselines.learning.algorithms.learner import Learner
+from baselines.learning.algorithms.whitened import Whitened
 from baselines.learning.networks.memory import Memory
 from baselines.learning.sb3.paired import DecisionPolicy, PairedBuffer
 from baselines.playing.episodes import Episodes, each_array
@@ -29,6 +30,7 @@ _LARGE_ERROR = 6.0  # of the critic, in units of the advantages' mean size
 class _Paired(OnPolicyAlgorithm):
     """What an on-policy algorithm needs to learn from a learner's paired episodes."""
 
+    policy: DecisionPolicy
     rollout_buffer: PairedBuffer
 
     def __init__(self, learner: Learner, **keywords: Any) -> None:
@@ -49,6 +51,9 @@ class _Paired(OnPolicyAlgorithm):
             **keywords,
         )
         self.n_steps, self.batch_size = n_steps, batch_size
+        self.policy.trend = learner.preset.ppo.trend
+        if learner.preset.ppo.whitened:
+            self.policy.optimizer = Whitened(self.policy.network.parameters())
 
     def learn(self, total_timesteps: int, *_: Any, **__: Any) -> Self:
         """Draw a task, collect a rollout of it, update both networks, and repeat."""

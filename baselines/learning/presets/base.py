@@ -42,6 +42,8 @@ class PPOSettings(NamedTuple):
         sure: A step whose choices were likelier than this is left out of the update.
         longest_episode: As a share of the phase so far. An untrained policy builds up queues that
             no later choice clears, and a new episode then teaches more.
+        whitened: Whether the network steps by `Whitened`, and not by Adam.
+        trend: A change of a decision's scores that learns faster than the others, if any does.
     """
 
     gamma: float
@@ -53,6 +55,8 @@ class PPOSettings(NamedTuple):
     large_advantage: float = 6.0
     sure: float = 0.99
     longest_episode: float = 1.0
+    whitened: bool = False
+    trend: tuple[float, ...] = ()
 
 
 class EvolutionSettings(NamedTuple):

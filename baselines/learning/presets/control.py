@@ -54,6 +54,7 @@ _ENERGY_WEIGHTS = {Control.energy_weight: 0.6, 1.0: 0.1, 4.0: 0.1, 25.0: 0.1, 10
 # The start: the spread of the offsets as a share of the levels, and the weight of sleep. A cell
 # that often sleeps at random learns to rely on waking at random, and its greedy policy overloads.
 _SPREAD, _FIRST_SLEEP = 0.16, 0.003
+_BLIND_SLEEP = 2.0  # the charge for a cell that sleeps in the first period, in usual rewards
 
 # At first, 1% of late files costs as much as 3% of the energy. A miss of 1% raises that by e^0.4.
 _FIRST_PRICE, _PRICE_GAIN = 3.0, 40.0
@@ -78,11 +79,13 @@ class ControlPreset(Preset):
         super().__init__(settings, environment)
         periods = self.episode_steps = self.shortest_round = environment.task.control.n_periods
         self.reward_keywords["cell_rewards"] = "nearby" if settings.shaping else None
+        tilt = offset_tilt(len(environment.offsets_db) + 1)
         # Later periods add more noise than signal, so advantages rest mostly on the critic.
-        self.ppo = PPOSettings(0.85, 0.4, periods, (2, 96), critic_rate=1e-3, large_advantage=20)
+        usual = PPOSettings(0.85, 0.4, periods, (2, 192), critic_rate=1e-3, large_advantage=20)
+        # Left to themselves, the offsets' scores only sharpen around the one that was imitated.
+        self.ppo = usual._replace(whitened=True, trend=tuple(tilt.tolist()))
         # An episode is slow to simulate, so evolution searches few directions: it moves the score
         # of sleep, and tilts the scores of the offsets.
-        tilt = offset_tilt(len(environment.offsets_db) + 1)
         basis = np.column_stack([np.arange(len(tilt)) == ASLEEP, tilt]).astype(float)
         self.evolution = EvolutionSettings(8, 0.8, 0.15, basis)
         self._limit = environment.task.control.on_time
@@ -110,8 +113,22 @@ class ControlPreset(Preset):
         return np.array([d["energy_per_file"] * (1 + price * (1 - d["on_time"])) for d in days])
 
     def reward_scale(self, copies: int) -> RewardScale:
+        """It also charges for sleep in the first period, when empty counters look like night.
+
+        The queue that this leaves at the macro costs most only after PPO's horizon.
+        """
         any_sign = as_file_cost(self.environment.task.objective) is not None
-        return CentredCost() if any_sign else super().reward_scale(copies)
+        scale = CentredCost() if any_sign else super().reward_scale(copies)
+
+        def charged(episodes: Episodes, rewards: Floats) -> Floats:
+            scaled = scale(episodes, rewards)
+            for row in np.flatnonzero(episodes.steps == 1).tolist():
+                batch, place = episodes.place_of(row)
+                asleep = batch.state.cells["choice"][place] == ASLEEP
+                scaled[row] -= _BLIND_SLEEP * asleep.reshape(scaled.shape[1], -1).mean(axis=1)
+            return scaled
+
+        return charged
 
     def _mix(self) -> None:
         entry = self.environment

@@ -13,9 +13,17 @@ from baselines.learning.presets.base import PPOSettings
 from baselines.learning.sb3.policy import StationPolicy
 from baselines.playing.episodes import rows_of
 
+_TREND_SHARE = 5 / 6  # So much of the gradient across the trend is dropped.
+
 
 class DecisionPolicy(StationPolicy):
-    """A policy that tells the likelihood of each decision, and not only that of a whole action."""
+    """A policy that tells the likelihood of each decision, and not only that of a whole action.
+
+    Attributes:
+        trend: As in `PPOSettings`.
+    """
+
+    trend: tuple[float, ...] = ()
 
     def evaluate_actions(self, obs: Any, actions: Tensor, *_: Any, **__: Any) -> Any:
         """It skips the values, since the critic is fitted apart and `vf_coef` is 0."""
@@ -25,7 +33,11 @@ class DecisionPolicy(StationPolicy):
             scores = self.scores(*seen, memory)[obs["is_sample"]]
         else:
             scores = self.scores(*seen)
-        log_probs = self.by_decision(scores).log_softmax(2).flatten(0, 1)
+        scores = self.by_decision(scores)
+        if self.trend:
+            along = torch.nn.functional.normalize(scores.new_tensor(self.trend), dim=0)
+            scores.register_hook(lambda g: g.lerp((g @ along)[..., None] * along, _TREND_SHARE))
+        log_probs = scores.log_softmax(2).flatten(0, 1)
         taken = log_probs.gather(1, actions.reshape(-1, 1))[:, 0]
         return torch.zeros_like(taken), taken, -(log_probs.exp() * log_probs).sum(1)
 
