@@ -29,6 +29,19 @@ class Sets(nn.Module):
         return self.head(torch.cat([own, own.mean(1, keepdim=True).expand_as(own)], 2)).flatten(1)
 
 
+class Plain(nn.Module):
+    """One hidden layer for each station, which reads no other."""
+
+    def __init__(self, env: Any) -> None:
+        super().__init__()
+        self.n_stations, choices = env.n_stations, env.n_actions // env.n_stations
+        first = nn.Linear(len(env.feature_names), 64)
+        self.layers = nn.Sequential(first, nn.ReLU(), nn.Linear(64, choices))
+
+    def forward(self, observations: Tensor) -> Any:
+        return self.layers(observations.reshape(len(observations), self.n_stations, -1)).flatten(1)
+
+
 def flat(env: Any) -> nn.Module:
     """An MLP on the whole observation."""
     hidden = nn.Linear(env.observation_space.shape[0], 128), nn.ReLU(), nn.Linear(128, 128)

@@ -38,6 +38,11 @@ class TrainSettings(Settings):
         "if the observation has a row for each station.",
         not_with=("network",),
     )
+    start: Literal["linear"] | None = setting(
+        None,
+        "In live traffic, begin our network as the tuned `linear`, whose steps then count too.",
+        not_with=("wrapper", "network", "policy"),
+    )
     imitation_steps: _Steps = setting(
         80_000,
         "The steps of learning from a teacher, which come first. By default they are at most a "

@@ -26,9 +26,12 @@ RIVALS = ("range-expansion", "marginal", "alpha-optimal", "value-function", "lin
 POWER_RIVALS = ("range-expansion", "fixed-power", "snr-target", "marginal", "linear")
 _CHOOSE_POWER = {*POWER_RIVALS[1:], "planner", "hindsight"}
 _SHIPPED_LEVELS_DB = (0, -5, -10, -15)
+_OWN_WEIGHTS = {"lognormal": "traffic-heavy", "grid": "traffic-grid"}  # by tuned task
 _TRAINED_ON = {
     "traffic-power": "HetNetPower-v0",
     "traffic-noisy": "NoisyTraffic-v0",
+    "traffic-heavy": "HeavyTraffic-v0, starting from linear",
+    "traffic-grid": "GridTraffic-v0, starting from linear",
     "control-dense": "DenseEnergy-v0",
     "control-grid": f"the 7-site grid at the default weight of energy, for over {FEW_CELLS} cells",
 }
@@ -217,6 +220,11 @@ class LiveTraffic(Environment):
         return figures | {"assignment": batch.assignment(row).tolist()}
 
     def shipped_agents(self) -> Sequence[str]:
+        from baselines.rules.traffic.tuned import nearest_task
+
+        name, same = nearest_task(self.generator)
+        if same and name in _OWN_WEIGHTS:
+            return [_OWN_WEIGHTS[name]]
         if len(self.power_db) > 1:
             return ["traffic-power"]
         return ["traffic-noisy" if self.traffic.imperfect else "traffic"]

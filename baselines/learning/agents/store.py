@@ -160,7 +160,14 @@ def training_record(folder: Path) -> tuple[float, list[dict[str, str]]]:
         validations = rows
     with suppress(OSError, ValueError, LookupError, TypeError):
         counts.append(float(read_json(folder / "agent.json", FORMAT)["made_by"]["steps"]))
-    return max(counts, default=math.nan), validations
+    return start_steps(folder) + max(counts, default=math.nan), validations
+
+
+def start_steps(folder: Path) -> float:
+    """The steps that had gone into a run's first weights."""
+    with suppress(OSError, ValueError, LookupError, TypeError):
+        return float(read_json(folder / "agent.json", FORMAT)["made_by"]["start_steps"])
+    return 0.0
 
 
 def save_tensors(path: Path, tensors: Tensors, details: dict[str, Any]) -> None:

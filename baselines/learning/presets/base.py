@@ -6,7 +6,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from baselines.learning.agents.store import OWN, AgentSpec
+from baselines.learning.agents.store import OWN, AgentSpec, Tensors
 from baselines.learning.networks.blocks import as_blocks
 from baselines.learning.settings import HYPERPARAMETERS, TrainSettings
 from baselines.learning.teachers import Student, Teacher, reference_rule
@@ -18,6 +18,7 @@ from femto_gym.errors import InputError
 from femto_gym.settings import declared
 
 _MOST_LINKS = 50_000_000  # in all episodes that are in memory together
+_LINEAR_START = ("traffic", "local")
 _OF_REINFORCEMENT = ("algo", "hyperparameters", "learning_rate", "shaping")
 
 # From episodes and their last step's rewards (episodes, decisions) to what the learner gets.
@@ -66,12 +67,14 @@ class EvolutionSettings(NamedTuple):
         copies: How many changes play each episode.
         close: The share of the decisions that a change may tip.
         basis: As in `OutputLayers`.
+        damped: As in `descent`.
     """
 
     copies: int = 16
     rate: float = 0.6
     close: float = 0.25
     basis: Floats = np.ones((1, 1))
+    damped: bool = True
 
 
 class Preset:
@@ -124,6 +127,8 @@ class Preset:
             raise InputError(
                 "prices=False (--no-prices) applies only to the observation 'lookahead'"
             )
+        if settings.start and (environment.name, environment.task.observation) != _LINEAR_START:
+            raise InputError("start applies only to live traffic with the observation 'local'")
         usual = cls.settings_for(environment)
         for name in _OF_REINFORCEMENT if settings.steps == 0 else ():
             if getattr(settings, name) != getattr(usual, name):
@@ -252,6 +257,10 @@ class Preset:
             task.action if "action" in task.changed_settings() else None,
             added_features=added,
         )
+
+    def started(self, weights: Tensors) -> Tensors:
+        """The weights that training begins with, from those of a new network."""
+        return weights
 
     def teacher(self, student: Student, episodes: Episodes) -> Teacher:
         """The task's reference rule. Random choices would overload the queues from the start."""

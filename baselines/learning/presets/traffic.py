@@ -4,8 +4,12 @@ from dataclasses import replace
 from types import MappingProxyType
 from typing import Any, ClassVar
 
+import numpy as np
+
+from baselines.learning.agents.store import Tensors
 from baselines.learning.presets.base import (
     CentredCost,
+    EvolutionSettings,
     PPOSettings,
     Preset,
     RewardScale,
@@ -69,6 +73,8 @@ class TrafficPreset(Preset):
         super().__init__(settings, environment)
         traffic = environment.task.traffic
         self.episode_steps = self.shortest_round = traffic.n_arrivals
+        if settings.start:  # Near the best weights, long steps add more noise than they gain.
+            self.evolution = EvolutionSettings(rate=0.4, damped=False)
         if not isinstance(environment.scenario, Mixture):
             return
         if traffic != Traffic(n_arrivals=traffic.n_arrivals):
@@ -80,6 +86,15 @@ class TrafficPreset(Preset):
             )
             for weight, network, changes in _MIXTURE
         ]
+
+    def started(self, weights: Tensors) -> Tensors:
+        """From `linear`, the network's direct layer has its weights, and the others add nothing."""
+        if not self.settings.start:
+            return weights
+        given = self.tasks[0].environment.tuned_options("linear")["weights"]
+        names = self.environment.task.make().feature_names
+        direct = np.array([[given.get(name, 0) for name in names]], np.float32)
+        return weights | {"direct.weight": direct, "score.weight": 0 * weights["score.weight"]}
 
     def reward_scale(self, copies: int) -> RewardScale:
         return (

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from baselines.learning.agents.store import Tensors, load_tensors, training_record
+from baselines.learning.agents.store import Tensors, load_tensors, start_steps, training_record
 from baselines.learning.runs.logs import History
 from femto_gym.errors import InputError
 
@@ -49,7 +49,8 @@ def holds_other_weights(folder: Path, weights: Tensors) -> bool:
 
 def was_trained(folder: Path, first_weights: Tensors) -> bool:
     """Whether the folder may hold more than the untrained agent, if only in its `model.zip`."""
-    return training_record(folder)[0] > 0 or holds_other_weights(folder, first_weights)
+    has_steps = training_record(folder)[0] > start_steps(folder)
+    return has_steps or holds_other_weights(folder, first_weights)
 
 
 def set_agent_aside(folder: Path) -> Path:

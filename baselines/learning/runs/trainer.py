@@ -87,6 +87,7 @@ class Trainer:
         with _own_process_state():
             torch.manual_seed(preset.settings.seed % 2**63)
             self.learner = Learner(preset, _MODELS[preset.settings.algo])
+            self.learner.load(preset.started(self.learner.weights()))
             self._stock_model = stock_model(self.learner)
         if self._checkpoint.exists():
             try:
@@ -191,6 +192,8 @@ class Trainer:
         learner = self.learner
         made_by = {"command": self._command, "seed": learner.settings.seed, "steps": learner.steps}
         made_by |= {"kept_at": kept_at, "seconds": round(seconds)}
+        if start := learner.settings.start:
+            made_by["start_steps"] = self._preset.tasks[0].environment.tuning_steps(start)
         save_agent(self._folder, learner.spec, weights, made_by)
         self._save_model(weights, kept_at)
 
