@@ -80,9 +80,6 @@ class SignalGenerator:
         spans = [(each.duration, even_tick(each.tick)) for each in self._examples]
         spans = spans or [(PIECE_PERIODS * PERIOD, PERIOD)]
         self.n_samples = max(int(min(self._longest, span) / tick) + 1 for span, tick in spans)
-        # Once it has freed a block of this size, glibc keeps one piece's memory for the next. A
-        # drawn episode otherwise takes a quarter longer, in page faults.
-        np.empty(2**24, np.uint8)
 
     def signals(self, key: int) -> Signals:
         """The whole episode of a key."""

@@ -14,7 +14,6 @@ from safetensors import SafetensorError, safe_open
 from safetensors.numpy import save
 
 from baselines.migrations.agents import upgraded_head
-from baselines.rules.handover.tuned import TUNER
 from baselines.tasks import ENVIRONMENTS
 from femto_gym import __version__
 from femto_gym.envs.traffic.features import POWER_FEATURES
@@ -162,12 +161,16 @@ def training_record(folder: Path) -> tuple[float, list[dict[str, str]]]:
         rows = list(csv.DictReader(text.splitlines()))
         counts.append(float(rows[-1]["steps"]))
         validations = rows
-    before = 0
     with suppress(OSError, ValueError, LookupError, TypeError):
-        head = read_json(folder / "agent.json", FORMAT)
-        before = TUNER.table["linear_steps"] if head["network"] == "linear-start" else 0
-        counts.append(float(head["made_by"]["steps"]))
-    return before + max(counts, default=math.nan), validations
+        counts.append(float(read_json(folder / "agent.json", FORMAT)["made_by"]["steps"]))
+    return start_steps(folder) + max(counts, default=math.nan), validations
+
+
+def start_steps(folder: Path) -> float:
+    """The steps that had gone into a run's first weights."""
+    with suppress(OSError, ValueError, LookupError, TypeError):
+        return float(read_json(folder / "agent.json", FORMAT)["made_by"]["start_steps"])
+    return 0.0
 
 
 def save_tensors(path: Path, tensors: Tensors, details: dict[str, Any]) -> None:

@@ -6,7 +6,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from baselines.learning.agents.store import OWN, AgentSpec
+from baselines.learning.agents.store import OWN, AgentSpec, Tensors
 from baselines.learning.networks.blocks import as_blocks
 from baselines.learning.settings import HYPERPARAMETERS, TrainSettings
 from baselines.learning.teachers import Student, Teacher, reference_rule
@@ -18,6 +18,7 @@ from femto_gym.errors import InputError
 from femto_gym.settings import declared
 
 _MOST_LINKS = 50_000_000  # in all episodes that are in memory together
+_LINEAR_START = ("traffic", "local")
 _OF_REINFORCEMENT = ("algo", "hyperparameters", "learning_rate", "shaping")
 
 # From episodes and their last step's rewards (episodes, decisions) to what the learner gets.
@@ -42,6 +43,8 @@ class PPOSettings(NamedTuple):
         sure: A step whose choices were likelier than this is left out of the update.
         longest_episode: As a share of the phase so far. An untrained policy builds up queues that
             no later choice clears, and a new episode then teaches more.
+        whitened: Whether the network steps by `Whitened`, and not by Adam.
+        trend: A change of a decision's scores that learns faster than the others, if any does.
     """
 
     gamma: float
@@ -53,6 +56,8 @@ class PPOSettings(NamedTuple):
     large_advantage: float = 6.0
     sure: float = 0.99
     longest_episode: float = 1.0
+    whitened: bool = False
+    trend: tuple[float, ...] = ()
 
 
 class EvolutionSettings(NamedTuple):
@@ -62,12 +67,14 @@ class EvolutionSettings(NamedTuple):
         copies: How many changes play each episode.
         close: The share of the decisions that a change may tip.
         basis: As in `OutputLayers`.
+        damped: As in `descent`.
     """
 
     copies: int = 16
     rate: float = 0.6
     close: float = 0.25
     basis: Floats = np.ones((1, 1))
+    damped: bool = True
 
 
 class Preset:
@@ -80,6 +87,7 @@ class Preset:
         ranks_by_mean: Whether the mean cost picks the best agent, and not the geometric mean.
         episode_steps, shortest_round: In steps of one episode.
         reward_keywords: The environment's keywords for the rewards of reinforcement learning.
+        starts_from_linear: Whether the untrained network chooses as the tuned `linear` does.
     """
 
     defaults: ClassVar[Mapping[str, Any]] = {}
@@ -97,6 +105,7 @@ class Preset:
         self.settings, self.environment = settings, environment
         self.tasks = self.validation_tasks = [WeightedTask(1.0, environment)]
         self.reward_keywords: dict[str, Any] = {"shaping": settings.shaping}
+        self.starts_from_linear = settings.start == "linear"
         raw = environment.task.observation == "full" and settings.wrapper is None
         if raw and (settings.rollout_steps or settings.policy):
             raise InputError("rollout_steps and policy do not apply to the observation 'full'")
@@ -120,6 +129,8 @@ class Preset:
             raise InputError(
                 "prices=False (--no-prices) applies only to the observation 'lookahead'"
             )
+        if settings.start and (environment.name, environment.task.observation) != _LINEAR_START:
+            raise InputError("start applies only to live traffic with the observation 'local'")
         usual = cls.settings_for(environment)
         for name in _OF_REINFORCEMENT if settings.steps == 0 else ():
             if getattr(settings, name) != getattr(usual, name):
@@ -248,6 +259,10 @@ class Preset:
             task.action if "action" in task.changed_settings() else None,
             added_features=added,
         )
+
+    def started(self, weights: Tensors) -> Tensors:
+        """The weights that training begins with, from those of a new network."""
+        return weights
 
     def teacher(self, student: Student, episodes: Episodes) -> Teacher:
         """The task's reference rule. Random choices would overload the queues from the start."""

@@ -54,7 +54,8 @@ class HandoverPreset(Preset):
         super().__init__(settings, environment)
         self.episode_steps = self.shortest_round = environment.task.handover.n_periods
         self.reward_keywords = {"agent_rewards": "marginal" if settings.shaping else "own"}
-        if _starts_from_linear(environment, vars(settings)):
+        self.starts_from_linear = _starts_from_linear(environment, vars(settings))
+        if self.starts_from_linear:
             self.networks = ("linear-start", *self.networks[1:])
             self.ppo = _FROM_LINEAR
 
@@ -66,7 +67,7 @@ class HandoverPreset(Preset):
         return usual
 
     def reward_scale(self, copies: int) -> RewardScale:
-        if self.networks[0] == "linear-start" and self.settings.shaping:
+        if self.starts_from_linear and self.settings.shaping:
             return partial(_shaped, super().reward_scale(copies))
         return CentredCost() if self.environment.goal.is_utility else super().reward_scale(copies)
 
