@@ -60,7 +60,7 @@ def fairness() -> None:
     methods = ["agent", "graph-agent", "priced", "dual-pricing", "marginal", *PAPER_METHODS]
     tables = {name: run(name, methods, FAIR, suite=name) for name in SUITES}
     show_gaps("Mean gap to the optimum in %, proportional fairness", tables, digits=3)
-    print(summary_grid("paper-open-80", tables["paper-open-80"], brief=True).markdown())
+    print(summary_grid("paper-open-80", tables["paper-open-80"]).markdown())
     task = {"suite": "paper-open-80", "observation": "local", "user_order": "arrival"}
     table = run("online", ["marginal", "agent", "priced", "selfish"], FAIR, **task)
     show_gaps("Online", {"gap to the offline optimum (%)": table})
@@ -83,7 +83,7 @@ def hetnet() -> None:
         best = baselines.compare(biases, suite="3gpp-hetnet-80", objective=objective).value.idxmin()
         solvers = [name for name in METHODS if METHODS[name].solver]
         table = run("hetnet", [best, *solvers], objective, suite="3gpp-hetnet-80")
-        print(summary_grid(f"3gpp-hetnet-80, {objective}", table, brief=True).markdown())
+        print(summary_grid(f"3gpp-hetnet-80, {objective}", table).markdown())
 
 
 def transfer() -> None:

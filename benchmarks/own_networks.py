@@ -1,17 +1,16 @@
-"""Plain networks under the learner's defaults, beside ours: `python -m benchmarks.own_networks`."""
+"""Three plain networks on cell control, at the defaults: `python -m benchmarks.own_networks`."""
 
 import tempfile
 from pathlib import Path
 from typing import Any
 
 import torch
-from joblib import Parallel, delayed
 from torch import Tensor, nn
 
 import baselines
 from examples.own_network import Attention
 
-TRAFFIC, CONTROL = "HetNetTraffic-v0", "HetNetControl-v0"
+TASK = "HetNetControl-v0"
 
 
 class Sets(nn.Module):
@@ -42,23 +41,15 @@ class Plain(nn.Module):
         return self.layers(observations.reshape(len(observations), self.n_stations, -1)).flatten(1)
 
 
-def flat(env: Any) -> nn.Module:
-    """An MLP on the whole observation."""
-    hidden = nn.Linear(env.observation_space.shape[0], 128), nn.ReLU(), nn.Linear(128, 128)
-    return nn.Sequential(*hidden, nn.ReLU(), nn.Linear(128, env.n_actions))
-
-
-def score(task: str, network: Any = None, **settings: Any) -> str:
+def score(network: Any, seed: int) -> str:
+    """A line with the gap that the default training of a network reaches."""
     with tempfile.TemporaryDirectory() as folder:
-        run = baselines.train(task=task, network=network, out=Path(folder) / "run", **settings)
-        gap = baselines.benchmark({"it": run}, task, network=network).loc["it", "gap_mean"]
-    return f"{task} {getattr(network, '__name__', 'ours')} {settings}: {gap:.2%}"
+        run = baselines.train(task=TASK, network=network, seed=seed, out=Path(folder) / "run")
+        gap = baselines.benchmark({"it": run}, TASK, network=network).loc["it", "gap_mean"]
+    return f"{network.__name__}, seed {seed}: {gap:.2%}"
 
 
 if __name__ == "__main__":
-    calls = [delayed(score)(TRAFFIC, observation="full")]
-    for task in (TRAFFIC, CONTROL):
-        calls += [delayed(score)(task, seed=seed) for seed in range(3)]
-        calls += [delayed(score)(task, network) for network in (Attention, Sets, flat)]
-    for line in Parallel(2, return_as="generator")(calls):
-        print(line, flush=True)
+    for network in (Plain, Sets, Attention):
+        for seed in range(3):
+            print(score(network, seed), flush=True)

@@ -4,6 +4,7 @@
 their stored rows. `python -m benchmarks.task_tables` then rewrites the manual's tables.
 """
 
+import json
 import sys
 from collections.abc import Callable, Collection
 from functools import partial
@@ -12,13 +13,16 @@ from typing import Any
 import pandas as pd
 
 import baselines
+from baselines.evaluation.reports.overview import best_of, is_geometric
 from baselines.evaluation.statistics import references as stored
+from baselines.tasks import environment_for
 from baselines.tasks.control import CONTROL_RULES
 from baselines.tasks.handover import HANDOVER_RULES
 from baselines.tasks.placement import PAPER_METHODS
 from baselines.tasks.traffic import POWER_RIVALS, RIVALS
 from benchmarks import reference_agents as agents
 from examples.recurrent_network import GRU
+from femto_gym.files.atomic import write_text
 from femto_gym.handover import STANDARD_SETS
 from femto_gym.tasks import TASKS
 
@@ -35,8 +39,8 @@ _BUILT_IN = {
         ("selfish", "greedy", "hysteresis", "marginal", "priced", "optimal"),
     ),
     "HetNetTraffic-v0": ("traffic", (*RIVALS, *_AHEAD)),
-    "HeavyTraffic-v0": ("traffic", (*RIVALS, *_AHEAD)),
-    "GridTraffic-v0": ("traffic", RIVALS),
+    "HeavyTraffic-v0": ("traffic-heavy", (*RIVALS, *_AHEAD)),
+    "GridTraffic-v0": ("traffic-grid", RIVALS),
     "HetNetPower-v0": ("traffic-power", (*POWER_RIVALS, *_AHEAD)),
     "NoisyTraffic-v0": ("traffic-noisy", RIVALS),
     "HetNetControl-v0": ("control", CONTROL_RULES),
@@ -100,6 +104,18 @@ def store(task: str, new: pd.DataFrame) -> None:
     stored.save_references(task, rows.drop(columns="place"))
 
 
+def store_distributions(task: str) -> None:
+    """Store the quantiles of the reference and of the best rule, for the benchmark's figure."""
+    rule = best_of(stored.load_references(task), (stored.RULE,), is_geometric(task))["method"]
+    reference = environment_for(TASKS[task]).report.reference().method
+    methods = list(dict.fromkeys([reference, rule.iloc[0]]))
+    table = baselines.compare(methods, task=task, split="test", distributions=True)
+    content = json.loads(stored.DISTRIBUTIONS.read_text(encoding="utf-8")) | {task: {}}
+    for (label, figure), rows in table.groupby(["method", "figure"], sort=False):
+        content[task].setdefault(label, {})[figure] = [float(f"{x:.4g}") for x in rows["value"]]
+    write_text(stored.DISTRIBUTIONS, json.dumps(content) + "\n")
+
+
 def main(words: Collection[str]) -> None:
     """Score what the words name."""
     labels = set(words) - set(TASKS)
@@ -108,6 +124,8 @@ def main(words: Collection[str]) -> None:
     for task in [word for word in words if word in TASKS] or TASKS:
         for label in (each for each in methods_of(task) if each in labels or not labels):
             store(task, played(task, label))
+        if not labels:
+            store_distributions(task)
 
 
 if __name__ == "__main__":

@@ -8,6 +8,7 @@ from hypothesis import HealthCheck, settings
 
 # Two test processes share two cores; more threads only get in each other's way.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
+os.environ["COLUMNS"] = "1000"  # Messages then stay on one line. Tests of widths set their own.
 
 from matplotlib.figure import Figure
 

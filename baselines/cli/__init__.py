@@ -9,34 +9,32 @@ import typer
 
 from baselines.cli.benchmark import benchmark
 from baselines.cli.compare import compare
+from baselines.cli.help import HELP_ALL, GuidedCommand
 from baselines.cli.inspect import inspect
 from baselines.cli.render import render
 from baselines.cli.reproduce import reproduce
 from baselines.cli.solve import solve
+from baselines.cli.terminal import complain, escaped, never_silent, say
 from baselines.cli.train import train
 from femto_gym.errors import InputError
 
 app = typer.Typer(
-    help="Cell association in two-tier networks.",
+    help="Cell association in two-tier networks: train agents, and compare them with baselines.",
+    epilog="To begin, run `femto-gym train`. Each command has a --help of its own.",
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
-    rich_markup_mode="markdown",
-    context_settings={"help_option_names": ["-h", "--help"]},
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help", HELP_ALL], "max_content_width": 100},
 )
 for _command in (train, compare, benchmark, solve, inspect, reproduce, render):
-    app.command()(_command)
+    app.command(cls=GuidedCommand, short_help=_command.__doc__)(_command)
 
 
 class _Notes(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         prefix = "warning: " if record.levelno >= logging.WARNING else ""
-        print(prefix + _printable(record.getMessage()), file=sys.stderr)
-
-
-def _printable(text: str) -> str:
-    """A file's control characters must not reach the terminal."""
-    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
+        say(prefix + escaped(record.getMessage()))
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -51,12 +49,13 @@ def main(arguments: Sequence[str] | None = None) -> None:
     log.setLevel(logging.INFO)
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     try:
-        app(arguments, prog_name="femto-gym", obj=arguments)
+        with never_silent():
+            app(arguments, prog_name="femto-gym", obj=arguments)
     except (InputError, OSError) as error:
-        print(f"error: {_printable(str(error))}", file=sys.stderr)
+        complain(str(error))
         sys.exit(2)
     except MemoryError:
-        print("error: out of memory; try fewer users, stations or environments", file=sys.stderr)
+        complain("out of memory; try fewer users, stations or environments")
         sys.exit(2)
     finally:
         log.removeHandler(notes)

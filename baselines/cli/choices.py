@@ -9,7 +9,7 @@ from baselines.cli.declared import options_for, plain_values, values_for
 from baselines.cli.model import data_choices, objective_for
 from baselines.cli.network import NetworkOptions
 from baselines.cli.options import ADMISSION_HELP, SHARE_HELP, Options, flag, option, panel
-from baselines.cli.tables import TableOptions
+from baselines.cli.tables import TRAFFIC_PANEL, TableOptions
 from baselines.learning.runs.folder import digest
 from baselines.migrations.handovers import released_task
 from baselines.solving.own import absolute_path, load_own
@@ -24,22 +24,26 @@ from femto_gym.scenarios import Dynamics
 from femto_gym.scenarios.sites import RecordedScenario
 from femto_gym.scenarios.world import MOBILE_USERS
 from femto_gym.settings import Settings, declared
-from femto_gym.tasks import TASKS, Task, find_task
+from femto_gym.tasks import Task, find_task
 from femto_gym.tasks.keywords import KEYWORDS
 from femto_gym.traffic import Control, Traffic
 
 _PANELS = {
-    Dynamics: "Moving network",
-    Traffic: "Live traffic",
-    Control: "Cell control",
-    Handover: "Handovers",
+    "association": "The paper's task",
+    "mobile": "Moving users (--mobile), beside those of the paper's task",
+    "traffic": TRAFFIC_PANEL,
+    "control": "Cell control (--control), beside those of live traffic",
+    "handover": "Handovers (--handover)",
 }
-_mobile, _traffic, _control, _handover = map(panel, _PANELS.values())
+_mobile, _traffic, _control, _handover = map(panel, list(_PANELS.values())[1:])
+_PARTS = {"mobile": Dynamics, "traffic": Traffic, "control": Control, "handover": Handover}
 
-_Declared: Any = options_for(
-    [*((None, kind) for kind in KEYWORDS.values()), *((x, kind) for kind, x in _PANELS.items())],
-    without=("scenario", "n_users", "n_stations", "radio", "arrivals", "profile"),
-)
+# Each class of settings, with the heading that its options have in the help.
+SETTING_PANELS: list[tuple[str, Any]] = [
+    (_PANELS[name], kind) for kinds in (KEYWORDS, _PARTS) for name, kind in kinds.items()
+]
+OWN_OPTIONS = ("scenario", "n_users", "n_stations", "radio", "arrivals", "profile")
+_Declared: Any = options_for(SETTING_PANELS, without=OWN_OPTIONS)
 
 
 @dataclass(frozen=True)
@@ -52,16 +56,22 @@ class TaskOptions(Options):
     """The options that select a task or an environment, and those that stand for no one setting."""
 
     task: str | None = option(
-        f"A task's JSON file, module:name, or one of {', '.join(TASKS)}. It fixes the rest."
+        "Take the environment and its settings from a task: a name that `femto-gym benchmark` "
+        "lists, a JSON file, or module:name.",
+        metavar="TASK",
     )
     admission: bool = option(ADMISSION_HELP, default=False)
     share: str | None = option(SHARE_HELP, metavar="NAME")
-    mobile: bool = _mobile("Use MobileAssociation-v0.", default=False)
-    speed: float | None = _mobile("The users' mean speed in m/s, ± half. Default: 1.", min=0)
-    traffic: bool = _traffic("Use TrafficAssociation-v0.", default=False)
-    control: bool = _control("Use CellControl-v0, with the options of live traffic.", default=False)
-    handover: bool = _handover("Use Handover-v0. --rx-power is then RSRP over time.", default=False)
-    tick: float | None = _handover("Seconds between a recording's rows, or to resample them to.")
+    mobile: bool = _mobile("Let users move, and assign them in each frame.", default=False)
+    speed: float | None = _mobile(
+        "Users move at this many m/s, give or take half. Default: 1.", min=0
+    )
+    traffic: bool = _traffic("Assign files that arrive and queue over time.", default=False)
+    control: bool = _control("Set the cells' offsets and sleep through a day.", default=False)
+    handover: bool = _handover("Decide handovers, with timers and failures.", default=False)
+    tick: float | None = _handover(
+        "A recording's rows are, or are resampled to be, so many seconds apart."
+    )
 
 
 # The environments that those of the options apply to which no class declares.
@@ -217,7 +227,7 @@ class TaskChoice:
         from baselines.evaluation.sweeping import swept_values
 
         found = []
-        for kind in (*_PANELS, Radio, *KEYWORDS.values()):
+        for kind in (*_PARTS.values(), Radio, *KEYWORDS.values()):
             for name, each in declared(kind).items():
                 value = self.given.get(name)
                 if isinstance(value, str) and each.takes(int, float) and not each.takes(Sequence):

@@ -9,7 +9,7 @@ import typer
 from baselines.cli import options
 from baselines.cli.choices import TaskChoice, load_metrics, own_parts
 from baselines.cli.options import option, with_groups
-from baselines.cli.terminal import progress_bar, say, show
+from baselines.cli.terminal import complain, progress_bar, say, show
 from baselines.tasks import environment_for
 from femto_gym.files.atomic import new_folder
 from femto_gym.suites import SUITES
@@ -24,34 +24,39 @@ if TYPE_CHECKING:
 def compare(
     choice: TaskChoice,
     method: options.Methods = None,
-    suite: str | None = option(", ".join(SUITES)),
+    suite: str | None = option(f"Play stored instances: {', '.join(SUITES)}."),
     split: options.Split = None,
     sweep: str | None = option(
         "Compare at each value of an option, or of any field of the scenario or the environment.",
         metavar="NAME=VALUE,VALUE",
     ),
     metric: list[str] | None = option(
-        "Your own column. Repeatable.", metavar="[LABEL=]MODULE:NAME"
+        "Add a column from your function. You may repeat this.", metavar="[LABEL=]MODULE:NAME"
     ),
-    n_instances: int | None = option("Instances or episodes. Default: 100."),
-    env_id: str | None = option("The version that policies act in. Default: -v0."),
+    n_instances: int | None = option("Play so many instances or episodes. Default: 100."),
+    env_id: str | None = option(
+        "Start from the defaults of this Gymnasium id, and not of the -v0."
+    ),
     wrapper: options.Wrapper = None,
     own_network: options.Networks = None,
     assignments: bool = option("Add each assignment to rows.csv.", default=False),
-    against: str | None = option("The label for paired figures. Default: the first."),
+    against: str | None = option(
+        "Pair each method with the one of this label. Default: the first."
+    ),
     held_out: bool | None = option(
         "Play only a recording's held-out quarter. Default: if a run here trained on the rest.",
         "--held-out/--no-held-out",
     ),
     seed: options.Seed = 0,
     time_limit: float | None = option(
-        "Seconds for each call of your own methods, and for each proof. Default: 20, for proofs."
+        "Give each call of your methods, and each proof, so many seconds. Default: 20 a proof."
     ),
     jobs: options.Jobs = 1,
     scheduler: options.Scheduler = None,
-    out: Path | None = option("A new folder, or that of a comparison to resume."),
+    out: Path | None = option("Write into this folder, or resume the comparison in it."),
+    wide: options.Wide = False,
 ) -> None:
-    """Compare methods on the same instances, and write tables, figures and a report."""
+    """Compare methods on the same problems, and write a report."""
     from baselines.evaluation.evaluation import Study
     from baselines.evaluation.statistics.references import reference_methods
     from baselines.evaluation.sweeping import run_sweep, varied
@@ -84,32 +89,34 @@ def compare(
         other = None if choice.selection.task else choice.with_option(setting, value)
         studies[label] = study(other) if other else study(choice, setting, value)
     folder = out or new_folder(None, "results/compare")
-    run = shown_run(jobs, scheduler, f"add --out {folder} to resume", paired=not setting)
+    run = shown_run(jobs, scheduler, f"add --out {folder} to resume", wide, paired=not setting)
     if setting:
         results = list(run_sweep(studies, setting, folder, run).values())
     else:
         results = [run(studies[None], folder)]
-    say(f"Tables and figures are in {folder}; open {folder / 'report.html'}")
+    say(f"All columns and notes: {folder / 'report.html'}")
     exit_if_failed(results)
 
 
 def exit_if_failed(results: "list[Result]") -> None:
-    """End the command with the status 1 if a method has failed."""
-    if failed := dict.fromkeys(label for result in results for label in result.failed):
-        say(f"error: {', '.join(failed)} failed; the cause is under the table")
+    """End the command with the status 1, and give the causes, if a method has failed."""
+    rows = (row for result in results for row in result.summary.to_dict("records"))
+    if causes := {row["method"]: row["error"] for row in rows if row["failed"]}:
+        for label, cause in causes.items():
+            complain(f"{label} failed, first with {cause}")
         raise typer.Exit(1)
 
 
-def shown_run(jobs: int, scheduler: Any, hint: str, paired: bool, brief: bool = False) -> "Run":
-    """Runs under a progress bar, and prints the summary and, if asked, the paired figures."""
-    from baselines.evaluation.reports.tables import paired_grid, summary_grid
+def shown_run(jobs: int, scheduler: Any, hint: str, wide: bool, paired: bool) -> "Run":
+    """Runs under a progress bar, and prints the table. A `wide` one may have `paired` figures."""
+    from baselines.evaluation.reports.tables import narrow_grid, paired_grid, summary_grid
 
     def run(study: "Study", folder: Path | None) -> "Result":
         with progress_bar(f"The finished rows are kept; {hint}") as update:
             result = study.run(jobs, scheduler, folder, partial(update, "comparing"))
-        show(summary_grid(result.title, result.summary, brief))
-        if paired and (grid := paired_grid(result.summary)).rows:
-            show(grid)
+        show((summary_grid if wide else narrow_grid)(result.title, result.summary), wide)
+        if wide and paired and (grid := paired_grid(result.summary)).rows:
+            show(grid, wide)
         return result
 
     return run

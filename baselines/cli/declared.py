@@ -23,22 +23,21 @@ def options_for(
 ) -> Any:
     """A group of options, with one for each setting of these classes that can be typed.
 
-    Classes that have a setting of one name share its option.
+    Classes that have a setting of one name share its option, which has the help of the first.
 
     Args:
         panels: Each class, with the heading that its options stand under in the help.
         without: The settings that have options of their own.
         more_help: From a setting's name to the end of its help.
     """
-    found: dict[str, list[tuple[str | None, Setting]]] = {}
+    found: dict[str, tuple[str | None, Setting]] = {}
     for panel, kind in panels:
         for name, each in declared(kind).items():
-            if name not in without and _can_be_typed(each):
-                found.setdefault(name, []).append((panel, each))
+            if name not in without and can_be_typed(each):
+                found.setdefault(name, (panel, each))
     fields: list[Any] = []
-    for name, ((panel, first), *others) in found.items():
-        helps = dict.fromkeys(_help(each) for each in (first, *(each for _, each in others)))
-        text = " Elsewhere: ".join(helps) + more_help(name)
+    for name, (panel, first) in found.items():
+        text = help_of(first) + more_help(name)
         shown = {"rich_help_panel": panel, "show_default": False}
         if first.annotation is bool:
             switch = f"{first.flag}/--no-{first.flag.removeprefix('--')}"
@@ -53,16 +52,17 @@ def options_for(
 _SYNONYMS = {"steps": ["--timesteps"]}  # Stable-Baselines3's word
 
 
-def _can_be_typed(setting: Setting) -> bool:
+def can_be_typed(setting: Setting) -> bool:
     """Settings that are objects have options for their fields. A client's are for Python."""
     holds_settings = isinstance(setting.default, Settings) and not setting.takes(Callable)
     return setting.role != CLIENT and setting.flag != "" and not holds_settings
 
 
-def _help(setting: Setting) -> str:
+def help_of(setting: Setting) -> str:
+    """A setting's help, with its unit, its choices and its default."""
     unit, default = setting.declaration.unit, setting.default
     text = setting.declaration.help + (f" In {unit}." if unit else "")
-    if choices := setting.choices:
+    if (choices := setting.choices) and any(f"`{each}`" not in text for each in choices):
         text += f" Choices: {', '.join(choices)}."
     if isinstance(default, tuple) and default:
         return f"{text} Default: {','.join(f'{each:g}' for each in default)}."

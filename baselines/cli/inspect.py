@@ -11,7 +11,7 @@ from baselines.cli.drives import Drive
 from baselines.cli.network import NetworkOptions
 from baselines.cli.options import Overwrite, Seed, option, with_groups
 from baselines.cli.tables import TableOptions
-from baselines.cli.terminal import check_free, say
+from baselines.cli.terminal import check_free, say, tell
 from femto_gym.errors import InputError
 from femto_gym.files.atomic import replacing
 from femto_gym.files.notes import Roles, recording_roles, some
@@ -33,9 +33,13 @@ def inspect(
     network: NetworkOptions,
     tables: TableOptions,
     handover: bool = option("Read --rx-power as RSRP over time.", default=False),
-    tick: float | None = option("Seconds between a recording's rows, or to resample them to."),
-    duration: float | None = option("The longest stretch of a recording. Default: 30 s."),
-    out: Path | None = option("Also write a .png: the map, or what was recorded over time."),
+    tick: float | None = option(
+        "A recording's rows are, or are resampled to be, so many seconds apart."
+    ),
+    duration: float | None = option(
+        "A stretch of a recording lasts at most so many seconds. Default: 30."
+    ),
+    out: Path | None = option("Also draw the map, or what was recorded, into this PNG file."),
     as_json: bool = option("Print all of it as one JSON object.", "--json", default=False),
     seed: Seed = 0,
     overwrite: Overwrite = False,
@@ -67,7 +71,10 @@ def inspect(
     if drives:
         facts["recordings"] = [drive.facts() for drive in drives]
         lines += [line for drive in drives for line in drive.lines()]
-    print(json.dumps(facts) if as_json else "\n".join(map(printable, lines)))
+    if as_json:
+        print(json.dumps(facts))
+    else:
+        tell("\n".join(map(printable, lines)))
     if out is not None:
         from femto_gym.viewer.arrivals import draw_arrivals, draw_profile
         from femto_gym.viewer.reception import draw_reception

@@ -88,72 +88,98 @@ class NetworkOptions(_RadioOptions):  # type: ignore[misc]
     """A scenario or a user's files, how to read those, and the radio."""
 
     scenario: str | None = _network(
-        f"{', '.join(SCENARIOS)}, module:name or file.py:name. Default: paper-open.", metavar="NAME"
+        f"Draw networks of {', '.join(SCENARIOS)}, or of your module:name.",
+        metavar="NAME",
     )
     service_times: str | None = _path(
-        "Times, a row per user: CSV, xlsx, npy, npz, mat or the R||Cmax format."
+        "Read service times, with a row per user: CSV, xlsx, npy, npz, mat or R||Cmax."
     )
     rx_power: list[str] | None = _path(
-        "Received power: a survey, a drive test, or a matrix. Repeatable with --handover."
+        "Read received powers from a survey, a drive test or a matrix. --handover takes several."
     )
-    stations: str | None = _path("A cell list: CSV, gz, xlsx or GeoJSON.")
-    users: str | None = _path("Users' positions, or their tracks (also SUMO's XML).")
-    n_users: int | None = _network("Users per instance. Default: 80, 570 on a grid, 30 if moving.")
-    n_stations: int | None = _network("Stations of a named scenario. Default: 6, or 57 on a grid.")
-    n_sites: int | None = _network("Of a grid: 7, or 19 (default).")
-    small_cells: int | None = _network("Per sector of a grid. Default: 0.")
+    stations: str | None = _path("Read a cell list: CSV, gz, xlsx or GeoJSON.")
+    users: str | None = _path("Read the users' positions or tracks: a table, GPX or SUMO's XML.")
+    n_users: int | None = _network(
+        "An instance has so many users. Default: 80, or 30 if they move."
+    )
+    n_stations: int | None = _network(
+        "A named scenario gets so many stations. Default: 6, or 57 on a grid."
+    )
+    n_sites: int | None = _network("A grid has 7 sites, or 19 (default).")
+    small_cells: int | None = _network(
+        "Each sector of a grid gets so many small cells. Default: 0."
+    )
     frequency: float | None = _network(
-        "In GHz. Of a grid: 6 (default) or 30. Of a cell list: for all its cells."
+        "Send at so many GHz: 6 (default) or 30 on a grid, and any in a cell list."
     )
     quota: str | None = _network(
-        "The most users of each small cell; or one per station, with inf for none.", metavar="N[,N]"
+        "A small cell takes at most N users. Or list a limit per station, or inf.", metavar="N[,N]"
     )
     user_data: list[str] | None = _network(
-        "Values to draw from, as in demand_bps=1e6,5e6; a file's column; or module:function. "
-        "Repeatable.",
+        "Give each user one of these values, as in demand_bps=1e6,5e6. A file's column or "
+        "module:function may give them too. You may repeat this.",
         metavar="NAME=VALUES",
     )
 
     columns: list[str] | None = _file(
-        "The stations' columns; !GLOB leaves some out.", metavar="GLOB"
+        "These columns are the stations; !GLOB leaves some out.", metavar="GLOB"
     )
-    missing: list[str] | None = _file("What marks an unheard or forbidden link.", metavar="VALUE")
-    macro: str | None = _file("The macro's name or index, or none.")
-    transpose: bool = _file("There is a row per station.", default=False)
-    time_unit: str | None = _file("s (default), ms, us, ns, min, h or d, where no header says.")
-    variable: str | None = _file("Which matrix of a npz or mat file.")
-    user_column: str | None = _file("Long table: the user's columns, or none.")
-    cell_columns: list[str] | None = _file("Long table: the columns that name a cell, with commas.")
-    value_column: str | None = _file("Long table: the signal's column.")
+    missing: list[str] | None = _file(
+        "This value marks an unheard or forbidden link.", metavar="VALUE"
+    )
+    macro: str | None = _file("The station of this name or index is the macro; or give none.")
+    transpose: bool = _file("The file has a row per station.", default=False)
+    time_unit: str | None = _file(
+        "Times without a unit are in s (default), ms, us, ns, min, h or d."
+    )
+    variable: str | None = _file("Read this matrix of a npz or mat file.")
+    user_column: str | None = _file("With a row per user and cell, these columns name the user.")
+    cell_columns: list[str] | None = _file(
+        "With a row per user and cell, these columns name the cell."
+    )
+    value_column: str | None = _file("With a row per user and cell, this column has the signal.")
     pair: list[str] | None = _file(
-        "Drive test: one slot's columns. Repeatable.", metavar="CELL,SIGNAL[,CARRIER]"
+        "These columns hold one cell of a drive test. Repeat it for each.",
+        metavar="CELL,SIGNAL[,CARRIER]",
     )
-    carrier_column: str | None = _file("The column of each reading's band, or none.")
-    carriers: str | None = _file("A table of station and carrier.", metavar="FILE")
+    carrier_column: str | None = _file("This column has each reading's band; none ignores bands.")
+    carriers: str | None = _file("This table lists each station and its carrier.", metavar="FILE")
     power_unit: str | None = _file(
-        "dBm (default), dBW, W, mW, gain, gain-dB, loss-dB, index-LTE or index-NR."
+        "Powers are in dBm (default), dBW, W, mW, gain, gain-dB, loss-dB, index-LTE or index-NR."
     )
-    tx_power: str | None = _file("dBm, for gains and losses: one, or one per station. Default: 30.")
+    tx_power: str | None = _file(
+        "For gains and losses, the stations send so many dBm. Default: 30."
+    )
     where: list[str] | None = _file(
-        "Keep only such rows; != drops them. Repeatable.", metavar="COLUMN=VALUE"
+        "Keep only such rows; != drops them. You may repeat this.", metavar="COLUMN=VALUE"
     )
     role: list[str] | None = _file(
-        f"Name a column, or none: {', '.join(ROLES)}, serving, size, load.", metavar="ROLE=COLUMN"
+        f"Name the column of a role, or none. Roles: {', '.join(ROLES)}, serving, size, load.",
+        metavar="ROLE=COLUMN",
     )
-    tier: str | None = _file("macro or small, for stations that state none.")
-    time_format: str | None = _file("Of dates, such as '%d/%m/%Y %H:%M:%S'.")
-    combine: str | None = _file("Repeated readings: mean (in mW; default), median or max.")
-    area: str | None = _file("Crop sites and users: LAT,LON,LAT,LON or X,Y,X,Y.")
-    coordinates: str | None = _file("latlon, lonlat, xy or EPSG:CODE, where no header says.")
-    header: bool | None = _file("Whether columns have names.", "--header/--no-header")
-    delimiter: str | None = _file("One character, tab or space.")
-    decimal: str | None = _file("The decimal mark: . or ,")
-    encoding: str | None = _file("Such as cp1251.")
-    sheet: str | None = _file("The sheet of a workbook.")
+    tier: str | None = _file("Stations that state no tier are macro, or small.")
+    time_format: str | None = _file("Dates have this form, such as '%d/%m/%Y %H:%M:%S'.")
+    combine: str | None = _file(
+        "Take the mean in mW (default), median or max of repeated readings."
+    )
+    area: str | None = _file("Keep the sites and users within LAT,LON,LAT,LON or X,Y,X,Y.")
+    coordinates: str | None = _file(
+        "Where no header says, x and y are latlon, lonlat, xy or EPSG:CODE."
+    )
+    header: bool | None = _file(
+        "The first row does or does not name the columns.", "--header/--no-header"
+    )
+    delimiter: str | None = _file("This character parts the columns; or give tab or space.")
+    decimal: str | None = _file("The decimal mark is this point or comma.")
+    encoding: str | None = _file("The text has this encoding, such as cp1251.")
+    sheet: str | None = _file("Read this sheet of a workbook.")
 
-    path_loss: str | None = _radio(f"For sites: {', '.join(PATH_LOSS_MODELS)}. Default: urban.")
+    path_loss: str | None = _radio(
+        f"A cell list has the model {', '.join(PATH_LOSS_MODELS)}. Default: urban."
+    )
     subcarrier_hz: float | None = _radio(
-        "In Hz, if --rx-power is RSRP; 0 if it is over the band. Default: 15e3 where named RSRP.",
+        "The readings are RSRP of subcarriers so many Hz apart; 0 means the whole band. Default: "
+        "15e3 for a column called RSRP.",
         "--subcarrier-spacing",
     )
     fading: bool = _radio("Add Rayleigh fading.", default=False)

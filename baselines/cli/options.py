@@ -9,36 +9,45 @@ from typing import Annotated, Any, cast
 
 import typer
 
-from baselines.methods import METHODS
 from baselines.solving.own import absolute_path
 from femto_gym.errors import InputError
 from femto_gym.objectives import OBJECTIVES
 from femto_gym.radio import Radio
 from femto_gym.settings import declared
 
-OBJECTIVE_HELP = f"{', '.join(OBJECTIVES)}, alpha-fair@alpha=2, or module:name. Default: latency."
+OBJECTIVE_HELP = (
+    f"Aim at {', '.join(OBJECTIVES)}, alpha-fair@alpha=2, or your module:name. Default: latency."
+)
 ADMISSION_HELP = "Let an objective that is a Utility, such as sum-rate, refuse users."
-SHARE_HELP = "For a Utility: module:name of each user's share of a station with K users."
+SHARE_HELP = "Under a Utility, the function module:name gives a user's share among K users."
 Objective = Annotated[str | None, typer.Option(help=OBJECTIVE_HELP)]
 _own = functools.partial(typer.Option, metavar="MODULE:NAME")
-Wrapper = Annotated[str | None, _own(help="Your own observation wrapper.")]
-Networks = Annotated[list[str] | None, _own("--network", help="Of a run of yours. Repeatable.")]
-Seed = Annotated[int, typer.Option(help="The same seed gives the same result.", min=0)]
-Jobs = Annotated[int, typer.Option(help="Processes; -1 takes all cores.")]
+Wrapper = Annotated[str | None, _own(help="Put this wrapper around your policies' environment.")]
+Networks = Annotated[
+    list[str] | None,
+    _own("--network", help="Name the neural network of a run of yours. You may repeat this."),
+]
+Seed = Annotated[int, typer.Option(help="The same seed gives the same result.", min=0, metavar="N")]
+Jobs = Annotated[int, typer.Option(help="Use so many processes, or -1 for all.", metavar="N")]
 Split = Annotated[
     str | None,
-    typer.Option(help="validation (default), to tune on, or test. A suite is a test by default."),
+    typer.Option(help="Play the validation or the test problems. Default: test only for a suite."),
 ]
-Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler.")]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Spread the work over this Dask scheduler.")
+]
+Wide = Annotated[bool, typer.Option("--wide", help="Print all columns and notes of the tables.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace output files that exist.")]
 
-METHOD_HELP = f"{', '.join(METHODS)}, or agent:RUN_FOLDER. Options follow an @: rounding@rho=3."
-_METHODS_HELP = (
-    f"{METHOD_HELP} Also your own policy as module:name, or solver as "
-    "solver:module:name. LABEL=METHOD names one, and those of one label are pooled. "
-    "Repeat it, or list names with commas."
+METHOD_HELP = (
+    "Use a method that --help-all lists, or a trained agent:RUN_FOLDER. Options follow an @, as in "
+    "rounding@rho=3."
 )
-_methods = typer.Option("--method", "--methods", "-m", help=_METHODS_HELP)
+_METHODS_HELP = (
+    f"{METHOD_HELP} Your policy is module:name, and your solver is solver:module:name. "
+    "LABEL=METHOD sets a label. Repeat this, or list names with commas."
+)
+_methods = typer.Option("--method", "--methods", "-m", help=_METHODS_HELP, metavar="NAME")
 Methods = Annotated[list[str] | None, _methods]
 
 

@@ -22,7 +22,9 @@ from femto_gym.errors import InputError
 @with_groups
 def render(
     choice: TaskChoice,
-    out: Path | None = option("A .gif of the episode, or a .png of a solution or of handovers."),
+    out: Path | None = option(
+        "Write this GIF of an episode, or PNG of a solution or of handovers."
+    ),
     method: str | None = option(
         f"{options.METHOD_HELP} Default: search; agent with --traffic or --control; a3 with "
         "--handover. With those three, module:name is your own policy, and elsewhere your solver."

@@ -14,7 +14,7 @@ from baselines.cli.choices import named_or_own
 from baselines.cli.model import objective_for
 from baselines.cli.network import NetworkOptions
 from baselines.cli.options import option, with_groups
-from baselines.cli.terminal import check_free, heartbeat, say
+from baselines.cli.terminal import check_free, say, solving, tell
 from baselines.solution import Solution
 from baselines.solving.clock import Interrupted
 from baselines.solving.own import load_own
@@ -31,10 +31,12 @@ def solve(
     admission: bool = option(options.ADMISSION_HELP, default=False),
     share: str | None = option(options.SHARE_HELP, metavar="NAME"),
     seed: options.Seed = 0,
-    time_limit: float | None = option("Seconds, for search and optimal."),
-    as_json: bool = option("Print one JSON object, in seconds.", "--json", default=False),
-    export: Path | None = option("Write user, station, start, finish and data as CSV."),
-    save: Path | None = option("Write instance and solution as npz."),
+    time_limit: float | None = option("Stop search or optimal after so many seconds."),
+    as_json: bool = option(
+        "Print one JSON object, with times in seconds.", "--json", default=False
+    ),
+    export: Path | None = option("Write each user's station, start and finish into this CSV file."),
+    save: Path | None = option("Save the instance and the solution in this npz file."),
     overwrite: options.Overwrite = False,
     own_network: options.Networks = None,
 ) -> None:
@@ -48,7 +50,7 @@ def solve(
     instance = network.instance(seed)
     chosen, stopped = {"seed": seed, "time_limit": time_limit, **chosen}, False
     try:
-        with heartbeat(f"solving by {method}"):
+        with solving(method):
             solution = methods.solve(instance, name, aim, **chosen)
     except Interrupted as interruption:
         solution, stopped = interruption.solution, True
@@ -86,17 +88,17 @@ def _print(solution: Solution, method: str, as_json: bool) -> None:
         }
         print(json.dumps(sizes | figures))
         return
-    print(describe(instance, plan.assignment, plan.assignment < 0))
+    tell(describe(instance, plan.assignment, plan.assignment < 0))
     if goal.is_utility:
         standing = (
             f"at most {goal.shown(bound)} is possible" if bound > -math.inf else "no bound is known"
         )
         standing = "proven optimal" if solution.proven_optimal else standing
-        print(f"{method}: a utility of {goal.shown(solution.value)} ({goal.name}), {standing}")
+        tell(f"{method}: a utility of {goal.shown(solution.value)} ({goal.name}), {standing}")
         return
     unit = f" {goal.unit}" if goal.unit else ""
     standing = "proven optimal" if solution.proven_optimal else "no lower bound is known"
     if bound > 0 and not solution.proven_optimal:
         standing = f"{solution.value / bound - 1:.2%} above the lower bound of {bound:.6g}{unit}"
     value = f"{goal.name} {solution.value:.6g}{unit}"
-    print(f"{method}: {value}, {standing}; link fairness {plan.fairness:.3f}")
+    tell(f"{method}: {value}, {standing}; link fairness {plan.fairness:.3f}")

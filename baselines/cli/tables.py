@@ -7,7 +7,8 @@ from baselines.cli.options import Options, flag, panel
 from femto_gym.errors import InputError, check_name
 from femto_gym.traffic import read_arrivals, read_profile
 
-_option = panel("Live traffic")
+TRAFFIC_PANEL = "Live traffic (--traffic)"
+_option = panel(TRAFFIC_PANEL)
 
 _READING = {
     "arrivals": ("size_unit",),
@@ -20,17 +21,23 @@ class TableOptions(Options):
     """Tables of traffic, and the options that only they take."""
 
     arrivals: str | None = _option(
-        "Recorded files: a table with their times, or a web server's log.", metavar="FILE"
+        "Replay the files of this table of times, or of this web server's log.", metavar="FILE"
     )
     size_unit: str | None = _option(
-        "Of --arrivals, where no header says: bytes, bits, kB, KiB, ..."
+        "The sizes of --arrivals are in this unit, such as bytes, bits or KiB."
     )
-    profile: str | None = _option("Relative loads, by period or by cell and time.", metavar="FILE")
+    profile: str | None = _option(
+        "Follow this table of loads, by period or by cell and time.", metavar="FILE"
+    )
     profile_period: float | None = _option(
         "Group a profile's rows into periods of so many seconds."
     )
-    profile_combine: str | None = _option("Its rows of one moment: mean (default) or sum.")
-    profile_days: str | None = _option("mean (default) gives one day, and all keeps them all.")
+    profile_combine: str | None = _option(
+        "Take the mean (default) or the sum of a profile's rows of one moment."
+    )
+    profile_days: str | None = _option(
+        "Take the mean (default) of a profile's days, or keep them all."
+    )
 
     def read(self, shared: dict[str, Any]) -> dict[str, Any]:
         """`arrivals` or `profile`, if one is given. `shared` has the readers' other keywords."""

@@ -1,12 +1,15 @@
-"""Tables on standard output; progress and remarks on standard error."""
+"""Tables on standard output; progress and remarks on standard error. All fit the terminal."""
 
+import shutil
 import sys
+import textwrap
 import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING
 
 import typer
 from rich import box
@@ -21,60 +24,159 @@ from femto_gym.errors import InputError
 if TYPE_CHECKING:
     from baselines.evaluation.reports.tables import Grid
 
-_FIRST_BEAT, _LONGEST_SILENCE = 3.0, 15.0  # seconds
+_LONGEST_SILENCE, _PAUSE = 4.0, 0.5  # seconds
+_NOTE_LINES = 2  # under a table
+_GAP = 2  # between two columns
+_WORD_COLUMN, _WRAPPED_HEADER = 26, 13  # Longer words and headers wrap to make room for figures.
+
+
+@dataclass
+class _Activity:
+    """What the command is doing, when it last said something, and whether a bar shows it."""
+
+    describe: Callable[[], str] = lambda: "working"
+    last_said: float = field(default_factory=time.monotonic)
+    has_bar: bool = False
+
+
+_activity = _Activity()
+
+
+def wrapped(text: str) -> list[str]:
+    """A text in lines that fit the terminal. A path or an option is never broken."""
+    if len(text) <= (width := shutil.get_terminal_size().columns):
+        return [text]
+    indent = text[: len(text) - len(text.lstrip())]
+    return textwrap.wrap(
+        text, width, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
+    )
 
 
 def say(text: str) -> None:
-    """A remark."""
-    print(text, file=sys.stderr)
+    """Print a remark on standard error."""
+    _activity.last_said = time.monotonic()
+    print("\n".join(wrapped(text)), file=sys.stderr)
 
 
-def show(grid: "Grid") -> None:
-    """Print a table. Words wrap where they must, but no number is ever cut."""
+def complain(text: str) -> None:
+    """Print an error on one line, so that the options in its advice can be copied."""
+    print(f"error: {escaped(text)}", file=sys.stderr)
+
+
+def escaped(text: str) -> str:
+    """A file's control characters must not reach the terminal."""
+    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
+
+
+def tell(text: str) -> None:
+    """Print lines of a result on standard output."""
+    _activity.last_said = time.monotonic()
+    print("\n".join(part for line in text.splitlines() for part in wrapped(line)))
+
+
+def show(grid: "Grid", wide: bool = False) -> None:
+    """Print a table in the terminal's width, and its first notes; or, if `wide`, all of both."""
     from femto_gym.viewer.queues import printable
 
-    table = Table(box=box.SIMPLE_HEAD, padding=(0, 1, 0, 0), show_edge=False)
-    for index, name in enumerate(grid.header):
-        numeric = index >= grid.labels
-        cells = [row[index] for row in grid.rows]
-        widest = max(map(len, [*name.split(), *cells, ""])) if numeric else None
-        justify: Literal["right", "left"] = "right" if numeric else "left"
-        table.add_column(Text(name), justify=justify, width=widest, overflow="fold")
-    for row in grid.rows:
-        table.add_row(*(Text(printable(cell)) for cell in row))
-    console = Console()
-    least = sum((column.width or 18) + 2 for column in table.columns)
-    console.width = max(console.width if console.is_terminal else 160, least)
-    notes = (Text(printable(note)) for note in grid.notes)
-    console.print(Text(printable(grid.title), "bold"), table, *notes, "", sep="\n")
+    columns = [[*map(printable, each)] for each in zip(grid.header, *grid.rows, strict=True)]
+    labels, figures = columns[: grid.labels], columns[grid.labels :]
+    room, notes = shutil.get_terminal_size().columns, [*map(printable, grid.notes)]
+    if wide:
+        room = max(room, sum(_width(each) + _GAP for each in columns))
+    left = room - sum(min(_width(each), _WORD_COLUMN) + _GAP for each in labels)
+    blocks = _blocks(figures, left)
+    tables = [_table(labels, block, left) for block in (blocks[:1] if grid.is_ranked else blocks)]
+    shown_notes = map(Text, notes if wide else _first_notes(notes))
+    title = Text(printable(grid.title), "bold")
+    Console(width=room).print(title, *tables, *shown_notes, "", sep="\n")
+    _activity.last_said = time.monotonic()
+
+
+def _width(column: list[str]) -> int:
+    """That of a column whose header, which is its first entry, may wrap."""
+    header, *cells = column
+    return max(map(len, [header[:_WRAPPED_HEADER], *header.split(), *cells]))
+
+
+def _blocks(figures: list[list[str]], room: int) -> list[list[list[str]]]:
+    """The columns of figures, in groups that each fit into so many characters."""
+    blocks: list[list[list[str]]] = [[]]
+    for column in figures:
+        if blocks[-1] and sum(_width(each) + _GAP for each in [*blocks[-1], column]) > room + _GAP:
+            blocks.append([])
+        blocks[-1].append(column)
+    return blocks
+
+
+def _table(labels: list[list[str]], figures: list[list[str]], room: int) -> Table:
+    """Words wrap where they must, and headers if the figures lack `room`. No number is cut."""
+    table = Table(box=box.SIMPLE_HEAD, padding=(0, 1, 0, 0), show_edge=False, pad_edge=False)
+    is_roomy = sum(max(map(len, each)) + _GAP for each in figures) <= room
+    for header, *_ in labels:
+        table.add_column(Text(header), overflow="fold")
+    for column in figures:
+        width = max(map(len, column)) if is_roomy else _width(column)
+        table.add_column(Text(column[0]), justify="right", width=width, overflow="fold")
+    for row in list(zip(*labels, *figures, strict=True))[1:]:
+        table.add_row(*map(Text, row))
+    return table
+
+
+def _first_notes(notes: list[str]) -> list[str]:
+    """Those notes, in their order, for which there is room under a table."""
+    kept, left = [], _NOTE_LINES
+    for note in notes:
+        if (lines := len(wrapped(note))) <= left:
+            kept, left = [*kept, note], left - lines
+    return kept
+
+
+@contextmanager
+def never_silent() -> Iterator[None]:
+    """Whenever nothing has been printed for some seconds, say what the command is doing."""
+    start = _activity.last_said = time.monotonic()
+
+    def remind() -> None:
+        now = time.monotonic()
+        if not _activity.has_bar and now - _activity.last_said > _LONGEST_SILENCE:
+            say(f"{_activity.describe()} ({now - start:.0f} s)")
+
+    with repeating(remind, _PAUSE):
+        yield
+
+
+@contextmanager
+def _doing(describe: Callable[[], str], has_bar: bool = False) -> Iterator[None]:
+    before = _activity.describe, _activity.has_bar
+    _activity.describe, _activity.has_bar = describe, has_bar
+    try:
+        yield
+    finally:
+        _activity.describe, _activity.has_bar = before
 
 
 @contextmanager
 def progress_bar(if_stopped: str) -> Iterator[Callable[[str, int, int], None]]:
     """Yield a function of (label, done, total). Without a terminal, it prints a line per tenth.
 
-    It also says how long a slow tenth has taken. Ctrl-C ends the command, with that remark.
+    Ctrl-C ends the command, with the remark `if_stopped`.
     """
     console = Console(stderr=True)
     label = TextColumn("{task.description}", markup=False)
     percent = TextColumn("{task.percentage:3.0f}%")
     columns = label, BarColumn(), percent, TimeElapsedColumn(), TimeRemainingColumn()
     with Progress(*columns, console=console, disable=not console.is_terminal) as progress:
-        task, tenths, last = progress.add_task("", total=None), -1, ("", time.monotonic())
+        task, tenths, line = progress.add_task("preparing", total=None), -1, "preparing"
 
         def update(text: str, done: int, total: int) -> None:
-            nonlocal tenths, last
+            nonlocal tenths, line
             progress.update(task, description=text, completed=done, total=total)
+            line = f"[{'#' * (10 * done // total):<10}] {done / total:4.0%} {text}"
             if not console.is_terminal and tenths < (tenths := 10 * done // total):
-                last = f"[{'#' * tenths:<10}] {done / total:4.0%} {text}", time.monotonic()
-                say(last[0])
-
-        def beat() -> None:
-            if last[0] and (silent := time.monotonic() - last[1]) > _LONGEST_SILENCE:
-                say(f"{last[0]}; still at work after {silent:.0f} s")
+                say(line)
 
         try:
-            with repeating(beat):
+            with _doing(lambda: line, console.is_terminal):
                 yield update
         except KeyboardInterrupt:
             progress.stop()
@@ -83,32 +185,29 @@ def progress_bar(if_stopped: str) -> Iterator[Callable[[str, int, int], None]]:
 
 
 @contextmanager
-def heartbeat(label: str) -> Iterator[None]:
-    """While work of unknown length goes on, say every few seconds how long, and how it stands."""
-    start = time.monotonic()
+def solving(method: str) -> Iterator[None]:
+    """While a solver works, the reminders say how it stands."""
 
-    def beat() -> None:
-        text, clock = f"{label}: {time.monotonic() - start:.0f} s", Clock.running
-        if clock is not None:
-            if clock.standing is not None:
-                text += ", best {:.6g}, bound {:.6g}".format(*clock.standing)
-            text += "; Ctrl-C gives the best so far"
-        say(text)
+    def standing() -> str:
+        text, clock = f"solving by {method}", Clock.running
+        if clock is None:
+            return text
+        if clock.standing is not None:
+            text += ": best {:.6g}, bound {:.6g}".format(*clock.standing)
+        return f"{text}; Ctrl-C gives the best so far"
 
-    with repeating(beat):
+    with _doing(standing):
         yield
 
 
 @contextmanager
-def repeating(call: Callable[[], None]) -> Iterator[None]:
-    """Call a function on another thread, with pauses that grow to a minute."""
+def repeating(call: Callable[[], None], pause: float) -> Iterator[None]:
+    """Call a function on another thread, after each pause of so many seconds."""
     done = threading.Event()
 
     def repeat() -> None:
-        pause = _FIRST_BEAT
         while not done.wait(pause):
             call()
-            pause = min(1.5 * pause, 60)
 
     thread = threading.Thread(target=repeat, daemon=True)
     thread.start()

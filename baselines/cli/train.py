@@ -13,7 +13,7 @@ import typer
 from baselines.cli.choices import TaskChoice
 from baselines.cli.compare import exit_if_failed, shown_run
 from baselines.cli.declared import options_for, plain_values, values_for
-from baselines.cli.options import Jobs, Scheduler, Split, option, with_groups
+from baselines.cli.options import Jobs, Scheduler, Split, Wide, option, with_groups
 from baselines.cli.terminal import progress_bar, repeating, say
 from baselines.evaluation.trials.problems import Problems
 from baselines.evaluation.trials.sources import check_problems
@@ -40,7 +40,7 @@ def _other_defaults(name: str) -> str:
     return "".join(f" With --{kind}: {value}." for kind, value in own.items())
 
 
-_Declared: Any = options_for([(None, TrainSettings)], more_help=_other_defaults)
+_Declared: Any = options_for([("Training", TrainSettings)], more_help=_other_defaults)
 
 
 @dataclass(frozen=True)
@@ -54,20 +54,25 @@ def train(
     choice: TaskChoice,
     options: TrainOptions,
     hyperparameters: list[str] | None = option(
-        "The algorithm's, under SB3's names: gamma=0.9,clip_range=0.1. Repeatable.",
+        "Set these under SB3's names, as in gamma=0.9,clip_range=0.1.",
         "--hyperparameters",
         "--hyperparameter",
         metavar="NAME=VALUE",
     ),
-    seeds: str | None = option("Train so many seeds, or these: 3, or 4,7,9.", metavar="VALUE"),
+    seeds: str | None = option(
+        "Train so many seeds, or the listed ones, as in 4,7,9.", metavar="VALUE"
+    ),
     jobs: Jobs = 1,
     scheduler: Scheduler = None,
-    n_instances: int | None = option("For the final table: 100, or a task's. 0 skips it.", min=0),
+    n_instances: int | None = option(
+        "The final table plays so many problems; 0 skips it. Default: 100, or a task's.", min=0
+    ),
     split: Split = None,
-    out: Path | None = option("A new run folder. Default: one under runs/."),
+    out: Path | None = option("Write the run into this new folder. Default: one under runs/."),
     resume: Path | None = option("Finish the run or the seeds in this folder."),
+    wide: Wide = False,
 ) -> None:
-    """Train an agent, then compare it with the baselines on instances that it never saw."""
+    """Train an agent, and compare it with the baselines on new problems."""
     command, training, own = shlex.join(["femto-gym", *context.obj]), options.given, options.paths
     if options.algo:
         training["algo"] = re.sub("maskable[-_]?", "maskable-", options.algo.lower())
@@ -107,13 +112,13 @@ def train(
             runs = _train_one(asked, folder, hint)
         results = []
         if n_instances != 0:
-            run = shown_run(jobs, scheduler, hint, paired=False, brief=True)
+            run = shown_run(jobs, scheduler, hint, wide, paired=False)
             results.append(_evaluate(preset.settings, judged, problems, runs, folder, run))
     if chosen:
         pooled = " ".join(f"-m mine=agent:{each}" for each in runs)
         say(f"The agents are in {folder}; pool them with {pooled}{again}")
     else:
-        say(f"The agent is in {folder}; use it as the method agent:{folder}{again}")
+        say(f"Use the agent as the method agent:{folder}{again}")
     exit_if_failed(results)
 
 
@@ -138,7 +143,7 @@ def _train_seeds(
 
     say(f"Run folders: {seed_folder(folder, seeds[0])} to {seed_folder(folder, seeds[-1])}")
     stopped = f"The best agents so far are in {folder}; {hint}"
-    with progress_bar(stopped) as update, repeating(show_progress):
+    with progress_bar(stopped) as update, repeating(show_progress, 2.0):
         return training.run_seeds(folder, seeds, jobs, scheduler)
 
 
@@ -180,7 +185,7 @@ def _judged(
 def _stored_request(folder: Path, words: list[str], network: str | None) -> dict[str, Any]:
     """A network's code is imported only if the user names it again."""
     given = {word.partition("=")[0] for word in words if word.startswith("--")}
-    if given - {"--resume", "--network", "--device", "--jobs", "--scheduler"}:
+    if given - {"--resume", "--network", "--device", "--jobs", "--scheduler", "--wide"}:
         raise InputError("--resume takes the run's own settings; leave the other options out")
     if (stored := read_request(folder)).get("command") == FROM_PYTHON:
         raise InputError(f"{folder} was begun in Python; call train again, with resume=True")
@@ -213,8 +218,8 @@ def _evaluate(
         rivals = reference_methods(task.name) if task.name in BUILT_IN else entry.report.rivals()
     study = Study(problems, setup, [methods, *rivals])
     result = run(study, folder / "comparison")
-    table = summary_grid(result.title, result.summary, brief=True)
+    table = summary_grid(result.title, result.summary)
     write_text(folder / "results.md", table.markdown())
     write_frame(folder / "results.csv", result.summary)
-    say(f"The figures and the paired tests are in {folder / 'comparison' / 'report.html'}")
+    say(f"Report: {folder / 'comparison' / 'report.html'}")
     return result

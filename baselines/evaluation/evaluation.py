@@ -14,7 +14,7 @@ import pandas as pd
 from baselines.evaluation.reports.tables import failure_note
 from baselines.evaluation.result import Result
 from baselines.evaluation.resuming import begun_choice, loses_figures, open_journal
-from baselines.evaluation.statistics.references import stored_notes
+from baselines.evaluation.statistics.references import load_distributions, stored_notes
 from baselines.evaluation.statistics.scoring import (
     Scorer,
     reference_value,
@@ -41,8 +41,8 @@ from femto_gym.tasks import TASKS
 
 _STORED_NOTE = "Only {} played here. The other rows are stored, with another machine's times."
 _POOLED_NOTE = "A mean gap is the ratio of the mean values, less 1, since a value can be near 0."
-_TEST_NOTE = "These are test problems of {}. Report on them, and tune on validation problems."
-_FEWER_NOTE = "The benchmark's scores for {} are on {} problems, so they do not compare with these."
+_TEST_NOTE = "These are test problems of {}. Do not tune on them."
+_FEWER_NOTE = "The benchmark of {} has {} problems, so its scores differ."
 _VALIDATION_NOTE = "These are validation problems. The benchmark's scores are on others."
 _NO_INTERVAL_NOTE = (
     f"An interval needs at least {FEWEST_STRETCHES} stretches of the recording that do not overlap."
@@ -198,17 +198,17 @@ class Study:
 
     def _notes(self, rows: pd.DataFrame) -> list[str]:
         source, setup, report = self._source, self._setup, self._setup.environment.report
-        notes: list[Any] = [set(rows["gap_to"]) != {"optimum"} and self._reference.note]
-        notes.append(self._reference.pools(rows["reference"]) and _POOLED_NOTE)
-        notes += self._tuning.report.notes()
-        notes += [report.method_note(str(each.method)) for each in self._methods]
+        notes: list[Any] = self._problem_notes()
         unreached = dict.fromkeys(each.label for each in self._methods if not each.wrapped)
         if setup.wrapper is not None and unreached:
             names = ", ".join(unreached)
             notes.append(f"The wrapper {name_of(setup.wrapper)} does not reach {names}.")
+        notes += [report.method_note(str(each.method)) for each in self._methods]
+        notes.append(set(rows["gap_to"]) != {"optimum"} and self._reference.note)
+        notes.append(self._reference.pools(rows["reference"]) and _POOLED_NOTE)
+        notes += self._tuning.report.notes()
         if source.stored is not None:
             notes += [_STORED_NOTE.format(", ".join(self._labels)), *stored_notes(source.stored)]
-        notes += self._problem_notes()
         return [note for note in dict.fromkeys(notes) if note]
 
     def _problem_notes(self) -> list[str]:
@@ -223,10 +223,10 @@ class Study:
                     notes.append(_FEWER_NOTE.format(tasks[0], count))
         elif source.training is None and setup.task.name is not None:
             notes.append(_VALIDATION_NOTE)
-        if not source.has_intervals:
-            notes.append(_NO_INTERVAL_NOTE)
         if source.was_trained_on:
             notes.append(_TRAINED_NOTE)
+        if not source.has_intervals:
+            notes.append(_NO_INTERVAL_NOTE)
         return notes
 
     def _result(self, records: Records, reused: int) -> Result:
@@ -262,7 +262,9 @@ class Study:
         title = f"{source.name}: {setup.goal.name}, {source.description(setup.environment)}"
         whole = {name: own for name, own in by_label.items() if all("value" in r for r in own)}
         parts = example, setup.environment, methods, whole
-        return Result(title, setup.seed, rows, summary, *parts)
+        as_stored = source.stored is not None and len(source.problems) == setup.task.n_problems
+        others = load_distributions(str(setup.task.name)) if as_stored else {}
+        return Result(title, setup.seed, rows, summary, *parts, others)
 
     def _summary(self, rows: pd.DataFrame, notes: list[str], reused: int) -> pd.DataFrame:
         source, setup, scorer = self._source, self._setup, self._scorer

@@ -1,6 +1,6 @@
 """A finished comparison."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
@@ -21,6 +21,7 @@ class Result:
         summary: Its `attrs` say how to print it, and how many rows were `reused`.
         example: The first problem, if that is an instance, and each method's assignment there.
         scored: By label, the scored records of each method that played and never failed.
+        stored_quantiles: By label and figure, the distributions of stored methods.
     """
 
     title: str
@@ -31,6 +32,7 @@ class Result:
     environment: Environment
     methods: list[ComparedMethod]
     scored: dict[str, list[Record]]
+    stored_quantiles: dict[str, dict[str, Any]] = field(default_factory=dict)
 
     @property
     def failed(self) -> list[str]:
@@ -51,11 +53,17 @@ class Result:
     @property
     def distributions(self) -> pd.DataFrame:
         """Quantiles of the latency and the throughput, over all users or files of all problems."""
-        rows: list[Any] = []
-        for label, each in self.of_all("histograms").items():
-            for name in each[0]:
-                values = quantiles([own[name] for own in each if name in own])
-                rows += [(label, name, *pair) for pair in zip(SHARES, values, strict=True)]
+        played = {
+            label: {name: quantiles([own[name] for own in each if name in own]) for name in each[0]}
+            for label, each in self.of_all("histograms").items()
+        }
+        stored = {label: x for label, x in self.stored_quantiles.items() if label not in played}
+        rows = [
+            (label, name, share, value)
+            for label, figures in (played | stored).items()
+            for name, values in figures.items()
+            for share, value in zip(SHARES, values, strict=True)
+        ]
         return pd.DataFrame(rows, columns=["method", "figure", "quantile", "value"])
 
     @property

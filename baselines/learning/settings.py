@@ -27,8 +27,8 @@ HYPERPARAMETERS = {"maskable-ppo": _OF_PPO, "ppo": _OF_PPO, "a2c": _OF_A2C, "dqn
 class TrainSettings(Settings):
     """The same settings and task give the same agent. The defaults are those of placing users."""
 
-    wrapper: Any = setting(None, "Your own function from an environment to a wrapped one.")
-    network: Any = setting(None, "Your own `torch.nn.Module` class, in place of ours.")
+    wrapper: Any = setting(None, "This function of yours wraps the environment.")
+    network: Any = setting(None, "Train this `torch.nn.Module` class in place of our network.")
     algo: Literal["maskable-ppo", "ppo", "a2c", "dqn"] = setting(
         "maskable-ppo", "The algorithm of reinforcement learning."
     )
@@ -45,33 +45,35 @@ class TrainSettings(Settings):
     )
     imitation_steps: _Steps = setting(
         80_000,
-        "The steps of learning from a teacher, which come first. By default they are at most a "
-        "quarter of the later ones.",
+        "Training begins with so many steps of imitating a teacher. By default they are at most a "
+        "quarter of all later steps.",
     )
     rollout_steps: _Steps = setting(
-        0, "The steps of learning from paired rollouts, which come next.", not_with=("wrapper",)
+        0, "So many steps of paired rollouts follow the imitation.", not_with=("wrapper",)
     )
-    steps: _Steps = setting(320_000, "The steps of reinforcement learning.")
+    steps: _Steps = setting(320_000, "Reinforcement learning takes so many steps.")
     evolution_steps: _Steps = setting(
         0,
-        "The steps of an evolution strategy on the last layer, which come last. There are none if "
-        "only `steps` is given.",
+        "Training ends with so many steps of evolution on the last layer. If you give only "
+        "`steps`, there are none.",
     )
-    n_envs: Annotated[int, Interval(ge=1, le=16_384)] = setting(256, "The episodes of a batch.")
-    learning_rate: Positive = setting(1e-3, "It falls to 0 over `steps`.")
+    n_envs: Annotated[int, Interval(ge=1, le=16_384)] = setting(
+        256, "At most so many episodes play together."
+    )
+    learning_rate: Positive = setting(1e-3, "The rate starts here, and falls to 0.")
     hyperparameters: Any = setting(
         None, "A dict of the algorithm's other numbers, under Stable-Baselines3's names.", flag=""
     )
-    shaping: bool = setting(True, "Shape the rewards. The online problem's never are.")
+    shaping: bool = setting(True, "Shape the rewards, except where later users are unknown.")
     prices: bool = setting(
         True, "Let our network see the price features.", not_with=("wrapper", "network")
     )
     validation: Annotated[int, Interval(ge=1, le=100_000)] = setting(
-        200, "The problems that choose the best agent."
+        200, "So many problems choose the best agent."
     )
     seed: Annotated[int, Interval(ge=0)] = setting(0, "The same seed gives the same result.")
     device: str = setting(
-        "cpu", "`cpu`, `cuda`, `cuda:1`, `mps`, or `auto` for any GPU. A run may resume on another."
+        "cpu", "Train on `cpu`, `cuda`, `cuda:1`, `mps`, or `auto`. A run may resume on another."
     )
 
     def __post_init__(self) -> None:

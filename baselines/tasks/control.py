@@ -52,10 +52,10 @@ class ControlReport(TrafficReport):
     noun = "days"
     columns: tuple[Column, ...] = (
         Column("cost", "cost (ms)", 1e3, ".1f"),
-        Column("mean_latency", "latency (ms)", 1e3, ".1f"),
-        Column("energy_per_file", "energy (J/file)", form=".2f"),
-        Column("p95_latency", "p95 latency (ms)", 1e3, ".1f", brief=False),
-        Column("mean_power", "power (W)", form=".0f", brief=False),
+        Column("mean_latency", "latency (ms)", 1e3, ".1f", rank=3),
+        Column("energy_per_file", "energy (J/file)", form=".2f", rank=3),
+        Column("p95_latency", "p95 latency (ms)", 1e3, ".1f"),
+        Column("mean_power", "power (W)", form=".0f"),
         Column("asleep", "asleep (%)", 100, ".0f"),
         Column("uncovered", "uncovered", form=".1f"),
     )
@@ -70,11 +70,13 @@ class ControlReport(TrafficReport):
     def __init__(self, environment: Any) -> None:
         super().__init__(environment)
         if (deadline := environment.control.deadline) is not None:
-            self.columns += (Column("on_time", f"within {1e3 * deadline:g} ms (%)", 100, ".1f"),)
+            self.columns += (
+                Column("on_time", f"within {1e3 * deadline:g} ms (%)", 100, ".1f", rank=2),
+            )
         if environment.control.on_time is not None:  # The cost is then no part of the score.
             self.columns = self.columns[1:]
         elif isinstance(self.goal, DayValue):
-            self.columns = (Column("file_cost", "file cost", form=".5g"), *self.columns[1:])
+            self.columns = (Column("file_cost", "file cost", form=".5g", rank=1), *self.columns[1:])
 
     def size(self, problem: Episode) -> str:
         control = self.environment.control

@@ -37,15 +37,15 @@ class HandoverReport(Report):
     """Gaps refer to tuned A3."""
 
     columns: tuple[Column, ...] = (
-        Column("cost", "cost (%)", 100, ".2f"),
+        Column("cost", "cost (%)", 100, ".2f", rank=1),
         Column("unserved", "unserved (%)", 100, ".2f"),
-        Column("p5_throughput", "p5 throughput (Mbit/s)", 1e-6, ".2f", brief=False),
-        Column("handover_rate", "handovers a user-minute", 60, ".1f"),
-        Column("ping_pong_rate", "ping-pongs (%)", 100, ".1f"),
+        Column("p5_throughput", "p5 throughput (Mbit/s)", 1e-6, ".2f"),
+        Column("handover_rate", "handovers a user-minute", 60, ".1f", rank=3),
+        Column("ping_pong_rate", "ping-pongs (%)", 100, ".1f", rank=4),
         Column("handover_failure_rate", "handover failures (%)", 100, ".1f"),
-        Column("failure_rate", "lost links a user-minute", 60, ".2f"),
-        Column("link_failure_rate", "link failures a user-minute", 60, ".2f", brief=False),
-        Column("interruption_time", "interruption (s)", form=".2f", brief=False),
+        Column("failure_rate", "lost links a user-minute", 60, ".2f", rank=3),
+        Column("link_failure_rate", "link failures a user-minute", 60, ".2f"),
+        Column("interruption_time", "interruption (s)", form=".2f"),
     )
     trade_off = ("ping_pong_rate", "failure_rate")
     trade_off_title = "Lost links against ping-pongs"
@@ -53,7 +53,10 @@ class HandoverReport(Report):
     def __init__(self, environment: Any) -> None:
         super().__init__(environment)
         if self.goal.is_utility:
-            self.columns = (Column("mean_utility", "before charges", form=".5g"), *self.columns[1:])
+            self.columns = (
+                Column("mean_utility", "before charges", form=".5g", rank=1),
+                *self.columns[1:],
+            )
 
     def size(self, problem: Episode) -> str:
         handover = self.environment.handover

@@ -40,9 +40,9 @@ class MobileReport(Report):
         super().__init__(environment)
         self.columns = (
             *columns_for(self.goal),
-            Column("handovers", "handovers", form=".1f"),
-            Column("ping_pongs", "ping-pongs", form=".1f", brief=False),
-            Column("uncovered", "uncovered", form=".1f", brief=False),
+            Column("handovers", "handovers", form=".1f", rank=3),
+            Column("ping_pongs", "ping-pongs", form=".1f"),
+            Column("uncovered", "uncovered", form=".1f"),
         )
 
     def snapshots(self, problem: Episode, record: Record) -> Iterator[tuple[Instance, Ints]]:

@@ -13,11 +13,11 @@ from femto_gym.scenarios.base import first_instance
 PAPER_METHODS = ("selfish", "greedy", "rounding", "sequential-fixing", "randomized")
 
 _OF_TIMES = (
-    Column("mean_latency", "latency (ms)", 1e3),
-    Column("makespan", "makespan (ms)", 1e3),
+    Column("mean_latency", "latency (ms)", 1e3, rank=3),
+    Column("makespan", "makespan (ms)", 1e3, rank=3),
     Column("fairness", "link fairness"),  # the paper's index, over the chosen links' capacities
 )
-_OFFLOADED = Column("offloaded", "offloaded (%)", 100, ".0f", brief=False)
+_OFFLOADED = Column("offloaded", "offloaded (%)", 100, ".0f")
 
 # The objectives for which `priced` and `agent` have weights, and any rule that aims at one alone.
 _TUNED: dict[str | None, tuple[str, ...]] = {

@@ -15,13 +15,16 @@ Record = dict[str, Any]  # one method on one problem, as JSON holds it
 
 
 class Column(NamedTuple):
-    """A figure per problem, which tables give as a mean: `format(factor * mean, form)`."""
+    """A figure per problem, which tables give as a mean: `format(factor * mean, form)`.
+
+    A terminal shows as many figures as fit, the lowest `rank` first. It shows none of rank 0.
+    """
 
     name: str
     header: str
     factor: float = 1.0
     form: str = ".3f"
-    brief: bool = True  # whether a terminal has room for it
+    rank: int = 0
 
 
 class Reference(NamedTuple):

@@ -48,10 +48,10 @@ class TrafficReport(Report):
     """Gaps refer to tuned range expansion."""
 
     columns: tuple[Column, ...] = (
-        Column("mean_latency", "latency (ms)", 1e3, ".1f"),
-        Column("p95_latency", "p95 latency (ms)", 1e3, ".1f"),
+        Column("mean_latency", "latency (ms)", 1e3, ".1f", rank=3),
+        Column("p95_latency", "p95 latency (ms)", 1e3, ".1f", rank=3),
         Column("mean_throughput", "throughput (Mbit/s)", 1e-6, ".1f"),
-        Column("p5_throughput", "p5 throughput", 1e-6, ".1f", brief=False),
+        Column("p5_throughput", "p5 throughput", 1e-6, ".1f"),
         Column("utilisation", "utilisation (%)", 100, ".0f"),
         Column("final_queue", "final queue", form=".1f"),
     )

@@ -33,7 +33,7 @@ class Placing(Settings):
 
     objective: Any = setting(
         "latency",
-        "`latency`, `makespan`, `proportional-fair`, `sum-rate`, `satisfied`, `max-min`, a "
+        "Aim at `latency`, `makespan`, `proportional-fair`, `sum-rate`, `satisfied`, `max-min`, a "
         "`Utility`, or your own function of an instance and a partial assignment. The command "
         "also takes `alpha-fair@alpha=2`.",
     )

@@ -51,7 +51,9 @@ BUILT_IN = {
     "PaperLatency-v0": _snapshot(
         "The paper's snapshot from the raw matrix: latency", "latency", "full", "longest-first"
     ),
-    "PaperMakespan-v0": _snapshot("The same for the makespan", "makespan", "full", "longest-first"),
+    "PaperMakespan-v0": _snapshot(
+        "The paper's snapshot from the raw matrix: makespan", "makespan", "full", "longest-first"
+    ),
     "OnlineMakespan-v0": _snapshot(
         "The makespan, with later users unknown", "makespan", "local", "arrival"
     ),
@@ -63,7 +65,7 @@ BUILT_IN = {
     ),
     "HetNetTraffic-v0": _live("Live traffic at load 0.8", Traffic()),
     "HeavyTraffic-v0": _live(
-        "The same at 0.9, with lognormal sizes", Traffic(load=0.9, sizes="lognormal")
+        "Live traffic at load 0.9, with lognormal sizes", Traffic(load=0.9, sizes="lognormal")
     ),
     "GridTraffic-v0": Task(
         "traffic",

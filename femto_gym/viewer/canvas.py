@@ -5,15 +5,14 @@ import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cache, lru_cache
-from pathlib import Path
 from typing import Any
 
-import matplotlib
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from PIL import Image, ImageColor, ImageDraw, ImageFont
 
 from femto_gym.arrays import Floats
+from femto_gym.viewer import fonts
 from femto_gym.viewer.queues import printable
 
 WIDTH, HEIGHT = 960, 440
@@ -31,14 +30,14 @@ _STROKES = {"x": [(-1, -1, 1, 1), (-1, 1, 1, -1)], "+": [(-1, 0, 1, 0), (0, -1, 
 
 
 @cache
-def _font(size: int, bold: bool) -> Any:
-    name = "DejaVuSans-Bold.ttf" if bold else "DejaVuSans.ttf"
-    return ImageFont.truetype(str(Path(matplotlib.get_data_path(), "fonts", "ttf", name)), size)
+def _font(path: str, size: int) -> Any:
+    return ImageFont.truetype(path, size)
 
 
 @lru_cache(maxsize=4096)
 def _lettering(text: str, size: int, bold: bool, upright: bool) -> Image.Image:
-    font = _font(size, bold)
+    path = fonts.font_for(text := fonts.legible(text)) or fonts.USUAL
+    font = _font(fonts.BOLD if bold and path == fonts.USUAL else path, size)
     mask = Image.new("L", (math.ceil(font.getlength(text)) + 1, round(1.25 * size)))
     ImageDraw.Draw(mask).text((0, 0), text, 255, font)
     return mask.rotate(90, expand=True) if upright else mask

@@ -1,7 +1,5 @@
 """The `ansi` rendering."""
 
-from itertools import zip_longest
-
 import numpy as np
 
 from femto_gym.arrays import Bools, Ints
@@ -9,14 +7,14 @@ from femto_gym.files.notes import some
 from femto_gym.problem.instance import Instance
 from femto_gym.viewer.queues import headline, of_quota, printable, queues, station_labels
 
-_BAR_WIDTH = 40
+_BAR_WIDTH = 30
 _MAP_SIZE = (29, 13)  # columns and lines
 _OUTLINE_SIZE = (61, 19)
 _MOST_BARS, _BUSIEST = 26, 12  # stations: up to the first all get a bar, and beyond it the second
 
 
 def describe(instance: Instance, assignment: Ints, refused: Bools | None = None) -> str:
-    """A map, if positions are known, beside a bar per station. -1 marks a waiting user.
+    """A map, if positions are known, above a bar per station. -1 marks a waiting user.
 
     On the map a station is a capital letter, its users have that letter small, and the rest a dot.
     Of many stations only the busiest have a bar and a letter; the others are a +.
@@ -47,10 +45,8 @@ def describe(instance: Instance, assignment: Ints, refused: Bools | None = None)
         names = np.array(instance.user_names or range(instance.n_users))[refused]
         bars.append(f"! refused: {printable(some(names.tolist(), 12))}")
     station_marks = [letters.get(station, "+") for station in range(instance.n_stations)]
-    if lines := _map(instance, user_marks, station_marks, _MAP_SIZE):
-        rows = zip_longest(lines, bars, fillvalue="")
-        bars = [f"{left:<{len(lines[0])}}  {right}".rstrip() for left, right in rows]
-    return "\n".join([headline(instance, by_station, refused), *bars]) + "\n"
+    lines = _map(instance, user_marks, station_marks, _MAP_SIZE)
+    return "\n".join([headline(instance, by_station, refused), *lines, *bars]) + "\n"
 
 
 def outline(instance: Instance) -> list[str]:

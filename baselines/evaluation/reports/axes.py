@@ -1,9 +1,7 @@
 """What all figures share: each method's style, legends, and scales that no poor method spoils."""
 
 import itertools
-import warnings
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -11,11 +9,14 @@ import matplotlib
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
+from matplotlib.text import Text
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from baselines.evaluation.reports.tables import short
 from baselines.tasks.mobile import PER_FRAME
 from femto_gym.files.atomic import replacing
+from femto_gym.viewer.fonts import USUAL, font_for
 
 # A colour, a marker, and the built-in methods that usually have them.
 _STYLES = (
@@ -60,18 +61,18 @@ def styles(labels: Iterable[str]) -> dict[str, Any]:
     return found
 
 
-@contextmanager
-def any_script() -> Iterator[None]:
-    """A label in a script that the font lacks shows as boxes; that needs no warning per letter."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        yield
+def choose_fonts(artist: Any) -> None:
+    """Give each text of a figure that our font lacks an installed font that has it."""
+    for text in artist.findobj(Text):
+        if (font := font_for(text.get_text())) not in (USUAL, None):
+            text.set_fontproperties(FontProperties(fname=font, size=text.get_fontsize()))
 
 
 def save(figure: Figure, stem: Path) -> None:
     """Write a figure as PNG and PDF."""
+    choose_fonts(figure)
     # Publishers refuse the default Type 3 fonts. With no date, a figure is always the same file.
-    with matplotlib.rc_context({"pdf.fonttype": 42}), any_script():
+    with matplotlib.rc_context({"pdf.fonttype": 42}):
         for suffix in (".png", ".pdf"):
             with replacing(stem.with_suffix(suffix)) as temporary:
                 figure.savefig(temporary, dpi=130, metadata={"CreationDate": None})

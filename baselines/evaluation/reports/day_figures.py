@@ -11,7 +11,7 @@ from matplotlib.transforms import Bbox
 
 from baselines.evaluation.reports.axes import (
     Chart,
-    any_script,
+    choose_fonts,
     is_wide,
     log_scale,
     mean_gaps,
@@ -77,19 +77,20 @@ def trade_off(table: pd.DataFrame, columns: Sequence[Column], setting: str = "")
 
 def _label_apart(axes: Any, texts: list[tuple[str, Any, str]]) -> None:
     """Put each text beside its point. One that would touch a text or a marker is left out."""
-    with any_script():
-        axes.figure.draw_without_rendering()
-        centres = (axes.transData.transform(point) for _, point, _ in texts)
-        taken = [Bbox([centre, centre]).padded(5) for centre in centres]
-        for text, point, colour in texts:
-            for right, up, side in _LABEL_OFFSETS:
-                form = {"color": colour, "ha": side, "fontsize": 8, "parse_math": False}
-                label = axes.annotate(text, point, (right, up), textcoords="offset points", **form)
-                label.set_in_layout(False)
-                if not (box := label.get_window_extent()).count_overlaps(taken):
-                    taken.append(box.padded(2))
-                    break
-                label.remove()
+    choose_fonts(axes.figure)
+    axes.figure.draw_without_rendering()
+    centres = (axes.transData.transform(point) for _, point, _ in texts)
+    taken = [Bbox([centre, centre]).padded(5) for centre in centres]
+    for text, point, colour in texts:
+        for right, up, side in _LABEL_OFFSETS:
+            form = {"color": colour, "ha": side, "fontsize": 8, "parse_math": False}
+            label = axes.annotate(text, point, (right, up), textcoords="offset points", **form)
+            label.set_in_layout(False)
+            choose_fonts(label)
+            if not (box := label.get_window_extent()).count_overlaps(taken):
+                taken.append(box.padded(2))
+                break
+            label.remove()
 
 
 def hour_by_hour(days: Mapping[str, Sequence[Any]], columns: Sequence[Column]) -> Figure:

@@ -9,17 +9,20 @@ from typing import Any
 import pandas as pd
 
 from baselines.tasks.report import Column
+from femto_gym.viewer.fonts import legible
 from femto_gym.viewer.queues import printable
 
 Cell = Callable[[Any], str]  # from a row of a summary to its text in one column
 
 _BEFORE_THE_GAP = ("value", "utility", "cost", "mean_latency", "makespan", "fairness")
+_SECONDS = Column("seconds", "time (ms)", 1e3, ".2f")
+_INVALID = Column("invalid_actions", "invalid", 1, ".0f")
 
 ABOUT = ("method", "saw", "steps trained", "seeds")
 _STEP_UNITS = ((1e9, "G"), (1e6, "M"), (1e3, "k"))
 _SEEN = {
-    "model": "A method that saw the model drew futures from it, as env.fork does.",
-    "future": "A method that saw the future shows what room there is. It is no score to beat.",
+    "future": "{} saw the future, so it is no score to beat.",
+    "model": "{} drew futures from the true model, so it is no score to beat.",
 }
 
 _LATEX = {char: "\\" + char for char in "&%$#_{}"} | {char: f"{{{char}}}" for char in "[]*"}
@@ -29,13 +32,21 @@ _LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "Λ"
 
 @dataclass(frozen=True)
 class Grid:
-    """Cells of text. The first `labels` columns hold words, and the others numbers."""
+    """Cells of text.
+
+    Attributes:
+        notes: The most pressing come first, since a terminal shows only two lines of them.
+        labels: So many of the first columns hold words, and the others numbers.
+        is_ranked: Whether a terminal leaves out the last columns if they do not fit. Otherwise
+            they follow in a further table.
+    """
 
     title: str
     header: list[str]
     rows: list[list[str]]
     notes: tuple[str, ...] = ()
     labels: int = 1
+    is_ranked: bool = False
 
     def markdown(self) -> str:
         """The table, with its title above and its notes below."""
@@ -69,7 +80,7 @@ class Grid:
 def short(label: str, longest: int = 32) -> str:
     """A label that fits a figure. A path keeps its end."""
     label = printable(label)
-    return label if len(label) <= longest else f"{label[:10]}…{label[11 - longest :]}"
+    return legible(label if len(label) <= longest else f"{label[:10]}…{label[11 - longest :]}")
 
 
 def _number(value: Any, form: str, factor: float = 1.0) -> str:
@@ -88,7 +99,8 @@ def _span(row: Any, name: str, form: str = ".2f", factor: float = 100) -> str:
     return " to ".join(filter(None, ends))
 
 
-_INTERVAL: tuple[str, Cell] = "95% interval", partial(_span, name="gap")
+gap_interval: Cell = partial(_span, name="gap")
+_INTERVAL = "95% interval", gap_interval
 
 
 def _percent(name: str) -> Cell:
@@ -130,8 +142,8 @@ def about(row: Any) -> list[str]:
 
 def _about_notes(summary: pd.DataFrame) -> list[str]:
     """What a reader must know of the cells under `ABOUT`."""
-    seen = set(summary["saw"])
-    notes = [note for word, note in _SEEN.items() if word in seen]
+    seen = summary[["method", "saw"]].itertuples(index=False)
+    notes = [_SEEN[saw].format(method) for method, saw in seen if saw in _SEEN]
     one_seed = (summary["training_steps"] > 0) & (summary["runs"] == 1)
     if (one_seed & summary["gap_low"].notna()).any():
         notes.append(
@@ -145,35 +157,59 @@ def failure_note(row: Any) -> str:
     return f"Failed {row['failed']} time(s), first with {row['error']}"
 
 
-def summary_grid(title: str, summary: pd.DataFrame, brief: bool = False) -> Grid:
-    """The summary in ms and percent. `brief` leaves out what a terminal has no room for."""
-    figures = [Column(*each) for each in summary.attrs["columns"]]
-    first = [each for each in figures if each.name in _BEFORE_THE_GAP]
-    cells = _means(*first)
-    cells += [(f"gap to {summary['gap_to'].iloc[0]} (%)", _percent("gap_mean")), _INTERVAL]
-    if not brief:
-        cells += [("median gap", _percent("gap_median")), ("p95 gap", _percent("gap_p95"))]
-    later = [each for each in figures if each not in first and (each.brief or not brief)]
-    cells += _means(*later, Column("seconds", "time (ms)", 1e3, ".2f"))
-    if not brief or summary["invalid_actions"].sum():
-        cells += _means(Column("invalid_actions", "invalid", 1, ".0f"))
+def gap_text(row: Any) -> str:
+    """A row's mean gap in percent, or why it has none."""
+    if row["failed"]:
+        return "failed"
+    return "no score" if row["error"] and pd.isna(row["gap_mean"]) else _percent("gap_mean")(row)
+
+
+def _gap_cells(summary: pd.DataFrame) -> list[tuple[str, Cell]]:
+    return [(f"gap to {summary['gap_to'].iloc[0]} (%)", gap_text), _INTERVAL]
+
+
+def _notes(summary: pd.DataFrame) -> list[str]:
+    """All that a reader of a summary must know, the most pressing first."""
     notes = [
         failure_note(row) if row["failed"] else f"For {row['method']}, {row['error']}"
         for row in summary[(summary["failed"] > 0) | (summary["error"] != "")].to_dict("records")
     ]
     if summary["gap_mean"][summary["error"] == ""].isna().any():
         notes.append("The references are 0, so a gap is not defined; see the paired differences.")
-    if summary["invalid_actions"].sum():
-        notes.append("An invalid action was masked, and the environment took its fallback instead.")
+    if invalid := ", ".join(summary["method"][summary["invalid_actions"] > 0]):
+        notes.append(f"{invalid} chose masked actions; the environment took its fallback.")
     notes += [*summary.attrs["notes"], *_about_notes(summary)]
-    if reused := summary.attrs["reused"]:
+    if reused := summary.attrs.get("reused"):
         notes.append(f"{reused} rows were reused from an earlier run in the same folder.")
-    return _grid(title, summary, cells, notes)
+    return notes
+
+
+def summary_grid(title: str, summary: pd.DataFrame) -> Grid:
+    """The whole summary, in ms and percent."""
+    figures = [Column(*each) for each in summary.attrs["columns"]]
+    first = [each for each in figures if each.name in _BEFORE_THE_GAP]
+    cells = _means(*first) + _gap_cells(summary)
+    cells += [("median gap", _percent("gap_median")), ("p95 gap", _percent("gap_p95"))]
+    cells += _means(*(each for each in figures if each not in first), _SECONDS, _INVALID)
+    return _grid(title, summary, cells, _notes(summary))
+
+
+def narrow_grid(title: str, summary: pd.DataFrame) -> Grid:
+    """For a terminal: each method's gap and its interval, and then the figures that matter most."""
+    figures = [Column(*each) for each in summary.attrs["columns"]]
+    figures = sorted((each for each in figures if each.rank), key=lambda each: each.rank)
+    cells = _gap_cells(summary) + _means(*figures)
+    rows = [
+        [str(row["method"]), *(cell(row) for _, cell in cells)]
+        for row in summary.to_dict("records")
+    ]
+    header = ["method", *(name for name, _ in cells)]
+    return Grid(title, header, rows, tuple(_notes(summary)), is_ranked=True)
 
 
 def short_grid(title: str, summary: pd.DataFrame) -> Grid:
     """A table of only the mean gaps, so that it fits a column of a paper."""
-    cells = [("gap (%)", _percent("gap_mean")), _INTERVAL]
+    cells = [("gap (%)", gap_text), _INTERVAL]
     if "on_time" in summary:
         cells.append(("on time (%)", _percent("on_time")))
     notes = [f"The reference of the gaps: {summary['gap_to'].iloc[0]}.", *summary.attrs["notes"]]

@@ -188,4 +188,4 @@ def _sensitivity(rows: pd.DataFrame, setup: Setup, jobs: int) -> Grid:
         if len(set(verdicts)) > 1 and not claim.timing
     ]
     title = f"Verdicts that change with the radius or with Λ, at {setup.runs} runs per point"
-    return Grid(title, ["", "access", "claim", *variants], cells, labels=3 + len(variants))
+    return Grid(title, ["", "access", "claim", *variants], cells, labels=3)

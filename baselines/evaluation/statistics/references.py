@@ -3,6 +3,7 @@
 `python -m benchmarks.tasks` writes the files. Each holds a comparison's rows, column by column.
 """
 
+import json
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from femto_gym.files.atomic import replacing
 
 FORMAT = 2
 FOLDER = Path(__file__).with_name("references")
+DISTRIBUTIONS = FOLDER / "distributions.json"
 
 # What a row's method is, in the column `role`.
 RULE, LINEAR = "rule", "linear"  # tuned options; and a weight for each feature, by evolution
@@ -32,6 +34,11 @@ _EXACT = ("value", "reference", "gap", "training_steps")  # The other figures ar
 def load_references(task: str) -> pd.DataFrame:
     """The stored rows of a task."""
     return read_references(FOLDER / f"{task}.npz")
+
+
+def load_distributions(task: str) -> dict[str, dict[str, list[float]]]:
+    """The quantiles of each figure, for a task's reference and its best rule."""
+    return dict(json.loads(DISTRIBUTIONS.read_text(encoding="utf-8"))[task])
 
 
 def read_references(path: Path) -> pd.DataFrame:

@@ -20,9 +20,9 @@ RATES = (
     Column("rate_mean", "mean rate (Mbit/s)", 1e-6),
     Column("rate_median", "median rate", 1e-6),
     Column("rate_p5", "p5 rate", 1e-6),
-    Column("rate_fairness", "rate fairness", brief=False),
+    Column("rate_fairness", "rate fairness"),
 )
-_REFUSED = Column("refused", "refused (%)", 100, ".1f")
+_REFUSED = Column("refused", "refused (%)", 100, ".1f", rank=2)
 
 _TAKEN = (
     *("instance", "method", "run", "value", "reference", "seconds", "error", "assignment"),
@@ -44,11 +44,11 @@ class Scorer:
         self._setup, self._source, self._metrics = setup, source, metrics
         goal, columns = setup.goal, list(setup.environment.report.columns)
         if goal.is_utility:  # `value` is a cost, and this is the same with its natural sign.
-            columns.insert(0, Column("utility", goal.name, form=".5g"))
+            columns.insert(0, Column("utility", goal.name, form=".5g", rank=1))
         elif goal.column not in (column.name for column in columns):
             header = goal.name + (" (ms)" if goal.unit == "s" else "")
             form = ".3f" if goal.unit == "s" else ".5g"
-            columns.insert(0, Column("value", header, goal.shown_per_value, form))
+            columns.insert(0, Column("value", header, goal.shown_per_value, form, rank=1))
         self._rates = setup.environment.report.has_rates and (
             goal.is_utility or all(map(_states_packets, source.problems))
         )
@@ -64,7 +64,7 @@ class Scorer:
             ours = str(name).startswith(("gap", "value_", "difference"))
             if ours or name in (*_TAKEN, *(column.name for column in columns)):
                 raise InputError(f"the table has a column {name} already; rename the metric")
-            columns.append(Column(name, name, form=".5g"))
+            columns.append(Column(name, name, form=".5g", rank=2))
         self.columns = columns
 
     def figures(self, index: int, record: Record) -> Record:

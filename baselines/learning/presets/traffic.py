@@ -73,7 +73,9 @@ class TrafficPreset(Preset):
         super().__init__(settings, environment)
         traffic = environment.task.traffic
         self.episode_steps = self.shortest_round = traffic.n_arrivals
-        if self.starts_from_linear:  # Near the best weights, long steps add more noise than they gain.
+        if (
+            self.starts_from_linear
+        ):  # Near the best weights, long steps add more noise than they gain.
             self.evolution = EvolutionSettings(rate=0.4, damped=False)
         if not isinstance(environment.scenario, Mixture):
             return

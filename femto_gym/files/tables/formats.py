@@ -48,7 +48,7 @@ def read_parquet(path: Path) -> Any:
     try:
         from pyarrow import parquet
     except ImportError:
-        raise InputError(f"{path} needs an extra: pip install 'femto-gym[parquet]'") from None
+        raise InputError(f"{path} needs the extra parquet: pip install pyarrow") from None
     with naming_damage(path, "Parquet"):
         file = parquet.ParquetFile(path)
         check_cells(str(path), file.metadata.num_rows * file.metadata.num_columns)
