@@ -50,7 +50,7 @@ lint: install
 	$(BIN)/mypy --strict
 
 docs: install
-	$(BIN)/python -m benchmarks.setting_tables
+	$(BIN)/python -m benchmarks.manual
 	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning docs site
 
 benchmark: install

@@ -220,6 +220,17 @@ def solve(
 ) -> Solution:
     """Assign the users of an instance.
 
+    Under quotas, the rules let the users choose in their order, among the stations with room.
+    `greedy` passes over a full station. The programmes of `rounding` and `sequential-fixing` get a
+    row for each quota. Where the reduced lists of `greedy`, `rounding` or `randomized` cannot hold
+    the users, the method takes all permitted links. Under admission, a method that ignores the
+    objective refuses a user only if none of its stations has room.
+
+    For your own objective, `search` starts from the answers to the built-in ones, and moves users
+    alone and in pairs. It calls your function about 8 times per link and unit of `effort`. For the
+    makespan, `optimal` takes any PuLP `solver`, which then gets the MILP at once. Its proof counts
+    only if it came within half its time limit, since CBC calls a time-out infeasible.
+
     Args:
         method: A name, or your own function from an instance to an assignment.
         objective: A name, a `Utility`, or your own function of an instance and an assignment. The

@@ -20,6 +20,10 @@ from femto_gym.schedules import Schedule, schedule
 class Solution:
     """A method's answer to an instance.
 
+    `value` and `lower_bound` are costs, so under a `Utility` they are minus the utility. The bound
+    is always valid for `instance`. For the makespan it is at least the LP bound, or close to it
+    above 5,000 links. `proven_optimal` means that the value is within one part in a million of it.
+
     Attributes:
         objective: As it was given: a name, or a function. A file keeps only a function's name.
         schedule: The SPT schedule of the assignment.

@@ -1,4 +1,4 @@
-"""The tables of docs/results.md. Name sections to run only those. Rows are kept under results/."""
+"""The shipped agents on other problems. Name sections to run only those. Rows go to results/."""
 
 import os
 import sys

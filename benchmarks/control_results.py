@@ -1,6 +1,6 @@
 """The shipped agent against the tuned rules, on the test days of cell control.
 
-`python -m benchmarks.control_results [TASK ...]` prints the manual's tables.
+`python -m benchmarks.control_results [TASK ...]` prints the tables.
 """
 
 import sys

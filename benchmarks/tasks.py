@@ -1,7 +1,7 @@
 """Score the reference methods on the named tasks, and store their rows.
 
 `python -m benchmarks.tasks [TASK ...] [LABEL ...]`; by default all of each. Other methods keep
-their stored rows. `python -m benchmarks.task_tables` then rewrites the manual's tables.
+their stored rows. `python -m benchmarks.manual` then rewrites the manual's tables.
 """
 
 import json
@@ -77,6 +77,8 @@ def methods_of(task: str) -> dict[str, tuple[str, Callable[[], Any]]]:
         recurrent = seeds(agents.default_training, task, network=GRU)
         found["default training, GRU"] = stored.RECURRENT, recurrent
     ours = "graph-agent" if weights.startswith("graph-") else "agent"
+    if agents.made_by(weights).get("kept_at") == 0:  # It kept its start, which no seed changes.
+        return found | {ours: (stored.AGENT, partial(agents.long_training, weights, 0))}
     return found | {ours: (stored.AGENT, seeds(agents.long_training, weights))}
 
 

@@ -1,4 +1,4 @@
-"""The table of docs/results.md: `python -m benchmarks.traffic_results [agent:FOLDER] [TASK ...]`.
+"""Other traffic: `python -m benchmarks.traffic_results [agent:FOLDER] [TASK ...]`.
 
 It plays the 200 test problems of `HetNetTraffic-v0`, all at once.
 """

@@ -30,6 +30,25 @@ def parallel_env(scenario: Any = None, *, reward: str = "own", **keywords: Any) 
     An agent sees its own links and the loads of the last frame. One that is idle or has no coverage
     sees no permitted link and a mask of ones. Its action is ignored, and may be left out.
 
+    An agent's `observation` has six values for each station:
+
+    - Whether the station is permitted.
+    - The user's best time over its time t there.
+    - 1 ms / (1 ms + t).
+    - Whether it is the user's present station.
+    - The station's load in the last frame, as load / (load + 5 ms).
+    - That load over the highest.
+
+    A quota, user data or a utility adds features after all of those, again by station: `held`,
+    `places_left`, a utility's `gain`, and the user's data. They suppose that the others stay where
+    they were. Under a `Utility`, a user's own reward is its utility. With admission, its last
+    action refuses itself.
+
+    If more users ask for a station than its quota holds, it takes those with the shortest times,
+    and of equal ones those with the strongest signal. Each of the others falls back to its fastest
+    station with room, or under admission is refused if there is none. Without admission, a place
+    goes first to a user that has no other. `info["station"]` says where a user ended up.
+
     Args:
         reward: `"own"` is minus the user's latency in ms, and 0 if it is not served. `"shared"` is
             minus the frame's objective, for everyone.

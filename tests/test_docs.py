@@ -1,5 +1,7 @@
 """The README's code, the manual's commands and the examples run as they are written."""
 
+import copy
+import importlib
 import math
 import re
 import runpy
@@ -8,7 +10,6 @@ import shutil
 import sys
 from contextlib import ExitStack
 from functools import partial
-from pathlib import Path
 from types import SimpleNamespace
 from unittest import mock
 
@@ -26,6 +27,7 @@ from femto_gym.suites import SUITES
 from femto_gym.tasks import TASKS, named
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+GENERATED = sorted((ROOT / "docs" / "reference").glob("*.md"))
 
 EXAMPLES = {
     "step_by_hand": r"return -(\S+), mean latency \1 ms",
@@ -46,14 +48,14 @@ EXAMPLES = {
 
 
 def readme(page):
-    assert 0 <= float(page.printed[0].partition("%")[0]) < 5
     latency = [np.sort(own[own > 0]).cumsum() for own in chosen_times(page.env)]
-    assert page.info["mean_latency"] == pytest.approx(np.concatenate(latency).mean())
+    assert page.printed[0] == pytest.approx(np.concatenate(latency).mean())
+    assert page.table.utility["max-sinr"] < page.table.utility["optimal"] <= 30 * 5
 
 
 def environment(page):
     assert page.info["makespan"] == pytest.approx(chosen_times(page.env).sum(axis=1).max())
-    assert len(page.observations) == 1024 and page.admitting.action_space.n == 6 + 1
+    assert len(page.observations) == 1024
 
 
 def model(page):
@@ -124,19 +126,12 @@ def own(page):
     assert airtime.gap_to.item() == "optimum"
 
 
-def tutorial(page):
-    _, paper, traffic = page.tables
-    assert paper.runs["our PPO"] == traffic.runs["our agent"] == 3
-    assert paper.gap_mean["our PPO"] < 1 and paper.gap_mean["our rule"] < 1
-    assert Path("paper/OnlineMakespan-v0/short_table.tex").exists()
-
-
 # What must hold of a page's variables, of what it has `printed`, and of its comparisons' `tables`.
 CHECKS = {
     check.__name__: check
     for check in (
         *(readme, environment, model, methods, networks, mobile, traffic, own_traffic),
-        *(control, handover, comparing, tasks, own, own_model, tutorial),
+        *(control, handover, comparing, tasks, own, own_model),
     )
 }
 
@@ -159,14 +154,6 @@ def blocks(page, language):
 def test_python_blocks_give_what_their_page_says(page, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
-    if page.name == "tutorial.md":  # Its six full trainings take minutes.
-        from sb3_contrib import MaskablePPO
-
-        def learn(model, total_timesteps, *rest, whole=MaskablePPO.learn, **keywords):
-            return whole(model, min(total_timesteps, 20_000), *rest, **keywords)
-
-        monkeypatch.setattr(MaskablePPO, "learn", learn)
-        monkeypatch.setattr(baselines, "train", partial(baselines.train, steps=20_000))
     printed, tables = [], []
 
     def recorded(function, *arguments, **keywords):
@@ -216,53 +203,86 @@ def test_examples_run(path, tmp_path, monkeypatch, capsys):
     assert re.search(EXAMPLES[path.stem], capsys.readouterr().out, re.DOTALL)
 
 
+def test_the_notebook_runs_and_shows_what_it_stores(tmp_path):
+    pytest.importorskip("torch")
+    nbclient, nbformat = map(pytest.importorskip, ("nbclient", "nbformat"))
+    stored = nbformat.read(ROOT / "examples" / "tutorial.ipynb", 4)
+    fresh = copy.deepcopy(stored)
+    check = "assert gaps.gap_mean['my agent'] < gaps.gap_mean['my rule'] < 20\n"
+    check += "assert table.utility['max-sinr'] < table.utility['my agent'] < table.utility.max()"
+    fresh.cells.append(nbformat.v4.new_code_cell(check))
+    nbclient.execute(fresh, cwd=tmp_path)
+
+    def kinds(notebook):
+        outputs = [each for cell in notebook.cells for each in cell.get("outputs", ())]
+        return ["image/png" in each["data"] for each in outputs if "data" in each]
+
+    assert kinds(fresh) == kinds(stored) and sum(kinds(stored)) == 3
+
+
+def text_of(pages):
+    return "".join(page.read_text(encoding="utf-8") for page in pages)
+
+
 def test_links_lead_somewhere_and_every_name_is_documented():
-    for page in PAGES:
-        for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8")):
+    for page in (*PAGES, *GENERATED):
+        for target in re.findall(r"\]\((?!http)([^)#]+)", text_of([page])):
             assert (page.parent / target).exists(), f"{page.name}: {target}"
-    manual = "".join(page.read_text(encoding="utf-8") for page in PAGES)
     names = (*METHODS, *OBJECTIVES, *SUITES, *TASKS)
-    assert [name for name in names if f"`{name}`" not in manual] == []
+    assert [name for name in names if f"`{name}`" not in text_of(PAGES)] == []
 
 
-def test_the_tables_of_scores_are_those_of_the_stored_rows():
-    from benchmarks.task_tables import PAGES, rewritten
+def test_the_manual_stays_short():
+    assert len(text_of(PAGES).split()) <= 20_000
 
-    text = "".join(page.read_text(encoding="utf-8") for page in PAGES)
-    named = re.findall(r"<!-- stored rows: (\S+) -->", text)
-    assert sorted(named) == sorted(["paper", "headline", *TASKS])
-    assert rewritten(text) == text
-    edited = text.replace("| **", "| **1", 1)
-    assert rewritten(edited) == text != edited
+
+def test_the_api_page_has_every_public_name():
+    from benchmarks.manual import api
+
+    page = text_of([ROOT / "docs" / "reference" / "api.md"])
+    for module in map(importlib.import_module, api.MODULES):
+        section = page.split(f"\n## `{module.__name__}`\n")[1].split("\n## ")[0]
+        assert set(re.findall(r"^### `(\w+)`", section, re.M)) == set(module.__all__)
+    manual = text_of(PAGES) + text_of(sorted((ROOT / "examples").glob("*.py")))
+    used = set(re.findall(r"\b(?:baselines|env|task|instance)\.([A-Za-z]\w+)\b(?! import)", manual))
+    used -= {"json", "step", "reset", "unwrapped", "action_space", "observation_space", "np_random"}
+    assert {"compare", "fork", "action_masks"} <= used
+    assert [name for name in used if not re.search(rf"[`* ]{name}[`(:,]", page)] == []
+
+
+def test_the_scores_are_those_of_the_stored_rows():
+    from benchmarks.manual import scores
+
+    readme = text_of(PAGES[:1])
+    assert scores.with_tables(readme.replace("| **", "| **1", 1)) == readme
+    assert all(f"[`{name}`]" in readme and f"## `{name}`" in scores.page() for name in TASKS)
+    assert text_of([ROOT / "docs" / "reference" / "scores.md"]).endswith(scores.page())
 
 
 @pytest.mark.parametrize(
-    ("env_id", "keywords", "classes"),
+    ("env_id", "keywords", "tables"),
     [
-        ("MobileAssociation-v1", {}, ("Local", "Lookahead", "Mobile")),
-        ("HetNetPower-v0", {}, ("traffic.features.Features", "PowerFeatures")),
-        ("CellControl-v0", {}, ("control.features.Features",)),
-        ("Handover-v0", {}, ("UserFeatures", *["ChoiceFeatures"] * 5)),
-        ("Handover-v0", {"action": "a3"}, ("CellFeatures",)),
+        ("MobileAssociation-v1", {}, (0, 1, 5)),
+        ("HetNetPower-v0", {}, (6, 7)),
+        ("CellControl-v0", {}, (8,)),
+        ("Handover-v0", {}, (9, *[10] * 5)),
+        ("Handover-v0", {"action": "a3"}, (11,)),
     ],
 )
-def test_the_manual_explains_the_features_in_their_order(env_id, keywords, classes):
-    from benchmarks.feature_tables import PAGE, rewritten
+def test_the_manual_explains_the_features_in_their_order(env_id, keywords, tables):
+    from benchmarks.manual import features
 
-    text = PAGE.read_text(encoding="utf-8")
-    assert rewritten(text) == text
-    tables = "".join(re.search(rf"{name} -->\n((\|.*\n)*)", text)[1] for name in classes)
+    text = text_of([ROOT / "docs" / "reference" / "features.md"])
+    assert text.endswith(features.page())
+    shown = "".join(text.split("| Feature |")[1 + number] for number in tables)
     names = gym.make(f"femto_gym/{env_id}", **keywords).feature_names
-    users = "UserFeatures" in classes
-    plain = [re.sub(r"^(own|neighbour_\d)_", "", name) if users else name for name in names]
-    assert re.findall(r"^\| `(\w+)` \| \S", tables, re.M) == plain
+    plain = [re.sub(r"^(own|neighbour_\d)_", "", name) if 10 in tables else name for name in names]
+    assert re.findall(r"^\| `(\w+)` \| \S", shown, re.M) == plain
 
 
 def test_the_tables_of_settings_say_what_is_declared():
-    from benchmarks.setting_tables import CLASSES, rewritten
+    from benchmarks.manual import settings
 
-    text = "".join(page.read_text(encoding="utf-8") for page in PAGES)
-    assert sorted(re.findall(r"<!-- settings: (\S+) -->", text)) == sorted(CLASSES)
-    # `make docs` adds the row of a new setting.
-    assert set(text.splitlines()) <= set(rewritten(text).splitlines())
-    assert "| `load` | 0.8 |" in rewritten("<!-- settings: Traffic -->\n")
+    _, *lines = text_of([ROOT / "docs" / "reference" / "settings.md"]).splitlines()
+    assert set(lines) <= set(settings.page().splitlines())  # `make docs` adds a new setting's row.
+    assert any(line.startswith("| `load` | 0.8 |") for line in lines)

@@ -60,6 +60,41 @@ def compare(
 ) -> pd.DataFrame:
     """Compare methods, and return a row for each. Times are in seconds, and gaps are fractions.
 
+    The table has these columns:
+
+    - `gap_mean`, `gap_median`, `gap_p95`: of (value - reference) / abs(reference). `gap_to` names
+      the reference. In traffic and control, the mean is the geometric one of value / reference,
+      less 1. In handovers it is the ratio of the means, less 1. So it is for your own objective, if
+      a reference is under a tenth of the mean one or signs differ.
+    - `gap_low`, `gap_high`: the 95% interval of the mean gap.
+    - `value`, `value_low`, `value_high`: the mean objective, and its interval.
+    - `utility`, `refused`: under a `Utility`, minus `value`, and the share of the refused users.
+    - `saw`, `training_steps`, `runs`: what the method decided from, its steps, and its seeds. Your
+      own function tells its steps by an attribute `training_steps`.
+    - `mean_latency`, `makespan`, `offloaded`: means. The last is the share of users on a small
+      cell.
+    - `fairness`, `rate_fairness`: Jain's index over the chosen links' capacities, as in the paper,
+      and over the rates that the users get.
+    - `rate_mean`, `rate_median`, `rate_p5`: the users' rates in bit/s, where the packet size is
+      known.
+    - `seconds`: per instance, with the making of a policy and the environment's steps. For a method
+      that plays in batches, it is estimated from single decisions in the first 300 steps.
+    - `invalid_actions`, `failed`, `error`: the steps with a masked action, the failed problems, and
+      the first error.
+    - `wins`, `ties`, `losses`, `difference`, `gap_difference`: paired by instance against the
+      method `against`. The last two are of `value` and of the mean gap, and have a `_low` and a
+      `_high`. Where means are geometric, `gap_difference` is the mean gap to `against`.
+
+    An SB3 model plays greedily, with masks if it takes them, and with the view that it was made
+    with. A live model's wrappers are copied, with frozen statistics. Wrappers inside a
+    `SubprocVecEnv` must be given as `wrapper`. A loaded model has none until `model.set_env`, and
+    is refused until then if it trained on normalised observations.
+
+    A resumed comparison reuses your own method's rows only if it is unchanged. That covers its
+    pickle, the source of your modules that it uses, and the files that it names. It must also
+    repeat its first three answers. Otherwise it plays again, and the old files move to
+    `earlier-N/`.
+
     Args:
         methods: Names such as `"greedy"`, `"rounding@rho=3"`, `"agent:RUN_FOLDER"` or
             `"module:function"`; or a mapping from a label to a name, a function `env -> policy`, a

@@ -14,7 +14,11 @@ import pandas as pd
 from baselines.evaluation.reports.tables import failure_note
 from baselines.evaluation.result import Result
 from baselines.evaluation.resuming import begun_choice, loses_figures, open_journal
-from baselines.evaluation.statistics.references import load_distributions, stored_notes
+from baselines.evaluation.statistics.references import (
+    LINEAR_START_NOTE,
+    load_distributions,
+    stored_notes,
+)
 from baselines.evaluation.statistics.scoring import (
     Scorer,
     reference_value,
@@ -30,7 +34,7 @@ from baselines.evaluation.trials.provenance import training_steps, what_it_saw
 from baselines.evaluation.trials.setup import Metrics, Setup
 from baselines.evaluation.trials.sources import tested_tasks
 from baselines.evaluation.trials.trials import is_direct, run_trials, wrapper_keeps_shapes
-from baselines.learning.agents.store import load_agent
+from baselines.learning.agents.store import load_agent, start_steps
 from baselines.migrations import handovers
 from baselines.tasks import environment_for
 from baselines.tasks.report import Record
@@ -204,11 +208,14 @@ class Study:
             names = ", ".join(unreached)
             notes.append(f"The wrapper {name_of(setup.wrapper)} does not reach {names}.")
         notes += [report.method_note(str(each.method)) for each in self._methods]
+        runs = (each for each in self._methods if each.folder and start_steps(each.folder))
+        notes += [LINEAR_START_NOTE.format(each.label) for each in runs]
         notes.append(set(rows["gap_to"]) != {"optimum"} and self._reference.note)
         notes.append(self._reference.pools(rows["reference"]) and _POOLED_NOTE)
         notes += self._tuning.report.notes()
         if source.stored is not None:
-            notes += [_STORED_NOTE.format(", ".join(self._labels)), *stored_notes(source.stored)]
+            notes.append(_STORED_NOTE.format(", ".join(self._labels)))
+            notes += stored_notes(str(setup.task.name), source.stored)
         return [note for note in dict.fromkeys(notes) if note]
 
     def _problem_notes(self) -> list[str]:

@@ -82,7 +82,9 @@ class HandoverReport(Report):
     def method_note(self, method: str) -> str | None:
         elsewhere = not tuned.is_task(self.environment.generator)
         trained = method in ("agent", "linear") and elsewhere
-        return f"{method} was trained on {tuned.TASK}." if trained else None
+        if trained:
+            return f"{method} was trained on {tuned.TASK}."
+        return "agent began as linear, whose steps count too." if method == "agent" else None
 
     def snapshots(self, problem: Episode, record: Record) -> Iterator[tuple[Signals, Ints]]:
         yield self.environment.signals(problem), np.array(record["assignment"])

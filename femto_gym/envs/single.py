@@ -22,7 +22,11 @@ from femto_gym.viewer.window import Window
 
 
 class SingleEnv(OverBatch, gymnasium.Env[Observation, Any]):
-    """One episode at a time. Every `info` has the same keys; a figure is 0 until it is known."""
+    """One episode at a time. Every `info` has the same keys; a figure is 0 until it is known.
+
+    A seed fixes the sequence of episodes, whatever a policy draws from `np_random`.
+    `reset(options={"key": k})` plays the one episode of a 64-bit key.
+    """
 
     metadata = {"render_modes": RENDER_MODES, "render_fps": 8}  # noqa: RUF012
 
@@ -53,7 +57,12 @@ class SingleEnv(OverBatch, gymnasium.Env[Observation, Any]):
         return kind.action_for(draws.reshape(*kind.shape, kind.n).argmax(axis=-1))
 
     def fork(self, seed: int) -> Self:
-        """An independent copy with the same past and present. `seed` draws its future afresh."""
+        """An independent copy with the same past and present. `seed` draws its future afresh.
+
+        It draws the later users, frames, files or signals anew. Where all users are known, it draws
+        nothing. If no model of the future is known, it draws from the past. That is so for an
+        instance, a trace or signals that you gave, and for recorded arrivals.
+        """
         self._require_started()
         other = forked(self, seed)
         other.reseed(seed)

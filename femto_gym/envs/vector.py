@@ -24,6 +24,10 @@ _MOST_THREADS = 1024
 class BatchEnv(OverBatch, VectorEnv[Observation, Any, Any]):
     """Steps all environments at once. `reset(seed=s)` gives environment i the seed s + i.
 
+    With the same seeds, it gives the trajectories of single environments. It has their state too,
+    also through `call`. The limits are 1 million environments and 200 million links in all. A
+    scenario that has only `draw` is called once for each episode, which is slower.
+
     Args:
         autoreset_mode: A `gymnasium.vector.AutoresetMode`, or its value.
         threads: How many threads share a step. They change no result.

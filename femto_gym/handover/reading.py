@@ -56,6 +56,29 @@ def read_signals(
     one of users. A cell that it does not list is filled in from its other reports. A matrix has a
     row per tick and a column per cell, or is (ticks, cells, users). Its blanks are not heard.
 
+    A log's gaps are treated so:
+
+    - An unlisted cell runs straight to its next report within 10 s. Otherwise, or if the user has
+      left it, it is at least 3 dB behind the serving cell. It then loses 1 dB a second, and is gone
+      after 20 s.
+    - A row without a reading is skipped.
+    - In a gap of over 5 s and ten usual steps, the user is absent. A pause of over ten minutes is
+      shortened to one.
+    - A log is refused if under 10% of its moments have a neighbour, or if rows of one time disagree
+      and no column tells their users apart.
+
+    `Signals.serving` comes from the slot that is no neighbour's, from a flag such as `registered`,
+    or from a column that names it. It has these effects:
+
+    - A user starts on that cell, and always has it among its choices.
+    - Its link holds. Where the model has it under 0 dB, monitoring lifts all of the user's links by
+      the difference. The old cell counts for a second after a change.
+    - In a cellular log that lists neighbours on its carrier, users follow that carrier. A network
+      picks the carrier by priorities that no log shows, so methods choose only the cell.
+
+    A reading is RSRP unless its names say RSSI, power or Wi-Fi. In a matrix, -200 dBm or less is
+    not heard. The limit is 50 million values, as ticks by cells by users.
+
     Args:
         tick: The seconds between two rows that have no times, or the spacing to resample them to.
         noise_dbm: By default that of one subcarrier, or of the whole band for RSSI and Wi-Fi,

@@ -62,7 +62,28 @@ STANDARD_SETS = MappingProxyType(
 
 @dataclass(frozen=True, kw_only=True)
 class Handover(Settings):
-    """How users move, what they want, and how their links are watched."""
+    """How users move, what they want, and how their links are watched.
+
+    The procedure is that of TR 36.839, in ticks of 10 ms. We took the report's figures from
+    secondary sources. The tests hold the events to an independent simulation and to five runs of
+    ns-3.
+
+    - Every 200 ms, a user measures each cell's mean RSRP, and filters it.
+    - Under A3, a neighbour starts a timer when it leads by the offset, and loses it at a
+      measurement where it does not. At the time to trigger, a handover starts towards the best such
+      cell.
+    - The handover fails if T310 is running at the end of its preparation, or if the target's mean
+      SINR in its execution is under `q_out_db`.
+    - T310 starts when the mean SINR of 200 ms is under `q_out_db`, and stops when that of 100 ms is
+      over `q_in_db`. If it runs out, the link fails. That counts as a failed handover if an A3
+      timer or a preparation is running.
+    - After a failure and the `recovery_time`, a user joins its strongest cell.
+
+    Shadowing is a smooth map for each site, so two users at one place get the same. The line of
+    sight has such maps too, with our own blend between its two states. Signals are drawn 10 s at a
+    time. A fork draws new maps that agree with the present signals, new waypoints and a new hidden
+    end.
+    """
 
     duration: _Span = setting(30.0, "The length of an episode.", unit="s")
     hidden_end: bool = setting(

@@ -139,7 +139,10 @@ def _street_sight(distance: Floats, reach: float) -> Floats:
 
 
 class UMa(_Tr38901):
-    """Urban macro: masts of about 25 m."""
+    """Urban macro: masts of about 25 m.
+
+    For UMa and UMi, outdoor distances count from 10 m. Walls and antennas belong to the scenario.
+    """
 
     station_heights = (10.0, 150.0)
     _SHADOWING_DB = (4.0, 6.0)

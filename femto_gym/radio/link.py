@@ -27,7 +27,16 @@ _StatedRate = Literal["shannon", "cqi-64", "cqi-256"] | Shannon | RateTable | Ca
 
 @dataclass(frozen=True, kw_only=True)
 class Radio(Settings):
-    """What all links of a network share. The defaults are the paper's, with thermal noise."""
+    """What all links of a network share. The defaults are the paper's, with thermal noise.
+
+    In a drawn instance, a user with all its links under `min_sinr_db` keeps the best. Noise follows
+    the bandwidth, so in live traffic and cell control the strongest station has the highest SNR.
+
+    A `rate` function must be continuous, positive and never fall. It becomes a `RateTable` with
+    `interpolate=True`, which is within 0.1% from -100 to 160 dB. A subclass with its own
+    `service_time` works only where users are placed. A `Trace` with rates and no powers takes a
+    backhaul, but no `rate` and no bandwidth per station.
+    """
 
     bandwidth_hz: Positive | Sequence[Positive] = setting(
         10e6,

@@ -24,7 +24,22 @@ _SAMPLE, _SAMPLE_PER_STATION = 2000, 50
 
 @runtime_checkable
 class Scenario(Protocol):
-    """Anything that draws instances of one size. This is all that a user's own scenario needs."""
+    """Anything that draws instances of one size. This is all that a user's own scenario needs.
+
+    `draw` must take all its randomness from `rng`. Its instances may have a `quota` and
+    `user_data`, with the same names every time. A scenario can do more if it has more:
+
+    - To be resized, it is a dataclass with the fields `n_users` and `n_stations`.
+    - For live traffic, it has a `radio`, or its instances have one.
+    - For the power that its cells draw, it has `tx_power_dbm`: one, or one per station.
+    - To move, its instances have `station_xy` and `user_xy`. It also has a method
+      `rx_power_dbm(station_xy, user_xy, shadow)` that returns (stations, users). `shadow` is a
+      standard normal draw per link that follows the user's walk.
+
+    A moving episode takes its stations and first positions from one draw, and its waypoints from
+    further ones. Its users get the rates of the scenario's radio, or else of the paper's. So a
+    scenario that draws other rates is refused there. Times of 1 s throughout state no rates.
+    """
 
     @property
     def n_stations(self) -> int: ...

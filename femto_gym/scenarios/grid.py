@@ -35,6 +35,18 @@ class GridScenario(GeometricScenario):
     The defaults are the UMa case at 6 GHz; `calibration` gives the others. Sector k of site s is
     station 3s + k, and the small cells follow. Sectors are the macro tier. A small cell lies
     anywhere in its sector, in the middle of a hotspot, and has an antenna of 0 dBi all round.
+
+    These are the large-scale calibration cases of TR 38.901, section 7.8.1. UMa has sites 500 m
+    apart with masts of 25 m, and UMi 200 m and 10 m. At 6 GHz they send 49 and 44 dBm over 20 MHz.
+    At 30 GHz both send 35 dBm over 100 MHz. The noise figure is 9 dB.
+
+    Sectors point at 30°, 150° and 270° from east, and share their site's shadowing and line of
+    sight. The antenna is `radio.sector_gain_db`, steered 12° down. Four users in five are indoors,
+    on any floor of a building of 4 to 8. They stand up to 25 m behind a low-loss or a high-loss
+    wall, as in release 16 of the report. A user that moves keeps its floor and its wall.
+
+    Small cells are our addition: UMi, with 30 dBm at 10 m. Two users in three then stand within 40
+    m of one.
     """
 
     n_users: Count = setting(570, "The users of an instance.")

@@ -19,6 +19,9 @@ class HetNetScenario(TwoTierScenario):
     """A UMa macro at the centre of a disc and UMi small cells, sharing a band at 3.5 GHz.
 
     The small cells stand between 30% and 85% of the radius, each in the middle of a hotspot.
+
+    The macro has 46 dBm at 25 m, and a small cell 30 dBm at 10 m. The band has 20 MHz, and the
+    noise figure is 9 dB. There are no antenna gains and no wall losses.
     """
 
     macro: Tier = setting(URBAN_MACRO, "What the macro is like.")

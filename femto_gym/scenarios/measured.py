@@ -66,6 +66,28 @@ def from_rx_power(
     as drive tests do. A radio map is an array of stations by rows by columns. The result's
     `network` is the `Instance` of all users that hear a station.
 
+    A column is given by its name, or by its number from 1.
+
+    - Only signals become stations. Text, indices, times, coordinates, labels, RSRQ, SINR and
+      transmit power are skipped, and so is RSSI beside RSRP.
+    - A cell is its label on its carrier. In a table with one signal column, its cell id, eNB and
+      operator count too where they tell cells apart.
+    - A column of points groups the rows into users, or else a column of devices. Without either,
+      each time and place is a user. With several pairs, each row is a user. Repeated names are
+      numbered.
+    - Numbers without a unit are dBm, and a file without a negative one is refused.
+    - A blank, the likes of `n/a`, Android's 2147483647 and a 0 far above the readings mean "not
+      heard". Users that hear nothing are left out. Only a table with a column per station keeps its
+      unheard stations.
+    - A column called RSRP holds RSRP, and so does a "level" beside PCIs or EARFCNs.
+    - The radio has the paper's 10 MHz and packets of 8,000 bits, with thermal noise.
+    - The macro is by default the station called "macro", or there is none.
+    - The carriers come from a column `earfcn`, `arfcn` or `channel`; else `frequency`; else `band`
+      or `carrier`. Technologies and operators split a band, unless you name the column yourself. A
+      neighbour without such a column is on the serving cell's carrier.
+    - Demands and weights are the columns called `weight`, and `demand` with a unit. A name of data
+      that ends in `_bps` is converted from its header's unit. A user's rows must agree.
+
     Args:
         columns: Globs for the stations' columns of a wide table.
         missing: What means "not heard", besides blanks and the likes of `n/a`.
@@ -160,6 +182,10 @@ def from_service_times(
 
     A file is a table, `.npy`, `.npz`, `.mat`, a saved instance, or in the R||Cmax benchmark's
     format. `inf` or a blank forbids a link. The other keywords are those of `from_rx_power`.
+
+    A gap in a sparse matrix forbids a link too. `NaN` is an error, unless `missing` names it. The
+    R||Cmax format has `jobs machines 1`, then `machines`, and then a line of `machine time` pairs
+    for each job.
 
     Args:
         unit: `"s"`, `"ms"`, `"us"` or `"ns"`, for numbers that state none; by default seconds.

@@ -64,6 +64,35 @@ def from_sites(
     coverage. If `users` has them at several times, it is a scenario that replays their movement.
     Without, every draw places new users where the stations have coverage.
 
+    A list is a table or GeoJSON points. Users may also come from GPX or SUMO's floating-car XML.
+    Columns are found by their usual names, and have these roles:
+
+    - `latitude` and `longitude` in degrees, or `x` and `y` in metres. Degrees are projected around
+      the sites' middle, which keeps distances within 0.1% up to 450 km from it.
+    - `name` or `id`. A named station's row that repeats another is left out.
+    - `height`, in metres or the header's feet. By default it is the tier's, and 1.5 for users.
+    - `tier`: `macro`, or `small`, `micro`, `pico` or `femto`.
+    - `power`, in dBm or the header's unit. A column `eirp` includes the antenna's gain.
+    - `azimuth`, in degrees clockwise from north. It makes the station a sector with the antenna of
+      TR 38.901, of 18 dBi at most. Blank or `omni` is 0 dBi all round. Sectors within 10 m share
+      their shadowing and line of sight.
+    - `tilt`, or `electrical-tilt` plus `mechanical-tilt`: by default 6 degrees down. `beamwidth` is
+      horizontal, by default 65 degrees.
+    - `carrier`, `operator` and `frequency`. A cell that has no frequency, channel or band has 3.5
+      GHz.
+    - `quota`, also called `max users`. `bandwidth` and `backhaul` need a unit in their header,
+      unless `roles` names them. A blank sets no limit, or the radio's bandwidth.
+    - For users, `packet (bytes)` or `packet (bits)`. Their `access`, called `allowed`, lists the
+      small cells that may serve them with `;` between. Blank means all, and `none` only macros.
+    - `user` and `time`, for recorded movement. A user moves straight between its samples. It is
+      absent before the first, after the last, and in a gap of over ten of its usual steps.
+
+    Under `"urban"`, a macro has 46 dBm at 25 m and a small cell 30 dBm at 10 m, with 20 MHz and a
+    noise figure of 9 dB. `"indoor"` has small cells of 24 dBm at 3 m, and `"36.814"` has 10 MHz.
+
+    Drawn users stand in the box around each group of stations whose coverage touches. Ground where
+    no station's median SNR reaches -6 dB is left out. A lone site gets 100 m each way.
+
     Args:
         path_loss: `"urban"` (UMa and UMi), `"indoor"` (UMa and InH), `"36.814"`, `"paper"`, or a
             macro `Tier` and a small-cell `Tier`.

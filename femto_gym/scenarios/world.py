@@ -26,7 +26,11 @@ _Whole = Annotated[int, Interval(ge=0)]
 
 @dataclass(frozen=True, kw_only=True)
 class Dynamics(Settings):
-    """What changes from frame to frame."""
+    """What changes from frame to frame.
+
+    Your own `mobility` is a function `(start, times, new_places, rng)` that returns (frames, users,
+    2).
+    """
 
     n_frames: Count = setting(50, "The frames of an episode.")
     frame_time: Positive = setting(1.0, "The time between two frames.", unit="s")

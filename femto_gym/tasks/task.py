@@ -167,7 +167,12 @@ class Task:
         return {"environment": self.environment, **brief(changed | {"scenario": self.scenario})}
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the task as JSON. Your own code stands there as its name and a digest."""
+        """Write the task as JSON. Your own code stands there as its name and a digest.
+
+        The file holds a survey, a cell list or a recording whole. Your own function or object
+        stands in it as its name, its plain parameters and a digest. The digest covers its source
+        and the values that it reads, except those whose names begin with `_`.
+        """
         content = {"format": FORMAT, **self.to_json()}
         write_text(path, json.dumps(content, indent=1, ensure_ascii=False, allow_nan=False) + "\n")
 

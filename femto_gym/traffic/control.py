@@ -26,7 +26,20 @@ _BY_POWER = (
 
 @dataclass(frozen=True, kw_only=True)
 class Control(Settings):
-    """A day costs its mean latency in ms, plus `energy_weight` times its joules per file."""
+    """A day costs its mean latency in ms, plus `energy_weight` times its joules per file.
+
+    Hotspots shift between the working hours, from 9 to 16 h, and the evening, from 19 to 6 h. Users
+    recur: each file goes to one of a fixed pool, from which the network's capacity is found too. A
+    sleeping cell stops interfering, also under `interference="always"`. One that still holds files
+    wakes at once. Cells that work past midnight are charged for that energy.
+
+    `min_snr_db` leaves out about 1% of the users of the 6 GHz grid. Their files would take minutes,
+    and decide a day's cost whatever the operator did.
+
+    Under `on_time`, an uncovered file counts by `uncovered_latency`. Rules and our learner keep a
+    margin: they take the least energy whose share, less two standard errors, still reaches the
+    limit.
+    """
 
     energy_weight: _Amount = setting(
         10.0, "The latency of one file that a joule is worth.", unit="ms/J"

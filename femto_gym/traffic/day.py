@@ -39,6 +39,10 @@ class DailyTraffic(Traffic):
     """`Traffic` for cell control. By default a day has 1,000 files a cell, and at least 12,000.
 
     In a much shorter one, no queue has the time to build up.
+
+    The day is compressed: it lasts as long as its files take to arrive. The default profile is the
+    mean load by hour of 1,217 cells, from the data of the ITU's 2023 challenge on 5G energy
+    consumption.
     """
 
     n_arrivals: ArrivalCount | None = setting(None, "The files of a day.")  # type: ignore[assignment]
@@ -53,7 +57,10 @@ class DailyTraffic(Traffic):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Day(Trace):
-    """A trace whose clock starts at midnight, and whose day lasts `duration` seconds."""
+    """A trace whose clock starts at midnight, and whose day lasts `duration` seconds.
+
+    The day of a plain `Trace`, or of recorded arrivals, runs from the first file to the last.
+    """
 
     duration: float = field(kw_only=True)
 

@@ -71,6 +71,26 @@ class Traffic(Settings):
     """Files arrive as a Poisson process, each for a new user, and queue at one station each.
 
     A link's rate is B · min(log₂(1 + SINR), `max_efficiency`), unless the radio has a `rate`.
+
+    The queues are exact: they go from event to event. Files of one instant all join before any
+    starts. Long queues are slow to simulate under `ps`. An episode has at most 50 million links.
+
+    A network's capacity is the paper's LP (8) over the users' distribution. For a drawn network it
+    comes from 2,000 users, or 50 a station, and is right to about 2%. A named scenario or a cell
+    list places a new user for each file. From a survey, a list of users or your own scenario, each
+    file takes one at random. Bare service times need `interference="always"`, and count as the
+    times of a file of `file_bits`.
+
+    There are up to 16 power levels, from -100 to 0 dB. They need received powers.
+
+    - A level scales the file's signal and the station's interference, while that file is sent.
+    - Under `ps`, a station interferes at the mean of its files' levels, in watts.
+    - Under `always`, an idle station interferes at full power.
+    - `spt` and `srpt` go by the rate at the file's own level, with the other stations at full
+      power.
+    - A masked action keeps its level, and falls back to the strongest station.
+    - For `transmit_energy`, a station's full power is 1 W if none is stated.
+    - A saved run refuses other levels than it was trained for, unless both have only one.
     """
 
     load: _Amount = setting(

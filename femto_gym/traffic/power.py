@@ -50,7 +50,30 @@ class CellPower(NamedTuple):
 
 @dataclass(frozen=True)
 class PowerModel(Settings):
-    """What a cell draws. Each transceiver takes `idle_w` + `slope` · its output, or `sleep_w`."""
+    """What a cell draws. Each transceiver takes `idle_w` + `slope` · its output, or `sleep_w`.
+
+    This is the EARTH model (Auer et al., IEEE Wireless Communications 18(5), 2011). A cell has two
+    transceivers, and a macro is one sector. The named rows have these `idle_w`, `slope`, `sleep_w`
+    and `output_w`:
+
+    - `"macro"`, for 46 dBm: 130, 4.7, 75 and 20.
+    - `"micro"`, for 41 dBm: 56, 2.6, 39 and 6.3.
+    - `"pico"`, for 24 dBm: 6.8, 4.0, 4.3 and 0.13.
+    - `"femto"`, for 20 dBm: 4.8, 8.0, 2.9 and 0.05.
+
+    The two categories of 3GPP TR 38.864 sleep far deeper. Their powers are in units of deep sleep,
+    and their energies in those units times ms. Sending draws what the cell's EARTH row does at full
+    load.
+
+    - `"38.864-1"`: 25 in light sleep, 55 idle and 280 sending. Deep sleep takes 50 ms and 1,000 to
+      enter and leave, and light sleep 6 ms and 90.
+    - `"38.864-2"`: 2.1 in light sleep, 5.5 idle and 32 sending. Deep sleep takes 10 s and 17,000,
+      and light sleep 640 ms and 1,088.
+
+    These are the report's reference set 1, from its tables 5.1-3 to 5.1-5. We checked them against
+    the base station model of ns-3's 5G-LENA, which cites version 18.1.0, and not against the
+    report.
+    """
 
     idle_w: _Amount = setting(REQUIRED, "The power without a file.", unit="W")
     slope: _Amount = setting(REQUIRED, "The watts drawn for each watt of output.")

@@ -47,6 +47,10 @@ def read_profile(
     A table has a row per period, a row per cell and time, or a column per time of day. Without
     times, its rows are in order.
 
+    A day with a gap counts where it has values. Times of day go by the clock as it is written,
+    whatever its offset from UTC. Uneven times need a `period`. A row without a load is refused, and
+    so is a part of a day under `one_day`.
+
     Args:
         roles: Which column is the `time` or the `load`. The load may be a glob for several.
         period: In seconds. Rows then count for the period in which they lie, however uneven.

@@ -47,6 +47,10 @@ def read_arrivals(
 
     A path may also be a web server's log. Rows are sorted by time, and files of size 0 left out.
 
+    A log has the common or combined format, JSON lines, or a `#Fields` line. On a list of users,
+    `user` is a name. On a drawn network, each label gets a place of its own. The limit is 1,000,000
+    files.
+
     Args:
         roles: Which column is the `time`, the `size` or the `user`. `"none"` names no column.
         time_unit, size_unit: Of numbers that state none, such as `"ms"` and `"bytes"`.

@@ -111,7 +111,7 @@ def stored_scores(name: str, wide: bool) -> Grid:
         raise InputError(f"{name} has no stored scores; name what to score with --method")
     rows = load_references(task.name)
     summary = stored_summary(task.name, rows[~rows["folded"]])
-    summary.attrs["notes"] = [*stored_notes(rows), _NOTE, _MEANS, _HOW] if wide else []
+    summary.attrs["notes"] = stored_notes(task.name, rows) + ([_NOTE, _MEANS, _HOW] if wide else [])
     return (short_grid if wide else narrow_grid)(f"{task.name}: {task.about}", summary)
 
 

@@ -28,6 +28,14 @@ SOLVER, MODEL, FUTURE = "solver", "model", "future"  # These show a task's room.
 # Those that decide from the present alone. The best of them has the score to beat.
 COMPETING = (RULE, LINEAR, MASKED, DEFAULT, RAW, RECURRENT, AGENT)
 
+# By task, the stored methods whose networks began as `linear`.
+STARTED_AS_LINEAR = {
+    "HeavyTraffic-v0": ("agent",),
+    "GridTraffic-v0": ("agent",),
+    "HetNetHandover-v1": ("default training", "agent"),
+}
+LINEAR_START_NOTE = "{} began as linear, whose steps count too."
+
 _EXACT = ("value", "reference", "gap", "training_steps")  # The other figures are kept to 7 digits.
 
 
@@ -53,9 +61,9 @@ def read_references(path: Path) -> pd.DataFrame:
     return rows.astype(dict.fromkeys(rows.select_dtypes("float32"), float))
 
 
-def stored_notes(rows: pd.DataFrame) -> list[str]:
-    """What a reader must know of these stored rows."""
-    notes = []
+def stored_notes(task: str, rows: pd.DataFrame) -> list[str]:
+    """What a reader must know of a task's stored rows."""
+    notes = [LINEAR_START_NOTE.format(label) for label in STARTED_AS_LINEAR.get(task, ())]
     if folded := " and ".join(rows["method"][rows["folded"]].unique()):
         first = rows["method"].iloc[0]
         notes.append(f"The row {first} also stands for {folded}: tuned, they choose as it does.")

@@ -60,7 +60,7 @@ def without_intervals(table: pd.DataFrame) -> pd.DataFrame:
 def summarise(
     rows: pd.DataFrame, against: str, seed: int, figures: list[str], geometric: bool = False
 ) -> pd.DataFrame:
-    """A row per method, with the means of `figures`. docs/comparing.md defines the columns."""
+    """A row per method, with the means of `figures`. `compare` defines the columns."""
     kinds = set(rows["gap_to"])
     gap_to = "bound" if "bound" in kinds else kinds.pop()
     usable, records = working(rows), []

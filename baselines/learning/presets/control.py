@@ -61,7 +61,14 @@ _FIRST_PRICE, _PRICE_GAIN = 3.0, 40.0
 
 
 class ControlPreset(Preset):
-    """A step is a period of a whole network."""
+    """A step is a period of a whole network.
+
+    It first imitates `always-on`, since random offsets overload the queues. PPO learns the offsets,
+    with a reward for each cell. Evolution judges whole greedy days, and teaches most of the sleep.
+
+    Under a service limit PPO is left out by default, because its agents do not keep the limit.
+    Evolution then charges for late files, and adjusts that charge after each validation.
+    """
 
     defaults: ClassVar = {
         "imitation_steps": 3072,

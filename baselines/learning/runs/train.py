@@ -39,6 +39,10 @@ def train(
 
     Of a recording, it trains on three quarters. `compare` then plays the rest.
 
+    A resumed run restores a missing or cut agent from its checkpoint. An agent that differs from
+    the checkpoint's is first copied to `earlier-N/`. Nothing changes if the checkpoint is missing
+    or damaged, or if the task, an input file or an own part has changed.
+
     Args:
         task: A `Task`, a name or a task's file.
         instances: Several recordings for handovers, in place of a scenario.

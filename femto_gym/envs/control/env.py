@@ -17,7 +17,7 @@ class CellControlEnv(SingleEnv, batch=ControlBatch):
     the other, forbids their 0. With `action="box"` each cell has a number from -1 to 1, and that
     range is cut into equal parts for the same choices.
 
-    **Observation.** Flat, with a block of `CELL_FEATURES` for each cell: the last period's
+    **Observation.** Flat, with a block of `feature_names` for each cell: the last period's
     counters, their running means, its users' reports, those of its neighbours, and the time.
 
     **Reward.** Minus the ms that files spent in the system and `control.energy_weight` times the
@@ -35,7 +35,12 @@ class CellControlEnv(SingleEnv, batch=ControlBatch):
     the count `uncovered`. With a `control.deadline` it has the share `on_time`, and every step has
     the count `late`. A cost per file adds its mean as `file_cost`, and minus the return as `value`.
 
-    It takes a `task`, or the keywords of `femto_gym.tasks.keywords.ControlKeywords`.
+    **A cost per file.** `energy_weight` is then in that cost's units per joule. With `shaping`, a
+    step also pays what the waiting files would cost if they finished now. An uncovered file counts
+    for the permitted cell that it hears best. A `Utility`, a `quota`, and a cost under `on_time`
+    are refused.
+
+    It takes a `task`, or the keywords on the manual's page of settings.
     """
 
 

@@ -15,7 +15,13 @@ _KEPT = 0.8  # of a usual value, from one period to the next
 
 
 class Features(NamedTuple):
-    """A cell's block. Each lies from -1 to 1."""
+    """One cell's block in cell control. Each feature lies from -1 to 1.
+
+    "0.5 for 10" means that a value x appears as x / (x + 10). A usual value is a running mean, in
+    which each period counts 0.8 times as much as the next. A file's second cell is the next best
+    after the one that served it. A cell's neighbours are weighted by how often each was the second
+    cell of its files.
+    """
 
     small_cell: float  #: 1 for a small cell.
     started: float  #: 0 at midnight, when nothing has been counted, and 1 afterwards.

@@ -31,7 +31,11 @@ _EDGE_DB = 3.0
 
 
 class UserFeatures(NamedTuple):
-    """The start of a user's block. Each lies from -1 to 1, and all are 0 for an absent user."""
+    """The start of a user's block under `action="target"`.
+
+    Each feature lies from -1 to 1, and all are 0 for an absent user. "0.5 for 4" means that a value
+    x appears as x / (x + 4).
+    """
 
     connected: float  #: 1, or 0 while the user recovers or has no cell.
     speed: float  #: Its speed, divided by 35 m/s; 0 if the signals have no positions.
@@ -42,7 +46,17 @@ class UserFeatures(NamedTuple):
 
 
 class ChoiceFeatures(NamedTuple):
-    """Then these for its own cell and for each neighbour. All are 0 if there is no such cell."""
+    """These follow five times: for the user's own cell, and for its four strongest neighbours.
+
+    Their names begin with `own_`, and with `neighbour_1_` to `neighbour_4_`. They are 0 where there
+    is no such cell.
+
+    Under a quota the block goes on with a `room` for each of the five: 0.5 for one place, and 1 for
+    no limit. Each name of `user_data` adds `relative_data_NAME`, as in live traffic but over the
+    present users. Under a utility the block ends with a `gain` for each of the five. That is what
+    the user would gain from its `share` there, and 0.5 for the users' mean gain at their full
+    demand.
+    """
 
     #: The filtered lead over the user's own cell, divided by 15 dB. That cell has its SINR here.
     margin: float
@@ -57,7 +71,7 @@ class ChoiceFeatures(NamedTuple):
 
 
 class CellFeatures(NamedTuple):
-    """A cell's block under `action="a3"`. The means are over its users."""
+    """A cell's block under `action="a3"`. Under a quota it ends with `own_room`."""
 
     users: float  #: How many users the cell has; 0.5 for 4.
     small_cell: float  #: 1 for a small cell.

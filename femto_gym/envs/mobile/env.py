@@ -25,7 +25,19 @@ class MobileAssociationEnv(SingleEnv, batch=MobileBatch):
 
     **End.** Truncated after `dynamics.n_frames` frames.
 
-    It takes a `task`, or the keywords of `femto_gym.tasks.keywords.MobileKeywords`.
+    Any other `info` has the same keys, with a `frame` of -1. The episode's figures are means over
+    the frames with users, but totals for handovers, ping-pongs and uncovered users. For
+    `proportional-fair`, `episode_value` is a geometric mean.
+
+    **Coverage.** A cell that is off neither serves nor interferes. A user is uncovered if no
+    working station may serve it above the radio's `min_sinr_db`. One that was not served in the
+    last frame attaches without the handover time.
+
+    **Quotas.** An outage can leave more users than the quotas hold. Without admission, those with
+    the weakest best links then count as uncovered. With admission the policy decides, and a refused
+    user is neither served nor uncovered. A utility's rates include the handover time.
+
+    It takes a `task`, or the keywords on the manual's page of settings.
     """
 
 

@@ -10,7 +10,7 @@ from femto_gym.compiled.jit import allocating_kernel
 
 
 class Mobile(NamedTuple):
-    """In the observation's order. They lie in [-1, 1] as they are."""
+    """What a moving network adds to each station's block. They lie from -1 to 1 as they are."""
 
     serving: float  #: 1 for the user's present station.
     plain_slowdown: float  #: 1 − best time / time here, without the handover time.

@@ -16,7 +16,14 @@ _LARGE = 2.0**25  # squashes to exactly 1 in float32
 
 
 class Local(NamedTuple):
-    """One station's block, in the observation's order."""
+    """One station's block in the observation `local`.
+
+    Each raw value x appears as x / (1 + |x|), and some are multiplied by a constant first. After
+    the last user, all are 0. The user is the one that the next step places, and its best time is
+    its shortest service time. The typical time is the mean best time of the users so far. A load is
+    the sum of a station's service times. For an objective that is no sum of times, the rise is a
+    time that ranks the stations in the same order.
+    """
 
     permitted: float  #: 1 if the mask permits the station.
     known: float  #: 1 if some user so far could use the station.

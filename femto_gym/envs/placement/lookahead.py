@@ -28,7 +28,15 @@ _HOPELESS = 12.0  # times the user's best time; nobody makes way for such a link
 
 
 class Lookahead(NamedTuple):
-    """The rest of one station's block, in the observation's order."""
+    """What the observation `lookahead` adds to one station's block.
+
+    These describe a plan, which gives each waiting user a share of each station, and each station a
+    price. It follows each placement without a solver. For the makespan it is a smooth form of the
+    dual of the paper's LP (8), with extra terms for large users. For the latency it is a smooth
+    equilibrium of the exact marginal costs. For proportional fairness, each time is first
+    multiplied by the expected number of users. The level is the mean of the expected loads,
+    weighted by the prices, or the highest placed load if that is more.
+    """
 
     fan_load: float  #: The load if it took the waiting users that are fastest here, over the level.
     next_slowdown: float  #: The next user's `slowdown`.

@@ -76,7 +76,11 @@ class Outline(NamedTuple):
 
 
 class Places(NamedTuple):
-    """The first features that a quota, user data or a utility adds to a station's block."""
+    """The first features that a quota, user data or a utility adds to a station's block.
+
+    Under admission, a last block stands for refusing the user. Of its usual features, `permitted`
+    is 1 and the others are 0.
+    """
 
     held: Any  #: The station's users.
     places_left: Any  #: Its quota less its users; 1 without a quota.
@@ -85,7 +89,12 @@ class Places(NamedTuple):
 
 
 class Gains(NamedTuple):
-    """The features that a utility adds. All but the first are over the typical utility."""
+    """The last features of a station's block under a utility.
+
+    All but the first are over the typical utility. That is the mean size, over the users so far, of
+    the `gain` that each would have alone at its best station. No station is imagined with more
+    users than its quota, or than there are.
+    """
 
     refuses: Any  #: 1 in the block of the action that refuses the user.
     shortfall: Any  #: How much less this action raises the objective than the best one does.

@@ -9,7 +9,12 @@ from femto_gym.compiled.jit import allocating_kernel, inlined
 
 
 class Rivals(NamedTuple):
-    """What an own model adds to `lookahead` alone."""
+    """What a quota, user data or a utility then adds to `lookahead` alone.
+
+    In both observations, each name of user data follows with two features. `data_NAME` is the
+    arcsinh of the user's value. `relative_data_NAME` is the value over its mean size among the
+    users so far. If the name ends in `_bps`, it is over the user's equal share of this link's rate.
+    """
 
     faster: Any  #: How many waiting users are faster here than the user.
     behind: Any  #: The user's time here over the shortest time of a waiting user here.

@@ -23,7 +23,35 @@ class TrafficAssociationEnv(SingleEnv, batch=TrafficBatch):
     files in the system at the last arrival, which grows with the episode under overload. Power
     levels add `transmit_energy` in joules per file, and another objective adds its `value`.
 
-    It takes a `task`, or the keywords of `femto_gym.tasks.keywords.TrafficKeywords`.
+    That end is `terminated`, and the last step charges for all files that still wait. So a learner
+    must not bootstrap beyond it. No observation shows how many arrivals are left, so use a discount
+    whose horizon is much shorter than an episode.
+
+    **Observation.** `local` is flat, with a block of `feature_names` for each action. `full` is a
+    Dict of flat arrays, in which a value x appears as log₂(1 + x). Its sizes are in units of
+    `file_bits`, and its times in units of `file_bits` over the widest bandwidth.
+
+    - `signal`, `size`, `gap`: the new file's signals over the noise, its size, and the time since
+      the last arrival.
+    - `files`, `macro`: each station's number of files, and its tier.
+    - `queue`: the times of its first 16 files, with all stations interfering.
+    - `served_signal`: the signals of the file that it sends.
+    - `same_carrier`, `action_mask`: which stations interfere, and the mask.
+    - `station_power`, `levels`: shares of full power, only with several levels.
+    - `efficiency`, `bandwidth`, `backhaul`: only with an own rate law, a backhaul or a bandwidth
+      per station. They have the law at each whole dB from -15 to 70, and each station's two values
+      over the widest bandwidth.
+    - Each name of `user_data`: the new file's value, and not its logarithm.
+
+    **Shaping.** While over 1,000 files wait, `shaping` charges only every few steps.
+
+    **Imperfect measurements.** They reach masks, observations, rules and forks alike, and all
+    methods get the same errors. Reports are counted from the first arrival. In between, the
+    controller adds the files that it assigns, and sees none leave. `snapshot` and `latency` show
+    what has been reported, and a fork takes that as the truth. In a comparison, a method's `trace`
+    has the measured powers and no positions, and its wrappers get rewards of 0.
+
+    It takes a `task`, or the keywords on the manual's page of settings.
     """
 
 

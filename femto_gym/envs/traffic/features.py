@@ -20,8 +20,17 @@ from femto_gym.traffic.waiting import no_longer_than
 LARGEST = 16.0  # of any feature
 
 
+# Each field holds eight stations.
 class Features(NamedTuple):
-    """Each field holds eight stations. Those up to `rival_drain` are 0 where the mask is."""
+    """One station's block in live traffic.
+
+    Each raw value x appears as log₂(1 + x). The unit of time is that of a mean file on a mean
+    strongest link. Running means remember 50 arrivals per station. The features up to `rival_drain`
+    describe the new file at this station, and are 0 where the station is masked.
+
+    Each name of `user_data` ends the block with `relative_data_NAME`. That is x / (|x| + m), for
+    the file's value x and the mean m of |x| over the files so far.
+    """
 
     candidate: Any  #: 1 if the mask permits the station.
     weakness: Any  #: The strongest station's power over this one's, less 1.
@@ -59,7 +68,10 @@ class Features(NamedTuple):
 
 
 class PowerFeatures(NamedTuple):
-    """With several power levels, each block ends with these."""
+    """What several power levels add, before any user data.
+
+    There is then a block for each station and level, with the times and harms of that level.
+    """
 
     power_cut: Any  #: Full power over the block's level, less 1; 0 if masked.
     station_power: Any  #: The share of full power with which the station interferes now.

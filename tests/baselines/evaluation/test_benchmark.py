@@ -16,9 +16,15 @@ from baselines.evaluation.statistics.references import (
     LINEAR,
     MODEL,
     RULE,
+    STARTED_AS_LINEAR,
+    load_distributions,
     load_references,
+    reference_methods,
 )
 from baselines.evaluation.trials.sources import task_source
+from baselines.learning.agents.agent import SHIPPED
+from baselines.learning.agents.store import start_steps
+from baselines.tasks import environment_for
 from femto_gym import InputError
 from femto_gym.scenarios import Dynamics
 from femto_gym.tasks import TASKS
@@ -52,7 +58,8 @@ def test_a_name_is_the_environment_that_the_task_is_scored_in(task):
 def test_the_stored_figures_are_what_the_rules_and_the_shipped_agent_score_today(task):
     stored = load_references(task)
     assert set(stored.groupby(["method", "run"]).size()) == {TASKS[task].n_problems}
-    assert stored[stored["role"] == AGENT]["run"].nunique() == 3
+    is_linear = task in ("HeavyTraffic-v0", "GridTraffic-v0")  # No seed changes that start.
+    assert stored[stored["role"] == AGENT]["run"].nunique() == (1 if is_linear else 3)
     built_in = stored["role"].isin([RULE, LINEAR, AGENT, MODEL, FUTURE])
     stored = stored[built_in & (stored["run"] == 0)]
     count = 1 if task in ("GridTraffic-v0", "HetNetPower-v0") else 2
@@ -72,6 +79,22 @@ def test_the_stored_figures_are_what_the_rules_and_the_shipped_agent_score_today
     assert len(differing) <= 1
     assert set(differing.index.get_level_values("method")) <= set(IN_FLOAT32)
     np.testing.assert_allclose(rows["value"], stored["value"], rtol=0.01)
+
+
+@pytest.mark.parametrize("task", [name for name in TASKS if "linear" in reference_methods(name)])
+def test_the_shipped_agent_is_no_worse_than_linear_and_says_if_it_began_there(task):
+    stored = load_references(task).query("run == 0").set_index(["method", "instance"])["value"]
+    assert gmean(stored["agent"] / stored["linear"]) < 1 + 1e-3
+    weights = environment_for(TASKS[task]).shipped_agents()[0]
+    assert (start_steps(SHIPPED / weights) > 0) == ("agent" in STARTED_AS_LINEAR.get(task, ()))
+
+
+def test_the_distributions_have_baselines_that_did_not_play(tmp_path):
+    baselines.benchmark({"mine": "priced"}, ONLINE, out=tmp_path)
+    table = pd.read_csv(tmp_path / ONLINE / "distributions.csv").groupby("method")["value"]
+    assert set(table.groups) == {"mine", "priced", "optimal"}
+    np.testing.assert_allclose(table.get_group("priced"), table.get_group("mine"), rtol=0.01)
+    assert all(load_distributions(name) for name in TASKS)
 
 
 def test_test_problems_are_beyond_training_and_no_seed_moves_them():
@@ -114,7 +137,7 @@ def test_the_command_lists_the_tasks(cli):
     status, output, _ = cli("benchmark", "--task", "HetNetTraffic-v0")
     stored = load_references("HetNetTraffic-v0").query("method == 'marginal'")
     gap = 100 * (gmean(stored["value"] / stored["reference"]) - 1)
-    assert status == 0 and re.search(rf"marginal +queues +0 +{gap:.2f}", output)
+    assert status == 0 and re.search(rf"marginal +{gap:.2f}", output)
 
 
 def test_the_command_leaves_out_what_a_solver_cannot_play_and_resumes(cli, tmp_path, monkeypatch):
@@ -128,7 +151,7 @@ def test_the_command_leaves_out_what_a_solver_cannot_play_and_resumes(cli, tmp_p
     gaps = pd.read_csv(tmp_path / "mine" / "summary.csv").set_index("method")["gap_mean"]
     assert gaps["'=<b>"] == pytest.approx(gaps["selfish"])
     assert "<b>" not in (tmp_path / "mine" / "report.html").read_text()
-    assert "100 rows were reused" in cli(*command)[1]
+    assert "100 rows were reused" in cli(*command, "--wide")[1]
 
 
 def test_the_command_fails_if_a_method_does(cli, tmp_path):
@@ -142,11 +165,11 @@ def test_training_takes_a_task_and_ends_beside_its_references(cli, tmp_path):
     sizes = ("--steps", 0, "--imitation-steps", 200, "--n-envs", 8, "--validation", 1)
     sizes += ("--split", "test")
     status, output, _ = cli(
-        "train", "--task", "PaperLatency-v0", *sizes, "--n-instances", 2, "--out", "run"
+        "train", "--task", "PaperLatency-v0", *sizes, "--n-instances", 2, "--out", "run", "--wide"
     )
     assert status == 0 and re.search(r"graph-agent +full +300k +3 ", output)
     assert json.loads((tmp_path / "run" / "agent.json").read_text())["network"] == "graph"
-    assert "rows were reused" in cli("train", "--resume", "run")[1]
+    assert "rows were reused" in cli("train", "--resume", "run", "--wide")[1]
     status, _, errors = cli("benchmark", "-m", "agent:run", "--task", "PaperMakespan-v0")
     assert status == 2 and "was made for the latency" in errors
 
@@ -196,7 +219,7 @@ def test_the_manuals_method_plays_every_task(name):
 
 
 def test_the_stored_scores_under_a_service_limit_show_the_share_on_time(cli):
-    _, output, _ = cli("benchmark", "--task", "DenseEnergy-v0")
+    _, output, _ = cli("benchmark", "--task", "DenseEnergy-v0", "--wide")
     shares = load_references("DenseEnergy-v0").groupby("method")["on_time"].mean()
     for method in ("agent", "clock-sleep"):
         line = next(line for line in output.splitlines() if line.startswith(method))

@@ -1,14 +1,18 @@
-"""Draw the manual's picture of each environment: `python -m benchmarks.pictures`."""
+"""Draw the manual's picture of each environment: `python -m benchmarks.manual.pictures`."""
 
 from pathlib import Path
 
 import gymnasium as gym
+import numpy as np
 from PIL import Image
+from scipy.spatial.distance import pdist
 
 import baselines
-from baselines.evaluation.reports.animations import save_episode
+from baselines.evaluation.reports.animations import save_episode, save_solution
+from femto_gym import Instance
+from femto_gym.scenarios import make_scenario
 
-FOLDER = Path(__file__).parents[1] / "docs"
+FOLDER = Path(__file__).parents[2] / "docs"
 
 # By file: the task, the method, and the steps before the picture.
 PICTURES = {
@@ -17,7 +21,18 @@ PICTURES = {
     "control": ("DenseEnergy-v0", "threshold-sleep", 40),
 }
 
+
+def clear_instance() -> Instance:
+    """Of some draws, the one whose closest two stations lie furthest apart."""
+    scenario = make_scenario("paper-open", n_users=40)
+    drawn = (scenario.draw(np.random.default_rng(seed)) for seed in range(200))
+    return max(drawn, key=lambda instance: pdist(instance.station_xy).min())
+
+
 if __name__ == "__main__":
+    solution = baselines.solve(clear_instance(), "optimal")
+    save_solution(solution, FOLDER / "placing.gif")
+    save_solution(solution, FOLDER / "solution.png")
     for name, (task, method, steps) in PICTURES.items():
         env = gym.make(f"femto_gym/{task}", render_mode="rgb_array")
         policy = baselines.make_policy(method, env)

@@ -1,14 +1,6 @@
-"""Rewrite the manual's tables of settings from their declarations.
-
-`python -m benchmarks.setting_tables`, which `make docs` runs. A table follows a comment that names
-its class.
-"""
-
-import re
-from pathlib import Path
+"""The page of settings, from their declarations."""
 
 from baselines.learning.settings import TrainSettings
-from femto_gym.files.atomic import write_text
 from femto_gym.handover import Handover
 from femto_gym.radio import Radio
 from femto_gym.scenarios import Dynamics
@@ -17,12 +9,23 @@ from femto_gym.tasks.keywords import KEYWORDS
 from femto_gym.tasks.shared_keywords import Keywords
 from femto_gym.traffic import Control, Traffic
 
-DOCS = Path(__file__).parents[1] / "docs"
-
 # A moving network has the keywords of the paper's task, and `dynamics`.
-_OF_ENVIRONMENTS = [kind for name, kind in KEYWORDS.items() if name != "mobile"]
-_PARTS = [Keywords, Radio, Dynamics, Traffic, Control, Handover, TrainSettings]
-CLASSES = {kind.__name__: kind for kind in _PARTS + _OF_ENVIRONMENTS}
+SECTIONS = {
+    "Every environment": (Keywords,),
+    "The paper's task": (KEYWORDS["association"],),
+    "Moving users": (Dynamics,),
+    "Live traffic": (KEYWORDS["traffic"], Traffic),
+    "Cell control": (KEYWORDS["control"], Control),
+    "Handovers": (KEYWORDS["handover"], Handover),
+    "Radio": (Radio,),
+    "Training": (TrainSettings,),
+}
+_HEAD = """# Settings
+
+A keyword goes to `gym.make`, `Task`, `train` or `compare`. The other settings are fields of an
+object, as in `traffic=Traffic(load=0.5)`. Most are also options of the commands, as in `--load 0.5`.
+Moving users have the keywords of the paper's task too.
+"""
 
 
 def _default(setting: Setting) -> str:
@@ -48,8 +51,9 @@ def _meaning(setting: Setting) -> str:
 
 def table(kind: type[Settings]) -> str:
     """A row for each setting. An environment's table leaves out what all environments have."""
-    shared = declared(Keywords) if kind in _OF_ENVIRONMENTS else {}
-    head = "Keyword" if issubclass(kind, Keywords) else "Setting"
+    shared = declared(Keywords) if kind in KEYWORDS.values() else {}
+    is_keyword = issubclass(kind, Keywords | TrainSettings)
+    head = "Keyword" if is_keyword else f"Field of `{kind.__name__}`"
     rows = [
         f"| `{name}` | {_default(each)} | {_meaning(each)} |\n"
         for name, each in declared(kind).items()
@@ -58,13 +62,7 @@ def table(kind: type[Settings]) -> str:
     return f"| {head} | Default | Meaning |\n| :-- | :-- | :-- |\n" + "".join(rows)
 
 
-def rewritten(page: str) -> str:
-    """A page with today's table after each comment `<!-- settings: CLASS -->`."""
-    pattern = r"(<!-- settings: (\S+) -->\n)(\|.*\n)*"
-    return re.sub(pattern, lambda found: found[1] + table(CLASSES[found[2]]), page)
-
-
-if __name__ == "__main__":
-    for path in DOCS.glob("*.md"):
-        if (new := rewritten(old := path.read_text(encoding="utf-8"))) != old:
-            write_text(path, new)
+def page() -> str:
+    """The whole page."""
+    sections = (f"\n## {title}\n\n" + "\n".join(map(table, own)) for title, own in SECTIONS.items())
+    return _HEAD + "".join(sections)
