@@ -190,14 +190,13 @@ def evolve(
     chosen = best_of(members)
     weights, steps = members[chosen], starts[chosen].steps
     rng = np.random.default_rng(steps)  # A search that goes on draws new traces.
-    noise: list[float] = []
     for generation in range(generations):
         if generation % REAIMED == 0:
             directions = directions_at(weights)
         drawn = [generator.trace(key) for key in rng.integers(2**63, size=each).tolist()]
         changes = mirrored_changes(directions, env.num_envs, rng)
         found = costs(env, [trace for trace in drawn for _ in range(COPIES)], weights + changes)
-        step = descent(changes, found.reshape(each, COPIES), noise, damped=False)
+        step = descent(changes, found.reshape(each, COPIES))
         weights = weights + (1 - generation / generations) * step
     ends = [members[chosen], weights]
     weights = ends[best_of(ends)]

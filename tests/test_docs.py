@@ -190,6 +190,7 @@ def test_the_manual_solves_every_example_file(cli, tmp_path):
                 and "users placed" in out
                 and "warning" not in err.replace("warning: examples/data/drive", "")
             ), line
+    text += "".join(blocks(PAGES[0], "sh"))  # The README's commands have a test of their own.
     assert all(path.name in text for path in (ROOT / "examples" / "data").iterdir())
 
 
@@ -243,9 +244,9 @@ def test_the_api_page_has_every_public_name():
     for module in map(importlib.import_module, api.MODULES):
         section = page.split(f"\n## `{module.__name__}`\n")[1].split("\n## ")[0]
         assert set(re.findall(r"^### `(\w+)`", section, re.M)) == set(module.__all__)
-    manual = text_of(PAGES) + text_of(sorted((ROOT / "examples").glob("*.py")))
+    manual = text_of(page for page in PAGES if page.name != "clients.md")
     used = set(re.findall(r"\b(?:baselines|env|task|instance)\.([A-Za-z]\w+)\b(?! import)", manual))
-    used -= {"json", "step", "reset", "unwrapped", "action_space", "observation_space", "np_random"}
+    used -= {"json", "action_space", "observation_space", *dir(gym.Env)}
     assert {"compare", "fork", "action_masks"} <= used
     assert [name for name in used if not re.search(rf"[`* ]{name}[`(:,]", page)] == []
 

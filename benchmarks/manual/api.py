@@ -9,6 +9,7 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
+from baselines.learning.networks.description import EnvDescription
 from femto_gym.envs.association import AssociationEnv
 from femto_gym.envs.control import CellControlEnv
 from femto_gym.envs.handover import HandoverEnv
@@ -91,6 +92,7 @@ def page() -> str:
     text += "Make them with `gym.make`, `gym.make_vec` or a `Task`. "
     text += "The first three classes are what all single, vector and PettingZoo forms share.\n\n"
     text += "".join(_entry(kind.__name__, kind, is_called=False) for kind in _ENVIRONMENTS)
+    text += _entry("EnvDescription", EnvDescription, is_called=False)
     for module in map(importlib.import_module, MODULES):
         text += f"## `{module.__name__}`\n\n"
         for name in sorted(module.__all__, key=str.lower):

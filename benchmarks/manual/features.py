@@ -1,4 +1,4 @@
-"""The page of features, from the docstrings of their classes and the `#:` comments of the fields."""
+"""The page of features, from their classes' docstrings and their fields' `#:` comments."""
 
 import inspect
 import re

@@ -50,8 +50,8 @@ do not look ahead. [The benchmark](../benchmark.md#how-the-stored-rows-were-made
 | :-- | :-- |
 | Saw | [What the method decided from](../comparing.md#what-a-method-saw) |
 | Steps, Seeds | The steps of one training, and how many trainings are pooled |
-| Gap | The mean gap on the test problems, with its 95% interval. For traffic and control it is geometric. |
-| Against | The same against the best rule, paired by problem. An interval that includes 0 shows no lead. |
+| Gap | The mean on the test problems, geometric for traffic and control, and its 95% interval |
+| Against | The same against the best rule. An interval that includes 0 shows no lead. |
 """
 
 

@@ -23,8 +23,8 @@ SECTIONS = {
 _HEAD = """# Settings
 
 A keyword goes to `gym.make`, `Task`, `train` or `compare`. The other settings are fields of an
-object, as in `traffic=Traffic(load=0.5)`. Most are also options of the commands, as in `--load 0.5`.
-Moving users have the keywords of the paper's task too.
+object, as in `traffic=Traffic(load=0.5)`. Most are also options of the commands, as in
+`--load 0.5`. Moving users have the keywords of the paper's task too.
 """
 
 

@@ -17,7 +17,7 @@ def describe(instance: Instance, assignment: Ints, refused: Bools | None = None)
     """A map, if positions are known, above a bar per station. -1 marks a waiting user.
 
     On the map a station is a capital letter, its users have that letter small, and the rest a dot.
-    Of many stations only the busiest have a bar and a letter; the others are a +.
+    Of many stations only the busiest have a bar, and there is no map.
     The users that are `refused` are at -1 too. They are a ! on the map, and are listed.
     """
     by_station = queues(instance, assignment)
@@ -44,8 +44,7 @@ def describe(instance: Instance, assignment: Ints, refused: Bools | None = None)
         user_marks = np.where(refused, "!", user_marks).tolist()
         names = np.array(instance.user_names or range(instance.n_users))[refused]
         bars.append(f"! refused: {printable(some(names.tolist(), 12))}")
-    station_marks = [letters.get(station, "+") for station in range(instance.n_stations)]
-    lines = _map(instance, user_marks, station_marks, _MAP_SIZE)
+    lines = [] if others else _map(instance, user_marks, [*letters.values()], _MAP_SIZE)
     return "\n".join([headline(instance, by_station, refused), *lines, *bars]) + "\n"
 
 

@@ -66,7 +66,7 @@ def test_the_command_shows_progress_and_prints_its_answer_after_ctrl_c_in_the_mi
 ):
     save_instance(HARD, tmp_path / "hard.npz")
     monkeypatch.setattr("baselines.exact.branching._MOST_LINKS", 0)
-    monkeypatch.setattr(terminal, "_FIRST_BEAT", 0.01)
+    monkeypatch.setattr(terminal, "_LONGEST_SILENCE", 0.0)
     press_at_first(monkeypatch, highs, "wait")
     run, beaten = milp._run, threading.Event()
     monkeypatch.setattr(terminal, "say", lambda text: "bound" in text and beaten.set())

@@ -70,7 +70,10 @@ def test_only_exact_signals_get_a_measurement_error_unasked():
     signals, rule = Signals(np.full((301, 2, 1), -80.0), 0.2), A3(1, 0)
     asked = simulate(signals, rule, Handover(measurement_error_db=1.216))
     assert simulate(signals, rule) == [] and len(asked) > 20
-    assert simulate(replace(signals, is_exact=True), rule) == asked
+    exact = replace(signals, is_exact=True)
+    assert (
+        simulate(exact, rule) == simulate(exact, rule, Handover(measurement_error_db=1.216)) != []
+    )
     assert events("strongest", signals) == []
 
 
@@ -149,7 +152,7 @@ def test_each_draw_of_signals_is_an_episode():
     assert len(rates) == 5 and rates.between(1 / 45, 1 / 35).all()
     with pytest.raises(InputError, match=r"Crossing.*more than its n_stations"):
         gym.make(ID, scenario=Crossing(n_stations=1))
-    with pytest.raises(InputError, match="only with handover="):
+    with pytest.raises(InputError, match="greedy does not work in handover"):
         baselines.compare(["greedy"], **keywords)
 
 

@@ -23,7 +23,7 @@ _MOST_SAMPLED = 4_000_000  # numbers in the gradients that decide the directions
 
 def evolve(learner: Learner) -> None:
     """In each generation, copies of some episodes play under mirrored changes of the weights."""
-    (copies, rate, close, basis, damped), rng = learner.preset.evolution, learner.rng
+    (copies, rate, close, basis), rng = learner.preset.evolution, learner.rng
     count = copies * max(min(learner.settings.n_envs, _MOST_EPISODES) // copies, 1)
     draw = learner.preset.training_episodes(count, copies, rng)
     noise: dict[int, list[float]] = {}  # by task
@@ -37,7 +37,7 @@ def evolve(learner: Learner) -> None:
         learner.begin_copies(episodes, copies)
         finish(episodes, _greedy_under(learner, layers, changes))
         costs = learner.preset.episode_costs(episodes, learner.history)
-        step = descent(changes, costs.reshape(-1, copies), noise.setdefault(task, []), damped)
+        step = descent(changes, costs.reshape(-1, copies), noise.setdefault(task, []))
         layers.move(rate * (1 - learner.progress) * step)
         learner.advance(int(episodes.steps.sum()))
         learner.log({"return": episodes.returns.mean(), "step_size": np.linalg.norm(step)})

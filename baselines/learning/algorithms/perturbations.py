@@ -31,15 +31,11 @@ def mirrored_changes(directions: Floats, count: int, rng: np.random.Generator) -
     return np.stack([changes, -changes], axis=1).reshape(count, -1)
 
 
-def descent(
-    changes: Floats, costs: Floats, earlier: list[float] | None = None, damped: bool = True
-) -> Floats:
+def descent(changes: Floats, costs: Floats, earlier: list[float] | None = None) -> Floats:
     """The step that these changes' costs (problems, copies) speak for, in units of their noise.
 
     Args:
         earlier: Keeps the noise of a task's problems, where a generation has too few to tell it.
-        damped: Whether a problem with large differences counts for less than these. That makes the
-            step less noisy. But it then settles where rare overloads cost more than they should.
     """
     one, other = costs[:, ::2], costs[:, 1::2]
     # Half the logarithm of their ratio, in a form that takes costs of any sign.
@@ -50,7 +46,5 @@ def descent(
     usual = np.median(earlier[-_REMEMBERED:])
     # A congested problem counts for more than a calm one, but must not drown all others.
     scale = np.sqrt(usual * np.sqrt((spread**2 + usual**2) / 2)) + 1e-3 * spread.max() + 1e-12
-    if not damped:
-        scale = np.sqrt(np.mean(np.square(earlier[-4 * _REMEMBERED :]))) + 1e-12
     step: Floats = -(rises / scale).ravel() @ changes[::2] / rises.size
     return step

@@ -67,14 +67,12 @@ class EvolutionSettings(NamedTuple):
         copies: How many changes play each episode.
         close: The share of the decisions that a change may tip.
         basis: As in `OutputLayers`.
-        damped: As in `descent`.
     """
 
     copies: int = 16
     rate: float = 0.6
     close: float = 0.25
     basis: Floats = np.ones((1, 1))
-    damped: bool = True
 
 
 class Preset:

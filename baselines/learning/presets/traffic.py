@@ -76,7 +76,7 @@ class TrafficPreset(Preset):
         if (
             self.starts_from_linear
         ):  # Near the best weights, long steps add more noise than they gain.
-            self.evolution = EvolutionSettings(rate=0.4, damped=False)
+            self.evolution = EvolutionSettings(rate=0.4)
         if not isinstance(environment.scenario, Mixture):
             return
         if traffic != Traffic(n_arrivals=traffic.n_arrivals):

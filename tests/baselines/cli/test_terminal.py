@@ -45,11 +45,11 @@ def test_the_readmes_commands_fit_80_columns(cli, tmp_path, line):
 
 
 def test_a_table_begins_with_the_score_and_wide_has_the_rest(cli):
-    words = "compare --traffic --n-arrivals 50 --n-instances 3 -m marginal,range-expansion".split()
+    words = shlex.split("compare --traffic --n-arrivals 50 --n-instances 3 -m marginal,linear")
     narrow, wide = cli(*words)[1], cli(*words, "--wide")[1]
     assert re.search(r"^marginal +-?[\d.]+ +-?[\d.]+ to -?[\d.]+ ", narrow, re.M)
     assert widest(narrow) <= 80 < widest(wide)
-    for words in ("final queue", "Paired against marginal", "Range expansion has a bias"):
+    for words in ("final queue", "Paired against marginal", "With one seed"):
         assert words in wide and words not in narrow
 
 

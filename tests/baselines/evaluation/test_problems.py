@@ -69,7 +69,7 @@ def test_naming_a_suite_plays_its_test_problems():
 
 def test_a_part_of_the_test_problems_is_not_passed_off_as_the_benchmark():
     table = baselines.compare(["selfish"], task="PaperLatency-v0", split="test", n_instances=2)
-    assert any("on 100 problems, so they do not compare" in each for each in table.attrs["notes"])
+    assert any("has 100 problems, so its scores differ" in each for each in table.attrs["notes"])
 
 
 def test_the_table_after_training_plays_validation_problems(cli):

@@ -10,7 +10,7 @@ import pytest
 from oracles import ROOT, draws, play
 
 import baselines
-from baselines.evaluation.statistics.references import load_references
+from baselines.evaluation.statistics.references import STARTED_AS_LINEAR, load_references
 from baselines.learning.agents.agent import SHIPPED, shipped
 from baselines.learning.agents.policy import policy_of
 from femto_gym import InputError, Instance
@@ -37,7 +37,9 @@ def test_shipped_weights_are_small_and_say_what_made_them(name):
     ("task", "name"),
     [
         ("PaperMakespan-v0", "makespan"),
-        ("HeavyTraffic-v0", "traffic"),
+        ("HetNetTraffic-v0", "traffic"),
+        ("HeavyTraffic-v0", "traffic-heavy"),
+        ("GridTraffic-v0", "traffic-grid"),
         ("HetNetPower-v0", "traffic-power"),
         ("NoisyTraffic-v0", "traffic-noisy"),
         ("HetNetControl-v0", "control"),
@@ -48,7 +50,9 @@ def test_shipped_weights_are_small_and_say_what_made_them(name):
 def test_every_seed_of_a_stored_agent_counts_the_steps_of_its_whole_training(task, name):
     rows = load_references(task)
     made_by = json.loads((SHIPPED / name / "agent.json").read_text())["made_by"]
-    before = rows.query("method == 'linear'")["training_steps"].max() if "Handover" in task else 0
+    before = (
+        rows.query("method == 'linear'")["training_steps"].max() if task in STARTED_AS_LINEAR else 0
+    )
     assert set(rows["training_steps"][rows["method"] == "agent"]) == {made_by["steps"] + before}
 
 

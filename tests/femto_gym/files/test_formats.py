@@ -46,7 +46,7 @@ def test_parquet_is_read_or_its_extra_named(monkeypatch, tmp_path):
     with pytest.raises(InputError, match="damaged, or no Parquet"):
         from_rx_power(tmp_path / "cut.parquet")
     monkeypatch.setitem(sys.modules, "pyarrow", None)
-    with pytest.raises(InputError, match=r"pip install 'femto-gym\[parquet\]'"):
+    with pytest.raises(InputError, match="extra parquet: pip install pyarrow"):
         from_rx_power(FAULTS / "survey.parquet")
 
 
