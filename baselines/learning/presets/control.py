@@ -66,6 +66,15 @@ class ControlPreset(Preset):
     It first imitates `always-on`, since random offsets overload the queues. PPO learns the offsets,
     with a reward for each cell. Evolution judges whole greedy days, and teaches most of the sleep.
 
+    A user's network gets three aids in PPO. Ours is built to need none, and scores a point worse
+    with them.
+
+    - A charge for sleep in the first period, whose empty counters look like night. The queue that
+      this leaves at the macro costs most only after PPO's horizon.
+    - A quicker trend to higher or lower offsets. Left alone, their scores only sharpen around the
+      one that was imitated.
+    - Whitened steps, since Adam hardly learns from inputs that vary little about their mean.
+
     Under a service limit PPO is left out by default, because its agents do not keep the limit.
     Evolution then charges for late files, and adjusts that charge after each validation.
     """
@@ -88,9 +97,10 @@ class ControlPreset(Preset):
         self.reward_keywords["cell_rewards"] = "nearby" if settings.shaping else None
         tilt = offset_tilt(len(environment.offsets_db) + 1)
         # Later periods add more noise than signal, so advantages rest mostly on the critic.
-        usual = PPOSettings(0.85, 0.4, periods, (2, 192), critic_rate=1e-3, large_advantage=20)
-        # Left to themselves, the offsets' scores only sharpen around the one that was imitated.
-        self.ppo = usual._replace(whitened=True, trend=tuple(tilt.tolist()))
+        self.ppo = PPOSettings(0.85, 0.4, periods, (2, 96), critic_rate=1e-3, large_advantage=20)
+        if settings.network is not None:
+            aids: dict[str, Any] = {"whitened": True, "trend": tuple(tilt.tolist())}
+            self.ppo = self.ppo._replace(batch_sizes=(2, 192), **aids)
         # An episode is slow to simulate, so evolution searches few directions: it moves the score
         # of sleep, and tilts the scores of the offsets.
         basis = np.column_stack([np.arange(len(tilt)) == ASLEEP, tilt]).astype(float)
@@ -120,10 +130,6 @@ class ControlPreset(Preset):
         return np.array([d["energy_per_file"] * (1 + price * (1 - d["on_time"])) for d in days])
 
     def reward_scale(self, copies: int) -> RewardScale:
-        """It also charges for sleep in the first period, when empty counters look like night.
-
-        The queue that this leaves at the macro costs most only after PPO's horizon.
-        """
         any_sign = as_file_cost(self.environment.task.objective) is not None
         scale = CentredCost() if any_sign else super().reward_scale(copies)
 
@@ -135,7 +141,7 @@ class ControlPreset(Preset):
                 scaled[row] -= _BLIND_SLEEP * asleep.reshape(scaled.shape[1], -1).mean(axis=1)
             return scaled
 
-        return charged
+        return scale if self.settings.network is None else charged
 
     def _mix(self) -> None:
         entry = self.environment

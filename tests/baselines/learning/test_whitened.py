@@ -6,6 +6,7 @@ import torch
 
 from baselines.learning.algorithms.whitened import Whitened
 from baselines.learning.runs.train import preset_for
+from benchmarks.own_networks import Plain
 from femto_gym import Task
 from femto_gym.traffic import Control, DailyTraffic
 
@@ -32,10 +33,17 @@ def test_the_same_is_learned_however_strongly_the_weights_act(width):
     assert weak > 0.8 > 0.2 > learned_weight(torch.optim.Adam, 0.01, width)
 
 
-@pytest.mark.parametrize(("shaping", "charges"), [(True, [0, 2, 0]), (False, [2 / 3])])
-def test_sleep_is_charged_for_in_the_first_period_alone(shaping, charges):
+@pytest.mark.parametrize(
+    ("settings", "charges"),
+    [
+        ({"network": Plain}, [0, 2, 0]),
+        ({"network": Plain, "shaping": False}, [2 / 3]),
+        ({}, [0, 0, 0]),
+    ],
+)
+def test_a_users_network_is_charged_for_sleep_in_the_first_period_alone(settings, charges):
     day = {"control": Control(n_periods=4), "traffic": DailyTraffic(n_arrivals=100)}
-    preset = preset_for(Task("control", n_stations=3, **day), {"shaping": shaping}, None)
+    preset = preset_for(Task("control", n_stations=3, **day), settings, None)
     episodes, scale = preset.episodes(preset.tasks[0], 1), preset.reward_scale(1)
     episodes.begin([{"key": 0}])
     for expected in (charges, np.zeros(len(charges))):
