@@ -22,10 +22,13 @@ test: install
 
 # The tests that need no torch, at the lowest versions that pyproject.toml allows.
 # Here the kernels also check every index.
-test-lowest:
+.venv-lowest/installed: pyproject.toml
 	$(PYTHON) -m venv .venv-lowest
 	$(PYTHON) .ci/lowest.py > .venv-lowest/requirements.txt
 	.venv-lowest/bin/pip install --quiet -r .venv-lowest/requirements.txt
+	touch $@
+
+test-lowest: .venv-lowest/installed
 	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=$(CURDIR)/.venv-lowest/numba .venv-lowest/bin/python -m pytest -n 2 --dist worksteal
 
 # The learner's tests under the lowest and the newest Stable-Baselines3 that pyproject.toml allows.

@@ -7,6 +7,7 @@ from pathlib import Path
 project = html_title = "femto-gym"
 extensions = ["myst_nb"]
 html_theme = "furo"
+html_theme_options = {"light_css_variables": {"code-font-size": "72%"}}  # for 100 columns
 html_show_copyright = False
 myst_heading_anchors = 3
 highlight_language = "none"

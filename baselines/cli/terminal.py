@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING
 
 import typer
 from rich import box
+from rich.cells import cell_len
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn, TimeRemainingColumn
 from rich.table import Table
@@ -95,7 +96,7 @@ def show(grid: "Grid", wide: bool = False) -> None:
 def _width(column: list[str]) -> int:
     """That of a column whose header, which is its first entry, may wrap."""
     header, *cells = column
-    return max(map(len, [header[:_WRAPPED_HEADER], *header.split(), *cells]))
+    return max(map(cell_len, [header[:_WRAPPED_HEADER], *header.split(), *cells]))
 
 
 def _blocks(figures: list[list[str]], room: int) -> list[list[list[str]]]:
@@ -111,11 +112,11 @@ def _blocks(figures: list[list[str]], room: int) -> list[list[list[str]]]:
 def _table(labels: list[list[str]], figures: list[list[str]], room: int) -> Table:
     """Words wrap where they must, and headers if the figures lack `room`. No number is cut."""
     table = Table(box=box.SIMPLE_HEAD, padding=(0, 1, 0, 0), show_edge=False, pad_edge=False)
-    is_roomy = sum(max(map(len, each)) + _GAP for each in figures) <= room
+    is_roomy = sum(max(map(cell_len, each)) + _GAP for each in figures) <= room
     for header, *_ in labels:
         table.add_column(Text(header), overflow="fold")
     for column in figures:
-        width = max(map(len, column)) if is_roomy else _width(column)
+        width = max(map(cell_len, column)) if is_roomy else _width(column)
         table.add_column(Text(column[0]), justify="right", width=width, overflow="fold")
     for row in list(zip(*labels, *figures, strict=True))[1:]:
         table.add_row(*map(Text, row))
@@ -124,10 +125,10 @@ def _table(labels: list[list[str]], figures: list[list[str]], room: int) -> Tabl
 
 def _first_notes(notes: list[str]) -> list[str]:
     """Those notes, in their order, for which there is room under a table."""
-    kept, left = [], _NOTE_LINES
+    kept: list[str] = []
     for note in notes:
-        if (lines := len(wrapped(note))) <= left:
-            kept, left = [*kept, note], left - lines
+        if sum(len(wrapped(each)) for each in (*kept, note)) <= _NOTE_LINES:
+            kept.append(note)
     return kept
 
 

@@ -16,7 +16,7 @@ _PAPER = {
     "selfish": "Each user takes its fastest station (`selfish`)",
     **{name: f"The paper's `{name}`" for name in ("randomized", "greedy", "rounding")},
     "sequential-fixing": "The paper's `sequential-fixing`",
-    "graph-agent": "Our trained neural network (`graph-agent`)",
+    "agent": "Our trained agent, which also reads a solver's estimates (`agent`)",
     "search": "Our local search (`search`)",
 }
 # By task: what is decided, and the reference in the README's words.
@@ -124,7 +124,7 @@ def headline_table() -> str:
         table = _summary(task)
         for row in table[table["role"].isin(roles)].sort_values("gap_mean").to_dict("records"):
             is_best = row["gap_mean"] <= table["gap_mean"][table["best"]].item() + 1e-5
-            mark = " †" if row["method"] in stored.STARTED_AS_LINEAR.get(task, ()) else ""
+            mark = "†" if row["method"] in stored.STARTED_AS_LINEAR.get(task, ()) else ""
             return _bold(f"{100 * row['gap_mean']:+z.1f}%", is_best) + mark
         return ""
 

@@ -99,7 +99,7 @@ class DrawnNetwork:
 
         handover, cells = self.handover, self.scenario.n_stations
         maps = normal_maps(key, track, cells, handover.shadow_distance, handover.site_correlation)
-        shadow: Floats = maps.astype(precision, copy=False)
+        shadow: Any = maps.astype(precision, copy=False)
         sight = shadow  # It is not read, unless the path loss has a line of sight.
         if has_sight(self.scenario):
             sight = ndtr(normal_maps(key + 2**63, track, cells, handover.sight_distance))

@@ -40,7 +40,7 @@ def normal_rows(key: int, frames: range, users: int, stations: int) -> Floats32:
 
 @cache
 def _normals(count: int) -> Floats32:
-    return Streams(np.zeros(1, np.uint64)).normal(count)[0].astype(np.float32)
+    return np.asarray(Streams(np.zeros(1, np.uint64)).normal(count)[0], np.float32)
 
 
 @inlined

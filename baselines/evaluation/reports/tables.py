@@ -20,10 +20,6 @@ _INVALID = Column("invalid_actions", "invalid", 1, ".0f")
 
 ABOUT = ("method", "saw", "steps trained", "seeds")
 _STEP_UNITS = ((1e9, "G"), (1e6, "M"), (1e3, "k"))
-_SEEN = {
-    "future": "{} saw the future, so it is no score to beat.",
-    "model": "{} drew futures from the true model, so it is no score to beat.",
-}
 
 _LATEX = {char: "\\" + char for char in "&%$#_{}"} | {char: f"{{{char}}}" for char in "[]*"}
 _LATEX |= {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
@@ -47,6 +43,16 @@ class Grid:
     notes: tuple[str, ...] = ()
     labels: int = 1
     is_ranked: bool = False
+
+    def in_parts(self, most: int) -> list["Grid"]:
+        """Tables of so many columns at most, without notes. Each begins with the first column."""
+        parts = []
+        for start in range(1, len(self.header), most - 1):
+            header, *rows = (
+                [row[0], *row[start : start + most - 1]] for row in (self.header, *self.rows)
+            )
+            parts.append(Grid(self.title, header, rows, labels=max(self.labels - start + 1, 1)))
+        return parts
 
     def markdown(self) -> str:
         """The table, with its title above and its notes below."""
@@ -140,16 +146,17 @@ def about(row: Any) -> list[str]:
     return [str(row["method"]), row["saw"], steps_text(row["training_steps"]), seeds]
 
 
-def _about_notes(summary: pd.DataFrame) -> list[str]:
-    """What a reader must know of the cells under `ABOUT`."""
-    seen = summary[["method", "saw"]].itertuples(index=False)
-    notes = [_SEEN[saw].format(method) for method, saw in seen if saw in _SEEN]
+def _look_ahead_notes(summary: pd.DataFrame) -> list[str]:
+    """A note on the methods that saw the future, or drew it from the true model."""
+    names = ", ".join(summary["method"][summary["saw"].isin(["model", "future"])])
+    return [f"These look ahead, and are no scores to beat: {names}."] if names else []
+
+
+def _seed_notes(summary: pd.DataFrame) -> list[str]:
+    """A note on the intervals of the methods that have one seed."""
     one_seed = (summary["training_steps"] > 0) & (summary["runs"] == 1)
-    if (one_seed & summary["gap_low"].notna()).any():
-        notes.append(
-            "With one seed, an interval covers the problems, and not the luck of training."
-        )
-    return notes
+    note = "With one seed, an interval covers the problems, and not the luck of training."
+    return [note] if (one_seed & summary["gap_low"].notna()).any() else []
 
 
 def failure_note(row: Any) -> str:
@@ -176,9 +183,10 @@ def _notes(summary: pd.DataFrame) -> list[str]:
     ]
     if summary["gap_mean"][summary["error"] == ""].isna().any():
         notes.append("The references are 0, so a gap is not defined; see the paired differences.")
-    if invalid := ", ".join(summary["method"][summary["invalid_actions"] > 0]):
+    played = summary[summary["method"].isin(summary.attrs.get("played", ()))]
+    if invalid := ", ".join(played["method"][played["invalid_actions"] > 0]):
         notes.append(f"{invalid} chose masked actions; the environment took its fallback.")
-    notes += [*summary.attrs["notes"], *_about_notes(summary)]
+    notes += [*_look_ahead_notes(summary), *summary.attrs["notes"], *_seed_notes(summary)]
     if reused := summary.attrs.get("reused"):
         notes.append(f"{reused} rows were reused from an earlier run in the same folder.")
     return notes
@@ -213,7 +221,7 @@ def short_grid(title: str, summary: pd.DataFrame) -> Grid:
     if "on_time" in summary:
         cells.append(("on time (%)", _percent("on_time")))
     notes = [f"The reference of the gaps: {summary['gap_to'].iloc[0]}.", *summary.attrs["notes"]]
-    return _grid(title, summary, cells, notes + _about_notes(summary))
+    return _grid(title, summary, cells, notes + _look_ahead_notes(summary) + _seed_notes(summary))
 
 
 def paired_grid(summary: pd.DataFrame) -> Grid:

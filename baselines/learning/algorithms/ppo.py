@@ -30,7 +30,7 @@ _LARGE_ERROR = 6.0  # of the critic, in units of the advantages' mean size
 class _Paired(OnPolicyAlgorithm):
     """What an on-policy algorithm needs to learn from a learner's paired episodes."""
 
-    policy: DecisionPolicy
+    policy: DecisionPolicy  # type: ignore[assignment]
     rollout_buffer: PairedBuffer
 
     def __init__(self, learner: Learner, **keywords: Any) -> None:

@@ -2,6 +2,7 @@
 
 import base64
 import itertools
+import re
 
 import numpy as np
 import pandas as pd
@@ -33,6 +34,15 @@ def test_no_two_methods_share_a_colour_or_a_marker(seed):
     found = styles(labels.tolist()).values()
     assert len({each["color"] for each in found}) == 18
     assert len({(each["marker"], each["mfc"] == "white") for each in found}) == 18
+
+
+def test_a_report_continues_a_wide_table_below_and_loses_no_column(tmp_path):
+    baselines.compare(["a3"], n_users=3, handover=Handover(duration=1), n_instances=2, out=tmp_path)
+    heads = re.findall("<thead>(.*?)</thead>", (tmp_path / "report.html").read_text())
+    headers = [re.findall(">([^<]+)</th>", each) for each in heads]
+    whole = (tmp_path / "table.md").read_text().splitlines()[2].strip("| ").split(" | ")
+    assert max(map(len, headers)) <= 10 < len(whole)
+    assert [name for each in headers for name in each[1:]] == whole[1:]
 
 
 def test_only_a_method_that_would_take_the_axis_leaves_it():
