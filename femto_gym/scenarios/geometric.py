@@ -23,6 +23,7 @@ from femto_gym.scenarios.moving import MovingScenario, Outset
 from femto_gym.settings import REQUIRED, Count, Interval, Positive, Settings, Share, setting
 
 _LINKS_AT_ONCE = 100_000  # so that their arrays stay in the processor's cache
+_BYTES_AT_ONCE = 256_000  # of an array over several frames. Larger ones are slow to allocate.
 _BLOCK_LINKS = 50_000  # of a large sample, so that each block reuses the last one's memory
 
 
@@ -154,7 +155,7 @@ class GeometricScenario(ScenarioWithData, MovingScenario):
         def power_along(track: Floats, shadow: Floats, sight: Floats, fading: Streams) -> Floats:
             stations = np.broadcast_to(station_xy, (len(track), *station_xy.shape[1:]))
             power, own = np.empty_like(shadow), Streams(streams.states)
-            height, count = self.user_height, 8 * _LINKS_AT_ONCE // shadow[0].nbytes + 1
+            height, count = self.user_height, _BYTES_AT_ONCE // shadow[0].nbytes + 1
             for some in (slice(first, first + count) for first in range(0, len(track), count)):
                 own.states[:] = streams.states  # All frames share the draws of `power_at`.
                 draws = shadow[some], sight[some]
