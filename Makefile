@@ -6,14 +6,18 @@ BIN := .venv/bin
 install: .venv/installed
 
 # torch comes first, so that the pin decides which build the other packages find.
-.venv/installed: pyproject.toml constraints.txt
+.venv/package: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet -r constraints.txt
+	$(BIN)/pip install --quiet -c constraints.txt -e .
+	touch $@
+
+.venv/installed: .venv/package
 	$(BIN)/pip install --quiet -c constraints.txt -e ".[dev]"
 	touch $@
 
 # The paper's task gains nothing from more steps than these. Live traffic does.
-demo: install
+demo: .venv/package
 	$(BIN)/python train.py --imitation-steps 30000 --steps 16384
 	$(BIN)/python train.py --traffic
 

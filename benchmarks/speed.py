@@ -1,4 +1,4 @@
-"""Every figure of docs/performance.md. Name sections to run only those; use a quiet machine."""
+"""Speeds, as in docs/performance.md. Name sections to run only those; use a quiet machine."""
 
 import os
 import sys

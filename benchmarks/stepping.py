@@ -171,6 +171,10 @@ def training() -> None:
 
 
 def mobile() -> None:
+    """Frames against mobile-env's. The models differ, so this compares no equal work.
+
+    There, one step moves all users, a user may hold several links, and nothing interferes.
+    """
     if find_spec("mobile_env") is None:
         report("Frames per second over mobile-env", "skipped: pip install mobile-env")
         return

@@ -115,11 +115,10 @@ class Trainer:
         if not self.history or self.history[-1]["phase"] == "untrained":
             return "training"
         last = self.history[-1]
-        words = f"training: {self._objective.name} {self._objective.shown(last['value'])}"
         if last["gap"] is None:
-            return words
+            return f"training: {self._objective.name} {self._objective.shown(last['value'])}"
         side = "below" if last["gap"] * self._objective.shown_per_value < 0 else "above"
-        return f"{words}, {abs(last['gap']):.2%} {side} the {last['gap_to']}"
+        return f"training: {abs(last['gap']):.2%} {side} the {last['gap_to']}"
 
     def run(self, on_progress: Callable[[], None] = lambda: None) -> None:
         """Train to the end. On Ctrl-C, keep the weights if they are best, and re-raise."""
