@@ -44,7 +44,8 @@ _SHARES = {
 _HEAD = """# Scores
 
 Lower is better. **Bold is the score to beat:** the best of the rules and the trained methods that
-do not look ahead. [The benchmark](../benchmark.md#how-the-stored-rows-were-made) explains the rows.
+do not look ahead. Solvers do not count, nor does the `agent` of the paper's task, which reads a
+solver's prices. [The benchmark](../benchmark.md#how-the-stored-rows-were-made) explains the rows.
 
 | Column | Meaning |
 | :-- | :-- |
@@ -80,7 +81,7 @@ def _bold(text: str, is_best: bool) -> str:
 def _markdown(header: list[str], rows: Iterable[list[str]], words: int) -> str:
     lines = [header, [":--"] * words + ["--:"] * (len(header) - words), *rows]
     text = "".join(f"| {' | '.join(line)} |\n" for line in lines)
-    return re.sub(r"(?<=[ (*])-(?=\d)", "−", text)
+    return re.sub(r"(?<=[\s(*])-(?=\d)", "−", text)
 
 
 def task_table(task: str) -> str:
@@ -94,6 +95,7 @@ def task_table(task: str) -> str:
         gap, low, high = (_percent(row[f"gap_{each}"]) for each in ("mean", "low", "high"))
         paired = [_percent(row[f"gap_difference{end}"], "+") for end in ("", "_low", "_high")]
         scores = [f"{_bold(gap, row['best'])} ({low} to {high})", "{} ({} to {})".format(*paired)]
+        scores = [each.replace(" to ", "\N{NO-BREAK SPACE}to\N{NO-BREAK SPACE}") for each in scores]
         if name == row["against"]:
             scores[1] = ""
         if pd.isna(row["gap_mean"]):
