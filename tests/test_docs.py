@@ -179,6 +179,12 @@ def test_python_blocks_give_what_their_page_says(page, tmp_path, monkeypatch):
     check(SimpleNamespace(**variables | {"printed": printed, "tables": tables}))
 
 
+@pytest.mark.parametrize("block", blocks(PAGES[0], "python"))
+def test_each_block_of_the_readme_runs_alone(block, capsys):
+    exec(block, {})
+    assert re.search(r"\d\.\d", capsys.readouterr().out)
+
+
 def test_the_manual_solves_every_example_file(cli, tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     text = "".join(blocks(ROOT / "docs" / "networks.md", "sh")).replace("\\\n", "")

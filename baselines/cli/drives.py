@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from femto_gym.files.notes import some
-from femto_gym.handover import STANDARD_SETS, Handover, Recordings, Signals, simulate
+from femto_gym.handover import STANDARD_SETS, Event, Handover, Recordings, Signals, simulate
 from femto_gym.handover.recordings import visits_of
 from femto_gym.handover.simulation import recorded_handovers
 from femto_gym.viewer.queues import printable
@@ -38,9 +38,15 @@ class Drive:
     def facts(self) -> dict[str, Any]:
         """All of it, for JSON."""
         names = ("duration", "tick", "n_users", "n_stations", "noise_dbm", "station_names")
-        events = {whose: [event._asdict() for event in own] for whose, own in self.events.items()}
+        events = {whose: [*map(self._named, own)] for whose, own in self.events.items()}
         facts = {"file": self.name} | {name: getattr(self.signals, name) for name in names}
         return facts | {"stretches": self.stretches, "events": events}
+
+    def _named(self, event: Event) -> dict[str, Any]:
+        """An event's fields, and the log's names of its two cells."""
+        names = dict(enumerate(self.signals.station_names or ()))
+        cells = {"source_name": names.get(event.source), "target_name": names.get(event.target)}
+        return event._asdict() | cells
 
     def lines(self) -> list[str]:
         """A summary."""
@@ -55,6 +61,7 @@ class Drive:
             handovers, failures = self.counts(whose)
             when = some([f"{event.time:.1f}" for event in own if event.kind in _HANDOVERS], 5)
             lines += [f"  {whose:<10}{handovers:>10}{'' if whose == LOG else failures:>10}  {when}"]
+        lines += ["  Set 3 of A3 waits for a lead of 2 dB over 160 ms. --json lists every event."]
         if signals.serving is None:
             lines += ["  It names no serving cell. If a column does, set --role serving=COLUMN"]
         return [*lines, ""]

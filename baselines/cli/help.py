@@ -76,7 +76,7 @@ GUIDES = {
     ),
     "inspect": Guide(
         "--rx-power --handover --stations --users --service-times --arrivals --profile --role "
-        "--where --out --json",
+        "--where --out --overwrite --json",
         {
             "See how a cell list was read, and draw its map.": "--stations cells.csv --out map.png",
             "See a drive test's handovers beside those of the standard rule.": (

@@ -15,11 +15,11 @@ import typer
 from rich import box
 from rich.cells import cell_len
 from rich.console import Console
-from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn, TimeRemainingColumn
 from rich.table import Table
 from rich.text import Text
 
 from baselines.solving.clock import Clock
+from baselines.solving.progress import Update, terminal_bar
 from femto_gym.errors import InputError
 
 if TYPE_CHECKING:
@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 _LONGEST_SILENCE, _PAUSE = 4.0, 0.5  # seconds
 _NOTE_LINES = 2  # under a table
 _GAP = 2  # between two columns
-_WORD_COLUMN, _WRAPPED_HEADER = 26, 13  # Longer words and headers wrap to make room for figures.
+_WORD_COLUMN, _WRAPPED_HEADER = 36, 13  # Longer words and headers wrap to make room for figures.
 
 
 @dataclass
@@ -60,8 +60,9 @@ def say(text: str) -> None:
 
 
 def complain(text: str) -> None:
-    """Print an error on one line, so that the options in its advice can be copied."""
-    print(f"error: {escaped(text)}", file=sys.stderr)
+    """Print an error. In a log it stays on one line, so that a search finds all of it."""
+    line = f"error: {escaped(text)}"
+    print("\n".join(wrapped(line)) if sys.stderr.isatty() else line, file=sys.stderr)
 
 
 def escaped(text: str) -> str:
@@ -157,32 +158,26 @@ def _doing(describe: Callable[[], str], has_bar: bool = False) -> Iterator[None]
 
 
 @contextmanager
-def progress_bar(if_stopped: str) -> Iterator[Callable[[str, int, int], None]]:
+def progress_bar(if_stopped: str) -> Iterator[Update]:
     """Yield a function of (label, done, total). Without a terminal, it prints a line per tenth.
 
     Ctrl-C ends the command, with the remark `if_stopped`.
     """
-    console = Console(stderr=True)
-    label = TextColumn("{task.description}", markup=False)
-    percent = TextColumn("{task.percentage:3.0f}%")
-    columns = label, BarColumn(), percent, TimeElapsedColumn(), TimeRemainingColumn()
-    with Progress(*columns, console=console, disable=not console.is_terminal) as progress:
-        task, tenths, line = progress.add_task("preparing", total=None), -1, "preparing"
+    is_terminal, tenths, line = Console(stderr=True).is_terminal, -1, "preparing"
 
-        def update(text: str, done: int, total: int) -> None:
-            nonlocal tenths, line
-            progress.update(task, description=text, completed=done, total=total)
-            line = f"[{'#' * (10 * done // total):<10}] {done / total:4.0%} {text}"
-            if not console.is_terminal and tenths < (tenths := 10 * done // total):
-                say(line)
+    def update(text: str, done: int, total: int) -> None:
+        nonlocal tenths, line
+        move_bar(text, done, total)
+        line = f"[{'#' * (10 * done // total):<10}] {done / total:4.0%} {text}"
+        if not is_terminal and tenths < (tenths := 10 * done // total):
+            say(line)
 
-        try:
-            with _doing(lambda: line, console.is_terminal):
-                yield update
-        except KeyboardInterrupt:
-            progress.stop()
-            say(f"Stopped. {if_stopped}")
-            raise typer.Exit(130) from None
+    try:
+        with terminal_bar() as move_bar, _doing(lambda: line, is_terminal):
+            yield update
+    except KeyboardInterrupt:
+        say(f"Stopped. {if_stopped}")
+        raise typer.Exit(130) from None
 
 
 @contextmanager

@@ -36,6 +36,7 @@ from baselines.evaluation.trials.sources import tested_tasks
 from baselines.evaluation.trials.trials import is_direct, run_trials, wrapper_keeps_shapes
 from baselines.learning.agents.store import load_agent, start_steps
 from baselines.migrations import handovers
+from baselines.solving.progress import terminal_bar
 from baselines.tasks import environment_for
 from baselines.tasks.report import Record
 from femto_gym.errors import check_count, check_name, name_of
@@ -291,7 +292,8 @@ def quiet_run(jobs: int, scheduler: str | None) -> Run:
     """One that prints no table, and so warns of the methods that failed."""
 
     def run(study: Study, out: Path | None) -> Result:
-        result = study.run(jobs, scheduler, out)
+        with terminal_bar() as update:
+            result = study.run(jobs, scheduler, out, partial(update, "comparing"))
         for row in result.summary[result.summary["failed"] > 0].to_dict("records"):
             log.warning(failure_note(row))
         return result

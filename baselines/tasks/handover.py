@@ -40,11 +40,11 @@ class HandoverReport(Report):
         Column("cost", "cost (%)", 100, ".2f", rank=1),
         Column("unserved", "unserved (%)", 100, ".2f"),
         Column("p5_throughput", "p5 throughput (Mbit/s)", 1e-6, ".2f"),
-        Column("handover_rate", "handovers a user-minute", 60, ".1f", rank=3),
+        Column("handover_rate", "handovers per user-minute", 60, ".1f", rank=3),
         Column("ping_pong_rate", "ping-pongs (%)", 100, ".1f", rank=4),
         Column("handover_failure_rate", "handover failures (%)", 100, ".1f"),
-        Column("failure_rate", "lost links a user-minute", 60, ".2f", rank=3),
-        Column("link_failure_rate", "link failures a user-minute", 60, ".2f"),
+        Column("failure_rate", "lost links per user-minute", 60, ".2f", rank=3),
+        Column("link_failure_rate", "link failures per user-minute", 60, ".2f"),
         Column("interruption_time", "interruption (s)", form=".2f"),
     )
     trade_off = ("ping_pong_rate", "failure_rate")

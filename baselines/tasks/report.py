@@ -97,7 +97,8 @@ class Report(ABC):
     def size(self, problem: Any) -> str:
         """A problem's size, for titles."""
         sized = getattr(problem, "scenario", problem)
-        return f"{sized.n_stations} stations, {sized.n_users} users"
+        users = "1 user" if sized.n_users == 1 else f"{sized.n_users} users"
+        return f"{sized.n_stations} stations, {users}"
 
     def notes(self) -> list[str]:
         """What a reader of a table must know about the tuning of its rules."""

@@ -16,7 +16,7 @@ _PAPER = {
     "selfish": "Each user takes its fastest station (`selfish`)",
     **{name: f"The paper's `{name}`" for name in ("randomized", "greedy", "rounding")},
     "sequential-fixing": "The paper's `sequential-fixing`",
-    "agent": "Our trained agent, which also reads a solver's estimates (`agent`)",
+    "agent": "A solver's estimates, improved by a trained network (`agent`)",
     "search": "Our local search (`search`)",
 }
 # By task: what is decided, and the reference in the README's words.
@@ -113,7 +113,7 @@ def paper_table() -> str:
     """The paper's methods and ours, on both objectives."""
     tables = _summary("PaperLatency-v0"), _summary("PaperMakespan-v0")
     lines = [
-        [text, *(f"{100 * each['gap_mean'][name]:z.1f}%" for each in tables)]
+        [text, *(f"{100 * each['gap_mean'][name]:z.2f}%" for each in tables)]
         for name, text in _PAPER.items()
     ]
     return _markdown(["Method", "Latency", "Makespan"], lines, 1)

@@ -64,6 +64,9 @@ def read_references(path: Path) -> pd.DataFrame:
 def stored_notes(task: str, rows: pd.DataFrame) -> list[str]:
     """What a reader must know of a task's stored rows."""
     notes = [LINEAR_START_NOTE.format(label) for label in STARTED_AS_LINEAR.get(task, ())]
+    solvers = rows["method"][(rows["role"] == SOLVER) & (rows["saw"] != "future")].unique()
+    if len(solvers):
+        notes.append(f"These use a solver, and are no scores to beat: {', '.join(solvers)}.")
     if folded := " and ".join(rows["method"][rows["folded"]].unique()):
         first = rows["method"].iloc[0]
         notes.append(f"The row {first} also stands for {folded}: tuned, they choose as it does.")

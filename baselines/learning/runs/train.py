@@ -11,6 +11,7 @@ from baselines.learning.runs.training import Training
 from baselines.learning.settings import HYPERPARAMETERS, OWN_PARTS, TrainSettings
 from baselines.migrations.handovers import released_task
 from baselines.migrations.runs import differing_setting
+from baselines.solving.progress import terminal_bar
 from baselines.tasks import environment_for, recordings
 from baselines.tasks.short_way import given, task_of
 from femto_gym.errors import InputError, check_count
@@ -87,10 +88,11 @@ def train(
         raise InputError(f"the run in {out} differs from this call in its {other}")
     request = {"command": FROM_PYTHON, "recording": recordings.digests(task)}
     asked = Training(task, preset, request | {"seeds": seeds}, {})
-    with asked.held(out, resume) as folder:
+    with asked.held(out, resume) as folder, terminal_bar() as update:
         if seeds:
             return asked.run_seeds(folder, seeds, jobs, scheduler)
-        asked.trainer(folder).run()
+        trainer = asked.trainer(folder)
+        trainer.run(lambda: update(trainer.standing, trainer.steps_done, trainer.total_steps))
     return folder
 
 

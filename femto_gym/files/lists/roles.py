@@ -20,10 +20,10 @@ _OF = f"({_EITHER}|gps|pos|position|location|loc|coord)?"
 _IDS = "e?cellid|e?ci|cid|nci|e?cgi|bssid|imsi|pci"
 _ANTENNA, _DEGREES = "(antenna|ant|sector|cell)?", "(dd|decimal|wgs84)?"
 _DIRECTION = "bearing|dir|direction|orientation"
-_CLOCKS = "(gps|utc|unix|sim|simulation|timestep)?(time|timestamp|datetime)(utc)?|t|ts|epoch"
+_CLOCKS = "(gps|utc|unix|epoch|sim|simulation|timestep)?(time|timestamp|datetime)(utc)?|t|ts|epoch"
 _OTHER_CLOCKS = (
     "(abs|rel|elapsed|local|sys|system|device|log|measurement)(time|timestamp)|elapsed|measuredat"
-    "|(time|timestamp)(dd|hh|yy).*"
+    "|currenttime|elapsedrealtime|(time|timestamp)(dd|hh|yy).*"
 )
 
 # For each role, patterns of a name with its words joined, best first.

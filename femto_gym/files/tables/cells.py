@@ -24,7 +24,12 @@ _MOMENT = re.compile(
     rf"|(\d\d)?\d\d?\.?[ /-]{_MONTH},?[ /-]\d\d|{_MONTH} +\d\d?,? +\d\d)"
     r"[\d\s:.,/+_\]-]*((t|z|[ap]\.?m\.?|[a-z]{3,5})\b[\d\s:+\]-]*){0,2}"
 )
-_UNIT_WORDS = {"milliseconds": "ms", "microseconds": "us", "μs": "us", "msec": "ms", "metres": "m"}
+_UNIT_WORDS = {
+    **dict.fromkeys(("milliseconds", "millis", "msec"), "ms"),
+    **dict.fromkeys(("microseconds", "micros", "μs"), "us"),
+    **dict.fromkeys(("nanoseconds", "nanos"), "ns"),
+    "metres": "m",
+}
 _UNIT_WORDS |= {"meters": "m", "sec": "s", "secs": "s", "second": "s", "seconds": "s"}
 _UNIT_WORDS |= {"bit": "bits", "byte": "bytes", "degrees": "deg", "°": "deg", "watts": "w"}
 _UNIT_WORDS |= {"feet": "ft", "watt": "w", "degree": "deg", "meter": "m", "metre": "m"}

@@ -8,7 +8,9 @@ import threading
 import pytest
 import typer
 from oracles import ROOT
+from rich.console import Console
 
+import baselines
 from baselines.cli import app, terminal
 from baselines.cli.help import GUIDES
 from baselines.evaluation.reports.tables import Grid
@@ -81,6 +83,15 @@ def test_help_all_lists_an_option_under_its_environment(cli):
     sections = re.split(r"\n\n(?=\S)", cli("compare", "--help-all")[1])
     (handovers,) = (each for each in sections if each.startswith("Handovers"))
     assert "--t310" in handovers and "unserved demand" in handovers and "--load" not in handovers
+
+
+@pytest.mark.parametrize("in_terminal", [False, True])
+def test_python_shows_progress_only_in_a_terminal(monkeypatch, capsys, in_terminal):
+    monkeypatch.setattr(Console, "is_terminal", in_terminal)
+    monkeypatch.setenv("TERM", "xterm")
+    baselines.compare(["selfish"], n_users=4, n_instances=2)
+    output, errors = capsys.readouterr()
+    assert output == "" and ("comparing" in errors) == in_terminal
 
 
 @pytest.mark.parametrize("has_begun", [False, True])

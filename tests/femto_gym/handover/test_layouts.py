@@ -61,6 +61,15 @@ def test_the_one_column_of_clock_times_may_have_any_name(day):
     assert_is_the_drive(read_signals(SLOTS.drop(columns="time").assign(FirstSeen=clock)))
 
 
+@pytest.mark.parametrize(
+    ("name", "per_second"),
+    [("epochMillis", 10**3), ("currentTimeMillis", 10**3), ("elapsedRealtimeNanos", 10**9)],
+)
+def test_androids_names_of_times_state_their_unit(name, per_second):
+    times = {name: (SLOTS["time"] + 5000) * per_second}
+    assert_is_the_drive(read_signals(SLOTS.drop(columns="time").assign(**times)))
+
+
 def test_detected_cells_are_not_mixed_up_with_neighbours():
     log = LAYOUTS["UMTS"].copy()
     log.insert(1, "Detected PSC(0)", 99)
