@@ -8,7 +8,6 @@ from hypothesis import HealthCheck, settings
 
 # Two test processes share two cores; more threads only get in each other's way.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
-os.environ["COLUMNS"] = "1000"  # Messages then stay on one line. Tests of widths set their own.
 
 from matplotlib.figure import Figure
 
@@ -16,6 +15,7 @@ import baselines  # noqa: F401  (before pytest can take the folders under tests/
 import femto_gym  # noqa: F401
 
 HAS_TORCH = find_spec("torch") is not None
+WITH_TORCH = ("torch", "stable_baselines3", "sb3_contrib")
 
 settings.register_profile(
     "quick",
@@ -30,6 +30,12 @@ settings.load_profile("quick")
 
 def pytest_configure(config):
     config.addinivalue_line("markers", "figures: the test looks at figures, so they are rendered")
+
+
+@pytest.fixture(autouse=True)
+def wide_terminal(monkeypatch):
+    """Messages then stay on one line. Tests of widths set their own."""
+    monkeypatch.setenv("COLUMNS", "1000")
 
 
 @pytest.fixture(autouse=True)
@@ -80,13 +86,16 @@ def pytest_runtest_call():
     try:
         return (yield)
     except ModuleNotFoundError as error:
-        if HAS_TORCH or error.name not in ("torch", "stable_baselines3", "sb3_contrib"):
+        if HAS_TORCH or error.name not in WITH_TORCH:
             raise
         pytest.skip("it needs torch")
 
 
-def pytest_ignore_collect(collection_path):
-    if not HAS_TORCH and collection_path.suffix == ".py":
-        imports = r"^(from|import) (torch|stable_baselines3|sb3_contrib)\b"
-        return bool(re.search(imports, collection_path.read_text(), re.MULTILINE)) or None
-    return None
+@pytest.hookimpl(wrapper=True)
+def pytest_make_collect_report(collector):
+    """So is a whole file that imports torch, directly or not."""
+    report = yield
+    missing = (f"No module named '{name}'" in report.longreprtext for name in WITH_TORCH)
+    if report.failed and not HAS_TORCH and any(missing):
+        report.outcome, report.longrepr = "skipped", (str(collector.path), 0, "it needs torch")
+    return report

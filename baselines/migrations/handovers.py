@@ -45,7 +45,7 @@ def released_rows(
 ) -> pd.DataFrame:
     """The rows of a finished comparison of such a task, if they are all that is asked for."""
     if (path := folder / "rows.csv").exists():
-        rows = pd.read_csv(path, dtype={"method": str}).fillna({"error": ""})
+        rows = pd.read_csv(path, dtype={"method": str, "error": str}).fillna({"error": ""})
         records = map(with_failure_rate, rows.to_dict("records"))
         rows = pd.DataFrame(records)
         has_all = {*labels} <= {*rows["method"]} and {*figures} <= {*rows}

@@ -126,7 +126,7 @@ def _environment_height(links: Links) -> Floats | float:
         return 1.0
     low = 1 / (1 + _loftiness(links.ground_distance, links.user_height))
     choices = np.floor((links.user_height - 13.5) / 3) + 1
-    pick = np.floor((links.clutter - low) / np.maximum(1 - low, 1e-300) * choices)
+    pick = np.floor((links.clutter - low) / np.maximum(1 - low, 1e-30) * choices)
     return np.where((links.clutter < low) | (choices < 1), 1.0, 12 + 3 * pick)
 
 

@@ -1,5 +1,6 @@
 """A task tells apart any own code that can give other results."""
 
+import os
 import subprocess
 import sys
 from functools import partial
@@ -83,8 +84,9 @@ def test_a_file_loads_in_another_process_under_another_module_name(recipe, code,
     source = source.partition("if __name__")[0].replace("import baselines", "")
     (tmp_path / "mine.py").write_text(source + "if __name__ == '__main__': task.save('task.json')")
     load = f"from mine import *; assert Task.load('task.json', {code}) == task"
+    paths = os.environ | {"PYTHONPATH": str(ROOT)}
     for arguments in (["mine.py"], ["-c", load]):
-        subprocess.run([sys.executable, *arguments], cwd=tmp_path, check=True)
+        subprocess.run([sys.executable, *arguments], cwd=tmp_path, env=paths, check=True)
 
 
 def test_two_functions_of_one_setting_are_given_as_a_list(tmp_path):

@@ -53,6 +53,8 @@ def resumes_with_its_rows(folder, cli, options):
 
 @in_each_release(lambda release: sorted(COMPARISONS[release].keys() - {"handover-comparison"}))
 def test_a_comparison_resumes_with_its_rows(release, stored, cli, name):
+    if name == "own-comparison":
+        pytest.importorskip("torch")
     resumes_with_its_rows(stored / name, cli, COMPARISONS[release][name])
 
 

@@ -22,7 +22,7 @@ def quality_against_time(summary: pd.DataFrame) -> Figure:
         chart.plot(row["method"], ms, 100 * row["gap_mean"], ls="none")
     chart.axes.set_xlabel("time per instance (ms)")
     log_scale(chart.axes.xaxis)
-    extent = 100 * shown[~shown["method"].isin(poor)][["gap_low", "gap_high"]]
+    extent = 100 * shown[~shown["method"].isin(poor)][["gap_low", "gap_mean", "gap_high"]]
     gap_scale(chart.axes.yaxis, gaps.values(), extent, summary["gap_to"].iloc[0])
     return chart.with_legend(poor)
 

@@ -69,7 +69,7 @@ def against_setting(table: pd.DataFrame, setting: str, objective: Column) -> Fig
     if len(good) and (heights := objective.factor * good["value"]).min() > 0:
         values.set_ylim(heights.min() / 1.3, heights.max() * 1.3)
         log_scale(values.yaxis)
-    extent = 100 * good[["gap_low", "gap_high"]]
+    extent = 100 * good[["gap_low", "gap_mean", "gap_high"]]
     gap_scale(gaps.yaxis, 100 * good["gap_mean"], extent, table["gap_to"].iloc[0])
     for axes in (values, gaps):
         axes.set_xscale("log" if is_wide(places) else "linear")

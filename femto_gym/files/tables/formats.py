@@ -80,7 +80,7 @@ def read_sheet(path: Path, sheet: str | None) -> Rows:
                 if cell.data_type == "f" and result.value is None and result.data_type == "n":
                     place = f"{path}, cell {cell.coordinate}"
                     raise InputError(f"{place}: the formula has no stored result; {_EXCEL}")
-    frame = pd.DataFrame([*rows, [None] * width], dtype=object)
+    frame = pd.DataFrame([row + [None] * (width - len(row)) for row in [*rows, []]], dtype=object)
     cells = np.column_stack([cells_of(frame[at]) for at in frame])
     cells = cells[:, (cells != "").any(axis=0).argmax() :]
     return Rows(cells, np.arange(1, len(cells) + 1), np.full(len(cells), cells.shape[1]))

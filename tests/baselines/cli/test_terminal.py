@@ -24,7 +24,7 @@ SHORTER = {
 
 
 @pytest.fixture(autouse=True)
-def eighty_columns(monkeypatch):
+def eighty_columns(wide_terminal, monkeypatch):
     monkeypatch.setenv("COLUMNS", "80")
 
 

@@ -45,6 +45,13 @@ def test_a_report_continues_a_wide_table_below_and_loses_no_column(tmp_path):
     assert [name for each in headers for name in each[1:]] == whole[1:]
 
 
+def test_a_gap_without_an_interval_is_on_the_axis():
+    summary = baselines.compare(["selfish"], n_users=4, n_instances=2)
+    summary = summary.assign(gap_mean=-0.2, gap_low=np.nan, gap_high=np.nan)
+    low, high = figures.quality_against_time(summary).axes[0].get_ylim()
+    assert low < -20 < high
+
+
 def test_only_a_method_that_would_take_the_axis_leaves_it():
     assert list(off_scale({"a": -20, "b": 0, "c": 351, "d": 9000})) == ["c", "d"]
     assert not off_scale({"a": -20, "b": 0, "c": 25})

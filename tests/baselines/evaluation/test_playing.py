@@ -113,6 +113,7 @@ def test_a_model_keeps_the_mask_that_it_was_trained_under():
 
 @pytest.mark.parametrize("world", [{"n_users": 10}, TRAFFIC, CONTROL])
 def test_a_wrapper_reaches_a_saved_run_and_the_report_names_those_it_does_not(world):
+    pytest.importorskip("torch")
     from baselines.learning.agents.agent import SHIPPED
 
     name = "control" if "control" in world else "traffic" if "traffic" in world else "latency"

@@ -48,7 +48,9 @@ def test_any_change_that_reaches_a_kernel_renews_its_cache(tmp_path):
     assert run("goal", "100", "200") == (210, True)
 
 
-@pytest.mark.parametrize("command", [("solve", "--method", "marginal"), ("render", "--traffic")])
+@pytest.mark.parametrize(
+    "command", [("solve", "--method", "marginal"), ("render", "--traffic", "--method", "linear")]
+)
 def test_with_numba_switched_off_a_command_says_that_it_cannot_run(command, tmp_path):
     done = subprocess.run(
         [sys.executable, "-m", "baselines", *command],
