@@ -53,7 +53,7 @@ _BUILT_IN = {
 _ROLES = {"linear": stored.LINEAR, "planner": stored.MODEL, "hindsight": stored.FUTURE}
 _ROLES |= dict.fromkeys(("agent", "search", "optimal"), stored.SOLVER)  # `agent` has its prices.
 # Stock PPO is kept only for the papers that have cited it.
-_WITHOUT_STOCK = ("HetNetPower-v0", "NoisyTraffic-v0", "DenseEnergy-v0", "HetNetHandover-v1")
+_WITHOUT_STOCK = ("HetNetPower-v0", "NoisyTraffic-v0", "DenseEnergy-v0")
 _RAW = ("HetNetTraffic-v0", "HeavyTraffic-v0")
 
 
