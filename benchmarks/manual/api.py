@@ -71,7 +71,8 @@ def _members(kind: type) -> Iterator[str]:
 def _entry(name: str, thing: Any, is_called: bool = True) -> str:
     if not (inspect.isclass(thing) or inspect.isroutine(inspect.unwrap(thing))):
         return f"### `{name}`\n\n{_value(thing)}\n\n"
-    call = f"```py\n{textwrap.fill(_call(name, thing), 96)}\n```\n\n" if is_called else ""
+    signature = textwrap.fill(_call(name, thing), 96, subsequent_indent="    ") if is_called else ""
+    call = f"```text\n{signature}\n```\n\n" if is_called else ""
     members = "".join(_members(thing)) if inspect.isclass(thing) else ""
     text = f"### `{name}`\n\n{call}{as_markdown(inspect.getdoc(thing) or '')}\n\n"
     return text + (f"Members:\n\n{members}\n" if members else "")
